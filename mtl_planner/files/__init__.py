@@ -1,0 +1,1 @@
+"""Read files as people save them. This is the one place that decodes text, YAML and images."""

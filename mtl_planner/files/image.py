@@ -1,0 +1,74 @@
+"""Read a map's image as 8-bit grey."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from mtl_planner import limits
+from mtl_planner.errors import InputError, LimitError
+from mtl_planner.files.text import read_bytes
+
+_GAP = rb'(?:\s|#[^\r\n]*[\r\n])+'
+_PGM_HEADER = re.compile(rb'P([25])' + (_GAP + rb'(\d{1,12})') * 3 + rb'\s')
+_FORMATS = ('PNG', 'BMP', 'PPM', 'JPEG', 'TIFF', 'GIF')
+
+
+def read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the grey levels, top row first, and which pixels are see-through if any can be."""
+    data = read_bytes(path, 8 * limits.MAP_PIXELS)
+    try:
+        header = _PGM_HEADER.match(data)
+        return (_read_pgm(header), None) if header else _read_with_pillow(data)
+    except LimitError as error:
+        raise LimitError(f'{path}: {error}') from None
+    except Image.DecompressionBombError:
+        limit = f'{limits.MAP_PIXELS:,}'
+        raise LimitError(f'{path}: pixels in the image: past the limit of {limit}') from None
+    except Image.UnidentifiedImageError:
+        raise InputError(f'{path}: not a PGM, PNG, BMP, JPEG, TIFF or GIF image') from None
+    except Exception as error:  # Pillow's decoders raise nearly every built-in type
+        raise InputError(f'{path}: the image is damaged: {error}') from None
+
+
+def _read_pgm(header: re.Match[bytes]) -> np.ndarray:
+    # The Pillow of Ubuntu 22.04 reads neither ASCII PGM nor an arbitrary white level.
+    kind, width, height, white = map(int, header.groups())
+    count, body = width * height, header.string[header.end() :]
+    limits.require(count, limits.MAP_PIXELS, 'pixels in the image')
+    if not count or not 0 < white < 65536:
+        raise ValueError(f'it is {width} by {height} pixels with white at {white}')
+    if kind == 2:
+        levels = np.array(re.sub(rb'#[^\r\n]*', b'', body).split()[:count], dtype=np.int64)
+    else:
+        size = 1 if white < 256 else 2
+        if header[0].endswith(b'\r') and len(body) == count * size + 1:
+            body = body[1:]  # the header's last line ends in CRLF
+        levels = np.frombuffer(body, f'>u{size}', min(count, len(body) // size))
+    if len(levels) < count:
+        raise ValueError(f'it ends after {len(levels)} of its {count} pixels')
+    if levels.min() < 0 or levels.max() > white:
+        raise ValueError(f'it has grey levels outside 0 to {white}')
+    return _to_bytes(levels, white).reshape(height, width)
+
+
+def _read_with_pillow(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter('ignore')  # its size warning comes before our refusal
+        image = Image.open(io.BytesIO(data), formats=_FORMATS)
+    limits.require(image.width * image.height, limits.MAP_PIXELS, 'pixels in the image')
+    if image.mode.startswith('I'):
+        return _to_bytes(np.asarray(image), 65535), None
+    if 'A' in image.mode or 'transparency' in image.info:
+        rgba = image.convert('RGBA')
+        return np.asarray(rgba.convert('L')), np.asarray(rgba.getchannel('A')) < 255
+    return np.asarray(image.convert('L')), None
+
+
+def _to_bytes(levels: np.ndarray, white: int) -> np.ndarray:
+    if white == 255:
+        return levels.astype(np.uint8)
+    return np.rint(np.arange(white + 1) * 255 / white).astype(np.uint8)[levels]

@@ -1,0 +1,24 @@
+"""Stated limits, set well above real use. docs/limits.md lists them for users."""
+
+from mtl_planner.errors import LimitError
+
+MISSION_CHARACTERS = 20_000
+MISSION_NESTING = 100
+HORIZON_STEPS = 1_000_000
+MAP_PIXELS = 64_000_000
+LATTICE_CELLS = 2_000_000
+REGIONS = 1_000
+POLYGON_POINTS = 2_000
+YAML_BYTES = 4_000_000
+YAML_VALUES = 300_000  # with every alias expanded
+YAML_NESTING = 32
+MAGNITUDE = 1e9  # of any number in a file or setting
+MODEL_VARIABLES = 3_000_000
+SEARCH_BYTES = 1_000_000_000
+
+
+def require(amount: float, limit: float, what: str, advice: str = '') -> None:
+    """Refuse an amount that is past its limit."""
+    if amount > limit:
+        figure = f'{amount:,.0f}' if amount < 1e15 else 'more than 10^15'
+        raise LimitError(f'{what}: {figure} is past the limit of {limit:,.0f}. {advice}'.strip())

@@ -1,0 +1,198 @@
+"""Negation normal form, in whole steps: what every planner and the monitor work on.
+
+    p U[a,b] q  at t:  q at some t' in [t+a, t+b], and p on all of [t, t')
+    p R[a,b] q  at t:  for every t' in [t+a, t+b], q at t' or p somewhere in [t, t')
+
+F q is `true U q`, and G q is `false R q`. Traces end by repeating their last state forever.
+
+Build nodes with the functions here. They simplify, and they share equal nodes, so that
+comparing and hashing take constant time and nested `<->` stays linear in size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+FOREVER = 10**12  # the `hi` of a window with no end
+
+_N = TypeVar('_N', bound='Node')
+_shared: WeakValueDictionary[tuple, Any] = WeakValueDictionary()
+
+
+def _share(kind: type[_N], *values: object) -> _N:
+    return _shared.get((kind, *values)) or _shared.setdefault((kind, *values), kind(*values))
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return ()
+
+    @cached_property
+    def timeless(self) -> bool:
+        """Whether the present state alone decides it, which makes it a set of states."""
+        return not isinstance(self, Temporal) and all(c.timeless for c in self.children)
+
+    def __reduce__(self) -> tuple:
+        return _share, (type(self), *(getattr(self, f.name) for f in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Literal(Node):
+    """In a region, or clear of it. On a map, a cell on the region's fringe is neither."""
+
+    name: str
+    positive: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Junction(Node):
+    parts: tuple[Node, ...]
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.parts
+
+
+class And(Junction):
+    pass
+
+
+class Or(Junction):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Temporal(Node):
+    left: Node
+    right: Node
+    lo: int
+    hi: int
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.left, self.right
+
+
+class Until(Temporal):
+    pass
+
+
+class Release(Temporal):
+    pass
+
+
+TRUE: Node = _share(And, ())
+FALSE: Node = _share(Or, ())
+
+
+def literal(name: str, positive: bool = True) -> Literal:
+    return _share(Literal, name, positive)
+
+
+def all_of(parts: Iterable[Node]) -> Node:
+    return _join(And, parts)
+
+
+def any_of(parts: Iterable[Node]) -> Node:
+    return _join(Or, parts)
+
+
+def eventually(body: Node, lo: int = 0, hi: int = FOREVER) -> Node:
+    return temporal(Until, TRUE, body, lo, hi)
+
+
+def always(body: Node, lo: int = 0, hi: int = FOREVER) -> Node:
+    return temporal(Release, FALSE, body, lo, hi)
+
+
+def temporal(kind: type[Temporal], left: Node, right: Node, lo: int, hi: int) -> Node:
+    """Return `left U[lo,hi] right` or `left R[lo,hi] right`."""
+    idle, decided, spread = (TRUE, FALSE, Or) if kind is Until else (FALSE, TRUE, And)
+    hi = min(hi, FOREVER)
+    if hi == 0 or right is decided or (right is idle and (lo == 0 or left is idle)):
+        return right
+    if left is decided:
+        return right if lo == 0 else decided
+    if left is idle and isinstance(right, kind) and right.left is idle:
+        return temporal(kind, idle, right.right, lo + right.lo, hi + right.hi)
+    if left is idle and isinstance(right, spread) and not right.timeless:
+        return _join(spread, [temporal(kind, idle, part, lo, hi) for part in right.children])
+    return _share(kind, left, right, lo, hi)
+
+
+def conjuncts(node: Node) -> tuple[Node, ...]:
+    """Return the demands that together make up a formula."""
+    return node.parts if isinstance(node, And) and not node.timeless else (node,)
+
+
+def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
+    """Yield each distinct node once, children first. `whole_sets` stops at timeless ones."""
+    seen = set()
+    stack = [(root, False)]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if not (whole_sets and node.timeless):
+                stack.extend((child, False) for child in reversed(node.children))
+
+
+def literals(root: Node) -> list[Literal]:
+    return [node for node in subformulas(root) if isinstance(node, Literal)]
+
+
+def _join(kind: type[Junction], parts: Iterable[Node]) -> Node:
+    decided = FALSE if kind is And else TRUE
+    timeless: dict[Node, None] = {}  # dicts are ordered sets
+    timed: dict[Node, None] = {}
+    stack = list(parts)[::-1]
+    while stack:
+        part = stack.pop()
+        if part is decided:
+            return decided
+        if isinstance(part, kind):
+            stack.extend(reversed(part.parts))
+        else:
+            (timeless if part.timeless else timed)[part] = None
+    kept = list(timeless)
+    if timed and len(kept) > 1:
+        kept = [_share(kind, tuple(kept))]  # one set of states, which relaxes more tightly
+    kept += _merge_windows(timed, Release if kind is And else Until)
+    return kept[0] if len(kept) == 1 else _share(kind, tuple(kept))
+
+
+def _merge_windows(parts: Iterable[Node], adding: type[Temporal]) -> list[Node]:
+    """Merge operators that differ only in their windows.
+
+    Under `&`, windows of R that meet add up, and a window of U implies any wider one.
+    Under `|` the two swap roles.
+    """
+    groups: dict[object, list] = {}
+    for part in parts:
+        key = (type(part), part.left, part.right) if isinstance(part, Temporal) else part
+        groups.setdefault(key, []).append(part)
+    merged: list[Node] = []
+    for group in groups.values():
+        if len(group) > 1:
+            group.sort(key=lambda node: (node.lo, -node.hi))
+        kept = group[:1]
+        for node in group[1:]:
+            last = kept[-1]
+            if not isinstance(node, adding):
+                while kept and kept[-1].hi >= node.hi:
+                    kept.pop()
+            elif node.lo <= last.hi + 1:
+                kept.pop()
+                node = _share(adding, last.left, last.right, last.lo, max(last.hi, node.hi))
+            kept.append(node)
+        merged += kept
+    return merged

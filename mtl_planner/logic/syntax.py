@@ -1,0 +1,136 @@
+"""A mission as its author wrote it. `str()` of any node parses back to an equal node."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import Enum
+from fractions import Fraction
+
+Span = tuple[int, int]  # where a node stands in the mission's text, as a slice
+
+SECONDS = {'ms': Fraction(1, 1000), 's': Fraction(1), 'min': Fraction(60), 'h': Fraction(3600)}
+
+
+class Op(Enum):
+    """An operator. Its value is the spelling that we print."""
+
+    TRUE = 'true'
+    FALSE = 'false'
+    NOT = '!'
+    NEXT = 'X'
+    EVENTUALLY = 'F'
+    ALWAYS = 'G'
+    UNTIL = 'U'
+    RELEASE = 'R'
+    AND = '&'
+    OR = '|'
+    IMPLIES = '->'
+    IFF = '<->'
+
+
+SPELLINGS = {
+    spelling: op
+    for op, spellings in {
+        Op.NOT: '! ~ not ¬',
+        Op.NEXT: 'X next',
+        Op.EVENTUALLY: 'F eventually <> ◇ ◊',
+        Op.ALWAYS: 'G always [] □',
+        Op.UNTIL: 'U until',
+        Op.RELEASE: 'R release',
+        Op.AND: '& && and ∧',
+        Op.OR: '| || or ∨',
+        Op.IMPLIES: '-> => implies →',
+        Op.IFF: '<-> <=> iff ↔',
+    }.items()
+    for spelling in spellings.split()
+}
+PRECEDENCE = {Op.IFF: 1, Op.IMPLIES: 2, Op.OR: 3, Op.AND: 4, Op.UNTIL: 5, Op.RELEASE: 5}
+TIMED = (Op.EVENTUALLY, Op.ALWAYS, Op.UNTIL, Op.RELEASE)
+
+
+@dataclass(frozen=True)
+class Time:
+    """A number of steps, or a real time when it has a unit."""
+
+    value: Decimal
+    unit: str = ''
+    span: Span = field(default=(0, 0), compare=False)
+
+    def steps(self, step_seconds: float) -> Fraction:
+        """Return the exact number of steps, which need not be whole."""
+        if not self.unit:
+            return Fraction(self.value)
+        # Through the decimal text, so that 0.3 s is exactly three steps of 0.1 s.
+        return Fraction(self.value) * SECONDS[self.unit] / Fraction(f'{step_seconds:.12g}')
+
+    def __str__(self) -> str:
+        return f'{self.value:f}{self.unit}'
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A closed window. With no `hi` it lasts until the mission ends."""
+
+    lo: Time = Time(Decimal(0))
+    hi: Time | None = None
+
+    def __str__(self) -> str:
+        return '' if self == Interval() else f'[{self.lo},{self.hi or "inf"}]'
+
+
+@dataclass(frozen=True)
+class Name:
+    """The proposition that the robot is in a region."""
+
+    name: str
+    span: Span = field(default=(0, 0), compare=False)
+
+    def __str__(self) -> str:
+        plain = re.fullmatch(r'\w+(-\w+)*', self.name)
+        if plain and self.name not in SPELLINGS and self.name.lower() not in ('true', 'false'):
+            return self.name
+        return f"'{self.name}'" if '"' in self.name else f'"{self.name}"'
+
+
+@dataclass(frozen=True)
+class Apply:
+    """An operator and its operands: any number for `&` and `|`, none for a constant."""
+
+    op: Op
+    args: tuple[Formula, ...] = ()
+    interval: Interval = Interval()
+    span: Span = field(default=(0, 0), compare=False)
+    bracketed: bool = field(default=False, compare=False)  # the author put it in parentheses
+
+    def __str__(self) -> str:
+        symbol = f'{self.op.value}{self.interval}'
+        args = [
+            f'({arg})' if isinstance(arg, Apply) and arg.op in PRECEDENCE else str(arg)
+            for arg in self.args
+        ]
+        if self.op in PRECEDENCE:
+            return f' {symbol} '.join(args)
+        return ('' if self.op is Op.NOT else ' ').join([symbol, *args])
+
+
+Formula = Name | Apply
+
+
+def walk(formula: Formula) -> Iterator[Formula]:
+    """Yield a formula and everything in it, in reading order."""
+    stack = [formula]
+    while stack:
+        node = stack.pop()
+        yield node
+        if isinstance(node, Apply):
+            stack.extend(reversed(node.args))
+
+
+def clauses(formula: Formula) -> list[Formula]:
+    """Split a mission at its outermost `&`s."""
+    if isinstance(formula, Apply) and formula.op is Op.AND:
+        return [clause for arg in formula.args for clause in clauses(arg)]
+    return [formula]

@@ -1,0 +1,1 @@
+"""From a scenario to a verified plan, by mixed-integer programming or by search."""

@@ -1,0 +1,87 @@
+"""The front door: choose a method, run it, and verify what it found."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mtl_planner.errors import StartError
+from mtl_planner.files.field import Field
+from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.problem import Problem, pose
+from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.search.astar import search
+from mtl_planner.scenario import Scenario, World
+
+METHODS = ('auto', 'search', 'edge_flow', 'paper', 'standard', 'sat')
+SOLVERS = ('auto', 'highs', 'gurobi')
+TIME_LIMIT = 10.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to plan. Bad values are refused here."""
+
+    method: str = 'auto'
+    solver: str = 'auto'
+    time_limit: float = TIME_LIMIT
+    gurobi_params: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, 'method', Field(self.method, 'method').choice(METHODS))
+        object.__setattr__(self, 'solver', Field(self.solver, 'solver').choice(SOLVERS))
+        object.__setattr__(self, 'time_limit', Field(self.time_limit, 'time_limit').positive())
+
+
+def plan(
+    scenario: Scenario,
+    method: str = 'auto',
+    solver: str = 'auto',
+    time_limit: float = TIME_LIMIT,
+    *,
+    gurobi_params: Mapping[str, Any] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Return the cheapest path that meets the scenario's mission, or say why there is none.
+
+    `time_limit` is in seconds and covers all the work. Bad input raises `InputError`.
+    """
+    began = time.monotonic()
+    options = Options(method, solver, time_limit, gurobi_params or {})
+    budget = Budget.of(options.time_limit, on_progress)
+    try:
+        problem = pose(scenario)
+    except StartError as error:
+        step = scenario.world.step_seconds
+        result = Result(Status.INFEASIBLE, step_seconds=step, method=method, message=str(error))
+    else:
+        result = report(scenario.world, problem, solve(problem, options, budget))
+    return replace(result, seconds=time.monotonic() - began)
+
+
+def solve(problem: Problem, options: Options, budget: Budget) -> Outcome:
+    """Run a method. Any path that comes back has passed the evaluator."""
+    outcome = search(problem, budget)
+    if outcome.states is not None and not problem.accepts(outcome.states):
+        message = f'{outcome.method} returned a path that fails the mission; please report this'
+        return Outcome(Status.ERROR, outcome.method, solver=outcome.solver, message=message)
+    return outcome
+
+
+def report(world: World, problem: Problem, outcome: Outcome) -> Result:
+    """Put an outcome in the world's terms."""
+    states = outcome.states
+    cost = None if states is None else problem.cost(states)
+    return Result(
+        outcome.status,
+        cost,
+        cost if outcome.status is Status.OPTIMAL else outcome.bound,
+        [] if states is None else world.places(states),
+        world.step_seconds,
+        outcome.method,
+        outcome.solver,
+        message=outcome.message,
+        horizon=problem.horizon,
+    )

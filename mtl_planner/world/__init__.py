@@ -1,0 +1,1 @@
+"""Graphs, grids and occupancy maps, each as a labelled transition system."""

@@ -1,0 +1,93 @@
+"""The paper's worlds: any finite graph, and the grid. A region is simply a set of states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.logic.normal import Literal
+from mtl_planner.world.system import TransitionSystem, move_costs
+
+
+@dataclass(frozen=True, eq=False)
+class GraphWorld:
+    """Named states and (from, to, cost) edges. Waiting needs a self-loop."""
+
+    edges: Sequence[tuple[Any, Any, float]]
+    regions: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    step_seconds: float = 1.0
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        # By text, so that 1 and '1' are one state.
+        names = dict.fromkeys(str(name) for edge in self.edges for name in edge[:2])
+        return {name: i for i, name in enumerate(names)}
+
+    @cached_property
+    def system(self) -> TransitionSystem:
+        cheapest: dict[tuple[int, int], float] = {}
+        for source, target, cost in self.edges:
+            pair = self.locate(source), self.locate(target)
+            cheapest[pair] = min(cost, cheapest.get(pair, np.inf))
+        pairs = sorted(cheapest)
+        source, target = np.array(pairs, np.int32).T
+        costs = np.array([cheapest[pair] for pair in pairs], float)
+        return TransitionSystem(len(self._index), source, target, costs)
+
+    def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
+        if str(place) not in self._index:
+            hint = did_you_mean(str(place), list(self._index)[:1000])
+            raise InputError(f'no edge touches a state {shown(place)}. {hint}')
+        return self._index[str(place)]
+
+    def label(self, literal: Literal) -> np.ndarray:
+        inside = np.zeros(self.system.size, bool)
+        inside[[self.locate(name) for name in self.regions[literal.name]]] = True
+        return inside == literal.positive
+
+    def places(self, states: np.ndarray) -> list[Any]:
+        names = {self.locate(name): name for edge in self.edges[::-1] for name in edge[:2]}
+        return [names[state] for state in states.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class GridWorld:
+    """An 8-connected grid of the cells where `free[y, x]`. No diagonal passes a wall's corner."""
+
+    free: np.ndarray
+    regions: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
+    cost: str = 'unit'
+    step_seconds: float = 1.0
+
+    @cached_property
+    def system(self) -> TransitionSystem:
+        padded = np.pad(self.free, 1)
+        east, north, west = padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2]
+        moves = np.stack([east, north, east & north, west & north])
+        return TransitionSystem.from_moves(self.free, moves, move_costs(self.cost, 1.0))
+
+    def require_cell(self, x: int, y: int) -> None:
+        height, width = self.free.shape
+        if not (0 <= x < width and 0 <= y < height):
+            raise InputError(f'[{x}, {y}] is off the {width} by {height} grid')
+
+    def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
+        x, y = place
+        self.require_cell(x, y)
+        if not self.free[y, x]:
+            raise InputError(f'[{x}, {y}] is in a wall')
+        return int(self.free[:y].sum() + self.free[y, :x].sum())
+
+    def label(self, literal: Literal) -> np.ndarray:
+        inside = np.zeros_like(self.free)
+        x, y = np.array(self.regions[literal.name], int).reshape(-1, 2).T
+        inside[y, x] = True
+        return inside[self.free] == literal.positive
+
+    def places(self, states: np.ndarray) -> list[Any]:
+        return np.argwhere(self.free)[states, ::-1].tolist()

@@ -1,0 +1,81 @@
+"""A lattice with named regions and a speed: the world of a real robot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.logic.normal import Literal, literal
+from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.regions import Region
+from mtl_planner.world.system import TransitionSystem
+
+WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
+
+
+@dataclass(frozen=True, eq=False)
+class MapWorld:
+    """Labels err on the safe side, so a cell on a region's fringe is neither in it nor clear.
+
+    `margin` is how far a path keeps from the regions that it must be clear of.
+    """
+
+    lattice: Lattice
+    regions: Mapping[str, Region] = field(default_factory=dict)
+    speed: float = 0.5
+    margin: float = 0.0
+    _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def system(self) -> TransitionSystem:
+        return self.lattice.system
+
+    @property
+    def step_seconds(self) -> float:
+        """A step lasts as long as a diagonal move."""
+        return math.sqrt(2) * self.lattice.cell_size / self.speed
+
+    def label(self, literal: Literal) -> np.ndarray:
+        """Return the states at which a literal surely holds."""
+        if literal not in self._labels:
+            region = self.regions[literal.name]
+            self._labels[literal] = (self._inside if literal.positive else self._clear)(region)
+        return self._labels[literal]
+
+    def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
+        """Return the state that a robot sets off from.
+
+        It is the nearest one that is on the robot's side of each `avoided` region's border.
+        """
+        point = np.asarray(place[:2], float)
+        states = self.lattice.entries(point)
+        here = np.tile(point, (len(states), 1))
+        wrong = np.zeros(len(states), int)
+        for name in avoided:
+            region, clear = self.regions[name], self.label(literal(name, False))[states]
+            if region.contains(point[None])[0]:
+                wrong += clear
+            else:
+                wrong += ~clear + 2 * region.touches(here, self.lattice.points[states])
+        return int(states[wrong.argmin()])
+
+    def places(self, states: np.ndarray) -> list[Any]:
+        return self.lattice.points[states].round(9).tolist()
+
+    def _inside(self, region: Region) -> np.ndarray:
+        return region.contains(self.lattice.points, WELL_INSIDE * self.lattice.cell_size)
+
+    def _clear(self, region: Region) -> np.ndarray:
+        """No move between two clear cells touches the region, however thin it is."""
+        points, source, target = self.lattice.points, self.system.source, self.system.target
+        clear = ~region.touches(points, points, self.margin)
+        close = clear & region.touches(points, points, self.margin + 1.5 * self.lattice.cell_size)
+        edges = np.flatnonzero(close[source])
+        edges = edges[close[target[edges]]]
+        crossing = region.touches(points[source[edges]], points[target[edges]], self.margin)
+        clear[source[edges[crossing]]] = False  # its reverse edge marks the other end
+        return clear

@@ -1,0 +1,96 @@
+"""An occupancy grid as ROS has it, and what in it stops a robot."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.errors import InputError
+from mtl_planner.world.bitmap import Bitmap
+
+FREE, UNKNOWN, INSCRIBED, LETHAL = 0, -1, 99, 100
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyGrid:
+    """`data[y, x]` is -1 (unknown) or 0 to 100. Row 0 lies along the origin's x axis.
+
+    A value of `threshold` or more is an obstacle. In an `inflated` grid, which is a Nav2
+    costmap, only 100 is: 99 just bars the robot's centre, and lower values are free.
+    """
+
+    data: np.ndarray
+    resolution: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y, yaw of the corner
+    threshold: int = 50
+    inflated: bool = False
+
+    def __post_init__(self) -> None:
+        if self.data.ndim != 2 or not self.data.size:
+            raise InputError('the occupancy grid is empty')
+        limits.require(self.data.size, limits.MAP_PIXELS, 'pixels in the map')
+        if not 1 / limits.MAGNITUDE <= self.resolution <= limits.MAGNITUDE:
+            raise InputError(f"the map's resolution must be positive, found {self.resolution}")
+        if not all(abs(value) <= limits.MAGNITUDE for value in self.origin):
+            raise InputError(f"the map's origin must be finite, found {self.origin}")
+
+    @property
+    def extent(self) -> np.ndarray:
+        """Width and height in metres."""
+        return np.array(self.data.shape[::-1]) * self.resolution
+
+    @cached_property
+    def blocked(self) -> np.ndarray:
+        """Which pixels are occupied or unknown."""
+        return (self.data < 0) | (self.data >= (LETHAL if self.inflated else self.threshold))
+
+    def to_local(self, points: np.ndarray) -> np.ndarray:
+        """Turn map coordinates into metres from the grid's corner, along its axes."""
+        return (np.asarray(points, float) - self.origin[:2]) @ self._rotation
+
+    def to_map(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(points, float) @ self._rotation.T + self.origin[:2]
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        return self.to_local(points) / self.resolution
+
+    def collides(self, a: np.ndarray, b: np.ndarray, radius: float | np.ndarray) -> np.ndarray:
+        """Tell for each move a-b whether the robot's disc meets an obstacle or leaves the map."""
+        a, b = self.to_pixels(a), self.to_pixels(b)
+        return self._obstacles.hits(a, b, radius / self.resolution)
+
+    def bars(self, a: np.ndarray, b: np.ndarray, radius: float) -> np.ndarray:
+        """Tell for each move whether it collides, or crosses what a costmap has inflated."""
+        barred = self.collides(a, b, radius)
+        if self.inflated:
+            barred |= self._inscribed.hits(self.to_pixels(a), self.to_pixels(b), 0.0)
+        return barred
+
+    @cached_property
+    def _obstacles(self) -> Bitmap:
+        return Bitmap(self.blocked, outside=True)
+
+    @cached_property
+    def _inscribed(self) -> Bitmap:
+        return Bitmap(self.data == INSCRIBED, outside=False)
+
+    @cached_property
+    def _rotation(self) -> np.ndarray:
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cos, -sin], [sin, cos]])
+
+
+def looks_inflated(data: np.ndarray) -> bool:
+    """Tell whether a grid is a costmap: there a band of 99 lies around nearly every 100."""
+    lethal = data == LETHAL
+    beside = np.zeros_like(lethal)
+    beside[1:] |= lethal[:-1]
+    beside[:-1] |= lethal[1:]
+    beside[:, 1:] |= lethal[:, :-1]
+    beside[:, :-1] |= lethal[:, 1:]
+    values = data[beside & ~lethal & (data >= 0)]
+    return bool(len(values) and np.mean(values == INSCRIBED) > 0.95)

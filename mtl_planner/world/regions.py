@@ -1,0 +1,144 @@
+"""Named areas of a map. Coordinates are metres in the map's frame, as arrays of shape (n, 2).
+
+Every shape answers two questions. `contains`: is a point inside, at least `depth` from the
+border? `touches`: does a segment come within `margin` of the shape, border included?
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mtl_planner.world.bitmap import Bitmap
+from mtl_planner.world.occupancy import OccupancyGrid
+
+_EPSILON = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Circle:
+    centre: np.ndarray
+    radius: float
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.array([self.centre - self.radius, self.centre + self.radius])
+
+    def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        return np.hypot(*(points - self.centre).T) <= self.radius - depth + _EPSILON
+
+    def touches(self, a: np.ndarray, b: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        return distance_to_segment(self.centre, a, b) <= self.radius + margin + _EPSILON
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    """Any simple polygon, in either winding, with or without its first corner repeated."""
+
+    corners: np.ndarray
+
+    @classmethod
+    def box(cls, x0: float, y0: float, x1: float, y1: float) -> Polygon:
+        return cls(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], float))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        gap = np.full(len(points), np.inf)
+        winding = np.zeros(len(points), int)
+        for p, q in self._sides:
+            gap = np.minimum(gap, distance_to_segment(points, p, q))
+            rises = (p[1] <= points[:, 1]).astype(int) - (q[1] <= points[:, 1])
+            winding += rises * (rises * _turn(p, q, points) > 0)
+        return np.where(winding != 0, gap, -gap) >= depth - _EPSILON
+
+    def touches(self, a: np.ndarray, b: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        touch = self.contains(a, -margin) | self.contains(b, -margin)
+        for p, q in self._sides:
+            touch |= distance_to_segment(p, a, b) <= margin + _EPSILON
+            touch |= (_turn(p, q, a) * _turn(p, q, b) < 0) & (_turn(a, b, p) * _turn(a, b, q) < 0)
+        return touch
+
+    @cached_property
+    def _sides(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return list(zip(self.corners, np.roll(self.corners, -1, axis=0), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """The occupied pixels of a Nav2 filter mask, which has its own origin and resolution."""
+
+    grid: OccupancyGrid
+
+    @property
+    def pixels(self) -> np.ndarray:
+        return self.grid.data >= self.grid.threshold
+
+    @property
+    def bounds(self) -> np.ndarray:
+        corners = self.grid.to_map(Polygon.box(0, 0, *self.grid.extent).corners)
+        return Polygon(corners).bounds
+
+    def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        at = self.grid.to_pixels(points)
+        return ~self._rest.hits(at, at, depth / self.grid.resolution)
+
+    def touches(self, a: np.ndarray, b: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        a, b = self.grid.to_pixels(a), self.grid.to_pixels(b)
+        return self._marked.hits(a, b, margin / self.grid.resolution)
+
+    @cached_property
+    def _marked(self) -> Bitmap:
+        return Bitmap(self.pixels, outside=False)
+
+    @cached_property
+    def _rest(self) -> Bitmap:
+        return Bitmap(~self.pixels, outside=True)
+
+
+Shape = Circle | Polygon | Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A union of shapes."""
+
+    shapes: tuple[Shape, ...]
+
+    def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        inside = np.zeros(len(points), bool)
+        for shape in self.shapes:
+            if len(near := _near(shape, points, points, 0.0)):
+                inside[near] |= shape.contains(points[near], depth)
+        return inside
+
+    def touches(self, a: np.ndarray, b: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        touch = np.zeros(len(a), bool)
+        for shape in self.shapes:
+            if len(near := _near(shape, a, b, margin)):
+                touch[near] |= shape.touches(a[near], b[near], margin)
+        return touch
+
+
+def distance_to_segment(point: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the distance from points to segments a-b. The arguments broadcast."""
+    dx, dy = (b - a).T
+    x, y = (point - a).T
+    along = np.clip((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-300), 0, 1)
+    return np.hypot(x - along * dx, y - along * dy)
+
+
+def _turn(a: np.ndarray, b: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """Positive where the point is left of the line from a to b."""
+    (dx, dy), (x, y) = (b - a).T, (point - a).T
+    return dx * y - dy * x
+
+
+def _near(shape: Shape, a: np.ndarray, b: np.ndarray, margin: float) -> np.ndarray:
+    (x0, y0), (x1, y1) = shape.bounds + np.array([[-1], [1]]) * (margin + _EPSILON)
+    (left, bottom), (right, top) = np.minimum(a, b).T, np.maximum(a, b).T
+    return np.flatnonzero((right >= x0) & (left <= x1) & (top >= y0) & (bottom <= y1))

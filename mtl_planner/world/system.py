@@ -1,0 +1,100 @@
+"""The paper's finite transition system (S, ->, C). Worlds add the start and the labels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csgraph, csr_matrix
+
+# The eight moves of a lattice. The last four are the first four, reversed.
+MOVES = np.array([(1, 0), (0, 1), (1, 1), (-1, 1), (-1, 0), (0, -1), (-1, -1), (1, -1)])
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionSystem:
+    """States 0 to size-1 and the directed edges between them, self-loops included.
+
+    Edges are sorted by source, no two join the same ordered pair, and no cost is negative.
+    On a lattice every edge has its reverse, waiting is free, and `cells` has each state's x, y.
+    """
+
+    size: int
+    source: np.ndarray
+    target: np.ndarray
+    cost: np.ndarray
+    cells: np.ndarray | None = None
+
+    @classmethod
+    def from_moves(
+        cls, free: np.ndarray, open_moves: np.ndarray, costs: np.ndarray
+    ) -> TransitionSystem:
+        """Build a lattice of the cells where `free[y, x]`.
+
+        `open_moves[k, y, x]` allows MOVES[k] and its reverse, at `costs[k]`, for k below 4.
+        """
+        y, x = np.nonzero(free)
+        states = np.arange(len(x), dtype=np.int32)
+        index = np.full((free.shape[0] + 2, free.shape[1] + 2), -1, np.int32)
+        index[y + 1, x + 1] = states
+        table = np.full((len(x), 9), -1, np.int32)
+        table[:, 8] = states
+        for k, (dx, dy) in enumerate(MOVES[:4]):
+            there = index[y + 1 + dy, x + 1 + dx]
+            able = open_moves[k, y, x] & (there >= 0)
+            table[able, k] = there[able]
+            table[there[able], k + 4] = states[able]
+        source, move = np.nonzero(table >= 0)
+        cost = np.concatenate([costs, costs, [0.0]])[move]
+        return cls(len(x), source.astype(np.int32), table[table >= 0], cost, np.stack([x, y], 1))
+
+    @cached_property
+    def first_edge(self) -> np.ndarray:
+        """The edges that leave state s are first_edge[s] up to first_edge[s + 1]."""
+        return np.append(0, np.cumsum(np.bincount(self.source, minlength=self.size)))
+
+    @cached_property
+    def matrix(self) -> csr_matrix:
+        """The costs as `scipy.sparse.csgraph` takes them. A stored zero is an edge."""
+        return csr_matrix((self.cost, self.target, self.first_edge), (self.size,) * 2, copy=True)
+
+    @cached_property
+    def waits_freely(self) -> np.ndarray:
+        """Which states have a self-loop that costs nothing."""
+        free = np.zeros(self.size, bool)
+        free[self.source[(self.source == self.target) & (self.cost == 0)]] = True
+        return free
+
+    def restricted(self, allowed: np.ndarray) -> TransitionSystem:
+        """Return the system without the edges that touch other states. Numbers stay the same."""
+        if allowed.all():
+            return self
+        keep = allowed[self.source] & allowed[self.target]
+        edges = self.source[keep], self.target[keep], self.cost[keep]
+        return TransitionSystem(self.size, *edges, self.cells)
+
+    def distances(
+        self, states: np.ndarray | int, *, steps: bool = False, towards: bool = False
+    ) -> np.ndarray:
+        """Return the least cost, or `steps`, from the nearest of `states`, or `towards` it."""
+        if not np.size(states):
+            return np.full(self.size, np.inf)
+        graph = self.matrix.T if towards and self.cells is None else self.matrix
+        return csgraph.dijkstra(graph, indices=states, unweighted=steps, min_only=True)
+
+    def step_costs(self, path: np.ndarray) -> np.ndarray:
+        """Return the cost of each step of a path: infinite where there is no such edge."""
+        first = self.first_edge[path[:-1]]
+        degree = self.first_edge[path[:-1] + 1] - first
+        step = np.repeat(np.arange(len(first)), degree)
+        edge = np.arange(len(step)) + np.repeat(first - np.cumsum(degree) + degree, degree)
+        taken = self.target[edge] == path[1:][step]
+        costs = np.full(len(first), np.inf)
+        costs[step[taken]] = self.cost[edge[taken]]
+        return costs
+
+
+def move_costs(cost: str, cell_size: float) -> np.ndarray:
+    """Return the costs of the first four MOVES under `unit` or `distance`."""
+    return np.ones(4) if cost == 'unit' else cell_size * np.hypot(*MOVES[:4].T)

@@ -1,0 +1,53 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+setup(
+    name='mtl_planner',
+    version='0.1.0',
+    description='Provably cheapest timed paths for missions in Metric Temporal Logic',
+    license='Apache-2.0',
+    maintainer='The mtl_planner maintainers',
+    maintainer_email='maintainers@mtl-planner.example',
+    packages=find_packages(include=['mtl_planner*']),
+    package_data={'mtl_planner': ['py.typed']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', ['resource/mtl_planner']),
+        ('share/mtl_planner', ['package.xml']),
+        ('share/mtl_planner/launch', glob('launch/*.launch.py')),
+        ('share/mtl_planner/config', glob('config/*.*')),
+        ('share/mtl_planner/examples', glob('examples/*.*')),
+    ],
+    # The floors are what Ubuntu 22.04 ships, so that nothing in a stock ROS 2 is upgraded.
+    install_requires=[
+        'numpy>=1.21',
+        'scipy>=1.8',
+        'PyYAML>=5.4',
+        'Pillow>=9.0',
+        'matplotlib>=3.5',
+        'highspy>=1.7',
+    ],
+    extras_require={
+        'gurobi': ['gurobipy'],
+        'sat': ['z3-solver'],
+        'ros-wheels': [
+            'ros-rclpy==9.1.2',
+            'ros-rmw-fastrtps-cpp==9.3.3',
+            'ros-nav-msgs==5.5.1',
+            'ros-std-srvs==5.5.1',
+            'ros-visualization-msgs==5.5.1',
+            'ros-diagnostic-msgs==5.5.1',
+        ],
+        'test': ['pytest'],
+        'lint': ['ruff==0.17.8', 'mypy==2.5.0', 'types-PyYAML'],
+    },
+    entry_points={
+        'console_scripts': [
+            'mtl-planner = mtl_planner.cli.main:main',
+            'planner_node = mtl_planner.ros.planner_node:main',
+            'follower_node = mtl_planner.ros.follower_node:main',
+            'sim_node = mtl_planner.ros.sim_node:main',
+        ],
+    },
+    zip_safe=False,
+)

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope='session')
+def shared():
+    """The reference cases and third-party maps, which live beside the checkout."""
+    folder = ROOT.parent / 'shared'
+    if not (folder / 'cases').is_dir():
+        pytest.skip('needs the reference cases in ../shared')
+    return folder
+
+
+@pytest.fixture(scope='session')
+def examples():
+    return ROOT / 'examples'
