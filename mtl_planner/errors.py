@@ -1,5 +1,6 @@
 """The exceptions that leave the package, and the wording they share."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -35,3 +36,10 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     if not names:
         return 'None is defined.'
     return f'Known: {", ".join(map(shown, names[:12]))}{", ..." if len(names) > 12 else "."}'
+
+
+def printable(text: str) -> str:
+    """Escape the characters that a terminal, a log or an SVG file would not take as text."""
+    return ''.join(
+        repr(c)[1:-1] if unicodedata.category(c) in ('Cc', 'Cs', 'Cn') else c for c in text
+    )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,8 +37,37 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Explanation:
+    """Why a mission cannot be met, and what would make it work."""
+
+    message: str
+    conflict: list[str] = field(default_factory=list)  # clauses, in the user's words
+    minimal: bool = False  # proven that without any one of them the others can be met
+    suggestion: str | None = None  # a whole mission for which a plan was found
+    settings: dict[str, float] = field(default_factory=dict)  # values that clear the way
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class _Message:
+    """A text field that gives way to the explanation, so that only its reader waits for one."""
+
+    def __get__(self, result: Result | None, owner: type | None = None) -> str:
+        if result is None:
+            return ''  # the field's default
+        return result.explanation.message if result.explanation else vars(result)['message']
+
+    def __set__(self, result: Result, text: str) -> None:
+        vars(result)['message'] = text
+
+
+@dataclass(frozen=True)
 class Result:
-    """The answer to a scenario. `path` has one entry a step, and is empty without a plan."""
+    """The answer to a scenario. `path` has one entry a step, and is empty without a plan.
+
+    An infeasible mission is explained on first use of `message` or `explanation`.
+    """
 
     status: Status
     cost: float | None = None
@@ -46,9 +77,17 @@ class Result:
     method: str = ''
     solver: str | None = None
     seconds: float = 0.0
-    message: str = ''
+    message: _Message = _Message()
     horizon: int | None = None
+    timeline: dict[str, list[dict[str, Any]]] | None = None
+    _explain: Callable[[], Explanation] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def explanation(self) -> Explanation | None:
+        return self._explain() if self._explain else None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `mtl-planner plan --json` prints."""
-        return {**vars(self), 'status': self.status.value}
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        explanation = self.explanation.to_dict() if self.explanation else None
+        return {**values, 'status': self.status.value, 'explanation': explanation}

@@ -47,8 +47,14 @@ class GraphWorld:
 
     def label(self, literal: Literal) -> np.ndarray:
         inside = np.zeros(self.system.size, bool)
-        inside[[self.locate(name) for name in self.regions[literal.name]]] = True
+        inside[self.states(self.regions[literal.name])] = True
         return inside == literal.positive
+
+    def inside(self, name: str, states: np.ndarray) -> np.ndarray:
+        return np.isin(states, self.states(self.regions[name]))
+
+    def states(self, places: Sequence[Any]) -> np.ndarray:
+        return np.array([self.locate(place) for place in places], int)
 
     def places(self, states: np.ndarray) -> list[Any]:
         names = {self.locate(name): name for edge in self.edges[::-1] for name in edge[:2]}
@@ -88,6 +94,12 @@ class GridWorld:
         x, y = np.array(self.regions[literal.name], int).reshape(-1, 2).T
         inside[y, x] = True
         return inside[self.free] == literal.positive
+
+    def inside(self, name: str, states: np.ndarray) -> np.ndarray:
+        return np.isin(states, self.states(self.regions[name]))
+
+    def states(self, places: Sequence[Any]) -> np.ndarray:
+        return self.system.states_at(np.array(places, int).reshape(-1, 2))
 
     def places(self, states: np.ndarray) -> list[Any]:
         return np.argwhere(self.free)[states, ::-1].tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +46,17 @@ class MapWorld:
             self._labels[literal] = (self._inside if literal.positive else self._clear)(region)
         return self._labels[literal]
 
+    def avoiding(self, avoided: Iterable[str]) -> TransitionSystem:
+        """Return the system without the diagonal moves that cut a corner of those regions."""
+        keep = np.ones(len(self.system.source), bool)
+        for name in avoided:
+            clear = self.label(literal(name, False))
+            _, edges = self._crossings(self.regions[name])
+            keep[edges[clear[self.system.source[edges]] | clear[self.system.target[edges]]]] = (
+                False
+            )
+        return self.system.with_edges(keep)
+
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
         """Return the state that a robot sets off from.
 
@@ -63,6 +74,16 @@ class MapWorld:
                 wrong += ~clear + 2 * region.touches(here, self.lattice.points[states])
         return int(states[wrong.argmin()])
 
+    def inside(self, name: str, states: np.ndarray) -> np.ndarray:
+        """Tell which of a few states are in a region, without labelling the whole lattice."""
+        depth = WELL_INSIDE * self.lattice.cell_size
+        return self.regions[name].contains(self.lattice.points[states], depth)
+
+    def states(self, places: Sequence[Any]) -> np.ndarray:
+        """Undo `places`."""
+        cells = self.lattice.grid.to_local(np.array(places)) // self.lattice.cell_size
+        return self.system.states_at(cells.astype(int))
+
     def places(self, states: np.ndarray) -> list[Any]:
         return self.lattice.points[states].round(9).tolist()
 
@@ -70,12 +91,22 @@ class MapWorld:
         return region.contains(self.lattice.points, WELL_INSIDE * self.lattice.cell_size)
 
     def _clear(self, region: Region) -> np.ndarray:
-        """No move between two clear cells touches the region, however thin it is."""
-        points, source, target = self.lattice.points, self.system.source, self.system.target
+        """No straight move between two clear cells touches the region, however thin it is."""
+        points = self.lattice.points
         clear = ~region.touches(points, points, self.margin)
-        close = clear & region.touches(points, points, self.margin + 1.5 * self.lattice.cell_size)
-        edges = np.flatnonzero(close[source])
-        edges = edges[close[target[edges]]]
-        crossing = region.touches(points[source[edges]], points[target[edges]], self.margin)
-        clear[source[edges[crossing]]] = False  # its reverse edge marks the other end
+        straight, _ = self._crossings(region)
+        clear[self.system.source[straight]] = False  # its reverse edge marks the other end
         return clear
+
+    def _crossings(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
+        """Return the straight and the diagonal edges that touch a region from end to end outside."""
+        points, system = self.lattice.points, self.system
+        assert system.cells is not None
+        close = region.touches(points, points, self.margin + 1.5 * self.lattice.cell_size)
+        close[close] = ~region.touches(points[close], points[close], self.margin)
+        edges = np.flatnonzero(close[system.source])
+        edges = edges[close[system.target[edges]]]
+        source, target = system.source[edges], system.target[edges]
+        touch = region.touches(points[source], points[target], self.margin)
+        diagonal = (system.cells[source] != system.cells[target]).all(axis=1)
+        return edges[touch & ~diagonal], edges[touch & diagonal]

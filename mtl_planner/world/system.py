@@ -10,6 +10,7 @@ from scipy.sparse import csgraph, csr_matrix
 
 # The eight moves of a lattice. The last four are the first four, reversed.
 MOVES = np.array([(1, 0), (0, 1), (1, 1), (-1, 1), (-1, 0), (0, -1), (-1, -1), (1, -1)])
+_ROW_MAJOR = np.array([1, 2**32], np.int64)  # the order in which a lattice numbers its states
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +67,26 @@ class TransitionSystem:
         free[self.source[(self.source == self.target) & (self.cost == 0)]] = True
         return free
 
+    @cached_property
+    def _cell_keys(self) -> np.ndarray:
+        assert self.cells is not None
+        return np.append(self.cells @ _ROW_MAJOR, np.iinfo(np.int64).max)
+
+    def states_at(self, cells: np.ndarray) -> np.ndarray:
+        """Return the state at each x, y of a lattice, or -1 where there is none."""
+        keys = cells @ _ROW_MAJOR
+        states = np.searchsorted(self._cell_keys, keys)
+        return np.where(self._cell_keys[states] == keys, states, -1)
+
     def restricted(self, allowed: np.ndarray) -> TransitionSystem:
         """Return the system without the edges that touch other states. Numbers stay the same."""
-        if allowed.all():
+        return (
+            self if allowed.all() else self.with_edges(allowed[self.source] & allowed[self.target])
+        )
+
+    def with_edges(self, keep: np.ndarray) -> TransitionSystem:
+        if keep.all():
             return self
-        keep = allowed[self.source] & allowed[self.target]
         edges = self.source[keep], self.target[keep], self.cost[keep]
         return TransitionSystem(self.size, *edges, self.cells)
 

@@ -1,0 +1,70 @@
+"""Ask the planner many small questions within one time budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from mtl_planner.errors import InputError
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.planner import Options, solve
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Status
+
+_T = TypeVar('_T')
+
+
+@dataclass
+class Trials:
+    """`doubts` counts the questions left open, after which nothing may be called minimal."""
+
+    budget: Budget
+    doubts: int = 0
+
+    def feasible(self, pose: Callable[[], Problem], share: float = 0.3) -> bool | None:
+        """Tell whether a problem has a plan, or return None if that could not be settled."""
+        if self.budget.left:
+            try:
+                outcome = solve(pose(), Options(), self.budget.share(share))
+            except InputError:  # the changed problem is past a limit, or has no start
+                pass
+            else:
+                if outcome.states is not None or outcome.status is Status.INFEASIBLE:
+                    return outcome.states is not None
+        self.doubts += 1
+        return None
+
+
+def minimal_conflict(
+    parts: Sequence[_T], feasible: Callable[[Sequence[_T]], bool | None]
+) -> list[_T]:
+    """Shrink parts that cannot be met together, by dropping ever smaller runs of them.
+
+    A part is dropped only on proof, so the rest is a conflict however early the time runs out.
+    """
+    kept, run = list(parts), len(parts)
+    while run > 1:
+        run, end = (run + 1) // 2, len(kept)
+        while end > 0:
+            rest = kept[: max(0, end - run)] + kept[end:]
+            if rest and feasible(rest) is False:
+                kept = rest
+            end -= run
+    return kept
+
+
+def least(works: Callable[[int], bool | None], most: int, *, known: bool = False) -> int | None:
+    """Return the least n in 1..most that works, given that 0 does not and more never hurts.
+
+    Small values come first, as they are the likeliest. `known` says that `most` works.
+    """
+    fails, good = 0, min(1, most)
+    while not ((known and good == most) or (good and works(good))):
+        if good == most:
+            return None
+        fails, good = good, min(4 * good, most)
+    while good - fails > 1:
+        middle = (fails + good) // 2
+        fails, good = (fails, middle) if works(middle) else (middle, good)
+    return good

@@ -1,0 +1,1 @@
+"""The `mtl-planner` command: a thin shell over the library, with plots."""

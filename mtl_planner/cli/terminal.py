@@ -1,0 +1,78 @@
+"""What the subcommands share: the scenario's arguments, safe printing and a progress line."""
+
+import argparse
+import json
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TextIO
+
+from mtl_planner.errors import printable
+from mtl_planner.planning.budget import Progress
+from mtl_planner.scenario import Scenario, load_scenario
+
+_QUIET_SECONDS, _REFRESH_SECONDS = 0.5, 0.2
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('scenario', metavar='SCENARIO', help='a scenario YAML file')
+    parser.add_argument('--mission', metavar='TEXT', help="use this instead of the file's mission")
+    parser.add_argument(
+        '--horizon', metavar='TIME', help='when an open-ended mission ends: steps, or as in 10min'
+    )
+    parser.add_argument('--json', action='store_true', help='print one JSON object')
+
+
+def scenario_from(args: argparse.Namespace) -> Scenario:
+    scenario = load_scenario(args.scenario)
+    if args.mission is not None:
+        scenario = scenario.with_mission(args.mission)
+    return scenario if args.horizon is None else replace(scenario, horizon=args.horizon)
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print at once, with no character that a terminal would take for a command."""
+    print('\n'.join(map(printable, text.split('\n'))), file=stream, flush=True)
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(value), flush=True)
+
+
+@contextmanager
+def progress_line(stage: str) -> Iterator[Callable[[Progress], None]]:
+    """Keep one line on a terminal up to date while work takes long. Yield its listener."""
+    latest, done, began = [Progress(stage, None, None)], threading.Event(), time.monotonic()
+
+    def listen(progress: Progress) -> None:
+        latest[0] = progress
+
+    def draw() -> None:
+        if done.wait(_QUIET_SECONDS):
+            return
+        width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        while not done.is_set():
+            stage, cost, bound = latest[0]
+            figures = (('best', cost), ('bound', bound))
+            line = f'{time.monotonic() - began:5.1f} s  {stage}'
+            line += ''.join(
+                f'  {name} {value:.6g}' for name, value in figures if value is not None
+            )
+            print(f'\r{line[:width]}\x1b[K', end='', file=sys.stderr, flush=True)
+            done.wait(_REFRESH_SECONDS)
+        print('\r\x1b[K', end='', file=sys.stderr, flush=True)
+
+    # A thread, because a solver may go for seconds without a word.
+    thread = threading.Thread(target=draw, daemon=True)
+    if sys.stderr.isatty():
+        thread.start()
+    try:
+        yield listen
+    finally:
+        done.set()
+        if thread.is_alive():
+            thread.join()
