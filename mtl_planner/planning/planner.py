@@ -10,9 +10,10 @@ from typing import Any
 from mtl_planner.errors import StartError
 from mtl_planner.files.field import Field
 from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.polish import polish
 from mtl_planner.planning.problem import Problem, pose
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.planning.search.astar import search
+from mtl_planner.planning.search.solve import search
 from mtl_planner.scenario import Scenario, World
 
 METHODS = ('auto', 'search', 'edge_flow', 'paper', 'standard', 'sat')
@@ -64,6 +65,8 @@ def plan(
 def solve(problem: Problem, options: Options, budget: Budget) -> Outcome:
     """Run a method. Any path that comes back has passed the evaluator."""
     outcome = search(problem, budget)
+    if outcome.states is not None:
+        outcome = replace(outcome, states=polish(problem, outcome.states))
     if outcome.states is not None and not problem.accepts(outcome.states):
         message = f'{outcome.method} returned a path that fails the mission; please report this'
         return Outcome(Status.ERROR, outcome.method, solver=outcome.solver, message=message)

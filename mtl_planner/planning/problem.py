@@ -16,6 +16,7 @@ from mtl_planner.logic.lowering import bounded_horizon, end_patrols, lower
 from mtl_planner.logic.normal import FALSE, FOREVER, Literal, Node, Release, Until
 from mtl_planner.logic.parser import parse_time
 from mtl_planner.scenario import Scenario, World
+from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.system import TransitionSystem
 
 
@@ -38,8 +39,10 @@ class Problem:
     def on(cls, world: World, start: object, formula: Node, horizon: int) -> Problem:
         """Pose a formula in normal form on a world."""
         literals = normal.literals(formula)
-        state = world.locate(start, [lit.name for lit in literals if not lit.positive])
-        return cls(world.system, state, formula, horizon, {x: world.label(x) for x in literals})
+        avoided = [literal.name for literal in literals if not literal.positive]
+        system = world.avoiding(avoided) if isinstance(world, MapWorld) else world.system
+        labels = {literal: world.label(literal) for literal in literals}
+        return cls(system, world.locate(start, avoided), formula, horizon, labels)
 
     def states(self, timeless: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""

@@ -99,7 +99,7 @@ class MapWorld:
         return clear
 
     def _crossings(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
-        """Return the straight and the diagonal edges that touch a region from end to end outside."""
+        """Return the straight and the diagonal edges that touch a region but end outside it."""
         points, system = self.lattice.points, self.system
         assert system.cells is not None
         close = region.touches(points, points, self.margin + 1.5 * self.lattice.cell_size)

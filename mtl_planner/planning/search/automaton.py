@@ -1,0 +1,168 @@
+"""The formula's automaton, with waits taken as intervals.
+
+A `Family` (demands, first, last) stands for the same demands at every `now` from first to
+last: all the ways to time one route at once. A robot may wait wherever it is, so a route
+never has to choose its waits until the end, and a long horizon costs nothing.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable
+
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.search.duties import Demands, Duties
+from mtl_planner.planning.search.meter import Meter
+
+Family = tuple[Demands, int, int]
+
+
+class Automaton:
+    """Built lazily. Every result is remembered, since many states share each letter."""
+
+    def __init__(self, problem: Problem, meter: Meter) -> None:
+        self.duties = Duties(problem, meter)
+        self._problem = problem
+        self._meter = meter
+        self._end = problem.horizon + 1  # `now` once the last step is taken
+        self._stretched: dict[tuple[Demands, int, int], int] = {}
+        self._steps: dict[tuple[Family, int], list[Family]] = {}
+        self._waits: dict[tuple[Family, int], list[Family]] = {}
+        self._chains: dict[tuple[Family, int], list[list[Family]]] = {}
+
+    def begin(self, letter: int) -> list[Family]:
+        return _reduce((d, 1, 1) for d in self.duties.begin(self._problem.formula, letter))
+
+    def step(self, family: Family, letter: int) -> list[Family]:
+        """Take one step on a letter."""
+        key = family, letter & family[0].mask
+        if key not in self._steps:
+            self._meter.spend(400)
+            forget = self.duties.forget
+            found = _join(self._pieces(family, letter))
+            self._steps[key] = _reduce((forget(d, first), first, last) for d, first, last in found)
+        return self._steps[key]
+
+    def walk(self, family: Family, letter: int, steps: int) -> list[Family]:
+        """Take several steps on one letter."""
+        demands, first, last = family
+        if steps and self.steady(family, letter):
+            first += steps
+            return [(self.duties.forget(demands, first), first, last)] if first <= last else []
+        chain = self._chains.setdefault((family, letter & demands.mask), [[family]])
+        while len(chain) <= steps and chain[-1]:
+            chain.append(_reduce(g for f in chain[-1] for g in self.step(f, letter)))
+        return chain[min(steps, len(chain) - 1)]
+
+    def steady(self, family: Family, letter: int) -> bool:
+        """Tell whether steps on a letter do nothing but use up the family's earliest times."""
+        demands, first, last = family
+        return self.step(family, letter) == [(demands, first + 1, last)]
+
+    def stretch(self, family: Family, letter: int) -> Family:
+        """Add the later times that waiting reaches with the demands unchanged."""
+        demands, first, last = family
+        key = demands, letter & demands.mask, last
+        if key not in self._stretched:
+            while last < self._end:
+                stop = min(demands.events[bisect_right(demands.events, last)], self._end)
+                if (demands, last + 1, stop) not in self._pieces(
+                    (demands, last, stop - 1), letter
+                ):
+                    break
+                last = stop
+            self._stretched[key] = last
+        return demands, first, self._stretched[key]
+
+    def wait(self, family: Family, letter: int) -> list[Family]:
+        """Return all that waiting on a letter for any time, or none, can lead to."""
+        key = family, letter & family[0].mask
+        if key not in self._waits:
+            work = [self.stretch(family, letter)]
+            reached = {family[0]: list(work)}
+            for parent in work:
+                for child in self.step(parent, letter):
+                    new = _uncovered(child, [parent, *reached.get(child[0], ())])
+                    if new and new[1] == new[2]:
+                        # A running deadline would count down one wait at a time. Pinned to
+                        # the clock it does not change, and the waits become one interval.
+                        pinned = self.duties.anchor(new[0], new[1])
+                        new = _uncovered((pinned, new[1], new[2]), reached.get(pinned, ()))
+                    if new:
+                        work.append(self.stretch(new, letter))
+                        reached.setdefault(new[0], []).append(work[-1])
+            self._waits[key] = _join(work)
+        return self._waits[key]
+
+    def cross(self, families: Iterable[Family], here: int | None, there: int) -> list[Family]:
+        """Wait on the letter `here`, unless it is None, and then step onto `there`."""
+        if here is not None:
+            families = [later for family in families for later in self.wait(family, here)]
+        return _reduce(after for family in families for after in self.step(family, there))
+
+    def covers(self, better: Family, worse: Family, letter: int | None) -> bool:
+        """Tell whether one family, by waiting on `letter`, can do all that another can."""
+        if better[1] > worse[1]:
+            return False
+        if better[0] is worse[0] and better[2] >= worse[2]:
+            return True
+        return not _uncovered(worse, [better] if letter is None else self.wait(better, letter))
+
+    def finish(self, family: Family, letter: int, can_wait: bool) -> int | None:
+        """Return the earliest `now` at which the path may stop on this letter, if any."""
+        demands, first, last = family
+        if not can_wait:
+            first = self._end
+        times = (now for now in (first, *demands.events) if first <= now <= last)
+        return next((now for now in times if self.duties.rests(demands, letter, now)), None)
+
+    def _pieces(self, family: Family, letter: int) -> list[Family]:
+        demands, first, last = family
+        last = min(last, self._end - 1)
+        pieces = []
+        while first <= last:
+            stop = min(demands.events[bisect_right(demands.events, first)], last + 1)
+            for result in self.duties.step(demands, letter, first):
+                pieces.append((self.duties.simplify(result, first + 1, stop), first + 1, stop))
+            first = stop
+        return pieces
+
+
+def _join(families: list[Family]) -> list[Family]:
+    """Unite families with the same demands whose times meet. The earliest comes first."""
+    if len(families) < 2:
+        return families
+    joined: list[Family] = []
+    newest: dict[Demands, int] = {}
+    for demands, first, last in sorted(families, key=lambda family: family[1]):
+        i = newest.get(demands)
+        if i is not None and first <= joined[i][2] + 1:
+            joined[i] = demands, joined[i][1], max(last, joined[i][2])
+        else:
+            newest[demands] = len(joined)
+            joined.append((demands, first, last))
+    return joined
+
+
+def _reduce(families: Iterable[Family]) -> list[Family]:
+    """Join families, and drop those that the others cover."""
+    kept = _join(list(families))
+    if 1 < len(kept) <= 24:  # the test is quadratic, and leaving it out is safe
+        for family in kept[::-1]:
+            others = [other for other in kept if other is not family]
+            if not _uncovered(family, others):
+                kept = others
+    return kept
+
+
+def _uncovered(family: Family, rivals: Iterable[Family]) -> Family | None:
+    """Trim from a family's ends the times at which some rival demands no more."""
+    demands, first, last = family
+    for other, since, until in rivals:
+        if not (since <= first <= until or since <= last <= until):
+            continue
+        if other is demands or other.weaker(demands, max(first, since), min(last, until)):
+            first, last = (until + 1, last) if since <= first else (first, since - 1)
+            if first > last:
+                return None
+    return demands, first, last
