@@ -109,4 +109,9 @@ class MapWorld:
         source, target = system.source[edges], system.target[edges]
         touch = region.touches(points[source], points[target], self.margin)
         diagonal = (system.cells[source] != system.cells[target]).all(axis=1)
-        return edges[touch & ~diagonal], edges[touch & diagonal]
+        straight, edges = edges[touch & ~diagonal], edges[touch & diagonal]
+        # A diagonal that only grazes a corner does not enter: a nudge to one side clears it.
+        a, b = points[system.source[edges]], points[system.target[edges]]
+        nudge = 1e-5 * (b - a)[:, ::-1] * (1, -1)
+        left, right = (region.touches(a + n, b + n, self.margin) for n in (nudge, -nudge))
+        return straight, edges[left & right]
