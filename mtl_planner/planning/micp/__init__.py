@@ -1,0 +1,1 @@
+"""Mixed-integer programs for a mission: encodings, one sparse model, and solvers."""

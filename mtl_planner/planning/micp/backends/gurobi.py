@@ -1,0 +1,72 @@
+"""Gurobi, where it is installed and its licence takes the model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.planning.micp.backends.job import GAP, Job, Listener, Solution, SolverError
+
+
+def run(job: Job, improved: Listener) -> Solution:
+    try:
+        import gurobipy
+    except ImportError as error:
+        raise SolverError('Gurobi is not installed: pip install gurobipy') from error
+    try:
+        with gurobipy.Env(empty=True) as environment:
+            _configure(gurobipy, environment, job)
+            with gurobipy.Model(env=environment.start()) as model:
+                return _solve(gurobipy.GRB, model, job, improved)
+    except gurobipy.GurobiError as error:
+        raise SolverError(f'Gurobi refused: {error}') from error
+
+
+def _configure(gurobipy: Any, environment: Any, job: Job) -> None:
+    """Set parameters before the environment starts, as licences and servers require."""
+    known = {name.lower(): name for name in dir(gurobipy.GRB.Param) if name[0] != '_'}
+    ours = {'OutputFlag': 0, 'LogToConsole': 0, 'MIPGap': 0.0, 'MIPGapAbs': GAP}
+    for name, value in ours.items():
+        environment.setParam(name, value)
+    for name, value in job.parameters.items():
+        key = known.get(str(name).lower().replace('_', ''))
+        if key is None:
+            hint = did_you_mean(str(name), known.values())
+            raise InputError(f'unknown Gurobi parameter {shown(name)}. {hint}')
+        try:
+            environment.setParam(key, value)
+        except (gurobipy.GurobiError, TypeError, ValueError) as error:
+            # The value stays out of the message: it may be a password.
+            raise InputError(f'the Gurobi parameter {key} cannot take that value') from error
+
+
+def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
+    program, settings = job.program, model.Params
+    kinds = np.where(program.integer, grb.INTEGER, grb.CONTINUOUS)
+    x = model.addMVar(len(kinds), ub=program.upper, obj=program.cost, vtype=kinds)
+    equal = program.low == program.high
+    for sense, side, rows in (
+        ('=', program.low, equal),
+        ('>', program.low, np.isfinite(program.low) & ~equal),
+        ('<', program.high, np.isfinite(program.high) & ~equal),
+    ):
+        model.addMConstr(program.matrix[rows], x, sense, side[rows])
+    settings.Cutoff = min(settings.Cutoff, job.cutoff)
+    settings.BestObjStop = max(settings.BestObjStop, job.target)
+    settings.TimeLimit = min(settings.TimeLimit, job.budget.left)
+    cutoff = settings.Cutoff if settings.Cutoff < grb.INFINITY else math.inf
+
+    def on_event(_: Any, where: int) -> None:
+        if where == grb.Callback.MIPSOL:
+            bound = model.cbGet(grb.Callback.MIPSOL_OBJBND)
+            improved(Solution(np.array(model.cbGetSolution(x.tolist())), min(bound, cutoff)))
+
+    model.optimize(on_event)
+    if model.Status in (grb.INFEASIBLE, grb.INF_OR_UNBD, grb.CUTOFF):  # no cost is negative
+        return Solution(None, cutoff)
+    if model.Status in (grb.NUMERIC, grb.UNBOUNDED):
+        raise SolverError('Gurobi met numerical trouble')
+    if model.IsMIP:
+        return Solution(x.X if model.SolCount else None, min(model.ObjBound, cutoff))
+    return Solution(x.X, model.ObjVal) if model.Status == grb.OPTIMAL else Solution()

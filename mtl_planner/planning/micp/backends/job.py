@@ -1,0 +1,38 @@
+"""What a back end is asked, and what it answers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.micp.model import Program
+
+# A solver stops once its bound is this close to its best cost. The cheapest move costs 1.
+GAP = 1e-7
+
+
+class SolverError(Exception):
+    """A solver is missing, refused the model or failed."""
+
+
+class Job(NamedTuple):
+    program: Program
+    budget: Budget
+    cutoff: float  # solutions that cost more are of no interest
+    target: float  # a solution that costs no more is good enough
+    parameters: Mapping[str, Any]
+
+
+class Solution(NamedTuple):
+    """The best point found, and a proven lower bound, which is infinite if there is no point."""
+
+    values: np.ndarray | None = None
+    bound: float = -math.inf
+
+
+Listener = Callable[[Solution], object]  # hears each better solution
+Backend = Callable[[Job, Listener], Solution]

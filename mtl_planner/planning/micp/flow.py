@@ -1,0 +1,105 @@
+"""One unit of flow through the network, unrolled in time: x[i] is an arc taken at a step."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from mtl_planner.planning.micp.model import MAX_VARIABLES, ONE, ZERO, Model, require_room
+from mtl_planner.planning.micp.network import Network
+
+
+class Flow:
+    """`allowed[t, node]` says where the flow may be, with the background as the last node."""
+
+    def __init__(self, model: Model, network: Network, allowed: np.ndarray, integer: bool) -> None:
+        self._model, self._network = model, network
+        self.horizon = horizon = len(allowed) - 1
+        self._leaves, self.arc = np.nonzero(_usable(model, network, allowed))
+        self._arrives = self._leaves + network.steps[self.arc]
+        self._source, self._target = network.source[self.arc], network.target[self.arc]
+        self.x = model.variables(len(self.arc), network.cost[self.arc], integer=integer)
+        early = self._arrives < horizon
+        model.equate(
+            horizon * network.size,
+            (self._leaves * network.size + self._source, self.x, 1),
+            ((self._arrives * network.size + self._target)[early], self.x[early], -1),
+            (np.full(min(horizon, 1), network.start), ONE, -1),
+        )
+        model.constrain(1, (0, ONE if allowed[0, network.start] else ZERO, 1), low=1)
+
+    def inside(self, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return, at the steps in the mask, the flow that is in a set."""
+        # Flow between two nodes is in the background, so count the side that leaves it out.
+        outside = members[-1]
+        counted = members[self._target] != outside
+        total = self._arrivals(counted, steps, -1 if outside else 1, ONE if outside else ZERO)
+        total[0] = ONE if members[self._network.start] else ZERO
+        return total
+
+    def entering(self, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return, at the steps in the mask, the flow that has just entered a set."""
+        before = np.where(self._arrives - self._leaves > 1, members[-1], members[self._source])
+        return self._arrivals(members[self._target] & ~before, steps, 1, ZERO)
+
+    def path(self, values: np.ndarray) -> np.ndarray:
+        """Follow the flow. Should an LP split it, every branch is as cheap as the whole."""
+        network, amount = self._network, values[self.x]
+        used = np.flatnonzero(amount > 1e-6)
+        used = used[np.argsort(amount[used])]  # so that the fullest arc wins
+        starts = zip(self._leaves[used], self._source[used], strict=True)
+        onward, walk = dict(zip(starts, self.arc[used], strict=True)), cache(network.walk)
+        node, states = network.start, [network.states[network.start]]
+        while (arc := onward.get((len(states) - 1, node))) is not None:
+            states += walk(arc)
+            node = network.target[arc]
+        return np.array(states)
+
+    def occupancy(self, values: np.ndarray) -> np.ndarray:
+        network = self._network
+        amount = np.bincount(self.arc, values[self.x], len(network.cost))
+        total = np.zeros(network.safe.size)
+        total[network.states[network.start]] = 1
+        for arc in np.flatnonzero(amount > 1e-9):
+            np.add.at(total, network.walk(int(arc)), amount[arc])
+        return total
+
+    def _arrivals(
+        self, counted: np.ndarray, steps: np.ndarray, sign: int, base: int
+    ) -> np.ndarray:
+        """Return base + sign * the counted flow that arrives, at each of the steps."""
+        counted = counted & steps[self._arrives]
+        varies = np.bincount(self._arrives[counted], minlength=len(steps)) > 0
+        total, rows = self._model.variables_at(varies), np.flatnonzero(varies)
+        arrivals = self._arrives[counted], self.x[counted], -sign
+        self._model.equate(len(steps), (rows, total[rows], 1), (rows, base, -1), arrivals)
+        return np.where(varies, total, base)
+
+
+def require_room_to_unroll(network: Network, horizon: int) -> None:
+    """Refuse a flow that no pruning is likely to bring within the limit."""
+    cells = horizon * max(len(network.cost), network.size)
+    if cells > 4 * MAX_VARIABLES or horizon > MAX_VARIABLES / 10:
+        require_room(max(cells, 10 * horizon))
+
+
+def _usable(model: Model, network: Network, allowed: np.ndarray) -> np.ndarray:
+    """Return which arcs, at which steps, lie on an allowed way from the start to the horizon."""
+    horizon, source, target = len(allowed) - 1, network.source, network.target
+    barred = np.cumsum(~allowed[:, -1])
+    usable = np.zeros((horizon, len(source)), bool)
+    reached = np.zeros_like(allowed)
+    reached[0, network.start] = allowed[0, network.start]
+    for t in range(horizon):
+        model.budget.check()
+        arcs = np.flatnonzero(reached[t, source] & (t + network.steps <= horizon))
+        end = t + network.steps[arcs]
+        fine = allowed[end, target[arcs]] & (barred[end - 1] == barred[t])
+        usable[t, arcs[fine]] = reached[end[fine], target[arcs[fine]]] = True
+    reached[:-1] = False  # from here on: the horizon can be reached
+    for t in reversed(range(horizon)):
+        model.budget.check()
+        usable[t] &= reached[np.minimum(t + network.steps, horizon), target]
+        reached[t, source[usable[t]]] = True
+    return usable

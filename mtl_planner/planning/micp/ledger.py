@@ -1,0 +1,109 @@
+"""Keep the best verified plan and the best proven bound. Only they decide the status."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.micp.backends.job import Solution, SolverError
+from mtl_planner.planning.micp.model import Program
+from mtl_planner.planning.micp.solver import Solver
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Outcome, Status
+
+_TOLERANCE = 1e-6  # in units: costs that differ by less are equal
+_SPREAD = 1e10  # between the dearest and the cheapest move that a solver can tell from zero
+
+
+class Encoding(NamedTuple):
+    program: Program
+    path: Callable[[np.ndarray], np.ndarray]  # reads the states from a solution
+    occupancy: Callable[[np.ndarray], np.ndarray]  # of each state, summed over time
+
+
+def normalised(problem: Problem) -> tuple[Problem, float]:
+    """Return the problem with its cheapest move costing 1, and what that move really costs.
+
+    The tolerances of solvers are absolute, so they mean something only on a fixed scale.
+    """
+    costs = problem.system.cost[problem.system.cost > 0]
+    unit = float(max(costs.min(), costs.max() / _SPREAD)) if len(costs) else 1.0
+    return replace(problem, system=replace(problem.system, cost=problem.system.cost / unit)), unit
+
+
+class Ledger:
+    """The state of one solve. Costs are in units, those of the normalised `problem`."""
+
+    def __init__(self, problem: Problem, method: str, solver: Solver, budget: Budget) -> None:
+        self.problem, self._unit = normalised(problem)
+        self.method, self.solver, self.budget = method, solver, budget
+        self.path: np.ndarray | None = None
+        self.cost, self.bound = math.inf, 0.0
+        costs = self.problem.system.cost
+        self._whole = bool((costs == costs.round()).all())
+        self._blurred = bool(((costs > 0) & (costs < 1)).any())
+
+    @property
+    def settled(self) -> bool:
+        return self.bound >= self.cost * (1 - 1e-12) - _TOLERANCE
+
+    def offer(self, path: np.ndarray) -> bool:
+        """Keep a path if it is the best so far. Tell whether it meets the mission."""
+        valid = self.problem.accepts(path)
+        if valid and (cost := self.problem.cost(path)) < self.cost:
+            self.path, self.cost = path, cost
+            self._report()
+        return valid
+
+    def prove(self, bound: float) -> None:
+        """Take note of a lower bound."""
+        if self._whole and math.isfinite(bound):
+            bound = math.ceil(bound * (1 - 1e-12) - 1e-3)
+        if bound > self.bound:
+            self.bound = bound
+            self._report()
+
+    def bound_by(self, relaxation: Program, budget: Budget) -> np.ndarray | None:
+        """Solve a program that no plan can beat, and return its best point."""
+        solution = self.solver.solve(relaxation, budget, *self._window())
+        self.prove(solution.bound)
+        return solution.values
+
+    def solve(self, encoding: Encoding, budget: Budget, *, complete: bool = True) -> None:
+        """Look for a better plan. Only a `complete` encoding, with every plan, gives a bound."""
+
+        def note(solution: Solution) -> bool:
+            valid = solution.values is None or self.offer(encoding.path(solution.values))
+            if valid and complete:
+                self.prove(solution.bound)
+            return valid
+
+        if not note(self.solver.solve(encoding.program, budget, *self._window(), note)):
+            raise SolverError(f'{self.solver.name} returned a path that fails the mission')
+
+    def outcome(self, message: str = '', *, failed: bool = False) -> Outcome:
+        bound: float | None = min(self.bound, self.cost) * self._unit
+        if self.path is None:
+            status = Status.ERROR if failed else Status.TIMEOUT
+            if self.bound == math.inf:
+                status, bound = Status.INFEASIBLE, None
+        elif self.settled and self._blurred and 0 < self.cost < 1:
+            status, bound = Status.FEASIBLE, 0.0
+            message = 'the costs span too many orders of magnitude for the solver to give a proof'
+        else:
+            status = Status.OPTIMAL if self.settled else Status.FEASIBLE
+        return Outcome(status, self.method, self.path, bound, self.solver.name, message)
+
+    def _window(self) -> tuple[float, float]:
+        """Return the cost that a better plan cannot exceed, and the one that ends the search."""
+        return self.cost - (0.5 if self._whole else _TOLERANCE / 2), self.bound + _TOLERANCE / 2
+
+    def _report(self) -> None:
+        if self.bound < math.inf:
+            cost = None if self.path is None else self.cost * self._unit
+            self.budget.report(self.method, cost, min(self.bound, self.cost) * self._unit)

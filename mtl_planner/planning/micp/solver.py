@@ -1,0 +1,64 @@
+"""Choose a back end, and hold it to the time limit."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.micp.backends import gurobi, highs, sat
+from mtl_planner.planning.micp.backends.isolation import run_isolated
+from mtl_planner.planning.micp.backends.job import Backend, Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.model import Program
+
+_BACKENDS: dict[str, Backend] = {'highs': highs.run, 'gurobi': gurobi.run, 'z3': sat.run}
+_ISOLATED_ENTRIES = 60_000  # a smaller model overruns by less than a process takes to start
+
+
+class Solver:
+    """Solves the programs of one problem. `name` is the back end in use."""
+
+    def __init__(self, choice: str, gurobi_params: Mapping[str, Any] | None = None) -> None:
+        self._may_fall_back = choice == 'auto'
+        self._parameters = dict(gurobi_params or {})
+        self.name = choice if choice != 'auto' else 'gurobi' if find_spec('gurobipy') else 'highs'
+
+    def solve(
+        self,
+        program: Program,
+        budget: Budget,
+        cutoff: float = math.inf,
+        target: float = -math.inf,
+        improved: Listener = lambda solution: None,
+    ) -> Solution:
+        budget.check()
+        if not program.matrix.getnnz(axis=1).all():  # only a broken row is left with no variable
+            return Solution(None, math.inf)
+        if not len(program.cost):
+            return Solution(np.empty(0), 0.0)
+        job = Job(program, budget, cutoff, target, self._parameters)
+        try:
+            return self._run(job, improved)
+        except SolverError as error:
+            if not self._may_fall_back or self.name == 'highs':
+                raise
+            _say_once(f'Using HiGHS. {error}')
+            self.name = 'highs'
+            return self._run(job, improved)
+
+    def _run(self, job: Job, improved: Listener) -> Solution:
+        # Gurobi keeps to its limit, and a licence may not allow for a second process.
+        if self.name != 'gurobi' and job.program.matrix.nnz > _ISOLATED_ENTRIES:
+            return run_isolated(_BACKENDS[self.name], job, improved)
+        return _BACKENDS[self.name](job, improved)
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger(__name__).warning(message)
