@@ -1,0 +1,49 @@
+# Parameters of planner_node and follower_node, at their defaults. docs/ros.md has the ranges.
+# All but `mission`, `stamped_cmd_vel` and `rate` can be changed with `ros2 param set`.
+
+/**/planner_node:
+  ros__parameters:
+    regions_file: ''          # YAML with a `regions:` key; a scenario file serves
+    mission: ''               # a first mission, as if sent on the topic
+
+    # The robot and its lattice
+    robot_radius: 0.22        # m
+    speed: 0.5                # m/s; keep it at about 70 % of the follower's max_speed
+    cell_size: 0.25           # m; a step lasts sqrt(2) * cell_size / speed
+    map_type: auto            # occupancy, costmap (already inflated) or auto
+    occupied_threshold: 50    # the least value of an obstacle, unless the map is a costmap
+
+    # Planning
+    cost: distance            # or unit
+    method: auto              # search, edge_flow, or the baselines paper, standard and sat
+    solver: auto              # highs or gurobi
+    gurobi_params: ''         # 'Name=value Name=value'
+    time_limit: 10.0          # s for one plan
+    explain_time_limit: 5.0   # s for explaining an infeasible mission, after the verdict
+    horizon: '0'              # when open-ended missions end: steps, or 10min; 0: as needed
+
+    # Room for tracking errors. Each shrinks when the mission leaves no other way.
+    obstacle_margin: 0.05     # m beyond robot_radius
+    region_margin: 0.1        # m around keep-outs; goals are entered at least half as deep
+    time_margin: 2.0          # s on deadlines, dwells and closures
+    turn_rate: 1.5            # rad/s; sets the pause at a sharp corner
+
+    # Supervision
+    max_lag: 3.0              # s behind the stamps before a replan
+    max_deviation: 0.3        # m off the path before a replan
+    pose_timeout: 1.5         # s before the status reports a stale pose
+    base_frame: base_link
+    # odom_origin: [0.0, 0.0, 0.0]   # without TF: the odometry's frame in the map's frame
+
+/**/follower_node:
+  ros__parameters:
+    stamped_cmd_vel: false    # true: TwistStamped
+    max_speed: 0.7            # m/s
+    max_acceleration: 1.0     # m/s^2
+    max_turn_rate: 2.0        # rad/s
+    max_turn_acceleration: 4.0  # rad/s^2
+    rate: 20.0                # commands a second
+    pose_timeout: 0.5         # s without a pose before it stops
+    planner_timeout: 1.0      # s without the planner's heartbeat before it stops
+    base_frame: base_link
+    # odom_origin: [0.0, 0.0, 0.0]

@@ -1,0 +1,1 @@
+"""Carry a mission out: plan with margins, follow, monitor and replan. No ROS in here."""

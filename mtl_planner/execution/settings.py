@@ -1,0 +1,124 @@
+"""What can be tuned. Each field becomes a ROS parameter, with its description and range."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from mtl_planner import limits
+from mtl_planner.files.field import Field
+from mtl_planner.logic.parser import parse_time
+from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
+from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED
+
+
+def setting(
+    default: Any,
+    about: str,
+    *,
+    within: tuple[float, float] | None = None,
+    among: tuple[str, ...] | None = None,
+    fixed: bool = False,
+) -> Any:
+    """Declare a field. A `fixed` one cannot change while its node runs."""
+    metadata = {'about': about, 'within': within, 'among': among, 'fixed': fixed}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Refuses bad values, and gives each good one the type of its default."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            given = Field(getattr(self, spec.name), spec.name)
+            value: Any
+            if isinstance(spec.default, bool):
+                value = given.flag()
+            elif isinstance(spec.default, tuple):
+                value = tuple(item.number() for item in given.default(()).items())
+            elif spec.metadata['within']:
+                value = given.number(*spec.metadata['within'])
+                value = given.integer() if isinstance(spec.default, int) else value
+            else:
+                among = spec.metadata['among']
+                value = given.choice(among) if among else given.text()
+            object.__setattr__(self, spec.name, value)
+
+
+@dataclass(frozen=True)
+class PlannerSettings(Settings):
+    cell_size: float = setting(CELL_SIZE, 'Side of a lattice cell (m).', within=(0.001, 100.0))
+    robot_radius: float = setting(ROBOT_RADIUS, "The robot's radius (m).", within=(0.0, 100.0))
+    speed: float = setting(
+        SPEED, 'Top speed of a plan (m/s). A step is a diagonal move at it.', within=(0.001, 100.0)
+    )
+    cost: str = setting('distance', 'What a plan minimises.', among=COSTS)
+    method: str = setting('auto', 'How to plan.', among=METHODS)
+    solver: str = setting('auto', 'The MIP solver.', among=SOLVERS)
+    gurobi_params: str = setting('', 'Gurobi parameters, as "Name=value Name=value".')
+    time_limit: float = setting(TIME_LIMIT, 'Time for one plan (s).', within=(0.001, 86400.0))
+    explain_time_limit: float = setting(
+        5.0, 'Time for explaining an infeasible mission (s). 0: none.', within=(0.0, 86400.0)
+    )
+    horizon: str = setting(
+        '0', 'When open-ended missions end: steps, or a time such as 10min. 0: as needed.'
+    )
+    map_type: str = setting(
+        'auto', 'A costmap is already inflated.', among=('auto', 'occupancy', 'costmap')
+    )
+    occupied_threshold: int = setting(
+        50, 'The least value of an obstacle, unless the map is a costmap.', within=(1, 100)
+    )
+    obstacle_margin: float = setting(
+        0.05, 'Preferred clearance from obstacles, beyond the radius (m).', within=(0.0, 10.0)
+    )
+    region_margin: float = setting(
+        0.1, 'Preferred clearance from keep-outs (m). Goals get half as depth.', within=(0.0, 10.0)
+    )
+    time_margin: float = setting(
+        2.0, 'Preferred slack on deadlines, dwells and closures (s).', within=(0.0, 3600.0)
+    )
+    turn_rate: float = setting(
+        1.5, 'Mean rate of a turn on the spot, for pauses at corners (rad/s).', within=(0.05, 1e3)
+    )
+    max_lag: float = setting(3.0, 'Replan when this far behind (s).', within=(0.1, 86400.0))
+    max_deviation: float = setting(
+        0.3, 'Replan when this far off the path (m).', within=(0.01, 100.0)
+    )
+    pose_timeout: float = setting(1.5, 'A pose this old is stale (s).', within=(0.05, 60.0))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        with Field(self.horizon, 'horizon').blamed():
+            limits.require(self.horizon_steps, limits.HORIZON_STEPS, 'steps')
+        if any('=' not in pair for pair in self.gurobi_params.split()):
+            raise Field(None, 'gurobi_params').error('write each one as Name=value')
+
+    @property
+    def step_seconds(self) -> float:
+        return math.sqrt(2) * self.cell_size / self.speed
+
+    @property
+    def horizon_steps(self) -> int:
+        return math.ceil(parse_time(self.horizon or '0').steps(self.step_seconds))
+
+    @property
+    def options(self) -> Options:
+        pairs = dict(pair.split('=', 1) for pair in self.gurobi_params.split())
+        return Options(self.method, self.solver, self.time_limit, pairs)
+
+
+@dataclass(frozen=True)
+class DriveLimits(Settings):
+    max_speed: float = setting(
+        0.7, "Top speed (m/s). Above the planner's speed, to catch up.", within=(0.01, 100.0)
+    )
+    max_acceleration: float = setting(
+        1.0, 'Speeding up and braking (m/s^2).', within=(0.01, 100.0)
+    )
+    max_turn_rate: float = setting(2.0, 'Top rate of turn (rad/s).', within=(0.01, 100.0))
+    max_turn_acceleration: float = setting(
+        4.0, 'Change in the rate of turn (rad/s^2).', within=(0.01, 1000.0)
+    )

@@ -1,0 +1,128 @@
+"""What the three nodes share: checked parameters, latched topics, and a clean exit."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from collections.abc import Callable
+from dataclasses import Field, fields, replace
+from typing import Any, Generic, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from mtl_planner.errors import InputError
+from mtl_planner.execution.settings import Settings
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+S = TypeVar('S', bound=Settings)
+
+
+class BaseNode(Node, Generic[S]):
+    """A node whose parameters are the fields of `settings`."""
+
+    def __init__(self, name: str, kind: type[S]) -> None:
+        super().__init__(name)
+        given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        specs = {spec.name: spec for spec in fields(kind)}
+        self.settings = kind(**{key: given[key] for key in specs if key in given})
+        for key, spec in specs.items():
+            value = getattr(self.settings, key)
+            value = list(value) if isinstance(value, tuple) else value
+            self.declare_parameter(key, value, _descriptor(spec), ignore_override=True)
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+    def reconfigure(self, settings: S, changed: set[str]) -> None:
+        """Put new settings to work, or raise `InputError` to refuse them."""
+
+    def close(self) -> None:
+        """Say what must be said before the node goes."""
+
+    def now(self) -> float:
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """Start a timer that runs on even when simulated time stands still."""
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def listen(self, kind: type, topic: str, callback: Callable, qos: QoSProfile) -> Any:
+        """Subscribe, and keep quiet about publishers that another subscription is there for."""
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
+
+    def listen_latched(self, kind: type, topic: str, callback: Callable) -> Any:
+        """Hear latched and volatile publishers alike. A message may arrive twice."""
+        self.listen(kind, topic, callback, LATCHED)
+        return self.listen(kind, topic, callback, QoSProfile(depth=1))
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        ours = {spec.name for spec in fields(self.settings)}
+        changes = {each.name: each.value for each in parameters if each.name in ours}
+        try:
+            settings = replace(self.settings, **{key: _plain(v) for key, v in changes.items()})
+            self.reconfigure(settings, set(changes))
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = settings
+        return SetParametersResult(successful=True)
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, 'tolist') else value  # arrays come as array.array
+
+
+def _descriptor(spec: Field) -> ParameterDescriptor:
+    about = spec.metadata
+    # Dynamic typing lets `speed:=1` stand for 1.0. The settings check every value.
+    descriptor = ParameterDescriptor(
+        description=about['about'], read_only=about['fixed'], dynamic_typing=True
+    )
+    if about['among']:
+        descriptor.additional_constraints = f'One of: {", ".join(about["among"])}'
+    if about['within']:
+        low, high = about['within']
+        if isinstance(spec.default, int):
+            descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+        else:
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    return descriptor
+
+
+def run(make: Callable[[], BaseNode]) -> int:
+    """Spin a node until a signal comes. ROS stays up until the node has had its last word."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make()
+    except InputError as error:
+        print(f'error: {error}', file=sys.stderr)
+        rclpy.shutdown()
+        return 2
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not signals:
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        node.close()
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
