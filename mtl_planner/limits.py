@@ -13,6 +13,10 @@ YAML_BYTES = 4_000_000
 YAML_VALUES = 300_000  # with every alias expanded
 YAML_NESTING = 32
 MAGNITUDE = 1e9  # of any number in a file or setting
+PARTS_BY_CELLS = 500_000_000  # a mission's names and operators, times the world's cells
+PARTS_BY_STEPS = 100_000_000
+REGION_TESTS = 50_000_000  # of a cell against one side of a shape
+CLEARANCE_TESTS = 20_000_000  # of a cell near an obstacle against one row of pixels
 MODEL_VARIABLES = 3_000_000
 SEARCH_BYTES = 1_000_000_000
 

@@ -2,39 +2,32 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mtl_planner import limits
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.files.document import Bare
+from mtl_planner.files.document import as_loaded
 from mtl_planner.files.field import Field
+from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.parser import parse, parse_time
 from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tokens import error_at
-from mtl_planner.world.discrete import GraphWorld, GridWorld
-from mtl_planner.world.lattice import Lattice
-from mtl_planner.world.map_file import load_map
 from mtl_planner.world.map_world import MapWorld
-from mtl_planner.world.region_file import read_regions, region_parts
+from mtl_planner.world.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
 
-World = GraphWorld | GridWorld | MapWorld
-
-FORMAT_VERSION = 1
-COSTS = ('unit', 'distance')
-CELL_SIZE, ROBOT_RADIUS, SPEED = 0.25, 0.22, 0.5  # where a scenario is silent
-
-_COMMON_KEYS = ('start', 'regions', 'mission', 'horizon', 'cost', 'version')
-_WORLD_KEYS = {
-    'map': ('cell_size', 'robot', 'occupied_threshold'),
-    'grid': ('step_seconds',),
-    'graph': ('step_seconds',),
-}
+__all__ = [
+    'CELL_SIZE',
+    'COSTS',
+    'ROBOT_RADIUS',
+    'SPEED',
+    'Scenario',
+    'World',
+    'load_scenario',
+    'parse_mission',
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +45,23 @@ class Scenario:
         return replace(self, mission=mission, file=None)
 
     def formula(self) -> Formula:
-        """Parse the mission and check its names."""
+        """Parse the mission and check its names and its size."""
         with Field(self.mission, 'mission', self.file).blamed():
-            return parse_mission(self.mission, self.world.regions)
+            formula = parse_mission(self.mission, self.world.regions)
+            _require_affordable(formula, self.world)
+        return formula
+
+
+def _require_affordable(formula: Formula, world: World) -> None:
+    """Refuse sizes that are each within their limit, but not together."""
+    parts = list(walk(formula))
+    cells = world.lattice.size if isinstance(world, MapWorld) else world.size
+    steps = bounded_horizon(formula, world.step_seconds)
+    what, advice = 'names and operators times', 'Split the mission, or plan on larger cells.'
+    limits.require(len(parts) * cells, limits.PARTS_BY_CELLS, f'{what} cells', advice)
+    limits.require(len(parts) * steps, limits.PARTS_BY_STEPS, f'{what} steps', advice)
+    if isinstance(world, MapWorld):
+        world.require_labels({part.name for part in parts if isinstance(part, Name)})
 
 
 def parse_mission(text: str, regions: Iterable[str]) -> Formula:
@@ -74,114 +81,11 @@ def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:
 
     The mission is checked when it is planned, so that `with_mission` can replace a bad one.
     """
-    top = Field(_text_keys(source)) if isinstance(source, Mapping) else Field.load(source)
-    if (version := top['version'].default(FORMAT_VERSION).integer(1)) > FORMAT_VERSION:
-        raise top['version'].error(f'format {version} needs a newer mtl_planner')
-    every_key = [*_COMMON_KEYS, *_WORLD_KEYS, *(k for ks in _WORLD_KEYS.values() for k in ks)]
-    names = top.names(every_key)
-    kind = top.one_of(list(_WORLD_KEYS))
-    for name in names:
-        if name not in (kind, *_COMMON_KEYS, *_WORLD_KEYS[kind]):
-            raise top[name].error(f'does not apply to a {kind}')
-    world, start = {'map': _read_map, 'grid': _read_grid, 'graph': _read_graph}[kind](top)
+    top = Field(as_loaded(source)) if isinstance(source, Mapping) else Field.load(source)
+    world, start = read_world(top)
+    if start is None:
+        raise top['start'].error('is missing')
     horizon = top['horizon'].text() if top['horizon'].given else None
     with top['horizon'].blamed():
         parse_time(horizon or '0')
     return Scenario(world, start, top['mission'].default('').text(), horizon, top.file)
-
-
-def _read_map(top: Field) -> tuple[World, Any]:
-    robot = top['robot'].default({})
-    robot.names(('radius', 'speed'))
-    radius = robot['radius'].default(ROBOT_RADIUS).number(0)
-    speed = robot['speed'].default(SPEED).positive()
-    cell_size = top['cell_size'].default(CELL_SIZE).positive()
-    cost = top['cost'].default('distance').choice(COSTS)
-    start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y and perhaps yaw
-    path = top['map'].path()
-    with top['map'].blamed():
-        grid = load_map(path)
-    if top['occupied_threshold'].given:
-        grid = replace(grid, threshold=round(top['occupied_threshold'].number(1, 100)))
-    with top['cell_size'].blamed():
-        lattice = Lattice(grid, cell_size, radius, cost)
-    return MapWorld(lattice, read_regions(top['regions']), speed), start
-
-
-def _read_grid(top: Field) -> tuple[World, Any]:
-    cost = top['cost'].default('unit').choice(COSTS)
-    step_seconds = top['step_seconds'].default(1).positive()
-    world = GridWorld(_free_cells(top['grid']), {}, cost, step_seconds)
-
-    def cell(item: Field) -> tuple[int, int]:
-        x, y = (value.integer() for value in item.items(2))
-        with item.blamed():
-            world.require_cell(x, y)
-        return x, y
-
-    start = cell(top['start'])
-    with top['start'].blamed():
-        world.locate(start)
-    regions = {name: list(map(cell, items)) for name, items in _members(top, 'cells').items()}
-    return replace(world, regions=regions), start
-
-
-def _free_cells(grid: Field) -> np.ndarray:
-    if 'rows' in grid.names(('width', 'height', 'rows')):
-        grid.names(('rows',))
-        rows = [row.text() for row in grid['rows'].items()]
-        width, height = max(map(len, rows), default=0), len(rows)
-    else:
-        rows, width, height = [], grid['width'].integer(1), grid['height'].integer(1)
-    with grid.blamed():
-        limits.require(width * height, limits.LATTICE_CELLS, 'cells')
-    if not width or any(len(row) != width or set(row) - set('.#') for row in rows):
-        raise grid['rows'].error("rows must be equally long, and made of '.' and '#'")
-    if not rows:
-        return np.ones((height, width), bool)
-    return np.array([list(row) for row in reversed(rows)]) == '.'
-
-
-def _read_graph(top: Field) -> tuple[World, Any]:
-    top['graph'].names(('edges',))
-    unit = top['cost'].default('distance').choice(COSTS) == 'unit'
-    edges = []
-    for edge in top['graph']['edges'].items():
-        parts = edge.items(2, 3)
-        source, target = _state(parts[0]), _state(parts[1])
-        cost = parts[2].number(0) if parts[2:] and not unit else float(str(source) != str(target))
-        edges.append((source, target, cost))
-    if not edges:
-        raise top['graph']['edges'].error('is empty')
-    world = GraphWorld(edges, {}, top['step_seconds'].default(1).positive())
-
-    def known(item: Field) -> Any:
-        state = _state(item)
-        with item.blamed():
-            world.locate(state)
-        return state
-
-    regions = {name: list(map(known, items)) for name, items in _members(top, 'states').items()}
-    return replace(world, regions=regions), known(top['start'])
-
-
-def _state(item: Field) -> str | int:
-    numeric = isinstance(item.value, Bare | int) and re.fullmatch(
-        r'0|-?[1-9][0-9]{0,17}', item.text()
-    )
-    return int(item.text()) if numeric else item.text()
-
-
-def _members(top: Field, key: str) -> dict[str, list[Field]]:
-    members: dict[str, list[Field]] = {}
-    for name, parts in region_parts(top['regions']).items():
-        for part in parts:
-            part.names((key,))
-            members.setdefault(name, []).extend(part[key].items())
-    return members
-
-
-def _text_keys(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _text_keys(item) for key, item in value.items()}
-    return [_text_keys(item) for item in value] if isinstance(value, list | tuple) else value

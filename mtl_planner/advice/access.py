@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from mtl_planner import limits
 from mtl_planner.advice.trials import least
@@ -31,6 +30,8 @@ class Reason(NamedTuple):
 
 def why_unreachable(world: MapWorld, start: Any, name: str, budget: Budget) -> Reason:
     """Tell apart a region off the map, in a wall, walled off, too small, or past a tight door."""
+    from scipy import ndimage  # slow to import, and seldom needed
+
     lattice, region = world.lattice, world.regions[name]
     grid = lattice.grid
     x, y = _pixels_of(region, grid)

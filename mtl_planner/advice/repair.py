@@ -8,7 +8,6 @@ from decimal import Decimal
 from itertools import count
 from math import ceil, floor
 
-from mtl_planner import limits
 from mtl_planner.advice.signs import awaits, signed_walk
 from mtl_planner.advice.trials import Trials, least
 from mtl_planner.advice.wording import one_line
@@ -39,11 +38,11 @@ class Bound:
 
 
 class Repair:
-    """Every mission that comes out of here has been planned."""
+    """A mission is offered only once a plan for it has been found."""
 
     def __init__(self, scenario: Scenario, formula: Formula, trials: Trials, room: int) -> None:
         self.scenario, self.formula, self.trials = scenario, formula, trials
-        self.room = min(room, limits.HORIZON_STEPS // 2)
+        self.room = room
 
     def later_deadlines(self, conflict: Sequence[Formula]) -> str | None:
         """Put off one deadline if that is enough, and otherwise several."""
@@ -60,6 +59,10 @@ class Repair:
         windows = [b for bounds in self._bounds([self.formula]) for b in bounds if b.steps > steps]
         moves = {replace(b, direction=-1, room=b.steps): b.steps - steps for b in windows}
         return self._text(moves) if moves and self._works(moves) else None
+
+    def loosest(self) -> str:
+        """Return the mission with every deadline as late as is ever tried. It is not planned."""
+        return self._text(dict.fromkeys(self._bounds([self.formula])[0], self.room))
 
     def _one(self, bounds: Sequence[Bound]) -> str | None:
         best: dict[Bound, int] = {}

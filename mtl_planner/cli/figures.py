@@ -118,7 +118,9 @@ def _draw_timeline(ax: Any, events: Timeline, colours: dict[str, str], end: floa
     right = 1.02 * max([end, *(min(d['due_seconds'], 2 * end) for d in deadlines)])
     right = max([right, *(1.02 * d['met_seconds'] for d in deadlines)])
     shades = np.linspace(0, 1, 256)[None]
-    ax.imshow(shades, cmap=plot.time_colours(), extent=(0, end, 0.16, -0.16), aspect='auto')
+    ax.imshow(
+        shades, cmap=plot.time_colours(), extent=(0, end, 0.16, -0.16), aspect='auto', zorder=3
+    )
     for row, name in enumerate(names, 1):
         bars = []
         for stay in (stay for stay in events['visits'] if stay['region'] == name):

@@ -116,6 +116,7 @@ def draw_path(ax: Any, points: np.ndarray) -> None:
 
     colours = time_colours()(np.linspace(0, 1, len(points)))
     moves = np.flatnonzero(np.diff(points, axis=0).any(axis=1))
+    points = _in_lanes(points, moves, 0.006 * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())))
     segments = np.stack([points[moves], points[moves + 1]], axis=1)
     for colour, width in (('white', 5.0), (colours[moves], 2.8)):
         lines = LineCollection(list(segments), colors=colour, linewidths=width, zorder=4)
@@ -150,6 +151,18 @@ def style_axes(ax: Any) -> None:
     ax.tick_params(colors=MUTED, labelsize=8, length=3)
     for axis in (ax.xaxis, ax.yaxis):
         axis.label.set(color=MUTED, fontsize=9)
+
+
+def _in_lanes(points: np.ndarray, moves: np.ndarray, width: float) -> np.ndarray:
+    """Shift a path that doubles back a little to its right, so that both ways show."""
+    pairs = {(*points[step], *points[step + 1]) for step in moves}
+    if not any((x1, y1, x0, y0) in pairs for x0, y0, x1, y1 in pairs):
+        return points
+    ahead = points[moves + 1] - points[moves]
+    right = ahead[:, ::-1] * (1, -1) / np.hypot(*ahead.T)[:, None]
+    before, after = np.vstack([right[:1], right]), np.vstack([right, right[-1:]])
+    mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 1)[:, None]
+    return points + width * mitre[np.searchsorted(moves, np.arange(len(points)))]
 
 
 def _draw_pixels(

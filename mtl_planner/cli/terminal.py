@@ -12,6 +12,8 @@ from dataclasses import replace
 from typing import Any, TextIO
 
 from mtl_planner.errors import printable
+from mtl_planner.files.field import Field
+from mtl_planner.logic.parser import parse_time
 from mtl_planner.planning.budget import Progress
 from mtl_planner.scenario import Scenario, load_scenario
 
@@ -28,10 +30,12 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
+    with Field(args.horizon, '--horizon').blamed():
+        parse_time(args.horizon or '0')
     scenario = load_scenario(args.scenario)
     if args.mission is not None:
         scenario = scenario.with_mission(args.mission)
-    return scenario if args.horizon is None else replace(scenario, horizon=args.horizon)
+    return scenario if not args.horizon else replace(scenario, horizon=args.horizon)
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

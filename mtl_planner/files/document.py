@@ -5,10 +5,12 @@ runaway aliases can be seen.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from mtl_planner import limits
@@ -17,7 +19,7 @@ from mtl_planner.files.text import read_text
 from mtl_planner.logic.parser import canonical_name
 
 _LOADER = getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
-_CURLY = re.compile(r'[“„]([^“”]*)[”“]|[‘‚]([^‘’]*)[’‘]')
+_CURLY = re.compile(r'[“„”]([^“”]*)[”“]|[‘‚’]([^‘’]*)[’‘]|«([^»]*)»')
 
 
 class Bare(str):
@@ -35,10 +37,28 @@ def load_yaml(path: Path) -> Any:
         place = f'line {mark.line + 1}, {shown("".join(line).strip())}: ' if mark else ''
         raise InputError(
             f'{path}: {place}not valid YAML: {error.problem}. '
-            'Check the indentation, and put a mission in single quotes'
+            'Check the indentation, and put a mission in single quotes or in a | block'
         ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f'{path}: not a YAML text file: {str(error).splitlines()[0]}') from None
+
+
+def as_loaded(mapping: Mapping[Any, Any]) -> Any:
+    """Give a caller's mapping the form that a file is loaded in, within the same limits."""
+    values = count(1)
+
+    def convert(value: Any, depth: int) -> Any:
+        limits.require(next(values), limits.YAML_VALUES, 'values in the scenario')
+        limits.require(depth, limits.YAML_NESTING, 'nesting of the scenario')
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return [convert(item, depth + 1) for item in value]
+        if isinstance(value, Mapping):
+            return {canonical_name(str(k)): convert(v, depth + 1) for k, v in value.items()}
+        return str(value) if isinstance(value, Path) else value
+
+    return convert(mapping, 0)
 
 
 class _Builder:
@@ -103,7 +123,7 @@ class _Builder:
         text: str = event.value
         if not event.style:
             if curly := _CURLY.fullmatch(text):
-                return curly[1] or curly[2] or ''
+                return ''.join(filter(None, curly.groups()))
             return Bare(text) if text else None
         if '#' in text and event.style != '|' and event.end_mark.line > event.start_mark.line:
             # Folding the lines would let one comment swallow the rest of a mission.

@@ -13,7 +13,7 @@ from mtl_planner.errors import InputError, LimitError
 from mtl_planner.files.text import read_bytes
 
 _GAP = rb'(?:\s|#[^\r\n]*[\r\n])+'
-_PGM_HEADER = re.compile(rb'P([25])' + (_GAP + rb'(\d{1,12})') * 3 + rb'\s')
+_PGM_HEADER = re.compile(rb'(?:\xef\xbb\xbf)?P([25])' + (_GAP + rb'(\d{1,12})') * 3 + rb'\s')
 _FORMATS = ('PNG', 'BMP', 'PPM', 'JPEG', 'TIFF', 'GIF')
 
 
@@ -42,7 +42,7 @@ def _read_pgm(header: re.Match[bytes]) -> np.ndarray:
     if not count or not 0 < white < 65536:
         raise ValueError(f'it is {width} by {height} pixels with white at {white}')
     if kind == 2:
-        levels = np.array(re.sub(rb'#[^\r\n]*', b'', body).split()[:count], dtype=np.int64)
+        levels = _read_numbers(body)[:count]
     else:
         size = 1 if white < 256 else 2
         if header[0].endswith(b'\r') and len(body) == count * size + 1:
@@ -53,6 +53,14 @@ def _read_pgm(header: re.Match[bytes]) -> np.ndarray:
     if levels.min() < 0 or levels.max() > white:
         raise ValueError(f'it has grey levels outside 0 to {white}')
     return _to_bytes(levels, white).reshape(height, width)
+
+
+def _read_numbers(body: bytes) -> np.ndarray:
+    text = re.sub(rb'#[^\r\n]*', b'', body).strip()
+    if text.translate(None, b'0123456789 \t\r\n\f\v'):
+        raise ValueError('its pixels are not all whole numbers')
+    # Splitting would make a Python object of every pixel.
+    return np.fromstring(text, np.int64, sep=' ')
 
 
 def _read_with_pillow(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
@@ -70,5 +78,5 @@ def _read_with_pillow(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
 
 def _to_bytes(levels: np.ndarray, white: int) -> np.ndarray:
     if white == 255:
-        return levels.astype(np.uint8)
+        return levels.astype(np.uint8, copy=False)
     return np.rint(np.arange(white + 1) * 255 / white).astype(np.uint8)[levels]

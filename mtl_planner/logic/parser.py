@@ -25,7 +25,7 @@ from mtl_planner.logic.syntax import (
     Op,
     Time,
 )
-from mtl_planner.logic.tokens import Token, error_at, tokenize
+from mtl_planner.logic.tokens import LOOKALIKES, Token, error_at, tokenize
 
 _TIME = re.compile(
     r'((?:[0-9]{1,30}(?:\.[0-9]{1,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*(\w*)'
@@ -35,6 +35,7 @@ _TIME = re.compile(
 def parse(text: str) -> Formula:
     """Return the syntax tree of a mission, or raise an error that points at the column."""
     limits.require(len(text), limits.MISSION_CHARACTERS, 'characters in the mission')
+    text = text.translate(LOOKALIKES)
     tokens = tokenize(text)
     if len(tokens) == 1:
         raise ParseError('the mission is empty')
@@ -159,5 +160,5 @@ class _Parser:
 
 
 def canonical_name(name: str) -> str:
-    """Make names that look alike compare equal, whichever way accents and spaces were typed."""
-    return ' '.join(unicodedata.normalize('NFC', name).split())
+    """Make names that look alike compare equal, however accents, dashes and spaces were typed."""
+    return ' '.join(unicodedata.normalize('NFC', name.translate(LOOKALIKES)).split())

@@ -92,7 +92,8 @@ class Name:
         plain = re.fullmatch(r'\w+(-\w+)*', self.name)
         if plain and self.name not in SPELLINGS and self.name.lower() not in ('true', 'false'):
             return self.name
-        return f"'{self.name}'" if '"' in self.name else f'"{self.name}"'
+        free = (pair for pair in ('""', "''", '“”') if not set(pair) & set(self.name))
+        return self.name.join(next(free, '«»'))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,10 @@ _SYMBOLS = sorted([s for s in SPELLINGS if not s.isalpha()] + ['(', ')'], key=le
 _SYMBOL = re.compile('|'.join(map(re.escape, _SYMBOLS)))
 _BLANK = re.compile(r'(?:[\s\u200b\u2060\ufeff]|#[^\r\n]*)*')
 _INTERVAL = re.compile(r'\[[^\[\]()]*[\])]')
-_QUOTED = re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[“„][^”“\n]*[”“]|[‘‚][^’‘\n]*[’‘]|«[^»\n]*»')
+_QUOTED = re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[“„”][^”“\n]*[”“]|[‘‚’][^’‘\n]*[’‘]|«[^»\n]*»')
+
+# What a word processor or an East Asian keyboard puts for the character that was meant.
+LOOKALIKES = str.maketrans('‐‑–—−（）［］，：！＆｜～＜＞', '-----()[],:!&|~<>')
 
 
 class Token(NamedTuple):
@@ -35,7 +38,7 @@ def error_at(text: str, position: int, problem: str) -> ParseError:
 def tokenize(text: str) -> list[Token]:
     """Return the tokens of a mission. The last is always of kind 'end'."""
     tokens: list[Token] = []
-    end = 0
+    text, end = text.translate(LOOKALIKES), 0
     while True:
         blank = _BLANK.match(text, end)
         start = blank.end() if blank else end
@@ -58,7 +61,7 @@ def _scan(text: str, start: int) -> tuple[str, int]:
         return 'word', end
     if text[start] == '[':
         raise error_at(text, start, "this interval has no closing ']'")
-    if text[start] in '"\'“„‘‚«':
+    if text[start] in '"\'“„”‘‚’«':
         raise error_at(text, start, 'this quote is never closed')
     raise error_at(text, start, f'unexpected {shown(text[start])}')
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mtl_planner import limits
+
 _BATCH = 200_000  # (segment, row) pairs at a time, to bound memory
 
 
@@ -14,8 +16,22 @@ class Bitmap:
         # A summed-area table counts the pixels of any rectangle in four look-ups.
         self._sums = np.zeros((pixels.shape[0] + 1, pixels.shape[1] + 1), np.int32)
         np.cumsum(pixels, axis=1, dtype=np.int32, out=self._sums[1:, 1:])
-        for above, row in zip(self._sums[:-1], self._sums[1:], strict=True):
-            row += above  # several times faster than a cumsum down the columns
+        if pixels.shape[1] < 64:
+            np.cumsum(self._sums, axis=0, out=self._sums)
+        else:  # on long rows this is several times faster
+            for above, row in zip(self._sums[:-1], self._sums[1:], strict=True):
+                row += above
+
+    def hits_boxes(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Tell which boxes of a grid overlap a pixel. `x` and `y` hold low and high ends."""
+        width, height = self._size
+        i0, i1 = (np.clip(ends, 0, width).astype(np.intp) for ends in (x[0], x[1] + 1))
+        j0, j1 = (np.clip(ends, 0, height).astype(np.intp)[:, None] for ends in (y[0], y[1] + 1))
+        sums = self._sums
+        hit = sums[j1, i1] - sums[j1, i0] - sums[j0, i1] + sums[j0, i0] > 0
+        if self._outside:
+            hit |= ((x[0] < 0) | (x[1] > width)) | ((y[0] < 0) | (y[1] > height))[:, None]
+        return hit
 
     def hits(self, a: np.ndarray, b: np.ndarray, radius: float | np.ndarray) -> np.ndarray:
         """Tell for each segment a-b whether a disc that slides along it overlaps a pixel."""
@@ -32,7 +48,10 @@ class Bitmap:
         unsure = unsure[~hit[unsure]]
         first = np.floor(np.maximum(low[unsure, 1], 0))
         last = np.floor(np.minimum(high[unsure, 1], self._size[1] - 1))
-        offsets = np.arange((last - first).max(initial=0) + 1)
+        span = (last - first).max(initial=0) + 1
+        advice = "Raise cell_size, or check the radius and the map's resolution."
+        limits.require(len(unsure) * span, limits.CLEARANCE_TESTS, 'clearance tests', advice)
+        offsets = np.arange(span)
         batch = max(1, _BATCH // len(offsets))
         for i in range(0, len(unsure), batch):
             part, some = slice(i, i + batch), unsure[i : i + batch, None]

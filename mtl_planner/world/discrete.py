@@ -22,6 +22,10 @@ class GraphWorld:
     regions: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     step_seconds: float = 1.0
 
+    @property
+    def size(self) -> int:
+        return len(self._index)
+
     @cached_property
     def _index(self) -> dict[str, int]:
         # By text, so that 1 and '1' are one state.
@@ -69,6 +73,10 @@ class GridWorld:
     regions: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
     cost: str = 'unit'
     step_seconds: float = 1.0
+
+    @property
+    def size(self) -> int:
+        return self.free.size
 
     @cached_property
     def system(self) -> TransitionSystem:

@@ -12,6 +12,8 @@ from mtl_planner.errors import StartError
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
 
+_SLACK = 1e-5  # metres; more than rounding can move a border
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -27,22 +29,54 @@ class Lattice:
     cost: str = 'distance'
 
     def __post_init__(self) -> None:
-        cells = np.prod(np.ceil(self.grid.extent / self.cell_size))
-        limits.require(cells, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
+        limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
+
+    @property
+    def shape(self) -> np.ndarray:
+        """Width and height in cells, as floats, since a refused lattice may be past any int."""
+        return np.ceil(self.grid.extent / self.cell_size - 1e-9).clip(1)
+
+    @property
+    def size(self) -> float:
+        return float(self.shape.prod())
 
     @cached_property
     def system(self) -> TransitionSystem:
-        width, height = np.ceil(self.grid.extent / self.cell_size - 1e-9).astype(int).clip(1)
-        y, x = np.indices((height, width)).reshape(2, -1)
-        centres = self._centres(x, y)
-        free = ~self.grid.bars(centres, centres, self.radius).reshape(height, width)
+        # Boxes settle open floor and solid wall. Only the cells in between need the exact test.
+        width, height = self.shape.astype(int)
+        free = ~self.grid.bars_boxes(*self._boxes(0.7 * self.radius), surely=True)
+        y, x = np.nonzero(free & self.grid.bars_boxes(*self._boxes(self.radius + _SLACK)))
+        free[y, x] = ~self.grid.bars(self._centres(x, y), self._centres(x, y), self.radius)
         padded = np.pad(free, 1)
         moves = np.zeros((4, height, width), bool)
         for k, (dx, dy) in enumerate(MOVES[:4]):
-            y, x = np.nonzero(free & padded[1 + dy : 1 + dy + height, 1 + dx : 1 + dx + width])
+            moves[k] = free & padded[1 + dy : 1 + dy + height, 1 + dx : 1 + dx + width]
+            tight = self.grid.bars_boxes(*self._boxes(self.radius + _SLACK, dx, dy))
+            y, x = np.nonzero(moves[k] & tight)
             ends = self._centres(x, y), self._centres(x + dx, y + dy)
             moves[k, y, x] = ~self.grid.bars(*ends, self.radius)
         return TransitionSystem.from_moves(free, moves, move_costs(self.cost, self.cell_size))
+
+    def window(self, bounds: np.ndarray, pad: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lowest x, y, and one past the highest, of the cells within `pad` of a box."""
+        (x0, y0), (x1, y1) = bounds
+        corners = self.grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)]))
+        low = (corners.min(axis=0) - pad) // self.cell_size
+        high = (corners.max(axis=0) + pad) // self.cell_size + 1
+        return low.clip(0, self.shape).astype(int), high.clip(0, self.shape).astype(int)
+
+    def states_near(self, bounds: np.ndarray, pad: float) -> np.ndarray:
+        """Return the states within `pad` of a box in the map's frame, and perhaps some more."""
+        low, high = self.window(bounds, pad)
+        states = self._index[low[1] : high[1], low[0] : high[0]]
+        return states[states >= 0]
+
+    @cached_property
+    def _index(self) -> np.ndarray:
+        assert self.system.cells is not None
+        index = np.full(self.shape.astype(int)[::-1], -1, np.int32)
+        index[self.system.cells[:, 1], self.system.cells[:, 0]] = np.arange(self.system.size)
+        return index
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -68,9 +102,10 @@ class Lattice:
             what = 'unknown space' if self.grid.data[y, x] < 0 else 'a wall'
             raise StartError(f'{where} is in {what}')
         # The nudge gives a point on a border to the cell that contains it.
-        gap = np.hypot(*(self.points - self.grid.to_map(local + 1e-7)).T)
-        near = np.flatnonzero(gap <= self.radius + 2 * self.cell_size)
-        near = near[np.argsort(gap[near])][:200]
+        reach = self.radius + 2 * self.cell_size
+        near = self.states_near(np.array([point, point]), reach)
+        gap = np.hypot(*(self.points[near] - self.grid.to_map(local + 1e-7)).T)
+        near = near[gap <= reach][np.argsort(gap[gap <= reach])][:200]
         line = np.tile(point, (len(near), 1)), self.points[near]
         near = near[~self.grid.collides(*line, 0.9 * radii[-1])]
         if not len(near):
@@ -80,6 +115,14 @@ class Lattice:
             )
         has_moves = np.diff(self.system.first_edge)[near] > 1
         return near[has_moves] if has_moves.any() else near
+
+    def _boxes(self, pad: float, dx: int = 0, dy: int = 0) -> list[np.ndarray]:
+        """Return the ends, along x and along y, of the box around each cell's move."""
+        return [
+            (np.arange(count) + 0.5 + [[min(d, 0)], [max(d, 0)]]) * self.cell_size
+            + [[-pad], [pad]]
+            for count, d in zip(self.shape, (dx, dy), strict=True)
+        ]
 
     def _centres(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self.grid.to_map((np.stack([x, y], 1) + 0.5) * self.cell_size)

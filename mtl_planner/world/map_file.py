@@ -11,6 +11,7 @@ from mtl_planner.files.image import read_image
 from mtl_planner.world.occupancy import FREE, LETHAL, UNKNOWN, OccupancyGrid
 
 _KEYS = ('image', 'resolution', 'origin', 'negate', 'free_thresh', 'occupied_thresh', 'mode')
+_UNKNOWN_GREY = 205
 
 
 def load_map(path: str | Path) -> OccupancyGrid:
@@ -29,10 +30,19 @@ def load_map(path: str | Path) -> OccupancyGrid:
     image = meta['image'].path()
     with meta['image'].blamed():
         grey, see_through = read_image(image)
-    data = table.take(grey[::-1])
+    # Unlike indexing, this does not first widen every pixel to eight bytes.
+    looked_up = bytearray(grey[::-1].tobytes().translate(table.tobytes()))
+    data = np.frombuffer(looked_up, np.int8).reshape(grey.shape)
     if see_through is not None and mode != 'raw':
         data[see_through[::-1]] = UNKNOWN
-    return OccupancyGrid(data, resolution, (x, y, yaw))
+    warnings = []
+    if table[_UNKNOWN_GREY] == FREE and (count := np.count_nonzero(grey == _UNKNOWN_GREY)):
+        warnings.append(
+            f'{meta.file}: free_thresh: {meta["free_thresh"].text()} reads {count:,} pixels of '
+            'grey 205 as free, though map savers use that grey for unknown space. To keep the '
+            'robot out of them, set free_thresh: 0.196.'
+        )
+    return OccupancyGrid(data, resolution, (x, y, yaw), warnings=tuple(warnings))
 
 
 def _occupancy_of_grey(mode: str, meta: Field) -> np.ndarray:

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner import limits
 from mtl_planner.logic.normal import Literal, literal
 from mtl_planner.world.lattice import Lattice
-from mtl_planner.world.regions import Region
+from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.system import TransitionSystem
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
+_CALL_COST = 2_000  # starting on a side takes as long as testing this many cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class MapWorld:
     speed: float = 0.5
     margin: float = 0.0
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _crossed: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def system(self) -> TransitionSystem:
@@ -42,8 +45,9 @@ class MapWorld:
     def label(self, literal: Literal) -> np.ndarray:
         """Return the states at which a literal surely holds."""
         if literal not in self._labels:
-            region = self.regions[literal.name]
-            self._labels[literal] = (self._inside if literal.positive else self._clear)(region)
+            self._labels[literal] = (self._inside if literal.positive else self._clear)(
+                literal.name
+            )
         return self._labels[literal]
 
     def avoiding(self, avoided: Iterable[str]) -> TransitionSystem:
@@ -51,10 +55,9 @@ class MapWorld:
         keep = np.ones(len(self.system.source), bool)
         for name in avoided:
             clear = self.label(literal(name, False))
-            _, edges = self._crossings(self.regions[name])
-            keep[edges[clear[self.system.source[edges]] | clear[self.system.target[edges]]]] = (
-                False
-            )
+            _, edges = self._crossings(name)
+            ends = self.system.source[edges], self.system.target[edges]
+            keep[edges[clear[ends[0]] | clear[ends[1]]]] = False
         return self.system.with_edges(keep)
 
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
@@ -87,24 +90,50 @@ class MapWorld:
     def places(self, states: np.ndarray) -> list[Any]:
         return self.lattice.points[states].round(9).tolist()
 
-    def _inside(self, region: Region) -> np.ndarray:
-        return region.contains(self.lattice.points, WELL_INSIDE * self.lattice.cell_size)
+    def require_labels(self, names: Iterable[str]) -> None:
+        """Refuse regions whose labels would take too long, before any of that work is done."""
+        size, tests = self.lattice.cell_size, 0.0
+        for shape in (shape for name in names for shape in self.regions[name].shapes):
+            low, high = self.lattice.window(shape.bounds, self.margin + 2 * size)
+            columns, rows = high - low
+            if isinstance(shape, Polygon):  # each side is tested in the rows that it spans
+                rises = np.abs(shape.corners - np.roll(shape.corners, 1, axis=0))[:, 1] / size
+                tests += (columns * np.minimum(rises + 4, rows) + _CALL_COST).sum()
+            else:
+                tests += columns * rows
+        advice = 'Raise cell_size, or use fewer or simpler shapes.'
+        limits.require(tests, limits.REGION_TESTS, 'tests of cells against regions', advice)
 
-    def _clear(self, region: Region) -> np.ndarray:
+    def _within(self, name: str, depth: float) -> np.ndarray:
+        """Return the states at least `depth` inside a region; if negative, that far outside."""
+        found = np.zeros(self.system.size, bool)
+        for shape in self.regions[name].shapes:
+            near = self.lattice.states_near(shape.bounds, max(0.0, -depth))
+            found[near] |= shape.contains(self.lattice.points[near], depth)
+        return found
+
+    def _inside(self, name: str) -> np.ndarray:
+        return self._within(name, WELL_INSIDE * self.lattice.cell_size)
+
+    def _clear(self, name: str) -> np.ndarray:
         """No straight move between two clear cells touches the region, however thin it is."""
-        points = self.lattice.points
-        clear = ~region.touches(points, points, self.margin)
-        straight, _ = self._crossings(region)
+        clear = ~self._within(name, -self.margin)
+        straight, _ = self._crossings(name)
         clear[self.system.source[straight]] = False  # its reverse edge marks the other end
         return clear
 
-    def _crossings(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
+    def _crossings(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Return the straight and the diagonal edges that touch a region but end outside it."""
-        points, system = self.lattice.points, self.system
+        if name not in self._crossed:
+            self._crossed[name] = self._find_crossings(name)
+        return self._crossed[name]
+
+    def _find_crossings(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        region, points, system = self.regions[name], self.lattice.points, self.system
         assert system.cells is not None
-        close = region.touches(points, points, self.margin + 1.5 * self.lattice.cell_size)
-        close[close] = ~region.touches(points[close], points[close], self.margin)
-        edges = np.flatnonzero(close[system.source])
+        close = self._within(name, -self.margin - 1.5 * self.lattice.cell_size)
+        close &= ~self._within(name, -self.margin)
+        edges = system.edges_from(np.flatnonzero(close))[1]
         edges = edges[close[system.target[edges]]]
         source, target = system.source[edges], system.target[edges]
         touch = region.touches(points[source], points[target], self.margin)

@@ -28,6 +28,7 @@ class OccupancyGrid:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y, yaw of the corner
     threshold: int = 50
     inflated: bool = False
+    warnings: tuple[str, ...] = ()  # likely slips in the file that it was read from
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or not self.data.size:
@@ -68,6 +69,17 @@ class OccupancyGrid:
         barred = self.collides(a, b, radius)
         if self.inflated:
             barred |= self._inscribed.hits(self.to_pixels(a), self.to_pixels(b), 0.0)
+        return barred
+
+    def bars_boxes(self, x: np.ndarray, y: np.ndarray, *, surely: bool = False) -> np.ndarray:
+        """Tell which boxes of a grid hold anything that could, or `surely` would, bar the disc.
+
+        `x` and `y` hold the boxes' low and high ends, in metres from the grid's corner.
+        """
+        x, y = x / self.resolution, y / self.resolution
+        barred = self._obstacles.hits_boxes(x, y)
+        if self.inflated and not surely:
+            barred |= self._inscribed.hits_boxes(x, y)
         return barred
 
     @cached_property

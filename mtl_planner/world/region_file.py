@@ -9,14 +9,22 @@ from mtl_planner.files.field import Field
 from mtl_planner.world.map_file import load_map
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 
+COMMON_KEYS = ('start', 'regions', 'mission', 'horizon', 'cost', 'version')
+WORLD_KEYS = {
+    'map': ('cell_size', 'robot', 'occupied_threshold'),
+    'grid': ('step_seconds',),
+    'graph': ('step_seconds',),
+}
+SCENARIO_KEYS = [*COMMON_KEYS, *WORLD_KEYS, *(key for keys in WORLD_KEYS.values() for key in keys)]
+
 _SHAPES = ('box', 'polygon', 'circle', 'mask')
 
 
 def load_regions(path: str | Path) -> dict[str, Region]:
-    """Return the regions of any YAML file with a `regions:` key."""
+    """Return the regions of a region file, or of a scenario file."""
     document = Field.load(path)
-    if 'regions' not in document.names():
-        document.names(known=['regions', 'map', 'cell_size', 'robot', 'start', 'mission'])
+    # Other keys are refused, as one may be a keep-out that has slipped out of its indentation.
+    if 'regions' not in document.names(SCENARIO_KEYS):
         raise document.error("the key 'regions' is missing")
     return read_regions(document['regions'])
 

@@ -1,11 +1,13 @@
 """Named areas of a map. Coordinates are metres in the map's frame, as arrays of shape (n, 2).
 
 Every shape answers two questions. `contains`: is a point inside, at least `depth` from the
-border? `touches`: does a segment come within `margin` of the shape, border included?
+border? A negative depth reaches that far outside. `touches`: does a segment come within `margin`
+of the shape, border included?
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,29 +45,37 @@ class Polygon:
     def box(cls, x0: float, y0: float, x1: float, y1: float) -> Polygon:
         return cls(np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], float))
 
-    @property
+    @cached_property
     def bounds(self) -> np.ndarray:
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         gap = np.full(len(points), np.inf)
         winding = np.zeros(len(points), int)
-        for p, q in self._sides:
-            gap = np.minimum(gap, distance_to_segment(points, p, q))
-            rises = (p[1] <= points[:, 1]).astype(int) - (q[1] <= points[:, 1])
-            winding += rises * (rises * _turn(p, q, points) > 0)
+        for p, q, level in self._sides(points[:, 1], abs(depth)):
+            at = points[level]
+            gap[level] = np.minimum(gap[level], distance_to_segment(at, p, q))
+            rises = (p[1] <= at[:, 1]).astype(int) - (q[1] <= at[:, 1])
+            winding[level] += rises * (rises * _turn(p, q, at) > 0)
         return np.where(winding != 0, gap, -gap) >= depth - _EPSILON
 
     def touches(self, a: np.ndarray, b: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        touch = self.contains(a, -margin) | self.contains(b, -margin)
-        for p, q in self._sides:
-            touch |= distance_to_segment(p, a, b) <= margin + _EPSILON
-            touch |= (_turn(p, q, a) * _turn(p, q, b) < 0) & (_turn(a, b, p) * _turn(a, b, q) < 0)
+        ends = self.contains(np.concatenate([a, b]), -margin)
+        touch = ends[: len(a)] | ends[len(a) :]
+        for p, q, level in self._sides(a[:, 1], margin + np.abs(b - a).max(initial=0)):
+            u, v = a[level], b[level]
+            crosses = (_turn(p, q, u) * _turn(p, q, v) < 0) & (_turn(u, v, p) * _turn(u, v, q) < 0)
+            touch[level] |= crosses | (distance_to_segment(p, u, v) <= margin + _EPSILON)
         return touch
 
-    @cached_property
-    def _sides(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return list(zip(self.corners, np.roll(self.corners, -1, axis=0), strict=True))
+    def _sides(self, y: np.ndarray, pad: float) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield each side's ends, and which points are level with it: it bears on no others."""
+        starts, ends = self.corners, np.roll(self.corners, -1, axis=0)
+        order, pad = np.argsort(y), pad + 2 * _EPSILON
+        first = np.searchsorted(y[order], np.minimum(starts, ends)[:, 1] - pad)
+        last = np.searchsorted(y[order], np.maximum(starts, ends)[:, 1] + pad, 'right')
+        for i in np.flatnonzero(first < last):
+            yield starts[i], ends[i], order[first[i] : last[i]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +94,8 @@ class Mask:
         return Polygon(corners).bounds
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        if depth <= 0:
+            return self.touches(points, points, -depth)
         at = self.grid.to_pixels(points)
         return ~self._rest.hits(at, at, depth / self.grid.resolution)
 
@@ -112,7 +124,7 @@ class Region:
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)
         for shape in self.shapes:
-            if len(near := _near(shape, points, points, 0.0)):
+            if len(near := _near(shape, points, points, max(0.0, -depth))):
                 inside[near] |= shape.contains(points[near], depth)
         return inside
 

@@ -99,14 +99,18 @@ class TransitionSystem:
         graph = self.matrix.T if towards and self.cells is None else self.matrix
         return csgraph.dijkstra(graph, indices=states, unweighted=steps, min_only=True)
 
+    def edges_from(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the edges that leave some states: their sources' places, and their numbers."""
+        first = self.first_edge[states]
+        degree = self.first_edge[states + 1] - first
+        place = np.repeat(np.arange(len(first)), degree)
+        return place, np.arange(len(place)) + np.repeat(first - np.cumsum(degree) + degree, degree)
+
     def step_costs(self, path: np.ndarray) -> np.ndarray:
         """Return the cost of each step of a path: infinite where there is no such edge."""
-        first = self.first_edge[path[:-1]]
-        degree = self.first_edge[path[:-1] + 1] - first
-        step = np.repeat(np.arange(len(first)), degree)
-        edge = np.arange(len(step)) + np.repeat(first - np.cumsum(degree) + degree, degree)
+        step, edge = self.edges_from(path[:-1])
         taken = self.target[edge] == path[1:][step]
-        costs = np.full(len(first), np.inf)
+        costs = np.full(len(path[:-1]), np.inf)
         costs[step[taken]] = self.cost[edge[taken]]
         return costs
 

@@ -1,0 +1,32 @@
+"""`mtl-planner check`: read a scenario back without solving it."""
+
+import argparse
+from typing import Any
+
+from mtl_planner.advice.check import check
+from mtl_planner.advice.wording import duration, seconds
+from mtl_planner.cli.terminal import add_scenario_arguments, print_json, say, scenario_from
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        'check',
+        help='validate a scenario and say its mission back, without solving it',
+        description='Validate a scenario, say its mission in English, and warn of likely slips.',
+        epilog='The exit status is 0 for a valid scenario, warnings or not, and 2 for bad input.',
+    )
+    add_scenario_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    report = check(scenario_from(args))
+    if args.json:
+        print_json({'status': 'ok', **report.to_dict()})
+        return 0
+    lines = [f'Mission: {report.mission}', *(f'  - {line}' for line in report.english)]
+    lines += [f'Horizon: {duration(report.horizon, report.step_seconds)}']
+    lines += [f'World: {report.states:,} states; a step lasts {seconds(report.step_seconds)}']
+    lines += [f'warning: {warning}' for warning in report.warnings]
+    say('\n'.join(lines))
+    return 0
