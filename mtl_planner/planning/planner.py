@@ -7,9 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mtl_planner.errors import StartError
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.errors import LimitError, StartError
 from mtl_planner.files.field import Field
 from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.micp.solve import solve_micp
 from mtl_planner.planning.polish import polish
 from mtl_planner.planning.problem import Problem, pose
 from mtl_planner.planning.result import Outcome, Result, Status
@@ -19,6 +23,10 @@ from mtl_planner.scenario import Scenario, World
 METHODS = ('auto', 'search', 'edge_flow', 'paper', 'standard', 'sat')
 SOLVERS = ('auto', 'highs', 'gurobi')
 TIME_LIMIT = 10.0
+
+_PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
+_SMALL_PROGRAM = 200_000  # edges times steps
+_SMALL_SEARCH_BYTES = 60_000_000
 
 
 @dataclass(frozen=True)
@@ -64,13 +72,51 @@ def plan(
 
 def solve(problem: Problem, options: Options, budget: Budget) -> Outcome:
     """Run a method. Any path that comes back has passed the evaluator."""
-    outcome = search(problem, budget)
-    if outcome.states is not None:
-        outcome = replace(outcome, states=polish(problem, outcome.states))
-    if outcome.states is not None and not problem.accepts(outcome.states):
-        message = f'{outcome.method} returned a path that fails the mission; please report this'
-        return Outcome(Status.ERROR, outcome.method, solver=outcome.solver, message=message)
-    return outcome
+    if options.method == 'auto':
+        outcome = _auto(problem, options, budget)
+    elif options.method == 'search':
+        outcome = search(problem, budget)
+    else:
+        outcome = _program(problem, options, budget)
+    if outcome.states is None:
+        return outcome
+    path = outcome.states
+    if problem.accepts(path):
+        path = polish(problem, path, hurry=outcome.method != 'search')
+        if problem.accepts(path):
+            return replace(outcome, states=path)
+    message = f'{outcome.method} returned a path that fails the mission; please report this'
+    return Outcome(Status.ERROR, outcome.method, solver=outcome.solver, message=message)
+
+
+def _auto(problem: Problem, options: Options, budget: Budget) -> Outcome:
+    """Search first, and hand over to the edge-flow program if the search blows up.
+
+    The search's size is exponential in the formula, and the program's is edges times steps.
+    So the smaller the program, the sooner the search gives way.
+    """
+    size = len(problem.system.source) * problem.horizon
+    if size <= _SMALL_PROGRAM:
+        first = search(problem, budget.share(0.4), _SMALL_SEARCH_BYTES)
+    else:
+        first = search(problem, budget.share(0.6 if size <= limits.MODEL_VARIABLES else 1))
+    if first.status in _PROVEN or not budget.left:
+        return first
+    second = _program(problem, replace(options, method='edge_flow'), budget, first.states)
+    if second.status in _PROVEN:
+        return second
+    best = first if second.states is None and first.states is not None else second
+    return replace(best, bound=max(first.bound or 0.0, second.bound or 0.0))
+
+
+def _program(
+    problem: Problem, options: Options, budget: Budget, incumbent: np.ndarray | None = None
+) -> Outcome:
+    settings: dict[str, Any] = {'solver': options.solver, 'gurobi_params': options.gurobi_params}
+    try:
+        return solve_micp(problem, options.method, budget, incumbent=incumbent, **settings)
+    except LimitError as error:  # the scenario is sound; it is this method that cannot take it
+        return Outcome(Status.ERROR, options.method, message=str(error))
 
 
 def report(world: World, problem: Problem, outcome: Outcome) -> Result:

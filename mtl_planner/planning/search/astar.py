@@ -9,6 +9,7 @@ every way out of the area. Labels that differ only in their earliest time share 
 from __future__ import annotations
 
 import math
+from bisect import insort
 from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
@@ -18,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.search.automaton import Automaton, Family
+from mtl_planner.planning.search.automaton import Automaton, Family, uncovered
 from mtl_planner.planning.search.heuristic import Heuristic
 from mtl_planner.planning.search.meter import Meter
 from mtl_planner.planning.search.wave import Flooder, Wave, one_step
@@ -78,7 +79,7 @@ class AStar:
         self._arrivals: list[tuple[float, float, int, Leap, int]] = []
         self._leaps: list[tuple[float, int, tuple, Leap]] = []
         self._gathering: dict[tuple, Leap] = {}
-        self._seen: dict[tuple, list[Label]] = {}
+        self._seen: dict[tuple, list[tuple[float, Family]]] = {}
         self._patience = _PATIENCE * space.dearest if space.flooder else 0.0
         start = space.problem.start
         for family in space.automaton.begin(space.automaton.duties.letter(start)):
@@ -136,11 +137,12 @@ class AStar:
             label = label._replace(family=automaton.stretch(label.family, letter))
         family = demands, first, last = label.family
         rivals = self._seen.setdefault((state, demands.owed), [])
-        waiting, cost = letter if can_wait else None, label.cost + space.tolerance
-        space.meter.spend(400)
-        if any(r.cost < cost and automaton.covers(r.family, family, waiting) for r in rivals):
+        cost = label.cost + space.tolerance
+        if not uncovered(family, (f for c, f in rivals if c < cost and f[2] >= first)):
             return
-        rivals.append(label)
+        for later in automaton.wait(family, letter) if can_wait else [family]:
+            insort(rivals, (label.cost, later), key=lambda rival: rival[1][1])
+        space.meter.spend(600)
         errands = heuristic.owed(family, state)
         rest = float(heuristic.bound(errands, np.array([state]))[0])
         if not self._improves(label.cost + rest, first + rest / space.dearest):

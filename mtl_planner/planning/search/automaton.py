@@ -16,6 +16,8 @@ from mtl_planner.planning.search.meter import Meter
 
 Family = tuple[Demands, int, int]
 
+_RIVALS = 24  # comparing families is quadratic, and leaving a comparison out is safe
+
 
 class Automaton:
     """Built lazily. Every result is remembered, since many states share each letter."""
@@ -26,6 +28,7 @@ class Automaton:
         self._meter = meter
         self._end = problem.horizon + 1  # `now` once the last step is taken
         self._stretched: dict[tuple[Demands, int, int], int] = {}
+        self._coasts: dict[tuple[Demands, int, int], tuple[int, bool]] = {}
         self._steps: dict[tuple[Family, int], list[Family]] = {}
         self._waits: dict[tuple[Family, int], list[Family]] = {}
         self._chains: dict[tuple[Family, int], list[list[Family]]] = {}
@@ -46,9 +49,11 @@ class Automaton:
     def walk(self, family: Family, letter: int, steps: int) -> list[Family]:
         """Take several steps on one letter."""
         demands, first, last = family
-        if steps and self.steady(family, letter):
-            first += steps
-            return [(self.duties.forget(demands, first), first, last)] if first <= last else []
+        stop, dies = self._coast(demands, letter, first)
+        if steps and (dies or last + steps <= stop):
+            first, last = first + steps, min(last + steps, stop)
+            later = self.duties.count_down(demands, steps) if first <= last else None
+            return [(self.duties.forget(later, first), first, last)] if later else []
         chain = self._chains.setdefault((family, letter & demands.mask), [[family]])
         while len(chain) <= steps and chain[-1]:
             chain.append(_reduce(g for f in chain[-1] for g in self.step(f, letter)))
@@ -79,18 +84,22 @@ class Automaton:
         key = family, letter & family[0].mask
         if key not in self._waits:
             work = [self.stretch(family, letter)]
-            reached = {family[0]: list(work)}
+            same, alike = {family[0]: work[:]}, {frozenset(family[0].by_op): work[:]}
             for parent in work:
                 for child in self.step(parent, letter):
-                    new = _uncovered(child, [parent, *reached.get(child[0], ())])
+                    # The first few families with these operators have the most time in hand.
+                    like = alike.setdefault(frozenset(child[0].by_op), [])
+                    new = uncovered(child, [parent, *like[:_RIVALS], *same.get(child[0], ())])
+                    new = new and self.stretch(new, letter)
                     if new and new[1] == new[2]:
                         # A running deadline would count down one wait at a time. Pinned to
                         # the clock it does not change, and the waits become one interval.
                         pinned = self.duties.anchor(new[0], new[1])
-                        new = _uncovered((pinned, new[1], new[2]), reached.get(pinned, ()))
+                        new = uncovered((pinned, new[1], new[2]), same.get(pinned, ()))
+                        new = new and self.stretch(new, letter)
                     if new:
-                        work.append(self.stretch(new, letter))
-                        reached.setdefault(new[0], []).append(work[-1])
+                        for kept in (work, like, same.setdefault(new[0], [])):
+                            kept.append(new)
             self._waits[key] = _join(work)
         return self._waits[key]
 
@@ -100,14 +109,6 @@ class Automaton:
             families = [later for family in families for later in self.wait(family, here)]
         return _reduce(after for family in families for after in self.step(family, there))
 
-    def covers(self, better: Family, worse: Family, letter: int | None) -> bool:
-        """Tell whether one family, by waiting on `letter`, can do all that another can."""
-        if better[1] > worse[1]:
-            return False
-        if better[0] is worse[0] and better[2] >= worse[2]:
-            return True
-        return not _uncovered(worse, [better] if letter is None else self.wait(better, letter))
-
     def finish(self, family: Family, letter: int, can_wait: bool) -> int | None:
         """Return the earliest `now` at which the path may stop on this letter, if any."""
         demands, first, last = family
@@ -115,6 +116,22 @@ class Automaton:
             first = self._end
         times = (now for now in (first, *demands.events) if first <= now <= last)
         return next((now for now in times if self.duties.rests(demands, letter, now)), None)
+
+    def _coast(self, demands: Demands, letter: int, first: int) -> tuple[int, bool]:
+        """Return the `now` up to which steps only count deadlines down, and if all fails there."""
+        key = demands, letter & demands.mask, first
+        if key not in self._coasts:
+            plain = all(d.anchored or (d.until and d.lo == 0) for d in demands.duties)
+            later = self.duties.count_down(demands, 1) if plain else None
+            now, results = first, []
+            while now < self._end:
+                stop = min(demands.events[bisect_right(demands.events, now)], self._end)
+                results = self._pieces((demands, now, stop - 1), letter)
+                if results != [(later, now + 1, stop)]:
+                    break
+                now = stop
+            self._coasts[key] = now, later is not None and (now == self._end or not results)
+        return self._coasts[key]
 
     def _pieces(self, family: Family, letter: int) -> list[Family]:
         demands, first, last = family
@@ -147,15 +164,15 @@ def _join(families: list[Family]) -> list[Family]:
 def _reduce(families: Iterable[Family]) -> list[Family]:
     """Join families, and drop those that the others cover."""
     kept = _join(list(families))
-    if 1 < len(kept) <= 24:  # the test is quadratic, and leaving it out is safe
+    if 1 < len(kept) <= _RIVALS:
         for family in kept[::-1]:
             others = [other for other in kept if other is not family]
-            if not _uncovered(family, others):
+            if not uncovered(family, others):
                 kept = others
     return kept
 
 
-def _uncovered(family: Family, rivals: Iterable[Family]) -> Family | None:
+def uncovered(family: Family, rivals: Iterable[Family]) -> Family | None:
     """Trim from a family's ends the times at which some rival demands no more."""
     demands, first, last = family
     for other, since, until in rivals:

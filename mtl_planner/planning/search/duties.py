@@ -146,6 +146,11 @@ class Duties:
             pinned.append(duty if duty.anchored else Duty(*duty[:2], True, duty.lo and lo, hi))
         return self.demands(_tidy(pinned))
 
+    def count_down(self, demands: Demands, steps: int) -> Demands | None:
+        """Bring the floating deadlines nearer. Return None if that passes one."""
+        later = [d if d.anchored else Duty(*d[:4], d.hi - steps) for d in demands.duties]
+        return None if any(d.hi < 0 for d in later) else self.demands(frozenset(later))
+
     def simplify(self, demands: Demands, first: int, last: int) -> Demands:
         """Drop the duties that others imply for every `now` from first to last."""
         if not demands.mixed:

@@ -11,14 +11,14 @@ class TooLarge(Exception):
 class Meter:
     """Everything that keeps data reports here, so no loop can run on unchecked."""
 
-    def __init__(self, budget: Budget) -> None:
-        self.budget = budget
+    def __init__(self, budget: Budget, memory: int = limits.SEARCH_BYTES) -> None:
+        self.budget, self.memory = budget, memory
         self.bytes = 0
 
     def spend(self, size: int) -> None:
         """Count an estimate of the bytes newly kept."""
         self.bytes += size
-        self.limit(self.bytes, limits.SEARCH_BYTES)
+        self.limit(self.bytes, self.memory)
         self.budget.check()
 
     @staticmethod

@@ -1,0 +1,77 @@
+"""Better and better tours and bounds, from ever finer legs and wider sweeps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mtl_planner.planning.search.astar import Space
+from mtl_planner.planning.tours.legs import Legs, Surveyor
+from mtl_planner.planning.tours.outlook import Outlook
+from mtl_planner.planning.tours.stops import Stop
+from mtl_planner.planning.tours.sweep import Sweep
+
+# Cells of each stop, stops in the table of costs, and the width of the sweep.
+_ROUNDS = ((1, 14, 2_000), (4, 16, 4_000), (40, 16, 10_000), (40, 20, 30_000), (40, 21, 100_000))
+
+
+class Tourist:
+    """Yields routes, which are not yet timed or checked, and raises `bound` as it goes."""
+
+    def __init__(self, space: Space, stops: list[Stop]) -> None:
+        self.space, self.stops = space, stops
+        self.bound = 0.0
+        self.ceiling = np.inf  # the caller lowers it when a route turns out well
+
+    def routes(self) -> Iterator[list[int]]:
+        space, stops = self.space, self.stops
+        surveyor = Surveyor(space, stops)
+        if not all(map(len, surveyor.cells)):
+            self.bound = np.inf
+            return
+        costs, steps = self._gaps()
+        legs: Legs | None = None
+        for most, size, width in _ROUNDS:
+            outlook = Outlook(stops, costs, steps, size, space.meter.budget)
+            everything, start = np.array([(1 << len(stops)) - 1]), np.array([len(stops)])
+            self.bound = max(self.bound, outlook.cost(everything, start)[0])
+            if self.bound >= self.ceiling - space.tolerance:
+                return
+            cells = [self._spread_out(own, most) for own in surveyor.cells]
+            if legs is None or len(legs.state) <= sum(map(len, cells)):
+                legs = surveyor.legs(cells)
+            sweep = Sweep(stops, legs, outlook, width, space.tolerance)
+            swept = sweep.run(self.ceiling, space.meter.budget)
+            if all(len(own) <= most for own in surveyor.cells):
+                self.bound = max(self.bound, swept.bound)
+            if swept.legs is not None:
+                yield surveyor.route(legs, swept.legs)
+            if swept.bound == swept.cost and most == _ROUNDS[-1][0]:
+                return  # a wider sweep would find nothing new
+
+    def _gaps(self) -> np.ndarray:
+        """Return the least costs, and steps, from each stop and from the start to each stop."""
+        problem = self.space.problem
+        places = [np.flatnonzero(stop.states) for stop in self.stops]
+        gaps = np.empty((2, len(places) + 1, len(places)))
+        for j, place in enumerate(places):
+            self.space.meter.spend(0)
+            for table, steps in zip(gaps, (False, True), strict=True):
+                field = problem.system.distances(place, steps=steps)
+                table[:, j] = [field[other].min() for other in [*places, [problem.start]]]
+        return gaps
+
+    def _spread_out(self, states: np.ndarray, most: int) -> np.ndarray:
+        """Choose so many of the states, each as far as can be from those before it."""
+        if len(states) <= most:
+            return states
+        assert self.space.problem.system.cells is not None
+        cells = self.space.problem.system.cells[states]
+        gap = np.hypot(*(cells - cells.mean(axis=0)).T)
+        chosen: list[int] = []
+        while len(chosen) < most:
+            chosen.append(int(gap.argmax()))
+            own = np.hypot(*(cells - cells[chosen[-1]]).T)
+            gap = own if len(chosen) == 1 else np.minimum(gap, own)
+        return states[chosen]
