@@ -20,10 +20,13 @@ _TOLERANCE = 1e-6  # in units: costs that differ by less are equal
 _SPREAD = 1e10  # between the dearest and the cheapest move that a solver can tell from zero
 
 
+Decoder = Callable[[np.ndarray], np.ndarray]
+
+
 class Encoding(NamedTuple):
     program: Program
-    path: Callable[[np.ndarray], np.ndarray]  # reads the states from a solution
-    occupancy: Callable[[np.ndarray], np.ndarray]  # of each state, summed over time
+    path: Decoder  # reads the states from a solution
+    occupancy: Decoder  # of each state, summed over time
 
 
 def normalised(problem: Problem) -> tuple[Problem, float]:
@@ -68,11 +71,19 @@ class Ledger:
             self.bound = bound
             self._report()
 
-    def bound_by(self, relaxation: Program, budget: Budget) -> np.ndarray | None:
-        """Solve a program that no plan can beat, and return its best point."""
-        solution = self.solver.solve(relaxation, budget, *self._window())
-        self.prove(solution.bound)
-        return solution.values
+    def bound_by(self, relaxation: Program, guess: Decoder, budget: Budget) -> np.ndarray | None:
+        """Solve a program that no plan can beat, and return its best point.
+
+        `guess` turns a point into a path, which is kept if it happens to meet the mission.
+        """
+
+        def note(solution: Solution) -> np.ndarray | None:
+            self.prove(solution.bound)
+            if solution.values is not None:
+                self.offer(guess(solution.values))
+            return solution.values
+
+        return note(self.solver.solve(relaxation, budget, *self._window(), note))
 
     def solve(self, encoding: Encoding, budget: Budget, *, complete: bool = True) -> None:
         """Look for a better plan. Only a `complete` encoding, with every plan, gives a bound."""

@@ -30,6 +30,7 @@ class Program(NamedTuple):
     matrix: csr_matrix
     low: np.ndarray
     high: np.ndarray
+    presolved: bool  # so well that a solver would waste its time trying
 
     def relaxed(self) -> Program:
         return self._replace(integer=np.zeros_like(self.integer))
@@ -90,7 +91,7 @@ class Model:
         row = np.arange(np.prod(shape)).reshape(shape)
         self.constrain(row.size, (row, x, -1), *((row, *addend) for addend in addends), low=0)
 
-    def program(self) -> Program:
+    def program(self, *, presolved: bool = False) -> Program:
         """Fold the constants into the bounds, and drop the rows that then say nothing."""
         row, variable, coefficient = map(np.concatenate, zip(*self._entries, strict=True))
         constant = np.bincount(row, coefficient * (variable == ONE), self._height)
@@ -101,4 +102,4 @@ class Model:
         matrix.eliminate_zeros()
         kept = (np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0)
         cost, upper, integer = np.hstack(self._columns)
-        return Program(cost, upper, integer > 0, matrix[kept], low[kept], high[kept])
+        return Program(cost, upper, integer > 0, matrix[kept], low[kept], high[kept], presolved)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +19,6 @@ from mtl_planner.planning.micp.model import Program
 from mtl_planner.planning.micp.solver import Solver
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
-
-_ENCODINGS: dict[str, Callable[[Problem, Budget], Encoding]] = {
-    'edge_flow': edge_flow.encode,
-    'paper': baselines.paper,
-    'standard': baselines.standard,
-    'sat': partial(baselines.standard, priced=False),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +53,7 @@ def solve_micp(
         if method == 'edge_flow':
             edge_flow.optimise(ledger)
         else:
-            ledger.solve(_ENCODINGS[method](ledger.problem, budget), budget)
+            ledger.solve(_encode(ledger.problem, method, budget), budget)
     except OutOfTime:
         pass
     except SolverError as error:
@@ -85,9 +77,10 @@ def relax(
     problem, unit = normalised(problem)
     value, flow, size = None, None, (0, 0, 0)
     with suppress(OutOfTime):
-        program, _, occupancy = _ENCODINGS[method](problem, budget)
+        backend = Solver(solver, gurobi_params)
+        program, _, occupancy = _encode(problem, method, budget, backend)
         size = _size(program)
-        values, bound = Solver(solver, gurobi_params).solve(program.relaxed(), budget)
+        values, bound = backend.solve(program.relaxed(), budget)
         if values is not None and math.isfinite(bound):
             value, flow = bound * unit, occupancy(values)
     return Relaxation(value, *size, flow)
@@ -95,7 +88,17 @@ def relax(
 
 def count_variables(problem: Problem, method: str) -> tuple[int, int]:
     """Return how many integer variables a method's whole program has, and how many in all."""
-    return _size(_ENCODINGS[method](problem, Budget()).program)[:2]
+    return _size(_encode(problem, method, Budget()).program)[:2]
+
+
+def _encode(
+    problem: Problem, method: str, budget: Budget, solver: Solver | None = None
+) -> Encoding:
+    if method == 'edge_flow':
+        return edge_flow.encode(problem, budget, solver)
+    if method == 'paper':
+        return baselines.paper(problem, budget)
+    return baselines.standard(problem, budget, priced=method != 'sat')
 
 
 def _size(program: Program) -> tuple[int, int, int]:

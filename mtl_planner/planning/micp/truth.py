@@ -28,7 +28,7 @@ class Truth:
             elif node.timeless:
                 z = self._flow.inside(self._sets[node], undecided)
             else:
-                z = self._model.variables_at(undecided & ~forced[node], integer=True)
+                z = self._model.variables_at(undecided & ~forced[node])
             z[forced[node]] = ONE
             self._z[node] = z
             if not node.timeless and undecided.any():

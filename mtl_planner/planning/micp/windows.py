@@ -20,6 +20,12 @@ def is_convex(formula: Node) -> bool:
     return all(map(_leaves_no_choice, subformulas(formula, whole_sets=True)))
 
 
+def gains_by_waiting(formula: Node, horizon: int) -> bool:
+    """Tell whether cutting the waits out of a path could make it fail the formula."""
+    timed = (node for node in subformulas(formula) if isinstance(node, Temporal))
+    return any(node.lo or (isinstance(node, Release) and node.hi < horizon) for node in timed)
+
+
 def consulted(formula: Node, horizon: int) -> Masks:
     """Return the steps at which each subformula's truth is looked up."""
     nodes = list(subformulas(formula))

@@ -14,6 +14,8 @@ def run(job: Job, improved: Listener) -> Solution:
 
     highs, mixed = highspy.Highs(), job.program.integer.any()
     options = {'output_flag': False, 'mip_rel_gap': 0.0, 'mip_abs_gap': GAP}
+    if job.program.presolved:
+        options['presolve'] = 'off'
     if mixed:
         options |= {'objective_bound': job.cutoff, 'objective_target': job.target}
     for name, value in options.items():
