@@ -72,7 +72,9 @@ def test_any_name_can_be_printed_and_read_back(name):
 
 def test_printing_round_trips():
     rng = random.Random(0)
-    for text in [random_mission(rng, 5, 9) for _ in range(300)] + ['F[1.5min,inf] G[0,5e2ms] a']:
+    for text in [random_mission(rng, 5, 9) for _ in range(300)] + [
+        'F[1.5min,inf] G[1e-99s,5e99ms] a'
+    ]:
         assert parse(str(parse(text))) == parse(text)
 
 

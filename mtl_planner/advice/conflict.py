@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,8 @@ from mtl_planner.world.discrete import GraphWorld
 from mtl_planner.world.map_world import MapWorld
 
 EXPLAIN_TIME_LIMIT = 10.0
+
+_REAL_TIME = re.compile(r'\[[^\]]*\d ?(ms|s|min|h)\b')
 
 Clause = tuple[str, Node]  # the user's words, and what they demand
 
@@ -60,8 +63,9 @@ def explain_remainder(
     suspects = next(alone, clauses)
     trials.doubts = 0
     conflict = minimal_conflict(suspects, feasible)
-    facts = reasons(world, start, posed(conflict), budget)
     words = [words for words, _ in conflict]
+    in_seconds = any(_REAL_TIME.search(clause) for clause in words)
+    facts = reasons(world, start, posed(conflict), budget, in_seconds=in_seconds)
     message = listed([f'`{clause}`' for clause in words]) + ' cannot be met'
     message += ' together' * (len(words) > 1) + ': ' * bool(facts)
     message += '; '.join(dict.fromkeys(fact.text for fact in facts)) + '.'

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from mtl_planner.advice.access import Reason, why_unreachable
-from mtl_planner.advice.wording import counted, listed
+from mtl_planner.advice.wording import counted, listed, seconds
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, And, Literal, Node, Release, Until
 from mtl_planner.planning.budget import Budget
@@ -21,8 +21,15 @@ from mtl_planner.world.map_world import MapWorld
 _MOST_REGIONS = 6  # more than this are not listed one by one
 
 
-def reasons(world: World, start: Any, problem: Problem, budget: Budget) -> list[Reason]:
+def reasons(
+    world: World, start: Any, problem: Problem, budget: Budget, *, in_seconds: bool
+) -> list[Reason]:
     """Return the most telling facts about a problem that has no plan."""
+
+    def far(steps: float, words: str) -> str:
+        real = f' ({seconds(steps * world.step_seconds)})' * in_seconds
+        return f'{counted(steps, "step")} {words}{real}'
+
     if problem.formula is FALSE:
         return [Reason('it is false whatever the robot does')]
     steps = problem.system.distances(problem.start, steps=True)
@@ -32,7 +39,7 @@ def reasons(world: World, start: Any, problem: Problem, budget: Budget) -> list[
     facts = list(_wrong_start(world, start, problem))
     facts = facts or [*_empty_sets(problem), *_endless_patrols(problem)]
     if not facts:
-        facts = list(_distances(problem, steps, [x for x in wanted if x not in lost], budget))
+        facts = list(_distances(problem, steps, [x for x in wanted if x not in lost], far))
     return found + [Reason(fact) for fact in facts]
 
 
@@ -111,7 +118,7 @@ def _endless_patrols(problem: Problem) -> Iterator[str]:
 
 
 def _distances(
-    problem: Problem, direct: np.ndarray, wanted: list[Literal], budget: Budget
+    problem: Problem, direct: np.ndarray, wanted: list[Literal], far: Callable[[float, str], str]
 ) -> Iterator[str]:
     if len(wanted) > _MOST_REGIONS:
         return
@@ -136,8 +143,8 @@ def _distances(
         if away == np.inf:
             yield f'{x.name} cannot be reached{avoiding}'
         elif away:
-            yield f'{x.name} is {counted(away, "step")} away{avoiding * bool(away > straight)}'
-    for a, b in combinations(wanted if len(wanted) <= 3 and budget.left else [], 2):
+            yield f'{x.name} is {far(away, "away")}{avoiding * bool(away > straight)}'
+    for a, b in combinations(wanted if len(wanted) <= 3 else [], 2):
         apart = system.distances(np.flatnonzero(problem.labels[a]), steps=True)[problem.labels[b]]
         if 0 < apart.min() < np.inf:
-            yield f'{b.name} is {counted(apart.min(), "step")} from {a.name}'
+            yield f'{b.name} is {far(apart.min(), f"from {a.name}")}'

@@ -45,14 +45,19 @@ class Repair:
         self.room = room
 
     def later_deadlines(self, conflict: Sequence[Formula]) -> str | None:
-        """Put off one deadline if that is enough, and otherwise several."""
-        suspects = self._bounds(conflict)[0]
-        every = self._bounds([self.formula])[0]
-        return self._one(suspects) or (self._several(every) if suspects and every[1:] else None)
+        """Put off one deadline or several, whichever takes fewer steps in all."""
+        suspects, every = self._bounds(conflict)[0], self._bounds([self.formula])[0]
+        best = self._one(suspects)
+        if suspects and len(every) > 1:
+            total = sum(best.values())
+            several = self._several(suspects if best else every, total - 1 if best else self.room)
+            best = several if several and (not best or sum(several.values()) < total) else best
+        return self._text(best) if best else None
 
     def other_windows(self, conflict: Sequence[Formula]) -> str | None:
         """Open a window sooner, or shorten a hold or a closure."""
-        return self._one(self._bounds(conflict)[1])
+        best = self._one(self._bounds(conflict)[1])
+        return self._text(best) if best else None
 
     def ending_by(self, steps: int) -> str | None:
         """Cut every window short, for a world in which no path lasts longer."""
@@ -64,7 +69,7 @@ class Repair:
         """Return the mission with every deadline as late as is ever tried. It is not planned."""
         return self._text(dict.fromkeys(self._bounds([self.formula])[0], self.room))
 
-    def _one(self, bounds: Sequence[Bound]) -> str | None:
+    def _one(self, bounds: Sequence[Bound]) -> dict[Bound, int]:
         best: dict[Bound, int] = {}
         for bound in bounds:
             most = min([bound.room, *(by - 1 for by in best.values())])
@@ -72,17 +77,17 @@ class Repair:
             if most and (not best or self._works({bound: most})):
                 by = self._least({}, [bound], most, known=bool(best))
                 best = {bound: by} if by else best
-        return self._text(best) if best else None
+        return best
 
-    def _several(self, bounds: Sequence[Bound]) -> str | None:
+    def _several(self, bounds: Sequence[Bound], most: int) -> dict[Bound, int]:
         """Put them all off alike, then take back from each what it does not need."""
-        if not (by := self._least({}, bounds, self.room)):
-            return None
+        if len(bounds) < 2 or not (by := self._least({}, bounds, most)):
+            return {}
         moves = dict.fromkeys(bounds, by)
         for bound in bounds:
             needless = self._works({**moves, bound: 0})
             moves[bound] = 0 if needless else self._least(moves, [bound], by, known=True) or by
-        return self._text(moves)
+        return moves
 
     def _least(
         self, fixed: Mapping[Bound, int], free: Sequence[Bound], most: int, *, known: bool = False

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mtl_planner.cli import check, plan, show
+from mtl_planner.cli import bench, check, plan, show
 from mtl_planner.cli.terminal import print_json, say
 from mtl_planner.errors import InputError
 from mtl_planner.planning.result import Result, Status
 
-SUBCOMMANDS = (plan, check, show)
+SUBCOMMANDS = (plan, check, show, bench)
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 

@@ -115,9 +115,8 @@ class _Builder:
                 own[key] = own[key] if isinstance(own[key], list) else [own[key]]
                 if not all(isinstance(base, dict) for base in own[key]):
                     raise self.error(event, keys, "'<<' merges mappings only")
-        for base in own.pop('<<', []):
-            own = {**base, **own}
-        return own
+        bases = own.pop('<<', [])[::-1]
+        return {key: value for part in (*bases, own) for key, value in part.items()}
 
     def scalar(self, event: Any) -> str | None:
         text: str = event.value

@@ -4,41 +4,46 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from PIL import Image
 
 from mtl_planner import limits
 from mtl_planner.errors import InputError, LimitError
-from mtl_planner.files.text import read_bytes
+from mtl_planner.files.text import opened
 
 _GAP = rb'(?:\s|#[^\r\n]*[\r\n])+'
 _PGM_HEADER = re.compile(rb'(?:\xef\xbb\xbf)?P([25])' + (_GAP + rb'(\d{1,12})') * 3 + rb'\s')
+_HEADER_BYTES = 65_536
 _FORMATS = ('PNG', 'BMP', 'PPM', 'JPEG', 'TIFF', 'GIF')
 
 
 def read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the grey levels, top row first, and which pixels are see-through if any can be."""
-    data = read_bytes(path, 8 * limits.MAP_PIXELS)
-    try:
-        header = _PGM_HEADER.match(data)
-        return (_read_pgm(header), None) if header else _read_with_pillow(data)
-    except LimitError as error:
-        raise LimitError(f'{path}: {error}') from None
-    except Image.DecompressionBombError:
-        limit = f'{limits.MAP_PIXELS:,}'
-        raise LimitError(f'{path}: pixels in the image: past the limit of {limit}') from None
-    except Image.UnidentifiedImageError:
-        raise InputError(f'{path}: not a PGM, PNG, BMP, JPEG, TIFF or GIF image') from None
-    except Exception as error:  # Pillow's decoders raise nearly every built-in type
-        raise InputError(f'{path}: the image is damaged: {error}') from None
+    with opened(path) as file:
+        try:
+            header = _PGM_HEADER.match(file.read(_HEADER_BYTES))
+            return (_read_pgm(file, header), None) if header else _read_with_pillow(file)
+        except LimitError as error:
+            raise LimitError(f'{path}: {error}') from None
+        except Image.DecompressionBombError:
+            limit = f'{limits.MAP_PIXELS:,}'
+            raise LimitError(f'{path}: pixels in the image: past the limit of {limit}') from None
+        except Image.UnidentifiedImageError:
+            raise InputError(f'{path}: not a PGM, PNG, BMP, JPEG, TIFF or GIF image') from None
+        except Exception as error:  # Pillow's decoders raise nearly every built-in type
+            raise InputError(f'{path}: the image is damaged: {error}') from None
 
 
-def _read_pgm(header: re.Match[bytes]) -> np.ndarray:
+def _read_pgm(file: BinaryIO, header: re.Match[bytes]) -> np.ndarray:
     # The Pillow of Ubuntu 22.04 reads neither ASCII PGM nor an arbitrary white level.
     kind, width, height, white = map(int, header.groups())
-    count, body = width * height, header.string[header.end() :]
+    count = width * height
     limits.require(count, limits.MAP_PIXELS, 'pixels in the image')
+    limits.require(file.seek(0, io.SEEK_END), 8 * limits.MAP_PIXELS, 'bytes in the file')
+    file.seek(header.end())
+    body = file.read()
     if not count or not 0 < white < 65536:
         raise ValueError(f'it is {width} by {height} pixels with white at {white}')
     if kind == 2:
@@ -63,10 +68,13 @@ def _read_numbers(body: bytes) -> np.ndarray:
     return np.fromstring(text, np.int64, sep=' ')
 
 
-def _read_with_pillow(data: bytes) -> tuple[np.ndarray, np.ndarray | None]:
+def _read_with_pillow(file: BinaryIO) -> tuple[np.ndarray, np.ndarray | None]:
+    file.seek(0)
+    if file.read(2) in (b'P2', b'P5'):
+        raise ValueError('its header must give the width, the height and the white level')
     with warnings.catch_warnings():
         warnings.simplefilter('ignore')  # its size warning comes before our refusal
-        image = Image.open(io.BytesIO(data), formats=_FORMATS)
+        image = Image.open(file, formats=_FORMATS)
     limits.require(image.width * image.height, limits.MAP_PIXELS, 'pixels in the image')
     if image.mode.startswith('I'):
         return _to_bytes(np.asarray(image), 65535), None

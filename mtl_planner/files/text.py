@@ -2,7 +2,11 @@
 
 import codecs
 import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from mtl_planner import limits
 from mtl_planner.errors import InputError, shown
@@ -15,25 +19,26 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """Return a regular file's content, unless it is larger than `limit`."""
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """Open a regular file, or say why it cannot be read."""
     try:
-        size = path.stat().st_size
-        if not path.is_file():  # reading a pipe or a device may never end
+        if not stat.S_ISREG(path.stat().st_mode):  # reading a pipe or a device may never end
             raise OSError(0, 'it is not a regular file')
-        limits.require(size, limit, f'{path}: bytes in the file')
-        return path.read_bytes()
+        file = path.open('rb')
     except OSError as error:
         raise InputError(f'{str(path)[:300]}: cannot be read: {error.strerror}') from None
-    except InputError:
-        raise
     except ValueError:
         raise InputError(f'{shown(path)} is not a valid file name') from None
+    with file:
+        yield file
 
 
 def read_text(path: Path) -> str:
     """Return a file's text with plain line ends and plain spaces."""
-    data = read_bytes(path, limits.YAML_BYTES)
+    with opened(path) as file:
+        limits.require(path.stat().st_size, limits.YAML_BYTES, f'{path}: bytes in the file')
+        data = file.read()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), 'utf-8')
     if encoding == 'utf-8' and len(data) > 1 and 0 in data[:2]:
         encoding = 'utf-16-be' if data[0] == 0 else 'utf-16-le'
@@ -45,6 +50,6 @@ def read_text(path: Path) -> str:
             f'{path}: line {line}: byte 0x{data[error.start]:02x} is not valid '
             f'{encoding.upper()}. Save the file as UTF-8'
         ) from None
-    text = re.sub('\r*\n|[\r\x85\u2028\u2029]', '\n', text)
+    text = re.sub('\r{1,2}\n|[\r\x85\u2028\u2029]', '\n', text)
     text = re.sub('[\ufeff\u200b\u2060]', '', text).rstrip('\x1a')
     return re.sub('[\xa0\u2000-\u200a\u202f\u3000]', ' ', text).expandtabs(4)

@@ -28,7 +28,7 @@ from mtl_planner.logic.syntax import (
 from mtl_planner.logic.tokens import LOOKALIKES, Token, error_at, tokenize
 
 _TIME = re.compile(
-    r'((?:[0-9]{1,30}(?:\.[0-9]{1,30})?|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?)\s*(\w*)'
+    r'((?:[0-9]{1,200}(?:\.[0-9]{1,200})?|\.[0-9]{1,200})(?:[eE][-+]?[0-9]{1,2})?)\s*(\w*)'
 )
 
 
@@ -73,6 +73,11 @@ class _Parser:
         formula = self.formula(0, 0)
         if self.ahead[-1].kind != 'end':
             raise self.expected('an operator such as & or U')
+        level = [formula]  # operators also pile up on the left, where parsing does not recurse
+        for _ in range(limits.MISSION_NESTING + 1):
+            level = [arg for node in level if isinstance(node, Apply) for arg in node.args]
+        if level:
+            raise self.too_deep(level[0].span[0])
         return formula
 
     def formula(self, tighter_than: int, depth: int) -> Formula:
@@ -94,15 +99,14 @@ class _Parser:
     def unary(self, depth: int) -> Formula:
         token, op = self.ahead[-1], self.operator()
         if depth > limits.MISSION_NESTING:
-            problem = f'the mission nests deeper than the limit of {limits.MISSION_NESTING}'
-            raise LimitError(str(error_at(self.text, token.span[0], problem)))
+            raise self.too_deep(token.span[0])
         if op is not None and op not in PRECEDENCE:
             self.take()
             interval = self.interval(op)
             return Apply(op, (self.unary(depth + 1),), interval, (token.span[0], self.end))
         if token.text == '(':
             self.take()
-            inner = self.formula(0, depth + 1)
+            inner = self.formula(0, depth + (self.ahead[-1].text == '('))
             if self.ahead[-1].text != ')':
                 raise self.expected("an operator or ')'")
             self.take()
@@ -147,6 +151,10 @@ class _Parser:
 
     def take(self) -> None:
         self.end = self.ahead.pop().span[1]
+
+    def too_deep(self, position: int) -> LimitError:
+        problem = f'the mission nests deeper than the limit of {limits.MISSION_NESTING}'
+        return LimitError(str(error_at(self.text, position, problem)))
 
     def expected(self, what: str) -> ParseError:
         token = self.ahead[-1]
