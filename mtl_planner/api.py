@@ -13,6 +13,7 @@ from mtl_planner.planning import planner
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Result, Status
 from mtl_planner.scenario import Scenario
+from mtl_planner.world.map_world import MapWorld
 
 
 def plan(
@@ -37,5 +38,7 @@ def plan(
     )
     if result.status is Status.INFEASIBLE:
         return replace(result, _explain=partial(explain_infeasible, scenario, explain_time_limit))
-    events = timeline(scenario.world, scenario.mission, result.path) if result.path else None
-    return replace(result, message=summary(result), timeline=events)
+    world = scenario.world
+    events = timeline(world, scenario.mission, result.path) if result.path else None
+    unit = 'm' if isinstance(world, MapWorld) and world.lattice.cost == 'distance' else ''
+    return replace(result, message=summary(result, unit), timeline=events)

@@ -44,6 +44,7 @@ def test_any_mission_can_be_said_with_all_its_regions():
         ('G (a -> F[0,9] b)', 'add `F a`'),
         ('G F a', '`G F a` has no period'),
         ('G[0,50] (F a & F[0,9] b)', 'has no period'),
+        ('G F[0,9] a', 'The patrol ends with the mission, after 9 steps'),
         ('!a U b & F c', 'is read as `(!a U b) & F c`'),
         ('F c & G (a & b -> c)', 'is read as `(a & b) -> c`'),
         ('!a U !c U b', 'is read as `!a U (!c U b)`'),
@@ -58,7 +59,7 @@ def test_likely_slips(mission, warning):
 
 @pytest.mark.parametrize(
     'mission',
-    ['F c & G !a', '(!a U b) & F c', 'G F[0,9] a', 'F a | F b & F c', 'F c # far\n# & G !a'],
+    ['F c & G !a', '(!a U b) & F c', 'G[0,30] F[0,9] a', 'F a | F b & F c', 'F c # far\n# & G !a'],
 )
 def test_sound_missions_get_no_warning(mission):
     assert check(corridor(mission)).warnings == []

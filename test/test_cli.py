@@ -123,6 +123,13 @@ def test_show_takes_a_scenario_a_bare_map_or_a_draft(run, examples, tmp_path):
     assert (tmp_path / 'draft.pdf').read_bytes().startswith(b'%PDF')
 
 
+@pytest.mark.parametrize('name', ['grid', 'graph'])
+def test_show_takes_other_worlds(run, examples, tmp_path, name):
+    assert run('show', file=examples / f'{name}.yaml')[0] == 0
+    assert (tmp_path / f'{name}_show.png').exists()
+    assert run('show', '--radius', '1', file=examples / f'{name}.yaml')[0] == 2
+
+
 def test_a_turned_map_is_drawn_where_it_lies(tmp_path):
     grid = load_map(write_map(tmp_path, two_rooms(), origin=[5, -2, 2.0]))
     figure = figures.world_figure(MapWorld(Lattice(grid, 0.25, 9)), None, '', '')

@@ -34,5 +34,5 @@ def check(scenario: Scenario) -> Check:
         problem.horizon,
         world.step_seconds,
         problem.system.size,
-        slips(world, scenario.mission, formula, problem),
+        slips(scenario, problem),
     )

@@ -8,29 +8,39 @@ from itertools import pairwise
 from typing import Any
 
 from mtl_planner.advice.signs import awaits, signed_walk
-from mtl_planner.advice.wording import listed, own_words
+from mtl_planner.advice.wording import duration, listed, one_line, own_words
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import literal
+from mtl_planner.logic.lowering import end_patrols, lower
+from mtl_planner.logic.normal import Node, literal
 from mtl_planner.logic.syntax import PRECEDENCE, TIMED, Apply, Formula, Name, Op, walk
 from mtl_planner.logic.tokens import tokenize
 from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import World
+from mtl_planner.scenario import Scenario, World
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Mask
 
+_GREEDY = (Op.UNTIL, Op.RELEASE, Op.IMPLIES)
 _KEEP_OUT = re.compile(r'keep.?out|no.?go|forbid|avoid|off.?limits', re.IGNORECASE)
 _SWALLOWED = re.compile(r'#[^\r\n]*?(&&?\s*[FGX!~][^\r\n]*)')
 
 
-def slips(world: World, mission: str, formula: Formula, problem: Problem) -> list[str]:
-    """Return the warnings for a mission."""
+def slips(scenario: Scenario, problem: Problem) -> list[str]:
+    """Return the warnings for a scenario, given the problem that it poses."""
+    world, mission, formula = scenario.world, scenario.mission, scenario.formula()
     found = [*_groupings(mission, formula), *_endless(mission, formula), *_comments(mission)]
     if holds(problem.formula, lambda x: problem.labels[x][[problem.start]], 1):
         found.insert(0, 'The mission is met by standing still.' + _why_still(formula))
+    if not scenario.horizon and _has_open_patrol(lower(formula, world.step_seconds)):
+        end = duration(problem.horizon, world.step_seconds)
+        found.append(f'The patrol ends with the mission, after {end}. Set horizon to keep it up.')
     found += _regions(world, formula)
     if isinstance(world, MapWorld):
         found += world.lattice.grid.warnings
     return list(dict.fromkeys(found))
+
+
+def _has_open_patrol(formula: Node) -> bool:
+    return end_patrols(formula, 0) is not formula
 
 
 def _why_still(formula: Formula) -> str:
@@ -54,15 +64,12 @@ def _groupings(mission: str, formula: Formula) -> Iterator[str]:
             if disputed:
                 (start, end), (first, last) = node.span, arg.span
                 marked = f'{mission[start:first]}({mission[first:last]}){mission[last:end]}'
-                reading = own_words(marked, Apply(node.op, span=(0, len(marked))))
+                reading = one_line(marked)
                 yield (
                     f'`{own_words(mission, node)}` is read as `{reading}`. The grouping differs '
                     'between tools; add parentheses to say which is meant.'
                 )
                 break
-
-
-_GREEDY = (Op.UNTIL, Op.RELEASE, Op.IMPLIES)
 
 
 def _endless(mission: str, formula: Formula) -> Iterator[str]:

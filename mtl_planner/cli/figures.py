@@ -21,7 +21,7 @@ from mtl_planner.planning.result import Result
 from mtl_planner.scenario import Scenario, World
 
 _FORMATS = ('png', 'svg', 'pdf', 'jpg', 'jpeg')
-_WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.27  # inches
+_WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.29  # inches
 _MOST_ROWS = 30
 
 
@@ -137,7 +137,7 @@ def _draw_timeline(ax: Any, events: Timeline, colours: dict[str, str], end: floa
         text = f'{plain(deadline["clause"], 60)}  ·  {deadline["slack_seconds"]:.1f} s to spare'
         late = start > right / 2
         style = {'size': 7.5, 'color': INK, 'ha': 'right' if late else 'left', 'usetex': False}
-        ax.text(min(due, right) if late else start + right / 200, y - 0.2, text, **style)
+        ax.text(min(due, right) if late else start + right / 200, y - 0.27, text, **style)
     rows = len(names) + len(deadlines)
     ax.set(xlim=(0, right), ylim=(rows + 0.6, -0.5), xlabel='time (s)')
     plot.style_axes(ax)

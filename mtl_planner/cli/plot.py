@@ -102,7 +102,13 @@ def draw_lattice(ax: Any, world: World) -> None:
     left, right, bottom, top = ax.axis()
     pitch = 560 * world.lattice.cell_size / max(right - left, top - bottom)  # in points
     ax.plot(
-        *points.T, '.', ms=min(pitch / 3, 3), mew=0, color='#5f86b8', rasterized=True, zorder=3
+        *points.T,
+        '.',
+        ms=np.clip(pitch / 3, 1.2, 3),
+        mew=0,
+        color='#5f86b8',
+        rasterized=True,
+        zorder=3,
     )
     ax.locator_params(nbins=20, steps=[1, 2, 5, 10])
     ax.minorticks_on()
@@ -138,10 +144,11 @@ def draw_start(ax: Any, point: np.ndarray) -> None:
 
 
 def label(ax: Any, text: str, point: np.ndarray, colour: str) -> None:
-    """Put a name on a small tag at a point."""
+    """Put a name on a small tag just above a point."""
     tag = {'boxstyle': 'round,pad=0.25,rounding_size=0.5', 'fc': colour, 'ec': 'none'}
     style = {'color': 'white', 'fontsize': 8.5, 'fontweight': 'bold', 'usetex': False}
-    note = ax.annotate(plain(text, 30), point, ha='center', va='center', bbox=tag, **style)
+    place = {'xytext': (0, 3), 'textcoords': 'offset points', 'ha': 'center', 'va': 'bottom'}
+    note = ax.annotate(plain(text, 30), point, bbox=tag, **place, **style)
     note.set(zorder=8, in_layout=False)
 
 
@@ -162,6 +169,7 @@ def _in_lanes(points: np.ndarray, moves: np.ndarray, width: float) -> np.ndarray
     right = ahead[:, ::-1] * (1, -1) / np.hypot(*ahead.T)[:, None]
     before, after = np.vstack([right[:1], right]), np.vstack([right, right[-1:]])
     mitre = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 1)[:, None]
+    mitre[[0, -1]] = 0  # it still starts and ends in place
     return points + width * mitre[np.searchsorted(moves, np.arange(len(points)))]
 
 
@@ -215,10 +223,10 @@ def _draw_members(ax: Any, world: GridWorld | GraphWorld, name: str, colour: str
     points = positions(world, world.regions[name])
     if isinstance(world, GraphWorld):
         ax.scatter(*points.T, s=900, color=colour + '44', edgecolors=colour, zorder=2)
-        return list(points * 1.2)
+        return list(points + np.array([0, 0.09]))
     squares = points[:, None] + Polygon.box(-0.5, -0.5, 0.5, 0.5).corners
     ax.add_collection(PolyCollection(list(squares), fc=colour + '55', zorder=2), autolim=False)
-    return [point + np.array([0, 0.35]) for point in points[np.argsort(-points[:, 1])[:1]]]
+    return [point + np.array([0, 0.5]) for point in points[np.argsort(-points[:, 1])[:1]]]
 
 
 def _draw_graph(ax: Any, world: GraphWorld) -> None:
@@ -236,7 +244,9 @@ def _draw_graph(ax: Any, world: GraphWorld) -> None:
         for tail, head in zip(a[:300], b, strict=False):
             ax.annotate('', tail + 0.85 * (head - tail), tail, arrowprops=arrow, zorder=1)
         for name, point in zip(world.places(np.arange(system.size)), points, strict=True):
-            ax.text(*(point * 1.1), plain(name, 20), ha='center', va='center', usetex=False)
+            ax.text(
+                point[0], point[1] - 0.14, plain(name, 20), ha='center', usetex=False, zorder=8
+            )
     ax.set(xlim=(-1.35, 1.35), ylim=(-1.35, 1.35), aspect='equal')
     ax.set_axis_off()
 

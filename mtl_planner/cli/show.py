@@ -6,6 +6,7 @@ from typing import Any
 
 from mtl_planner.cli import figures
 from mtl_planner.cli.terminal import say
+from mtl_planner.errors import InputError
 from mtl_planner.files.field import Field
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_file import load_map
@@ -45,12 +46,15 @@ def run(args: argparse.Namespace) -> int:
         start = None
     else:
         world, start = read_world(document)
-    caption = f'{world.system.size:,} states.' if not isinstance(world, MapWorld) else ''
     if isinstance(world, MapWorld):
         old = world.lattice
         regions = load_regions(args.regions) if args.regions else world.regions
         world = MapWorld(_lattice(args, old.grid, old.cell_size, old.radius), regions)
         caption = _caption(world.lattice)
+    elif args.regions or args.cell_size or args.radius:
+        raise InputError('--regions, --cell-size and --radius apply only to a map')
+    else:
+        caption = f'{world.system.size:,} states.'
     figures.save(figures.world_figure(world, start, Path(args.file).name, caption), picture)
     say(f'{caption}\nWrote {picture}')
     return 0
@@ -64,6 +68,6 @@ def _lattice(args: argparse.Namespace, grid: Any, cell_size: float, radius: floa
 def _caption(lattice: Lattice) -> str:
     width, height = lattice.grid.extent
     return (
-        f'{width:g} by {height:g} m. Dots mark the {lattice.system.size:,} cells of '
+        f'{width:.4g} by {height:.4g} m. Dots mark the {lattice.system.size:,} cells of '
         f'{lattice.cell_size:g} m where a robot of radius {lattice.radius:g} m fits.'
     )

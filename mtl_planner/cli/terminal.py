@@ -40,11 +40,15 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
 
 def say(text: str, stream: TextIO | None = None) -> None:
     """Print at once, with no character that a terminal would take for a command."""
-    print('\n'.join(map(printable, text.split('\n'))), file=stream, flush=True)
+    stream = stream or sys.stdout
+    try:
+        print('\n'.join(map(printable, text.split('\n'))), file=stream, flush=True)
+    except BrokenPipeError:  # the reader has gone, as `head` does, but a plot may still be due
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def print_json(value: dict[str, Any]) -> None:
-    print(json.dumps(value), flush=True)
+    say(json.dumps(value))
 
 
 @contextmanager

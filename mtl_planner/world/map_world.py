@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,8 +79,7 @@ class MapWorld:
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:
         """Tell which of a few states are in a region, without labelling the whole lattice."""
-        depth = WELL_INSIDE * self.lattice.cell_size
-        return self.regions[name].contains(self.lattice.points[states], depth)
+        return self.regions[name].contains(self.lattice.points[states], self._depth)
 
     def states(self, places: Sequence[Any]) -> np.ndarray:
         """Undo `places`."""
@@ -104,20 +103,29 @@ class MapWorld:
         advice = 'Raise cell_size, or use fewer or simpler shapes.'
         limits.require(tests, limits.REGION_TESTS, 'tests of cells against regions', advice)
 
-    def _within(self, name: str, depth: float) -> np.ndarray:
-        """Return the states at least `depth` inside a region; if negative, that far outside."""
+    @property
+    def _depth(self) -> float:
+        return WELL_INSIDE * self.lattice.cell_size
+
+    def _around(self, name: str, reach: float) -> np.ndarray:
+        """Return the states in a region or within `reach` of it."""
         found = np.zeros(self.system.size, bool)
         for shape in self.regions[name].shapes:
-            near = self.lattice.states_near(shape.bounds, max(0.0, -depth))
-            found[near] |= shape.contains(self.lattice.points[near], depth)
+            near = self.lattice.states_near(shape.bounds, reach)
+            found[near] |= shape.contains(self.lattice.points[near], -reach)
         return found
 
     def _inside(self, name: str) -> np.ndarray:
-        return self._within(name, WELL_INSIDE * self.lattice.cell_size)
+        region, found = self.regions[name], np.zeros(self.system.size, bool)
+        for shape in region.shapes:
+            near = self.lattice.states_near(shape.bounds, 0)
+            part = replace(region, shapes=(shape,))  # a kind of region may ask for more depth
+            found[near] |= part.contains(self.lattice.points[near], self._depth)
+        return found
 
     def _clear(self, name: str) -> np.ndarray:
         """No straight move between two clear cells touches the region, however thin it is."""
-        clear = ~self._within(name, -self.margin)
+        clear = ~self._around(name, self.margin)
         straight, _ = self._crossings(name)
         clear[self.system.source[straight]] = False  # its reverse edge marks the other end
         return clear
@@ -131,8 +139,8 @@ class MapWorld:
     def _find_crossings(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         region, points, system = self.regions[name], self.lattice.points, self.system
         assert system.cells is not None
-        close = self._within(name, -self.margin - 1.5 * self.lattice.cell_size)
-        close &= ~self._within(name, -self.margin)
+        close = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
+        close &= ~self._around(name, self.margin)
         edges = system.edges_from(np.flatnonzero(close))[1]
         edges = edges[close[system.target[edges]]]
         source, target = system.source[edges], system.target[edges]

@@ -1,0 +1,119 @@
+"""Run the manual's examples, read from its pages."""
+
+import json
+import re
+import shlex
+import subprocess
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+import yaml
+
+from mtl_planner import limits, load_scenario, plan
+from mtl_planner.cli.main import main
+
+DOCS = Path(__file__).resolve().parent.parent / 'docs'
+
+
+def blocks(page, language):
+    return re.findall(rf'```{language}\n(.*?)```', (DOCS / page).read_text('utf-8'), re.DOTALL)
+
+
+def commands(page, program):
+    lines = ''.join(blocks(page, 'bash')).splitlines()
+    return [line for line in lines if line.startswith(program)]
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_examples(tmp_path, examples, monkeypatch):
+    (tmp_path / 'examples').symlink_to(examples)
+    monkeypatch.chdir(tmp_path)
+
+
+class Stays:
+    def __init__(self, timeline):
+        self.visits = [v for v in timeline['visits'] if v['region'] != 'middle_door']
+        self.door = [v['enter_seconds'] for v in timeline['visits'] if v not in self.visits]
+        self.order = [visit['region'] for visit in self.visits if visit['region'] != 'wet']
+
+    def times(self, region, key='enter_seconds'):
+        return [visit[key] for visit in self.visits if visit['region'] == region]
+
+    def longest_absence(self, region, end):
+        leaves = [0, *(t or end for t in self.times(region, 'leave_seconds'))]
+        return max(b - a for a, b in zip(leaves, [*self.times(region), end], strict=True))
+
+
+# What the prose promises, for each example in the order of the page.
+PROMISES = [
+    lambda s: s.times('pick')[0] <= 60 and s.times('drop')[0] - s.times('pick')[0] <= 45,
+    lambda s: {'pick', 'drop', 'scan'} <= set(s.order) and s.order[-1] == 'dock',
+    lambda s: s.order == ['dock', 'scan', 'pick', 'drop'],
+    lambda s: s.order.index('scan') < s.order.index('drop'),
+    lambda s: s.times('pick', 'leave_seconds')[0] - s.times('pick')[0] >= 10,
+    lambda s: 39 < s.times('drop')[0] <= 50,
+    lambda s: all(s.longest_absence(region, 180) <= 45 for region in ('pick', 'drop')),
+    lambda s: (
+        ('pick', 'scan') in pairwise(s.order) and s.times('scan')[0] < s.times('pick')[0] + 15
+    ),
+    lambda s: s.times('pick') and not s.times('wet'),
+    lambda s: s.door[0] > 30 and not s.times('wet'),
+]
+
+
+@pytest.mark.parametrize(
+    ('command', 'promise'),
+    list(zip(commands('cookbook.md', 'mtl-planner'), PROMISES, strict=True)),
+)
+def test_the_cookbook(command, promise, capsys):
+    assert main([*shlex.split(command)[1:], '--json', '--time-limit', '120']) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result['status'] == 'optimal'
+    assert promise(Stays(result['timeline']))
+
+
+@pytest.mark.parametrize(
+    'command', commands('cli.md', 'mtl-planner') + commands('missions.md', 'mtl-planner')
+)
+def test_commands(command):
+    assert main(shlex.split(command)[1:]) == 0
+
+
+@pytest.mark.parametrize('session', blocks('cli.md', 'console'))
+def test_output_is_as_printed(session, capsys):
+    command, printed = session.split('\n', 1)
+    main(shlex.split(command)[2:])
+    timing = r'\(\w+, [\d.]+ s\)'
+    assert re.sub(timing, '', capsys.readouterr().out) == re.sub(timing, '', printed)
+
+
+def test_the_library_example(capsys):
+    exec(*blocks('cli.md', 'python'), {})
+    assert capsys.readouterr().out.startswith('optimal')
+
+
+@pytest.mark.parametrize('line', commands('cookbook.md', 'ros2') + commands('missions.md', 'ros2'))
+def test_topic_examples_survive_bash_and_yaml(line):
+    script = f'set -H -o history\nros2() {{ printf %s "${{@: -1}}"; }}\n{line}\n'
+    sent = subprocess.run(['bash'], input=script, capture_output=True, text=True, check=True)
+    mission = yaml.safe_load(sent.stdout)['data']
+    assert mission.endswith('G !wet')
+    assert plan(load_scenario('examples/workshop.yaml').with_mission(mission)).path
+
+
+@pytest.mark.parametrize('text', blocks('files.md', 'yaml'))
+def test_file_examples(text):
+    Path('job.yaml').write_text(text.replace('map: ', 'map: examples/'))
+    assert plan(load_scenario('job.yaml')).status == 'optimal'
+
+
+@pytest.mark.parametrize(('name', 'cost'), [('grid', 9), ('graph', 9)])
+def test_example_files(name, cost):
+    assert plan(load_scenario(f'examples/{name}.yaml')).cost == cost
+
+
+def test_every_limit_is_stated():
+    page = (DOCS / 'limits.md').read_text('utf-8')
+    stated = {name for name in vars(limits) if name.isupper()} - {'MODEL_VARIABLES'}
+    assert [name for name in stated if f'| {getattr(limits, name):,.0f} |' not in page] == []
