@@ -81,5 +81,5 @@ class Course:
         part = ((offsets * moves).sum(1) / np.maximum((moves**2).sum(1), 1e-18)).clip(0, 1)
         gaps = np.hypot(*(offsets - part[:, None] * moves).T)
         reached = arcs[:-1] + part * np.diff(arcs)
-        best = np.argmin(gaps + 0.1 * (reached - least))
+        best = np.argmin(gaps + 0.06 * (reached - least) / max(arcs[-1] - least, 1e-9))
         return float(reached[best]), float(gaps[best])

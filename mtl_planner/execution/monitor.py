@@ -8,14 +8,13 @@ history and clock, and it is what a replan is given.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
 
 from mtl_planner.advice.wording import own_words
 from mtl_planner.execution.course import Course
-from mtl_planner.execution.jobs import History
+from mtl_planner.execution.jobs import History, Job
 from mtl_planner.execution.windows import in_steps, in_ticks
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
@@ -24,33 +23,33 @@ from mtl_planner.logic.normal import FALSE, FOREVER, And, Junction, Literal, Nod
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.syntax import clauses
-from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
-from mtl_planner.world.regions import Region
+from mtl_planner.world.map_world import WELL_INSIDE
 
 TICK = 0.1  # s, at most
 DEPTH = 0.03  # m inside a region at which a visit begins, so that noise cannot fake one
+MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
 JUMP = 0.5  # m between two poses, above which nothing is assumed about the way between them
 
 
 class Monitor:
     """`rest[i]` is what clause `texts[i]` still demands from the time `due` on, in ticks."""
 
-    def __init__(
-        self, mission: str, world: MapWorld, horizon: int, start: float, point: np.ndarray
-    ) -> None:
-        ticks = math.ceil(world.step_seconds / TICK)
-        self.start, self.tick = start, world.step_seconds / ticks
-        self.end = math.inf  # the time at which a `horizon` that was set ends the mission
-        parts = clauses(parse(mission))
-        self.texts = [own_words(mission, part) for part in parts]
+    def __init__(self, job: Job, horizon: int, start: float, point: np.ndarray) -> None:
+        settings, step = job.settings, job.settings.step_seconds
+        ticks = math.ceil(step / TICK)
+        self.start, self.tick = start, step / ticks
+        self.end = start + horizon * step if settings.horizon_steps else math.inf
+        self.overwhelmed = False
+        parts = clauses(parse(job.mission))
+        self.texts = [own_words(job.mission, part) for part in parts]
         lowered = [lower(in_ticks(part, ticks), self.tick) for part in parts]
         self.rest = [end_patrols(part, horizon * ticks) for part in lowered]
-        self.regions: Mapping[str, Region] = world.regions
+        self.regions = job.regions
         self.visits: dict[str, float] = {}  # when each region was first reached
         self.literals = {lit for part in lowered for lit in normal.literals(part)}
-        self._depth = min(DEPTH, WELL_INSIDE * world.lattice.cell_size / 2)
+        self._depth = min(DEPTH, WELL_INSIDE * settings.cell_size / 2)
         self._letter: dict[Literal, bool] = {}
-        self._ticks, self._step = 0, world.step_seconds
+        self._ticks, self._step = 0, step
         self._driven: list[np.ndarray] = []  # one position a step
         self._last, self._trail = start, [point]  # the poses since the last tick
         self._judge(point)
@@ -71,7 +70,7 @@ class Monitor:
         """Take in a measured position."""
         before, since = self._trail[-1], self._last
         jumped = math.dist(before, point) > JUMP
-        while self.due <= time and FALSE not in self.rest:
+        while self.due <= time and FALSE not in self.rest and not self.overwhelmed:
             share = 0.0 if jumped else (self.due - since) / (time - since)
             self._judge(before + share * (point - before))
         self._trail.append(point)
@@ -131,6 +130,7 @@ class Monitor:
         self.rest = [progress(rest, self._letter.__getitem__) for rest in self.rest]
         if self._ticks % round(self._step / self.tick) == 0:
             self._driven.append(point)
+            self.overwhelmed = sum(1 for _ in normal.subformulas(self.formula)) > MOST_TERMS
         self._trail = [point]
         self._ticks += 1
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mtl_planner import limits
 from mtl_planner.advice.explain import explain_infeasible, explain_remainder
 from mtl_planner.advice.timeline import Timeline, timeline
 from mtl_planner.errors import InputError, StartError
@@ -33,15 +34,17 @@ from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 
+MOST_POSES = 100_000  # a Path of more takes many seconds to publish
+
 
 @dataclass(frozen=True, eq=False)
 class _Shrunk(Region):
-    """A region in which only points `depth` deep count as inside."""
+    """A region in which a point is only well inside if it is also `depth` deep."""
 
     depth: float = 0.0
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
-        return super().contains(points, depth and max(depth, self.depth))
+        return super().contains(points, depth and max(depth, self.depth))  # 0: the true border
 
 
 class Solver:
@@ -119,6 +122,7 @@ class Solver:
         result = replace(report(world, problem, outcome), horizon=whole.horizon)
         if outcome.states is None:
             return Answer(result)
+        limits.require(len(outcome.states), MOST_POSES, 'poses in the path')
         points = drivable(world, problem, formula, lead, outcome.states, job.pose, job.settings)
         return Answer(result, points, kept)
 

@@ -32,7 +32,7 @@ class Tracker:
 
     def follow(self, course: Course | None) -> None:
         """Take a new course. The robot keeps its momentum."""
-        self.course, self._arc = course, 0.0
+        self.course, self._arc, self._placed = course, 0.0, False
         if course is None:
             return
         # Corners are the distinct points; each has a turn, and a time to leave it.
@@ -43,7 +43,7 @@ class Tracker:
         self._turns = np.abs(wrap(np.diff(self._headings, prepend=self._headings[0])))
         self._stops = self._turns > SHARP
         self._stops[-1] = True
-        self._passed = 0  # the last corner at which the robot has stopped
+        self._passed = 0  # the corner at which the robot last stopped, or joined the course
 
     def halt(self) -> tuple[float, float]:
         """Stop at once, whatever the limits."""
@@ -55,6 +55,10 @@ class Tracker:
         """Return the command to hold for the next `period` seconds."""
         if self.course is None:
             return self.halt()
+        if not self._placed:  # the course may have been under way for some time
+            self._arc, _ = self.course.project(pose.point, 0.0, self.course.arc_at(now) + 0.05)
+            self._passed = int(np.searchsorted(self._corners, self._arc, side='right')) - 1
+            self._placed = True
         speed, error = self._wish(self.course, now, pose)
         self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
         speed *= 0.0 if self._aiming else 1 - (error / ASKEW) ** 2

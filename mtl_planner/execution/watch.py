@@ -79,27 +79,27 @@ class Watch:
     def forecast(self, monitor: Monitor, speed: float) -> bool:
         """Tell whether the rest of the course completes the mission, if the robot catches up."""
         course, now = self.course, monitor.due
-        ahead = course.arc > self._arc
-        ahead |= (course.arc > self._arc - 0.05) & (course.times > now)  # a wait under way
-        earliest = now + (course.arc[ahead] - self._arc).clip(0) / (CATCH_UP * speed)
+        arc = min(self._arc, course.arc_at(now))  # noise must not carry it past a wait
+        ahead = (course.arc > arc) | (course.times > now)
+        earliest = now + (course.arc[ahead] - arc) / (CATCH_UP * speed)
         times = np.append(now, np.maximum(course.times[ahead], earliest))
-        points = np.vstack([course.along(self._arc), course.points[ahead]])
+        points = np.vstack([course.along(arc), course.points[ahead]])
         return monitor.would_meet(Course(times, points))
 
-    def trouble(self, now: float, monitor: Monitor, settings: PlannerSettings) -> str | None:
-        """Return a reason to replan, if there is one."""
+    def delay(self, now: float, monitor: Monitor, settings: PlannerSettings) -> str | None:
+        """Return a reason to replan, if the robot is too late for this course."""
         # A robot that has not set off gets longer: a new plan would be the same one.
         patience = settings.max_lag * (2 if self._arc < 0.1 else 1) + self._born_late
         if self.lag > patience:
             return f'the robot is {self.lag:.1f} s behind'
         if now >= self._forecast_at:
-            self._forecast_at = now + FORECAST_PERIOD
+            self._forecast_at = now + max(FORECAST_PERIOD, len(self.course.times) / 2000)
             sound = self.forecast(monitor, settings.speed)
             self._was_sound |= sound
             self._doubts = 0 if sound else self._doubts + 1
         # A plan with no margin may be valid in steps only. It is driven to its end.
         if self._doubts > 1 and (self._was_sound or now > self.course.times[-1] + 1.0):
-            return 'the rest of the path no longer completes the mission'
+            return 'the robot is too far behind for the path to complete the mission'
         return None
 
     def forgive(self) -> None:

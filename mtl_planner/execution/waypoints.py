@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from mtl_planner.execution.course import Course, Pose, wrap
+from mtl_planner.execution.easing import eased
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.problem import Problem
-from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 
 _MOST_TRIES = 200  # each pause that is tried costs an evaluation of the whole path
 
@@ -47,8 +48,11 @@ def drivable(
         literal: np.append(_truth(world, literal, lead), problem.labels[literal][states])
         for literal in normal.literals(formula)
     }
-    if len(lead):
-        points = _straightened(world, points, len(lead), trace)
+    if math.dist(pose.point, points[len(lead)]) > 1e-9:
+        points = _straightened(world, pose.point, points, len(lead), trace)
+    roomy = world.lattice.radius >= settings.robot_radius + settings.obstacle_margin
+    if not roomy or world.margin < settings.region_margin:
+        points = eased(world, points, trace, settings)
     repeats = np.ones(len(points), int)
     most = len(lead) + problem.horizon + 1 if settings.horizon_steps else math.inf
 
@@ -69,21 +73,26 @@ def _truth(world: MapWorld, literal: Literal, points: np.ndarray) -> np.ndarray:
 
 
 def _straightened(
-    world: MapWorld, points: np.ndarray, on_lattice: int, trace: dict[Literal, np.ndarray]
+    world: MapWorld,
+    start: np.ndarray,
+    points: np.ndarray,
+    on_lattice: int,
+    trace: dict[Literal, np.ndarray],
 ) -> np.ndarray:
     """Join the path a little further on, as the nearest cell may lie behind the robot."""
     lattice = world.lattice
-    for join in range(min(on_lattice + 2, len(points) - 1), on_lattice, -1):
-        line = np.linspace(points[0], points[join], join + 1)
+    for join in range(min(on_lattice + 3, len(points) - 1), on_lattice, -1):
+        line = np.linspace(start, points[join], join + 1)
         a, b = line[:-1], line[1:]
-        spoilt = lattice.grid.bars(a, b, lattice.radius).any()
+        spoilt = math.dist(a[0], b[0]) > world.speed * world.step_seconds
+        spoilt |= any(lattice.grid.bars(a, b, lattice.radius))
         for literal, truth in trace.items():
             region = world.regions[literal.name]
             if literal.positive:
-                kept = region.contains(b, lattice.cell_size / 4)
+                kept = region.contains(b, WELL_INSIDE * lattice.cell_size)
             else:
                 kept = ~region.touches(a, b, world.margin)
-            spoilt |= (truth[1 : join + 1] & ~kept).any()
+            spoilt |= any(truth[1 : join + 1] & ~kept)
         if not spoilt:
             return np.vstack([line, points[join + 1 :]])
     return points

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import os
 import signal
 import subprocess
 import sys
@@ -73,13 +72,13 @@ class Worker:
         self._pipe, theirs = Pipe()
         # A fresh interpreter: forking would copy the threads' locks, and multiprocessing's
         # spawn would import the node again. Its own session keeps Ctrl-C from it.
-        command = [sys.executable, '-m', __name__, str(theirs.fileno())]
+        code = f'import sys; sys.path[:] = sys.argv[2:]; import {__name__} as w; w.serve()'
+        command = [sys.executable, '-c', code, str(theirs.fileno()), *sys.path]
         with theirs:
             self._process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env={**os.environ, 'PYTHONPATH': os.pathsep.join(sys.path)},
                 start_new_session=True,
             )
         self._started, self._kill_at = time.monotonic(), float('inf')
@@ -113,7 +112,7 @@ class Worker:
         return [Answer(Result(Status.ERROR, message=message))]
 
 
-def _serve(pipe: Connection) -> None:
+def _answer_jobs(pipe: Connection) -> None:
     solver, busy = Solver(), False
 
     def interrupt(*_: object) -> None:
@@ -136,8 +135,9 @@ def _serve(pipe: Connection) -> None:
                 pipe.send(reply)
 
 
-if __name__ == '__main__':
+def serve() -> None:
+    """The child's end."""
     if sys.platform == 'linux':  # die with the parent, even in the middle of a solver's C code
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     with suppress(EOFError, ConnectionError):
-        _serve(Connection(int(sys.argv[1])))
+        _answer_jobs(Connection(int(sys.argv[1])))

@@ -73,26 +73,22 @@ class FollowerNode(BaseNode[Parameters]):
         self._vouched |= beat == self._path.header
 
     def _on_path(self, path: Path) -> None:
-        if path.poses and path == self._path and self._tracker.course:
-            return
+        again = self._tracker.course and path.poses == self._path.poses
         frame = convert.frame_of(path) or 'map'
         if frame != (convert.frame_of(self._path) or 'map'):
             self._pose = None
-        self._path, self._vouched, self._path_at = (
-            path,
-            path.header == self._beat,
-            time.monotonic(),
-        )
+        self._path, self._path_at = path, time.monotonic()
+        self._vouched = path.header == self._beat
         self._poses.use_frame(frame)
         try:
             course = convert.read_path(path)
         except InputError as error:
             self._drop(f'refused a path: {error}')
             return
-        if course:
-            self._tracker.follow(course)
-        else:
+        if not course:
             self._drop('no path')
+        elif not again:
+            self._tracker.follow(course)
 
     def _drop(self, why: str) -> None:
         self._tracker.follow(None)
@@ -105,7 +101,7 @@ class FollowerNode(BaseNode[Parameters]):
         now = self._cycle
         if now < before:
             self._pose = None
-            if self._tracker.course and convert.seconds(self._path.header.stamp) > now:
+            if self._tracker.course and self._tracker.course.times[0] > now:
                 self._drop('the clock jumped back, so the path is void')
         if not self._tracker.course:
             self._stop(self._idle)

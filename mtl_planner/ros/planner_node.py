@@ -45,7 +45,6 @@ class PlannerNode(BaseNode[Parameters]):
         self._warnings = self._reporter.warnings
         self._repeats = Repeats()
         self._poses = PoseSource(self, self._supervisor.set_pose)
-        self._poses.use_frame(self._reporter.frame)
         self.listen_latched(OccupancyGrid, 'map', self._on_map)
         self.create_subscription(String, 'mission', self._on_mission, 10)
         self.create_service(Trigger, 'cancel_mission', self._on_cancel)
@@ -73,6 +72,8 @@ class PlannerNode(BaseNode[Parameters]):
 
     def _step(self) -> None:
         self._poses.poll()
+        if self._poses.problem and not self._supervisor.course:
+            self._supervisor.motion = None  # no plan may start from an earlier pose
         self._supervisor.step(self.now())
         self._warnings['pose'] = self._poses.problem
         if self._worker.restarts != self._restarts:

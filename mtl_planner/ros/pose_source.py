@@ -23,7 +23,8 @@ try:
 except ImportError:
     tf2_ros = None
 
-_RECENT = 1.0  # s: how long a better source keeps a worse one out, and a stamp is believed
+_RECENT = 1.0  # s for which a better source keeps a worse one out
+_OTHER_CLOCK = 3600.0  # s: a stamp that is older cannot be from our clock
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class PoseSource:
     def __init__(self, node: BaseNode, deliver: Callable[[float, Pose], None]) -> None:
         self.problem = ''
         self._node, self._deliver = node, deliver
-        self._frame = ''
+        self._frame = 'map'
         self._odometry: Odometry | None = None
         self._last: dict[str, tuple[float, Pose]] = {}
         self._tf_at = self._reliable_at = -math.inf
@@ -57,7 +58,7 @@ class PoseSource:
         self._clock = 0.0
 
     def use_frame(self, frame: str) -> None:
-        """Set the frame. Odometry that came before there was one is delivered now."""
+        """Set the frame. The last odometry is tried again in it."""
         if frame != self._frame:
             self._frame, self._last = frame, {}
             if self._odometry:
@@ -81,7 +82,7 @@ class PoseSource:
 
     def _on_odometry(self, message: Odometry) -> None:
         self._odometry = message
-        if not self._frame or time.monotonic() < self._tf_at + _RECENT / 4:
+        if time.monotonic() < self._tf_at + _RECENT:
             return
         frame, raw = convert.frame_of(message), message.pose.pose
         if origin := self._origin_of(frame):
@@ -104,7 +105,7 @@ class PoseSource:
         return Pose(*stated) if stated else None
 
     def _look_up(self, frame: str) -> tuple[float, Pose] | None:
-        if not (self._buffer and self._frame and frame):
+        if not (self._buffer and frame):
             return None
         try:
             found: Any = self._buffer.lookup_transform(self._frame, frame, Time())
@@ -120,7 +121,6 @@ class PoseSource:
         if stamp and self._last.get(source) == (stamp, pose):
             return False
         self._last[source], self.problem = (stamp, pose), ''
-        # A stamp that is far off comes from another clock, so the time of arrival stands in.
         now = self._node.now()
-        self._deliver(stamp if stamp and now - _RECENT < stamp <= now else now, pose)
+        self._deliver(stamp if stamp and now - _OTHER_CLOCK < stamp <= now else now, pose)
         return True
