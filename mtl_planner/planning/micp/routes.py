@@ -127,7 +127,12 @@ class _Legs:
                 self.meet(rule.right, end._replace(rules=[r for r in end.rules if r is not rule]))
 
     def _leg(
-        self, until: Until, goal: np.ndarray, rules: list[Release], source: _Demand, window: tuple
+        self,
+        until: Until,
+        goal: np.ndarray,
+        rules: list[Release],
+        source: _Demand,
+        window: tuple[int, int],
     ) -> _Demand:
         model, moves, rows = self.model, self.moves, np.arange(self.moves.size)
         self.spent += 1

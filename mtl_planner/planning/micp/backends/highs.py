@@ -13,7 +13,7 @@ def run(job: Job, improved: Listener) -> Solution:
     import highspy
 
     highs, mixed = highspy.Highs(), job.program.integer.any()
-    options = {'output_flag': False, 'mip_rel_gap': 0.0, 'mip_abs_gap': GAP}
+    options: dict[str, Any] = {'output_flag': False, 'mip_rel_gap': 0.0, 'mip_abs_gap': GAP}
     if job.program.presolved:
         options['presolve'] = 'off'
     if mixed:
