@@ -1,0 +1,20 @@
+"""A scenario's robot in a simulator, with the planner, the follower and RViz."""
+
+from launch.launch_description import LaunchDescription
+
+from mtl_planner.bringup.sim import bring_up
+from mtl_planner.ros.launching import describe
+
+ARGUMENTS = {
+    'scenario': ('', 'A scenario file with a map. By default, the workshop example.'),
+    'mission': ('', 'A first mission. Without one the robot waits on the mission topic.'),
+    'method': ('', 'How to plan: auto, search, edge_flow, paper, standard or sat.'),
+    'simulator': ('gazebo', 'gazebo or builtin. builtin stands in where Gazebo is absent.'),
+    'headless': ('false', 'true: open no windows.'),
+    'rviz': ('', 'true or false. By default RViz starts unless headless is true.'),
+    'params_file': ('', "More parameters for the nodes. The scenario's settings override them."),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(bring_up, ARGUMENTS)

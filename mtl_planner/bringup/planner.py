@@ -1,0 +1,48 @@
+"""planner.launch.py: the planner, and perhaps the follower, beside a robot's own software."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mtl_planner.bringup.parts import PACKAGE, Bringup, Host, existing_file, node
+from mtl_planner.files.field import Field
+from mtl_planner.logic.parser import parse
+from mtl_planner.planning.planner import METHODS
+from mtl_planner.world.region_file import load_regions
+
+
+def bring_up(arguments: Field, host: Host) -> Bringup:
+    """An argument that is left empty leaves its parameter to `params_file`."""
+    params_file = existing_file(arguments['params_file'])
+    shared = {}
+    if arguments['use_sim_time'].value:
+        shared['use_sim_time'] = arguments['use_sim_time'].flag()
+    planner = shared | mission_parameters(arguments)
+    if regions_file := existing_file(arguments['regions_file']):
+        load_regions(regions_file)
+        planner['regions_file'] = str(regions_file)
+    topics = {name: arguments[f'{name}_topic'].text() for name in ('map', 'odom', 'cmd_vel')}
+    tf = arguments['tf_topic'].text()
+    topics |= {'/tf': tf, '/tf_static': f'{tf}_static'}
+    options = {
+        'namespace': arguments['namespace'].text() or None,
+        'remappings': {name: topic for name, topic in topics.items() if topic != name},
+    }
+    nodes = {'planner_node': planner}
+    if arguments['follower'].flag():
+        nodes['follower_node'] = shared
+    return Bringup(
+        [node(PACKAGE, [name], nodes[name], host, params_file, **options) for name in nodes]
+    )
+
+
+def mission_parameters(arguments: Field) -> dict[str, Any]:
+    """Return the planner's `mission` and `method`, where they are given."""
+    parameters = {}
+    if (mission := arguments['mission'].text()).strip():
+        with arguments['mission'].blamed():
+            parse(mission)
+        parameters['mission'] = mission
+    if arguments['method'].value:
+        parameters['method'] = arguments['method'].choice(METHODS)
+    return parameters
