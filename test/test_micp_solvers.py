@@ -12,8 +12,7 @@ import time
 import numpy as np
 import pytest
 
-from mtl_planner import InputError, load_scenario
-from mtl_planner.errors import LimitError
+from mtl_planner.errors import InputError, LimitError
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp import baselines, solver
 from mtl_planner.planning.micp.backends import highs
@@ -21,6 +20,7 @@ from mtl_planner.planning.micp.backends.isolation import run_isolated
 from mtl_planner.planning.micp.backends.job import Job, Solution, SolverError
 from mtl_planner.planning.micp.solve import count_variables, relax, solve_micp
 from mtl_planner.planning.problem import pose
+from mtl_planner.scenario import load_scenario
 
 METHODS = ['edge_flow', 'paper', 'standard', 'sat']
 

@@ -17,8 +17,12 @@ from mtl_planner.planning.micp.backends.isolation import run_isolated
 from mtl_planner.planning.micp.backends.job import Backend, Job, Listener, Solution, SolverError
 from mtl_planner.planning.micp.model import Program
 
-_BACKENDS: dict[str, Backend] = {'highs': highs.run, 'gurobi': gurobi.run, 'z3': sat.run}
-_ISOLATED_ENTRIES = 60_000  # a smaller model overruns by less than a process takes to start
+# Each with the number of coefficients up to which it overruns its time limit by little.
+_BACKENDS: dict[str, tuple[Backend, int]] = {
+    'highs': (highs.run, 50_000),
+    'gurobi': (gurobi.run, 250_000),
+    'z3': (sat.run, 50_000),
+}
 
 
 class Solver:
@@ -37,7 +41,6 @@ class Solver:
         target: float = -math.inf,
         improved: Listener = lambda solution: None,
     ) -> Solution:
-        budget.check()
         if not program.matrix.getnnz(axis=1).all():  # only a broken row is left with no variable
             return Solution(None, math.inf)
         if not len(program.cost):
@@ -53,10 +56,11 @@ class Solver:
             return self._run(job, improved)
 
     def _run(self, job: Job, improved: Listener) -> Solution:
-        # Gurobi keeps to its limit, and a licence may not allow for a second process.
-        if self.name != 'gurobi' and job.program.matrix.nnz > _ISOLATED_ENTRIES:
-            return run_isolated(_BACKENDS[self.name], job, improved)
-        return _BACKENDS[self.name](job, improved)
+        job.budget.check()
+        backend, small = _BACKENDS[self.name]
+        if job.program.matrix.nnz > small:
+            return run_isolated(backend, job, improved)
+        return backend(job, improved)
 
 
 @cache

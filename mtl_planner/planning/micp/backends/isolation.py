@@ -18,15 +18,24 @@ from mtl_planner.planning.micp.backends.job import Backend, Job, Listener, Solut
 
 _GRACE = 0.2  # seconds for a solver that stopped on time to hand its answer over
 
+# The package's own __init__ is skipped: it imports everything, which doubles the start-up.
+_CHILD = f"""
+import sys
+from importlib.util import find_spec, module_from_spec
+sys.path[:] = sys.argv[1:]
+sys.modules['mtl_planner'] = module_from_spec(find_spec('mtl_planner'))
+from {__name__} import serve
+serve()
+"""
+
 
 def run_isolated(backend: Backend, job: Job, improved: Listener) -> Solution:
     """Return the back end's answer or, at the deadline, the last solution that it announced."""
-    code = f'import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()'
     request = backend, job._replace(budget=Budget(job.budget.deadline))
     replies: SimpleQueue = SimpleQueue()
     best, pipe = Solution(), subprocess.PIPE
     # In a session of its own, the child is spared the terminal's Ctrl-C; we end it below.
-    command = [sys.executable, '-c', code, *map(str, sys.path)]
+    command = [sys.executable, '-c', _CHILD, *map(str, sys.path)]
     child = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
     courier = threading.Thread(target=_exchange, args=(child, request, replies), daemon=True)
     try:
