@@ -119,7 +119,7 @@ def with_parameters(problem, **parameters):
 
 def test_gurobi_parameters_reach_the_solver(gurobipy, tmp_path):
     log = tmp_path / 'gurobi.log'
-    settings = {'OutputFlag': 1, 'LogFile': str(log), 'seed': 41}
+    settings = {'OutputFlag': 1, 'LogFile': str(log), 'seed': '41'}
     # Gurobi takes ServerTimeout only before its environment starts.
     assert with_parameters(posed(corner(3, 4)), ServerTimeout=7, **settings).status == 'optimal'
     assert 'Seed' in log.read_text() and 'ServerTimeout' in log.read_text()

@@ -1,6 +1,7 @@
 """Gurobi, where it is installed and its licence takes the model."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,12 @@ def _configure(gurobipy: Any, environment: Any, job: Job) -> None:
         if key is None:
             hint = did_you_mean(str(name), known.values())
             raise InputError(f'unknown Gurobi parameter {shown(name)}. {hint}')
-        try:
-            environment.setParam(key, value)
-        except (gurobipy.GurobiError, TypeError, ValueError) as error:
-            # The value stays out of the message: it may be a password.
-            raise InputError(f'the Gurobi parameter {key} cannot take that value') from error
+        for kind in (float, str):  # whatever it came as: a password may look like a number
+            with suppress(gurobipy.GurobiError, AttributeError, TypeError, ValueError):
+                environment.setParam(key, kind(value))
+                break
+        else:
+            raise InputError(f'the Gurobi parameter {key} cannot take that value')
 
 
 def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
@@ -65,6 +67,8 @@ def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
     model.optimize(on_event)
     if model.Status in (grb.INFEASIBLE, grb.INF_OR_UNBD, grb.CUTOFF):  # no cost is negative
         return Solution(None, cutoff)
+    if model.Status == grb.INTERRUPTED:  # Gurobi catches Ctrl-C itself
+        raise KeyboardInterrupt
     if model.Status in (grb.NUMERIC, grb.UNBOUNDED):
         raise SolverError('Gurobi met numerical trouble')
     if model.IsMIP:

@@ -1,6 +1,9 @@
 """HiGHS, the embedded solver."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -21,14 +24,8 @@ def run(job: Job, improved: Listener) -> Solution:
     for name, value in options.items():
         highs.setOptionValue(name, value)
     _load(highs, job.program)
-
-    def on_solution(event: Any) -> None:
-        found = event.data_out
-        improved(Solution(np.array(found.mip_solution), min(found.mip_dual_bound, job.cutoff)))
-
-    highs.cbMipImprovingSolution.subscribe(on_solution)
     highs.setOptionValue('time_limit', job.budget.left)
-    highs.run()
+    _run_in_thread(highs, job.cutoff, improved)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -42,6 +39,26 @@ def run(job: Job, improved: Listener) -> Solution:
     else:
         raise SolverError(f'HiGHS stopped with the status "{highs.modelStatusToString(status)}"')
     return Solution(values, min(bound, job.cutoff))
+
+
+def _run_in_thread(highs: Any, cutoff: float, improved: Listener) -> None:
+    """Keep this thread free for Ctrl-C and the listener: HiGHS swallows a callback's errors."""
+    found: SimpleQueue[Solution | None] = SimpleQueue()
+    stop = Event()
+
+    def on_solution(event: Any) -> None:
+        data = event.data_out
+        found.put(Solution(np.array(data.mip_solution), min(data.mip_dual_bound, cutoff)))
+
+    highs.cbMipImprovingSolution.subscribe(on_solution)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(highs.run).add_done_callback(lambda _: found.put(None))
+            while solution := found.get():
+                improved(solution)
+        finally:
+            stop.set()
 
 
 def _load(highs: Any, program: Program) -> None:
