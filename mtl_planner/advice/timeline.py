@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil, floor
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.advice.signs import awaits, signed_args, signed_walk
+from mtl_planner.advice.signs import awaits, signed_args
 from mtl_planner.advice.wording import own_words
 from mtl_planner.logic.evaluate import first_true, signals
 from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.normal import FOREVER
+from mtl_planner.logic.normal import FOREVER, literal, literals
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, walk
 from mtl_planner.scenario import World
@@ -55,6 +56,8 @@ class _Witness:
     def __init__(self, world: World, mission: str, states: np.ndarray) -> None:
         self.world, self.mission, self.states = world, mission, states
         self.last = len(states) - 1
+        self._truths: dict[tuple[int, bool], np.ndarray] = {}
+        self._timed: dict[tuple[int, bool], bool] = {}
 
     def deadlines(self) -> list[dict[str, Any]]:
         """List each deadline that the path relies on. One that recurs is given at its tightest."""
@@ -65,7 +68,7 @@ class _Witness:
         for node in walk(formula):
             for positive in (True, False):
                 times = relied.pop((id(node), positive), None)
-                if isinstance(node, Name) or not times or not _has_deadline(node, positive):
+                if isinstance(node, Name) or not times or not self.has_deadline(node, positive):
                     continue
                 now = np.unique(np.concatenate(times))
                 if awaits(node, positive) and node.interval.hi:
@@ -103,7 +106,7 @@ class _Witness:
         if node.op is Op.NOT or (node.op is not Op.IFF and (node.op is Op.AND) == positive):
             return [(arg, now) for arg in args]
         chosen = []  # of several ways to be met, one with no deadline leaves nothing owed
-        for arg in sorted(args, key=lambda arg: _has_deadline(*arg)):
+        for arg in sorted(args, key=lambda arg: self.has_deadline(*arg)):
             true = self.truth(*arg)[np.minimum(now, self.last)]
             chosen.append((arg, now[true]))
             now = now if node.op is Op.IFF else now[~true]
@@ -133,13 +136,24 @@ class _Witness:
         return np.append(np.flatnonzero(np.cumsum(opened - closed)), first[first > self.last][:1])
 
     def truth(self, node: Formula, positive: bool) -> np.ndarray:
-        normal = lower(node if positive else Apply(Op.NOT, (node,)), self.world.step_seconds)
-        truth = signals(normal, lambda x: self.world.label(x)[self.states], len(self.states))
-        return truth[normal]
+        """Judge one operator at a time, with its operands as names, so that no work repeats."""
+        if isinstance(node, Name):
+            return self.world.label(literal(node.name, positive))[self.states]
+        if (id(node), positive) not in self._truths:
+            alone = replace(node, args=tuple(Name(str(i)) for i in range(len(node.args))))
+            normal = lower(alone if positive else Apply(Op.NOT, (alone,)), self.world.step_seconds)
+            operands = {
+                x: self.truth(node.args[int(x.name)], x.positive) for x in literals(normal)
+            }
+            truths = signals(normal, operands.__getitem__, len(self.states))
+            self._truths[id(node), positive] = truths[normal]
+        return self._truths[id(node), positive]
 
-
-def _has_deadline(formula: Formula, positive: bool) -> bool:
-    return any(
-        isinstance(node, Apply) and node.interval.hi and awaits(node, sign == positive)
-        for node, sign in signed_walk(formula)
-    )
+    def has_deadline(self, node: Formula, positive: bool) -> bool:
+        if isinstance(node, Name):
+            return False
+        if (id(node), positive) not in self._timed:
+            own = awaits(node, positive) and node.interval.hi is not None
+            within = any(self.has_deadline(*arg) for arg in signed_args(node, positive))
+            self._timed[id(node), positive] = own or within
+        return self._timed[id(node), positive]

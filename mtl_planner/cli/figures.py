@@ -13,7 +13,7 @@ import numpy as np
 from mtl_planner.advice.signs import signed_walk
 from mtl_planner.advice.timeline import Timeline
 from mtl_planner.advice.wording import one_line
-from mtl_planner.cli import plot
+from mtl_planner.cli import plot, trail
 from mtl_planner.cli.plot import INK, MUTED, plain
 from mtl_planner.errors import InputError, shown
 from mtl_planner.logic.syntax import Formula, Name
@@ -62,7 +62,7 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     points = plot.positions(world, result.path or [scenario.start])
     plot.draw_start(ax, points[0])
     if events:
-        plot.draw_path(ax, points)
+        trail.draw_path(ax, points)
         width, height = figure.get_size_inches()
         left = max(_MARGIN, 0.25 + 0.075 * max((len(name[:24]) for name in names), default=0))
         box = left / width, 0.5 / height, 1 - (left + 0.4) / width, (below - 0.55) / height
@@ -119,7 +119,7 @@ def _draw_timeline(ax: Any, events: Timeline, colours: dict[str, str], end: floa
     right = max([right, *(1.02 * d['met_seconds'] for d in deadlines)])
     shades = np.linspace(0, 1, 256)[None]
     ax.imshow(
-        shades, cmap=plot.time_colours(), extent=(0, end, 0.16, -0.16), aspect='auto', zorder=3
+        shades, cmap=trail.time_colours(), extent=(0, end, 0.16, -0.16), aspect='auto', zorder=3
     )
     for row, name in enumerate(names, 1):
         bars = []
