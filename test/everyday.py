@@ -25,6 +25,8 @@ CLAUSES = {
     'end at': 'F G {a}',
     'either': 'F[0,{long}] ({a} | {b})',
     'delayed': 'F[0,{mid}] ({a} & F[{short},{later}] {b})',
+    'load and deliver': 'F[{short},{mid}] (G[0,1] {a} & F[0,{mid}] G[0,1] {b})',
+    'answer': 'F[0,{mid}] {a} & G[0,{later}] ({a} -> F[0,{mid}] {b})',
     'order': '!{a} U[0,{long}] {b}',
     'response': 'G[0,{long}] ({a} -> F[0,{mid}] {b})',
     'cool off': 'G ({a} -> G[1,{later}] !{b})',
@@ -32,7 +34,7 @@ CLAUSES = {
     'keep out': 'G !{a}',
     'choice': '(F[0,{mid}] {a} | G[0,{long}] !{b})',
 }
-STOP_CLAUSES = list(CLAUSES)[:11]
+STOP_CLAUSES = list(CLAUSES)[:14]
 
 
 def everyday_scenario(seed, kinds=tuple(CLAUSES)):

@@ -34,7 +34,10 @@ def test_agrees_with_brute_force(method):
 
 
 @pytest.mark.parametrize('seed', range(150))
-def test_leaps_and_tours_agree_with_a_plain_sweep(seed):
+def test_leaps_and_tours_agree_with_a_plain_sweep(seed, monkeypatch):
+    if seed % 3:  # cut waves short, as on a building's map
+        monkeypatch.setattr('mtl_planner.planning.search.astar._LARGE_LATTICE', 0)
+        monkeypatch.setattr('mtl_planner.planning.search.astar._PATIENCE', 0.5)
     scenario = everyday_scenario(seed, STOP_CLAUSES) if seed % 2 else everyday_scenario(seed)
     whole = pose(load_scenario(scenario))
     best, problem = swept_optimum(whole), whole.without_keep_outs()
@@ -45,6 +48,10 @@ def test_leaps_and_tours_agree_with_a_plain_sweep(seed):
     assert astar.cost == pytest.approx(best)
     if best < math.inf:
         assert whole.accepts(schedule(problem, space.automaton, astar.route()))
+
+    greedy = AStar(space, 2.0)
+    assert greedy.run()
+    assert (greedy.route() is None) == (best == math.inf)
 
     if stops := find_stops(problem):
         tourist = Tourist(space, stops)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from mtl_planner.planning.search.meter import Meter
 from mtl_planner.planning.search.wave import Flooder, Wave, one_step
 
 _PATIENCE = 6  # in moves: how far past a leap's estimate we go on gathering labels for it
+_LARGE_LATTICE = 1500  # states
 
 
 class Label(NamedTuple):
@@ -43,6 +44,7 @@ class Leap:
     errands: int
     estimate: float = math.inf
     labels: list[Label] = field(default_factory=list)
+    covered: float = 0.0  # an earlier, shorter wave found the arrivals below this estimate
     wave: Wave | None = None
     crossings: dict[tuple[int, int], list[Family]] = field(default_factory=dict)
 
@@ -63,11 +65,34 @@ class Space:
     def heuristic(self) -> Heuristic:
         return Heuristic(self.problem, self.automaton.duties)
 
+    def wave(self, leap: Leap, reach: float) -> Wave:
+        """Return a leap's wave, with steps and costs that count from its first label."""
+        leader, duties = leap.labels[0], self.automaton.duties
+        demands, first, _ = leader.family
+        sources = [(x.state, x.family[1] - first, x.cost - leader.cost) for x in leap.labels]
+        key = (demands.mask, *sources) if self.flooder else (leader.state,)
+        if key in self.waves:
+            return self.waves[key]
+        if self.flooder:
+            other = np.array([letter & demands.mask != leap.letter for letter in duties.letters])
+            ceiling: np.ndarray | float = reach
+            if reach < math.inf:
+                ceiling = reach - leader.cost - self.heuristic.bound(leap.errands)
+            wave = self.flooder.flood(sources, other[duties.kind], self.problem.horizon, ceiling)
+        else:
+            wave = one_step(self.problem.system, leader.state)
+        self.meter.spend(1000 + 8 * len(wave.state) + 24 * len(wave.found))
+        if reach == math.inf:
+            self.waves[key] = wave
+        return wave
+
 
 class AStar:
     """Finds the cheapest route, and of those the one that ends first.
 
-    A `greed` above 1 weighs the heuristic more: it finds some route sooner, and proves nothing.
+    A `greed` above 1 weighs the heuristic more, and favours labels that can last longer, as a
+    patrol must. It compares labels by their demands alone, so it finds some route sooner, or
+    that there is none.
     """
 
     def __init__(self, space: Space, greed: float = 1.0) -> None:
@@ -77,8 +102,8 @@ class AStar:
         self._best: Label | None = None
         self._order = count()
         self._arrivals: list[tuple[float, float, int, Leap, int]] = []
-        self._leaps: list[tuple[float, int, tuple, Leap]] = []
-        self._gathering: dict[tuple, Leap] = {}
+        self._leaps: list[tuple[float, int, tuple | None, Leap]] = []
+        self._gathering: dict[tuple | None, Leap] = {}
         self._seen: dict[tuple, list[tuple[float, Family]]] = {}
         self._patience = _PATIENCE * space.dearest if space.flooder else 0.0
         start = space.problem.start
@@ -99,7 +124,7 @@ class AStar:
             else:
                 _, _, key, ready = heappop(self._leaps)
                 if ready.wave is None:
-                    del self._gathering[key]
+                    self._gathering.pop(key, None)
                     self._spread(ready)
                     leaps -= 1
         return False
@@ -124,6 +149,11 @@ class AStar:
             cost < self.cost + tolerance and end < self.end - 0.5
         )
 
+    def _weigh(self, rest: Any, family: Family) -> Any:
+        if self.greed == 1:
+            return rest
+        return self.greed * rest + self.space.dearest * (self.space.problem.horizon - family[2])
+
     def _admit(self, label: Label, floor: float) -> None:
         """Queue a label, unless it is finished, dominated or hopeless."""
         space, state = self.space, label.state
@@ -135,9 +165,9 @@ class AStar:
             self.cost, self.end, self._best = label.cost, end, label
         if can_wait:
             label = label._replace(family=automaton.stretch(label.family, letter))
-        family = demands, first, last = label.family
+        family = demands, first, _ = label.family
         rivals = self._seen.setdefault((state, demands.owed), [])
-        cost = label.cost + space.tolerance
+        cost = label.cost + space.tolerance if self.greed == 1 else math.inf
         if not uncovered(family, (f for c, f in rivals if c < cost and f[2] >= first)):
             return
         for later in automaton.wait(family, letter) if can_wait else [family]:
@@ -150,17 +180,13 @@ class AStar:
         if not heuristic.in_time(family, state):
             return
         letter &= demands.mask
-        if not space.flooder:
-            key: tuple = state, family
-        else:
-            key = (
-                letter,
-                errands,
-                ((demands, last) if automaton.steady(family, letter) else family),
-            )
+        key = (
+            (letter, errands, automaton.line(family, letter)) if space.flooder else (state, family)
+        )
         leap = self._gathering.setdefault(key, Leap(letter, errands))
         leap.labels.append(label)
-        estimate = max(label.cost + self.greed * rest, floor if self.greed == 1 else 0)
+        estimate = label.cost + self._weigh(rest, family)
+        estimate = max(estimate, floor) if self.greed == 1 else estimate
         if estimate < leap.estimate:
             leap.estimate = estimate
             heappush(self._leaps, (estimate, -next(self._order), key, leap))
@@ -170,36 +196,30 @@ class AStar:
         space = self.space
         leap.labels.sort(key=lambda label: (label.family[1], label.cost))
         leader = leap.labels[0]
-        wave = leap.wave = self._wave(leap)
+        reach = self._reach(leap)
+        wave = leap.wave = space.wave(leap, reach)
+        if reach < self.cost:
+            remainder = Leap(
+                leap.letter, leap.errands, reach, leap.labels, reach - space.tolerance
+            )
+            heappush(self._leaps, (reach, -next(self._order), None, remainder))
         rest = space.heuristic.bound(leap.errands, wave.state[wave.found])
         costs = leader.cost + wave.cost
         ends = (leader.family[1] + wave.steps + rest / space.dearest).tolist()
-        estimates = (costs + self.greed * rest).tolist()
-        hits = np.flatnonzero(costs + rest < self.cost + space.tolerance).tolist()
-        space.meter.spend(500 + 200 * len(hits))
-        for hit in hits:
+        estimates = (costs + self._weigh(rest, leader.family)).tolist()
+        wanted = (leap.covered <= costs + rest) & (costs + rest < self.cost + space.tolerance)
+        space.meter.spend(500 + 200 * int(wanted.sum()))
+        for hit in np.flatnonzero(wanted).tolist():
             heappush(self._arrivals, (estimates[hit], ends[hit], -next(self._order), leap, hit))
 
-    def _wave(self, leap: Leap) -> Wave:
-        """Return the wave of a leap. Its steps and costs count from the leap's first label."""
-        space, leader = self.space, leap.labels[0]
-        if not space.flooder:
-            if (leader.state,) not in space.waves:
-                space.waves[leader.state,] = one_step(space.problem.system, leader.state)
-            return space.waves[leader.state,]
-        demands, first, _ = leader.family
-        sources = tuple(
-            (label.state, label.family[1] - first, label.cost - leader.cost)
-            for label in leap.labels
-        )
-        key = demands.mask, leap.letter, sources
-        if key not in space.waves:
-            duties = space.automaton.duties
-            other = np.array([letter & demands.mask != leap.letter for letter in duties.letters])
-            space.waves[key] = space.flooder.flood(
-                sources, other[duties.kind], space.problem.horizon
-            )
-        return space.waves[key]
+    def _reach(self, leap: Leap) -> float:
+        """Return the estimate at which to cut a wave short. The rest is seldom needed."""
+        space = self.space
+        if self.greed > 1 or not space.flooder or space.problem.system.size < _LARGE_LATTICE:
+            return math.inf
+        if leap.covered or not leap.errands:
+            return math.inf
+        return min(1.1 * leap.estimate + 2 * self._patience, self.cost + 2 * space.tolerance)
 
     def _arrive(self, estimate: float, end: float, _: int, leap: Leap, hit: int) -> None:
         """Follow one arrival of a wave over the border."""

@@ -8,7 +8,7 @@ never has to choose its waits until the end, and a long horizon costs nothing.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.search.duties import Demands, Duties
@@ -59,10 +59,14 @@ class Automaton:
             chain.append(_reduce(g for f in chain[-1] for g in self.step(f, letter)))
         return chain[min(steps, len(chain) - 1)]
 
-    def steady(self, family: Family, letter: int) -> bool:
-        """Tell whether steps on a letter do nothing but use up the family's earliest times."""
+    def line(self, family: Family, letter: int) -> Hashable:
+        """Return a key that two families share only if a walk turns one into the other."""
         demands, first, last = family
-        return self.step(family, letter) == [(demands, first + 1, last)]
+        stop, dies = self._coast(demands, letter, first)
+        if not dies or last > stop:
+            return family
+        duties = frozenset(d if d.anchored else (d.op, d.hi + first) for d in demands.duties)
+        return duties, stop, last - first if last < stop else None
 
     def stretch(self, family: Family, letter: int) -> Family:
         """Add the later times that waiting reaches with the demands unchanged."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from mtl_planner.logic.normal import FALSE, FOREVER, And, Node, Temporal, Until, subformulas
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.search.meter import Meter
+from mtl_planner.planning.search.meter import Meter, TooLarge
 
 _MAX_CHOICES = 2000  # results of one step; past this the search is the wrong tool
 
@@ -239,14 +239,15 @@ class Duties:
                 forks.append(part)
         choices = [_tidy(sure)]
         for fork in forks:
-            self.meter.limit(len(choices) * len(fork), _MAX_CHOICES)
+            if len(choices) * len(fork) > _MAX_CHOICES:
+                raise TooLarge(f'one step leaves the search over {_MAX_CHOICES:,} alternatives')
             choices = self._any([[_tidy(a | b) for a in choices for b in fork]])
         return choices
 
     def _any(self, parts: Iterable[Choices]) -> Choices:
         kept: Choices = []
         for choice in sorted(dict.fromkeys(c for part in parts for c in part), key=len):
-            self.meter.spend(0)
+            self.meter.budget.check()
             if not any(easier <= choice for easier in kept):
                 kept.append(choice)
         return kept

@@ -5,19 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Status
 from mtl_planner.planning.search.astar import AStar, Space
 from mtl_planner.planning.search.meter import Meter, TooLarge
 from mtl_planner.planning.search.schedule import schedule
-from mtl_planner.planning.tours.improve import Tourist
+from mtl_planner.planning.tours.improve import Tourist, suits_tours
 from mtl_planner.planning.tours.stops import Stop, find_stops
 
-_LEAPS = 100  # between looks at the best plan. Most missions need fewer in all.
+_LEAPS = 60  # between looks at the best plan. Most missions need fewer in all.
 _GREED = 2.0
-_LONG_TOUR = 8  # stops
 
 
 def search(problem: Problem, budget: Budget, memory: int = limits.SEARCH_BYTES) -> Outcome:
@@ -29,11 +27,8 @@ def search(problem: Problem, budget: Budget, memory: int = limits.SEARCH_BYTES) 
         status = Status.INFEASIBLE if run.path is None else Status.OPTIMAL
     except OutOfTime:
         pass
-    except TooLarge:
-        status = Status.ERROR
-        message = (
-            f"the mission has too many states for the search's limit of {memory / 1e6:,.0f} MB"
-        )
+    except TooLarge as error:
+        status, message = Status.ERROR, f"{error}. The method 'edge_flow' may still answer"
     if run.path is not None and status is not Status.OPTIMAL:
         status = Status.FEASIBLE
     bound = None if status is Status.INFEASIBLE else float(min(run.bound, run.cost))
@@ -49,10 +44,14 @@ class _Run:
     def prove(self, meter: Meter) -> None:
         space = Space(self.problem, meter)
         stops = find_stops(self.problem) if space.flooder else []
-        patrols = sum(stop.period < FOREVER for stop in stops)
-        if (patrols > 1 or len(stops) >= _LONG_TOUR) and self._tour(space, stops):
+        exact = greedy = None
+        if not suits_tours(stops):
+            exact = AStar(space)
+            if self._advance(exact):
+                return
+        if stops and self._tour(space, stops):
             return
-        exact, greedy = AStar(space), None
+        exact = exact or AStar(space)
         while not self._advance(exact):
             if self.path is None:
                 greedy = greedy or AStar(space, _GREED)
@@ -62,13 +61,14 @@ class _Run:
     def _tour(self, space: Space, stops: list[Stop]) -> bool:
         """Look at the stops alone. Return whether that settles the whole mission."""
         tourist = Tourist(space, stops)
+        tourist.ceiling = self.cost
         try:
             for route in tourist.routes():
-                self.bound = tourist.bound
+                self.bound = max(self.bound, tourist.bound)
                 self._adopt(schedule(self.problem, space.automaton, route))
                 tourist.ceiling = self.cost
         finally:
-            self.bound = tourist.bound
+            self.bound = max(self.bound, tourist.bound)
         return self.bound >= self.cost - space.tolerance
 
     def _advance(self, astar: AStar) -> bool:

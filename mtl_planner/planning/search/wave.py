@@ -7,6 +7,7 @@ is Bellman and Ford's: round n finds the cells that n steps reach more cheaply t
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,13 @@ class Flooder:
         prices[move] = system.cost
         self._table, self._prices = table[:, :8].copy(), prices[:8]
         self._strictly = self._prices + 1e-9 * self._prices.min()  # rounding is no improvement
-        self._winner = np.empty(system.size, np.intp)
+
+    def repeated(self, copies: int) -> Flooder:
+        """Return a flooder for copies of the lattice, in which copy k's states follow k-1's."""
+        twin, size = copy(self), len(self._table)
+        shifted = self._table + size * np.arange(copies)[:, None, None]
+        twin._table = np.where(self._table < size, shifted, copies * size).reshape(-1, 8)
+        return twin
 
     def flood(
         self,
@@ -78,6 +85,7 @@ class Flooder:
         """
         best = np.empty(len(self._table) + 1)
         best[:-1], best[-1] = ceiling, -np.inf
+        winner = np.empty(len(best), np.intp)
         barrier = np.where(watched, 0.0 if through else np.inf, 0.0)
         joining: dict[int, list[tuple[int, float, int]]] = {}
         for i, (state, step, cost) in enumerate(sources):
@@ -102,13 +110,13 @@ class Flooder:
             np.minimum.at(best, front, costs)
             cheapest = (costs == best[front]).nonzero()[0]
             states = front[cheapest]
-            self._winner[states] = cheapest  # of equal offers, the last stays
-            cheapest = cheapest[self._winner[states] == cheapest]
+            winner[states] = cheapest  # of equal offers, the last stays
+            cheapest = cheapest[winner[states] == cheapest]
             front, costs = front[cheapest], costs[cheapest]
             rounds.append((front, costs, parent[cheapest]))
             steps.append(step)
             count += len(front)
-            self._meter.spend(8 * len(front))
+            self._meter.budget.check()
         rounds.append((front[:0], costs[:0], front[:0]))
         states, costs, parent = (np.concatenate(column) for column in zip(*rounds, strict=True))
         found = np.flatnonzero(watched[states])

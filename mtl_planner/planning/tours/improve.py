@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.search.astar import Space
 from mtl_planner.planning.tours.legs import Legs, Surveyor
 from mtl_planner.planning.tours.outlook import Outlook
@@ -13,7 +14,18 @@ from mtl_planner.planning.tours.stops import Stop
 from mtl_planner.planning.tours.sweep import Sweep
 
 # Cells of each stop, stops in the table of costs, and the width of the sweep.
-_ROUNDS = ((1, 14, 2_000), (4, 16, 4_000), (40, 16, 10_000), (40, 20, 30_000), (40, 21, 100_000))
+_ROUNDS = ((1, 14, 2_000), (4, 16, 4_000), (64, 16, 10_000), (64, 20, 30_000), (64, 21, 100_000))
+_MOST_NODES = 800
+
+
+def suits_tours(stops: list[Stop]) -> bool:
+    """Tell whether the stops are many, recurring or long: the search is slow on all three."""
+    patrols = sum(stop.period < FOREVER for stop in stops)
+    return (
+        len(stops) >= 6 + 2 * all(stop.within == FOREVER for stop in stops)
+        or patrols > 1
+        or sum(stop.dwell > 30 for stop in stops) > 1
+    )
 
 
 class Tourist:
@@ -32,7 +44,8 @@ class Tourist:
             return
         costs, steps = self._gaps()
         legs: Legs | None = None
-        for most, size, width in _ROUNDS:
+        for finest, size, width in _ROUNDS:
+            most = min(finest, _MOST_NODES // len(stops))
             outlook = Outlook(stops, costs, steps, size, space.meter.budget)
             everything, start = np.array([(1 << len(stops)) - 1]), np.array([len(stops)])
             self.bound = max(self.bound, outlook.cost(everything, start)[0])
@@ -41,13 +54,15 @@ class Tourist:
             cells = [self._spread_out(own, most) for own in surveyor.cells]
             if legs is None or len(legs.state) <= sum(map(len, cells)):
                 legs = surveyor.legs(cells)
-            sweep = Sweep(stops, legs, outlook, width, space.tolerance)
-            swept = sweep.run(self.ceiling, space.meter.budget)
-            if all(len(own) <= most for own in surveyor.cells):
-                self.bound = max(self.bound, swept.bound)
-            if swept.legs is not None:
-                yield surveyor.route(legs, swept.legs)
-            if swept.bound == swept.cost and most == _ROUNDS[-1][0]:
+            sweep = Sweep(space, stops, legs, outlook, width)
+            try:
+                taken = sweep.run(self.ceiling)
+            finally:
+                if all(len(own) <= most for own in surveyor.cells):
+                    self.bound = max(self.bound, sweep.bound)
+            if taken is not None:
+                yield surveyor.route(legs, taken)
+            if sweep.bound == sweep.ceiling and finest == _ROUNDS[-1][0]:
                 return  # a wider sweep would find nothing new
 
     def _gaps(self) -> np.ndarray:
@@ -56,10 +71,10 @@ class Tourist:
         places = [np.flatnonzero(stop.states) for stop in self.stops]
         gaps = np.empty((2, len(places) + 1, len(places)))
         for j, place in enumerate(places):
-            self.space.meter.spend(0)
+            self.space.meter.budget.check()
             for table, steps in zip(gaps, (False, True), strict=True):
                 field = problem.system.distances(place, steps=steps)
-                table[:, j] = [field[other].min() for other in [*places, [problem.start]]]
+                table[:, j] = [*(field[other].min() for other in places), field[problem.start]]
         return gaps
 
     def _spread_out(self, states: np.ndarray, most: int) -> np.ndarray:

@@ -9,8 +9,9 @@ import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.search.astar import Space
-from mtl_planner.planning.search.wave import Wave
 from mtl_planner.planning.tours.stops import Stop
+
+_LANE_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Surveyor:
     """Measures legs with one wave from each node."""
 
     def __init__(self, space: Space, stops: list[Stop]) -> None:
-        self._space, self._stops = space, stops
+        assert space.flooder is not None
+        self._space, self._stops, self._flooder = space, stops, space.flooder
         self.cells = [self._ends(stop) for stop in stops]
         self._watched = np.zeros(space.problem.system.size, bool)
         self._watched[np.concatenate(self.cells)] = True
@@ -49,26 +51,21 @@ class Surveyor:
         states = np.concatenate([*cells, [problem.start]])
         sizes = [len(own) for own in cells]
         bases = np.cumsum([0, *sizes])
-        reach = [self._options(state, states) for state in states.tolist()]
+        self._survey(
+            [state for state in dict.fromkeys(states.tolist()) if state not in self._reach]
+        )
         # Across a stop, the fewest steps and the least cost are taken to go together.
         walks = [
-            [np.array([reach[e][k][a:b].min(axis=1) for e in range(a, b)]) for k in (0, 1)]
-            for a, b in pairwise(bases)
+            np.array([np.min(self._options(state, own), axis=2) for state in own]) for own in cells
         ]
         blocks = []
-        for steps, costs in reach:
-            for stop, base, (walk_steps, walk_costs) in zip(
-                self._stops, bases, walks, strict=False
-            ):
-                own = slice(base, base + len(walk_steps))
-                door, option = np.nonzero(np.isfinite(costs[own]))
-                arrive = steps[own][door, option]
-                leave = arrive[:, None] + np.maximum(walk_steps[door], stop.dwell)
-                cost = costs[own][door, option, None] + walk_costs[door]
-                way, to = _pareto(arrive, leave, cost, self._space.tolerance)
-                blocks.append(
-                    (base + to, base + door[way], arrive[way], leave[way, to], cost[way, to])
+        for state in states.tolist():
+            steps, costs = self._options(state, states)
+            for stop, (a, b), walk in zip(self._stops, pairwise(bases), walks, strict=True):
+                to, door, *rest = _ways(
+                    steps[a:b], costs[a:b], walk, stop.dwell, self._space.tolerance
                 )
+                blocks.append((a + to, a + door, *rest))
             self._space.meter.spend(40 * sum(len(block[0]) for block in blocks[-count:]))
         first = np.cumsum([0, *(len(block[0]) for block in blocks)])
         cheapest = np.array([block[4].min(initial=np.inf) for block in blocks]).reshape(-1, count)
@@ -81,12 +78,10 @@ class Surveyor:
         """Return the states along a sequence of legs."""
         route = [self._space.problem.start]
         for leg in taken:
-            for node, steps in (
-                (legs.door[leg], legs.arrive[leg]),
-                (legs.to[leg], legs.leave[leg] - legs.arrive[leg]),
-            ):
+            walk = legs.leave[leg] - legs.arrive[leg]
+            for node, steps in ((legs.door[leg], legs.arrive[leg]), (legs.to[leg], walk)):
                 goal = np.arange(len(self._watched)) == legs.state[node]
-                wave = self._flood(route[-1], goal, steps)
+                wave = self._flooder.flood([(route[-1], 0, 0.0)], goal, steps, through=True)
                 route += wave.trace(int(wave.cost.argmin()))[1]
         return route
 
@@ -99,33 +94,49 @@ class Surveyor:
         rim = system.source[edges[~stop.states[system.target[edges]]]]
         return np.unique(np.append(rim, start) if stop.states[start] else rim)
 
+    def _survey(self, states: list[int]) -> None:
+        """Run the waves of several states side by side, since one alone keeps numpy idle."""
+        size = len(self._watched)
+        lanes = max(1, min(len(states), _LANE_CELLS // size))
+        flooder, watched = self._flooder.repeated(lanes), np.tile(self._watched, lanes)
+        for start in range(0, len(states), lanes):
+            batch = states[start : start + lanes]
+            sources = [(lane * size + state, 0, 0.0) for lane, state in enumerate(batch)]
+            wave = flooder.flood(sources, watched, self._space.problem.horizon, through=True)
+            order = np.argsort(wave.state[wave.found], kind='stable')
+            lanes_hit, found = np.divmod(wave.state[wave.found[order]], size)
+            for lane, state in enumerate(batch):
+                own = lanes_hit == lane
+                self._reach[state] = found[own], wave.steps[order[own]], wave.cost[order[own]]
+            self._space.meter.spend(24 * len(found))
+
     def _options(self, state: int, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the steps and costs of the best trades to each goal, padded to one width."""
-        if state not in self._reach:
-            wave = self._flood(state, self._watched, self._space.problem.horizon)
-            order = np.argsort(wave.state[wave.found], kind='stable')
-            self._reach[state] = wave.state[wave.found[order]], wave.steps[order], wave.cost[order]
         found, steps, costs = self._reach[state]
         first, end = np.searchsorted(found, goals), np.searchsorted(found, goals, 'right')
         index = first[:, None] + np.arange(max(1, (end - first).max()))
         index[index >= end[:, None]] = len(found)
         return np.append(steps, FOREVER)[index], np.append(costs, np.inf)[index]
 
-    def _flood(self, state: int, watched: np.ndarray, steps: int) -> Wave:
-        flooder, meter = self._space.flooder, self._space.meter
-        assert flooder is not None
-        kept = meter.bytes
-        wave = flooder.flood([(state, 0, 0.0)], watched, steps, through=True)
-        meter.bytes = kept  # the wave is about to be dropped
-        return wave
 
+def _ways(
+    steps: np.ndarray, costs: np.ndarray, walks: np.ndarray, dwell: int, tolerance: float
+) -> tuple[np.ndarray, ...]:
+    """Join the ways to a stop's doors with the walks across it, and keep the best to each node.
 
-def _pareto(
-    arrive: np.ndarray, leave: np.ndarray, cost: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (way, node) pairs that no other way to the same node equals or beats."""
+    `walks[door]` holds the steps and the costs to each node. The result's columns are as in Legs.
+    """
+    door, option = np.nonzero(np.isfinite(costs))
+    arrive, price = steps[door, option], costs[door, option]
+    across, cost = walks[door, 0].astype(int), price[:, None] + walks[door, 1]
+    # Going round the stop to a door is no use if going through it is as good.
+    as_good = (arrive[:, None] + across[:, door] <= arrive) & (cost[:, door] <= price + tolerance)
+    useful = np.flatnonzero(as_good.sum(axis=0) == 1)
+    door, arrive, cost = door[useful], arrive[useful], cost[useful]
+    leave = arrive[:, None] + np.maximum(across[useful], dwell)
     as_good = (arrive[:, None] <= arrive)[:, :, None] & (leave[:, None] <= leave)
     as_good &= cost[:, None] <= cost + tolerance
-    earlier = np.tri(len(arrive), k=-1, dtype=bool).T[:, :, None]
+    earlier = (useful[:, None] < useful)[:, :, None]
     beaten = as_good & (earlier | ~as_good.transpose(1, 0, 2))
-    return np.nonzero(~beaten.any(axis=0) & np.isfinite(cost))
+    way, to = np.nonzero(~beaten.any(axis=0) & np.isfinite(cost))
+    return to, door[way], arrive[way], leave[way, to], cost[way, to]

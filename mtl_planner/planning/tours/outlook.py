@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
@@ -33,11 +35,17 @@ class Outlook:
         after = _select(self.after[self._chosen], self._chosen).tolist()
         distance = costs[np.ix_(rows, self._chosen)].astype(np.float32)
         self._costs = completions(distance, after, budget)
+        nearest = np.sort(np.nan_to_num(costs, posinf=0), axis=0)[1]
+        self._detours = {j: nearest[j] for j in rows[len(self._chosen) : -1]}
 
     def cost(self, todo: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Return a lower bound on the cost of the stops in `todo`, from a stop."""
         # The factor takes back more than single precision can have added.
         return self._costs[_select(todo, self._chosen), self._row[stop]].astype(float) * (1 - 1e-5)
+
+    def overlooked(self, todo: np.ndarray) -> np.ndarray:
+        """Guess the cost of the stops that `cost` leaves out, lest a sweep put them all off."""
+        return _total(todo, self._detours)
 
     def latest(self, todo: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Return the last step at which leaving a stop may still keep the windows in `todo`."""
@@ -45,15 +53,17 @@ class Outlook:
 
 
 def _select(sets: np.ndarray, stops: list[int]) -> np.ndarray:
-    """Renumber the bits of sets by a list of stops, and drop the others. A byte at a time."""
-    result = np.zeros(len(sets), np.int64)
-    for low in range(0, max(stops, default=-1) + 1, 8):
-        table = np.zeros(256, np.int64)
-        for bit, stop in enumerate(stops):
-            if low <= stop < low + 8:
-                table |= (np.arange(256) >> stop - low & 1) << bit
-        result |= table[sets >> low & 255]
-    return result
+    """Renumber the bits of sets by a list of stops, and drop the others."""
+    return _total(sets, {stop: 1 << bit for bit, stop in enumerate(stops)})
+
+
+def _total(sets: np.ndarray, weights: dict[int, Any]) -> np.ndarray:
+    """Add up the weights of each set's members, a byte at a time."""
+    total = np.zeros(len(sets), int)
+    for low in {stop - stop % 8 for stop in weights}:
+        table = sum((np.arange(256) >> bit & 1) * weights.get(low + bit, 0) for bit in range(8))
+        total = total + np.take(table, sets >> low & 255)
+    return total
 
 
 def _precedence(stops: list[Stop], steps: np.ndarray) -> np.ndarray:
