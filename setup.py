@@ -10,7 +10,7 @@ setup(
     maintainer='The mtl_planner maintainers',
     maintainer_email='maintainers@mtl-planner.example',
     packages=find_packages(include=['mtl_planner*']),
-    package_data={'mtl_planner': ['py.typed']},
+    package_data={'mtl_planner': ['py.typed'], 'mtl_planner.cli.bench': ['paper/*.yaml']},
     data_files=[
         ('share/ament_index/resource_index/packages', ['resource/mtl_planner']),
         ('share/mtl_planner', ['package.xml']),
