@@ -78,15 +78,10 @@ def run(args: argparse.Namespace) -> int:
     return 0 if result.path else 1
 
 
-def _parameter(text: str) -> tuple[str, int | float | str]:
+def _parameter(text: str) -> tuple[str, str]:
     name, equals, value = text.partition('=')
     if not (name.strip() and equals):
         raise argparse.ArgumentTypeError(f'expected NAME=VALUE, found {shown(text)}')
-    for kind in (int, float):
-        try:
-            return name.strip(), kind(value)
-        except ValueError:
-            pass
     return name.strip(), value
 
 
