@@ -4,6 +4,7 @@ import pytest
 
 from mtl_planner import plan
 from mtl_planner.cli.bench.generate import Site, appointments, hall
+from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.problem import pose
 from mtl_planner.planning.search.solve import search
@@ -62,3 +63,10 @@ def test_a_program_too_large_to_build_is_a_status(site):
     result = plan(site.scenario('F[0,4000] s0'), 'paper')
     assert (result.status, result.path) == ('error', [])
     assert 'limit' in result.message
+
+
+def test_nested_equivalences_stay_linear_in_size(site):
+    mission = 'F[0,9] s0'
+    for i in range(45):
+        mission = f'({mission} <-> F[{i % 3},9] s{i % 2})'
+    assert len(list(subformulas(pose(site.scenario(mission)).formula))) < 400

@@ -1,6 +1,7 @@
 """Lower a syntax tree to normal form: push negations down and round times to steps."""
 
 from fractions import Fraction
+from functools import cache
 from math import ceil, floor
 
 from mtl_planner import limits
@@ -60,20 +61,25 @@ def lower(formula: Formula, step_seconds: float) -> Node:
     return visit(formula, True)
 
 
-def end_patrols(node: Node, horizon: int) -> Node:
+def end_patrols(formula: Node, horizon: int) -> Node:
     """Stop each open-ended `G F[0,p] a` with the last window that fits the horizon.
 
     A robot parked for good can serve only one place, so the windows that reach past the end
     would make every patrol of two places impossible.
     """
-    if isinstance(node, normal.Junction) and not node.timeless:
-        join = normal.all_of if isinstance(node, normal.And) else normal.any_of
-        return join(end_patrols(part, horizon) for part in node.parts)
-    if isinstance(node, Release) and node.left is FALSE and node.hi == FOREVER:
-        visit = node.right
-        if isinstance(visit, Until) and (ahead := lookahead(visit)) < FOREVER:
-            return normal.always(visit, node.lo, max(node.lo, horizon - ahead))
-    return node
+
+    @cache
+    def ended(node: Node) -> Node:
+        if isinstance(node, normal.Junction) and not node.timeless:
+            join = normal.all_of if isinstance(node, normal.And) else normal.any_of
+            return join([ended(part) for part in node.parts])
+        if isinstance(node, Release) and node.left is FALSE and node.hi == FOREVER:
+            visit = node.right
+            if isinstance(visit, Until) and (ahead := lookahead(visit)) < FOREVER:
+                return normal.always(visit, node.lo, max(node.lo, horizon - ahead))
+        return node
+
+    return ended(formula)
 
 
 def lookahead(root: Node) -> int:
