@@ -20,7 +20,7 @@ from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 
 STEP = 0.01  # s; each step is a message on /clock, which every node has to take in
-LOOSE_BOXES = 300  # Gazebo pays for each shape at each step, so any more go into meshes
+LOOSE_BOXES = 200  # Gazebo pays for each shape at each step, so any more go into meshes
 
 
 class Layer(NamedTuple):
