@@ -17,7 +17,7 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp import baselines, solver
 from mtl_planner.planning.micp.backends import highs
 from mtl_planner.planning.micp.backends.isolation import run_isolated
-from mtl_planner.planning.micp.backends.job import Job, Solution, SolverError
+from mtl_planner.planning.micp.backends.job import Aim, Job, Solution, SolverError
 from mtl_planner.planning.micp.solve import count_variables, relax, solve_micp
 from mtl_planner.planning.problem import pose
 from mtl_planner.scenario import load_scenario
@@ -186,7 +186,7 @@ def test_edge_flow_refuses_a_mission_that_needs_too_many_steps():
 
 def small_job(budget):
     program = baselines.paper(posed(corner(4, 5)), Budget()).program
-    return Job(program, budget, math.inf, -math.inf, {})
+    return Job(program, budget, Aim(), {})
 
 
 def test_an_isolated_solver_gives_the_same_answer():

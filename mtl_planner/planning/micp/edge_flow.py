@@ -116,7 +116,7 @@ class _Parts:
         if not self.convex:  # or else it is a shortest path, and an LP
             Truth(model, flow, network.sets, undecided).require(self._formula, forced)
             moves, moving = network.moves, np.isin(flow.arc, network.moves)
-            u = model.variables(len(moves), upper=horizon, integer=True)
+            u = model.variables(len(moves), upper=horizon)
             model.equate(len(network.cost), (moves, u, -1), (flow.arc[moving], flow.x[moving], 1))
             self._require_route(model, network.only(moves), u, horizon)
         return Encoding(model.program(presolved=True), flow.path, flow.occupancy)

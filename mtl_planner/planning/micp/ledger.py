@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp.backends.job import Solution, SolverError
+from mtl_planner.planning.micp.backends.job import Aim, Solution, SolverError
 from mtl_planner.planning.micp.model import Program
 from mtl_planner.planning.micp.solver import Solver
 from mtl_planner.planning.problem import Problem
@@ -48,7 +48,7 @@ class Ledger:
         self.path: np.ndarray | None = None
         self.cost, self.bound = math.inf, 0.0
         costs = self.problem.system.cost
-        self._whole = bool((costs == costs.round()).all())
+        self._whole = bool(((costs == costs.round()) & (costs < 1e5)).all())
         self._blurred = bool(((costs > 0) & (costs < 1)).any())
 
     @property
@@ -66,7 +66,7 @@ class Ledger:
     def prove(self, bound: float) -> None:
         """Take note of a lower bound."""
         if self._whole and math.isfinite(bound):
-            bound = math.ceil(bound * (1 - 1e-12) - 1e-3)
+            bound = math.ceil(bound - 1e-3)
         if bound > self.bound:
             self.bound = bound
             self._report()
@@ -83,7 +83,7 @@ class Ledger:
                 self.offer(guess(solution.values))
             return solution.values
 
-        return note(self.solver.solve(relaxation, budget, *self._window(), note))
+        return note(self.solver.solve(relaxation, budget, self._aim(), note))
 
     def solve(self, encoding: Encoding, budget: Budget, *, complete: bool = True) -> None:
         """Look for a better plan. Only a `complete` encoding, with every plan, gives a bound."""
@@ -94,7 +94,7 @@ class Ledger:
                 self.prove(solution.bound)
             return valid
 
-        if not note(self.solver.solve(encoding.program, budget, *self._window(), note)):
+        if not note(self.solver.solve(encoding.program, budget, self._aim(), note)):
             raise SolverError(f'{self.solver.name} returned a path that fails the mission')
 
     def outcome(self, message: str = '', *, failed: bool = False) -> Outcome:
@@ -110,9 +110,10 @@ class Ledger:
             status = Status.OPTIMAL if self.settled else Status.FEASIBLE
         return Outcome(status, self.method, self.path, bound, self.solver.name, message)
 
-    def _window(self) -> tuple[float, float]:
-        """Return the cost that a better plan cannot exceed, and the one that ends the search."""
-        return self.cost - (0.5 if self._whole else _TOLERANCE / 2), self.bound + _TOLERANCE / 2
+    def _aim(self) -> Aim:
+        """Where all costs are whole, a better plan is better by 1."""
+        gap = 0.99 if self._whole else _TOLERANCE / 10
+        return Aim(self.cost - gap, self.bound + _TOLERANCE / 10, gap)
 
     def _report(self) -> None:
         if self.bound < math.inf:

@@ -108,11 +108,7 @@ class _Legs:
         for until in untils:
             source = ends.get(after.get(until, until), demand)
             window = demand.earliest + until.lo, demand.latest + until.hi
-            rules = [
-                r
-                for r in demand.rules
-                if r.lo <= window[0] and min(window[1], self.horizon) <= r.hi
-            ]
+            rules = [rule for rule in demand.rules if self._spans(rule, *window)]
             goal = np.all([self.possible[x.right] for x in (until, *rules)], axis=0)
             responses = [rule for rule in rules if self._may_set_off(rule.right, goal)]
             alone = source is demand and not responses and until not in after.values()
@@ -161,6 +157,9 @@ class _Legs:
         moves, inside = self.moves, members.astype(int)
         net = 0, self.u, inside[moves.target] - inside[moves.source]
         self.model.constrain(1, net, (0, demand.amount, -1), low=-inside[moves.start])
+
+    def _spans(self, rule: Release, earliest: int, latest: int) -> bool:
+        return rule.lo <= earliest and min(latest, self.horizon) <= rule.hi
 
     def _precedes(self, first: Until, second: Until) -> bool:
         barred = not (self.possible[first.left] & self.possible[second.right]).any()

@@ -14,7 +14,14 @@ import numpy as np
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.backends import gurobi, highs, sat
 from mtl_planner.planning.micp.backends.isolation import run_isolated
-from mtl_planner.planning.micp.backends.job import Backend, Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.job import (
+    Aim,
+    Backend,
+    Job,
+    Listener,
+    Solution,
+    SolverError,
+)
 from mtl_planner.planning.micp.model import Program
 
 # Each with the number of coefficients up to which it overruns its time limit by little.
@@ -37,15 +44,14 @@ class Solver:
         self,
         program: Program,
         budget: Budget,
-        cutoff: float = math.inf,
-        target: float = -math.inf,
+        aim: Aim | None = None,
         improved: Listener = lambda solution: None,
     ) -> Solution:
         if not program.matrix.getnnz(axis=1).all():  # only a broken row is left with no variable
             return Solution(None, math.inf)
         if not len(program.cost):
             return Solution(np.empty(0), 0.0)
-        job = Job(program, budget, cutoff, target, self._parameters)
+        job = Job(program, budget, aim or Aim(), self._parameters)
         try:
             return self._run(job, improved)
         except SolverError as error:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.planning.micp.backends.job import GAP, Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.job import Job, Listener, Solution, SolverError
 
 
 def run(job: Job, improved: Listener) -> Solution:
@@ -27,7 +27,7 @@ def run(job: Job, improved: Listener) -> Solution:
 def _configure(gurobipy: Any, environment: Any, job: Job) -> None:
     """Set parameters before the environment starts, as licences and servers require."""
     known = {name.lower(): name for name in dir(gurobipy.GRB.Param) if name[0] != '_'}
-    ours = {'OutputFlag': 0, 'LogToConsole': 0, 'MIPGap': 0.0, 'MIPGapAbs': GAP}
+    ours = {'OutputFlag': 0, 'LogToConsole': 0, 'MIPGap': 0.0, 'MIPGapAbs': job.aim.gap}
     for name, value in ours.items():
         environment.setParam(name, value)
     for name, value in job.parameters.items():
@@ -54,8 +54,8 @@ def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
         ('<', program.high, np.isfinite(program.high) & ~equal),
     ):
         model.addMConstr(program.matrix[rows], x, sense, side[rows])
-    settings.Cutoff = min(settings.Cutoff, job.cutoff)
-    settings.BestObjStop = max(settings.BestObjStop, job.target)
+    settings.Cutoff = min(settings.Cutoff, job.aim.cutoff)
+    settings.BestObjStop = max(settings.BestObjStop, job.aim.target)
     settings.TimeLimit = min(settings.TimeLimit, job.budget.left)
     cutoff = settings.Cutoff if settings.Cutoff < grb.INFINITY else math.inf
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.planning.micp.backends.job import GAP, Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.job import Job, Listener, Solution, SolverError
 from mtl_planner.planning.micp.model import Program
 
 
@@ -16,16 +16,20 @@ def run(job: Job, improved: Listener) -> Solution:
     import highspy
 
     highs, mixed = highspy.Highs(), job.program.integer.any()
-    options: dict[str, Any] = {'output_flag': False, 'mip_rel_gap': 0.0, 'mip_abs_gap': GAP}
+    options: dict[str, Any] = {
+        'output_flag': False,
+        'mip_rel_gap': 0.0,
+        'mip_abs_gap': job.aim.gap,
+    }
     if job.program.presolved:
         options['presolve'] = 'off'
     if mixed:
-        options |= {'objective_bound': job.cutoff, 'objective_target': job.target}
+        options |= {'objective_bound': job.aim.cutoff, 'objective_target': job.aim.target}
     for name, value in options.items():
         highs.setOptionValue(name, value)
     _load(highs, job.program)
     highs.setOptionValue('time_limit', job.budget.left)
-    _run_in_thread(highs, job.cutoff, improved)
+    _run_in_thread(highs, job.aim.cutoff, improved)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -33,12 +37,12 @@ def run(job: Job, improved: Listener) -> Solution:
     if status.name in ('kInfeasible', 'kUnboundedOrInfeasible'):  # no cost is negative
         bound = math.inf
     elif status.name == 'kOptimal':
-        bound = info.objective_function_value
+        bound = info.objective_function_value - (job.aim.gap if mixed else 0)
     elif status.name in ('kTimeLimit', 'kObjectiveTarget'):
         bound = info.mip_dual_bound if mixed else -math.inf
     else:
         raise SolverError(f'HiGHS stopped with the status "{highs.modelStatusToString(status)}"')
-    return Solution(values, min(bound, job.cutoff))
+    return Solution(values, min(bound, job.aim.cutoff))
 
 
 def _run_in_thread(highs: Any, cutoff: float, improved: Listener) -> None:

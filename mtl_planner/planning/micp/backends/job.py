@@ -11,19 +11,23 @@ import numpy as np
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.model import Program
 
-# A solver stops once its bound is this close to its best cost. The cheapest move costs 1.
-GAP = 1e-7
-
 
 class SolverError(Exception):
     """A solver is missing, refused the model or failed."""
 
 
+class Aim(NamedTuple):
+    """When a mixed-integer solve may stop. The cheapest move costs 1."""
+
+    cutoff: float = math.inf  # solutions that cost more are of no interest
+    target: float = -math.inf  # a solution that costs no more is good enough
+    gap: float = 0.0  # and so is one this close to the bound
+
+
 class Job(NamedTuple):
     program: Program
     budget: Budget
-    cutoff: float  # solutions that cost more are of no interest
-    target: float  # a solution that costs no more is good enough
+    aim: Aim
     parameters: Mapping[str, Any]
 
 
