@@ -9,9 +9,10 @@ from oracle import assert_optimal, random_scenario
 from mtl_planner import load_scenario, plan
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import pose
-from mtl_planner.planning.search.astar import AStar, Space
+from mtl_planner.planning.search.astar import AStar
 from mtl_planner.planning.search.meter import Meter
 from mtl_planner.planning.search.schedule import schedule
+from mtl_planner.planning.search.space import Space
 from mtl_planner.planning.tours.improve import Tourist
 from mtl_planner.planning.tours.stops import find_stops
 
@@ -47,11 +48,11 @@ def test_leaps_and_tours_agree_with_a_plain_sweep(seed, monkeypatch):
     assert astar.run()
     assert astar.cost == pytest.approx(best)
     if best < math.inf:
-        assert whole.accepts(schedule(problem, space.automaton, astar.route()))
+        assert whole.accepts(schedule(problem, space.automaton, astar.take_route()))
 
     greedy = AStar(space, 2.0)
     assert greedy.run()
-    assert (greedy.route() is None) == (best == math.inf)
+    assert (greedy.take_route() is None) == (best == math.inf)
 
     if stops := find_stops(problem):
         tourist = Tourist(space, stops)

@@ -111,7 +111,14 @@ class Automaton:
         """Wait on the letter `here`, unless it is None, and then step onto `there`."""
         if here is not None:
             families = [later for family in families for later in self.wait(family, here)]
-        return _reduce(after for family in families for after in self.step(family, there))
+        crossed = _reduce(after for family in families for after in self.step(family, there))
+        if len(crossed) > _RIVALS and self._problem.system.cells is not None:
+            # A long countdown leaves a family for each wait, but that wait can as well come next.
+            later: dict[Demands, list[Family]] = {}
+            for family in self.wait(crossed[0], there):
+                later.setdefault(family[0], []).append(family)
+            crossed[1:] = [f for f in crossed[1:] if uncovered(f, later.get(f[0], ()))]
+        return crossed
 
     def finish(self, family: Family, letter: int, can_wait: bool) -> int | None:
         """Return the earliest `now` at which the path may stop on this letter, if any."""

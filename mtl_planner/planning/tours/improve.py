@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mtl_planner.logic.normal import FOREVER
-from mtl_planner.planning.search.astar import Space
+from mtl_planner.logic.normal import FOREVER, Node, Temporal, Until, subformulas
+from mtl_planner.planning.search.errands import certain
+from mtl_planner.planning.search.space import Space
 from mtl_planner.planning.tours.legs import Legs, Surveyor
 from mtl_planner.planning.tours.outlook import Outlook
 from mtl_planner.planning.tours.stops import Stop
@@ -18,23 +19,24 @@ _ROUNDS = ((1, 14, 2_000), (4, 16, 4_000), (64, 16, 10_000), (64, 20, 30_000), (
 _MOST_NODES = 800
 
 
-def suits_tours(stops: list[Stop]) -> bool:
-    """Tell whether the stops are many, recurring or long: the search is slow on all three."""
-    patrols = sum(stop.period < FOREVER for stop in stops)
+def suits_tours(formula: Node, stops: list[Stop]) -> bool:
+    """Tell whether A* would be slow: the stops are many or recur, or a countdown is long."""
+    inner = [node for part in certain(formula) for node in subformulas(part.right)]
+    waits = [n.lo if isinstance(n, Until) else n.hi for n in inner if isinstance(n, Temporal)]
     return (
-        len(stops) >= 6 + 2 * all(stop.within == FOREVER for stop in stops)
-        or patrols > 1
-        or sum(stop.dwell > 30 for stop in stops) > 1
+        len(stops) >= (8 if all(stop.within == FOREVER for stop in stops) else 6)
+        or sum(stop.period < FOREVER for stop in stops) > 1
+        or any(40 < wait < FOREVER for wait in waits)
     )
 
 
 class Tourist:
     """Yields routes, which are not yet timed or checked, and raises `bound` as it goes."""
 
-    def __init__(self, space: Space, stops: list[Stop]) -> None:
+    def __init__(self, space: Space, stops: list[Stop], ceiling: float = np.inf) -> None:
         self.space, self.stops = space, stops
         self.bound = 0.0
-        self.ceiling = np.inf  # the caller lowers it when a route turns out well
+        self.ceiling = ceiling  # the caller lowers it when a route turns out well
 
     def routes(self) -> Iterator[list[int]]:
         space, stops = self.space, self.stops

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
-from mtl_planner.planning.search.astar import Space
+from mtl_planner.planning.search.space import Space
 from mtl_planner.planning.tours.stops import Stop
 
 _LANE_CELLS = 200_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
-from mtl_planner.planning.search.astar import Space
+from mtl_planner.planning.search.space import Space
 from mtl_planner.planning.tours.front import Front, Tours
 from mtl_planner.planning.tours.legs import Legs
 from mtl_planner.planning.tours.outlook import Outlook
