@@ -49,13 +49,11 @@ def _without_toll(problem: Problem, toll: float, budget: Budget, memory: int) ->
     system = replace(problem.system, cost=problem.system.cost - toll)
     found = search(replace(problem, system=system), Budget(budget.deadline), memory)
     path, bound = found.states, found.bound
-    return replace(
-        found,
-        states=None
-        if path is None
-        else np.pad(path, (0, problem.horizon + 1 - len(path)), 'edge'),
-        bound=None if bound is None else bound + toll * problem.horizon,
-    )
+    if path is not None:
+        path = np.pad(path, (0, problem.horizon + 1 - len(path)), 'edge')
+    if bound is not None:
+        bound += toll * problem.horizon
+    return replace(found, states=path, bound=bound)
 
 
 class _Run:
