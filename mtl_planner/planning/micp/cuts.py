@@ -87,7 +87,8 @@ class Cuts:
             graph = csr_matrix((amounts, ends), (sink + 1, sink + 1))
             most = csgraph.maximum_flow(graph, moves.start, sink)
             if most.flow_value < _UNIT * 0.999:
-                spare = (graph - most.flow) > 0
+                flow = most.flow if hasattr(most, 'flow') else most.residual  # SciPy 1.8
+                spare = (graph - flow) > 0
                 near = csgraph.breadth_first_order(spare.T, sink, return_predecessors=False)
                 yield np.isin(np.arange(sink), near)
                 far = csgraph.breadth_first_order(spare, moves.start, return_predecessors=False)
