@@ -8,7 +8,7 @@
 
     # The robot and its lattice
     robot_radius: 0.22        # m
-    speed: 0.5                # m/s; keep it at about 70 % of the follower's max_speed
+    speed: 0.5                # m/s; keep it below 70 % of the follower's max_speed
     cell_size: 0.25           # m; a step lasts sqrt(2) * cell_size / speed
     map_type: auto            # occupancy, costmap (already inflated) or auto
     occupied_threshold: 50    # the least value of an obstacle, unless the map is a costmap
@@ -38,7 +38,7 @@
 /**/follower_node:
   ros__parameters:
     stamped_cmd_vel: false    # true: TwistStamped
-    max_speed: 0.7            # m/s
+    max_speed: 1.0            # m/s; it never drives more than 0.25 above the path's top speed
     max_acceleration: 1.0     # m/s^2
     max_turn_rate: 2.0        # rad/s
     max_turn_acceleration: 4.0  # rad/s^2

@@ -113,7 +113,7 @@ class PlannerSettings(Settings):
 @dataclass(frozen=True)
 class DriveLimits(Settings):
     max_speed: float = setting(
-        0.7, "Top speed (m/s). Above the planner's speed, to catch up.", within=(0.01, 100.0)
+        1.0, "Top speed (m/s). Above the planner's speed, to catch up.", within=(0.01, 100.0)
     )
     max_acceleration: float = setting(
         1.0, 'Speeding up and braking (m/s^2).', within=(0.01, 100.0)

@@ -19,6 +19,7 @@ ON_PATH = 0.1  # m beside it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
 CATCH_UP, STEERING = 1.5, 4.5  # gains, 1/s
+HASTE = 0.25  # m/s above the course's fastest stretch, at most, to catch up
 BRAKING = 0.7  # the share of each acceleration limit that is counted on
 
 
@@ -43,6 +44,8 @@ class Tracker:
         self._turns = np.abs(wrap(np.diff(self._headings, prepend=self._headings[0])))
         self._stops = self._turns > SHARP
         self._stops[-1] = True
+        seconds = np.diff(course.times)
+        self._pace = (np.diff(course.arc)[seconds > 0] / seconds[seconds > 0]).max(initial=0.0)
         self._passed = 0  # the corner at which the robot last stopped, or joined the course
 
     def halt(self) -> tuple[float, float]:
@@ -61,8 +64,8 @@ class Tracker:
             self._placed = True
         speed, error = self._wish(self.course, now, pose)
         self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
-        speed *= 0.0 if self._aiming else 1 - (error / ASKEW) ** 2
         limits = self.limits
+        speed = 0.0 if self._aiming else min(speed, limits.max_speed) * (1 - (error / ASKEW) ** 2)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)
         self._speed = approach(self._speed, speed, limits.max_acceleration * period)
@@ -89,7 +92,7 @@ class Tracker:
         dx, dy = target - pose.point
         error = wrap(math.atan2(dy, dx) - pose.yaw)
         if gap > ON_PATH:
-            return min(self.limits.max_speed, self._stopping_speed(gap)), error
+            return min(self._pace + HASTE, self._stopping_speed(gap)), error
         if now < self._departures[self._passed] and self._arc < self._corners[self._passed] + 0.1:
             return 0.0, error if abs(error) > AIMED / 2 else 0.0
         due = course.arc_at(now)
@@ -104,7 +107,7 @@ class Tracker:
 
     def _safe_speed(self, stop: int) -> float:
         limits = self.limits
-        speed = min(limits.max_speed, self._stopping_speed(self._corners[stop] - self._arc))
+        speed = min(self._pace + HASTE, self._stopping_speed(self._corners[stop] - self._arc))
         first, last = np.searchsorted(self._corners, [self._arc, self._arc + 2.0])
         for corner in range(max(first, self._passed + 1), min(last, stop)):
             if (turn := self._turns[corner]) > 0.05:

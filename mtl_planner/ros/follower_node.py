@@ -10,17 +10,18 @@ from dataclasses import dataclass
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import Path
-from std_msgs.msg import Header
 
 from mtl_planner.errors import InputError
 from mtl_planner.execution.course import Pose
 from mtl_planner.execution.settings import DriveLimits, setting
 from mtl_planner.execution.tracker import Tracker
 from mtl_planner.ros import convert
-from mtl_planner.ros.base import LATCHED, BaseNode, run
+from mtl_planner.ros.base import BaseNode, run
+from mtl_planner.ros.heartbeat import Heartbeat
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
 
 LINGER = 3.0  # s of zeros once there is no path. Then cmd_vel is left to others.
+GIVE_UP = 5.0  # s of waiting for a silent planner, before its path is dropped
 STALLED = 0.5  # s of real time in which the clock has not brought a single cycle
 
 
@@ -40,17 +41,15 @@ class FollowerNode(BaseNode[Parameters]):
         self._tracker = Tracker(self.settings)
         self._path = Path()
         self._pose: tuple[float, Pose] | None = None
-        self._beat: Header | None = None
-        self._vouched = False  # a heartbeat has named this path
         self._cycle = self.now()
-        self._beat_at = self._cycle_at = self._path_at = self._quiet_at = -math.inf  # real time
+        self._cycle_at = self._path_at = self._quiet_at = -math.inf  # real time
         self._state = self._idle = 'no path'
         kind = TwistStamped if self.settings.stamped_cmd_vel else Twist
         self._commands = self.create_publisher(kind, 'cmd_vel', 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._poses = PoseSource(self, self._on_pose)
         self._paths = self.listen_latched(Path, 'mission_path', self._on_path)
-        self.listen(Header, 'mission_heartbeat', self._on_heartbeat, LATCHED)
+        self._heartbeat = Heartbeat(self)
         self.create_timer(1 / self.settings.rate, self._control)
         self.every(0.1, self._guard)
         self.every(1.0, self._diagnose)
@@ -66,19 +65,13 @@ class FollowerNode(BaseNode[Parameters]):
     def _on_pose(self, stamp: float, pose: Pose) -> None:
         self._pose = stamp, pose
 
-    def _on_heartbeat(self, beat: Header) -> None:
-        if beat == self._path.header or not self._vouched:
-            self._beat_at = time.monotonic()
-        self._beat = beat
-        self._vouched |= beat == self._path.header
-
     def _on_path(self, path: Path) -> None:
         again = self._tracker.course and path.poses == self._path.poses
         frame = convert.frame_of(path) or 'map'
         if frame != (convert.frame_of(self._path) or 'map'):
             self._pose = None
         self._path, self._path_at = path, time.monotonic()
-        self._vouched = path.header == self._beat
+        self._heartbeat.expect(path.header)
         self._poses.use_frame(frame)
         try:
             course = convert.read_path(path)
@@ -105,8 +98,9 @@ class FollowerNode(BaseNode[Parameters]):
                 self._drop('the clock jumped back, so the path is void')
         if not self._tracker.course:
             self._stop(self._idle)
-        elif self._vouched and self._cycle_at > self._beat_at + self.settings.planner_timeout:
-            self._stop('the planner is lost: no heartbeat')
+        elif self._heartbeat.silence > self.settings.planner_timeout:
+            self._stop('the planner does not answer')
+            self._heartbeat.announce('waiting', 'The planner is silent: the robot is stopped.')
         elif not self._pose or now - self._pose[0] > self.settings.pose_timeout:
             self._stop(self._poses.problem or 'the pose is stale')
         else:
@@ -120,8 +114,10 @@ class FollowerNode(BaseNode[Parameters]):
         if not self._tracker.course:
             return
         # A path can arrive before its publisher is in the graph.
-        if now > self._path_at + 0.5 and not self.count_publishers(self._paths.topic_name):
-            self._drop('the planner is lost: nothing publishes the path')
+        gone = now > self._path_at + 0.5 and not self.count_publishers(self._paths.topic_name)
+        if gone or self._heartbeat.silence > self.settings.planner_timeout + GIVE_UP:
+            self._drop('the planner is lost')
+            self._heartbeat.announce('failed', 'The planner is lost: the robot is stopped.')
         elif now > self._cycle_at + STALLED:
             self._stop('the clock stands still')
 
