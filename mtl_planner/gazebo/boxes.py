@@ -74,4 +74,4 @@ def as_stl(boxes: np.ndarray, height: float) -> bytes:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
     records = np.zeros(len(triangles), [('normal', '<f4', 3), ('at', '<f4', (3, 3)), ('_', '<u2')])
     records['normal'], records['at'] = normals, triangles
-    return bytes(80) + len(records).to_bytes(4, 'little') + records.tobytes()
+    return b'binary STL'.ljust(80) + len(records).to_bytes(4, 'little') + records.tobytes()
