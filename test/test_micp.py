@@ -182,6 +182,11 @@ def test_optimal_is_a_proof_at_any_scale_of_cost(method, scale):
         assert best is None or math.isclose(result.cost, best, rel_tol=1e-9)
 
 
+def test_a_solvers_own_tolerance_does_not_cost_the_proof():
+    for scenario in map(random_scenario, (219, 253, 437)):  # HiGHS undercuts these by 1e-6
+        assert_optimal(scenario, plan(load_scenario(scenario), 'standard', 'highs', PATIENT))
+
+
 def test_costs_too_far_apart_give_no_false_proof():
     edges = [['s', 'a', 2e-9], ['a', 'g', 2e-9], ['s', 'g', 9e-9], ['g', 'g', 0], ['g', 's', 1e9]]
     world = {'graph': {'edges': edges}, 'start': 's', 'regions': {'goal': {'states': ['g']}}}

@@ -16,7 +16,8 @@ from mtl_planner.planning.micp.solver import Solver
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Status
 
-_TOLERANCE = 1e-6  # in units: costs that differ by less are equal
+_GAP = 1e-7  # in units, as asked of a solver
+_TOLERANCE = 1e-5  # what a bound may lack besides, as solvers bend each constraint by 1e-6
 _SPREAD = 1e10  # between the dearest and the cheapest move that a solver can tell from zero
 
 
@@ -112,8 +113,8 @@ class Ledger:
 
     def _aim(self) -> Aim:
         """Where all costs are whole, a better plan is better by 1."""
-        gap = 0.99 if self._whole else _TOLERANCE / 10
-        return Aim(self.cost - gap, self.bound + _TOLERANCE / 10, gap)
+        gap = 0.99 if self._whole else _GAP
+        return Aim(self.cost - gap, self.bound + _GAP, gap)
 
     def _report(self) -> None:
         if self.bound < math.inf:

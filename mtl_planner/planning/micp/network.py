@@ -73,7 +73,9 @@ class Network:
 
 def contract(problem: Problem, budget: Budget) -> Network:
     """Return the smaller of the contracted network and the plain one, on reachable states."""
+    budget.check()
     reached = problem.system.distances(problem.start, steps=True) <= problem.horizon
+    budget.check()
     system = problem.system.restricted(reached)
     safe, dropped = system.waits_freely.copy(), system.waits_freely.copy()
     masks, background = {}, {}
@@ -93,6 +95,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     def extended(mask: np.ndarray, value: bool) -> np.ndarray:
         return np.append(mask, np.full(porches.system.size - system.size, value))
 
+    budget.check()
     kept = extended(reached & ~dropped, True)
     through = porches.system.with_edges(extended(safe, True)[porches.system.source])
     shores = np.unique(through.source[kept[through.source] & ~kept[through.target]])
