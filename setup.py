@@ -18,14 +18,14 @@ setup(
         ('share/mtl_planner/config', glob('config/*.*')),
         ('share/mtl_planner/examples', glob('examples/*.*')),
     ],
-    # The floors are what Ubuntu 22.04 ships, so that nothing in a stock ROS 2 is upgraded.
+    # But for highspy, the floors are what Ubuntu 22.04 ships, so a stock ROS 2 keeps its own.
     install_requires=[
         'numpy>=1.21',
         'scipy>=1.8',
         'PyYAML>=5.4',
         'Pillow>=9.0',
         'matplotlib>=3.5',
-        'highspy>=1.7',
+        'highspy>=1.11',
     ],
     extras_require={
         'gurobi': ['gurobipy'],

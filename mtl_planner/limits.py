@@ -17,7 +17,9 @@ PARTS_BY_CELLS = 500_000_000  # a mission's names and operators, times the world
 PARTS_BY_STEPS = 100_000_000
 REGION_TESTS = 50_000_000  # of a cell against one side of a shape
 CLEARANCE_TESTS = 20_000_000  # of a cell near an obstacle against one row of pixels
-MODEL_VARIABLES = 3_000_000
+MODEL_VARIABLES = 500_000  # a solver needs a few kilobytes for each, and we allow it 2 GB
+MODEL_COEFFICIENTS = 4_000_000
+MODEL_STEPS = 20_000
 SEARCH_BYTES = 1_000_000_000
 
 

@@ -115,5 +115,5 @@ def test_example_files(name, cost):
 
 def test_every_limit_is_stated():
     page = (DOCS / 'limits.md').read_text('utf-8')
-    stated = {name for name in vars(limits) if name.isupper()} - {'MODEL_VARIABLES'}
+    stated = {name for name in vars(limits) if name.isupper()}
     assert [name for name in stated if f'| {getattr(limits, name):,.0f} |' not in page] == []

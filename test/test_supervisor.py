@@ -308,3 +308,9 @@ def test_a_path_too_long_to_publish_is_refused(workshop):
 def test_bad_settings_are_refused_by_name(change):
     with pytest.raises(InputError, match=next(iter(change))):
         PlannerSettings(**change)
+
+
+def test_the_status_says_the_mission_back_and_warns_of_slips(workshop):
+    status = Run(workshop, 'F[0,60s] pick & G F drop').status
+    assert 'pick' in status['english'][0]
+    assert any('no period' in slip for slip in status['slips'])

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mtl_planner.advice.check import Check
 from mtl_planner.execution.course import Course, Pose
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.logic.normal import Node
@@ -53,6 +54,7 @@ class Answer:
     points: np.ndarray | None = None
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
+    check: Check | None = None  # how the mission was read; a replan has none
 
 
 Reply = Answer | Explanation  # an explanation follows an answer of `infeasible`

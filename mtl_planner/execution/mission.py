@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from mtl_planner.advice.check import Check
 from mtl_planner.execution.jobs import Answer, Job
 from mtl_planner.execution.monitor import MOST_TERMS, Monitor
 from mtl_planner.execution.watch import Motion, Watch
@@ -30,6 +31,7 @@ class Mission:
     watch: Watch | None = None  # of the course being driven
     job: Job | None = None  # that the solver is working on
     answer: Answer | None = None  # the latest that was acted on
+    check: Check | None = None
     explanation: Explanation | None = None
     replans: int = 0
     reason: str = ''  # for the latest replan

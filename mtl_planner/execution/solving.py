@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtl_planner import limits
+from mtl_planner.advice.check import check
 from mtl_planner.advice.explain import explain_infeasible, explain_remainder
 from mtl_planner.advice.timeline import Timeline, timeline
 from mtl_planner.errors import InputError, StartError
@@ -62,6 +63,8 @@ class Solver:
         result = replace(answer.result, seconds=time.monotonic() - began)
         if answer.points is not None:
             result = replace(result, timeline=_timeline(job, answer.points))
+            if not job.history:
+                answer = replace(answer, check=check(self._scenario(job, answer.margins)))
         yield replace(answer, result=result)
         if result.status is Status.INFEASIBLE and job.settings.explain_time_limit:
             yield self._explain(job, result.horizon or 0)

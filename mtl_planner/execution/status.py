@@ -21,6 +21,8 @@ def describe(supervisor: Supervisor) -> dict[str, Any]:
         status['waiting_for'] = mission.waiting_for
     if mission.answer:
         status |= _figures(mission.answer)
+    if mission.check:
+        status |= {'english': mission.check.english, 'slips': mission.check.warnings}
     if mission.monitor:
         status |= _progress(mission.monitor, mission.state == 'succeeded')
         status['replans'] = mission.replans

@@ -220,6 +220,7 @@ class Supervisor:
         if monitor:
             mission.replans += 1
         else:
+            mission.check = answer.check
             mission.monitor = Monitor(job, answer.result.horizon, self.now, place)
 
     def _finish(self, state: str, message: str) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner import limits
 from mtl_planner.errors import LimitError, StartError
 from mtl_planner.files.field import Field
 from mtl_planner.planning.budget import Budget, Progress
@@ -25,7 +24,7 @@ SOLVERS = ('auto', 'highs', 'gurobi')
 TIME_LIMIT = 10.0
 
 _PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
-_SMALL_PROGRAM = 200_000  # edges times steps
+_SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times steps
 _SMALL_SEARCH_BYTES = 60_000_000
 
 
@@ -99,7 +98,7 @@ def _auto(problem: Problem, options: Options, budget: Budget) -> Outcome:
     if size <= _SMALL_PROGRAM:
         first = search(problem, budget.share(0.4), _SMALL_SEARCH_BYTES)
     else:
-        first = search(problem, budget.share(0.6 if size <= limits.MODEL_VARIABLES else 1))
+        first = search(problem, budget.share(0.6 if size <= _LARGE_PROGRAM else 1))
     if first.status in _PROVEN or not budget.left:
         return first
     second = _program(problem, replace(options, method='edge_flow'), budget, first.states)

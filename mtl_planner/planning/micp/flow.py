@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.planning.micp.model import MAX_VARIABLES, ONE, ZERO, Model, require_room
+from mtl_planner.planning.micp.model import ONE, ZERO, Model, require_room
 from mtl_planner.planning.micp.network import Network
-
-_MAX_STEPS = 20_000
 
 
 class Flow:
@@ -85,8 +83,8 @@ class Flow:
 
 def require_room_to_unroll(network: Network, horizon: int) -> None:
     """Refuse a flow that no pruning is likely to bring within the limit."""
-    limits.require(horizon, _MAX_STEPS, 'steps in the model', "Use the method 'auto'.")
-    if (unpruned := horizon * max(len(network.cost), network.size)) > 4 * MAX_VARIABLES:
+    limits.require(horizon, limits.MODEL_STEPS, 'steps in the model', "Use the method 'auto'.")
+    if (unpruned := horizon * max(len(network.cost), network.size)) > 4 * limits.MODEL_VARIABLES:
         require_room(unpruned)
 
 

@@ -13,10 +13,6 @@ from mtl_planner.planning.budget import Budget
 # Constants that may stand wherever a variable's index does.
 ZERO, ONE = -1, -2
 
-# A solver needs a few kilobytes a variable, so these keep it within 2 GB.
-MAX_VARIABLES = min(500_000, limits.MODEL_VARIABLES)
-MAX_ENTRIES = 4_000_000
-
 # (row, variable, coefficient): arrays or numbers that broadcast together.
 Term = tuple[Any, Any, Any]
 
@@ -39,8 +35,8 @@ class Program(NamedTuple):
 def require_room(variables: float = 0, entries: float = 0) -> None:
     """Refuse a model of this size. Call it before allocating."""
     advice = "Use the method 'auto', a shorter horizon or larger cells."
-    limits.require(variables, MAX_VARIABLES, 'variables in the model', advice)
-    limits.require(entries, MAX_ENTRIES, 'coefficients in the model', advice)
+    limits.require(variables, limits.MODEL_VARIABLES, 'variables in the model', advice)
+    limits.require(entries, limits.MODEL_COEFFICIENTS, 'coefficients in the model', advice)
 
 
 class Model:
