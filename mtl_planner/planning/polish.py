@@ -10,7 +10,7 @@ from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import MOVES
 
-_REACH = 8  # how many corners one straightening may cut
+_REACH = 6  # how many corners one straightening may cut
 
 
 def polish(problem: Problem, path: np.ndarray, *, hurry: bool = False) -> np.ndarray:
@@ -59,7 +59,8 @@ class _Straightener:
         assert cells is not None
         self.problem, self.letters, self.cells = problem, letters, cells
         self.path = path.copy()
-        self.index = np.full(cells.max(axis=0) + 2, -1)  # the spare row and column are off it
+        self.edge = np.array([column.max() + 1 for column in cells.T])
+        self.index = np.full(self.edge + 1, -1)  # the spare row and column are off the lattice
         self.index[tuple(cells.T)] = np.arange(len(cells))
 
     def run(self) -> np.ndarray:
@@ -80,12 +81,13 @@ class _Straightener:
         if abs(gap).max() == steps:
             moves = np.sign(gap) * (np.arange(steps)[:, None] < abs(gap))
             options += [moves, moves[::-1]]
-        if end == len(self.path) - 1 and steps > 1:  # the path may end anywhere as good
-            options += [np.tile(move, (steps, 1)) for move in MOVES]
+        if end == len(self.path) - 1:  # the path may end anywhere as good
+            tips = self._states(here + steps * MOVES)
+            alike = (self.letters[tips] == self.letters[self.path[end]]).all(axis=1)
+            options += [np.tile(move, (steps, 1)) for move in MOVES[alike]]
         old = self.path[start : end + 1]
         for moves in options:
-            cells = np.clip(here + moves.cumsum(axis=0), -1, np.array(self.index.shape) - 1)
-            new = np.append(old[0], self.index[tuple(cells.T)])
+            new = np.concatenate([old[:1], self._states(here + moves.cumsum(axis=0))])
             if new.min() < 0 or (self.letters[new] != self.letters[old]).any():
                 continue
             fewer = self._turns(start, new) < self._turns(start, old)
@@ -93,6 +95,10 @@ class _Straightener:
                 self.path[start : end + 1] = new
                 return True
         return False
+
+    def _states(self, cells: np.ndarray) -> np.ndarray:
+        x, y = np.minimum(np.maximum(cells, -1), self.edge).T
+        return self.index[x, y]
 
     def _turns(self, start: int, stretch: np.ndarray) -> int:
         """Count the turns in a stretch, and where it joins the rest of the path."""

@@ -123,6 +123,8 @@ class Automaton:
     def finish(self, family: Family, letter: int, can_wait: bool) -> int | None:
         """Return the earliest `now` at which the path may stop on this letter, if any."""
         demands, first, last = family
+        if not all(self.duties.stays(self.duties.ops[op].right, letter) for op in demands.owed):
+            return None
         if not can_wait:
             first = self._end
         times = (now for now in (first, *demands.events) if first <= now <= last)

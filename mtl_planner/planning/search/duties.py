@@ -177,12 +177,13 @@ class Duties:
         return True
 
     def _on_constant(self, node: Temporal, letter: int, delayed: bool) -> bool:
-        left, right = (self._stays(child, letter) for child in node.children)
+        left, right = (self.stays(child, letter) for child in node.children)
         if isinstance(node, Until):
             return right and (left or not delayed)
         return right or (left and delayed)
 
-    def _stays(self, node: Node, letter: int) -> bool:
+    def stays(self, node: Node, letter: int) -> bool:
+        """Tell whether a formula holds if the letter never changes."""
         key = node, letter & self._mask[node]
         if node.timeless:
             return bool(key[1])
@@ -191,7 +192,7 @@ class Duties:
                 self._constant[key] = self._on_constant(node, letter, node.lo > 0)
             else:
                 merge = all if isinstance(node, And) else any
-                self._constant[key] = merge([self._stays(c, letter) for c in node.children])
+                self._constant[key] = merge([self.stays(c, letter) for c in node.children])
         return self._constant[key]
 
     def _unroll(self, node: Node, letter: int) -> Choices:
