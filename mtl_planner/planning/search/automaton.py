@@ -11,7 +11,8 @@ from bisect import bisect_right
 from collections.abc import Hashable, Iterable
 
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.search.duties import Demands, Duties
+from mtl_planner.planning.search.demands import Demands
+from mtl_planner.planning.search.duties import Duties
 from mtl_planner.planning.search.meter import Meter
 
 Family = tuple[Demands, int, int]

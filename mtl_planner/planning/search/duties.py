@@ -1,80 +1,26 @@
-"""What a formula still demands, as a set of duties, and how one step changes it.
+"""How one step changes the demands.
 
-A duty is an until or a release under way. Where the formula offers a choice (meet it now, or
-put it off) a step has several results, so a set of duties is a plain conjunction, and two of
-them are easy to compare.
-
-`now` is always the next step to be taken. A letter is a bit for each timeless subformula.
+Where the formula offers a choice (meet it now, or put it off) a step has several results.
+A letter is what the formula can see of a state: a bit for each timeless subformula.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from mtl_planner.logic.normal import FALSE, FOREVER, And, Node, Temporal, Until, subformulas
 from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.search.demands import Demands, Duty, tidy
 from mtl_planner.planning.search.meter import Meter, TooLarge
 
 _MAX_CHOICES = 2000  # results of one step; past this the search is the wrong tool
 
 
-class Duty(NamedTuple):
-    """An operator with a window: in absolute steps if `anchored`, else counted from now."""
-
-    op: int
-    until: bool
-    anchored: bool
-    lo: int
-    hi: int
-
-    def window(self, now: int) -> tuple[int, int]:
-        if self.anchored:
-            return max(self.lo, now), self.hi
-        return now + self.lo, min(now + self.hi, FOREVER)
-
-    def implies(self, other: Duty, first: int, last: int) -> bool:
-        """Compare duties of one operator for every `now` from first to last.
-
-        The gap between two windows' ends is monotone in `now`, so the two extremes decide.
-        """
-        inner, outer = (self, other) if self.until else (other, self)
-        for now in (first,) if self.anchored == other.anchored else (first, last):
-            (a, b), (c, d) = inner.window(now), outer.window(now)
-            if a < c or b > d:
-                return False
-        return True
-
-
 Choices = list[frozenset[Duty]]  # any one of these sets of duties will do
 _MET: Choices = [frozenset()]
-
-
-@dataclass(eq=False)
-class Demands:
-    """A conjunction of duties. Equal ones are shared, so identity is equality."""
-
-    duties: frozenset[Duty]
-    by_op: dict[int, list[Duty]]
-    mask: int  # the bits of a letter that can ever matter to it
-    events: list[int]  # the values of `now` at which a step starts to act differently
-    owed: frozenset[int]  # its untils
-    lapses: int  # the last step of its first anchored release to end
-    mixed: bool  # some operator has both an anchored and a floating duty
-    results: dict[tuple[int, int], list[Demands]] = field(default_factory=dict)
-
-    def weaker(self, other: Demands, first: int, last: int) -> bool:
-        """Tell whether `other` implies it for every `now` from first to last."""
-        for duty in self.duties - other.duties:
-            if duty.anchored and duty.hi < first:
-                continue
-            if not any(d.implies(duty, first, last) for d in other.by_op.get(duty.op, ())):
-                return False
-        return True
 
 
 class Duties:
@@ -144,7 +90,7 @@ class Duties:
         for duty in demands.duties:
             lo, hi = duty.window(now)
             pinned.append(duty if duty.anchored else Duty(*duty[:2], True, duty.lo and lo, hi))
-        return self.demands(_tidy(pinned))
+        return self.demands(tidy(pinned))
 
     def count_down(self, demands: Demands, steps: int) -> Demands | None:
         """Bring the floating deadlines nearer. Return None if that passes one."""
@@ -157,8 +103,8 @@ class Duties:
             return demands
         kept = set(demands.duties)
         for duty in sorted(kept):  # floating ones go first
-            rivals = (d for d in demands.by_op[duty.op] if d is not duty and d in kept)
-            if any(d.implies(duty, first, last) for d in rivals if d != duty):
+            rivals = (d for d in demands.by_op[duty.op] if d != duty and d in kept)
+            if any(d.implies(duty, first, last) for d in rivals):
                 kept.remove(duty)
         return self.demands(frozenset(kept))
 
@@ -238,11 +184,11 @@ class Duties:
                 sure |= part[0]
             else:
                 forks.append(part)
-        choices = [_tidy(sure)]
+        choices = [tidy(sure)]
         for fork in forks:
             if len(choices) * len(fork) > _MAX_CHOICES:
                 raise TooLarge(f'one step leaves the search over {_MAX_CHOICES:,} alternatives')
-            choices = self._any([[_tidy(a | b) for a in choices for b in fork]])
+            choices = self._any([[tidy(a | b) for a in choices for b in fork]])
         return choices
 
     def _any(self, parts: Iterable[Choices]) -> Choices:
@@ -252,20 +198,6 @@ class Duties:
             if not any(easier <= choice for easier in kept):
                 kept.append(choice)
         return kept
-
-
-def _tidy(duties: Iterable[Duty]) -> frozenset[Duty]:
-    """Among like duties keep the narrowest untils, and join releases whose windows meet."""
-    kept: list[Duty] = []
-    for duty in sorted(duties, key=lambda d: (d[:4], -d.hi)):
-        if duty.until:
-            while kept and kept[-1][:3] == duty[:3] and kept[-1].hi >= duty.hi:
-                kept.pop()
-        elif kept and kept[-1][:3] == duty[:3] and duty.lo <= kept[-1].hi + 1:
-            before = kept.pop()
-            duty = before._replace(hi=max(before.hi, duty.hi))
-        kept.append(duty)
-    return frozenset(kept)
 
 
 def _classify(sets: list[np.ndarray]) -> tuple[np.ndarray, list[int]]:
