@@ -21,13 +21,13 @@ STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001)}
 REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STRIPS.items()}
 
 
-def watched(mission, *rows):
+def watched(mission, *rows, period=0.03):
     """Return the monitor of a robot that drives along the x axis through (time, x)."""
     times, xs = np.array(rows, float).T
     course = Course(times, np.stack([xs, 0 * xs], 1))
     job = Job(None, REGIONS, PlannerSettings(), Pose(xs[0], 0), mission)
     monitor = Monitor(job, 1000, 0.0, course.points[0])
-    for time in np.arange(0.03, times[-1], 0.03):
+    for time in np.arange(period, times[-1], period):
         monitor.observe(time, course.at(time))
     return monitor
 
@@ -52,6 +52,11 @@ def watched(mission, *rows):
 )
 def test_verdict(mission, rows, verdict):
     assert watched(mission, *rows).formula is verdict
+
+
+def test_rare_poses_hide_no_crossing_and_no_early_leaving():
+    assert watched('G !wire', (0, 2), (4, 4), (9, 4), period=4).broken
+    assert watched('G[0,3s] a', (0, 1.5), (4, 4), (9, 4), period=4).broken
 
 
 def test_a_jump_of_the_pose_crosses_nothing():

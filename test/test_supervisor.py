@@ -273,6 +273,15 @@ def test_a_lost_pose_is_waited_for_but_not_for_ever(workshop):
     assert (run.status['state'], run.supervisor.course) == ('failed', None)
 
 
+def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop):
+    run = Run(workshop, 'G[0,3s] dock')
+    run.run(1)
+    run.supervisor.step(run.now + 4)
+    run.supervisor.set_pose(run.now + 4, Pose(7.5, 1.0))
+    run.supervisor.step(run.now + 4)
+    assert (run.status['state'], run.supervisor.course) == ('failed', None)
+
+
 def test_new_regions_and_settings_reach_the_running_mission(workshop):
     run, regions = Run(workshop), workshop.world.regions
     supervisor = run.supervisor

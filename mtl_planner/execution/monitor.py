@@ -28,7 +28,8 @@ from mtl_planner.world.map_world import WELL_INSIDE
 TICK = 0.1  # s, at most
 DEPTH = 0.03  # m inside a region at which a visit begins, so that noise cannot fake one
 MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
-JUMP = 0.5  # m between two poses, above which nothing is assumed about the way between them
+JUMP = 0.5  # m between two poses, beyond what can be driven, for the localiser to have jumped
+OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
 
 
 class Monitor:
@@ -51,7 +52,9 @@ class Monitor:
         self._letter: dict[Literal, bool] = {}
         self._ticks, self._step = 0, step
         self._driven: list[np.ndarray] = []  # one position a step
-        self._last, self._trail = start, [point]  # the poses since the last tick
+        self._top_speed = OVERSPEED * settings.speed
+        self._last, self._point = start, point
+        self._legs: list[tuple[np.ndarray, np.ndarray]] = []  # driven since the last tick
         self._judge(point)
 
     @property
@@ -66,22 +69,26 @@ class Monitor:
     def broken(self) -> list[str]:
         return [text for text, rest in zip(self.texts, self.rest, strict=True) if rest is FALSE]
 
+    def jumps(self, time: float, point: np.ndarray) -> bool:
+        """Tell whether the robot cannot have driven to a position since it was last seen."""
+        reach = self._top_speed * max(0.0, time - self._last)
+        return math.dist(self._point, point) > JUMP + reach
+
     def observe(self, time: float, point: np.ndarray) -> None:
-        """Take in a measured position."""
-        before, since = self._trail[-1], self._last
-        jumped = math.dist(before, point) > JUMP
+        """Take in a measured position. The robot has come straight there, or has jumped."""
+        before, since, jumped = self._point, self._last, self.jumps(time, point)
         while self.due <= time and FALSE not in self.rest and not self.overwhelmed:
             share = 0.0 if jumped else (self.due - since) / (time - since)
             self._judge(before + share * (point - before))
-        self._trail.append(point)
-        self._last = max(time, since)
+        self._legs.append((point if jumped else self._point, point))
+        self._last, self._point = max(time, since), point
 
     def history(self, step_seconds: float) -> History:
         """Return what a replan needs, in steps that count from `due`."""
         rests = [in_steps(rest, step_seconds / self.tick) for rest in self.rest]
         owed = [pair for pair in zip(self.texts, rests, strict=True) if pair[1] is not normal.TRUE]
         times = np.append(self._step * np.arange(len(self._driven)), self.due - self.start)
-        driven = Course(np.minimum(times, times[-1]), np.array([*self._driven, self._trail[-1]]))
+        driven = Course(np.minimum(times, times[-1]), np.array([*self._driven, self._point]))
         left = None if self.end == math.inf else max(0, int((self.end - self.due) / step_seconds))
         return History(driven, self._step, owed, left)
 
@@ -115,9 +122,7 @@ class Monitor:
 
     def _judge(self, point: np.ndarray) -> None:
         """Progress every clause by one tick, at which the robot is at `point`."""
-        trail = np.array([*self._trail, point])
-        starts, ends = trail[:-1], trail[1:]
-        starts = np.where(np.hypot(*(ends - starts).T)[:, None] > JUMP, ends, starts)
+        starts, ends = np.stack([*self._legs, (self._point, point)], axis=1)
         for literal in self.literals:
             region = self.regions[literal.name]
             if not literal.positive:
@@ -131,7 +136,7 @@ class Monitor:
         if self._ticks % round(self._step / self.tick) == 0:
             self._driven.append(point)
             self.overwhelmed = sum(1 for _ in normal.subformulas(self.formula)) > MOST_TERMS
-        self._trail = [point]
+        self._legs, self._point = [], point
         self._ticks += 1
 
 

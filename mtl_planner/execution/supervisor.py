@@ -99,7 +99,11 @@ class Supervisor:
         self._set_clock(max(time, self.now))
         self.motion = self.motion or Motion(time, pose)
         self.motion.add(time, pose)
-        if monitor := self.mission.judge:
+        if not (monitor := self.mission.judge):
+            return
+        if self.mission.state == 'waiting' and monitor.jumps(time, pose.point):
+            self._give_up('The pose is back, but too far away to tell what the robot did')
+        else:
             monitor.observe(time, pose.point)
 
     def step(self, now: float) -> None:
@@ -129,12 +133,13 @@ class Supervisor:
         monitor, back, self.now = self.mission.judge, self.now - now, now
         if back > RESET:
             self.motion, self.mission.stopped_at = None, -math.inf
-            cause = f'The clock jumped back by {back:.1f} s, so the deadlines mean nothing'
+            self._give_up(f'The clock jumped back by {back:.1f} s, so the deadlines mean nothing')
         elif monitor and now - monitor.due > BLIND:
-            cause = f'No pose for {BLIND:g} s, or the clock jumped ahead'
-        else:
-            return
-        if monitor and self.busy:
+            self._give_up(f'No pose for {BLIND:g} s, or the clock jumped ahead')
+
+    def _give_up(self, cause: str) -> None:
+        """End a mission that can no longer be judged."""
+        if self.mission.monitor and self.busy:
             self._finish('failed', f'{cause}. The robot is stopped. Send the mission again.')
         self.mission.late = False
 
