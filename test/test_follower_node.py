@@ -1,5 +1,6 @@
 """follower_node alone, as a process, on a Path that the test sends."""
 
+import json
 import math
 import signal
 import time
@@ -10,9 +11,11 @@ from robot_rig import Bench  # first: it skips where there is no ROS
 
 # isort: split
 from geometry_msgs.msg import Twist, TwistStamped
+from std_msgs.msg import String
 
 from mtl_planner.execution.course import Course
 from mtl_planner.ros import convert
+from mtl_planner.ros.base import LATCHED
 
 
 def send_line(bench, x=50.0):
@@ -64,6 +67,23 @@ def test_sends_zero_whenever_it_is_in_doubt():
         bench.expect(lambda: process.poll() is not None and speeds[-1] == 0)
         assert process.returncode == 0
         assert 0 <= min(speeds) < max(speeds) <= 0.75
+
+
+def test_does_not_speak_for_a_planner_that_has_been_restarted():
+    with Bench() as bench:
+        speeds = bench.record(Twist, 'cmd_vel', read=lambda twist: twist.linear.x)
+        bench.start('follower_node')
+        bench.pose = (0, 0, 0)
+        path = send_line(bench)
+        bench.expect(lambda: any(speeds))
+        bench.send('mission_heartbeat', path.header, LATCHED)
+        bench.expect_state('waiting', 'planner is silent')
+        idle = {'state': 'idle', 'mission': '', 'message': '', 'step_seconds': 1}
+        bench.send('mission_status', String(data=json.dumps(idle)), LATCHED)
+        bench.expect(lambda: bench.node.count_publishers(f'{bench.namespace}/mission_status') == 1)
+        bench.hang_up('mission_path')
+        bench.spin(1.5)
+        assert (bench.status['state'], speeds[-1]) == ('idle', 0)
 
 
 def test_stamped_commands_carry_the_time_and_obey_a_new_limit():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 from std_msgs.msg import Header, String
 
 from mtl_planner.ros.base import LATCHED, BaseNode
+
+RESTART = 0.5  # s after the last beat, from which a status must come from another planner
 
 
 class Heartbeat:
@@ -23,6 +26,7 @@ class Heartbeat:
         self._path: Header | None = None
         self._last: Header | None = None
         self._heard_at: float | None = None  # for this path
+        self._status_at = -math.inf
         self._mission, self._state = '', ''
         self._publisher: Any = None
         node.listen(Header, 'mission_heartbeat', self._on_beat, LATCHED)
@@ -41,6 +45,8 @@ class Heartbeat:
     def announce(self, state: str, message: str) -> None:
         """Speak for a planner that has beaten for this path, and no longer can."""
         if self._heard_at is None or state == self._state:
+            return
+        if self._status_at > self._heard_at + RESTART:  # its successor speaks for itself
             return
         self._state = state
         status: dict[str, Any] = {'state': state, 'mission': self._mission, 'message': message}
@@ -61,6 +67,7 @@ class Heartbeat:
             status = json.loads(message.data)
             if 'step_seconds' in status:  # the planner's own, so it is back
                 self._mission, self._state = status['mission'], ''
+                self._status_at = time.monotonic()
                 if self._publisher:
                     self._node.destroy_publisher(self._publisher)
                     self._publisher = None
