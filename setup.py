@@ -43,10 +43,10 @@ setup(
     },
     entry_points={
         'console_scripts': [
-            'mtl-planner = mtl_planner.cli.main:main',
-            'planner_node = mtl_planner.ros.planner_node:main',
-            'follower_node = mtl_planner.ros.follower_node:main',
-            'sim_node = mtl_planner.ros.sim_node:main',
+            'mtl-planner = mtl_planner.entry:command',
+            'planner_node = mtl_planner.entry:planner_node',
+            'follower_node = mtl_planner.entry:follower_node',
+            'sim_node = mtl_planner.entry:sim_node',
         ],
     },
     zip_safe=False,

@@ -2,7 +2,7 @@
 
 import sys
 
-from mtl_planner.cli.main import main
+from mtl_planner.entry import command
 
 if __name__ == '__main__':
-    sys.exit(main())
+    sys.exit(command())
