@@ -17,7 +17,7 @@ from mtl_planner.logic.parser import parse
 from mtl_planner.world.regions import Polygon, Region
 
 STEP = PlannerSettings().step_seconds
-STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001)}
+STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}
 REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STRIPS.items()}
 
 
@@ -47,6 +47,11 @@ def watched(mission, *rows, period=0.03):
         ('G[0,5s] a', [(0, 1.2), (2.2, 1.1), (2.4, 0.9), (2.6, 1.1), (6, 1.2)], FALSE),
         ('G (a -> F[0,4s] b)', [(0, 0), (1, 1), (5.2, 4), (6, 4.5)], FALSE),
         ('!b U a', [(0, 6), (10, 1.5)], FALSE),
+        ('!a U[2s,9s] a', [(0, 0), (9, 1.5)], TRUE),  # one takes over from the other at a border
+        ('!a U[7s,9s] a', [(0, 0), (9, 1.5)], FALSE),
+        ('a U !a', [(0, 1.5), (9, 2.5)], TRUE),
+        ('G[0,8s] (b | annex)', [(0, 4.5), (9, 5.5)], TRUE),
+        ('G[0,8s] (a | b)', [(0, 1.5), (9, 4.5)], FALSE),
         ('X a', [(0, 0.8), (0.6, 1.2), (1, 1.2)], TRUE),
     ],
 )

@@ -123,16 +123,23 @@ class Monitor:
     def _judge(self, point: np.ndarray) -> None:
         """Progress every clause by one tick, at which the robot is at `point`."""
         starts, ends = np.stack([*self._legs, (self._point, point)], axis=1)
+        before, letter = self._letter, {}
         for literal in self.literals:
             region = self.regions[literal.name]
-            if not literal.positive:
-                self._letter[literal] = not region.touches(starts, ends).any()
-                continue
-            depth = 0.0 if self._letter.get(literal, True) else self._depth
-            self._letter[literal] = bool(region.contains(point[None], depth)[0])
-            if self._letter[literal]:
-                self.visits.setdefault(literal.name, self.due - self.start)
-        self.rest = [progress(rest, self._letter.__getitem__) for rest in self.rest]
+            if literal.positive:
+                depth = 0.0 if before.get(literal, True) else self._depth
+                letter[literal] = bool(region.contains(point[None], depth)[0])
+            else:
+                letter[literal] = not region.touches(starts, ends).any()
+        rests = [progress(rest, letter.__getitem__) for rest in self.rest]
+        if FALSE in rests and any(held and not letter[x] for x, held in before.items()):
+            # Where one literal ends another may take over, as in `!a U a`: allow no gap between.
+            for x in (x for x, held in before.items() if not held):
+                letter[x] = bool(self.regions[x.name].contains(point[None])[0]) == x.positive
+            rests = [progress(rest, letter.__getitem__) for rest in self.rest]
+        self._letter, self.rest = letter, rests
+        for name in (x.name for x, held in letter.items() if held and x.positive):
+            self.visits.setdefault(name, self.due - self.start)
         if self._ticks % round(self._step / self.tick) == 0:
             self._driven.append(point)
             self.overwhelmed = sum(1 for _ in normal.subformulas(self.formula)) > MOST_TERMS
