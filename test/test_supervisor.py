@@ -65,7 +65,7 @@ def on_map(scenario, grid):
     return replace(scenario, world=replace(world, lattice=replace(world.lattice, grid=grid)))
 
 
-@pytest.mark.parametrize('seed', range(12))
+@pytest.mark.parametrize('seed', [*range(12), 5189])  # that one has a single step to spare
 def test_seeded_trial(seed):
     trial = run_trial(seed)
     assert trial.clearance > 0

@@ -88,7 +88,8 @@ class Solver:
             return best
         patience = max(1.0, 3 * (left - budget.left))  # for each try at something better
         for name, full in wanted._asdict().items():
-            for margins in (best.margins._replace(**{name: full * part}) for part in (1, 0.5)):
+            parts = (1, 0.5, 0.25) if name == 'time' else (1, 0.5)  # even one step saves a turn
+            for margins in (best.margins._replace(**{name: full * part}) for part in parts):
                 if margins != wanted and budget.left:
                     answer = self._attempt(job, margins, Budget.of(min(patience, budget.left)))
                     if answer.points is not None:
