@@ -65,7 +65,8 @@ def on_map(scenario, grid):
     return replace(scenario, world=replace(world, lattice=replace(world.lattice, grid=grid)))
 
 
-@pytest.mark.parametrize('seed', [*range(12), 5189])  # that one has a single step to spare
+# The last two have a single step to spare, and a corridor with 64 mm to spare.
+@pytest.mark.parametrize('seed', [*range(12), 5189, 6105])
 def test_seeded_trial(seed):
     trial = run_trial(seed)
     assert trial.clearance > 0

@@ -1,8 +1,8 @@
 """Where a margin had to be given up, move a path off the lattice to win back what room there is.
 
 A narrow door may hold only a row of cells that runs close along one post. Each waypoint may
-shift by the margin in one of eight directions, and dynamic programming picks the shifts with
-the least crowding. No move gets longer than a step allows, and no label is lost.
+shift by the margin, or half of it, in one of eight directions, and dynamic programming picks the
+shifts with the least crowding. No move gets longer than a step allows, and no label is lost.
 """
 
 from collections.abc import Mapping
@@ -15,6 +15,7 @@ from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 from mtl_planner.world.system import MOVES
 
 _CROWDING = {1.0: 1.0, 0.7: 3.0, 0.4: 10.0, 0.0: 1e9}  # for having less than this much margin
+_OFFSETS = np.vstack([(0, 0), MOVES, np.divide(MOVES, 2)])
 _SHIFT = 0.01  # the price of leaving a cell's centre
 
 
@@ -30,9 +31,9 @@ def eased(
         return points
     steps = np.append(leaves, len(points) - 1)
     reach = min(max(settings.obstacle_margin, settings.region_margin / 2), settings.cell_size / 4)
-    options = points[steps, None] + reach * np.vstack([(0, 0), MOVES])
+    options = points[steps, None] + reach * _OFFSETS
     costs = _move_costs(world, options, {x: truth[steps] for x, truth in trace.items()}, settings)
-    total, choices = np.append(0.0, np.full(len(MOVES), np.inf)), []  # the robot stays put
+    total, choices = np.where(_OFFSETS.any(axis=1), np.inf, 0.0), []  # the robot stays put
     for cost in costs:
         choices.append((total[:, None] + cost).argmin(axis=0))
         total = (total[:, None] + cost).min(axis=0)
@@ -54,10 +55,11 @@ def _move_costs(
     shifts, a, b = options.shape[1], starts.reshape(-1, 2), ends.reshape(-1, 2)
     move = np.arange(len(a)) // shifts**2
     barred = np.hypot(*(b - a).T) > settings.speed * settings.step_seconds + 1e-9
-    cost = np.zeros(len(a))
+    cost, tight = np.zeros(len(a)), np.arange(len(a))
     for share, price in _CROWDING.items():
         radius = settings.robot_radius + share * settings.obstacle_margin
-        cost += price * world.lattice.grid.bars(a, b, radius)
+        tight = tight[world.lattice.grid.bars(a[tight], b[tight], radius)]
+        cost[tight] += price
     for literal, truth in trace.items():
         region, needed = world.regions[literal.name], truth[move + 1]
         if literal.positive:
