@@ -30,6 +30,9 @@ def test_a_folder_gives_progress_a_table_json_and_a_plot(examples, tmp_path):
     assert 'workshop_map' not in runs
     assert runs['workshop']['status'] == 'optimal'
     assert runs['workshop']['peak_mb'] > 10
+    milestones = 'first_plan_seconds', 'within_5_percent_seconds', 'seconds'
+    times = [runs['workshop'][key] for key in milestones]
+    assert times == sorted(times)
     assert 'broken.yaml' in runs['broken']['message']
     assert f'[1/{len(runs)}]' in done.stderr
     assert (tmp_path / 'out/results.md').read_text() in done.stdout

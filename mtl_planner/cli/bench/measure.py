@@ -105,20 +105,24 @@ def _work(case: Case, record: Record, solver: str, cap: float, outbox: Connectio
 
 
 def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
-    began = 0.0
-
-    def listen(progress: Progress) -> None:
-        if progress.cost is not None:
-            seconds = time.perf_counter() - began
-            record.first_plan_seconds = record.first_plan_seconds or seconds
-            if progress.cost <= 1.05 * (progress.bound or 0):
-                record.within_5_percent_seconds = record.within_5_percent_seconds or seconds
+    to_a_plan: list[float] = []
+    to_5_percent: list[float] = []
 
     def cold() -> None:
-        nonlocal began
         began = time.perf_counter()
+        plans: list[float] = []
+        close_plans: list[float] = []
+
+        def listen(progress: Progress) -> None:
+            if progress.cost is not None:
+                plans.append(time.perf_counter() - began)
+                if progress.cost <= 1.05 * (progress.bound or 0):
+                    close_plans.append(plans[-1])
+
         result = plan(case.load(), record.method, solver, cap, on_progress=listen)
         listen(Progress('done', result.cost, result.bound))
+        to_a_plan.extend(plans[:1])
+        to_5_percent.extend(close_plans[:1])
         record.status, record.cost, record.bound = result.status.value, result.cost, result.bound
         record.answered_by = result.method
         record.message = result.message if result.status == 'error' else ''
@@ -127,6 +131,8 @@ def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
     yardstick = _sweep_seconds()
     record.seconds = _median_seconds(cold)
     record.sweep_seconds = min(yardstick, _sweep_seconds())
+    record.first_plan_seconds = statistics.median(to_a_plan) if to_a_plan else None
+    record.within_5_percent_seconds = statistics.median(to_5_percent) if to_5_percent else None
     scenario = case.load()
     if isinstance(world := scenario.world, MapWorld) and record.seconds < _REPEAT_SECONDS:
         _ = world.system
