@@ -24,11 +24,11 @@ from mtl_planner.planning.micp.backends.job import (
 )
 from mtl_planner.planning.micp.model import Program
 
-# Each with the number of coefficients up to which it overruns its time limit by little.
-_BACKENDS: dict[str, tuple[Backend, int]] = {
-    'highs': (highs.run, 50_000),
-    'gurobi': (gurobi.run, 250_000),
-    'z3': (sat.run, 50_000),
+# Each with the coefficients and the integers up to which it overruns its time limit by little.
+_BACKENDS: dict[str, tuple[Backend, int, float]] = {
+    'highs': (highs.run, 50_000, 2_000),
+    'gurobi': (gurobi.run, 250_000, math.inf),
+    'z3': (sat.run, 50_000, math.inf),
 }
 
 
@@ -63,8 +63,8 @@ class Solver:
 
     def _run(self, job: Job, improved: Listener) -> Solution:
         job.budget.check()
-        backend, small = _BACKENDS[self.name]
-        if job.program.matrix.nnz > small:
+        backend, coefficients, integers = _BACKENDS[self.name]
+        if job.program.matrix.nnz > coefficients or job.program.integer.sum() > integers:
             return run_isolated(backend, job, improved)
         return backend(job, improved)
 
