@@ -54,12 +54,12 @@ def test_a_case_of_the_paper_reports_its_counts_gap_and_flow(tmp_path):
 
 def test_capped_runs_and_disagreements_show(tmp_path):
     records = [
-        Record('groups', '3.0', 'paper', 3, 'timeout', seconds=10.0),
+        Record('groups', '3.0', 'paper', 3, 'timeout', seconds=12.0),
         Record('groups', '3.0', 'edge_flow', 3, 'optimal', cost=5.0, seconds=1.0),
         Record('groups', '3.0', 'auto', 3, 'optimal', cost=4.0, seconds=0.01),
     ]
     text = markdown(records, 10, 'highs')
-    assert '> 10.0 s (1)' in text
+    assert '> 12.0 s (1)' in text
     assert '`auto` is 1,000 times as fast' in text
     assert 'disagree on 3.0' in text
     draw_charts(tmp_path, records, [], 10)

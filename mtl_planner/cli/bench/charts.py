@@ -48,7 +48,7 @@ def _box_plot(runs: list[Record], cap: float) -> Figure:
         for size, trials in grouped(own, lambda r: r.size).items():
             x = sizes.index(size) - 0.4 + (i + 0.5) * width
             ax.boxplot(
-                [r.seconds for r in trials],
+                [min(r.seconds or 0, cap) for r in trials],
                 positions=[x],
                 widths=0.85 * width,
                 whis=(0, 100),

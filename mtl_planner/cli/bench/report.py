@@ -60,7 +60,7 @@ def markdown(records: list[Record], cap: float, solver: str) -> str:
             parts += [_method_table(runs), _gap_table(runs)]
         else:
             parts += [_run_table(runs)]
-        parts += _speed_ups(runs) + _disagreements(runs)
+        parts += _speed_ups(runs, cap) + _disagreements(runs)
     return '\n\n'.join(parts) + '\n'
 
 
@@ -132,8 +132,9 @@ def _sweep_table(runs: list[Record]) -> str:
     return _table([runs[0].suite, *methods], rows)
 
 
-def _speed_ups(runs: list[Record]) -> list[str]:
-    slow = {r.case: r.seconds for r in runs if r.method == 'paper' and r.seconds and r.seconds > 1}
+def _speed_ups(runs: list[Record], cap: float) -> list[str]:
+    baseline = {r.case: min(r.seconds or 0, cap) for r in runs if r.method == 'paper'}
+    slow = {case: seconds for case, seconds in baseline.items() if seconds > 1}
     lines = []
     for method, own in grouped(runs, lambda r: r.method).items():
         ratios = [slow[r.case] / r.seconds for r in own if r.case in slow and r.seconds]
