@@ -128,6 +128,18 @@ def test_odometry_in_another_frame_needs_an_origin(bench, workshop):
     assert bench.expect(lambda: bench.course).points[0] == pytest.approx((1.2, 1.9))
 
 
+def test_a_list_may_mix_whole_numbers_and_reals(bench, workshop):
+    """`ros2 param set` sends such a list as text."""
+    bench.frame = 'odom'
+    ready(bench, workshop, mission='F drop')
+    bench.expect_state('waiting', "frame 'odom'")
+    for text, cause in [('[2, one, 1.5]', 'odom_origin[1]'), ('2, 1, 1.5', 'expected a list')]:
+        assert cause in bench.set_parameter('planner_node', 'odom_origin', text).reason
+    assert bench.set_parameter('planner_node', 'odom_origin', '[]').successful
+    assert bench.set_parameter('planner_node', 'odom_origin', f'[2, 1, {math.pi / 2}]').successful
+    assert bench.expect(lambda: bench.course).points[0] == pytest.approx((1.2, 1.9))
+
+
 def test_repeats_are_one_mission_until_they_pause(bench, workshop):
     ready(bench, workshop)
     bench.send_mission('F drop')

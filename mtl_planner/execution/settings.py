@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -26,6 +27,13 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
+def _numbers(given: Field) -> tuple[float, ...]:
+    # ROS has no list of both whole numbers and reals: `ros2 param set` sends its text instead.
+    if isinstance(given.value, str) and (text := re.fullmatch(r'\s*\[([^]]*)\]\s*', given.value)):
+        given = Field(text[1].split(',') if text[1].strip() else [], given.key)
+    return tuple(item.number() for item in given.default(()).items())
+
+
 @dataclass(frozen=True)
 class Settings:
     """Refuses bad values, and gives each good one the type of its default."""
@@ -37,7 +45,7 @@ class Settings:
             if isinstance(spec.default, bool):
                 value = given.flag()
             elif isinstance(spec.default, tuple):
-                value = tuple(item.number() for item in given.default(()).items())
+                value = _numbers(given)
             elif spec.metadata['within']:
                 value = given.number(*spec.metadata['within'])
                 value = given.integer() if isinstance(spec.default, int) else value
