@@ -10,6 +10,7 @@ import pytest
 from robot_rig import Bench  # first: it skips where there is no ROS
 
 # isort: split
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import String
 
@@ -97,3 +98,16 @@ def test_stamped_commands_carry_the_time_and_obey_a_new_limit():
         assert bench.set_parameter('follower_node', 'max_speed', 0.3).successful
         bench.expect(lambda: commands[-1].twist.linear.x == 0.3)
         assert not bench.set_parameter('follower_node', 'stamped_cmd_vel', False).successful
+
+
+def test_a_second_ctrl_c_does_not_spoil_the_exit():
+    """Without a terminal, `ros2 launch` passes on the signal that the node has already had."""
+    with Bench() as bench:
+        diagnostics = bench.record(DiagnosticArray, '/diagnostics')
+        process = bench.start('follower_node')
+        bench.expect(lambda: diagnostics)
+        deadline = time.monotonic() + 30
+        while process.poll() is None and time.monotonic() < deadline:
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.002)
+        assert process.returncode == 0

@@ -30,6 +30,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 S = TypeVar('S', bound=Settings)
 
@@ -107,7 +108,7 @@ def _descriptor(spec: Field) -> ParameterDescriptor:
 def run(make: Callable[[], BaseNode]) -> int:
     """Spin a node until a signal comes. ROS stays up until the node has had its last word."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _STOPS:
         signal.signal(number, lambda number, _: signals.append(number))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -122,6 +123,8 @@ def run(make: Callable[[], BaseNode]) -> int:
         while not signals:
             executor.spin_once(timeout_sec=0.1)
     finally:
+        for number in _STOPS:  # as Python exits, it gives a handled signal its default again
+            signal.signal(number, signal.SIG_IGN)
         node.close()
         node.destroy_node()
         rclpy.shutdown()
