@@ -69,6 +69,13 @@ def test_stays_within_its_limits_and_on_the_path_however_late(name, limits):
     assert np.hypot(*np.diff(points, axis=0).T).sum() == pytest.approx(course.arc[-1], rel=0.05)
 
 
+def test_a_late_robot_does_not_creep_up_to_the_end():
+    course = Course(np.array([0.0, 2.0]), np.array([[0.0, 0.0], [3.0, 0.0]]))
+    times, points, _ = drive(course, Pose(0, 0), DriveLimits(3.0, 3.0), begin=1.5, extra=6)
+    assert times[points[:, 0] > 2.97][0] - times[points[:, 0] > 2][0] < 1.2
+    assert points[:, 0].max() < 3.03
+
+
 def test_sits_a_wait_out():
     times, points, _ = drive(course_of('wait'), Pose(0, 0), DriveLimits())
     assert np.abs(points[(times > 3.6) & (times < 9), 0] - 1).max() < 0.04

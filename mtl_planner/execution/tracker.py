@@ -96,6 +96,8 @@ class Tracker:
         if now < self._departures[self._passed] and self._arc < self._corners[self._passed] + 0.1:
             return 0.0, error if abs(error) > AIMED / 2 else 0.0
         due = course.arc_at(now)
+        if due >= end:  # the schedule may stand there, and the gain alone would creep up to it
+            return self._safe_speed(stop), error
         pace = (course.arc_at(now + 0.3) - due) / 0.3 + CATCH_UP * (due - self._arc)
         return max(0.0, min(pace, self._safe_speed(stop))), error
 
