@@ -126,6 +126,7 @@ def run(make: Callable[[], BaseNode]) -> int:
         for number in _STOPS:  # as Python exits, it gives a handled signal its default again
             signal.signal(number, signal.SIG_IGN)
         node.close()
+        executor.shutdown()  # left to the garbage collector, it may print a traceback
         node.destroy_node()
         rclpy.shutdown()
     return 0
