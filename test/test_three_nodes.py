@@ -29,10 +29,13 @@ class Loop(Bench):
     def __init__(self, scenario, mission, **simulation):
         super().__init__()
         self.odometry = self.record(Odometry, 'odom')
-        self.start('sim_node', scenario=scenario.file, time_scale=2, **simulation)
         self.follower = self.start('follower_node', use_sim_time=True)
         settings = {'regions_file': scenario.file, 'robot_radius': 0.18, 'mission': mission}
         self.planner = self.start('planner_node', use_sim_time=True, **settings)
+        # Discovery can take seconds, and a late listener gets only the last path and status.
+        self.expect_state('waiting')
+        self.expect(lambda: self.node.count_publishers(f'{self.namespace}/mission_path'))
+        self.start('sim_node', scenario=scenario.file, time_scale=2, **simulation)
 
     def drives(self):
         since = len(self.odometry)
