@@ -81,7 +81,12 @@ class Launcher(Bench):
             streams = {'stdin': subprocess.DEVNULL, 'stdout': log, 'stderr': log}
             self.groups.append(
                 subprocess.Popen(
-                    ['ros2', *words], env=environment, start_new_session=True, **streams
+                    ['ros2', *words],
+                    env=environment,
+                    start_new_session=True,
+                    # `ros2 launch` would inherit the ignored SIGINT of a background job.
+                    preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                    **streams,
                 )
             )
         return self.groups[-1]
