@@ -10,7 +10,7 @@ setup(
     maintainer='The mtl_planner maintainers',
     maintainer_email='maintainers@mtl-planner.example',
     packages=find_packages(include=['mtl_planner*']),
-    package_data={'mtl_planner': ['py.typed'], 'mtl_planner.cli.bench': ['paper/*.yaml']},
+    package_data={'mtl_planner': ['py.typed'], 'mtl_planner.bench': ['paper/*.yaml']},
     data_files=[
         ('share/ament_index/resource_index/packages', ['resource/mtl_planner']),
         ('share/mtl_planner', ['package.xml']),
@@ -34,11 +34,12 @@ setup(
             'ros-rclpy==9.1.2',
             'ros-rmw-fastrtps-cpp==9.3.3',
             'ros-nav-msgs==5.5.1',
+            'ros-sensor-msgs==5.5.1',
             'ros-std-srvs==5.5.1',
             'ros-visualization-msgs==5.5.1',
             'ros-diagnostic-msgs==5.5.1',
         ],
-        'test': ['pytest'],
+        'test': ['pytest', 'hypothesis'],
         'lint': ['ruff==0.17.8', 'mypy==2.5.0', 'types-PyYAML'],
     },
     entry_points={

@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mtl_planner.advice.check import Check, check
-    from mtl_planner.advice.explain import explain
     from mtl_planner.api import plan
+    from mtl_planner.diagnostics.check import Check, check
+    from mtl_planner.diagnostics.explain import explain
     from mtl_planner.errors import InputError
     from mtl_planner.planning.result import Explanation, Result, Status
     from mtl_planner.scenario import Scenario, load_scenario
@@ -26,7 +26,14 @@ __all__ = [
     'load_scenario',
     'plan',
 ]
-_HOMES = ('errors', 'scenario', 'planning.result', 'api', 'advice.explain', 'advice.check')
+_HOMES = (
+    'errors',
+    'scenario',
+    'planning.result',
+    'api',
+    'diagnostics.explain',
+    'diagnostics.check',
+)
 
 
 def __getattr__(name: str) -> object:

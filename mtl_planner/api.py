@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mtl_planner.advice.explain import EXPLAIN_TIME_LIMIT, explain_infeasible
-from mtl_planner.advice.summary import summary
-from mtl_planner.advice.timeline import timeline
-from mtl_planner.files.field import Field
+from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT, explain_infeasible
+from mtl_planner.diagnostics.summary import summary
+from mtl_planner.diagnostics.timeline import timeline
+from mtl_planner.io.field import Field
 from mtl_planner.planning import planner
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Result, Status

@@ -9,14 +9,14 @@ from typing import Any
 
 from mtl_planner import limits
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.files.document import as_loaded
-from mtl_planner.files.field import Field
+from mtl_planner.io.document import as_loaded
+from mtl_planner.io.field import Field
+from mtl_planner.io.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.parser import parse, parse_time
 from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tokens import error_at
 from mtl_planner.world.map_world import MapWorld
-from mtl_planner.world.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
 
 __all__ = [
     'CELL_SIZE',

@@ -17,12 +17,12 @@ from PIL import Image
 
 from mtl_planner import Scenario, load_scenario
 from mtl_planner.cli import plot
-from mtl_planner.cli.figures import avoided_regions
-from mtl_planner.execution.closed_loop import ClosedLoop, settings_of
-from mtl_planner.execution.course import Course, Pose
 from mtl_planner.execution.mission import BUSY
-from mtl_planner.execution.robot import with_box
 from mtl_planner.execution.status import describe
+from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
+from mtl_planner.simulation.robot import with_box
+from mtl_planner.viz.figures import avoided_regions
 
 ROOT = Path(__file__).resolve().parent.parent
 SCENARIO = ROOT / 'examples' / 'workshop.yaml'
@@ -33,7 +33,7 @@ FRAME = 0.4  # simulated seconds
 
 class Frame(NamedTuple):
     pose: Pose
-    course: Course | None
+    course: Trajectory | None
     status: dict[str, Any]
     blocked: bool
 
@@ -56,7 +56,7 @@ class Recording:
         sys.stdout.flush()
 
 
-def print_path(course: Course) -> None:
+def print_path(course: Trajectory) -> None:
     times = course.times - course.times[0]
     print(f'{"":9}Path: {len(times)} poses, {course.arc[-1]:.2f} m, {times[-1]:.1f} s. Corners:')
     bends = np.abs(np.diff(course.points, 2, axis=0)).sum(axis=1) > 1e-6

@@ -1,8 +1,10 @@
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / 'test' / 'support'))
 
 
 @pytest.fixture(scope='session')

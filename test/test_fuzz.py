@@ -14,8 +14,8 @@ from PIL import Image
 from samples import corridor, two_rooms, write_map
 
 from mtl_planner import InputError, check, load_scenario
+from mtl_planner.io.map_file import load_map
 from mtl_planner.logic.parser import parse
-from mtl_planner.world.map_file import load_map
 
 pytestmark = pytest.mark.filterwarnings('error')
 

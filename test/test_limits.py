@@ -11,7 +11,7 @@ from samples import FREE, corridor, on_map, two_rooms, write_map
 
 from mtl_planner import InputError, check, limits, load_scenario, plan
 from mtl_planner.errors import LimitError
-from mtl_planner.world.map_file import load_map
+from mtl_planner.io.map_file import load_map
 
 LAUGHS = 'a0: &a0 [x, x]\n' + ''.join(f'a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n' for i in range(60))
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from mtl_planner.files.field import Field
-from mtl_planner.files.text import opened
+from mtl_planner.io.field import Field
+from mtl_planner.io.text import opened
 
 PACKAGE = 'mtl_planner'
 

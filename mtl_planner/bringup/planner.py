@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from mtl_planner.bringup.parts import PACKAGE, Bringup, Host, existing_file, node
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
+from mtl_planner.io.region_file import load_regions
 from mtl_planner.logic.parser import parse
 from mtl_planner.planning.planner import METHODS
-from mtl_planner.world.region_file import load_regions
 
 
 def bring_up(arguments: Field, host: Host) -> Bringup:

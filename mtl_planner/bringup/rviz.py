@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from mtl_planner.bringup.parts import write_yaml
-from mtl_planner.gazebo.robot import LEAST_RADIUS, robot_description
+from mtl_planner.simulation.gazebo.robot import LEAST_RADIUS, robot_description
 from mtl_planner.world.map_world import MapWorld
 
 _PIXELS = 850, 650  # of the window that the map may fill

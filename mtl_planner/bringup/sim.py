@@ -22,12 +22,12 @@ from mtl_planner.bringup.planner import mission_parameters
 from mtl_planner.bringup.rviz import write_view
 from mtl_planner.errors import printable
 from mtl_planner.execution.settings import DriveLimits, PlannerSettings
-from mtl_planner.files.field import Field
-from mtl_planner.gazebo.bridge import bridge_config
-from mtl_planner.gazebo.release import Release
-from mtl_planner.gazebo.robot import BASE, LEAST_RADIUS
-from mtl_planner.gazebo.world import write_world
+from mtl_planner.io.field import Field
 from mtl_planner.scenario import SPEED, Scenario, load_scenario
+from mtl_planner.simulation.gazebo.bridge import bridge_config
+from mtl_planner.simulation.gazebo.release import Release
+from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS
+from mtl_planner.simulation.gazebo.world import write_world
 from mtl_planner.world.map_world import MapWorld
 
 _SIM_TIME = {'use_sim_time': True}

@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from mtl_planner.advice.check import check
-from mtl_planner.advice.wording import duration, seconds
 from mtl_planner.cli.terminal import add_scenario_arguments, print_json, say, scenario_from
+from mtl_planner.diagnostics.check import check
+from mtl_planner.diagnostics.wording import duration, seconds
 
 
 def add_parser(subparsers: Any) -> None:

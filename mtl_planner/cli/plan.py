@@ -4,10 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from mtl_planner.advice.explain import EXPLAIN_TIME_LIMIT
-from mtl_planner.advice.timeline import Timeline
 from mtl_planner.api import plan
-from mtl_planner.cli import figures
 from mtl_planner.cli.terminal import (
     add_scenario_arguments,
     print_json,
@@ -15,9 +12,12 @@ from mtl_planner.cli.terminal import (
     say,
     scenario_from,
 )
+from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT
+from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.errors import InputError, shown
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT
 from mtl_planner.planning.result import Result
+from mtl_planner.viz import figures
 
 
 def add_parser(subparsers: Any) -> None:

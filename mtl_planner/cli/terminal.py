@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any, TextIO
 
 from mtl_planner.errors import printable
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse_time
 from mtl_planner.planning.budget import Progress
 from mtl_planner.scenario import Scenario, load_scenario

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mtl_planner.advice.check import Check
-from mtl_planner.execution.course import Course, Pose
+from mtl_planner.diagnostics.check import Check
 from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.normal import Node
 from mtl_planner.planning.result import Explanation, Result
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -30,7 +30,7 @@ NO_MARGINS = Margins()
 class History:
     """How far a mission has come."""
 
-    driven: Course  # on the mission's own clock, up to where the new plan begins
+    driven: Trajectory  # on the mission's own clock, up to where the new plan begins
     step_seconds: float  # what a bare number meant when the mission began
     clauses: list[tuple[str, Node]]  # the open ones: their words, and what is left of them
     steps_left: int | None  # until the `horizon`, if one is set

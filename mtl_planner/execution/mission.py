@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from mtl_planner.advice.check import Check
+from mtl_planner.diagnostics.check import Check
 from mtl_planner.execution.jobs import Answer, Job
 from mtl_planner.execution.monitor import MOST_TERMS, Monitor
-from mtl_planner.execution.watch import Motion, Watch
+from mtl_planner.execution.progress_checker import Motion, ProgressChecker
 from mtl_planner.logic.normal import TRUE
 from mtl_planner.planning.result import Explanation, Status
 
@@ -28,7 +28,7 @@ class Mission:
     message: str = 'No mission yet.'
     waiting_for: list[str] = field(default_factory=list)
     monitor: Monitor | None = None
-    watch: Watch | None = None  # of the course being driven
+    watch: ProgressChecker | None = None  # of the course being driven
     job: Job | None = None  # that the solver is working on
     answer: Answer | None = None  # the latest that was acted on
     check: Check | None = None

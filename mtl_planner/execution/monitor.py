@@ -12,12 +12,12 @@ from functools import cache
 
 import numpy as np
 
-from mtl_planner.advice.wording import own_words
-from mtl_planner.execution.course import Course
+from mtl_planner.diagnostics.wording import own_words
 from mtl_planner.execution.jobs import History, Job
-from mtl_planner.execution.windows import in_steps, in_ticks
+from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.intervals import in_steps, in_ticks
 from mtl_planner.logic.lowering import end_patrols, lower
 from mtl_planner.logic.normal import FALSE, FOREVER, And, Junction, Literal, Node, Release, Until
 from mtl_planner.logic.parser import parse
@@ -88,7 +88,7 @@ class Monitor:
         rests = [in_steps(rest, step_seconds / self.tick) for rest in self.rest]
         owed = [pair for pair in zip(self.texts, rests, strict=True) if pair[1] is not normal.TRUE]
         times = np.append(self._step * np.arange(len(self._driven)), self.due - self.start)
-        driven = Course(np.minimum(times, times[-1]), np.array([*self._driven, self._point]))
+        driven = Trajectory(np.minimum(times, times[-1]), np.array([*self._driven, self._point]))
         left = None if self.end == math.inf else max(0, int((self.end - self.due) / step_seconds))
         return History(driven, self._step, owed, left)
 
@@ -104,7 +104,7 @@ class Monitor:
         credit |= isinstance(node, Release) and (node.lo, node.hi) == (0, FOREVER)
         return holds(node, lambda x: np.array([self._letter[x] and (credit or not x.positive)]), 1)
 
-    def would_meet(self, course: Course) -> bool:
+    def would_meet(self, course: Trajectory) -> bool:
         """Tell whether driving a course exactly, from `due` on, would complete the mission."""
         span = max(0.0, course.times[-1] - self.due)
         points = course.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
@@ -148,6 +148,6 @@ class Monitor:
 
 
 def _deadline(node: Node) -> int:
-    if isinstance(node, Junction) and not node.timeless:
+    if isinstance(node, Junction) and not node.propositional:
         return (min if isinstance(node, And) else max)(map(_deadline, node.parts))
     return node.hi if isinstance(node, Until) else FOREVER

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from mtl_planner import limits
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse_time
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
 from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED

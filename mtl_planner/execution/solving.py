@@ -14,19 +14,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.advice.check import check
-from mtl_planner.advice.explain import explain_infeasible, explain_remainder
-from mtl_planner.advice.timeline import Timeline, timeline
+from mtl_planner.diagnostics.check import check
+from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
+from mtl_planner.diagnostics.timeline import Timeline, timeline
 from mtl_planner.errors import InputError, StartError
-from mtl_planner.execution.course import Course
 from mtl_planner.execution.jobs import NO_MARGINS, Answer, Job, Margins, Reply, same_map
 from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.execution.waypoints import after_lead_in, drivable, lead_in
-from mtl_planner.execution.windows import tightened
 from mtl_planner.logic import normal
+from mtl_planner.logic.intervals import tightened
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.planner import report, solve
-from mtl_planner.planning.problem import Problem, pose
+from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.planning.result import Explanation, Result, Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.discrete import GraphWorld
@@ -104,7 +104,7 @@ class Solver:
         world = scenario.world
         assert isinstance(world, MapWorld)
         try:
-            whole = problem = pose(scenario)
+            whole = problem = build_problem(scenario)
             if history := job.history:
                 formula = normal.all_of(rest for _, rest in history.clauses)
                 horizon = whole.horizon if history.steps_left is None else history.steps_left
@@ -155,7 +155,7 @@ def _timeline(job: Job, points: np.ndarray) -> Timeline:
     if history := job.history:
         driven = history.driven
         times = np.append(driven.times, driven.times[-1] + step * np.arange(len(points)))
-        whole, step = Course(times, np.vstack([driven.points, points])), history.step_seconds
+        whole, step = Trajectory(times, np.vstack([driven.points, points])), history.step_seconds
         points = whole.at(step * np.arange(math.ceil(times[-1] / step) + 1))
     # These positions are no cells of the lattice, so each is made a state of its own.
     steps = list(range(len(points)))

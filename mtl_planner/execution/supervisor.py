@@ -16,12 +16,12 @@ from dataclasses import replace
 import numpy as np
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.course import Course, Pose
 from mtl_planner.execution.jobs import Answer, Job, Solving, same_map
 from mtl_planner.execution.mission import BRAKING, Mission
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.progress_checker import Motion, ProgressChecker
 from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.watch import Motion, Watch
+from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.lowering import bounded_horizon, lower
 from mtl_planner.planning.result import Status
 from mtl_planner.scenario import parse_mission
@@ -45,7 +45,7 @@ class Supervisor:
         self._solver = solver
 
     @property
-    def course(self) -> Course | None:
+    def course(self) -> Trajectory | None:
         return self.mission.watch.course if self.mission.watch else None
 
     @property
@@ -155,7 +155,7 @@ class Supervisor:
             mission.state = 'waiting'
         return bool(mission.waiting_for)
 
-    def _oversee(self, watch: Watch) -> None:
+    def _oversee(self, watch: ProgressChecker) -> None:
         mission, motion = self.mission, self.motion
         assert motion and mission.monitor
         mission.state, mission.message = 'active', 'Following the plan.'
@@ -212,12 +212,12 @@ class Supervisor:
         mission, monitor, settings = self.mission, self.mission.monitor, job.settings
         assert self.grid and answer.result.horizon is not None
         offsets = settings.step_seconds * np.arange(len(points))
-        course = Course(self.now + offsets, points)
+        course = Trajectory(self.now + offsets, points)
         if monitor and job.history and not monitor.would_meet(course):
             # There is no time to spare for the solve, so the robot must make it up.
-            course = Course(monitor.start + job.history.driven.times[-1] + offsets, points)
+            course = Trajectory(monitor.start + job.history.driven.times[-1] + offsets, points)
         radius = settings.robot_radius + answer.margins.obstacle / 2
-        watch = Watch(course, job.grid, radius, self.now, place)
+        watch = ProgressChecker(course, job.grid, radius, self.now, place)
         if job.grid is not self.grid and watch.blocked_on(self.grid):
             mission.halt(self.now)
             return

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from mtl_planner.execution.course import Course, Pose, wrap
 from mtl_planner.execution.settings import DriveLimits
+from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 
 LOOKAHEAD = 0.18  # m
 ARRIVED = 0.015  # m short of a stop, along the path
@@ -28,10 +28,10 @@ class Tracker:
 
     def __init__(self, limits: DriveLimits) -> None:
         self.limits = limits
-        self.course: Course | None = None
+        self.course: Trajectory | None = None
         self.halt()
 
-    def follow(self, course: Course | None) -> None:
+    def follow(self, course: Trajectory | None) -> None:
         """Take a new course. The robot keeps its momentum."""
         self.course, self._arc, self._placed = course, 0.0, False
         if course is None:
@@ -72,7 +72,7 @@ class Tracker:
         self._turn = approach(self._turn, turn, limits.max_turn_acceleration * period)
         return self._speed, self._turn
 
-    def _wish(self, course: Course, now: float, pose: Pose) -> tuple[float, float]:
+    def _wish(self, course: Trajectory, now: float, pose: Pose) -> tuple[float, float]:
         """Return the speed that the schedule and the path allow, and the heading error."""
         stop = self._next_stop(now)
         end = self._corners[stop]

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mtl_planner.execution.course import Course, Pose, wrap
-from mtl_planner.execution.easing import eased
+from mtl_planner.execution.clearance import eased
 from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import Literal, Node
@@ -100,7 +100,7 @@ def _straightened(
 
 def _pauses(points: np.ndarray, yaw: float, turn_per_step: float) -> list[tuple[int, int]]:
     """Return (step, how many more steps to wait there) for each turn that needs any."""
-    course = Course(np.arange(len(points)), points)
+    course = Trajectory(np.arange(len(points)), points)
     moves = np.flatnonzero(np.diff(course.arc) > 1e-9)
     turns = np.abs(wrap(np.diff(course.headings(yaw)[moves], prepend=yaw)))
     waited = np.diff(moves, prepend=-1) - 1

@@ -70,7 +70,7 @@ def end_patrols(formula: Node, horizon: int) -> Node:
 
     @cache
     def ended(node: Node) -> Node:
-        if isinstance(node, normal.Junction) and not node.timeless:
+        if isinstance(node, normal.Junction) and not node.propositional:
             join = normal.all_of if isinstance(node, normal.And) else normal.any_of
             return join([ended(part) for part in node.parts])
         if isinstance(node, Release) and node.left is FALSE and node.hi == FOREVER:

@@ -34,9 +34,9 @@ class Node:
         return ()
 
     @cached_property
-    def timeless(self) -> bool:
+    def propositional(self) -> bool:
         """Whether the present state alone decides it, which makes it a set of states."""
-        return not isinstance(self, Temporal) and all(c.timeless for c in self.children)
+        return not isinstance(self, Temporal) and all(c.propositional for c in self.children)
 
     def __reduce__(self) -> tuple:
         return _share, (type(self), *(getattr(self, f.name) for f in fields(self)))
@@ -121,18 +121,18 @@ def temporal(kind: type[Temporal], left: Node, right: Node, lo: int, hi: int) ->
         return right if lo == 0 else decided
     if left is idle and isinstance(right, kind) and right.left is idle:
         return temporal(kind, idle, right.right, lo + right.lo, hi + right.hi)
-    if left is idle and isinstance(right, spread) and not right.timeless:
+    if left is idle and isinstance(right, spread) and not right.propositional:
         return _join(spread, [temporal(kind, idle, part, lo, hi) for part in right.children])
     return _share(kind, left, right, lo, hi)
 
 
 def conjuncts(node: Node) -> tuple[Node, ...]:
     """Return the demands that together make up a formula."""
-    return node.parts if isinstance(node, And) and not node.timeless else (node,)
+    return node.parts if isinstance(node, And) and not node.propositional else (node,)
 
 
 def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
-    """Yield each distinct node once, children first. `whole_sets` stops at timeless ones."""
+    """Yield each distinct node once, children first. `whole_sets` stops at propositional ones."""
     seen = set()
     stack = [(root, False)]
     while stack:
@@ -142,7 +142,7 @@ def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            if not (whole_sets and node.timeless):
+            if not (whole_sets and node.propositional):
                 stack.extend((child, False) for child in reversed(node.children))
 
 
@@ -152,7 +152,7 @@ def literals(root: Node) -> list[Literal]:
 
 def _join(kind: type[Junction], parts: Iterable[Node]) -> Node:
     decided = FALSE if kind is And else TRUE
-    timeless: dict[Node, None] = {}  # dicts are ordered sets
+    propositional: dict[Node, None] = {}  # dicts are ordered sets
     timed: dict[Node, None] = {}
     stack = list(parts)[::-1]
     while stack:
@@ -162,8 +162,8 @@ def _join(kind: type[Junction], parts: Iterable[Node]) -> Node:
         if isinstance(part, kind):
             stack.extend(reversed(part.parts))
         else:
-            (timeless if part.timeless else timed)[part] = None
-    kept = list(timeless)
+            (propositional if part.propositional else timed)[part] = None
+    kept = list(propositional)
     if timed and len(kept) > 1:
         kept = [_share(kind, tuple(kept))]  # one set of states, which relaxes more tightly
     kept += _merge_windows(timed, Release if kind is And else Until)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import LimitError, StartError
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, Progress
 from mtl_planner.planning.micp.solve import solve_micp
 from mtl_planner.planning.polish import polish
-from mtl_planner.planning.problem import Problem, pose
+from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.planning.result import Outcome, Result, Status
 from mtl_planner.planning.search.solve import search
 from mtl_planner.scenario import Scenario, World
@@ -60,7 +60,7 @@ def plan(
     options = Options(method, solver, time_limit, gurobi_params or {})
     budget = Budget.of(options.time_limit, on_progress)
     try:
-        problem = pose(scenario)
+        problem = build_problem(scenario)
     except StartError as error:
         step = scenario.world.step_seconds
         result = Result(Status.INFEASIBLE, step_seconds=step, method=method, message=str(error))

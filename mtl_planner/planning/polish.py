@@ -15,7 +15,7 @@ _REACH = 6  # how many corners one straightening may cut
 
 def polish(problem: Problem, path: np.ndarray, *, hurry: bool = False) -> np.ndarray:
     """Tidy a valid path. `hurry` also drops the waits that the mission does not need."""
-    sets = [n for n in subformulas(problem.formula, whole_sets=True) if n.timeless]
+    sets = [n for n in subformulas(problem.formula, whole_sets=True) if n.propositional]
     letters = np.packbits([problem.states(node) for node in sets], axis=0).T
     if hurry:
         if problem.system.waits_freely.all():

@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds, signals
 from mtl_planner.logic.lowering import bounded_horizon, end_patrols, lower
@@ -44,12 +44,12 @@ class Problem:
         labels = {literal: world.label(literal) for literal in literals}
         return cls(system, world.locate(start, avoided), formula, horizon, labels)
 
-    def states(self, timeless: Node) -> np.ndarray:
+    def states(self, propositional: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""
-        if timeless not in self._sets:
-            truth = signals(timeless, self.labels.__getitem__, self.system.size)
-            self._sets[timeless] = truth[timeless]
-        return self._sets[timeless]
+        if propositional not in self._sets:
+            truth = signals(propositional, self.labels.__getitem__, self.system.size)
+            self._sets[propositional] = truth[propositional]
+        return self._sets[propositional]
 
     def accepts(self, path: np.ndarray) -> bool:
         """Tell whether a path is whole, from the start to the horizon, and meets the formula."""
@@ -70,7 +70,7 @@ class Problem:
         allowed, rest = np.ones(self.system.size, bool), []
         for part in normal.conjuncts(self.formula):
             lasts = isinstance(part, Release) and part.lo == 0 and part.hi >= self.horizon
-            if lasts and part.children[0] is FALSE and part.children[1].timeless:
+            if lasts and part.children[0] is FALSE and part.children[1].propositional:
                 allowed &= self.states(part.children[1])
             else:
                 rest.append(part)
@@ -78,7 +78,7 @@ class Problem:
         return replace(self, system=self.system.restricted(allowed), formula=formula)
 
 
-def pose(scenario: Scenario) -> Problem:
+def build_problem(scenario: Scenario) -> Problem:
     """Turn a scenario into a problem: parse, abstract the map, and settle when it all ends."""
     world, syntax = scenario.world, scenario.formula()
     with Field(scenario.mission, 'mission', scenario.file).blamed():

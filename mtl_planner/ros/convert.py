@@ -13,7 +13,7 @@ from nav_msgs import msg as nav
 from std_msgs.msg import Header
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.course import Course, Pose
+from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.world.occupancy import OccupancyGrid
 
 
@@ -64,15 +64,15 @@ def write_grid(grid: OccupancyGrid, head: Header) -> nav.OccupancyGrid:
     return nav.OccupancyGrid(header=head, info=info, data=data)
 
 
-def read_path(message: nav.Path) -> Course | None:
+def read_path(message: nav.Path) -> Trajectory | None:
     if not message.poses:
         return None
     times = [seconds(each.header.stamp) for each in message.poses]
     points = [(each.pose.position.x, each.pose.position.y) for each in message.poses]
-    return Course(np.array(times), np.array(points))
+    return Trajectory(np.array(times), np.array(points))
 
 
-def write_path(course: Course | None, head: Header, yaw: float = 0.0) -> nav.Path:
+def write_path(course: Trajectory | None, head: Header, yaw: float = 0.0) -> nav.Path:
     """Each pose faces the next move, or `yaw` if the course has none."""
     if course is None:
         return nav.Path(header=head)

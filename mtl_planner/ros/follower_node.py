@@ -12,9 +12,9 @@ from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import Path
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.course import Pose
 from mtl_planner.execution.settings import DriveLimits, setting
 from mtl_planner.execution.tracker import Tracker
+from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
 from mtl_planner.ros.heartbeat import Heartbeat

@@ -17,7 +17,7 @@ from launch.launch_description_sources import get_launch_description_from_python
 from launch_ros.actions import Node
 
 from mtl_planner.bringup.parts import PACKAGE, Bringup, Host, Process
-from mtl_planner.files.field import Field
+from mtl_planner.io.field import Field
 
 
 def describe(

@@ -10,7 +10,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mtl_planner.execution.course import Pose
+from mtl_planner.execution.trajectory import Pose
 from mtl_planner.logic.normal import Literal
 from mtl_planner.ros.convert import write_pose
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape

@@ -11,15 +11,15 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError, shown
-from mtl_planner.execution.repeats import Repeats
+from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.settings import PlannerSettings, setting
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.execution.worker import Worker
+from mtl_planner.io.region_file import load_regions
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
 from mtl_planner.ros.reporter import Reporter
-from mtl_planner.world.region_file import load_regions
 
 PERIOD = 0.04  # s
 
@@ -43,7 +43,7 @@ class PlannerNode(BaseNode[Parameters]):
         self._supervisor = Supervisor(self.settings.planning, self._worker)
         self._reporter = Reporter(self, self._supervisor)
         self._warnings = self._reporter.warnings
-        self._repeats = Repeats()
+        self._repeats = Debouncer()
         self._poses = PoseSource(self, self._supervisor.set_pose)
         self.listen_latched(OccupancyGrid, 'map', self._on_map)
         self.create_subscription(String, 'mission', self._on_mission, 10)

@@ -12,12 +12,12 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.course import Pose
-from mtl_planner.execution.robot import Robot, with_box
 from mtl_planner.execution.settings import DriveLimits, setting
+from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED, BaseNode, run
 from mtl_planner.scenario import load_scenario
+from mtl_planner.simulation.robot import Robot, with_box
 from mtl_planner.world.map_world import MapWorld
 
 try:

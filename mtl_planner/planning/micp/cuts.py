@@ -26,7 +26,7 @@ _UNIT = 10_000  # of capacity, as SciPy's maximum flow takes whole numbers
 
 class Cuts:
     def __init__(self, formula: Node, network: Network) -> None:
-        visits = [p for p in conjuncts(formula) if isinstance(p, Until) and p.right.timeless]
+        visits = [p for p in conjuncts(formula) if isinstance(p, Until) and p.right.propositional]
         visits = [v for v in visits if not network.sets[v.right][[network.start, -1]].any()]
         self.visits = visits if len(visits) >= _MANY else []
         self._goals = [network.sets[visit.right][:-1] for visit in self.visits]

@@ -80,7 +80,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     safe, dropped = system.waits_freely.copy(), system.waits_freely.copy()
     masks, background = {}, {}
     for node in subformulas(problem.formula, whole_sets=True):
-        if node.timeless:
+        if node.propositional:
             budget.check()
             mask = masks[node] = problem.states(node)
             background[node] = mask[reached].mean() > 0.5

@@ -62,7 +62,7 @@ class _Legs:
         return self.spent >= min(_MAX_LEGS, _MAX_VARIABLES // (len(self.u) + 1))
 
     def meet(self, node: Node, demand: _Demand) -> None:
-        if node.timeless or self.full:
+        if node.propositional or self.full:
             return
         if isinstance(node, Or):
             self._any(node, demand)
@@ -82,7 +82,7 @@ class _Legs:
         amounts = [model.variables_at(here & self.possible[part][:-1]) for part in node.parts]
         rows = np.arange(len(here))
         model.equate(len(here), (rows, np.array(amounts), 1), (rows, demand.amount, -1))
-        timed = [(p, a) for p, a in zip(node.parts, amounts, strict=True) if not p.timeless]
+        timed = [(p, a) for p, a in zip(node.parts, amounts, strict=True) if not p.propositional]
         for part, amount in timed:
             unused = rest
             if part is not timed[-1][0] and not self.full:
@@ -113,7 +113,7 @@ class _Legs:
             responses = [rule for rule in rules if self._may_set_off(rule.right, goal)]
             alone = source is demand and not responses and until not in after.values()
             # If nearly anywhere will do, a leg adds size and no strength.
-            idle = until.right.timeless and self.possible[until.left].all() and goal[-1]
+            idle = until.right.propositional and self.possible[until.left].all() and goal[-1]
             if self.full or (alone and (idle or (until in self.cut and not demand.latest))):
                 continue
             end = ends[until] = self._leg(until, goal, rules, source, window)
@@ -167,9 +167,9 @@ class _Legs:
 
     def _may_set_off(self, rule: Node, goal: np.ndarray) -> bool:
         """Tell whether a rule is a response, `!trigger | ...`, with a trigger in the goal."""
-        if rule.timeless or not isinstance(rule, Or):
+        if rule.propositional or not isinstance(rule, Or):
             return False
-        excuses = [self.possible[part] for part in rule.parts if part.timeless]
+        excuses = [self.possible[part] for part in rule.parts if part.propositional]
         return bool((goal & ~np.any(excuses, axis=0)).any())
 
 
@@ -178,7 +178,7 @@ def _possible(formula: Node, network: Network) -> dict[Node, np.ndarray]:
     anywhere = np.ones(network.size + 1, bool)
     possible = {TRUE: anywhere, **network.sets}
     for node in normal.subformulas(formula, whole_sets=True):
-        parts = [] if node.timeless else [possible[child] for child in node.children]
+        parts = [] if node.propositional else [possible[child] for child in node.children]
         if isinstance(node, Until):
             possible[node] = parts[0] if node.lo else parts[0] | parts[1]
         elif isinstance(node, Temporal):

@@ -25,13 +25,13 @@ class Truth:
             undecided = self._undecided[node]
             if node is TRUE or node is FALSE:
                 z = np.full(len(undecided), ONE if node is TRUE else ZERO)
-            elif node.timeless:
+            elif node.propositional:
                 z = self._flow.inside(self._sets[node], undecided)
             else:
                 z = self._model.variables_at(undecided & ~forced[node])
             z[forced[node]] = ONE
             self._z[node] = z
-            if not node.timeless and undecided.any():
+            if not node.propositional and undecided.any():
                 self._bound(node, z[undecided], np.flatnonzero(undecided))
 
     def _bound(self, node: Node, z: np.ndarray, t: np.ndarray) -> None:
@@ -99,7 +99,7 @@ class Truth:
     def _running_total(self, node: Node) -> np.ndarray:
         if node not in self._running_totals:
             added = self._z[node]
-            if node.timeless:
+            if node.propositional:
                 added = self._flow.entering(self._sets[node], added != ZERO)
             steps = np.flatnonzero(added != ZERO)
             total = np.append(ZERO, self._model.variables(len(steps), upper=np.inf))

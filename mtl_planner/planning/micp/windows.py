@@ -47,18 +47,18 @@ def forced_and_open(formula: Node, horizon: int) -> tuple[Masks, Masks]:
     for node in reversed(nodes):
         if _leaves_no_choice(node):
             undecided[node] &= ~forced[node]
-            if not node.timeless:
+            if not node.propositional:
                 _pass_down(node, forced)
         else:
             undecided[node] |= forced[node]
-        if not node.timeless:
+        if not node.propositional:
             _pass_down(node, undecided)
     return forced, undecided
 
 
 def _leaves_no_choice(node: Node) -> bool:
     punctual = isinstance(node, Until) and node.lo == node.hi
-    return node.timeless or punctual or isinstance(node, And) or is_always(node)
+    return node.propositional or punctual or isinstance(node, And) or is_always(node)
 
 
 def _masks(nodes: list[Node], horizon: int) -> Masks:

@@ -1,7 +1,7 @@
 """How one step changes the demands.
 
 Where the formula offers a choice (meet it now, or put it off) a step has several results.
-A letter is what the formula can see of a state: a bit for each timeless subformula.
+A letter is what the formula can see of a state: a bit for each propositional subformula.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class Duties:
         index: dict[tuple, int] = {}
         for node in subformulas(problem.formula, whole_sets=True):
             self._mask[node] = 0
-            if node.timeless:
+            if node.propositional:
                 self._mask[node] = 1 << len(sets)
                 sets.append(problem.states(node))
                 meter.spend(problem.system.size)
@@ -131,7 +131,7 @@ class Duties:
     def stays(self, node: Node, letter: int) -> bool:
         """Tell whether a formula holds if the letter never changes."""
         key = node, letter & self._mask[node]
-        if node.timeless:
+        if node.propositional:
             return bool(key[1])
         if key not in self._constant:
             if isinstance(node, Temporal):
@@ -143,7 +143,7 @@ class Duties:
 
     def _unroll(self, node: Node, letter: int) -> Choices:
         key = node, letter & self._mask[node]
-        if node.timeless:
+        if node.propositional:
             return _MET if key[1] else []
         if key not in self._unrolled:
             if isinstance(node, Temporal):

@@ -21,7 +21,7 @@ def certain(node: Node) -> list[Temporal]:
 
 def place(problem: Problem, node: Node, depth: int = 4) -> np.ndarray:
     """Return a mask that includes every state at which a formula can hold."""
-    if node.timeless:
+    if node.propositional:
         return problem.states(node)
     if depth and isinstance(node, And | Or):
         merge = np.logical_and if isinstance(node, And) else np.logical_or

@@ -10,12 +10,12 @@ from mtl_planner import limits
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Status
+from mtl_planner.planning.routing.improve import Tourist, suits_tours
+from mtl_planner.planning.routing.stops import Stop, find_stops
 from mtl_planner.planning.search.astar import AStar
 from mtl_planner.planning.search.meter import Meter, TooLarge
 from mtl_planner.planning.search.schedule import schedule
 from mtl_planner.planning.search.space import Space
-from mtl_planner.planning.tours.improve import Tourist, suits_tours
-from mtl_planner.planning.tours.stops import Stop, find_stops
 
 _LEAPS = 60  # between looks at the best plan. Most missions need fewer in all.
 _GREED = 2.0

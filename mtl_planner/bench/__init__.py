@@ -1,0 +1,1 @@
+"""The benchmark: its cases, how they are measured, and the report."""

@@ -1,0 +1,159 @@
+"""Time one method on one case, in a process of its own so that its peak memory is its own."""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from multiprocessing.connection import Connection
+
+import numpy as np
+from scipy.sparse import csgraph, csr_matrix
+
+from mtl_planner.api import plan
+from mtl_planner.errors import InputError
+from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.micp.solve import relax
+from mtl_planner.planning.problem import build_problem
+from mtl_planner.scenario import Scenario, load_scenario
+from mtl_planner.world.discrete import GridWorld
+from mtl_planner.world.map_world import MapWorld
+
+_REPEATS, _REPEAT_SECONDS = 5, 2.0  # a quick run is repeated, and the median taken
+_RELAXED = ('standard', 'paper', 'edge_flow')
+_WARM_UP = {
+    'grid': {'width': 3, 'height': 3},
+    'start': [0, 0],
+    'regions': {'a': {'cells': [[2, 2]]}, 'b': {'cells': [[0, 2]]}},
+    'mission': 'F[0,4] a & F[0,4] b',
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    suite: str
+    name: str
+    load: Callable[[], Scenario]  # timed, so it must keep nothing between calls
+    methods: tuple[str, ...] = ('auto',)
+    size: float | None = None  # its place along a sweep
+    gaps: bool = False  # also solve each encoding's relaxation
+
+
+@dataclass
+class Record:
+    suite: str
+    case: str
+    method: str
+    size: float | None = None
+    status: str = 'error'
+    message: str = ''
+    answered_by: str = ''
+    cost: float | None = None
+    bound: float | None = None
+    seconds: float | None = None
+    sweep_seconds: float | None = None  # the lesser of the yardsticks just before and after
+    abstracted_seconds: float | None = None  # the same mission, given the map's lattice
+    first_plan_seconds: float | None = None
+    within_5_percent_seconds: float | None = None
+    peak_mb: float | None = None
+    binaries: int | None = None
+    variables: int | None = None
+    relaxation: float | None = None
+    flow: list[float] = field(default_factory=list, repr=False)
+
+    @property
+    def capped(self) -> bool:
+        # `sat` only looks for some plan, so that is a finished run.
+        return self.status == 'timeout' or (self.status == 'feasible' and self.method != 'sat')
+
+
+def measure(case: Case, method: str, solver: str, cap: float) -> Record:
+    record = Record(case.suite, case.name, method, case.size)
+    context = multiprocessing.get_context('fork')
+    inbox, outbox = context.Pipe(duplex=False)
+    child = context.Process(target=_work, args=(case, record, solver, cap, outbox))
+    child.start()
+    outbox.close()
+    try:
+        return inbox.recv()
+    except EOFError:
+        return replace(record, message='the process died')
+    finally:
+        child.kill()
+        child.join()
+
+
+def _work(case: Case, record: Record, solver: str, cap: float, outbox: Connection) -> None:
+    try:
+        plan(load_scenario(_WARM_UP), record.method, solver)
+        _time_case(case, record, solver, cap)
+        who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+        record.peak_mb = sum(resource.getrusage(each).ru_maxrss for each in who) / 1024
+        if case.gaps and record.method in _RELAXED:
+            relaxed = relax(
+                build_problem(case.load()), record.method, Budget.of(cap), solver=solver
+            )
+            record.binaries, record.variables = relaxed.binaries, relaxed.variables
+            record.relaxation = relaxed.value
+            record.flow = [] if relaxed.flow is None else relaxed.flow.tolist()
+    except InputError as error:
+        record.message = str(error)
+    except KeyboardInterrupt:
+        return
+    outbox.send(record)
+
+
+def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
+    to_a_plan: list[float] = []
+    to_5_percent: list[float] = []
+
+    def cold() -> None:
+        began = time.perf_counter()
+        plans: list[float] = []
+        close_plans: list[float] = []
+
+        def listen(progress: Progress) -> None:
+            if progress.cost is not None:
+                plans.append(time.perf_counter() - began)
+                if progress.cost <= 1.05 * (progress.bound or 0):
+                    close_plans.append(plans[-1])
+
+        result = plan(case.load(), record.method, solver, cap, on_progress=listen)
+        listen(Progress('done', result.cost, result.bound))
+        to_a_plan.extend(plans[:1])
+        to_5_percent.extend(close_plans[:1])
+        record.status, record.cost, record.bound = result.status.value, result.cost, result.bound
+        record.answered_by = result.method
+        record.message = result.message if result.status == 'error' else ''
+
+    case.load()  # a generated case chooses its stops now, off the clock
+    yardstick = _sweep_seconds()
+    record.seconds = _median_seconds(cold)
+    record.sweep_seconds = min(yardstick, _sweep_seconds())
+    record.first_plan_seconds = statistics.median(to_a_plan) if to_a_plan else None
+    record.within_5_percent_seconds = statistics.median(to_5_percent) if to_5_percent else None
+    scenario = case.load()
+    if isinstance(world := scenario.world, MapWorld) and record.seconds < _REPEAT_SECONDS:
+        _ = world.system
+        record.abstracted_seconds = _median_seconds(
+            lambda: plan(replace(scenario, world=replace(world)), record.method, solver, cap)
+        )
+
+
+def _median_seconds(work: Callable[[], object]) -> float:
+    times: list[float] = []
+    while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def _sweep_seconds() -> float:
+    """Time Dijkstra's algorithm from a corner of a 200 by 200 grid: the unit called a sweep."""
+    graph = csr_matrix(GridWorld(np.ones((200, 200), bool), cost='distance').system.matrix)
+    graph.eliminate_zeros()
+    return _median_seconds(lambda: csgraph.dijkstra(graph, indices=0))

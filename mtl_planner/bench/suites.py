@@ -1,0 +1,138 @@
+"""What the benchmark runs."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from mtl_planner.bench.generate import Site, appointments, hall, target_groups
+from mtl_planner.bench.measure import Case
+from mtl_planner.errors import InputError
+from mtl_planner.io.field import Field
+from mtl_planner.scenario import Scenario, load_scenario
+
+ALL_METHODS = ('standard', 'sat', 'paper', 'edge_flow', 'auto')
+_SCALES = (1, 2, 5, 10)
+
+
+class Settings(NamedTuple):
+    trials: int
+    site: str | None
+
+
+def from_files(path: Path) -> list[Case]:
+    """Return a scenario file, or all in a folder. A folder may hold map files too."""
+    files = [path]
+    if path.is_dir():
+        files = [file for file in sorted(path.glob('*.y*ml')) if not _is_map(file)]
+    if not files:
+        raise InputError(f'{path}: the folder holds no scenario')
+    suite = path.resolve().name if path.is_dir() else 'scenarios'
+    return [Case(suite, file.stem, partial(load_scenario, file)) for file in files]
+
+
+def _is_map(file: Path) -> bool:
+    try:
+        return 'image' in Field.load(file).names()
+    except InputError:
+        return False  # its run will say what is wrong with it
+
+
+def paper(_: Settings) -> list[Case]:
+    files = sorted(Path(__file__).with_name('paper').glob('*.yaml'))
+    return [
+        Case('paper', f.stem, partial(load_scenario, f), ALL_METHODS, gaps=True) for f in files
+    ]
+
+
+def groups(settings: Settings) -> list[Case]:
+    return _sweep('groups', {n: (5 + n, n, 2 * n, 15) for n in range(1, 7)}, settings.trials)
+
+
+def horizon(settings: Settings) -> list[Case]:
+    return _sweep('horizon', {t: (10, 3, 3, t) for t in (10, 20, 30, 50)}, settings.trials)
+
+
+def _sweep(suite: str, points: dict[int, tuple[int, int, int, int]], trials: int) -> list[Case]:
+    return [
+        Case(suite, f'{size}.{seed}', partial(target_groups, *shape, seed), ALL_METHODS, size)
+        for size, shape in points.items()
+        for seed in range(trials)
+    ]
+
+
+def missions(settings: Settings) -> list[Case]:
+    def load(name: str) -> Scenario:
+        site = _site(settings.site, 1, 25)
+        return site.scenario(_EVERYDAY[name](site, site.steps(-1, 0, 1, 2, 3)))
+
+    cases = [Case('missions', name, partial(load, name)) for name in _EVERYDAY]
+    blow_up = partial(appointments, 16, seed=1)
+    return [*cases, Case('missions', 'appointments', blow_up, ('search', 'auto'))]
+
+
+def growth(_: Settings) -> list[Case]:
+    """Grow the cells, the horizon and the stops in turn, from four stops in the hall."""
+
+    def load(area: int, stops: int, steps: int) -> Scenario:
+        return _site(None, area, stops).scenario(_tour(stops, steps))
+
+    sizes = [('cells', n, (n, 4, round(600 * n**0.5))) for n in _SCALES]
+    sizes += [('horizon', n, (1, 4, 600 * n)) for n in _SCALES]
+    sizes += [('stops', n, (1, 4 * n, 600 * n)) for n in _SCALES]
+    return [
+        Case('growth', f'{what} x{n}', partial(load, *shape), size=n) for what, n, shape in sizes
+    ]
+
+
+@cache  # in the process of the run that needs it, so that it adds to no other run's peak
+def _site(file: str | None, area: int, stops: int) -> Site:
+    return Site(load_scenario(file) if file else hall(area), stops, seed=1)
+
+
+def _patrol(site: Site, count: int) -> str:
+    period = round(1.4 * site.steps(-1, *range(count), 0))
+    return f'G[0,{3 * period}] ({_tour(count, period)})'
+
+
+def _deliveries(site: Site, count: int, dwell: int) -> str:
+    end = site.steps(-1, *range(2 * count)) + 2 * count * (dwell + 20)
+    return ' & '.join(
+        f'F[0,{end}] (G[0,{dwell}] s{i} & '
+        f'F[0,{dwell + site.steps(i, i + 1) * 3 // 2}] G[0,{dwell}] s{i + 1})'
+        for i in range(0, 2 * count, 2)
+    )
+
+
+def _tour(count: int, steps: int) -> str:
+    return ' & '.join(f'F[0,{steps}] s{i}' for i in range(count))
+
+
+def _tour_with_windows(site: Site, count: int) -> str:
+    """Give every third stop a window of 200 steps around a time that is known to work."""
+    times = site.round_trip(count, random.Random(1))
+    end = max(times.values()) + 100
+    windows = [
+        (max(0, times[i] - 100), times[i] + 100) if i % 3 == 2 else (0, end) for i in range(count)
+    ]
+    return ' & '.join(f'F[{lo},{hi}] s{i}' for i, (lo, hi) in enumerate(windows))
+
+
+# Each is given the site, and the steps that a tour of its first four stops takes.
+_EVERYDAY: dict[str, Callable[[Site, int], str]] = {
+    'deliver': lambda site, _: _deliveries(site, 1, dwell=10),
+    'deliver_5': lambda site, _: _deliveries(site, 5, dwell=0),
+    'dwell': lambda _, span: ' & '.join(f'F[0,{span + 240}] G[0,60] s{i}' for i in range(4)),
+    'response': lambda site, span: f'{_tour(2, span)} & G (s0 -> F[0,{site.steps(0, 2) + 20}] s2)',
+    'closure': lambda _, span: f'G[40,{span // 2}] !gate & {_tour(3, 2 * span)}',
+    'patrol_2': lambda site, _: _patrol(site, 2),
+    'patrol_3': lambda site, _: _patrol(site, 3),
+    'stops_12': lambda _, span: _tour(12, 3 * span),
+    'stops_25_windows': lambda site, _: _tour_with_windows(site, 25),
+}
+SUITES: dict[str, Callable[[Settings], list[Case]]] = {
+    suite.__name__: suite for suite in (paper, groups, horizon, missions, growth)
+}

@@ -1,0 +1,74 @@
+"""Choose the cases, run them one at a time, and keep the results on disk as they come."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from mtl_planner.bench import suites
+from mtl_planner.bench.measure import Case, Record, measure
+from mtl_planner.bench.report import headline, markdown, write_report
+from mtl_planner.cli.terminal import progress_line, say
+from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.io.field import Field
+from mtl_planner.planning.planner import METHODS, SOLVERS
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        'bench',
+        help='measure the methods on the built-in suites or on your own scenarios',
+        description='Measure the methods, and write results.md, results.json and plots.',
+    )
+    add = parser.add_argument
+    add(
+        'what',
+        nargs='*',
+        metavar='SUITE|FOLDER|SCENARIO',
+        help=f'suites are {", ".join(suites.SUITES)} (default: paper, missions and growth)',
+    )
+    add('--methods', metavar='M,M', help="(default: all on the paper's suites, otherwise auto)")
+    add('--solver', metavar='S', default='highs', help='for every method (default: highs)')
+    add('--time-limit', metavar='SECONDS', default=30, help='the cap on each run (default: 30)')
+    add('--trials', metavar='N', default=10, help='at each point of a sweep (default: 10)')
+    add('--site', metavar='SCENARIO', help="set the missions suite on this scenario's map")
+    add('--out', metavar='FOLDER', default='out/bench', help='(default: out/bench)')
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    solver = Field(args.solver, '--solver').choice(SOLVERS)
+    cap = Field(args.time_limit, '--time-limit').positive()
+    chosen = args.methods and [
+        Field(m, '--methods').choice(METHODS) for m in args.methods.split(',')
+    ]
+    settings = suites.Settings(Field(args.trials, '--trials').integer(1), args.site)
+    cases = [
+        c for what in args.what or ['paper', 'missions', 'growth'] for c in _cases(what, settings)
+    ]
+    runs = [(case, method) for case in cases for method in chosen or case.methods]
+    out = Path(args.out)
+    records: list[Record] = []
+    write_report(out, records, cap, solver)  # a folder that cannot be written shows now
+    try:
+        for number, (case, method) in enumerate(runs, 1):
+            title = f'[{number}/{len(runs)}] {case.suite}/{case.name} {method}'
+            with progress_line(title):
+                records.append(measure(case, method, solver, cap))
+            say(f'{title}: {headline(records[-1])}', sys.stderr)
+            write_report(out, records, cap, solver)
+    finally:
+        from mtl_planner.bench.charts import draw_charts  # matplotlib would add to the peaks
+
+        draw_charts(out, records, cases, cap)
+        say(f'{markdown(records, cap, solver)}\nThe table, the JSON and the plots are in {out}')
+    return 0
+
+
+def _cases(what: str, settings: suites.Settings) -> list[Case]:
+    if what in suites.SUITES:
+        return suites.SUITES[what](settings)
+    if not Path(what).exists():
+        hint = did_you_mean(what, suites.SUITES)
+        raise InputError(f'{shown(what)} is not a suite, a folder or a file. {hint}')
+    return suites.from_files(Path(what))

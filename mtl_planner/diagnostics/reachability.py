@@ -1,0 +1,150 @@
+"""Why a region of a map cannot be reached, and which setting would open the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.diagnostics.oracle import least
+from mtl_planner.errors import StartError
+from mtl_planner.logic.normal import literal
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.regions import Region
+
+_ROUND_SIZES = [m * 10.0**e for e in range(2, -4, -1) for m in (5, 2.5, 2, 1.5, 1.25, 1)]
+_SECONDS_PER_CELL = 1.5e-6  # a lattice cannot be interrupted, so its time is estimated first
+_SAMPLES = 250_000
+
+
+class Reason(NamedTuple):
+    text: str
+    settings: dict[str, float] | None = None
+
+
+def why_unreachable(world: MapWorld, start: Any, name: str, budget: Budget) -> Reason:
+    """Tell apart a region off the map, in a wall, walled off, too small, or past a tight door."""
+    from scipy import ndimage  # slow to import, and seldom needed
+
+    lattice, region = world.lattice, world.regions[name]
+    grid = lattice.grid
+    x, y = _pixels_of(region, grid)
+    if not len(x):
+        return Reason(f'{name} is off the map')
+    if grid.blocked[y, x].all():
+        what = 'unknown space' if (grid.data[y, x] < 0).all() else 'an obstacle'
+        return Reason(f'{name} lies inside {what}')
+    column, row = grid.to_pixels(start[:2]).astype(int)
+
+    def joined(free: np.ndarray) -> bool:
+        rooms = ndimage.label(free)[0]
+        return bool((rooms[y, x] == rooms[row, column]).any())
+
+    if not joined(~grid.blocked):
+        unknown = joined(~grid.blocked | (grid.data < 0))
+        return Reason(f'{name} is walled off from the start{" by unknown space" * unknown}')
+
+    def reaches(other: MapWorld) -> bool:
+        steps = other.system.distances(other.locate(start), steps=True)
+        return bool(np.isfinite(steps[other.label(literal(name))]).any())
+
+    settings = opening_settings(world, reaches, budget)
+    size, radius = f'{lattice.cell_size:g} m', f'{lattice.radius:g} m'
+    if not _holds_a_cell(world, region):
+        problem, cure = f'{name} is too small for a cell of {size}', 'gives it one'
+    elif not world.label(literal(name)).any():
+        problem = f'{name} is too close to obstacles for a robot of radius {radius}'
+        cure = 'makes room'
+    elif list(settings) == ['cell_size']:
+        problem = f'the robot fits the doorway to {name}, but cells of {size} miss it'
+        cure = 'opens it'
+    else:
+        blame = '' if settings else f' on cells of {size}'
+        problem = f'the doorway to {name} is too narrow for a robot of radius {radius}{blame}'
+        cure = 'opens it'
+    return Reason(f'{problem} ({spelt(settings)} {cure})' if settings else problem, settings)
+
+
+def opening_settings(
+    world: MapWorld, works: Callable[[MapWorld], bool], budget: Budget
+) -> dict[str, float]:
+    """Return a finer cell_size that works, or else the largest radius, or else both."""
+    lattice = world.lattice
+
+    def opens(cell_size: float, radius: float) -> bool:
+        if _cells(lattice.grid, cell_size) * _SECONDS_PER_CELL >= budget.left:
+            raise OutOfTime
+        finer = replace(lattice, cell_size=cell_size, radius=radius)
+        try:
+            return works(replace(world, lattice=finer))
+        except StartError:
+            return False
+
+    def thinner(cell_size: float) -> dict[str, float]:
+        centimetres = math.ceil(lattice.radius * 100 - 1e-9)
+        if not opens(cell_size, 0.01):
+            return {}
+        cut = least(lambda n: opens(cell_size, (centimetres - n) / 100), max(0, centimetres - 1))
+        return {'radius': (centimetres - cut) / 100} if cut else {}
+
+    sizes, settings = list(_finer_sizes(world)), {}
+    try:
+        settings = thinner(lattice.cell_size)  # the quickest, so it stands if time runs out
+        for size in sizes:
+            if opens(size, lattice.radius):
+                return {'cell_size': size}
+        for size in sizes:
+            if not settings and (radius := thinner(size)):
+                settings = {'cell_size': size, **radius}
+    except OutOfTime:
+        pass
+    return settings
+
+
+def spelt(settings: dict[str, float]) -> str:
+    return ' with '.join(f'{key} {value:g}' for key, value in settings.items())
+
+
+def _finer_sizes(world: MapWorld) -> Iterator[float]:
+    grid = world.lattice.grid
+    for size in _ROUND_SIZES:
+        useful = min(grid.resolution / 2, world.lattice.cell_size / 10) <= size
+        if useful and size < world.lattice.cell_size and _cells(grid, size) < limits.LATTICE_CELLS:
+            yield round(size, 6)
+
+
+def _cells(grid: OccupancyGrid, cell_size: float) -> float:
+    return float(np.prod(np.ceil(grid.extent / cell_size)))
+
+
+def _holds_a_cell(world: MapWorld, region: Region) -> bool:
+    grid, size = world.lattice.grid, world.lattice.cell_size
+    centres = grid.to_map((_squares_around(region, grid, size) + 0.5) * size)
+    return bool(region.contains(centres, WELL_INSIDE * size).any())
+
+
+def _pixels_of(region: Region, grid: OccupancyGrid) -> np.ndarray:
+    """Return the columns and rows of a region's pixels, or of those it touches if it is tiny."""
+    pixels = _squares_around(region, grid, grid.resolution)
+    centres = grid.to_map((pixels + 0.5) * grid.resolution)
+    inside = region.contains(centres)
+    return pixels[inside if inside.any() else region.touches(centres, centres, grid.resolution)].T
+
+
+def _squares_around(region: Region, grid: OccupancyGrid, size: float) -> np.ndarray:
+    """Return the x, y of the map's squares of a size in each shape's box, thinned if many."""
+    squares, shape_of_map = [], np.rint(grid.extent / size).clip(1)
+    for shape in region.shapes:
+        (x0, y0), (x1, y1) = shape.bounds
+        corners = grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])) // size
+        low = corners.min(axis=0).clip(0, shape_of_map).astype(int)
+        high = (corners.max(axis=0) + 1).clip(0, shape_of_map).astype(int)
+        stride = 1 + int(math.sqrt(np.prod(high - low) * len(region.shapes) / _SAMPLES))
+        squares.append(np.mgrid[low[0] : high[0] : stride, low[1] : high[1] : stride])
+    return np.concatenate([square.reshape(2, -1).T for square in squares])

@@ -1,0 +1,85 @@
+"""Poses, and the timed polyline that a robot is to drive."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtl_planner.errors import InputError
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    yaw: float = 0.0
+
+    @property
+    def point(self) -> np.ndarray:
+        return np.array([self.x, self.y])
+
+    def compose(self, local: Pose) -> Pose:
+        """Return a pose that is given relative to this one."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        x, y = cos * local.x - sin * local.y, sin * local.x + cos * local.y
+        return Pose(self.x + x, self.y + y, wrap(self.yaw + local.yaw))
+
+
+def wrap(angle: Any) -> Any:
+    """Bring angles into [-pi, pi)."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Be at `points[i]` at `times[i]`. A repeated point is a wait, and the last one lasts."""
+
+    times: np.ndarray
+    points: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not (np.abs(self.points) < 1e9).all():
+            raise InputError('the path has a position that is not finite')
+        if (np.diff(self.times) < 0).any():
+            raise InputError("the path's stamps run backwards")
+
+    @cached_property
+    def arc(self) -> np.ndarray:
+        """The distance driven up to each point."""
+        return np.append(0, np.cumsum(np.hypot(*np.diff(self.points, axis=0).T)))
+
+    def at(self, times: np.ndarray | float) -> np.ndarray:
+        return np.stack([np.interp(times, self.times, axis) for axis in self.points.T], -1)
+
+    def along(self, arc: float) -> np.ndarray:
+        return np.array([np.interp(arc, self.arc, axis) for axis in self.points.T])
+
+    def arc_at(self, time: float) -> float:
+        return float(np.interp(time, self.times, self.arc))
+
+    def headings(self, default: float) -> np.ndarray:
+        """Return the direction of the next move from each point, and of the last at the end."""
+        dx, dy = np.diff(self.points, axis=0).T
+        moves = np.flatnonzero(np.hypot(dx, dy) > 1e-9)
+        if not len(moves):
+            return np.full(len(self.points), default)
+        following = np.searchsorted(moves, np.arange(len(self.points))).clip(max=len(moves) - 1)
+        return np.arctan2(dy, dx)[moves[following]]
+
+    def project(self, point: np.ndarray, least: float, most: float) -> tuple[float, float]:
+        """Return the arc length in [least, most] that is nearest to a point, and the distance.
+
+        Earlier stretches win near ties, so that a way back is not mistaken for the way out.
+        """
+        first, last = np.searchsorted(self.arc, [least, most], side='right')
+        arcs = np.concatenate([[least], self.arc[first:last], [min(most, self.arc[-1])]])
+        corners = np.vstack([self.along(least), self.points[first:last], self.along(most)])
+        moves, offsets = np.diff(corners, axis=0), point - corners[:-1]
+        part = ((offsets * moves).sum(1) / np.maximum((moves**2).sum(1), 1e-18)).clip(0, 1)
+        gaps = np.hypot(*(offsets - part[:, None] * moves).T)
+        reached = arcs[:-1] + part * np.diff(arcs)
+        best = np.argmin(gaps + 0.06 * (reached - least) / max(arcs[-1] - least, 1e-9))
+        return float(reached[best]), float(gaps[best])

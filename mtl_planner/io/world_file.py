@@ -1,0 +1,135 @@
+"""Read the world of a scenario file: a map, a grid or a graph, with its regions."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.io.document import Bare
+from mtl_planner.io.field import Field
+from mtl_planner.io.map_file import load_map
+from mtl_planner.io.region_file import (
+    COMMON_KEYS,
+    SCENARIO_KEYS,
+    WORLD_KEYS,
+    read_regions,
+    region_parts,
+)
+from mtl_planner.world.discrete import GraphWorld, GridWorld
+from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.map_world import MapWorld
+
+World = GraphWorld | GridWorld | MapWorld
+
+FORMAT_VERSION = 1
+COSTS = ('unit', 'distance')
+CELL_SIZE, ROBOT_RADIUS, SPEED = 0.25, 0.22, 0.5  # where a scenario is silent
+
+
+def read_world(top: Field) -> tuple[World, Any]:
+    """Return a scenario's world, and its start or None."""
+    if (version := top['version'].default(FORMAT_VERSION).integer(1)) > FORMAT_VERSION:
+        raise top['version'].error(f'format {version} needs a newer mtl_planner')
+    names = top.names(SCENARIO_KEYS)
+    kind = top.one_of(list(WORLD_KEYS))
+    for name in names:
+        if name not in (kind, *COMMON_KEYS, *WORLD_KEYS[kind]):
+            raise top[name].error(f'does not apply to a {kind}')
+    return {'map': _read_map, 'grid': _read_grid, 'graph': _read_graph}[kind](top)
+
+
+def _read_map(top: Field) -> tuple[World, Any]:
+    robot = top['robot'].default({})
+    robot.names(('radius', 'speed'))
+    radius = robot['radius'].default(ROBOT_RADIUS).number(0)
+    speed = robot['speed'].default(SPEED).positive()
+    cell_size = top['cell_size'].default(CELL_SIZE).positive()
+    cost = top['cost'].default('distance').choice(COSTS)
+    start = None
+    if top['start'].given:
+        start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y, perhaps yaw
+    path = top['map'].path()
+    with top['map'].blamed():
+        grid = load_map(path)
+    if top['occupied_threshold'].given:
+        grid = replace(grid, threshold=round(top['occupied_threshold'].number(1, 100)))
+    with top['cell_size'].blamed():
+        lattice = Lattice(grid, cell_size, radius, cost)
+    return MapWorld(lattice, read_regions(top['regions']), speed), start
+
+
+def _read_grid(top: Field) -> tuple[World, Any]:
+    cost = top['cost'].default('unit').choice(COSTS)
+    step_seconds = top['step_seconds'].default(1).positive()
+    world = GridWorld(_free_cells(top['grid']), {}, cost, step_seconds)
+
+    def cell(item: Field) -> tuple[int, int]:
+        x, y = (value.integer() for value in item.items(2))
+        with item.blamed():
+            world.require_cell(x, y)
+        return x, y
+
+    if start := cell(top['start']) if top['start'].given else None:
+        with top['start'].blamed():
+            world.locate(start)
+    regions = {name: list(map(cell, items)) for name, items in _members(top, 'cells').items()}
+    return replace(world, regions=regions), start
+
+
+def _free_cells(grid: Field) -> np.ndarray:
+    if 'rows' in grid.names(('width', 'height', 'rows')):
+        grid.names(('rows',))
+        if not all(row.given for row in grid['rows'].items()):
+            raise grid['rows'].error("a row is empty. Quote rows, as YAML takes '#' for a comment")
+        rows = [row.text() for row in grid['rows'].items()]
+        width, height = max(map(len, rows), default=0), len(rows)
+    else:
+        rows, width, height = [], grid['width'].integer(1), grid['height'].integer(1)
+    with grid.blamed():
+        limits.require(width * height, limits.LATTICE_CELLS, 'cells')
+    if not width or any(len(row) != width or set(row) - set('.#') for row in rows):
+        raise grid['rows'].error("rows must be equally long, and made of '.' and '#'")
+    if not rows:
+        return np.ones((height, width), bool)
+    return np.array([list(row) for row in reversed(rows)]) == '.'
+
+
+def _read_graph(top: Field) -> tuple[World, Any]:
+    top['graph'].names(('edges',))
+    unit = top['cost'].default('distance').choice(COSTS) == 'unit'
+    edges = []
+    for edge in top['graph']['edges'].items():
+        parts = edge.items(2, 3)
+        source, target = _state(parts[0]), _state(parts[1])
+        cost = parts[2].number(0) if parts[2:] and not unit else float(str(source) != str(target))
+        edges.append((source, target, cost))
+    if not edges:
+        raise top['graph']['edges'].error('is empty')
+    world = GraphWorld(edges, {}, top['step_seconds'].default(1).positive())
+
+    def known(item: Field) -> Any:
+        state = _state(item)
+        with item.blamed():
+            world.locate(state)
+        return state
+
+    regions = {name: list(map(known, items)) for name, items in _members(top, 'states').items()}
+    return replace(world, regions=regions), known(top['start']) if top['start'].given else None
+
+
+def _state(item: Field) -> str | int:
+    numeric = isinstance(item.value, Bare | int) and re.fullmatch(
+        r'0|-?[1-9][0-9]{0,17}', item.text()
+    )
+    return int(item.text()) if numeric else item.text()
+
+
+def _members(top: Field, key: str) -> dict[str, list[Field]]:
+    members: dict[str, list[Field]] = {}
+    for name, parts in region_parts(top['regions']).items():
+        for part in parts:
+            part.names((key,))
+            members.setdefault(name, []).extend(part[key].items())
+    return members

@@ -1,0 +1,111 @@
+"""A round differential-drive robot. Its lengths are in radii, and its origin is on the floor.
+
+The wheels are spheres, which touch the floor in one point and so turn as the kinematics say.
+The weight lies low and a little behind the axle, on the wheels and the rear caster.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from mtl_planner.simulation.gazebo import bridge
+from mtl_planner.simulation.gazebo.release import Release
+from mtl_planner.simulation.gazebo.sdf import document, geometry, tag, values, visual
+
+LEAST_RADIUS = 0.05  # m; the physics does not hold a smaller robot steady
+HEIGHT = 0.7
+FRAME, BASE = 'map', 'base_link'
+
+_CLEARANCE, _WHEEL, _TRACK, _CASTER = 0.15, 0.25, 1.4, 0.1
+_BODY = {'radius': 1.0, 'length': HEIGHT - _CLEARANCE}
+_BODY_AT = np.array([0, 0, (HEIGHT + _CLEARANCE) / 2])
+_NOSE, _NOSE_AT = np.array([0.8, 0.25, 0.05]), np.array([0.5, 0, HEIGHT])
+_BLUE, _WHITE, _BLACK = (0.1, 0.35, 0.8), (1.0, 1.0, 1.0), (0.1, 0.1, 0.1)
+
+
+def robot_model(radius: float, start: Sequence[float], release: Release) -> Element:
+    """Return the robot's model at x, y and perhaps a yaw. It reports its true pose."""
+    x, y, yaw = (*start, 0.0)[:3]
+    drive = release.system(
+        'DiffDrive',
+        left_joint='left_axle',
+        right_joint='right_axle',
+        wheel_separation=_TRACK * radius,
+        wheel_radius=_WHEEL * radius,
+        topic=bridge.COMMANDS,
+    )
+    truth = release.system(
+        'OdometryPublisher',
+        odom_frame=FRAME,
+        robot_base_frame=BASE,
+        odom_topic=bridge.ODOMETRY,
+        tf_topic=bridge.TRANSFORMS,
+        odom_publish_frequency=25,
+    )
+    parts = _chassis(radius), *_wheel('left', 1, radius), *_wheel('right', -1, radius)
+    return tag('model', *values(pose=(x, y, 0, 0, 0, yaw)), *parts, drive, truth, name='robot')
+
+
+def robot_description(radius: float) -> bytes:
+    """Return the robot's looks as URDF. With one link, RViz needs no joint states."""
+    body = tag('cylinder', **{key: size * radius for key, size in _BODY.items()})
+    nose = tag('box', size=_NOSE * radius)
+    visuals = [
+        tag(
+            'visual',
+            tag('origin', xyz=place * radius),
+            tag('geometry', shape),
+            tag('material', tag('color', rgba=(*colour, 1)), name=shape.tag),
+        )
+        for shape, place, colour in ((body, _BODY_AT, _BLUE), (nose, _NOSE_AT, _WHITE))
+    ]
+    return document(tag('robot', tag('link', *visuals, name=BASE), name='robot'))
+
+
+def _chassis(radius: float) -> Element:
+    sizes = {key: size * radius for key, size in _BODY.items()}
+    body = _at(_BODY_AT, radius), geometry('cylinder', **sizes)
+    ball = geometry('sphere', radius=_CASTER * radius)
+    return tag(
+        'link',
+        _inertial(5.0, radius, _at((-0.15, 0, 0.15), radius)),
+        visual('body', _BLUE, *body),
+        visual('nose', _WHITE, _at(_NOSE_AT, radius), geometry('box', size=_NOSE * radius)),
+        _slippery('shell', *body),
+        _slippery('rear_caster', _at((-0.85, 0, _CASTER), radius), ball),
+        # It is just off the floor, or the two casters could lift the wheels.
+        _slippery('front_caster', _at((0.85, 0, _CASTER + 0.01), radius), ball),
+        name=BASE,
+    )
+
+
+def _wheel(side: str, sign: int, radius: float) -> tuple[Element, Element]:
+    ball = geometry('sphere', radius=_WHEEL * radius)
+    link = tag(
+        'link',
+        _at((0, sign * _TRACK / 2, _WHEEL), radius),
+        _inertial(0.3, _WHEEL * radius),
+        visual('tyre', _BLACK, ball),
+        tag('collision', ball, name='tread'),
+        name=f'{side}_wheel',
+    )
+    ends, axis = values(parent=BASE, child=f'{side}_wheel'), tag('axis', *values(xyz=(0, 1, 0)))
+    return link, tag('joint', *ends, axis, name=f'{side}_axle', type='revolute')
+
+
+def _at(place: Sequence[float] | np.ndarray, radius: float) -> Element:
+    return values(pose=(*np.multiply(place, radius), 0, 0, 0))[0]
+
+
+def _inertial(mass: float, radius: float, *pose: Element) -> Element:
+    moment = 0.4 * mass * radius**2  # a ball's
+    inertia = tag('inertia', *values(ixx=moment, iyy=moment, izz=moment))
+    return tag('inertial', *pose, *values(mass=mass), inertia)
+
+
+def _slippery(name: str, *placed: Element) -> Element:
+    surface = tag('surface', tag('friction', tag('ode', *values(mu=0, mu2=0))))
+    return tag('collision', *placed, surface, name=name)

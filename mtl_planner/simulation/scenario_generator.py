@@ -1,0 +1,76 @@
+"""Random floors, and everyday missions on them, for the closed-loop trials."""
+
+import math
+import random
+
+import numpy as np
+
+from mtl_planner.planning.planner import plan
+from mtl_planner.scenario import Scenario
+from mtl_planner.simulation.robot import with_box
+from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
+from mtl_planner.world.regions import Circle, Polygon, Region
+
+# `{t}` is the seconds that the errand takes at least, times a random factor.
+_MISSIONS = {
+    'tour': ('F a & F b & F c', 'F[0,{t}s] a & F[0,{t}s] b & F[0,{t}s] c'),
+    'dwell': ('F (G[0,4s] a & F G[0,3s] b)', 'F[0,{t}s] (G[0,4s] a & F[0,{t}s] G[0,3s] b)'),
+    'window': ('F (a & F b)', 'F[{half}s,{t}s] a & F[{t}s,{late}s] b & G[0,{half}s] !b'),
+    'patrol': ('F (a & F (b & F a))', 'G[0,{t}s] (F[0,{t}s] a & F[0,{t}s] b)'),
+    'response': ('F (a & F b) & F c', 'F[0,{t}s] a & F[0,{t}s] c & G (a -> F[0,{t}s] b)'),
+    'keep-out': ('F (a & F b) & G !wet', 'F[0,{t}s] (a & F[0,{t}s] b) & G !wet'),
+}
+KINDS = tuple(_MISSIONS)
+WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
+
+
+def random_scenario(kind: str, chance: random.Random) -> Scenario:
+    """Return a mission that the library can plan, with 20 to 100 % more time than it needs."""
+    errand, template = _MISSIONS[kind]
+    while True:
+        lattice = Lattice(_floor(chance), 0.25, chance.uniform(0.15, 0.22))
+        start, *places = (_free_place(lattice, chance) for _ in range(4))
+        if min(math.dist(a, b) for a in (start, *places) for b in places if a is not b) < 2:
+            continue
+        regions = {
+            name: _area(place, 0.5, chance) for name, place in zip('abc', places, strict=True)
+        }
+        regions['wet'] = _area((places[0] + places[1]) / 2, 1.0, chance)
+        yaw = chance.uniform(-math.pi, math.pi)
+        scenario = Scenario(MapWorld(lattice, regions), (*start, yaw), errand)
+        if regions['wet'].touches(start[None], start[None], 0.1)[0]:
+            continue
+        result = plan(scenario)
+        t = round(len(result.path) * result.step_seconds * chance.uniform(1.2, 2.0))
+        scenario = scenario.with_mission(template.format(t=t, half=t // 2, late=t + t // 2))
+        if result.path and plan(scenario).path:
+            return scenario
+
+
+def _floor(chance: random.Random) -> OccupancyGrid:
+    """Two rooms with two doors between them, and some furniture."""
+    data = np.zeros((round(HEIGHT / PIXEL) - 4, round(WIDTH / PIXEL) - 4), np.int8)
+    grid = OccupancyGrid(np.pad(data, 2, constant_values=LETHAL), PIXEL)
+    x, low, high = chance.uniform(3.5, 6.5), chance.uniform(0.5, 2.0), chance.uniform(4.0, 5.3)
+    ends = 0, low, low + chance.uniform(0.7, 1.3), high, high + chance.uniform(0.7, 1.3), HEIGHT
+    for bottom, top in zip(ends[::2], ends[1::2], strict=True):
+        grid = with_box(grid, (x, bottom, x + 0.15, top))
+    for _ in range(6):
+        x, y = chance.uniform(0, WIDTH), chance.uniform(0, HEIGHT)
+        grid = with_box(grid, (x, y, x + chance.uniform(0.3, 1.5), y + chance.uniform(0.3, 1.5)))
+    return grid
+
+
+def _free_place(lattice: Lattice, chance: random.Random) -> np.ndarray:
+    while True:
+        point = np.array([[chance.uniform(0, WIDTH), chance.uniform(0, HEIGHT)]])
+        if not lattice.grid.collides(point, point, lattice.radius + 0.05)[0]:
+            return point[0]
+
+
+def _area(centre: np.ndarray, most: float, chance: random.Random) -> Region:
+    half = chance.uniform(0.6 * most, most)
+    box = Polygon.box(*(centre - half), *(centre + half))
+    return Region((box if chance.random() < 0.5 else Circle(centre, half),))

@@ -1,0 +1,148 @@
+"""Whole pictures: a plan over its timeline, and a world with its lattice. They need no display."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.diagnostics.polarity import signed_walk
+from mtl_planner.diagnostics.timeline import Timeline
+from mtl_planner.diagnostics.wording import one_line
+from mtl_planner.errors import InputError, shown
+from mtl_planner.logic.syntax import Formula, Name
+from mtl_planner.planning.result import Result
+from mtl_planner.scenario import Scenario, World
+from mtl_planner.viz import plot, trail
+from mtl_planner.viz.plot import INK, MUTED, plain
+
+_FORMATS = ('png', 'svg', 'pdf', 'jpg', 'jpeg')
+_WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.29  # inches
+_MOST_ROWS = 30
+
+
+def checked_path(name: str) -> Path:
+    """Refuse a picture's path before the work is done, if it plainly cannot be written."""
+    path = Path(os.path.expanduser(name))
+    if path.suffix[1:].lower() not in (*_FORMATS, ''):
+        raise InputError(f'{shown(name)}: a picture must end in .png, .svg, .pdf or .jpg')
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        problem = 'it is a folder' if os.path.isdir(path) else 'its folder does not exist'
+        raise InputError(f'{name}: cannot be written: {problem}')
+    return path
+
+
+def save(figure: Any, path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings('ignore', 'Glyph|Matplotlib currently does not support')
+        try:
+            figure.savefig(path, format=path.suffix[1:].lower() or 'png', dpi=150)
+        except OSError as error:
+            raise InputError(f'{path}: cannot be written: {error.strerror}') from None
+
+
+def avoided_regions(formula: Formula) -> set[str]:
+    """Return the regions that a mission only ever wants the robot out of."""
+    uses = {(node.name, sign) for node, sign in signed_walk(formula) if isinstance(node, Name)}
+    return {name for name, _ in uses if (name, True) not in uses}
+
+
+def plan_figure(scenario: Scenario, result: Result) -> Any:
+    """Draw the world, the regions and the timed path, with the timeline underneath."""
+    world, events = scenario.world, result.timeline
+    names = list(dict.fromkeys(stay['region'] for stay in events['visits'])) if events else []
+    rows = len(names[:_MOST_ROWS]) + len(events['deadlines'][:_MOST_ROWS]) if events else 0
+    below = _ROW * (rows + 1) + 0.55 if events else 0.0
+    figure, ax = _sheet(world, one_line(scenario.mission), result.message, below)
+    colours = plot.draw_regions(ax, world, avoided_regions(scenario.formula()))
+    points = plot.positions(world, result.path or [scenario.start])
+    plot.draw_start(ax, points[0])
+    if events:
+        trail.draw_path(ax, points)
+        width, height = figure.get_size_inches()
+        left = max(_MARGIN, 0.25 + 0.075 * max((len(name[:24]) for name in names), default=0))
+        box = left / width, 0.5 / height, 1 - (left + 0.4) / width, (below - 0.55) / height
+        end = max(len(points) - 1, 1) * result.step_seconds
+        _draw_timeline(figure.add_axes(box), events, {n: colours[n] for n in names}, end)
+    return figure
+
+
+def world_figure(world: World, start: Any, title: str, caption: str) -> Any:
+    """Draw a world for placing regions: rulers, the lattice, and the regions there are."""
+    figure, ax = _sheet(world, title, caption, 0.0)
+    plot.draw_regions(ax, world)
+    if start is not None:
+        plot.draw_start(ax, plot.positions(world, [start])[0])
+    plot.draw_lattice(ax, world)
+    return figure
+
+
+def _sheet(world: World, title: str, caption: str, below: float) -> tuple[Any, Any]:
+    """Return a figure cut to the world's shape, with `below` inches left free under it."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure: Any = Figure(facecolor='white')
+    FigureCanvasAgg(figure)
+    ax = figure.add_axes((0, 0, 1, 1))
+    plot.draw_world(ax, world)
+    ax.set_autoscale_on(False)
+    left, right, bottom, top = ax.axis()
+    inner = _WIDTH - _MARGIN - 0.4
+    tall = float(np.clip(inner * (top - bottom) / (right - left), 1.0, inner))
+    titles = textwrap.wrap(title, 76, max_lines=3, placeholder=' …')
+    captions = textwrap.wrap(caption, 108, max_lines=4, placeholder=' …')
+    height = below + tall + 1.05 + 0.24 * len(titles) + 0.19 * len(captions)
+    figure.set_size_inches(_WIDTH, height)
+    ax.set_position((_MARGIN / _WIDTH, (below + 0.55) / height, inner / _WIDTH, tall / height))
+    y = height - 0.12
+    for lines, pitch, style in (
+        (titles, 0.24, {'color': INK, 'size': 12, 'family': 'monospace', 'weight': 'bold'}),
+        (captions, 0.19, {'color': '#5d6677', 'size': 9.5}),
+    ):
+        for line in lines:
+            y -= pitch
+            figure.text(_MARGIN / _WIDTH, y / height, plain(line), usetex=False, **style)
+        y -= 0.05
+    return figure, ax
+
+
+def _draw_timeline(ax: Any, events: Timeline, colours: dict[str, str], end: float) -> None:
+    """A strip in the path's colours, a row of stays for each region, and one for each deadline."""
+    names, deadlines = list(colours)[:_MOST_ROWS], events['deadlines'][:_MOST_ROWS]
+    # A far deadline runs off the edge, so as not to squeeze the plan.
+    right = 1.02 * max([end, *(min(d['due_seconds'], 2 * end) for d in deadlines)])
+    right = max([right, *(1.02 * d['met_seconds'] for d in deadlines)])
+    shades = np.linspace(0, 1, 256)[None]
+    ax.imshow(
+        shades, cmap=trail.time_colours(), extent=(0, end, 0.16, -0.16), aspect='auto', zorder=3
+    )
+    for row, name in enumerate(names, 1):
+        bars = []
+        for stay in (stay for stay in events['visits'] if stay['region'] == name):
+            leave = right if stay['leave'] is None else stay['leave_seconds']
+            bars.append((stay['enter_seconds'], leave - stay['enter_seconds']))
+        ax.broken_barh(bars, (row - 0.3, 0.6), color=colours[name], zorder=3)
+    for row, deadline in enumerate(deadlines, len(names) + 1):
+        start, met, due = (deadline[f'{key}_seconds'] for key in ('start', 'met', 'due'))
+        y = row + 0.28
+        ax.plot([start, met], [y, y], color=INK, lw=1.6, solid_capstyle='butt')
+        ax.plot([met, due], [y, y], color=MUTED, lw=1.2, ls=(0, (1, 1.5)))
+        ax.plot(met, y, 'o', color=INK, ms=4)
+        ax.plot(due, y, '|', color=plot.KEEP_OUT, ms=8, mew=2)
+        text = f'{plain(deadline["clause"], 60)}  ·  {deadline["slack_seconds"]:.1f} s to spare'
+        late = start > right / 2
+        style = {'size': 7.5, 'color': INK, 'ha': 'right' if late else 'left', 'usetex': False}
+        ax.text(min(due, right) if late else start + right / 200, y - 0.27, text, **style)
+    rows = len(names) + len(deadlines)
+    ax.set(xlim=(0, right), ylim=(rows + 0.6, -0.5), xlabel='time (s)')
+    plot.style_axes(ax)
+    ax.set_yticks(range(len(names) + 1))
+    ax.set_yticklabels(['path', *(plain(name, 24) for name in names)], usetex=False)
+    ax.tick_params(axis='y', length=0, labelcolor=INK, labelsize=8.5)
+    ax.grid(axis='x', color='#eceef2')
+    ax.set_axisbelow(True)

@@ -1,0 +1,136 @@
+import math
+import random
+
+import numpy as np
+import pytest
+
+from mtl_planner.execution.debouncer import Debouncer
+from mtl_planner.execution.jobs import Job
+from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.intervals import in_steps, in_ticks, tightened
+from mtl_planner.logic.lowering import lower
+from mtl_planner.logic.normal import FALSE, TRUE
+from mtl_planner.logic.parser import parse
+from mtl_planner.world.regions import Polygon, Region
+
+STEP = PlannerSettings().step_seconds
+STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}
+REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STRIPS.items()}
+
+
+def watched(mission, *rows, period=0.03):
+    """Return the monitor of a robot that drives along the x axis through (time, x)."""
+    times, xs = np.array(rows, float).T
+    course = Trajectory(times, np.stack([xs, 0 * xs], 1))
+    job = Job(None, REGIONS, PlannerSettings(), Pose(xs[0], 0), mission)
+    monitor = Monitor(job, 1000, 0.0, course.points[0])
+    for time in np.arange(period, times[-1], period):
+        monitor.observe(time, course.at(time))
+    return monitor
+
+
+@pytest.mark.parametrize(
+    ('mission', 'rows', 'verdict'),
+    [
+        ('F[0,10s] a', [(0, 0), (9.8, 1.1), (11, 1.1)], TRUE),
+        ('F[0,10s] a', [(0, 0), (10.1, 1.0), (11, 1.5)], FALSE),
+        ('F[0,10] a', [(0, 0), (10 * STEP - 0.1, 1.1), (11, 1.1)], TRUE),
+        ('F[0,10] a', [(0, 0), (10 * STEP + 0.1, 1.0), (11, 1.5)], FALSE),
+        ('F[5s,8s] a', [(0, 0), (2, 1.5), (4, 1.5), (4.9, 2.1), (9, 2.1)], FALSE),
+        ('F[0,9s] a', [(0, 0), (2, 1.01), (10, 1.01)], FALSE),  # no deeper than noise
+        ('F a', [(0, 0.5), (0.8, 0.9), (1.0, 1.2), (1.2, 0.9), (3, 0)], TRUE),  # between steps
+        ('G !wire', [(0, 2), (1, 3.9)], FALSE),  # between poses
+        ('G[0,5s] a', [(0, 1.01), (5.2, 1.01)], TRUE),
+        ('G[0,5s] a', [(0, 1.2), (2.2, 1.1), (2.4, 0.9), (2.6, 1.1), (6, 1.2)], FALSE),
+        ('G (a -> F[0,4s] b)', [(0, 0), (1, 1), (5.2, 4), (6, 4.5)], FALSE),
+        ('!b U a', [(0, 6), (10, 1.5)], FALSE),
+        ('!a U[2s,9s] a', [(0, 0), (9, 1.5)], TRUE),  # one takes over from the other at a border
+        ('!a U[7s,9s] a', [(0, 0), (9, 1.5)], FALSE),
+        ('a U !a', [(0, 1.5), (9, 2.5)], TRUE),
+        ('G[0,8s] (b | annex)', [(0, 4.5), (9, 5.5)], TRUE),
+        ('G[0,8s] (a | b)', [(0, 1.5), (9, 4.5)], FALSE),
+        ('X a', [(0, 0.8), (0.6, 1.2), (1, 1.2)], TRUE),
+    ],
+)
+def test_verdict(mission, rows, verdict):
+    assert watched(mission, *rows).formula is verdict
+
+
+def test_rare_poses_hide_no_crossing_and_no_early_leaving():
+    assert watched('G !wire', (0, 2), (4, 4), (9, 4), period=4).broken
+    assert watched('G[0,3s] a', (0, 1.5), (4, 4), (9, 4), period=4).broken
+
+
+def test_a_jump_of_the_pose_crosses_nothing():
+    assert not watched('G !wire', (0, 2), (1, 2), (1.001, 4), (2, 4)).broken
+
+
+@pytest.mark.parametrize(
+    ('mission', 'settled'),
+    [
+        ('F a & G !b', True),
+        ('F a & G[0,1h] !b', True),
+        ('F G a', True),
+        ('G (b -> F[0,5s] a)', True),
+        ('F G[0,30s] a', False),
+        ('G[0,60s] F[0,10s] a', False),
+        ('F b', False),
+    ],
+)
+def test_parking_settles_only_what_needs_no_more_time(mission, settled):
+    monitor = watched(mission, (0, 0), (3, 1.5), (4, 1.5))
+    assert monitor.holds_if_parked(monitor.formula, credit=False) == settled
+
+
+def test_history_keeps_the_clock_and_the_debts():
+    monitor = watched('F[0,60s] a & G (a -> F[0,20s] b)', (0, 0), (2, 1.0), (3, 1.5), (7, 0))
+    clause, due = monitor.next_deadline()
+    assert (clause, due) == ('G (a -> F[0,20s] b)', pytest.approx(22, abs=0.2))
+    ((text, rest),) = monitor.history(STEP).clauses
+    owed = math.floor((due - monitor.due) / STEP)
+
+    def arrives(step):
+        trace = {'a': np.zeros(step + 1, bool), 'b': np.arange(step + 1) == step}
+        return holds(rest, lambda x: trace[x.name] == x.positive, step + 1)
+
+    assert (text, arrives(owed), arrives(owed + 1)) == (clause, True, False)
+
+
+def test_obligations_cannot_pile_up_without_end():
+    mission = ' & '.join(f'G (!a -> F[{n}h,{n + 1}h] b)' for n in range(60))
+    assert watched(mission, (0, 0), (20, 0)).overwhelmed
+
+
+def random_mission(chance, depth=3):
+    if not depth:
+        return chance.choice(['a', 'b', '!a', '!b'])
+    p, q, lo = random_mission(chance, depth - 1), random_mission(chance, 0), chance.randrange(3)
+    window = chance.choice(['', f'[{lo},{lo + chance.randrange(8)}]'])
+    forms = [f'F{window} ({p})', f'G{window} ({p})', f'{q} U{window} ({p})', f'X ({p})']
+    return chance.choice([*forms, f'({p}) & {q}', f'({p}) | {q}', f'!({p})'])
+
+
+def test_windows_move_only_towards_the_strong_side():
+    chance, stricter = random.Random(0), 0
+    for _ in range(500):
+        syntax = parse(random_mission(chance))
+        formula = lower(syntax, 1.0)
+        trace = {n: np.repeat([chance.random() < 0.5 for _ in range(8)], 2) for n in 'ab'}
+
+        def meets(node, trace=trace):
+            return holds(node, lambda x: trace[x.name] == x.positive, 16)
+
+        assert meets(in_steps(lower(in_ticks(syntax, 7), 1 / 7), 7)) == meets(formula)
+        assert meets(tightened(formula, 2)) <= meets(formula)
+        stricter += meets(tightened(formula, 2)) < meets(formula)
+    assert stricter > 10
+
+
+def test_repeats_are_one_mission():
+    repeats = Debouncer()
+    sent = [('a', 0), ('a', 1), ('b', 1.5), ('a', 2), ('a', 3), ('a', 6), ('b', 6.2), ('a', 6.4)]
+    new = [time for text, time in sent if repeats.is_new(text, time)]
+    assert new == [0, 1.5, 6, 6.2, 6.4]

@@ -1,0 +1,74 @@
+"""What `auto` and `search` say when time, memory or the formula's states run out."""
+
+import pytest
+
+from mtl_planner import plan
+from mtl_planner.bench.generate import Site, appointments, hall
+from mtl_planner.logic.normal import subformulas
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.search.solve import search
+
+
+class Countdown(Budget):
+    """Runs out at the n-th look at the clock, so that a test can stop a search anywhere."""
+
+    def __init__(self, looks):
+        super().__init__()
+        vars(self)['looks'] = iter(range(looks, -1, -1))
+
+    def check(self):
+        if not next(self.looks, 0):
+            raise OutOfTime
+
+
+@pytest.fixture(scope='module')
+def site():
+    return Site(hall(0.1), 9, seed=2)
+
+
+@pytest.mark.parametrize('stops', [4, 9])
+def test_a_search_cut_short_claims_no_more_than_it_knows(site, stops):
+    problem = build_problem(site.scenario(' & '.join(f'F[0,400] s{i}' for i in range(stops))))
+    best = problem.cost(search(problem, Budget()).states)
+    statuses = set()
+    for looks in (round(1.6**n) for n in range(21)):
+        outcome = search(problem, Countdown(looks))
+        statuses.add(outcome.status)
+        assert outcome.bound <= best + 1e-6
+        assert (outcome.states is None) == (outcome.status == 'timeout')
+        assert outcome.states is None or problem.accepts(outcome.states)
+        if outcome.status == 'optimal':
+            assert problem.cost(outcome.states) == pytest.approx(best)
+            break
+    assert statuses >= {'timeout', 'optimal'} | ({'feasible'} if stops == 9 else set())
+
+
+def test_the_search_stops_at_its_memory_limit(site):
+    outcome = search(
+        build_problem(site.scenario('F[0,400] s0 & F[0,400] s1')), Budget(), memory=10_000
+    )
+    assert outcome.status == 'error'
+    assert 'MB' in outcome.message
+
+
+def test_auto_answers_through_the_program_when_the_search_blows_up():
+    scenario = appointments(12, seed=1)
+    refusal = plan(scenario, 'search', time_limit=60)
+    assert refusal.status == 'error'
+    assert 'alternatives' in refusal.message
+    result = plan(scenario, 'auto', 'highs', 120)
+    assert (result.status, result.method) == ('optimal', 'edge_flow')
+
+
+def test_a_program_too_large_to_build_is_a_status(site):
+    result = plan(site.scenario('F[0,4000] s0'), 'paper')
+    assert (result.status, result.path) == ('error', [])
+    assert 'limit' in result.message
+
+
+def test_nested_equivalences_stay_linear_in_size(site):
+    mission = 'F[0,9] s0'
+    for i in range(45):
+        mission = f'({mission} <-> F[{i % 3},9] s{i % 2})'
+    assert len(list(subformulas(build_problem(site.scenario(mission)).formula))) < 400

@@ -1,0 +1,137 @@
+"""The simulator, the planner and the follower as three processes, over DDS."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from robot_rig import Bench, children, positions  # first: it skips where there is no ROS
+
+# isort: split
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import OccupancyGrid, Odometry
+from PIL import Image
+
+from mtl_planner import load_scenario
+from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.ros import convert
+from mtl_planner.ros.base import LATCHED
+from mtl_planner.simulation.closed_loop import PERIOD
+from mtl_planner.simulation.robot import with_box
+from mtl_planner.simulation.trials import clearance, meets
+
+CRATE = (1.7, 2.9, 2.5, 3.3)
+
+
+class Loop(Bench):
+    def __init__(self, scenario, mission, **simulation):
+        super().__init__()
+        self.odometry = self.record(Odometry, 'odom')
+        self.follower = self.start('follower_node', use_sim_time=True)
+        settings = {'regions_file': scenario.file, 'robot_radius': 0.18, 'mission': mission}
+        self.planner = self.start('planner_node', use_sim_time=True, **settings)
+        # Discovery can take seconds, and a late listener gets only the last path and status.
+        self.expect_state('waiting')
+        self.expect(lambda: self.node.count_publishers(f'{self.namespace}/mission_path'))
+        self.start('sim_node', scenario=scenario.file, time_scale=2, **simulation)
+
+    def drives(self):
+        since = len(self.odometry)
+        self.expect(lambda: any(m.twist.twist.linear.x > 0.2 for m in self.odometry[since:][-1:]))
+
+    def stands(self):
+        """Wait for two simulated seconds at rest, which is longer than any turn."""
+        since = len(self.odometry)
+
+        def at_rest():
+            twists = [m.twist.twist for m in self.odometry[since:][-80:]]
+            return len(twists) == 80 and not any(t.linear.x or t.angular.z for t in twists)
+
+        self.expect(at_rest)
+
+
+@pytest.fixture(scope='module')
+def workshop(examples):
+    return load_scenario(examples / 'workshop.yaml')
+
+
+def test_a_mission_succeeds_past_a_crate_and_a_dead_worker(workshop):
+    scenario = workshop.with_mission('F[0,60s] G[0,1s] drop & G !wet')
+    with Loop(workshop, scenario.mission, obstacles=[2.0, *CRATE], noise=0.5) as loop:
+        loop.expect_state('active')
+        os.kill(*children(loop.planner), signal.SIGKILL)
+        loop.expect_state('active', 'worker died')
+        loop.expect_state('planning', 'blocks the path', since=0)
+        assert loop.expect_state('succeeded')['replans'] >= 1
+        loop.stands()
+        times = np.array([convert.seconds(m.header.stamp) for m in loop.odometry])
+        begin = convert.read_path(loop.paths[0]).times[0]
+        driven = Trajectory(times, positions(loop.odometry)).at(
+            np.arange(begin, times[-1], PERIOD)
+        )
+        assert meets(scenario, driven)
+        assert clearance(with_box(workshop.world.lattice.grid, CRATE), driven) > 0.18
+        assert loop.course is None
+
+
+def test_the_robot_stops_for_a_reset_clock_and_for_a_hung_or_dead_planner(workshop):
+    with Loop(workshop, 'F pick & G !wet') as loop:
+        loop.drives()
+        assert loop.call('reset_simulation').success
+        loop.expect_state('failed', 'clock jumped back')
+        loop.stands()
+
+        loop.expect_state('active', since=loop.send_mission('F scan & F pick'))
+        loop.drives()
+        loop.planner.send_signal(signal.SIGSTOP)
+        loop.expect_state('waiting', 'planner is silent')
+        loop.stands()
+        loop.planner.send_signal(signal.SIGCONT)
+        loop.expect_state('active')
+        loop.drives()
+        loop.planner.kill()
+        loop.stands()
+        assert loop.expect_state('failed', 'planner is lost')['mission'] == 'F scan & F pick'
+        assert positions(loop.odometry)[-1, 0] < 6  # well short of either place
+
+
+def test_the_robot_stops_without_a_pose_and_carries_on_with_it(workshop):
+    with Bench() as bench:
+        bench.start('follower_node')
+        bench.start('planner_node', regions_file=workshop.file, mission='F drop')
+        bench.send_map(workshop.world.lattice.grid)
+        commands = bench.record(Twist, 'cmd_vel', read=lambda t: t.linear.x or t.angular.z)
+        for _ in range(2):
+            bench.pose = (0.9, 0.9, 0)
+            bench.expect_state('active')
+            bench.expect(lambda: commands and commands[-1])
+            bench.spin(0.3)
+            bench.pose = None
+            assert bench.expect_state('waiting', 'stale')['waiting_for'] == ['pose']
+            bench.expect(lambda: not commands[-1])
+
+
+def test_the_simulator_can_serve_the_map_alone(workshop):
+    with Bench() as bench:
+        maps = bench.record(OccupancyGrid, 'map', LATCHED, convert.read_grid)
+        bench.start('sim_node', scenario=workshop.file, map_only=True)
+        grid = workshop.world.lattice.grid
+        assert np.array_equal(bench.expect(lambda: maps)[0].data, grid.data)
+        assert bench.set_parameter('sim_node', 'obstacles', [0.0, *CRATE]).successful
+        bench.expect(lambda: np.array_equal(maps[-1].data, with_box(grid, CRATE).data))
+        assert not bench.node.count_publishers(f'{bench.namespace}/odom')
+
+
+@pytest.mark.parametrize('flags', [[], ['--no-ros']])
+def test_the_demo_replans_and_leaves_an_animation(flags, examples, tmp_path):
+    script, file = examples.parent / 'scripts' / 'demo.py', tmp_path / 'demo.gif'
+    command = [sys.executable, script, '--out', file, *flags]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert ('without ROS' in done.stdout) == bool(flags)
+    assert 'blocks the path' in done.stdout
+    assert done.stdout.count('Path:') >= 2
+    with Image.open(file) as animation:
+        assert animation.n_frames > 20
