@@ -10,7 +10,11 @@ setup(
     maintainer='The mtl_planner maintainers',
     maintainer_email='maintainers@mtl-planner.example',
     packages=find_packages(include=['mtl_planner*']),
-    package_data={'mtl_planner': ['py.typed'], 'mtl_planner.bench': ['paper/*.yaml']},
+    package_data={
+        'mtl_planner': ['py.typed'],
+        'mtl_planner.bench': ['paper/*.yaml'],
+        'mtl_planner.console': ['static/*.*', 'static/*/*.*'],
+    },
     data_files=[
         ('share/ament_index/resource_index/packages', ['resource/mtl_planner']),
         ('share/mtl_planner', ['package.xml']),
@@ -25,7 +29,10 @@ setup(
         'PyYAML>=5.4',
         'Pillow>=9.0',
         'matplotlib>=3.5',
+        'aiohttp>=3.8.1',
+        'ruamel.yaml>=0.17.16',
         'highspy>=1.11',
+        'typing_extensions>=3.10; python_version < "3.11"',  # highspy imports it undeclared
     ],
     extras_require={
         'gurobi': ['gurobipy'],
@@ -48,7 +55,10 @@ setup(
             'planner_node = mtl_planner.entry:planner_node',
             'follower_node = mtl_planner.entry:follower_node',
             'sim_node = mtl_planner.entry:sim_node',
+            'nav2_driver_node = mtl_planner.entry:nav2_driver_node',
+            'console_node = mtl_planner.entry:console_node',
         ],
     },
+    python_requires='>=3.10',
     zip_safe=False,
 )

@@ -24,3 +24,5 @@ def _node(name: str) -> int:
 planner_node = partial(_node, 'planner_node')
 follower_node = partial(_node, 'follower_node')
 sim_node = partial(_node, 'sim_node')
+nav2_driver_node = partial(_node, 'nav2_driver_node')
+console_node = partial(_node, 'console_node')
