@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp.backends.job import Aim, Solution, SolverError
+from mtl_planner.planning.micp.backends.request import Solution, SolverError, StoppingCriteria
+from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.model import Program
-from mtl_planner.planning.micp.solver import Solver
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Status
 
@@ -84,7 +84,7 @@ class Ledger:
                 self.offer(guess(solution.values))
             return solution.values
 
-        return note(self.solver.solve(relaxation, budget, self._aim(), note))
+        return note(self.solver.solve(relaxation, budget, self._stopping(), note))
 
     def solve(self, encoding: Encoding, budget: Budget, *, complete: bool = True) -> None:
         """Look for a better plan. Only a `complete` encoding, with every plan, gives a bound."""
@@ -95,7 +95,7 @@ class Ledger:
                 self.prove(solution.bound)
             return valid
 
-        if not note(self.solver.solve(encoding.program, budget, self._aim(), note)):
+        if not note(self.solver.solve(encoding.program, budget, self._stopping(), note)):
             raise SolverError(f'{self.solver.name} returned a path that fails the mission')
 
     def outcome(self, message: str = '', *, failed: bool = False) -> Outcome:
@@ -111,10 +111,10 @@ class Ledger:
             status = Status.OPTIMAL if self.settled else Status.FEASIBLE
         return Outcome(status, self.method, self.path, bound, self.solver.name, message)
 
-    def _aim(self) -> Aim:
+    def _stopping(self) -> StoppingCriteria:
         """Where all costs are whole, a better plan is better by 1."""
         gap = 0.99 if self._whole else _GAP
-        return Aim(self.cost - gap, self.bound + _GAP, gap)
+        return StoppingCriteria(self.cost - gap, self.bound + _GAP, gap)
 
     def _report(self) -> None:
         if self.bound < math.inf:

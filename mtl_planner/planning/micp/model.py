@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ class Model:
 
     def at_most(self, x: np.ndarray, *addends: tuple[Any, Any]) -> None:
         """Add x <= sum of variable * coefficient, element by element."""
-        shape = np.broadcast(x, *(variable for variable, _ in addends)).shape
+        shape = reduce(np.broadcast_shapes, (np.shape(v) for v, _ in addends), np.shape(x))
         row = np.arange(np.prod(shape)).reshape(shape)
         self.constrain(row.size, (row, x, -1), *((row, *addend) for addend in addends), low=0)
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from mtl_planner.errors import LimitError
 from mtl_planner.planning.budget import Budget, OutOfTime
-from mtl_planner.planning.micp import baselines, edge_flow
-from mtl_planner.planning.micp.backends.job import SolverError
+from mtl_planner.planning.micp import kurtz_lin, standard
+from mtl_planner.planning.micp.backends.request import SolverError
+from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.ledger import Encoding, Ledger, normalised
 from mtl_planner.planning.micp.model import Program
-from mtl_planner.planning.micp.solver import Solver
+from mtl_planner.planning.micp.strengthened import program as edge_flow
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
 
@@ -97,8 +98,8 @@ def _encode(
     if method == 'edge_flow':
         return edge_flow.encode(problem, budget, solver)
     if method == 'paper':
-        return baselines.paper(problem, budget)
-    return baselines.standard(problem, budget, priced=method != 'sat')
+        return kurtz_lin.encode(problem, budget)
+    return standard.encode(problem, budget, priced=method != 'sat')
 
 
 def _size(program: Program) -> tuple[int, int, int]:

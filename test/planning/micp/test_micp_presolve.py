@@ -14,10 +14,10 @@ from mtl_planner.logic.normal import FALSE
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp import edge_flow
+from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.ledger import Ledger
 from mtl_planner.planning.micp.solve import relax, solve_micp
-from mtl_planner.planning.micp.solver import Solver
+from mtl_planner.planning.micp.strengthened import program as edge_flow
 from mtl_planner.planning.problem import build_problem
 
 CLAUSES = [

@@ -14,10 +14,15 @@ import pytest
 
 from mtl_planner.errors import InputError, LimitError
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp import baselines, solver
-from mtl_planner.planning.micp.backends import highs
+from mtl_planner.planning.micp import kurtz_lin
+from mtl_planner.planning.micp.backends import highs, selection
 from mtl_planner.planning.micp.backends.isolation import run_isolated
-from mtl_planner.planning.micp.backends.job import Aim, Job, Solution, SolverError
+from mtl_planner.planning.micp.backends.request import (
+    Request,
+    Solution,
+    SolverError,
+    StoppingCriteria,
+)
 from mtl_planner.planning.micp.solve import count_variables, relax, solve_micp
 from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import load_scenario
@@ -64,7 +69,7 @@ def test_auto_takes_gurobi_where_the_licence_allows(gurobipy):
 
 
 def test_auto_falls_back_and_says_so_once(past_the_licence, caplog):
-    solver._say_once.cache_clear()
+    selection._say_once.cache_clear()
     with caplog.at_level(logging.WARNING):
         for _ in range(2):
             outcome = solve_micp(past_the_licence, 'paper', Budget())
@@ -184,21 +189,21 @@ def test_edge_flow_refuses_a_mission_that_needs_too_many_steps():
         )
 
 
-def small_job(budget):
-    program = baselines.paper(posed(corner(4, 5)), Budget()).program
-    return Job(program, budget, Aim(), {})
+def small_request(budget):
+    program = kurtz_lin.encode(posed(corner(4, 5)), Budget()).program
+    return Request(program, budget, StoppingCriteria(), {})
 
 
 def test_an_isolated_solver_gives_the_same_answer():
-    assert run_isolated(highs.run, small_job(Budget()), print).bound == pytest.approx(3)
+    assert run_isolated(highs.run, small_request(Budget()), print).bound == pytest.approx(3)
 
 
-def overrun(job, improved):
+def overrun(request, improved):
     improved(Solution(np.array([os.getpid()]), 1.0))
     time.sleep(1000)
 
 
-def crash(job, improved):
+def crash(request, improved):
     os._exit(1)
 
 
@@ -211,7 +216,7 @@ class UntilHeard(Budget):
 def test_a_solver_that_overruns_is_killed_and_its_last_solution_kept():
     budget = UntilHeard()
     last = run_isolated(
-        overrun, small_job(budget), lambda _: object.__setattr__(budget, 'left', 0)
+        overrun, small_request(budget), lambda _: object.__setattr__(budget, 'left', 0)
     )
     assert last.bound == 1
     with pytest.raises(ProcessLookupError):
@@ -220,4 +225,4 @@ def test_a_solver_that_overruns_is_killed_and_its_last_solution_kept():
 
 def test_a_solver_that_dies_is_an_error():
     with pytest.raises(SolverError, match='died'):
-        run_isolated(crash, small_job(Budget()), print)
+        run_isolated(crash, small_request(Budget()), print)

@@ -7,30 +7,30 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.planning.micp.backends.job import Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.request import Listener, Request, Solution, SolverError
 
 
-def run(job: Job, improved: Listener) -> Solution:
+def run(request: Request, improved: Listener) -> Solution:
     try:
         import gurobipy
     except ImportError as error:
         raise SolverError('Gurobi is not installed: pip install gurobipy') from error
     try:
         with gurobipy.Env(empty=True) as environment:
-            _configure(gurobipy, environment, job)
+            _configure(gurobipy, environment, request)
             with gurobipy.Model(env=environment.start()) as model:
-                return _solve(gurobipy.GRB, model, job, improved)
+                return _solve(gurobipy.GRB, model, request, improved)
     except gurobipy.GurobiError as error:
         raise SolverError(f'Gurobi refused: {error}') from error
 
 
-def _configure(gurobipy: Any, environment: Any, job: Job) -> None:
+def _configure(gurobipy: Any, environment: Any, request: Request) -> None:
     """Set parameters before the environment starts, as licences and servers require."""
     known = {name.lower(): name for name in dir(gurobipy.GRB.Param) if name[0] != '_'}
-    ours = {'OutputFlag': 0, 'LogToConsole': 0, 'MIPGap': 0.0, 'MIPGapAbs': job.aim.gap}
+    ours = {'OutputFlag': 0, 'LogToConsole': 0, 'MIPGap': 0.0, 'MIPGapAbs': request.stopping.gap}
     for name, value in ours.items():
         environment.setParam(name, value)
-    for name, value in job.parameters.items():
+    for name, value in request.parameters.items():
         key = known.get(str(name).lower().replace('_', ''))
         if key is None:
             hint = did_you_mean(str(name), known.values())
@@ -43,8 +43,8 @@ def _configure(gurobipy: Any, environment: Any, job: Job) -> None:
             raise InputError(f'the Gurobi parameter {key} cannot take that value')
 
 
-def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
-    program, settings = job.program, model.Params
+def _solve(grb: Any, model: Any, request: Request, improved: Listener) -> Solution:
+    program, settings = request.program, model.Params
     kinds = np.where(program.integer, grb.INTEGER, grb.CONTINUOUS)
     x = model.addMVar(len(kinds), ub=program.upper, obj=program.cost, vtype=kinds)
     equal = program.low == program.high
@@ -54,9 +54,9 @@ def _solve(grb: Any, model: Any, job: Job, improved: Listener) -> Solution:
         ('<', program.high, np.isfinite(program.high) & ~equal),
     ):
         model.addMConstr(program.matrix[rows], x, sense, side[rows])
-    settings.Cutoff = min(settings.Cutoff, job.aim.cutoff)
-    settings.BestObjStop = max(settings.BestObjStop, job.aim.target)
-    settings.TimeLimit = min(settings.TimeLimit, job.budget.left)
+    settings.Cutoff = min(settings.Cutoff, request.stopping.cutoff)
+    settings.BestObjStop = max(settings.BestObjStop, request.stopping.target)
+    settings.TimeLimit = min(settings.TimeLimit, request.budget.left)
     cutoff = settings.Cutoff if settings.Cutoff < grb.INFINITY else math.inf
 
     def on_event(_: Any, where: int) -> None:

@@ -8,28 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.planning.micp.backends.job import Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.request import Listener, Request, Solution, SolverError
 from mtl_planner.planning.micp.model import Program
 
 
-def run(job: Job, improved: Listener) -> Solution:
+def run(request: Request, improved: Listener) -> Solution:
     import highspy
 
-    highs, mixed = highspy.Highs(), job.program.integer.any()
+    highs, mixed = highspy.Highs(), request.program.integer.any()
     options: dict[str, Any] = {
         'output_flag': False,
         'mip_rel_gap': 0.0,
-        'mip_abs_gap': job.aim.gap,
+        'mip_abs_gap': request.stopping.gap,
     }
-    if job.program.presolved:
+    if request.program.presolved:
         options['presolve'] = 'off'
     if mixed:
-        options |= {'objective_bound': job.aim.cutoff, 'objective_target': job.aim.target}
+        options |= {
+            'objective_bound': request.stopping.cutoff,
+            'objective_target': request.stopping.target,
+        }
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    _load(highs, job.program)
-    highs.setOptionValue('time_limit', job.budget.left)
-    _run_in_thread(highs, job.aim.cutoff, improved)
+    _load(highs, request.program)
+    highs.setOptionValue('time_limit', request.budget.left)
+    _run_in_thread(highs, request.stopping.cutoff, improved)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -37,12 +40,12 @@ def run(job: Job, improved: Listener) -> Solution:
     if status.name in ('kInfeasible', 'kUnboundedOrInfeasible'):  # no cost is negative
         bound = math.inf
     elif status.name == 'kOptimal':
-        bound = info.objective_function_value - (job.aim.gap if mixed else 0)
+        bound = info.objective_function_value - (request.stopping.gap if mixed else 0)
     elif status.name in ('kTimeLimit', 'kObjectiveTarget'):
         bound = info.mip_dual_bound if mixed else -math.inf
     else:
         raise SolverError(f'HiGHS stopped with the status "{highs.modelStatusToString(status)}"')
-    return Solution(values, min(bound, job.aim.cutoff))
+    return Solution(values, min(bound, request.stopping.cutoff))
 
 
 def _run_in_thread(highs: Any, cutoff: float, improved: Listener) -> None:

@@ -5,22 +5,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mtl_planner.planning.micp.backends.job import Job, Listener, Solution, SolverError
+from mtl_planner.planning.micp.backends.request import Listener, Request, Solution, SolverError
 from mtl_planner.planning.micp.model import Program
 
 
-def run(job: Job, improved: Listener) -> Solution:
+def run(request: Request, improved: Listener) -> Solution:
     try:
         import z3
     except ImportError as error:
         raise SolverError("the method 'sat' needs z3: pip install z3-solver") from error
     solver = z3.SolverFor('QF_FD', ctx=z3.Context())
-    solver.from_string('\n'.join(_statements(job.program)))
-    solver.set(timeout=math.ceil(min(1000 * job.budget.left + 1, 2**31)))
+    solver.from_string('\n'.join(_statements(request.program)))
+    solver.set(timeout=math.ceil(min(1000 * request.budget.left + 1, 2**31)))
     verdict = solver.check()
     if verdict != z3.sat:
         return Solution(None, math.inf if verdict == z3.unsat else -math.inf)
-    values, model = np.zeros(len(job.program.cost)), solver.model()
+    values, model = np.zeros(len(request.program.cost)), solver.model()
     values[[int(x.name()[1:]) for x in model if z3.is_true(model[x])]] = 1
     return Solution(values)
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from mtl_planner.errors import LimitError
 from mtl_planner.planning.budget import Budget, OutOfTime
-from mtl_planner.planning.micp.cuts import Cuts
-from mtl_planner.planning.micp.flow import Flow, require_room_to_unroll
+from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.ledger import Encoding, Ledger
 from mtl_planner.planning.micp.model import Model
-from mtl_planner.planning.micp.network import Network, contract
-from mtl_planner.planning.micp.routes import require_route
-from mtl_planner.planning.micp.solver import Solver
-from mtl_planner.planning.micp.truth import Truth
-from mtl_planner.planning.micp.untimed import Walk
-from mtl_planner.planning.micp.windows import forced_and_open, gains_by_waiting, is_convex
+from mtl_planner.planning.micp.presolve.network import Network, contract
+from mtl_planner.planning.micp.presolve.windows import forced_and_open, gains_by_waiting, is_convex
+from mtl_planner.planning.micp.strengthened.commodity_flows import require_route
+from mtl_planner.planning.micp.strengthened.cuts import Cuts
+from mtl_planner.planning.micp.strengthened.formula_encoder import FormulaEncoder
+from mtl_planner.planning.micp.strengthened.routing_relaxation import RoutingRelaxation
+from mtl_planner.planning.micp.strengthened.timed_flow import TimedFlow, require_room_to_unroll
 from mtl_planner.planning.problem import Problem
 
 
@@ -78,7 +78,7 @@ class _Parts:
         uses = np.zeros(len(self.network.cost))
         with suppress(OutOfTime):
             model = Model(budget)
-            walk = Walk(model, self.network, self._horizon)
+            walk = RoutingRelaxation(model, self.network, self._horizon)
             self._require_route(model, walk.moves, walk.u, self._horizon)
             self.cuts.connect(model, walk.moves, walk.u)
             if (values := ledger.bound_by(model.program(), walk.path, budget)) is not None:
@@ -112,9 +112,9 @@ class _Parts:
         if horizon < self._horizon:
             allowed[-1, :-1] &= network.waits_freely
         model = Model(budget)
-        flow = Flow(model, network, allowed)
+        flow = TimedFlow(model, network, allowed)
         if not self.convex:  # or else it is a shortest path, and an LP
-            Truth(model, flow, network.sets, undecided).require(self._formula, forced)
+            FormulaEncoder(model, flow, network.sets, undecided).require(self._formula, forced)
             moves, moving = network.moves, np.isin(flow.arc, network.moves)
             u = model.variables(len(moves), upper=horizon)
             model.equate(len(network.cost), (moves, u, -1), (flow.arc[moving], flow.x[moving], 1))

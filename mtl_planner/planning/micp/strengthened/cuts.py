@@ -15,10 +15,10 @@ from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.logic.normal import Node, Until, conjuncts
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.model import ONE, Model
-from mtl_planner.planning.micp.network import Network
-from mtl_planner.planning.micp.solver import Solver
-from mtl_planner.planning.micp.untimed import Walk
+from mtl_planner.planning.micp.presolve.network import Network
+from mtl_planner.planning.micp.strengthened.routing_relaxation import RoutingRelaxation
 
 _MANY = 8  # visits
 _UNIT = 10_000  # of capacity, as SciPy's maximum flow takes whole numbers
@@ -56,7 +56,7 @@ class Cuts:
         with suppress(OutOfTime):
             while self.visits:
                 model = Model(budget)
-                walk = Walk(model, network, horizon)
+                walk = RoutingRelaxation(model, network, horizon)
                 self.require(model, walk.moves, walk.u)
                 solution = solver.solve(model.program().relaxed(), budget)
                 bound = max(bound, solution.bound)

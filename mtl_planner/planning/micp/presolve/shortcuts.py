@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp.porches import edges_from
+from mtl_planner.planning.micp.presolve.auxiliary_nodes import edges_from
 from mtl_planner.world.system import TransitionSystem
 
 _BATCH = 2_000_000  # sources times states held at once
 _ROUNDING = 1e-13  # sums of the same costs in another order differ by this much
 
 
-def crossings(
-    system: TransitionSystem, shores: np.ndarray, kept: np.ndarray, horizon: int, budget: Budget
+def shortcuts(
+    system: TransitionSystem, boundary: np.ndarray, kept: np.ndarray, horizon: int, budget: Budget
 ) -> Iterator[np.ndarray]:
-    """Yield the source, target, steps and cost of the ways from `shores` to `kept` states."""
+    """Yield the source, target, steps and cost of the ways from `boundary` to `kept` states."""
     batch = max(1, _BATCH // system.size)
-    for first in range(0, len(shores), batch):
-        sources = shores[first : first + batch]
+    for first in range(0, len(boundary), batch):
+        sources = boundary[first : first + batch]
         for steps, front in enumerate(islice(_sweep(system, sources, kept), horizon), 1):
             budget.check()
             if not front.direct.any():

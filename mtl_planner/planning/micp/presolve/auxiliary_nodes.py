@@ -14,8 +14,8 @@ import numpy as np
 from mtl_planner.world.system import TransitionSystem
 
 
-class Porches:
-    """`system` has the porches as its last states, in place of the `exits` edges."""
+class AuxiliaryNodes:
+    """`system` has the auxiliary as its last states, in place of the `exits` edges."""
 
     def __init__(self, original: TransitionSystem, exits: np.ndarray) -> None:
         self._size = size = original.size

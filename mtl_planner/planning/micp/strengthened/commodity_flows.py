@@ -19,8 +19,8 @@ import numpy as np
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import TRUE, And, Node, Or, Release, Temporal, Until
 from mtl_planner.planning.micp.model import ONE, ZERO, Model
-from mtl_planner.planning.micp.network import Network
-from mtl_planner.planning.micp.windows import is_always
+from mtl_planner.planning.micp.presolve.network import Network
+from mtl_planner.planning.micp.presolve.windows import is_always
 
 _MAX_VARIABLES = 100_000  # leaving legs out only weakens the bound
 _MAX_LEGS = 100

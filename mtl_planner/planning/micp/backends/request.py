@@ -16,7 +16,7 @@ class SolverError(Exception):
     """A solver is missing, refused the model or failed."""
 
 
-class Aim(NamedTuple):
+class StoppingCriteria(NamedTuple):
     """When a mixed-integer solve may stop. The cheapest move costs 1."""
 
     cutoff: float = math.inf  # solutions that cost more are of no interest
@@ -24,10 +24,10 @@ class Aim(NamedTuple):
     gap: float = 0.0  # and so is one this close to the bound
 
 
-class Job(NamedTuple):
+class Request(NamedTuple):
     program: Program
     budget: Budget
-    aim: Aim
+    stopping: StoppingCriteria
     parameters: Mapping[str, Any]
 
 
@@ -39,4 +39,4 @@ class Solution(NamedTuple):
 
 
 Listener = Callable[[Solution], object]  # hears each better solution
-Backend = Callable[[Job, Listener], Solution]
+Backend = Callable[[Request, Listener], Solution]

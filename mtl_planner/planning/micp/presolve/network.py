@@ -17,9 +17,9 @@ import numpy as np
 
 from mtl_planner.logic.normal import Node, subformulas
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp.crossings import cheapest_way, crossings
 from mtl_planner.planning.micp.model import require_room
-from mtl_planner.planning.micp.porches import Porches
+from mtl_planner.planning.micp.presolve.auxiliary_nodes import AuxiliaryNodes
+from mtl_planner.planning.micp.presolve.shortcuts import cheapest_way, shortcuts
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
 
@@ -30,14 +30,14 @@ _MAX_WORK = 100_000_000  # sources times edges: past this, contracting takes too
 class Network:
     """Nodes, and arcs that take `steps`. Between its ends, an arc is in the background."""
 
-    states: np.ndarray  # of each node, in `porches.system`
+    states: np.ndarray  # of each node, in `auxiliary.system`
     start: int
     source: np.ndarray
     target: np.ndarray
     steps: np.ndarray
     cost: np.ndarray
     sets: dict[Node, np.ndarray]  # for each node, and last for the background
-    porches: Porches
+    auxiliary: AuxiliaryNodes
     way: Callable[[int, int, int], list[int]]  # the states along a long arc
 
     @property
@@ -46,7 +46,7 @@ class Network:
 
     @property
     def waits_freely(self) -> np.ndarray:
-        return self.porches.system.waits_freely[self.states]
+        return self.auxiliary.system.waits_freely[self.states]
 
     @property
     def moves(self) -> np.ndarray:
@@ -63,7 +63,7 @@ class Network:
         passed = [self.states[self.start]]
         for arc in arcs:
             passed += self.passes(arc)
-        return self.porches.resolve(np.array(passed))
+        return self.auxiliary.resolve(np.array(passed))
 
     def passes(self, arc: int) -> list[int]:
         """Return the states that an arc passes, its target included and its source not."""
@@ -90,19 +90,19 @@ def contract(problem: Problem, budget: Budget) -> Network:
     in_region = np.bincount(system.source[~safe[system.target]], minlength=system.size) > 3
     dropped[system.target[(in_region & ~safe)[system.source]]] = False
     dropped[problem.start] = False
-    porches = Porches(system, ~safe[system.source] & dropped[system.target])
+    auxiliary = AuxiliaryNodes(system, ~safe[system.source] & dropped[system.target])
 
     def extended(mask: np.ndarray, value: bool) -> np.ndarray:
-        return np.append(mask, np.full(porches.system.size - system.size, value))
+        return np.append(mask, np.full(auxiliary.system.size - system.size, value))
 
     budget.check()
     kept = extended(reached & ~dropped, True)
-    through = porches.system.with_edges(extended(safe, True)[porches.system.source])
-    shores = np.unique(through.source[kept[through.source] & ~kept[through.target]])
+    through = auxiliary.system.with_edges(extended(safe, True)[auxiliary.system.source])
+    boundary = np.unique(through.source[kept[through.source] & ~kept[through.target]])
     arcs = None
-    if len(shores) * len(system.cost) <= _MAX_WORK:
-        long_arcs = crossings(through, shores, kept, problem.horizon, budget)
-        arcs = np.hstack([_single_steps(porches.system.restricted(kept)), *long_arcs])
+    if len(boundary) * len(system.cost) <= _MAX_WORK:
+        long_arcs = shortcuts(through, boundary, kept, problem.horizon, budget)
+        arcs = np.hstack([_single_steps(auxiliary.system.restricted(kept)), *long_arcs])
     if arcs is None or arcs.shape[1] > len(system.cost):
         kept, arcs = extended(reached, False), _single_steps(system)
 
@@ -111,7 +111,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     sets = {n: np.append(extended(masks[n], b)[kept], b) for n, b in background.items()}
     columns = index[source], index[target], steps, arcs[3]
     way = cache(partial(cheapest_way, through))
-    return Network(np.flatnonzero(kept), index[problem.start], *columns, sets, porches, way)
+    return Network(np.flatnonzero(kept), index[problem.start], *columns, sets, auxiliary, way)
 
 
 def _single_steps(system: TransitionSystem) -> np.ndarray:

@@ -6,10 +6,10 @@ import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.planning.micp.model import ONE, ZERO, Model, require_room
-from mtl_planner.planning.micp.network import Network
+from mtl_planner.planning.micp.presolve.network import Network
 
 
-class Flow:
+class TimedFlow:
     """`allowed[t, node]` says where the flow may be, with the background as the last node.
 
     The binaries are the amounts `inside` each set, not x. Once they are whole, the flow splits
@@ -63,11 +63,11 @@ class Flow:
     def occupancy(self, values: np.ndarray) -> np.ndarray:
         network = self._network
         amount = np.bincount(self.arc, values[self.x], len(network.cost))
-        total = np.zeros(network.porches.system.size)
+        total = np.zeros(network.auxiliary.system.size)
         total[network.states[network.start]] = 1
         for arc in np.flatnonzero(amount > 1e-9).tolist():
             np.add.at(total, network.passes(arc), amount[arc])
-        return network.porches.fold(total)
+        return network.auxiliary.fold(total)
 
     def _arrivals(
         self, counted: np.ndarray, steps: np.ndarray, sign: int, base: int, *, integer: bool

@@ -14,13 +14,13 @@ import numpy as np
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.backends import gurobi, highs, sat
 from mtl_planner.planning.micp.backends.isolation import run_isolated
-from mtl_planner.planning.micp.backends.job import (
-    Aim,
+from mtl_planner.planning.micp.backends.request import (
     Backend,
-    Job,
     Listener,
+    Request,
     Solution,
     SolverError,
+    StoppingCriteria,
 )
 from mtl_planner.planning.micp.model import Program
 
@@ -44,29 +44,29 @@ class Solver:
         self,
         program: Program,
         budget: Budget,
-        aim: Aim | None = None,
+        stopping: StoppingCriteria | None = None,
         improved: Listener = lambda solution: None,
     ) -> Solution:
         if not program.matrix.getnnz(axis=1).all():  # only a broken row is left with no variable
             return Solution(None, math.inf)
         if not len(program.cost):
             return Solution(np.empty(0), 0.0)
-        job = Job(program, budget, aim or Aim(), self._parameters)
+        request = Request(program, budget, stopping or StoppingCriteria(), self._parameters)
         try:
-            return self._run(job, improved)
+            return self._run(request, improved)
         except SolverError as error:
             if not self._may_fall_back or self.name == 'highs':
                 raise
             _say_once(f'Using HiGHS. {error}')
             self.name = 'highs'
-            return self._run(job, improved)
+            return self._run(request, improved)
 
-    def _run(self, job: Job, improved: Listener) -> Solution:
-        job.budget.check()
+    def _run(self, request: Request, improved: Listener) -> Solution:
+        request.budget.check()
         backend, coefficients, integers = _BACKENDS[self.name]
-        if job.program.matrix.nnz > coefficients or job.program.integer.sum() > integers:
-            return run_isolated(backend, job, improved)
-        return backend(job, improved)
+        if request.program.matrix.nnz > coefficients or request.program.integer.sum() > integers:
+            return run_isolated(backend, request, improved)
+        return backend(request, improved)
 
 
 @cache

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mtl_planner.planning.micp.model import ONE, Model
-from mtl_planner.planning.micp.network import Network
+from mtl_planner.planning.micp.presolve.network import Network
 
 
-class Walk:
+class RoutingRelaxation:
     """It leaves the start, may end anywhere, and fits the horizon."""
 
     def __init__(self, model: Model, network: Network, horizon: int) -> None:

@@ -7,15 +7,15 @@ Steps past the horizon are the horizon.
 import numpy as np
 
 from mtl_planner.logic.normal import FALSE, TRUE, And, Node, Or, Temporal, Until, subformulas
-from mtl_planner.planning.micp.flow import Flow
 from mtl_planner.planning.micp.model import ONE, ZERO, Model
-from mtl_planner.planning.micp.windows import Masks
+from mtl_planner.planning.micp.presolve.windows import Masks
+from mtl_planner.planning.micp.strengthened.timed_flow import TimedFlow
 
 _Sum = list[tuple[np.ndarray, int]]  # variables and their signs
 
 
-class Truth:
-    def __init__(self, model: Model, flow: Flow, sets: Masks, undecided: Masks) -> None:
+class FormulaEncoder:
+    def __init__(self, model: Model, flow: TimedFlow, sets: Masks, undecided: Masks) -> None:
         self._model, self._flow, self._sets, self._undecided = model, flow, sets, undecided
         self._z: Masks = {}
         self._running_totals: Masks = {}
@@ -86,7 +86,7 @@ class Truth:
     def _sometime(self, node: Node, first: np.ndarray, last: np.ndarray) -> _Sum:
         """Return a sum that is at least 1 if a node holds in [first, last], and otherwise 0.
 
-        A set counts the flow that is in it at first, and the flow that enters it later. Flow
+        A set counts the flow that is in it at first, and the flow that enters it later. TimedFlow
         that waits inside thus counts once, where the sum of all the z would count it each step.
         """
         empty, first, last = last < first, self._clip(first), self._clip(last)
