@@ -13,7 +13,7 @@ from mtl_planner.io.document import as_loaded
 from mtl_planner.io.field import Field
 from mtl_planner.io.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
 from mtl_planner.logic.lowering import bounded_horizon
-from mtl_planner.logic.parser import parse, parse_time
+from mtl_planner.logic.parser import parse, parse_horizon
 from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tokens import error_at
 from mtl_planner.world.map_world import MapWorld
@@ -32,7 +32,7 @@ __all__ = [
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """What to plan. `horizon` is a number of steps, or a time such as '10min'."""
+    """What to plan. `horizon` is a number of steps, a time such as '10min', or 'forever'."""
 
     world: World
     start: Any
@@ -87,5 +87,6 @@ def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:
         raise top['start'].error('is missing')
     horizon = top['horizon'].text() if top['horizon'].given else None
     with top['horizon'].blamed():
-        parse_time(horizon or '0')
+        if parse_horizon(horizon or '0') is None:
+            horizon = 'forever'
     return Scenario(world, start, top['mission'].default('').text(), horizon, top.file)

@@ -13,7 +13,7 @@ from typing import Any, TextIO
 
 from mtl_planner.errors import printable
 from mtl_planner.io.field import Field
-from mtl_planner.logic.parser import parse_time
+from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.budget import Progress
 from mtl_planner.scenario import Scenario, load_scenario
 
@@ -24,18 +24,20 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument('scenario', metavar='SCENARIO', help='a scenario YAML file')
     parser.add_argument('--mission', metavar='TEXT', help="use this instead of the file's mission")
     parser.add_argument(
-        '--horizon', metavar='TIME', help='when an open-ended mission ends: steps, or as in 10min'
+        '--horizon',
+        metavar='TIME',
+        help='when an open-ended mission ends: steps, as in 10min, or forever',
     )
     parser.add_argument('--json', action='store_true', help='print one JSON object')
 
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
     with Field(args.horizon, '--horizon').blamed():
-        parse_time(args.horizon or '0')
+        horizon = args.horizon if parse_horizon(args.horizon or '0') else 'forever'
     scenario = load_scenario(args.scenario)
     if args.mission is not None:
         scenario = scenario.with_mission(args.mission)
-    return scenario if not args.horizon else replace(scenario, horizon=args.horizon)
+    return scenario if not horizon else replace(scenario, horizon=horizon)
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

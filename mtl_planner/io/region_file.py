@@ -17,24 +17,44 @@ WORLD_KEYS = {
 }
 SCENARIO_KEYS = [*COMMON_KEYS, *WORLD_KEYS, *(key for keys in WORLD_KEYS.values() for key in keys)]
 
-_SHAPES = ('box', 'polygon', 'circle', 'mask')
+POINT_RADIUS = 0.25  # metres: Nav2's stock goal tolerance
+
+_SHAPES = ('box', 'polygon', 'circle', 'point', 'mask')
+_PROPERTIES = ('speed_limit', 'heading')
 
 
-def load_regions(path: str | Path) -> dict[str, Region]:
-    """Return the regions of a region file, or of a scenario file."""
+def load_regions(path: str | Path, cell_size: float = 0.25) -> dict[str, Region]:
+    """Return the regions of a region file, or of a scenario file, for cells of that size."""
     document = Field.load(path)
     # Other keys are refused, as one may be a keep-out that has slipped out of its indentation.
     if 'regions' not in document.names(SCENARIO_KEYS):
         raise document.error("the key 'regions' is missing")
-    return read_regions(document['regions'])
+    return read_regions(document['regions'], cell_size)
 
 
-def read_regions(regions: Field) -> dict[str, Region]:
+def read_regions(regions: Field, cell_size: float = 0.25) -> dict[str, Region]:
     masks: dict[Path, Mask] = {}  # many regions may name one large image
-    return {
-        name: Region(tuple(_shape(part, masks) for part in parts))
-        for name, parts in region_parts(regions).items()
-    }
+    # Wherever a point lies, the nearest cell's centre is then well inside its circle.
+    point_radius = max(POINT_RADIUS, cell_size)
+    found = {}
+    for name, parts in region_parts(regions).items():
+        shapes = tuple(_shape(part, masks, point_radius) for part in parts)
+        limit, heading = (_property(parts, key) for key in _PROPERTIES)
+        found[name] = Region(
+            shapes,
+            speed_limit=limit.positive() if limit else None,
+            heading=heading.number() if heading else None,
+        )
+    return found
+
+
+def _property(parts: list[Field], key: str) -> Field | None:
+    """Return a property of the whole region, which any of its shapes may state."""
+    stated = [part[key] for part in parts if key in part.names()]
+    for other in stated[1:]:
+        if other.number() != stated[0].number():
+            raise other.error(f'differs from {stated[0].key}. A region has one {key}')
+    return stated[0] if stated else None
 
 
 def region_parts(regions: Field) -> dict[str, list[Field]]:
@@ -51,8 +71,8 @@ def region_parts(regions: Field) -> dict[str, list[Field]]:
     return parts
 
 
-def _shape(shape: Field, masks: dict[Path, Mask]) -> Shape:
-    shape.names(_SHAPES)
+def _shape(shape: Field, masks: dict[Path, Mask], point_radius: float) -> Shape:
+    shape.names((*_SHAPES, *_PROPERTIES))
     kind = shape.one_of(_SHAPES)
     value = shape[kind]
     if kind == 'mask':
@@ -66,6 +86,8 @@ def _shape(shape: Field, masks: dict[Path, Mask]) -> Shape:
     if kind == 'circle':
         x, y, radius = value.items(3)
         return Circle(np.array([x.number(), y.number()]), radius.positive())
+    if kind == 'point':
+        return Circle(np.array(value.numbers(2)), point_radius)
     if kind == 'box':
         return Polygon.box(*value.numbers(4))
     corners = value.items()

@@ -57,7 +57,7 @@ def _read_map(top: Field) -> tuple[World, Any]:
         grid = replace(grid, threshold=round(top['occupied_threshold'].number(1, 100)))
     with top['cell_size'].blamed():
         lattice = Lattice(grid, cell_size, radius, cost)
-    return MapWorld(lattice, read_regions(top['regions']), speed), start
+    return MapWorld(lattice, read_regions(top['regions'], cell_size), speed), start
 
 
 def _read_grid(top: Field) -> tuple[World, Any]:

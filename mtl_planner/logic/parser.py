@@ -1,7 +1,8 @@
 """Parse mission text by precedence climbing.
 
 formula  := unary (binary interval? formula)*
-unary    := (! | X) unary | (F | G) interval? unary | ( formula ) | true | false | name
+unary    := (! | X | prefer[weight]) unary | (F | G) interval? unary
+            | ( formula ) | true | false | name
 interval := [ time (, | : | ..) (time | inf) ]
 """
 
@@ -24,6 +25,8 @@ from mtl_planner.logic.syntax import (
     Name,
     Op,
     Time,
+    clauses,
+    walk,
 )
 from mtl_planner.logic.tokens import LOOKALIKES, Token, error_at, tokenize
 
@@ -78,7 +81,18 @@ class _Parser:
             level = [arg for node in level if isinstance(node, Apply) for arg in node.args]
         if level:
             raise self.too_deep(level[0].span[0])
+        self.require_outermost_preferences(formula)
         return formula
+
+    def require_outermost_preferences(self, formula: Formula) -> None:
+        for clause in clauses(formula):
+            for node in walk(clause):
+                if node is not clause and isinstance(node, Apply) and node.op is Op.PREFER:
+                    problem = (
+                        'prefer cannot stand under another operator. Put it in front of a whole '
+                        'clause, as in F dock & prefer[20] (!wet U scan)'
+                    )
+                    raise error_at(self.text, node.span[0], problem)
 
     def formula(self, tighter_than: int, depth: int) -> Formula:
         start = self.ahead[-1].span[0]
@@ -104,6 +118,10 @@ class _Parser:
             self.take()
             interval = self.interval(op)
             return Apply(op, (self.unary(depth + 1),), interval, (token.span[0], self.end))
+        if token.text == Op.PREFER.value and self.ahead[-2].kind == 'interval':
+            self.take()
+            weight, operand = self.weight(), self.unary(depth + 1)
+            return Apply(Op.PREFER, (operand,), span=(token.span[0], self.end), weight=weight)
         if token.text == '(':
             self.take()
             inner = self.formula(0, depth + (self.ahead[-1].text == '('))
@@ -140,6 +158,21 @@ class _Parser:
             raise error_at(self.text, start, f'the interval [{lo},{hi}] ends before it starts')
         return Interval(lo, hi)
 
+    def weight(self) -> Decimal:
+        token = self.ahead[-1]
+        self.take()
+        text = token.text[1:-1].strip()
+        match = _TIME.fullmatch(text.removeprefix('-'))
+        if not match or match[2] or token.text[-1] != ']':
+            problem = 'prefer takes one number, the cost of giving the clause up, as in prefer[20]'
+        elif text.startswith('-'):
+            problem = f'the weight of a preference cannot be negative, found {text}'
+        elif Decimal(text) > limits.MAGNITUDE:
+            problem = f'the weight of a preference must be at most {limits.MAGNITUDE:g}'
+        else:
+            return Decimal(text)
+        raise error_at(self.text, token.span[0], problem)
+
     def time(self, start: int, end: int) -> Time:
         try:
             return parse_time(self.text[start:end], start)
@@ -165,6 +198,11 @@ class _Parser:
         elif re.search(r'\b[FGX]{2,}$', self.text[: self.end]):
             problem += '. Put a space between operators, as in G F'
         return error_at(self.text, token.span[0], problem)
+
+
+def parse_horizon(text: str) -> Time | None:
+    """Read a horizon: a time, or None for `forever`."""
+    return None if text.strip().lower() == 'forever' else parse_time(text)
 
 
 def canonical_name(name: str) -> str:

@@ -29,6 +29,7 @@ class Op(Enum):
     OR = '|'
     IMPLIES = '->'
     IFF = '<->'
+    PREFER = 'prefer'
 
 
 SPELLINGS = {
@@ -105,9 +106,12 @@ class Apply:
     interval: Interval = Interval()
     span: Span = field(default=(0, 0), compare=False)
     bracketed: bool = field(default=False, compare=False)  # the author put it in parentheses
+    weight: Decimal = Decimal(0)  # of `prefer`: what it costs not to meet the operand
 
     def __str__(self) -> str:
-        symbol = f'{self.op.value}{self.interval}'
+        symbol = self.op.value + (
+            f'[{self.weight:f}]' if self.op is Op.PREFER else str(self.interval)
+        )
         args = [
             f'({arg})' if isinstance(arg, Apply) and arg.op in PRECEDENCE else str(arg)
             for arg in self.args

@@ -117,9 +117,11 @@ Shape = Circle | Polygon | Mask
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A union of shapes."""
+    """A union of shapes, and how the robot is to behave there."""
 
     shapes: tuple[Shape, ...]
+    speed_limit: float | None = None  # m/s
+    heading: float | None = None  # the yaw to face when stopped there, in radians
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)
