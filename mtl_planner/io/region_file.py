@@ -7,9 +7,11 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import load_map
+from mtl_planner.io.signal_file import read_signals
+from mtl_planner.logic.signals import Signal
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 
-COMMON_KEYS = ('start', 'regions', 'mission', 'horizon', 'cost', 'version')
+COMMON_KEYS = ('start', 'regions', 'signals', 'mission', 'horizon', 'cost', 'version')
 WORLD_KEYS = {
     'map': ('cell_size', 'robot', 'occupied_threshold'),
     'grid': ('step_seconds',),
@@ -30,6 +32,12 @@ def load_regions(path: str | Path, cell_size: float = 0.25) -> dict[str, Region]
     if 'regions' not in document.names(SCENARIO_KEYS):
         raise document.error("the key 'regions' is missing")
     return read_regions(document['regions'], cell_size)
+
+
+def load_signals(path: str | Path) -> dict[str, Signal]:
+    """Return the signals of a region file, or of a scenario file."""
+    document = Field.load(path)
+    return read_signals(document['signals'], document['regions'].default({}).names())
 
 
 def read_regions(regions: Field, cell_size: float = 0.25) -> dict[str, Region]:

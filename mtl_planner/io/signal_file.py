@@ -1,0 +1,40 @@
+"""Read the `signals:` of a scenario or region file."""
+
+import re
+from collections.abc import Collection
+
+from mtl_planner import limits
+from mtl_planner.errors import did_you_mean, shown
+from mtl_planner.io.field import Field
+from mtl_planner.logic.parser import canonical_name, parse_time
+from mtl_planner.logic.signals import Signal
+
+
+def read_signals(signals: Field, regions: Collection[str]) -> dict[str, Signal]:
+    """Return each signal's first value, or its task. `regions` has the names already taken."""
+    signals = signals.default({})
+    names = signals.names()
+    with signals.blamed():
+        limits.require(len(names), limits.SIGNALS, 'signals')
+    found = {}
+    for name in names:
+        signal = signals[name]
+        if name in regions:
+            raise signal.error('is also the name of a region. Rename one of them')
+        is_task = isinstance(signal.value, dict)
+        found[name] = _task(signal, regions) if is_task else Signal(signal.flag())
+    return found
+
+
+def _task(task: Field, regions: Collection[str]) -> Signal:
+    task.names(('at', 'takes'))
+    at, takes = canonical_name(task['at'].text()), task['takes']
+    if at not in regions:
+        raise task['at'].error(f'unknown region {shown(at)}. {did_you_mean(at, regions)}')
+    text = takes.text().strip()
+    if re.fullmatch(r'[0-9.]*[1-9][0-9.]*', text):
+        raise takes.error(f'give it a unit, as in {text}s')
+    with takes.blamed():
+        seconds = parse_time(text).steps(1)
+        limits.require(float(seconds), limits.MAGNITUDE, 'seconds')
+    return Signal(at=at, takes=float(seconds))
