@@ -1,7 +1,8 @@
-"""Drive a differential-drive robot along a course, on time.
+"""Drive a differential-drive robot along a trajectory, on time.
 
 Place comes first: the robot steers at a point just ahead on the polyline, and so neither cuts
-a loop short nor leaves the path when it is late. Time only sets the speed.
+a loop short nor leaves the path when it is late. Time only sets the speed, and
+speed limits and what the laser sees cap it.
 """
 
 from __future__ import annotations
@@ -10,6 +11,9 @@ import math
 
 import numpy as np
 
+from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.safety import Surroundings, stopping_speed
+from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import DriveLimits
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 
@@ -19,73 +23,134 @@ ON_PATH = 0.1  # m beside it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
 CATCH_UP, STEERING = 1.5, 4.5  # gains, 1/s
-HASTE = 0.25  # m/s above the course's fastest stretch, at most, to catch up
+HASTE = 0.25  # m/s above the trajectory's fastest stretch, at most, to catch up
 BRAKING = 0.7  # the share of each acceleration limit that is counted on
+FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
+ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
+CREEP = 0.02  # m/s: with no room for more, the robot stands
 
 
 class Tracker:
-    """Turns poses into (speed, turn rate) commands that stay within the limits."""
+    """Turns poses into (speed, turn rate) commands that stay within the limits.
 
-    def __init__(self, limits: DriveLimits) -> None:
+    `hindrance` says why the scan holds the robot still, and is empty while it does not.
+    """
+
+    def __init__(self, limits: DriveLimits, safety: SafetySettings | None = None) -> None:
         self.limits = limits
-        self.course: Trajectory | None = None
+        self.surroundings = Surroundings(safety or SafetySettings())
+        self.trajectory: Trajectory | None = None
+        self.hindrance = ''
         self.halt()
 
-    def follow(self, course: Trajectory | None) -> None:
-        """Take a new course. The robot keeps its momentum."""
-        self.course, self._arc, self._placed = course, 0.0, False
-        if course is None:
+    @property
+    def course(self) -> Trajectory | None:
+        return self.trajectory
+
+    def see(self, scan: Scan) -> None:
+        """Take a scan in the base frame. From then on, the robot needs a fresh one."""
+        self.surroundings.scan = scan
+
+    def follow(self, trajectory: Trajectory | None) -> None:
+        """Take a new trajectory. The robot keeps its momentum."""
+        self.trajectory, self._arc, self._placed = trajectory, 0.0, False
+        if trajectory is None:
             return
         # Corners are the distinct points; each has a turn, and a time to leave it.
-        leaves = np.append(np.diff(course.arc) > 1e-6, True)
-        self._corners, self._departures = course.arc[leaves], course.times[leaves]
+        leaves = np.append(np.diff(trajectory.arc) > 1e-6, True)
+        self._corners, self._departures = trajectory.arc[leaves], trajectory.times[leaves]
         self._waits = np.append(False, ~leaves[:-1])[leaves]
-        self._headings = course.headings(0.0)[leaves]
+        self._headings = trajectory.headings(0.0)[leaves]
         self._turns = np.abs(wrap(np.diff(self._headings, prepend=self._headings[0])))
         self._stops = self._turns > SHARP
         self._stops[-1] = True
-        seconds = np.diff(course.times)
-        self._pace = (np.diff(course.arc)[seconds > 0] / seconds[seconds > 0]).max(initial=0.0)
-        self._passed = 0  # the corner at which the robot last stopped, or joined the course
+        seconds = np.diff(trajectory.times)
+        self._pace = (np.diff(trajectory.arc)[seconds > 0] / seconds[seconds > 0]).max(initial=0.0)
+        limits = trajectory.speed_limits
+        self._speed_limits = None if limits is None else limits[leaves][:-1]  # of each move
+        self._passed = 0  # the corner at which the robot last stopped, or joined the trajectory
 
     def halt(self) -> tuple[float, float]:
         """Stop at once, whatever the limits."""
         self._speed = self._turn = 0.0
-        self._aiming = True
+        self._aiming, self._faced = True, False
         return 0.0, 0.0
 
-    def command(self, now: float, pose: Pose, period: float) -> tuple[float, float]:
-        """Return the command to hold for the next `period` seconds."""
-        if self.course is None:
+    def command(
+        self, now: float, pose: Pose, period: float, measured_at: float | None = None
+    ) -> tuple[float, float]:
+        """Return the speed and turn rate to hold for the next `period` seconds.
+
+        `pose` is in the trajectory's frame, and was measured at `measured_at`, or else `now`.
+        """
+        trajectory, limits, around = self.trajectory, self.limits, self.surroundings
+        time = now if measured_at is None else measured_at
+        around.update(time, pose, self._speed, self._reach)
+        self.hindrance = 'the scan is stale' if around.stale(now) else ''
+        if trajectory is None or self.hindrance:
             return self.halt()
-        if not self._placed:  # the course may have been under way for some time
-            self._arc, _ = self.course.project(pose.point, 0.0, self.course.arc_at(now) + 0.05)
+        if not self._placed:  # the trajectory may have been under way for some time
+            self._arc, _ = trajectory.project(pose.point, 0.0, trajectory.arc_at(now) + 0.05)
             self._passed = int(np.searchsorted(self._corners, self._arc, side='right')) - 1
             self._placed = True
-        speed, error = self._wish(self.course, now, pose)
+        speed, error = self._wish(trajectory, now, pose)
         self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
-        limits = self.limits
-        speed = 0.0 if self._aiming else min(speed, limits.max_speed) * (1 - (error / ASKEW) ** 2)
+        speed = min(speed, limits.max_speed, self._zone_speed())
+        speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)
+        if not around.clear:
+            speed, turn = self._keep_clear(trajectory, pose, speed, turn, error)
         self._speed = approach(self._speed, speed, limits.max_acceleration * period)
         self._turn = approach(self._turn, turn, limits.max_turn_acceleration * period)
         return self._speed, self._turn
 
-    def _wish(self, course: Trajectory, now: float, pose: Pose) -> tuple[float, float]:
+    @property
+    def _reach(self) -> float:
+        """How far ahead an obstacle can matter: the braking distance, and some to spare."""
+        safety, speed = self.surroundings.settings, self._speed + 0.2
+        braking = speed**2 / (2 * BRAKING * self.limits.max_acceleration)
+        return speed * safety.reaction_time + braking + safety.stop_distance + 0.2
+
+    def _keep_clear(
+        self, trajectory: Trajectory, pose: Pose, speed: float, turn: float, error: float
+    ) -> tuple[float, float]:
+        """Cut a wished command down to one from which the robot can stop short of every hit."""
+        around, braking = self.surroundings, BRAKING * self.limits.max_acceleration
+        delay, rolling = around.settings.reaction_time, max(self._speed, 0.1)
+        ahead = trajectory.between(self._arc, min(self._arc + self._reach, self._end))
+        on_path = around.room_on_path(pose.to_inner(ahead))
+        # The turn rate takes time to change, so the robot's arc lies between these two.
+        wished = around.room_on_arc(turn / rolling, error)
+        present = around.room_on_arc(self._turn / rolling, self._turn * delay)
+        if wished < present and stopping_speed(wished, braking, delay) < self._speed:
+            turn = 0.0  # brake first, and steer towards the obstacle only when slow enough
+        people = around.speed_near_people(braking)
+        most = min(stopping_speed(min(on_path, wished, present), braking, delay), people)
+        if most < CREEP:
+            most = 0.0
+            self.hindrance = 'an obstacle is in the way' if speed else ''
+        spin = max(abs(turn), abs(self._turn))
+        sweep = spin * delay + spin**2 / (2 * BRAKING * self.limits.max_turn_acceleration)
+        if turn and around.bars_turn(math.copysign(min(sweep, abs(error)), turn)):
+            self.hindrance = 'an obstacle leaves no room to turn'
+            return 0.0, 0.0
+        return min(speed, most), turn if people >= CREEP else 0.0
+
+    def _wish(self, trajectory: Trajectory, now: float, pose: Pose) -> tuple[float, float]:
         """Return the speed that the schedule and the path allow, and the heading error."""
         stop = self._next_stop(now)
-        end = self._corners[stop]
-        self._arc, gap = course.project(pose.point, self._arc, min(end, self._arc + 0.6))
+        end = self._end = self._corners[stop]
+        self._arc, gap = trajectory.project(pose.point, self._arc, min(end, self._arc + 0.6))
         if end - self._arc <= ARRIVED and gap <= ON_PATH:
             if stop == len(self._corners) - 1:
                 self._aiming = True
-                return 0.0, 0.0
+                return 0.0, self._facing_error(trajectory, stop, now, pose) or 0.0
             self._passed, self._arc, self._aiming = stop, end, True
             return 0.0, 0.0
         # Off the path, head back to it more directly than along it.
         ahead = self._arc + max(0.0, LOOKAHEAD - max(0.0, gap - ON_PATH / 2))
-        target = course.along(min(ahead, end))
+        target = trajectory.along(min(ahead, end))
         if ahead > end and stop and gap <= ON_PATH:  # aim through the stop, to arrive straight
             heading = self._headings[stop - 1]
             target += (ahead - end) * np.array([math.cos(heading), math.sin(heading)])
@@ -94,12 +159,42 @@ class Tracker:
         if gap > ON_PATH:
             return min(self._pace + HASTE, self._stopping_speed(gap)), error
         if now < self._departures[self._passed] and self._arc < self._corners[self._passed] + 0.1:
+            if (facing := self._facing_error(trajectory, self._passed, now, pose)) is not None:
+                return 0.0, facing
             return 0.0, error if abs(error) > AIMED / 2 else 0.0
-        due = course.arc_at(now)
+        due = trajectory.arc_at(now)
         if due >= end:  # the schedule may stand there, and the gain alone would creep up to it
             return self._safe_speed(stop), error
-        pace = (course.arc_at(now + 0.3) - due) / 0.3 + CATCH_UP * (due - self._arc)
+        pace = (trajectory.arc_at(now + 0.3) - due) / 0.3 + CATCH_UP * (due - self._arc)
         return max(0.0, min(pace, self._safe_speed(stop))), error
+
+    def _facing_error(
+        self, trajectory: Trajectory, corner: int, now: float, pose: Pose
+    ) -> float | None:
+        """Return the turn that is left to the heading to face at a corner, if there is one."""
+        if trajectory.facing is None:
+            return None
+        arc = self._corners[corner]
+        first, after = np.searchsorted(trajectory.arc, [arc - 1e-6, arc + 1e-6])
+        current = np.searchsorted(trajectory.times, now, side='right') - 1
+        if math.isnan(heading := trajectory.facing[min(max(current, first), after - 1)]):
+            return None
+        error = wrap(heading - pose.yaw)
+        self._faced = abs(error) < (TURNED_AWAY if self._faced else FACED)
+        return 0.0 if self._faced else error
+
+    def _zone_speed(self) -> float:
+        """Return the speed that keeps to the limit here, and can brake for those ahead."""
+        if self._speed_limits is None:
+            return math.inf
+        braking = BRAKING * self.limits.max_acceleration
+        early = ZONE_MARGIN + self._speed * self.surroundings.settings.reaction_time
+        span = self._arc - ZONE_MARGIN, self._arc + early + self._reach
+        first, last = np.searchsorted(self._corners, span)
+        moves = slice(max(first - 1, 0), min(last, len(self._speed_limits)))
+        room = np.maximum(self._corners[moves] - self._arc - early, 0.0)
+        speeds = np.sqrt(self._speed_limits[moves] ** 2 + 2 * braking * room)
+        return float(speeds.min(initial=math.inf))
 
     def _next_stop(self, now: float) -> int:
         """Return the next sharp corner, or wait that is not yet over, or the end."""
@@ -122,9 +217,7 @@ class Tracker:
         return speed
 
     def _stopping_speed(self, distance: float) -> float:
-        """Return the speed v from which v * delay + v^2 / (2 * braking) is the distance."""
-        braking, delay = BRAKING * self.limits.max_acceleration, 0.1
-        return math.sqrt((braking * delay) ** 2 + 2 * braking * distance) - braking * delay
+        return stopping_speed(distance, BRAKING * self.limits.max_acceleration, 0.1)
 
 
 def approach(value: float, target: float, most: float) -> float:

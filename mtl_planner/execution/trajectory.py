@@ -27,6 +27,19 @@ class Pose(NamedTuple):
         x, y = cos * local.x - sin * local.y, sin * local.x + cos * local.y
         return Pose(self.x + x, self.y + y, wrap(self.yaw + local.yaw))
 
+    def to_outer(self, points: np.ndarray) -> np.ndarray:
+        """Turn points (..., 2) that are relative to this pose into the frame that it is in."""
+        return points @ self._rotation.T + self[:2]
+
+    def to_inner(self, points: np.ndarray) -> np.ndarray:
+        """Return points (..., 2) as seen from this pose: x ahead, y to the left."""
+        return (points - self.point) @ self._rotation
+
+    @property
+    def _rotation(self) -> np.ndarray:
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return np.array([[cos, -sin], [sin, cos]])
+
 
 def wrap(angle: Any) -> Any:
     """Bring angles into [-pi, pi)."""
@@ -35,10 +48,19 @@ def wrap(angle: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Be at `points[i]` at `times[i]`. A repeated point is a wait, and the last one lasts."""
+    """Be at `points[i]` at `times[i]`. A repeated point is a wait, and the last one lasts.
+
+    Attributes:
+        times: (n,) Seconds.
+        points: (n, 2) Metres.
+        facing: (n,) The yaw to hold while waiting from `times[i]` on. NaN: that of the next move.
+        speed_limits: (n,) The top speed from point i to the next (m/s), however late. inf: none.
+    """
 
     times: np.ndarray
     points: np.ndarray
+    facing: np.ndarray | None = None
+    speed_limits: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not (np.abs(self.points) < 1e9).all():
@@ -69,6 +91,18 @@ class Trajectory:
         following = np.searchsorted(moves, np.arange(len(self.points))).clip(max=len(moves) - 1)
         return np.arctan2(dy, dx)[moves[following]]
 
+    def orientations(self, default: float) -> np.ndarray:
+        """Return the yaw at each point: `facing` where it is given, or else its heading."""
+        headings = self.headings(default)
+        if self.facing is None:
+            return headings
+        return np.where(np.isnan(self.facing), headings, self.facing)
+
+    def between(self, least: float, most: float) -> np.ndarray:
+        """Return the polyline from one arc length to another."""
+        first, last = np.searchsorted(self.arc, [least, most], side='right')
+        return np.vstack([self.along(least), self.points[first:last], self.along(most)])
+
     def project(self, point: np.ndarray, least: float, most: float) -> tuple[float, float]:
         """Return the arc length in [least, most] that is nearest to a point, and the distance.
 
@@ -76,7 +110,7 @@ class Trajectory:
         """
         first, last = np.searchsorted(self.arc, [least, most], side='right')
         arcs = np.concatenate([[least], self.arc[first:last], [min(most, self.arc[-1])]])
-        corners = np.vstack([self.along(least), self.points[first:last], self.along(most)])
+        corners = self.between(least, most)
         moves, offsets = np.diff(corners, axis=0), point - corners[:-1]
         part = ((offsets * moves).sum(1) / np.maximum((moves**2).sum(1), 1e-18)).clip(0, 1)
         gaps = np.hypot(*(offsets - part[:, None] * moves).T)

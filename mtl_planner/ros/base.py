@@ -31,6 +31,7 @@ except ImportError:  # Humble
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_OTHER_CLOCK = 3600.0  # s: a stamp that is older cannot be from our clock
 
 S = TypeVar('S', bound=Settings)
 
@@ -57,6 +58,11 @@ class BaseNode(Node, Generic[S]):
 
     def now(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9
+
+    def time_of(self, stamp: float) -> float:
+        """Return a message's stamp, or the present if it is unset or from another clock."""
+        now = self.now()
+        return stamp if stamp and now - _OTHER_CLOCK < stamp <= now else now
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """Start a timer that runs on even when simulated time stands still."""

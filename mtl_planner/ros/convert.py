@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import array
+import json
 import math
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs import msg as geometry
 from nav_msgs import msg as nav
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.execution.scan import Mount
+from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.world.occupancy import OccupancyGrid
 
 
@@ -34,6 +38,13 @@ def read_pose(position: Any, q: geometry.Quaternion) -> Pose:
     # This form needs no unit quaternion, and reads one that was left all zero as no rotation.
     yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
     return Pose(position.x, position.y, yaw)
+
+
+def read_mount(transform: geometry.Transform) -> Mount:
+    """Return where a transform from the base's frame to the laser's puts the laser."""
+    q, pose = transform.rotation, read_pose(transform.translation, transform.rotation)
+    upside_down = q.x**2 + q.y**2 > q.w**2 + q.z**2  # its z axis points down
+    return Mount(pose.x, pose.y, pose.yaw, upside_down)
 
 
 def write_pose(pose: Pose) -> geometry.Pose:
@@ -65,20 +76,61 @@ def write_grid(grid: OccupancyGrid, head: Header) -> nav.OccupancyGrid:
 
 
 def read_path(message: nav.Path) -> Trajectory | None:
+    """Read a timed path. An orientation that is not the next move's is a heading to face."""
     if not message.poses:
         return None
     times = [seconds(each.header.stamp) for each in message.poses]
-    points = [(each.pose.position.x, each.pose.position.y) for each in message.poses]
-    return Trajectory(np.array(times), np.array(points))
+    poses = np.array([read_pose(p.pose.position, p.pose.orientation) for p in message.poses])
+    trajectory, yaws = Trajectory(np.array(times), poses[:, :2]), poses[:, 2]
+    if trajectory.arc[-1] and not yaws.any():  # its publisher has left the orientations out
+        return trajectory
+    implied = np.abs(wrap(yaws - trajectory.headings(math.nan))) < 1e-6
+    return replace(trajectory, facing=np.where(implied, math.nan, yaws))
 
 
-def write_path(course: Trajectory | None, head: Header, yaw: float = 0.0) -> nav.Path:
-    """Each pose faces the next move, or `yaw` if the course has none."""
-    if course is None:
+def write_path(trajectory: Trajectory | None, head: Header, yaw: float = 0.0) -> nav.Path:
+    """Each pose faces its heading, or else the next move, or `yaw` if there is none."""
+    if trajectory is None:
         return nav.Path(header=head)
-    rows = np.column_stack([course.times, course.points, course.headings(yaw)]).tolist()
+    rows = np.column_stack(
+        [trajectory.times, trajectory.points, trajectory.orientations(yaw)]
+    ).tolist()
     poses = [
         geometry.PoseStamped(header=header(time, head.frame_id), pose=write_pose(Pose(*pose)))
         for time, *pose in rows
     ]
     return nav.Path(header=head, poses=poses)
+
+
+def write_speed_limits(trajectory: Trajectory | None, head: Header) -> String:
+    """Return the message for `mission_speed_limits` that goes with the path of this header."""
+    changes = []
+    if trajectory and (limits := trajectory.speed_limits) is not None:
+        for index in np.flatnonzero(limits != np.append(math.inf, limits[:-1])).tolist():
+            changes.append([index, float(limits[index]) if limits[index] < math.inf else None])
+    return String(data=json.dumps({'path': seconds(head.stamp), 'limits': changes}))
+
+
+def read_speed_limits(message: String, path: nav.Path) -> np.ndarray | None:
+    """Return the limit from each pose of a path on, or None if the message is not about it."""
+    with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        content, limits = json.loads(message.data), np.full(len(path.poses), math.inf)
+        for index, limit in content['limits']:
+            limits[index:] = math.inf if limit is None else limit
+        if content['path'] == seconds(path.header.stamp) and (limits > 0).all():
+            return limits
+    return None
+
+
+def write_abort(path: Header, reason: str) -> String:
+    """Return the message for `path_aborted`: the path of this header cannot be driven."""
+    return String(data=json.dumps({'path': seconds(path.stamp), 'reason': reason}))
+
+
+def read_abort(message: String, path: Header) -> str | None:
+    """Return the reason for an abort, or None if the message is not about this path."""
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        content = json.loads(message.data)
+        if content['path'] == seconds(path.stamp):
+            return str(content['reason'])
+    return None

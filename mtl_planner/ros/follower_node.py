@@ -66,7 +66,7 @@ class FollowerNode(BaseNode[Parameters]):
         self._pose = stamp, pose
 
     def _on_path(self, path: Path) -> None:
-        again = self._tracker.course and path.poses == self._path.poses
+        again = self._tracker.trajectory and path.poses == self._path.poses
         frame = convert.frame_of(path) or 'map'
         if frame != (convert.frame_of(self._path) or 'map'):
             self._pose = None
@@ -74,14 +74,14 @@ class FollowerNode(BaseNode[Parameters]):
         self._heartbeat.expect(path.header)
         self._poses.use_frame(frame)
         try:
-            course = convert.read_path(path)
+            trajectory = convert.read_path(path)
         except InputError as error:
             self._drop(f'refused a path: {error}')
             return
-        if not course:
+        if not trajectory:
             self._drop('no path')
         elif not again:
-            self._tracker.follow(course)
+            self._tracker.follow(trajectory)
 
     def _drop(self, why: str) -> None:
         self._tracker.follow(None)
@@ -94,9 +94,9 @@ class FollowerNode(BaseNode[Parameters]):
         now = self._cycle
         if now < before:
             self._pose = None
-            if self._tracker.course and self._tracker.course.times[0] > now:
+            if self._tracker.trajectory and self._tracker.trajectory.times[0] > now:
                 self._drop('the clock jumped back, so the path is void')
-        if not self._tracker.course:
+        if not self._tracker.trajectory:
             self._stop(self._idle)
         elif self._heartbeat.silence > self.settings.planner_timeout:
             self._stop('the planner does not answer')
@@ -111,7 +111,7 @@ class FollowerNode(BaseNode[Parameters]):
     def _guard(self) -> None:
         """Check what does not depend on the clock, which may be a simulator's and stand still."""
         now = time.monotonic()
-        if not self._tracker.course:
+        if not self._tracker.trajectory:
             return
         # A path can arrive before its publisher is in the graph.
         gone = now > self._path_at + 0.5 and not self.count_publishers(self._paths.topic_name)
@@ -123,7 +123,7 @@ class FollowerNode(BaseNode[Parameters]):
 
     def _stop(self, why: str) -> None:
         self._note(why)
-        if self._tracker.course or time.monotonic() < self._quiet_at:
+        if self._tracker.trajectory or time.monotonic() < self._quiet_at:
             self._send(*self._tracker.halt())
 
     def _note(self, state: str) -> None:

@@ -24,7 +24,6 @@ except ImportError:
     tf2_ros = None
 
 _RECENT = 1.0  # s for which a better source keeps a worse one out
-_OTHER_CLOCK = 3600.0  # s: a stamp that is older cannot be from our clock
 
 
 @dataclass(frozen=True)
@@ -72,6 +71,15 @@ class PoseSource:
         if (found := self._look_up(self._node.settings.base_frame)) and self._offer('tf', *found):
             self._tf_at = time.monotonic()
 
+    def transform(self, outer: str, inner: str) -> Any:
+        """Return TF's latest `TransformStamped` for one frame in another, or None."""
+        if not (self._buffer and inner):
+            return None
+        try:
+            return self._buffer.lookup_transform(outer, inner, Time())
+        except tf2_ros.TransformException:
+            return None
+
     def _on_reliable(self, message: Odometry) -> None:
         self._reliable_at = time.monotonic()
         self._on_odometry(message)
@@ -105,11 +113,7 @@ class PoseSource:
         return Pose(*stated) if stated else None
 
     def _look_up(self, frame: str) -> tuple[float, Pose] | None:
-        if not (self._buffer and frame):
-            return None
-        try:
-            found: Any = self._buffer.lookup_transform(self._frame, frame, Time())
-        except tf2_ros.TransformException:
+        if not (found := self.transform(self._frame, frame)):
             return None
         pose = convert.read_pose(found.transform.translation, found.transform.rotation)
         return convert.seconds(found.header.stamp), pose
@@ -121,6 +125,5 @@ class PoseSource:
         if stamp and self._last.get(source) == (stamp, pose):
             return False
         self._last[source], self.problem = (stamp, pose), ''
-        now = self._node.now()
-        self._deliver(stamp if stamp and now - _OTHER_CLOCK < stamp <= now else now, pose)
+        self._deliver(self._node.time_of(stamp), pose)
         return True

@@ -11,7 +11,7 @@ from mtl_planner.simulation.robot import Robot
 from mtl_planner.world.regions import distance_to_segment
 
 PERIOD = 0.05
-COURSES = {  # rows of time, x, y
+TRAJECTORIES = {  # rows of time, x, y
     'straight': [(0, 0, 0), (6, 3, 0)],
     'wait': [(0, 0, 0), (3, 1, 0), (9, 1, 0), (12, 2, 0)],
     'corners': [(0, 0, 0), (3, 1, 0), (6, 2, 1), (9, 2, 2), (13, 1, 2)],
@@ -22,15 +22,15 @@ COURSES = {  # rows of time, x, y
 }
 
 
-def course_of(name):
-    rows = np.array(COURSES[name], float)
+def trajectory_of(name):
+    rows = np.array(TRAJECTORIES[name], float)
     return Trajectory(rows[:, 0], rows[:, 1:])
 
 
-def drive(course, start, limits, begin=0.0, extra=4.0):
+def drive(trajectory, start, limits, begin=0.0, extra=4.0):
     robot, tracker = Robot(start, limits, noise=1.0, seed=1), Tracker(limits)
-    tracker.follow(course)
-    times, points, commands = np.arange(begin, course.times[-1] + extra, PERIOD), [], []
+    tracker.follow(trajectory)
+    times, points, commands = np.arange(begin, trajectory.times[-1] + extra, PERIOD), [], []
     for now in times:
         points.append(robot.pose.point)
         robot.command = tracker.command(now, robot.measure(), PERIOD)
@@ -39,69 +39,71 @@ def drive(course, start, limits, begin=0.0, extra=4.0):
     return times, np.array(points), np.array(commands)
 
 
-def off_path(course, points):
-    sides = zip(course.points, course.points[1:], strict=False)
+def off_path(trajectory, points):
+    sides = zip(trajectory.points, trajectory.points[1:], strict=False)
     return np.min([distance_to_segment(points, a, b) for a, b in sides], axis=0)
 
 
 @pytest.mark.parametrize('yaw', [0.0, 3.0])
-@pytest.mark.parametrize('name', COURSES)
+@pytest.mark.parametrize('name', TRAJECTORIES)
 def test_keeps_to_place_and_time(name, yaw):
-    course = course_of(name)
-    times, points, commands = drive(course, Pose(0, 0, yaw), DriveLimits())
-    assert off_path(course, points).max() < 0.05
-    for due, point in zip(course.times, course.points, strict=True):
+    trajectory = trajectory_of(name)
+    times, points, commands = drive(trajectory, Pose(0, 0, yaw), DriveLimits())
+    assert off_path(trajectory, points).max() < 0.05
+    for due, point in zip(trajectory.times, trajectory.points, strict=True):
         around = (times > due - 0.3) & (times < due + 2.7)
         assert np.hypot(*(points[around] - point).T).min() < 0.06
-    assert np.hypot(*(points[-1] - course.points[-1])) < 0.04
+    assert np.hypot(*(points[-1] - trajectory.points[-1])) < 0.04
     assert not commands[-10:].any()
 
 
 @pytest.mark.parametrize('limits', [DriveLimits(), DriveLimits(0.22, 0.3, 0.8, 1.0)])
 @pytest.mark.parametrize('name', ['corners', 'figure of eight'])
 def test_stays_within_its_limits_and_on_the_path_however_late(name, limits):
-    course = course_of(name)
-    _, points, commands = drive(course, Pose(0, 0, -2), limits, extra=60)
+    trajectory = trajectory_of(name)
+    _, points, commands = drive(trajectory, Pose(0, 0, -2), limits, extra=60)
     changes = np.abs(np.diff(commands, axis=0, prepend=[[0, 0]])) / PERIOD
     assert (np.abs(commands).max(0) <= (limits.max_speed, limits.max_turn_rate)).all()
     assert (changes.max(0) - 1e-9 <= (limits.max_acceleration, limits.max_turn_acceleration)).all()
-    assert off_path(course, points).max() < 0.06
-    assert np.hypot(*np.diff(points, axis=0).T).sum() == pytest.approx(course.arc[-1], rel=0.05)
+    assert off_path(trajectory, points).max() < 0.06
+    assert np.hypot(*np.diff(points, axis=0).T).sum() == pytest.approx(
+        trajectory.arc[-1], rel=0.05
+    )
 
 
 def test_a_late_robot_does_not_creep_up_to_the_end():
-    course = Trajectory(np.array([0.0, 2.0]), np.array([[0.0, 0.0], [3.0, 0.0]]))
-    times, points, _ = drive(course, Pose(0, 0), DriveLimits(3.0, 3.0), begin=1.5, extra=6)
+    trajectory = Trajectory(np.array([0.0, 2.0]), np.array([[0.0, 0.0], [3.0, 0.0]]))
+    times, points, _ = drive(trajectory, Pose(0, 0), DriveLimits(3.0, 3.0), begin=1.5, extra=6)
     assert times[points[:, 0] > 2.97][0] - times[points[:, 0] > 2][0] < 1.2
     assert points[:, 0].max() < 3.03
 
 
 def test_sits_a_wait_out():
-    times, points, _ = drive(course_of('wait'), Pose(0, 0), DriveLimits())
+    times, points, _ = drive(trajectory_of('wait'), Pose(0, 0), DriveLimits())
     assert np.abs(points[(times > 3.6) & (times < 9), 0] - 1).max() < 0.04
 
 
 def test_does_not_leave_before_the_first_stamp():
-    times, points, _ = drive(course_of('straight'), Pose(0, 0), DriveLimits(), begin=-3)
+    times, points, _ = drive(trajectory_of('straight'), Pose(0, 0), DriveLimits(), begin=-3)
     assert np.abs(points[times < 0]).max() < 0.01
 
 
-def test_joins_a_course_that_is_under_way():
-    _, points, _ = drive(course_of('corners'), Pose(2, 1.2, 1.5), DriveLimits(), begin=7)
+def test_joins_a_trajectory_that_is_under_way():
+    _, points, _ = drive(trajectory_of('corners'), Pose(2, 1.2, 1.5), DriveLimits(), begin=7)
     assert points[:, 1].min() > 1.1
     assert np.hypot(*(points[-1] - (1, 2))) < 0.04
 
 
 def test_returns_to_the_path():
-    course = course_of('straight')
-    _, points, _ = drive(course, Pose(-0.4, 0.5, 2), DriveLimits())
-    assert off_path(course, points[points[:, 0] > 0.6]).max() < 0.05
+    trajectory = trajectory_of('straight')
+    _, points, _ = drive(trajectory, Pose(-0.4, 0.5, 2), DriveLimits())
+    assert off_path(trajectory, points[points[:, 0] > 0.6]).max() < 0.05
     assert points[-1, 0] == pytest.approx(3, abs=0.04)
 
 
 @pytest.mark.parametrize(
     ('times', 'x', 'cause'), [([0, 1], math.nan, 'not finite'), ([1, 0], 1, 'backwards')]
 )
-def test_a_bad_course_is_refused(times, x, cause):
+def test_a_bad_trajectory_is_refused(times, x, cause):
     with pytest.raises(InputError, match=cause):
         Trajectory(np.array(times), np.array([[0, 0], [x, 0]]))

@@ -1,0 +1,161 @@
+"""How fast the robot may go, for all that its laser sees. It uses neither map nor planner.
+
+From speed v, with reaction time t and deceleration a, the robot stops in T = t + v / a seconds
+and D = v t + v^2 / (2 a) metres. D must fit before the first hit that its disc would sweep.
+What moves may come from any side at walking speed w, so there D + w T must fit in the gap.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.scan import Scan
+from mtl_planner.execution.trajectory import Pose, wrap
+
+MEMORY = 0.45  # s between the two scans that are compared to find what moves
+MOVED = 0.08  # m into space that was free, from which a hit counts as moving
+JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
+SKIN = 0.015  # m that the disc keeps from any hit
+GRAZE = 0.04  # m of overlap with the path that may be noise, and is left to the check of the arc
+
+
+class Surroundings:
+    """The latest scan, carried along as the robot moves.
+
+    Scans are kept in a frame of dead reckoning, which a localiser's jumps do not shift.
+    """
+
+    def __init__(self, settings: SafetySettings) -> None:
+        self.settings = settings
+        self.scan: Scan | None = None
+        self._measured: Pose | None = None
+        self._track: deque[tuple[float, Pose]] = deque(maxlen=500)
+        self._scans: deque[tuple[Scan, float]] = deque(maxlen=100)  # with the robot's yaw
+        self._taken: Scan | None = None
+        self._hits = self._moving = self._near = np.empty((0, 2))
+
+    def stale(self, now: float) -> bool:
+        """Tell whether there has been a scan, and the latest is too old to drive by."""
+        return bool(self.scan and abs(now - self.scan.time) > self.settings.scan_timeout)
+
+    def update(self, time: float, pose: Pose, speed: float, reach: float) -> None:
+        """Take the `pose` measured at `time`, after driving at `speed`. Look `reach` far."""
+        if not self.scan:
+            return
+        here = self._reckon(time, pose, speed)
+        if self.scan is not self._taken:
+            self._take(self.scan)
+        hits = here.to_inner(self._hits)
+        self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
+
+    @property
+    def clear(self) -> bool:
+        """Whether there is nothing to heed."""
+        return not (len(self._near) or len(self._moving))
+
+    def room_on_path(self, path: np.ndarray) -> float:
+        """Return how far to drive along a polyline (n, 2) in the base frame, keeping back."""
+        assert self.scan
+        radius = self.settings.body.radius
+        # Any closer, and the obstacle would vanish in the laser's blind range.
+        blind = self.scan.origin[0] + self.scan.blind - radius + 2 * GRAZE
+        free = free_distance(self._near, path, max(radius - GRAZE, radius / 2))
+        return free - GRAZE - max(self.settings.stop_distance, blind)
+
+    def room_on_arc(self, curvature: float, angle: float) -> float:
+        """Return how far the robot can go if it turns through `angle`, and then runs straight."""
+        bend = min(abs(angle / curvature), 2.0) if curvature else 0.0
+        lengths = np.array([bend / 3] * 3 + [100.0])
+        yaws = curvature * bend * np.array([1 / 6, 1 / 2, 5 / 6, 1])
+        moves = (lengths * np.array([np.cos(yaws), np.sin(yaws)])).T
+        path = np.vstack([(0.0, 0.0), moves.cumsum(0)])
+        return free_distance(self._near, path, self.settings.body.radius + SKIN)
+
+    def speed_near_people(self, braking: float) -> float:
+        """Return the speed from which the robot is at rest before what moves can reach it."""
+        walking, delay = self.settings.walking_speed, self.settings.reaction_time
+        if not (walking and len(self._moving)):
+            return math.inf
+        (time, here), radius = self._track[-1], self.settings.body.radius
+        assert self.scan
+        gap = np.hypot(*(self._moving - here.point).T).min() - radius
+        gap -= walking * (delay + max(0.0, time - self.scan.time))
+        return stopping_speed(gap, braking, delay + walking / braking)
+
+    def bars_turn(self, angle: float) -> bool:
+        """Tell whether a corner of the footprint would strike a hit in turning through `angle`."""
+        body = self.settings.body
+        if not body.outline:
+            return False
+        hits = self._near[np.hypot(*self._near.T) < body.radius]
+        hits = hits[~body.covers(hits)]
+        turns = np.linspace(0.0, angle, 2 + int(abs(angle) / 0.1))[1:]
+        turned = np.vstack([Pose(0.0, 0.0, yaw).to_inner(hits) for yaw in turns])
+        return bool(len(hits) and body.outline.contains(turned).any())
+
+    def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
+        if self._track and time < self._track[-1][0]:
+            self._track.clear()
+            self._scans.clear()
+            self._taken = None
+        here = Pose(0.0, 0.0)
+        if self._track and (before := self._measured):
+            then, here = self._track[-1]
+            expected, (ahead, aside) = speed * (time - then), before.to_inner(pose.point)
+            if math.hypot(ahead - expected, aside) > JUMP + expected:
+                ahead = expected
+            here = here.compose(Pose(ahead, 0.0, wrap(pose.yaw - before.yaw)))
+        self._measured = pose
+        self._track.append((time, here))
+        return here
+
+    def _pose_at(self, time: float) -> Pose:
+        later_time, later = self._track[-1]
+        for then, pose in reversed(self._track):
+            if then <= time:
+                part = (time - then) / (later_time - then) if later_time > then else 0.0
+                x, y = pose.point + part * (later.point - pose.point)
+                return Pose(x, y, pose.yaw + part * wrap(later.yaw - pose.yaw))
+            later_time, later = then, pose
+        return later
+
+    def _take(self, scan: Scan) -> None:
+        pose, scans = self._pose_at(scan.time), self._scans
+        self._taken, placed = scan, scan.placed(pose)
+        self._hits, self._moving = placed.hits, np.empty((0, 2))
+        while len(scans) > 1 and scans[1][0].time <= scan.time - MEMORY:
+            scans.popleft()
+        if scans and scan.time - scans[0][0].time < 3 * MEMORY:
+            earlier, yaw = scans[0]
+            # In a turn, a small error in the stamps is a large one in the bearings.
+            slack = 0.03 + 0.3 * abs(wrap(pose.yaw - yaw))
+            moved = earlier.sees_past(self._hits, MOVED, slack)
+            # One ray alone is more likely noise, or a thin leg that the earlier rays missed.
+            self._moving = self._hits[1:][moved[1:] & moved[:-1]]
+        scans.append((placed, pose.yaw))
+
+
+def free_distance(points: np.ndarray, path: np.ndarray, radius: float) -> float:
+    """Return how far a disc goes along a polyline until it meets a point that it is nearing.
+
+    `points` has shape (n, 2) and `path` (m, 2). A point that is in the disc already bars only
+    moves towards it, so a robot that stands hard against a wall can leave.
+    """
+    moves = np.diff(path, axis=0)
+    lengths = np.hypot(*moves.T)[:, None]
+    dx, dy = (moves / np.maximum(lengths, 1e-12)).T[:, :, None]
+    x, y = points[:, 0] - path[:-1, :1], points[:, 1] - path[:-1, 1:]  # (moves, points)
+    along, aside = x * dx + y * dy, y * dx - x * dy
+    meets = along - np.sqrt(np.maximum(radius**2 - aside**2, 0.0))
+    struck = (np.abs(aside) < radius) & (along > 0) & (meets < lengths)
+    reached = lengths.cumsum(0) - lengths + np.maximum(meets, 0.0)
+    return float(reached[struck].min(initial=math.inf))
+
+
+def stopping_speed(distance: float, braking: float, delay: float) -> float:
+    """Return the speed v for which v * delay + v^2 / (2 * braking) is the distance."""
+    return math.sqrt((braking * delay) ** 2 + 2 * braking * max(distance, 0.0)) - braking * delay
