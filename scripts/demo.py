@@ -71,9 +71,11 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
     from std_msgs.msg import String
 
     from mtl_planner.ros import convert
-    from mtl_planner.ros.rig import KEEP_ALL, Rig
 
-    with Rig() as rig:
+    sys.path.append(str(ROOT / 'test' / 'support'))
+    from node_group import KEEP_ALL, NodeGroup
+
+    with NodeGroup() as rig:
         print(f'Starting sim_node, planner_node and follower_node in ROS domain {rig.domain}.')
         odometry, maps = rig.record(Odometry, 'odom'), rig.record(OccupancyGrid, 'map', KEEP_ALL)
         missions = rig.node.create_publisher(String, 'mission', 10)

@@ -122,9 +122,9 @@ def test_nodes_keep_their_parameters_and_defaults(node):
 
 
 def test_nodes_keep_their_topics_services_and_status_keys():
-    from robot_rig import Bench
+    from harness import Harness
 
-    with Bench() as rig:
+    with Harness() as rig:
         rig.start('sim_node', scenario=WORKSHOP)
         rig.start('follower_node')
         rig.start('planner_node', regions_file=WORKSHOP, mission='F[0,60s] pick & G !wet')

@@ -25,8 +25,8 @@ from mtl_planner.execution.settings import DriveLimits, PlannerSettings
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import SPEED, Scenario, load_scenario
 from mtl_planner.simulation.gazebo.bridge import bridge_config
-from mtl_planner.simulation.gazebo.release import Release
 from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.world import write_world
 from mtl_planner.world.map_world import MapWorld
 
@@ -46,17 +46,17 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
         scenario.with_mission(planner['mission']).formula()
 
     bringup = Bringup(notes=list(world.lattice.grid.warnings))
-    release = _find_gazebo(host, bringup.notes) if wants_gazebo else None
-    if release:
+    version = _find_gazebo(host, bringup.notes) if wants_gazebo else None
+    if version:
         shown = not headless and _has_display(host, "Gazebo's window", bringup.notes)
-        world_file = write_world(world, scenario.start, release, host.folder)
-        bringup.processes += _gazebo(world_file, release, shown, host)
+        world_file = write_world(world, scenario.start, version, host.folder)
+        bringup.processes += _gazebo(world_file, version, shown, host)
         if world.lattice.radius < LEAST_RADIUS:
             bringup.notes.append(f"Gazebo's robot has the least radius it can: {LEAST_RADIUS} m.")
 
     drive = _drive_parameters(world.speed)
     nodes = {
-        'sim_node': drive | {'scenario': str(file), 'map_only': bool(release)},
+        'sim_node': drive | {'scenario': str(file), 'map_only': bool(version)},
         'planner_node': planner,
         'follower_node': drive | {'base_frame': BASE},
     }
@@ -110,34 +110,36 @@ def _drive_parameters(speed: float) -> dict[str, Any]:
     }
 
 
-def _find_gazebo(host: Host, notes: list[str]) -> Release | None:
+def _find_gazebo(host: Host, notes: list[str]) -> GazeboVersion | None:
     major = host.gazebo()
     if not major:
         lack = 'the package ros_gz_sim'
     elif not host.has_package('ros_gz_bridge'):
         lack = 'the package ros_gz_bridge'
-    elif not shutil.which(tool := Release(major).command[0], path=host.environment.get('PATH')):
+    elif not shutil.which(
+        tool := GazeboVersion(major).command[0], path=host.environment.get('PATH')
+    ):
         lack = f'the command {tool}'
     else:
-        return Release(major)
+        return GazeboVersion(major)
     notes.append(f'Gazebo is not installed ({lack} is missing): using simulator:=builtin.')
     return None
 
 
-def _gazebo(world_file: Path, release: Release, shown: bool, host: Host) -> list[Process]:
+def _gazebo(world_file: Path, version: GazeboVersion, shown: bool, host: Host) -> list[Process]:
     """Start Gazebo ourselves. ros_gz_sim does it through a shell, which keeps signals from it."""
     # In a partition of its own it cannot take the clock or the robot of another Gazebo.
-    key = 'GZ_PARTITION' if release.brand == 'gz' else 'IGN_PARTITION'
+    key = 'GZ_PARTITION' if version.brand == 'gz' else 'IGN_PARTITION'
     apart = {key: host.environment.get(key) or f'{PACKAGE}_{os.getpid()}'}
-    server = [*release.command, '-s', '-r', str(world_file)]
-    config = write_yaml(host.folder / 'bridge.yaml', bridge_config(release))
+    server = [*version.command, '-s', '-r', str(world_file)]
+    config = write_yaml(host.folder / 'bridge.yaml', bridge_config(version))
     bridge = _SIM_TIME | {'config_file': str(config)}
     processes = [
         Process('gazebo', server, environment=apart, vital=True),
         node('ros_gz_bridge', ['parameter_bridge'], bridge, host, environment=apart, vital=True),
     ]
     if shown:
-        processes.append(Process('gazebo_window', [*release.command, '-g'], environment=apart))
+        processes.append(Process('gazebo_window', [*version.command, '-g'], environment=apart))
     return processes
 
 

@@ -19,8 +19,8 @@ pytest.importorskip('ros2topic', reason="needs ROS 2's command line, which has n
 
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import Twist, Vector3
+from harness import PATIENCE, Harness, positions
 from nav_msgs.msg import Odometry
-from robot_rig import PATIENCE, Bench, positions
 
 from mtl_planner import load_scenario
 from mtl_planner.ros import convert
@@ -40,8 +40,8 @@ needs_gazebo = pytest.mark.skipif(
 )
 
 
-class Launcher(Bench):
-    """Runs `ros2` in the rig's domain and namespace, with this checkout as the package."""
+class Launcher(Harness):
+    """Runs `ros2` in the harness's domain and namespace, with this checkout as the package."""
 
     def __init__(self, folder):
         super().__init__()
@@ -123,7 +123,7 @@ class Launcher(Bench):
 
 
 @pytest.fixture
-def rig(tmp_path):
+def harness(tmp_path):
     with Launcher(tmp_path) as launcher:
         yield launcher
 
@@ -146,58 +146,60 @@ def room(folder, speckles=False):
 
 
 @pytest.mark.parametrize('simulator', ['builtin', pytest.param('gazebo', marks=needs_gazebo)])
-def test_the_robot_waits_until_one_message_sets_it_off(rig, simulator, tmp_path):
+def test_the_robot_waits_until_one_message_sets_it_off(harness, simulator, tmp_path):
     file = room(tmp_path)
-    launch = rig.launch('sim', scenario=file, simulator=simulator, headless=True)
-    rig.expect_state('idle')
-    rig.expect(lambda: len(rig.odometry) > 25)
-    assert abs(rig.trace() - (-0.5, 1.0)).max() < 0.05
-    rig.publish(MISSION, '--once', '--keep-alive', '3')
-    rig.expect_state('active')
-    assert rig.expect_state('succeeded')['mission'] == MISSION
-    world, trace = load_scenario(file).world, rig.trace()
+    launch = harness.launch('sim', scenario=file, simulator=simulator, headless=True)
+    harness.expect_state('idle')
+    harness.expect(lambda: len(harness.odometry) > 25)
+    assert abs(harness.trace() - (-0.5, 1.0)).max() < 0.05
+    harness.publish(MISSION, '--once', '--keep-alive', '3')
+    harness.expect_state('active')
+    assert harness.expect_state('succeeded')['mission'] == MISSION
+    world, trace = load_scenario(file).world, harness.trace()
     assert not world.lattice.grid.collides(trace[:-1], trace[1:], 0.15).any()
     assert not world.regions["wet: it's"].touches(trace[:-1], trace[1:]).any()
     assert world.regions['goal'].contains(trace).any()
-    assert ('[gazebo-1]' in rig.log.read_text()) == (simulator == 'gazebo')
-    assert '[Err]' not in rig.log.read_text()
-    rig.interrupt(launch)
+    assert ('[gazebo-1]' in harness.log.read_text()) == (simulator == 'gazebo')
+    assert '[Err]' not in harness.log.read_text()
+    harness.interrupt(launch)
 
 
 @needs_gazebo
 @pytest.mark.parametrize('speckles', [False, True], ids=['boxes', 'mesh'])
-def test_a_wall_stops_the_robot_where_the_map_has_it(rig, speckles, tmp_path):
-    launch = rig.launch('sim', scenario=room(tmp_path, speckles), headless=True)
-    rig.expect_state('idle')
-    assert bool(list(rig.temporary.glob('*/*.stl'))) == speckles
+def test_a_wall_stops_the_robot_where_the_map_has_it(harness, speckles, tmp_path):
+    launch = harness.launch('sim', scenario=room(tmp_path, speckles), headless=True)
+    harness.expect_state('idle')
+    assert bool(list(harness.temporary.glob('*/*.stl'))) == speckles
 
     def pushed():
-        rig.send('cmd_vel', Twist(linear=Vector3(x=0.4)))
-        return (rig.trace()[:, 1] > 1.5).sum() > 60  # for over two seconds
+        harness.send('cmd_vel', Twist(linear=Vector3(x=0.4)))
+        return (harness.trace()[:, 1] > 1.5).sum() > 60  # for over two seconds
 
-    rig.expect(pushed)
-    assert rig.trace()[:, 1].max() == pytest.approx(1.8 - 0.15, abs=0.01)
-    rig.interrupt(launch)
+    harness.expect(pushed)
+    assert harness.trace()[:, 1].max() == pytest.approx(1.8 - 0.15, abs=0.01)
+    harness.interrupt(launch)
 
 
-def test_the_planner_takes_a_mission_as_an_argument_and_on_its_topic(rig, tmp_path):
+def test_the_planner_takes_a_mission_as_an_argument_and_on_its_topic(harness, tmp_path):
     file = room(tmp_path)
-    launch = rig.launch('planner', regions_file=file, mission=MISSION, map_topic='floor')
-    assert rig.expect_state('waiting')['mission'] == MISSION
+    launch = harness.launch('planner', regions_file=file, mission=MISSION, map_topic='floor')
+    assert harness.expect_state('waiting')['mission'] == MISSION
     scenario = load_scenario(file)
-    rig.send('floor', convert.write_grid(scenario.world.lattice.grid, convert.header(0, 'map')))
-    rig.pose = scenario.start
-    rig.expect_state('active')
-    rig.publish('F[0,10min] goal')
-    rig.expect(lambda: rig.status['mission'] == 'F[0,10min] goal')
-    rig.expect_state('active')
-    end = rig.expect(lambda: rig.paths[-1].poses)[-1].pose.position
+    harness.send(
+        'floor', convert.write_grid(scenario.world.lattice.grid, convert.header(0, 'map'))
+    )
+    harness.pose = scenario.start
+    harness.expect_state('active')
+    harness.publish('F[0,10min] goal')
+    harness.expect(lambda: harness.status['mission'] == 'F[0,10min] goal')
+    harness.expect_state('active')
+    end = harness.expect(lambda: harness.paths[-1].poses)[-1].pose.position
     assert scenario.world.regions['goal'].contains(np.array([[end.x, end.y]]))[0]
-    rig.interrupt(launch)
+    harness.interrupt(launch)
 
 
-def test_a_bad_scenario_ends_the_launch_before_anything_starts(rig):
-    assert rig.launch('sim', scenario='nowhere.yaml').wait(PATIENCE) == 1
-    assert 'nowhere.yaml: cannot be read' in rig.log.read_text()
-    assert 'process started' not in rig.log.read_text()
-    assert not list(rig.temporary.iterdir())
+def test_a_bad_scenario_ends_the_launch_before_anything_starts(harness):
+    assert harness.launch('sim', scenario='nowhere.yaml').wait(PATIENCE) == 1
+    assert 'nowhere.yaml: cannot be read' in harness.log.read_text()
+    assert 'process started' not in harness.log.read_text()
+    assert not list(harness.temporary.iterdir())

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from robot_rig import PATIENCE, Bench
+from harness import PATIENCE, Harness
 
 PROGRAM = """
 import signal
@@ -25,6 +25,6 @@ assert not Brief.spinner.get_nodes()
 
 def test_the_executor_is_not_left_to_the_garbage_collector(monkeypatch):
     """It may free the executor's parts first, and rclpy then prints a traceback."""
-    with Bench() as bench:
-        monkeypatch.setenv('ROS_DOMAIN_ID', bench.domain)
+    with Harness() as harness:
+        monkeypatch.setenv('ROS_DOMAIN_ID', harness.domain)
         subprocess.run([sys.executable, '-c', PROGRAM], check=True, timeout=PATIENCE)

@@ -10,7 +10,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 import yaml
-from robot_rig import Bench, alive, children  # first: it skips where there is no ROS
+from harness import Harness, alive, children  # first: it skips where there is no ROS
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
@@ -34,7 +34,7 @@ def workshop(examples):
 
 @pytest.fixture
 def bench():
-    with Bench() as bench:
+    with Harness() as bench:
         yield bench
 
 
@@ -68,7 +68,7 @@ def test_inputs_in_any_order_give_a_stamped_path_that_meets_the_mission(bench, w
     bench.send_pose(START)  # once
     bench.expect(lambda: bench.status['waiting_for'] == ['map'])
     bench.send_map(grid, qos=10)  # volatile
-    status, course = bench.expect_state('active'), bench.expect(lambda: bench.course)
+    status, course = bench.expect_state('active'), bench.expect(lambda: bench.trajectory)
     driven = course.at(np.arange(course.times[0], course.times[-1] + 1, PERIOD))
     assert meets(workshop, driven)
     assert clearance(grid, driven) > 0.18
@@ -88,7 +88,7 @@ def test_inputs_in_any_order_give_a_stamped_path_that_meets_the_mission(bench, w
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 0
     assert not alive(worker)
-    bench.expect(lambda: bench.course is None)
+    bench.expect(lambda: bench.trajectory is None)
 
 
 def test_bad_input_is_named_and_the_mission_goes_on(bench, workshop):
@@ -125,7 +125,7 @@ def test_odometry_in_another_frame_needs_an_origin(bench, workshop):
     ready(bench, workshop, mission='F drop')
     bench.expect_state('waiting', "frame 'odom'")
     assert bench.set_parameter('planner_node', 'odom_origin', [2.0, 1.0, math.pi / 2]).successful
-    assert bench.expect(lambda: bench.course).points[0] == pytest.approx((1.2, 1.9))
+    assert bench.expect(lambda: bench.trajectory).points[0] == pytest.approx((1.2, 1.9))
 
 
 def test_a_list_may_mix_whole_numbers_and_reals(bench, workshop):
@@ -137,7 +137,7 @@ def test_a_list_may_mix_whole_numbers_and_reals(bench, workshop):
         assert cause in bench.set_parameter('planner_node', 'odom_origin', text).reason
     assert bench.set_parameter('planner_node', 'odom_origin', '[]').successful
     assert bench.set_parameter('planner_node', 'odom_origin', f'[2, 1, {math.pi / 2}]').successful
-    assert bench.expect(lambda: bench.course).points[0] == pytest.approx((1.2, 1.9))
+    assert bench.expect(lambda: bench.trajectory).points[0] == pytest.approx((1.2, 1.9))
 
 
 def test_repeats_are_one_mission_until_they_pause(bench, workshop):
@@ -205,7 +205,7 @@ def test_parameters_and_regions_change_at_run_time(bench, workshop, tmp_path):
     assert 'running mission' in bench.call('reload_regions').message
     regions.write_text('regions: {pick: {box: [2, 5, 3, 5.6]}}')
     assert bench.set_parameter('planner_node', 'regions_file', str(regions)).successful
-    bench.expect(lambda: bench.course and bench.course.points[-1, 1] > 5)
+    bench.expect(lambda: bench.trajectory and bench.course.points[-1, 1] > 5)
 
     specs = fields(planner_node.Parameters)
     names = [spec.name for spec in specs]

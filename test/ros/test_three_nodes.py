@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from robot_rig import Bench, children, positions  # first: it skips where there is no ROS
+from harness import Harness, children, positions  # first: it skips where there is no ROS
 
 # isort: split
 from geometry_msgs.msg import Twist
@@ -25,7 +25,7 @@ from mtl_planner.simulation.trials import clearance, meets
 CRATE = (1.7, 2.9, 2.5, 3.3)
 
 
-class Loop(Bench):
+class Loop(Harness):
     def __init__(self, scenario, mission, **simulation):
         super().__init__()
         self.odometry = self.record(Odometry, 'odom')
@@ -73,7 +73,7 @@ def test_a_mission_succeeds_past_a_crate_and_a_dead_worker(workshop):
         )
         assert meets(scenario, driven)
         assert clearance(with_box(workshop.world.lattice.grid, CRATE), driven) > 0.18
-        assert loop.course is None
+        assert loop.trajectory is None
 
 
 def test_the_robot_stops_for_a_reset_clock_and_for_a_hung_or_dead_planner(workshop):
@@ -98,30 +98,30 @@ def test_the_robot_stops_for_a_reset_clock_and_for_a_hung_or_dead_planner(worksh
 
 
 def test_the_robot_stops_without_a_pose_and_carries_on_with_it(workshop):
-    with Bench() as bench:
-        bench.start('follower_node')
-        bench.start('planner_node', regions_file=workshop.file, mission='F drop')
-        bench.send_map(workshop.world.lattice.grid)
-        commands = bench.record(Twist, 'cmd_vel', read=lambda t: t.linear.x or t.angular.z)
+    with Harness() as harness:
+        harness.start('follower_node')
+        harness.start('planner_node', regions_file=workshop.file, mission='F drop')
+        harness.send_map(workshop.world.lattice.grid)
+        commands = harness.record(Twist, 'cmd_vel', read=lambda t: t.linear.x or t.angular.z)
         for _ in range(2):
-            bench.pose = (0.9, 0.9, 0)
-            bench.expect_state('active')
-            bench.expect(lambda: commands and commands[-1])
-            bench.spin(0.3)
-            bench.pose = None
-            assert bench.expect_state('waiting', 'stale')['waiting_for'] == ['pose']
-            bench.expect(lambda: not commands[-1])
+            harness.pose = (0.9, 0.9, 0)
+            harness.expect_state('active')
+            harness.expect(lambda: commands and commands[-1])
+            harness.spin(0.3)
+            harness.pose = None
+            assert harness.expect_state('waiting', 'stale')['waiting_for'] == ['pose']
+            harness.expect(lambda: not commands[-1])
 
 
 def test_the_simulator_can_serve_the_map_alone(workshop):
-    with Bench() as bench:
-        maps = bench.record(OccupancyGrid, 'map', LATCHED, convert.read_grid)
-        bench.start('sim_node', scenario=workshop.file, map_only=True)
+    with Harness() as harness:
+        maps = harness.record(OccupancyGrid, 'map', LATCHED, convert.read_grid)
+        harness.start('sim_node', scenario=workshop.file, map_only=True)
         grid = workshop.world.lattice.grid
-        assert np.array_equal(bench.expect(lambda: maps)[0].data, grid.data)
-        assert bench.set_parameter('sim_node', 'obstacles', [0.0, *CRATE]).successful
-        bench.expect(lambda: np.array_equal(maps[-1].data, with_box(grid, CRATE).data))
-        assert not bench.node.count_publishers(f'{bench.namespace}/odom')
+        assert np.array_equal(harness.expect(lambda: maps)[0].data, grid.data)
+        assert harness.set_parameter('sim_node', 'obstacles', [0.0, *CRATE]).successful
+        harness.expect(lambda: np.array_equal(maps[-1].data, with_box(grid, CRATE).data))
+        assert not harness.node.count_publishers(f'{harness.namespace}/odom')
 
 
 @pytest.mark.parametrize('flags', [[], ['--no-ros']])

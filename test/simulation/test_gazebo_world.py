@@ -11,15 +11,15 @@ import pytest
 from mtl_planner import InputError, load_scenario
 from mtl_planner.simulation.gazebo import boxes
 from mtl_planner.simulation.gazebo.bridge import bridge_config
-from mtl_planner.simulation.gazebo.release import Release
 from mtl_planner.simulation.gazebo.robot import robot_description
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.world import LOOSE_BOXES, write_world
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region
 
-FORTRESS, HARMONIC, IONIC = map(Release, (6, 8, 9))
+FORTRESS, HARMONIC, IONIC = map(GazeboVersion, (6, 8, 9))
 AWKWARD_NAMES = [
     '<%= 1 %>',
     '</model>',
@@ -38,9 +38,9 @@ def speckled(seed, shape, origin=(3.0, -2.0, 0.7)):
     return OccupancyGrid(data, 0.05, origin)
 
 
-def written(folder, grid, regions=None, radius=0.2, start=(0, 0), release=HARMONIC):
+def written(folder, grid, regions=None, radius=0.2, start=(0, 0), version=HARMONIC):
     world = MapWorld(Lattice(grid, 0.25, radius), regions or {})
-    return ElementTree.parse(write_world(world, start, release, folder)).find('world')
+    return ElementTree.parse(write_world(world, start, version, folder)).find('world')
 
 
 def numbers(element, path):
@@ -137,9 +137,9 @@ def test_regions_are_drawn_where_they_are_and_are_not_solid(tmp_path):
     assert solid <= {'floor', 'walls', 'unknown', 'robot'}
 
 
-def awkward_world(folder, release, shape):
+def awkward_world(folder, version, shape):
     regions = dict.fromkeys(AWKWARD_NAMES, Region((Polygon.box(0, 0, 1, 1),)))
-    return written(folder, speckled(0, shape), regions, release=release)
+    return written(folder, speckled(0, shape), regions, version=version)
 
 
 def test_names_cannot_change_the_world(tmp_path):
@@ -171,15 +171,15 @@ def test_the_robot_has_the_size_and_the_start_of_the_scenario(radius, built, tmp
 
 
 @pytest.mark.parametrize(
-    ('release', 'command', 'file', 'name', 'message'),
+    ('version', 'command', 'file', 'name', 'message'),
     [
         (FORTRESS, 'ign gazebo', 'ignition-gazebo', 'ignition::gazebo', 'ignition.msgs.'),
         (HARMONIC, 'gz sim', 'gz-sim', 'gz::sim', 'gz.msgs.'),
         (IONIC, 'gz sim', 'gz-sim', 'gz::sim', 'gz.msgs.'),
     ],
 )
-def test_each_release_gets_its_own_names(release, command, file, name, message, tmp_path):
-    world = written(tmp_path, speckled(0, (2, 2)), release=release)
+def test_each_release_gets_its_own_names(version, command, file, name, message, tmp_path):
+    world = written(tmp_path, speckled(0, (2, 2)), version=version)
     plugins = world.findall('plugin') + world.findall('model/plugin')
     assert {plugin.get('filename'): plugin.get('name') for plugin in plugins} == {
         f'{file}-physics-system': f'{name}::systems::Physics',
@@ -188,8 +188,8 @@ def test_each_release_gets_its_own_names(release, command, file, name, message, 
         f'{file}-diff-drive-system': f'{name}::systems::DiffDrive',
         f'{file}-odometry-publisher-system': f'{name}::systems::OdometryPublisher',
     }
-    assert ' '.join(release.command) == f'{command} --force-version {release.major}'
-    bridged = bridge_config(release)
+    assert ' '.join(version.command) == f'{command} --force-version {version.major}'
+    bridged = bridge_config(version)
     assert all(entry['gz_type_name'].startswith(message) for entry in bridged)
     topics = {element.text for element in world.iter() if element.tag.endswith('topic')}
     assert {entry['gz_topic_name'] for entry in bridged} == topics | {'/clock'}

@@ -1,6 +1,6 @@
 """The topics that ros_gz_bridge carries between Gazebo and ROS."""
 
-from mtl_planner.simulation.gazebo.release import Release
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 
 COMMANDS, ODOMETRY, TRANSFORMS = '/robot/cmd_vel', '/robot/odometry', '/robot/tf'
 
@@ -12,14 +12,14 @@ _TOPICS = (
 )
 
 
-def bridge_config(release: Release) -> list[dict[str, str]]:
+def bridge_config(version: GazeboVersion) -> list[dict[str, str]]:
     """Return the entries of parameter_bridge's `config_file`."""
     return [
         {
             'ros_topic_name': ros_topic,
             'ros_type_name': ros_type,
             'gz_topic_name': gz_topic,
-            'gz_type_name': f'{release.brand}.msgs.{gz_type}',
+            'gz_type_name': f'{version.brand}.msgs.{gz_type}',
             'direction': direction,
         }
         for ros_topic, ros_type, gz_topic, gz_type, direction in _TOPICS

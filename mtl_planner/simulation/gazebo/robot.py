@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mtl_planner.simulation.gazebo import bridge
-from mtl_planner.simulation.gazebo.release import Release
 from mtl_planner.simulation.gazebo.sdf import document, geometry, tag, values, visual
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 
 LEAST_RADIUS = 0.05  # m; the physics does not hold a smaller robot steady
 HEIGHT = 0.7
@@ -26,10 +26,10 @@ _NOSE, _NOSE_AT = np.array([0.8, 0.25, 0.05]), np.array([0.5, 0, HEIGHT])
 _BLUE, _WHITE, _BLACK = (0.1, 0.35, 0.8), (1.0, 1.0, 1.0), (0.1, 0.1, 0.1)
 
 
-def robot_model(radius: float, start: Sequence[float], release: Release) -> Element:
+def robot_model(radius: float, start: Sequence[float], version: GazeboVersion) -> Element:
     """Return the robot's model at x, y and perhaps a yaw. It reports its true pose."""
     x, y, yaw = (*start, 0.0)[:3]
-    drive = release.system(
+    drive = version.system(
         'DiffDrive',
         left_joint='left_axle',
         right_joint='right_axle',
@@ -37,7 +37,7 @@ def robot_model(radius: float, start: Sequence[float], release: Release) -> Elem
         wheel_radius=_WHEEL * radius,
         topic=bridge.COMMANDS,
     )
-    truth = release.system(
+    truth = version.system(
         'OdometryPublisher',
         odom_frame=FRAME,
         robot_base_frame=BASE,

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from mtl_planner.simulation.gazebo.release import Release
 from mtl_planner.simulation.gazebo.sdf import tag, values
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 
 _UNSEEN = ('GzSceneManager', 'InteractiveViewControl', 'CameraTracking', 'EntityContextMenuPlugin')
 _VIEW = '3D View'
 
 
-def window(start: Sequence[float], radius: float, release: Release) -> Element:
+def window(start: Sequence[float], radius: float, version: GazeboVersion) -> Element:
     """Return a view of the robot from above and behind, with a pause button and the clock."""
 
     def plugin(file: str, name: str, *layout: Element, **settings: Any) -> Element:
-        frame = tag(f'{release.brand}-gui', *layout)
+        frame = tag(f'{version.brand}-gui', *layout)
         return tag('plugin', frame, *values(**settings), filename=file, name=name)
 
     camera = start[0], start[1] - 20 * radius, 35 * radius, 0, 0.9, 1.5708

@@ -13,8 +13,8 @@ import numpy as np
 
 from mtl_planner.simulation.gazebo import robot
 from mtl_planner.simulation.gazebo.boxes import as_stl, cover, drawing, require_room
-from mtl_planner.simulation.gazebo.release import Release
 from mtl_planner.simulation.gazebo.sdf import Colour, document, geometry, tag, values, visual
+from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.window import window
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -33,7 +33,9 @@ class Layer(NamedTuple):
     solid: bool
 
 
-def write_world(world: MapWorld, start: Sequence[float], release: Release, folder: Path) -> Path:
+def write_world(
+    world: MapWorld, start: Sequence[float], version: GazeboVersion, folder: Path
+) -> Path:
     """Write world.sdf, and any meshes that it needs, into a folder. Return the world's file."""
     radius = max(world.lattice.radius, robot.LEAST_RADIUS)
     models: list[Element] = []
@@ -50,13 +52,13 @@ def write_world(world: MapWorld, start: Sequence[float], release: Release, folde
     content = tag(
         'world',
         tag('physics', *values(max_step_size=STEP, real_time_factor=1), type='ignored'),
-        *map(release.system, ('Physics', 'UserCommands', 'SceneBroadcaster')),
-        window(start, radius, release),
+        *map(version.system, ('Physics', 'UserCommands', 'SceneBroadcaster')),
+        window(start, radius, version),
         tag('scene', *values(grid=False)),
         tag('light', *sun, name='sun', type='directional'),
         _floor(world.lattice.grid),
         *models,
-        robot.robot_model(radius, start, release),
+        robot.robot_model(radius, start, version),
         name='mission',
     )
     file = folder / 'world.sdf'

@@ -25,7 +25,7 @@ from std_msgs.msg import String
 KEEP_ALL = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class Rig:
+class NodeGroup:
     """`statuses` and `paths` hold all that the planner has published so far."""
 
     def __init__(self) -> None:
@@ -34,10 +34,10 @@ class Rig:
         os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE='LOCALHOST', ROS_LOCALHOST_ONLY='1')
         domains = {str(n) for n in range(1, 101)} - {os.environ.get('ROS_DOMAIN_ID')}
         self.domain = random.SystemRandom().choice(sorted(domains))
-        self.namespace = f'/rig_{os.getpid()}'
+        self.namespace = f'/group_{os.getpid()}'
         self._context = rclpy.Context()
         self._context.init(args=[], domain_id=int(self.domain))
-        self.node = rclpy.create_node('rig', context=self._context, namespace=self.namespace)
+        self.node = rclpy.create_node('listener', context=self._context, namespace=self.namespace)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._processes: list[subprocess.Popen] = []
@@ -46,7 +46,7 @@ class Rig:
         )
         self.paths = self.record(Path, 'mission_path', KEEP_ALL)
 
-    def __enter__(self) -> Rig:
+    def __enter__(self) -> NodeGroup:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -66,10 +66,10 @@ class Rig:
         return self.statuses[-1] if self.statuses else {'state': None, 'message': ''}
 
     def start(self, executable: str, output: Any = None, **parameters: Any) -> subprocess.Popen:
-        """Start planner_node, follower_node or sim_node."""
+        """Start one of our nodes, with these parameters."""
         command = [sys.executable, '-m', f'mtl_planner.ros.{executable}', '--ros-args']
         command += ['-r', f'__ns:={self.namespace}']
-        for topic in ('clock', 'tf', 'tf_static'):  # two rigs may draw the same domain
+        for topic in ('clock', 'tf', 'tf_static'):  # two groups may draw the same domain
             command += ['-r', f'/{topic}:={self.namespace}/{topic}']
         for name, value in parameters.items():
             command += ['-p', f'{name}:={json.dumps(value, default=str, ensure_ascii=False)}']

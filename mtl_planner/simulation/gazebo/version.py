@@ -11,8 +11,8 @@ from mtl_planner.simulation.gazebo.sdf import tag, values
 
 
 @dataclass(frozen=True)
-class Release:
-    """Each release gets its own spellings. Up to Fortress, Gazebo was called Ignition."""
+class GazeboVersion:
+    """Each version gets its own spellings. Up to Fortress, Gazebo was called Ignition."""
 
     major: int
 

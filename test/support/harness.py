@@ -8,6 +8,7 @@ import pytest
 pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
 
 from nav_msgs.msg import OccupancyGrid, Odometry
+from node_group import NodeGroup
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
@@ -16,12 +17,11 @@ from std_srvs.srv import Trigger
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
-from mtl_planner.ros.rig import Rig
 
 PATIENCE = 60.0  # s; only a failing test waits so long
 
 
-class Bench(Rig):
+class Harness(NodeGroup):
     def __init__(self):
         super().__init__()
         self.pose = None  # streamed on odom while it is set
@@ -84,7 +84,7 @@ class Bench(Rig):
         return self.call(f'{node}/set_parameters', SetParameters, parameters=parameters).results[0]
 
     @property
-    def course(self):
+    def trajectory(self):
         return convert.read_path(self.paths[-1]) if self.paths else None
 
 
