@@ -22,7 +22,7 @@ setup(
         ('share/mtl_planner/config', glob('config/*.*')),
         ('share/mtl_planner/examples', glob('examples/*.*')),
     ],
-    # But for highspy, the floors are what Ubuntu 22.04 ships, so a stock ROS 2 keeps its own.
+    # The floors are what Ubuntu 22.04 ships, so a stock ROS 2 keeps its own.
     install_requires=[
         'numpy>=1.21',
         'scipy>=1.8',
@@ -30,9 +30,10 @@ setup(
         'Pillow>=9.0',
         'matplotlib>=3.5',
         'aiohttp>=3.8.1',
-        'ruamel.yaml>=0.17.16',
+        'typing_extensions>=4.0; python_version < "3.11"',  # highspy imports it undeclared
+        # These two have no rosdep key.
+        'XStatic-Leaflet>=1.9',
         'highspy>=1.11',
-        'typing_extensions>=3.10; python_version < "3.11"',  # highspy imports it undeclared
     ],
     extras_require={
         'gurobi': ['gurobipy'],
@@ -46,7 +47,7 @@ setup(
             'ros-visualization-msgs==5.5.1',
             'ros-diagnostic-msgs==5.5.1',
         ],
-        'test': ['pytest', 'hypothesis'],
+        'test': ['pytest', 'hypothesis', 'playwright'],
         'lint': ['ruff==0.17.8', 'mypy==2.5.0', 'types-PyYAML'],
     },
     entry_points={

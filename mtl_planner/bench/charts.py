@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mtl_planner.bench.measure import Case, Record
-from mtl_planner.bench.report import SWEEP_SUITES, gap, grouped
+from mtl_planner.bench.measure import Cap, Case, Record
+from mtl_planner.bench.report import SERIES_SUITES, gap, grouped
 from mtl_planner.viz import figures
 from mtl_planner.viz.plot import INK, MUTED, draw_regions, draw_start, draw_world, plain
 from mtl_planner.world.discrete import GridWorld
@@ -27,11 +27,11 @@ _AXES = {'groups': 'groups of targets', 'horizon': 'horizon (steps)'}
 _FLOW_CASES = ('convex', 'reach_avoid', 'groups_3')
 
 
-def draw_charts(out: Path, records: list[Record], cases: list[Case], cap: float) -> None:
+def draw_charts(out: Path, records: list[Record], cases: list[Case], cap: Cap) -> None:
     timed = [r for r in records if r.seconds is not None and r.status != 'error']
     for suite, runs in grouped(timed, lambda r: r.suite).items():
-        if suite in SWEEP_SUITES:
-            figure = _box_plot(runs, cap)
+        if suite in SERIES_SUITES:
+            figure = _box_plot(runs)
         else:
             figure = _growth(runs) if suite == 'growth' and runs[0].size else _dots(runs, cap)
         figures.save(figure, out / f'{suite}.png')
@@ -39,7 +39,8 @@ def draw_charts(out: Path, records: list[Record], cases: list[Case], cap: float)
         figures.save(_flows(flows, records, cases), out / 'relaxed_flow.png')
 
 
-def _box_plot(runs: list[Record], cap: float) -> Figure:
+def _box_plot(runs: list[Record]) -> Figure:
+    cap = max(r.time_limit or r.capped_seconds for r in runs)
     figure = Figure((9, 4.2), constrained_layout=True)
     ax: Any = figure.subplots()
     sizes, methods = list(grouped(runs, lambda r: r.size)), grouped(runs, lambda r: r.method)
@@ -48,7 +49,7 @@ def _box_plot(runs: list[Record], cap: float) -> Figure:
         for size, trials in grouped(own, lambda r: r.size).items():
             x = sizes.index(size) - 0.4 + (i + 0.5) * width
             ax.boxplot(
-                [min(r.seconds or 0, cap) for r in trials],
+                [r.capped_seconds for r in trials],
                 positions=[x],
                 widths=0.85 * width,
                 whis=(0, 100),
@@ -66,7 +67,7 @@ def _box_plot(runs: list[Record], cap: float) -> Figure:
     return figure
 
 
-def _dots(runs: list[Record], cap: float) -> Figure:
+def _dots(runs: list[Record], cap: Cap) -> Figure:
     names = list(grouped(runs, lambda r: r.case))
     figure = Figure((9, min(40, 1.5 + 0.3 * len(names))), constrained_layout=True)
     ax: Any = figure.subplots()
@@ -77,7 +78,7 @@ def _dots(runs: list[Record], cap: float) -> Figure:
             ax.plot(r.seconds, y, '>' if r.capped else 'o', color=_COLOURS[method])
         ax.plot([], [], 'o', color=_COLOURS[method], label=method)
     if any(r.capped for r in runs):
-        ax.plot([], [], '>', color=MUTED, label=f'hit the cap of {cap:g} s')
+        ax.plot([], [], '>', color=MUTED, label=f'hit the cap of {cap}')
     ax.set(xscale='log', xlabel='seconds', ylim=(len(names) - 0.5, -0.5))
     ax.set_yticks(range(len(names)), [plain(name, 40) for name in names])
     _finish([ax])

@@ -49,9 +49,9 @@ def appointments(count: int, seed: int) -> Scenario:
     )
 
 
-def hall(scale: float = 1.0) -> Scenario:
-    """Return a hall of racks and cross aisles, `scale` times as large as 30 m by 50 m."""
-    x, y = (np.arange(round(side * scale**0.5 / 0.05)) * 0.05 for side in (30, 50))
+def hall(scale: float = 1.0, sides: tuple[float, float] = (30, 50)) -> Scenario:
+    """Return a hall of racks and cross aisles, `scale` times the area of `sides`, in metres."""
+    x, y = (np.arange(round(side * scale**0.5 / 0.05)) * 0.05 for side in sides)
     racks = ((y % 12 > 3) & (y < y[-1] - 2))[:, None] & ((x % 4 > 2.8) & (x < x[-1] - 2))
     grid = OccupancyGrid(racks * np.int8(LETHAL), 0.05)
     return Scenario(MapWorld(Lattice(grid, 0.25, 0.3)), (1.1, 1.1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import resource
 import statistics
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
@@ -22,6 +24,7 @@ from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.world.discrete import GridWorld
 from mtl_planner.world.map_world import MapWorld
 
+WITNESS_ROUNDING = 0.005  # a file gives a witness's cost to two decimals
 _REPEATS, _REPEAT_SECONDS = 5, 2.0  # a quick run is repeated, and the median taken
 _RELAXED = ('standard', 'paper', 'edge_flow')
 _WARM_UP = {
@@ -38,8 +41,22 @@ class Case:
     name: str
     load: Callable[[], Scenario]  # timed, so it must keep nothing between calls
     methods: tuple[str, ...] = ('auto',)
-    size: float | None = None  # its place along a sweep
+    size: float | None = None  # its place along a series
     gaps: bool = False  # also solve each encoding's relaxation
+    witness_cost: Callable[[], float | None] | None = None  # of a plan that is known to be valid
+
+
+class Cap(NamedTuple):
+    """The time limit of each run."""
+
+    amount: float
+    unit: str = 's'  # or 'sweeps'
+
+    def __str__(self) -> str:
+        return f'{self.amount:g} {self.unit}'
+
+    def seconds(self, sweep_seconds: float) -> float:
+        return self.amount * (sweep_seconds if self.unit == 'sweeps' else 1)
 
 
 @dataclass
@@ -53,8 +70,10 @@ class Record:
     answered_by: str = ''
     cost: float | None = None
     bound: float | None = None
+    witness_cost: float | None = None
+    time_limit: float | None = None  # in seconds
     seconds: float | None = None
-    sweep_seconds: float | None = None  # the lesser of the yardsticks just before and after
+    sweep_seconds: float | None = None  # the lesser of those timed just before and after
     abstracted_seconds: float | None = None  # the same mission, given the map's lattice
     first_plan_seconds: float | None = None
     within_5_percent_seconds: float | None = None
@@ -69,8 +88,23 @@ class Record:
         # `sat` only looks for some plan, so that is a finished run.
         return self.status == 'timeout' or (self.status == 'feasible' and self.method != 'sat')
 
+    @property
+    def capped_seconds(self) -> float:
+        return min(self.seconds or 0, self.time_limit or math.inf)
 
-def measure(case: Case, method: str, solver: str, cap: float) -> Record:
+    @property
+    def beats_witness(self) -> bool:
+        """Whether the plan costs no more than the witness."""
+        if self.cost is None or self.witness_cost is None:
+            return False
+        return self.cost <= self.witness_cost + WITNESS_ROUNDING
+
+    def in_sweeps(self, seconds: float | None) -> float | None:
+        return seconds / self.sweep_seconds if seconds and self.sweep_seconds else None
+
+
+def measure(case: Case, method: str, solver: str, cap: Cap) -> Record:
+    """Run a method on a case. Bad input, or a process that dies, is a record of an error."""
     record = Record(case.suite, case.name, method, case.size)
     context = multiprocessing.get_context('fork')
     inbox, outbox = context.Pipe(duplex=False)
@@ -86,16 +120,16 @@ def measure(case: Case, method: str, solver: str, cap: float) -> Record:
         child.join()
 
 
-def _work(case: Case, record: Record, solver: str, cap: float, outbox: Connection) -> None:
+def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection) -> None:
     try:
         plan(load_scenario(_WARM_UP), record.method, solver)
         _time_case(case, record, solver, cap)
         who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
         record.peak_mb = sum(resource.getrusage(each).ru_maxrss for each in who) / 1024
+        record.witness_cost = case.witness_cost() if case.witness_cost else None
         if case.gaps and record.method in _RELAXED:
-            relaxed = relax(
-                build_problem(case.load()), record.method, Budget.of(cap), solver=solver
-            )
+            budget = Budget.of(record.time_limit or 0)
+            relaxed = relax(build_problem(case.load()), record.method, budget, solver=solver)
             record.binaries, record.variables = relaxed.binaries, relaxed.variables
             record.relaxation = relaxed.value
             record.flow = [] if relaxed.flow is None else relaxed.flow.tolist()
@@ -106,7 +140,7 @@ def _work(case: Case, record: Record, solver: str, cap: float, outbox: Connectio
     outbox.send(record)
 
 
-def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
+def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
     to_a_plan: list[float] = []
     to_5_percent: list[float] = []
 
@@ -121,7 +155,7 @@ def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
                 if progress.cost <= 1.05 * (progress.bound or 0):
                     close_plans.append(plans[-1])
 
-        result = plan(case.load(), record.method, solver, cap, on_progress=listen)
+        result = plan(case.load(), record.method, solver, limit, on_progress=listen)
         listen(Progress('done', result.cost, result.bound))
         to_a_plan.extend(plans[:1])
         to_5_percent.extend(close_plans[:1])
@@ -130,22 +164,25 @@ def _time_case(case: Case, record: Record, solver: str, cap: float) -> None:
         record.message = result.message if result.status == 'error' else ''
 
     case.load()  # a generated case chooses its stops now, off the clock
-    yardstick = _sweep_seconds()
-    record.seconds = _median_seconds(cold)
-    record.sweep_seconds = min(yardstick, _sweep_seconds())
+    sweep_before = _sweep_seconds()
+    record.time_limit = limit = cap.seconds(sweep_before)
+    record.seconds = _median_seconds(cold, again=lambda: not record.capped)
+    record.sweep_seconds = min(sweep_before, _sweep_seconds())
     record.first_plan_seconds = statistics.median(to_a_plan) if to_a_plan else None
     record.within_5_percent_seconds = statistics.median(to_5_percent) if to_5_percent else None
+    if record.capped or record.seconds > _REPEAT_SECONDS:
+        return
     scenario = case.load()
-    if isinstance(world := scenario.world, MapWorld) and record.seconds < _REPEAT_SECONDS:
+    if isinstance(world := scenario.world, MapWorld):
         _ = world.system
         record.abstracted_seconds = _median_seconds(
-            lambda: plan(replace(scenario, world=replace(world)), record.method, solver, cap)
+            lambda: plan(replace(scenario, world=replace(world)), record.method, solver, limit)
         )
 
 
-def _median_seconds(work: Callable[[], object]) -> float:
+def _median_seconds(work: Callable[[], object], again: Callable[[], bool] = lambda: True) -> float:
     times: list[float] = []
-    while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
+    while not times or (len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS and again()):
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)

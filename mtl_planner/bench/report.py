@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import platform
 import statistics
@@ -12,11 +13,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import TypeVar
 
-from mtl_planner.bench.measure import Record
+from mtl_planner.bench.measure import WITNESS_ROUNDING, Cap, Record
 from mtl_planner.errors import InputError
 
 _K = TypeVar('_K', bound=Hashable)
-SWEEP_SUITES = ('groups', 'horizon')
+_PROVEN = ('optimal', 'infeasible')
+SERIES_SUITES = ('groups', 'horizon')
 
 
 def grouped(records: Iterable[Record], key: Callable[[Record], _K]) -> dict[_K, list[Record]]:
@@ -26,9 +28,10 @@ def grouped(records: Iterable[Record], key: Callable[[Record], _K]) -> dict[_K, 
     return groups
 
 
-def write_report(out: Path, records: list[Record], cap: float, solver: str) -> None:
+def write_report(out: Path, records: list[Record], cap: Cap, solver: str) -> None:
     runs = [{**asdict(r), 'capped': r.capped, 'gap': gap(r, records)} for r in records]
-    document = {'machine': _machine(), 'time_limit': cap, 'solver': solver, 'runs': runs}
+    limit = {'time_limit': None, 'sweeps' if cap.unit == 'sweeps' else 'time_limit': cap.amount}
+    document = {'machine': _machine(), **limit, 'solver': solver, 'runs': runs}
     try:
         out.mkdir(parents=True, exist_ok=True)
         (out / 'results.json').write_text(json.dumps(document) + '\n')
@@ -50,42 +53,74 @@ def gap(record: Record, records: list[Record]) -> float | None:
     return max(0.0, 1 - record.relaxation / optimum) if optimum else None
 
 
-def markdown(records: list[Record], cap: float, solver: str) -> str:
-    parts = [f'{_machine()}. Solver: {solver}. Cap: {cap:g} s; ">" marks a run that hit it.']
+def markdown(records: list[Record], cap: Cap, solver: str) -> str:
+    parts = [f'{_machine()}. Solver: {solver}. Cap: {cap}; ">" marks a run that hit it.']
     for suite, runs in grouped(records, lambda r: r.suite).items():
         parts.append(f'## {suite}')
-        if suite in SWEEP_SUITES:
-            parts += ['Median time, and how many trials hit the cap.', _sweep_table(runs)]
+        if suite in SERIES_SUITES:
+            parts += ['Median time, and how many trials hit the cap.', _series_table(runs)]
         elif suite == 'paper':
             parts += [_method_table(runs), _gap_table(runs)]
         else:
-            parts += [_run_table(runs)]
-        parts += _speed_ups(runs, cap) + _disagreements(runs)
+            parts += [_run_table(runs), *_summaries(runs)]
+        parts += _speed_ups(runs) + _disagreements(runs)
     return '\n\n'.join(parts) + '\n'
 
 
 def _run_table(runs: list[Record]) -> str:
-    def sweeps(record: Record, seconds: float | None) -> str:
-        return _number(seconds and record.sweep_seconds and seconds / record.sweep_seconds, '.0f')
+    def cells(r: Record) -> dict[str, str]:
+        alone = r.answered_by in ('', r.method)
+        return {
+            'case': r.case,
+            'method': r.method if alone else f'{r.method}: {r.answered_by}',
+            'status': r.status,
+            'cost': _number(r.cost, '.2f'),
+            'bound': _number(r.bound, '.2f'),
+            'witness': _number(r.witness_cost, '.2f'),
+            'time': _time(r),
+            'sweeps': _number(r.in_sweeps(r.seconds), '.0f'),
+            'on a known map': _number(r.in_sweeps(r.abstracted_seconds), '.0f'),
+            'to a plan': _number(r.in_sweeps(r.first_plan_seconds), '.0f'),
+            'to 5 %': _number(r.in_sweeps(r.within_5_percent_seconds), '.0f'),
+            'peak MB': _number(r.peak_mb, '.0f'),
+        }
 
-    head = ['case', 'method', 'status', 'cost', 'bound', 'time', 'sweeps', 'on a known map']
-    rows = [
-        [
-            r.case,
-            r.method if r.answered_by in ('', r.method) else f'{r.method}: {r.answered_by}',
-            r.status,
-            _number(r.cost, '.2f'),
-            _number(r.bound, '.2f'),
-            _time(r),
-            sweeps(r, r.seconds),
-            sweeps(r, r.abstracted_seconds),
-            sweeps(r, r.first_plan_seconds),
-            sweeps(r, r.within_5_percent_seconds),
-            _number(r.peak_mb, '.0f'),
-        ]
-        for r in runs
-    ]
-    return _table([*head, 'to a plan', 'to 5 %', 'peak MB'], rows)
+    rows = [cells(record) for record in runs]
+    head = [name for name in rows[0] if any(row[name] for row in rows)]
+    return _table(head, [[row[name] for name in head] for row in rows])
+
+
+def _summaries(runs: list[Record]) -> list[str]:
+    """Say for each method how many cases it planned and proved, and at what expense."""
+    lines = []
+    for method, own in grouped(runs, lambda r: r.method).items():
+        timed = [r for r in own if r.seconds and r.time_limit]
+        if len(own) < 2 or not timed:
+            continue
+        planned = sum(r.cost is not None for r in own)
+        close = sum(r.within_5_percent_seconds is not None for r in own)
+        proven = sum(r.status in _PROVEN for r in own)
+        line = (
+            f'`{method}` has a plan for {planned} of {len(own)} ({planned / len(own):.0%}): '
+            f'{close} within 5 % of a bound. It proves {proven}.'
+        )
+        if known := [r for r in own if r.witness_cost is not None]:
+            line += f' {sum(r.beats_witness for r in known)} of {len(known)} cost no more than '
+            line += 'the witness.'
+        firsts = [r.in_sweeps(r.first_plan_seconds) for r in timed]
+        line += _spread('a plan', firsts) + _spread(
+            'the end', [r.in_sweeps(r.seconds) for r in timed]
+        )
+        if (overrun := max((r.seconds or 0) - (r.time_limit or 0) for r in timed)) > 0:
+            line += f' The latest is back {_seconds(overrun)} after its cap.'
+        lines.append(f'{line} Peak: {max(r.peak_mb or 0 for r in timed):.0f} MB.')
+    return lines
+
+
+def _spread(until: str, sweeps: list[float | None]) -> str:
+    if not (known := [each for each in sweeps if each is not None]):
+        return ''
+    return f' Sweeps to {until}: median {statistics.median(known):.0f}, worst {max(known):.0f}.'
 
 
 def _method_table(runs: list[Record]) -> str:
@@ -111,7 +146,7 @@ def _gap_table(runs: list[Record]) -> str:
     return _table(['integers / variables / relaxation gap', *methods], rows)
 
 
-def _sweep_table(runs: list[Record]) -> str:
+def _series_table(runs: list[Record]) -> str:
     def summary(trials: list[Record]) -> str:
         timed = [r for r in trials if r.seconds is not None and r.status != 'error']
         if not timed:
@@ -132,8 +167,8 @@ def _sweep_table(runs: list[Record]) -> str:
     return _table([runs[0].suite, *methods], rows)
 
 
-def _speed_ups(runs: list[Record], cap: float) -> list[str]:
-    baseline = {r.case: min(r.seconds or 0, cap) for r in runs if r.method == 'paper'}
+def _speed_ups(runs: list[Record]) -> list[str]:
+    baseline = {r.case: r.capped_seconds for r in runs if r.method == 'paper'}
     slow = {case: seconds for case, seconds in baseline.items() if seconds > 1}
     lines = []
     for method, own in grouped(runs, lambda r: r.method).items():
@@ -151,9 +186,15 @@ def _speed_ups(runs: list[Record], cap: float) -> list[str]:
 def _disagreements(runs: list[Record]) -> list[str]:
     lines = []
     for case, own in grouped(runs, lambda r: r.case).items():
-        proven = [r.cost for r in own if r.status in ('optimal', 'infeasible')]
+        proven = [r.cost for r in own if r.status in _PROVEN]
         if len({None if cost is None else round(cost, 6) for cost in proven}) > 1:
             lines.append(f'**The methods disagree on {case}: {proven}.**')
+        plans = [cost for r in own for cost in (r.cost, r.witness_cost) if cost is not None]
+        bounds = [math.inf if r.status == 'infeasible' else r.bound or 0 for r in own]
+        if plans and max(bounds) > min(plans) + WITNESS_ROUNDING:
+            lines.append(
+                f'**A plan for {case} costs {min(plans):g}, under a bound of {max(bounds):g}.**'
+            )
     return lines
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from mtl_planner.bench.generate import Site, appointments, hall, target_groups
 from mtl_planner.bench.measure import Case
+from mtl_planner.bench.mixtures import ADDITIONS, draw_mixture
+from mtl_planner.bench.shifts import ENDLESS, LARGE, PREFERRED, SHIFTS, Shift, draw_shift
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import Scenario, load_scenario
@@ -18,9 +20,12 @@ ALL_METHODS = ('standard', 'sat', 'paper', 'edge_flow', 'auto')
 _SCALES = (1, 2, 5, 10)
 
 
-class Settings(NamedTuple):
-    trials: int
-    site: str | None
+class Sampling(NamedTuple):
+    """How the generated suites draw their cases."""
+
+    trials: int = 10  # at each point of a series, and of each addition among the mixtures
+    site: str | None = None  # a scenario file, whose map replaces the generated hall
+    seed: int = 1
 
 
 def from_files(path: Path) -> list[Case]:
@@ -31,7 +36,19 @@ def from_files(path: Path) -> list[Case]:
     if not files:
         raise InputError(f'{path}: the folder holds no scenario')
     suite = path.resolve().name if path.is_dir() else 'scenarios'
-    return [Case(suite, file.stem, partial(load_scenario, file)) for file in files]
+    costs = _witness_costs(files[0].with_name('witnesses.json'))
+    return [
+        Case(suite, f.stem, partial(load_scenario, f), witness_cost=partial(costs.get, f.stem))
+        for f in files
+    ]
+
+
+def _witness_costs(file: Path) -> dict[str, float]:
+    """Read the costs of known plans, by the names of their scenarios."""
+    if not file.exists():
+        return {}
+    costs = Field.load(file)
+    return {name: costs[name].number(0) for name in costs.names()}
 
 
 def _is_map(file: Path) -> bool:
@@ -41,22 +58,22 @@ def _is_map(file: Path) -> bool:
         return False  # its run will say what is wrong with it
 
 
-def paper(_: Settings) -> list[Case]:
+def paper(_: Sampling) -> list[Case]:
     files = sorted(Path(__file__).with_name('paper').glob('*.yaml'))
     return [
         Case('paper', f.stem, partial(load_scenario, f), ALL_METHODS, gaps=True) for f in files
     ]
 
 
-def groups(settings: Settings) -> list[Case]:
-    return _sweep('groups', {n: (5 + n, n, 2 * n, 15) for n in range(1, 7)}, settings.trials)
+def groups(sampling: Sampling) -> list[Case]:
+    return _series('groups', {n: (5 + n, n, 2 * n, 15) for n in range(1, 7)}, sampling.trials)
 
 
-def horizon(settings: Settings) -> list[Case]:
-    return _sweep('horizon', {t: (10, 3, 3, t) for t in (10, 20, 30, 50)}, settings.trials)
+def horizon(sampling: Sampling) -> list[Case]:
+    return _series('horizon', {t: (10, 3, 3, t) for t in (10, 20, 30, 50)}, sampling.trials)
 
 
-def _sweep(suite: str, points: dict[int, tuple[int, int, int, int]], trials: int) -> list[Case]:
+def _series(suite: str, points: dict[int, tuple[int, int, int, int]], trials: int) -> list[Case]:
     return [
         Case(suite, f'{size}.{seed}', partial(target_groups, *shape, seed), ALL_METHODS, size)
         for size, shape in points.items()
@@ -64,9 +81,9 @@ def _sweep(suite: str, points: dict[int, tuple[int, int, int, int]], trials: int
     ]
 
 
-def missions(settings: Settings) -> list[Case]:
+def missions(sampling: Sampling) -> list[Case]:
     def load(name: str) -> Scenario:
-        site = _site(settings.site, 1, 25)
+        site = _site(sampling.site, 1, 25)
         return site.scenario(_EVERYDAY[name](site, site.steps(-1, 0, 1, 2, 3)))
 
     cases = [Case('missions', name, partial(load, name)) for name in _EVERYDAY]
@@ -74,7 +91,7 @@ def missions(settings: Settings) -> list[Case]:
     return [*cases, Case('missions', 'appointments', blow_up, ('search', 'auto'))]
 
 
-def growth(_: Settings) -> list[Case]:
+def growth(_: Sampling) -> list[Case]:
     """Grow the cells, the horizon and the stops in turn, from four stops in the hall."""
 
     def load(area: int, stops: int, steps: int) -> Scenario:
@@ -86,6 +103,55 @@ def growth(_: Settings) -> list[Case]:
     return [
         Case('growth', f'{what} x{n}', partial(load, *shape), size=n) for what, n, shape in sizes
     ]
+
+
+def shifts(sampling: Sampling) -> list[Case]:
+    return _shifts('shifts', SHIFTS, sampling)
+
+
+def large(sampling: Sampling) -> list[Case]:
+    return _shifts('large', LARGE, sampling)
+
+
+def endless(sampling: Sampling) -> list[Case]:
+    return _shifts('endless', ENDLESS, sampling)
+
+
+def preferences(sampling: Sampling) -> list[Case]:
+    return _shifts('preferences', PREFERRED, sampling)
+
+
+def mixtures(sampling: Sampling) -> list[Case]:
+    """Give each addition to `trials` kinds of shift, so that 16 trials make every pair."""
+    rng, cases = random.Random(sampling.seed), []
+    for addition in ADDITIONS:
+        kinds = rng.sample(list(SHIFTS), len(SHIFTS))
+        for trial in range(sampling.trials):
+            kind, seed = kinds[trial % len(kinds)], sampling.seed + trial // len(kinds)
+            draw = partial(draw_mixture, seed, kind, addition)
+            cases.append(_drawn('mixtures', f'{kind}+{addition}.{seed}', draw, sampling.site))
+    return cases
+
+
+def _shifts(suite: str, kinds: Iterable[str], sampling: Sampling) -> list[Case]:
+    return [
+        _drawn(suite, kind, partial(draw_shift, kind, sampling.seed), sampling.site)
+        for kind in kinds
+    ]
+
+
+def _drawn(suite: str, name: str, draw: Callable[..., Shift], site: str | None) -> Case:
+    @cache
+    def shift() -> Shift:
+        return draw(site=load_scenario(site) if site else None)
+
+    def witness_cost() -> float | None:
+        cost = shift().witness_cost()
+        if cost is None:
+            raise InputError('the evaluator rejects the witness; please report this')
+        return None if shift().horizon == 'forever' else cost  # that cost is for an hour
+
+    return Case(suite, name, lambda: shift().scenario(), witness_cost=witness_cost)
 
 
 @cache  # in the process of the run that needs it, so that it adds to no other run's peak
@@ -133,6 +199,10 @@ _EVERYDAY: dict[str, Callable[[Site, int], str]] = {
     'stops_12': lambda _, span: _tour(12, 3 * span),
     'stops_25_windows': lambda site, _: _tour_with_windows(site, 25),
 }
-SUITES: dict[str, Callable[[Settings], list[Case]]] = {
-    suite.__name__: suite for suite in (paper, groups, horizon, missions, growth)
+SUITES: dict[str, Callable[[Sampling], list[Case]]] = {
+    suite.__name__: suite
+    for suite in (
+        *(paper, groups, horizon, missions, growth),
+        *(shifts, large, endless, preferences, mixtures),
+    )
 }

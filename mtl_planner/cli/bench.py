@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mtl_planner.bench import suites
-from mtl_planner.bench.measure import Case, Record, measure
+from mtl_planner.bench.measure import Cap, Case, Record, measure
 from mtl_planner.bench.report import headline, markdown, write_report
 from mtl_planner.cli.terminal import progress_line, say
 from mtl_planner.errors import InputError, did_you_mean, shown
@@ -29,22 +29,31 @@ def add_parser(subparsers: Any) -> None:
     )
     add('--methods', metavar='M,M', help="(default: all on the paper's suites, otherwise auto)")
     add('--solver', metavar='S', default='highs', help='for every method (default: highs)')
-    add('--time-limit', metavar='SECONDS', default=30, help='the cap on each run (default: 30)')
-    add('--trials', metavar='N', default=10, help='at each point of a sweep (default: 10)')
-    add('--site', metavar='SCENARIO', help="set the missions suite on this scenario's map")
+    cap = parser.add_mutually_exclusive_group().add_argument
+    cap('--time-limit', metavar='SECONDS', default=30, help='the cap on each run (default: 30)')
+    cap('--sweeps', metavar='N', help='the cap in sweeps, a unit of time that follows the machine')
+    add('--trials', metavar='N', default=10, help='of each size, or each addition (default: 10)')
+    add('--seed', metavar='N', default=1, help='for the shifts and mixtures (default: 1)')
+    add('--site', metavar='SCENARIO', help="set the generated missions on this scenario's map")
     add('--out', metavar='FOLDER', default='out/bench', help='(default: out/bench)')
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     solver = Field(args.solver, '--solver').choice(SOLVERS)
-    cap = Field(args.time_limit, '--time-limit').positive()
+    cap = Cap(Field(args.time_limit, '--time-limit').positive())
+    if args.sweeps is not None:
+        cap = Cap(Field(args.sweeps, '--sweeps').positive(), 'sweeps')
     chosen = args.methods and [
         Field(m, '--methods').choice(METHODS) for m in args.methods.split(',')
     ]
-    settings = suites.Settings(Field(args.trials, '--trials').integer(1), args.site)
+    sampling = suites.Sampling(
+        trials=Field(args.trials, '--trials').integer(1),
+        site=args.site,
+        seed=Field(args.seed, '--seed').integer(0),
+    )
     cases = [
-        c for what in args.what or ['paper', 'missions', 'growth'] for c in _cases(what, settings)
+        c for what in args.what or ['paper', 'missions', 'growth'] for c in _cases(what, sampling)
     ]
     runs = [(case, method) for case in cases for method in chosen or case.methods]
     out = Path(args.out)
@@ -65,9 +74,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _cases(what: str, settings: suites.Settings) -> list[Case]:
+def _cases(what: str, sampling: suites.Sampling) -> list[Case]:
     if what in suites.SUITES:
-        return suites.SUITES[what](settings)
+        return suites.SUITES[what](sampling)
     if not Path(what).exists():
         hint = did_you_mean(what, suites.SUITES)
         raise InputError(f'{shown(what)} is not a suite, a folder or a file. {hint}')

@@ -7,11 +7,11 @@ import pytest
 from mtl_planner import plan
 from mtl_planner.bench import suites
 from mtl_planner.bench.charts import draw_charts
-from mtl_planner.bench.measure import Record
+from mtl_planner.bench.measure import Cap, Record
 from mtl_planner.bench.report import markdown
 from mtl_planner.cli.main import main
 
-SETTINGS = suites.Settings(trials=2, site=None)
+SAMPLING = suites.Sampling(trials=2)
 
 
 def bench(*args):
@@ -54,28 +54,28 @@ def test_a_case_of_the_paper_reports_its_counts_gap_and_flow(tmp_path):
 
 def test_capped_runs_and_disagreements_show(tmp_path):
     records = [
-        Record('groups', '3.0', 'paper', 3, 'timeout', seconds=12.0),
+        Record('groups', '3.0', 'paper', 3, 'timeout', seconds=12.0, time_limit=10),
         Record('groups', '3.0', 'edge_flow', 3, 'optimal', cost=5.0, seconds=1.0),
         Record('groups', '3.0', 'auto', 3, 'optimal', cost=4.0, seconds=0.01),
     ]
-    text = markdown(records, 10, 'highs')
+    text = markdown(records, Cap(10), 'highs')
     assert '> 12.0 s (1)' in text
     assert '`auto` is 1,000 times as fast' in text
     assert 'disagree on 3.0' in text
-    draw_charts(tmp_path, records, [], 10)
+    draw_charts(tmp_path, records, [], Cap(10))
     assert (tmp_path / 'groups.png').read_bytes().startswith(b'\x89PNG')
 
 
-def test_the_sweeps_have_the_papers_shapes():
-    for case in suites.groups(SETTINGS):
+def test_the_series_have_the_papers_shapes():
+    for case in suites.groups(SAMPLING):
         world = case.load().world
         assert world.free.shape == (5 + case.size,) * 2
         assert len(world.regions['obstacle']) == 2 * case.size
         assert world.regions == case.load().world.regions
-    assert {case.load().world.free.shape for case in suites.horizon(SETTINGS)} == {(10, 10)}
+    assert {case.load().world.free.shape for case in suites.horizon(SAMPLING)} == {(10, 10)}
 
 
-@pytest.mark.parametrize('case', suites.missions(SETTINGS)[:7], ids=lambda case: case.name)
+@pytest.mark.parametrize('case', suites.missions(SAMPLING)[:7], ids=lambda case: case.name)
 def test_the_everyday_missions_are_proven(case):
     assert plan(case.load(), time_limit=120).status == 'optimal'
 
