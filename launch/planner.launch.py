@@ -1,4 +1,4 @@
-"""The planner, and perhaps the follower, for a robot that has its own map and localisation."""
+"""The planner, and perhaps a driver, for a robot that has its own map and localisation."""
 
 from launch.launch_description import LaunchDescription
 
@@ -10,13 +10,17 @@ ARGUMENTS = {
     'regions_file': ('', 'YAML with a regions: key. A scenario file serves.'),
     'mission': ('', 'A first mission. Without one the planner waits on the mission topic.'),
     'method': ('', 'How to plan: auto, search, edge_flow, paper, standard or sat.'),
-    'follower': ('false', 'Also start the follower, which drives the robot.'),
+    'follower': ('false', "true: the follower drives the robot. nav2: Nav2's controller does."),
     'namespace': ('', 'The namespace of the nodes and their topics.'),
     'use_sim_time': ('', 'true: take the time from /clock.'),
     'map_topic': ('map', 'The occupancy grid or costmap.'),
     'odom_topic': ('odom', "The robot's odometry."),
+    'scan_topic': ('scan', "The robot's laser, if it has one."),
     'cmd_vel_topic': ('cmd_vel', "Where the follower's commands go."),
     'tf_topic': ('/tf', 'TF. Give tf for a robot that keeps it in its namespace.'),
+    'console': ('false', 'Also serve the console, a page for the browser.'),
+    'console_host': ('', "The console's address. By default, 127.0.0.1."),
+    'console_port': ('', "The console's port. By default, 8740."),
 }
 
 

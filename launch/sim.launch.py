@@ -13,6 +13,10 @@ ARGUMENTS = {
     'headless': ('false', 'true: open no windows.'),
     'rviz': ('', 'true or false. By default RViz starts unless headless is true.'),
     'params_file': ('', "More parameters for the nodes. The scenario's settings override them."),
+    'lidar': ('true', 'false: no scans. Gazebo then needs no OpenGL.'),
+    'console': ('false', 'Also serve the console, a page for the browser.'),
+    'console_host': ('', "The console's address. By default, 127.0.0.1."),
+    'console_port': ('', "The console's port. By default, 8740."),
 }
 
 

@@ -18,7 +18,7 @@ from mtl_planner.bringup.parts import (
     node,
     write_yaml,
 )
-from mtl_planner.bringup.planner import mission_parameters
+from mtl_planner.bringup.planner import console_parameters, mission_parameters
 from mtl_planner.bringup.rviz import write_view
 from mtl_planner.errors import printable
 from mtl_planner.execution.settings import DriveLimits, PlannerSettings
@@ -38,6 +38,7 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
     wants_gazebo = arguments['simulator'].choice(('gazebo', 'builtin')) == 'gazebo'
     headless, rviz = arguments['headless'].flag(), arguments['rviz']
     wants_rviz = rviz.flag() if rviz.value else not headless
+    lidar = arguments['lidar'].flag()
     params_file = existing_file(arguments['params_file'])
     file = existing_file(arguments['scenario']) or host.share / 'examples' / 'workshop.yaml'
     scenario, world = _load(file)
@@ -49,17 +50,19 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
     version = _find_gazebo(host, bringup.notes) if wants_gazebo else None
     if version:
         shown = not headless and _has_display(host, "Gazebo's window", bringup.notes)
-        world_file = write_world(world, scenario.start, version, host.folder)
+        world_file = write_world(world, scenario.start, version, host.folder, lidar)
         bringup.processes += _gazebo(world_file, version, shown, host)
         if world.lattice.radius < LEAST_RADIUS:
             bringup.notes.append(f"Gazebo's robot has the least radius it can: {LEAST_RADIUS} m.")
 
     drive = _drive_parameters(world.speed)
     nodes = {
-        'sim_node': drive | {'scenario': str(file), 'map_only': bool(version)},
+        'sim_node': drive | {'scenario': str(file), 'map_only': bool(version), 'laser': lidar},
         'planner_node': planner,
-        'follower_node': drive | {'base_frame': BASE},
+        'follower_node': drive | {'base_frame': BASE, 'robot_radius': world.lattice.radius},
     }
+    if arguments['console'].flag():
+        nodes['console_node'] = {'base_frame': BASE} | console_parameters(arguments)
     bringup.processes += [
         node(PACKAGE, [name], _SIM_TIME | given, host, params_file, vital=name == 'sim_node')
         for name, given in nodes.items()
@@ -131,7 +134,8 @@ def _gazebo(world_file: Path, version: GazeboVersion, shown: bool, host: Host) -
     # In a partition of its own it cannot take the clock or the robot of another Gazebo.
     key = 'GZ_PARTITION' if version.brand == 'gz' else 'IGN_PARTITION'
     apart = {key: host.environment.get(key) or f'{PACKAGE}_{os.getpid()}'}
-    server = [*version.command, '-s', '-r', str(world_file)]
+    offscreen = [] if host.environment.get('DISPLAY') else ['--headless-rendering']
+    server = [*version.command, '-s', '-r', *offscreen, str(world_file)]
     config = write_yaml(host.folder / 'bridge.yaml', bridge_config(version))
     bridge = _SIM_TIME | {'config_file': str(config)}
     processes = [

@@ -41,6 +41,7 @@ class Tracker:
         self.surroundings = Surroundings(safety or SafetySettings())
         self.trajectory: Trajectory | None = None
         self.hindrance = ''
+        self._arc = 0.0
         self.halt()
 
     @property
@@ -52,8 +53,11 @@ class Tracker:
         self.surroundings.scan = scan
 
     def follow(self, trajectory: Trajectory | None) -> None:
-        """Take a new trajectory. The robot keeps its momentum."""
-        self.trajectory, self._arc, self._placed = trajectory, 0.0, False
+        """Take a new trajectory. The robot keeps its momentum, and on the same one its place."""
+        before, self.trajectory = self.trajectory, trajectory
+        if before and trajectory and trajectory.has_stamps_of(before):
+            return
+        self._arc, self._placed = 0.0, False
         if trajectory is None:
             return
         # Corners are the distinct points; each has a turn, and a time to leave it.
@@ -64,10 +68,7 @@ class Tracker:
         self._turns = np.abs(wrap(np.diff(self._headings, prepend=self._headings[0])))
         self._stops = self._turns > SHARP
         self._stops[-1] = True
-        seconds = np.diff(trajectory.times)
-        self._pace = (np.diff(trajectory.arc)[seconds > 0] / seconds[seconds > 0]).max(initial=0.0)
-        limits = trajectory.speed_limits
-        self._speed_limits = None if limits is None else limits[leaves][:-1]  # of each move
+        self._pace = trajectory.speeds.max()
         self._passed = 0  # the corner at which the robot last stopped, or joined the trajectory
 
     def halt(self) -> tuple[float, float]:
@@ -95,7 +96,7 @@ class Tracker:
             self._placed = True
         speed, error = self._wish(trajectory, now, pose)
         self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
-        speed = min(speed, limits.max_speed, self._zone_speed())
+        speed = min(speed, limits.max_speed, self._zone_speed(trajectory))
         speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)
@@ -183,17 +184,15 @@ class Tracker:
         self._faced = abs(error) < (TURNED_AWAY if self._faced else FACED)
         return 0.0 if self._faced else error
 
-    def _zone_speed(self) -> float:
+    def _zone_speed(self, trajectory: Trajectory) -> float:
         """Return the speed that keeps to the limit here, and can brake for those ahead."""
-        if self._speed_limits is None:
+        if trajectory.speed_limits is None:
             return math.inf
         braking = BRAKING * self.limits.max_acceleration
         early = ZONE_MARGIN + self._speed * self.surroundings.settings.reaction_time
-        span = self._arc - ZONE_MARGIN, self._arc + early + self._reach
-        first, last = np.searchsorted(self._corners, span)
-        moves = slice(max(first - 1, 0), min(last, len(self._speed_limits)))
-        room = np.maximum(self._corners[moves] - self._arc - early, 0.0)
-        speeds = np.sqrt(self._speed_limits[moves] ** 2 + 2 * braking * room)
+        moves = trajectory.moves_within(self._arc - ZONE_MARGIN, self._arc + early + self._reach)
+        room = np.maximum(trajectory.arc[moves] - self._arc - early, 0.0)
+        speeds = np.sqrt(trajectory.speed_limits[moves] ** 2 + 2 * braking * room)
         return float(speeds.min(initial=math.inf))
 
     def _next_stop(self, now: float) -> int:

@@ -73,6 +73,17 @@ class Trajectory:
         """The distance driven up to each point."""
         return np.append(0, np.cumsum(np.hypot(*np.diff(self.points, axis=0).T)))
 
+    @cached_property
+    def speeds(self) -> np.ndarray:
+        """(n,) The planned speed from each point to the next: 0 where no time passes."""
+        seconds = np.diff(self.times)
+        return np.append(np.diff(self.arc) / np.where(seconds > 0, seconds, math.inf), 0.0)
+
+    def has_stamps_of(self, other: Trajectory) -> bool:
+        """Tell whether it has the same points at the same times."""
+        same_times = np.array_equal(self.times, other.times)
+        return same_times and np.array_equal(self.points, other.points)
+
     def at(self, times: np.ndarray | float) -> np.ndarray:
         return np.stack([np.interp(times, self.times, axis) for axis in self.points.T], -1)
 
@@ -102,6 +113,12 @@ class Trajectory:
         """Return the polyline from one arc length to another."""
         first, last = np.searchsorted(self.arc, [least, most], side='right')
         return np.vstack([self.along(least), self.points[first:last], self.along(most)])
+
+    def moves_within(self, least: float, most: float) -> np.ndarray:
+        """Return the indices of the moves, waits aside, that overlap a stretch of arc length."""
+        first = max(int(np.searchsorted(self.arc, least, side='right')) - 1, 0)
+        moves = np.arange(first, min(int(np.searchsorted(self.arc, most)), len(self.arc) - 1))
+        return moves[self.arc[moves + 1] > self.arc[moves] + 1e-6]
 
     def project(self, point: np.ndarray, least: float, most: float) -> tuple[float, float]:
         """Return the arc length in [least, most] that is nearest to a point, and the distance.

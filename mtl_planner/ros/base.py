@@ -1,4 +1,4 @@
-"""What the three nodes share: checked parameters, latched topics, and a clean exit."""
+"""What the nodes share: checked parameters, latched topics, and a clean exit."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import Field, fields, replace
+from functools import cache
+from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 import rclpy
@@ -18,11 +20,12 @@ from rcl_interfaces.msg import (
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from mtl_planner.errors import InputError
+from mtl_planner.errors import InputError, printable
 from mtl_planner.execution.settings import Settings
+from mtl_planner.ros.parameter_check import startup_error, unused_parameters
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -37,7 +40,10 @@ S = TypeVar('S', bound=Settings)
 
 
 class BaseNode(Node, Generic[S]):
-    """A node whose parameters are the fields of `settings`."""
+    """A node whose parameters are the fields of `settings`.
+
+    `given` names those that have been set, and `parameter_warnings` says what was set in vain.
+    """
 
     def __init__(self, name: str, kind: type[S]) -> None:
         super().__init__(name)
@@ -49,6 +55,22 @@ class BaseNode(Node, Generic[S]):
             value = list(value) if isinstance(value, tuple) else value
             self.declare_parameter(key, value, _descriptor(spec), ignore_override=True)
         self.add_on_set_parameters_callback(self._on_parameters)
+        self.given = set(given)
+        self.parameter_warnings: list[str] = []
+        for warning in unused_parameters(
+            self.get_fully_qualified_name(),
+            name,
+            given,
+            sys.argv,
+            lambda node: specs if node == name else _parameters_of(node),
+        ):
+            self.warn(warning)
+
+    def warn(self, warning: str) -> None:
+        """Log a fault of the set-up, once."""
+        if warning not in self.parameter_warnings:
+            self.parameter_warnings.append(warning)
+            self.get_logger().warning(printable(warning))
 
     def reconfigure(self, settings: S, changed: set[str]) -> None:
         """Put new settings to work, or raise `InputError` to refuse them."""
@@ -74,9 +96,22 @@ class BaseNode(Node, Generic[S]):
         return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
 
     def listen_latched(self, kind: type, topic: str, callback: Callable) -> Any:
-        """Hear latched and volatile publishers alike. A message may arrive twice."""
+        """Hear a publisher of any quality of service. A message may arrive twice."""
         self.listen(kind, topic, callback, LATCHED)
-        return self.listen(kind, topic, callback, QoSProfile(depth=1))
+        subscription = self.listen(kind, topic, callback, QoSProfile(depth=1))
+        heard = set()
+
+        # Only on demand: a reliable publisher would serve these too, and a map is large.
+        def match_best_effort() -> None:
+            for publisher in self.get_publishers_info_by_topic(subscription.topic_name):
+                lossy, durability = ReliabilityPolicy.BEST_EFFORT, publisher.qos_profile.durability
+                if publisher.qos_profile.reliability == lossy and durability not in heard:
+                    heard.add(durability)
+                    qos = QoSProfile(depth=1, reliability=lossy, durability=durability)
+                    self.listen(kind, topic, callback, qos)
+
+        self.every(0.2, match_best_effort)
+        return subscription
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         ours = {spec.name for spec in fields(self.settings)}
@@ -87,7 +122,16 @@ class BaseNode(Node, Generic[S]):
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.settings = settings
+        self.given.update(changes)
         return SetParametersResult(successful=True)
+
+
+@cache
+def _parameters_of(node: str) -> list[str]:
+    try:
+        return [spec.name for spec in fields(import_module(f'{__package__}.{node}').Parameters)]
+    except ImportError:
+        return []
 
 
 def _plain(value: Any) -> Any:
@@ -116,7 +160,11 @@ def run(make: Callable[[], BaseNode]) -> int:
     signals: list[int] = []
     for number in _STOPS:
         signal.signal(number, lambda number, _: signals.append(number))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f'error: {printable(startup_error(error))}', file=sys.stderr)
+        return 2
     try:
         node = make()
     except InputError as error:

@@ -1,10 +1,11 @@
-"""The follower's check on the planner, and its word on `mission_status` when that one is lost."""
+"""A driver's check on the planner, and its word on `mission_status` when that one is lost."""
 
 from __future__ import annotations
 
 import json
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -19,9 +20,11 @@ class Heartbeat:
     """Each beat is the header of the path that the planner stands behind.
 
     So a path from another publisher needs none, and a restarted planner revives no old path.
+    `on_status` hears each status of the planner's.
     """
 
     def __init__(self, node: BaseNode) -> None:
+        self.on_status: Callable[[dict[str, Any]], None] = lambda status: None
         self._node = node
         self._path: Header | None = None
         self._last: Header | None = None
@@ -68,6 +71,7 @@ class Heartbeat:
             if 'step_seconds' in status:  # the planner's own, so it is back
                 self._mission, self._state = status['mission'], ''
                 self._status_at = time.monotonic()
+                self.on_status(status)
                 if self._publisher:
                     self._node.destroy_publisher(self._publisher)
                     self._publisher = None

@@ -1,14 +1,17 @@
-"""sim_node: a scenario's map, a light robot on it, and the simulated clock."""
+"""sim_node: a scenario's map, a light robot with a laser, pallets, people, and the clock."""
 
 from __future__ import annotations
 
+import array
 import math
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 from geometry_msgs.msg import Transform, TransformStamped, Twist, TwistStamped, Vector3
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError
@@ -17,7 +20,10 @@ from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED, BaseNode, run
 from mtl_planner.scenario import load_scenario
-from mtl_planner.simulation.robot import Robot, with_box
+from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.robot import Robot
+from mtl_planner.simulation.scene import Scene
+from mtl_planner.simulation.script import Script, rows
 from mtl_planner.world.map_world import MapWorld
 
 try:
@@ -26,6 +32,8 @@ except ImportError:
     TFMessage = None
 
 STEP = 0.025  # s of simulated time
+SCAN_STEPS = 4  # between two scans
+SCAN_NOISE = 0.005  # m, at `noise` 1
 FRAME, BASE = 'map', 'base_link'
 
 
@@ -34,19 +42,23 @@ class Parameters(DriveLimits):
     scenario: str = setting('', 'A scenario file, for its map and start.', fixed=True)
     map_only: bool = setting(False, 'Only serve the map, for another simulator.', fixed=True)
     stamped_cmd_vel: bool = setting(False, 'Take TwistStamped, not Twist.', fixed=True)
-    time_scale: float = setting(
-        1.0, 'Simulated seconds in a real one.', within=(0.01, 20.0), fixed=True
-    )
-    noise: float = setting(1.0, 'Scales the noise of motion and pose.', within=(0.0, 100.0))
+    time_scale: float = setting(1.0, 'Simulated seconds in a real one.', within=(0.01, 20.0))
+    noise: float = setting(1.0, 'Scales the noise of motion, pose and scan.', within=(0.0, 100.0))
     seed: int = setting(0, 'Seeds the noise.', within=(0, 10**9), fixed=True)
     obstacles: tuple[float, ...] = setting(
-        (), '[t, x0, y0, x1, y1, ...]: boxes that appear t seconds after the robot sets off.'
+        (), '[t, x0, y0, x1, y1, ...]: boxes that join the map t s after the robot sets off.'
     )
+    pallets: tuple[float, ...] = setting((), 'The same, but only the laser shows them.')
+    people: tuple[float, ...] = setting(
+        (), '[t, x0, y0, x1, y1, ...]: people who then walk from x0, y0 to x1, y1 and are gone.'
+    )
+    laser: bool = setting(True, 'Publish scans.')
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(self.obstacles) % 5:
-            raise InputError('obstacles: give five numbers for each: t, x0, y0, x1, y1')
+        for name in ('obstacles', 'pallets', 'people'):
+            if len(getattr(self, name)) % 5:
+                raise InputError(f'{name}: give five numbers for each: t, x0, y0, x1, y1')
         if not self.scenario:
             raise InputError('scenario: name a scenario file, as in -p scenario:=FILE')
 
@@ -61,27 +73,34 @@ class SimNode(BaseNode[Parameters]):
             )
         self._lattice, self._start = scenario.world.lattice, Pose(*scenario.start)
         self._maps = self.create_publisher(OccupancyGrid, 'map', LATCHED)
-        self._boxes: list[tuple[float, ...]] | None = None
+        self._shown: object = None
         self._reset()
         if self.settings.map_only:
             return
         self._clocks = self.create_publisher(Clock, '/clock', 10)
         self._odometry = self.create_publisher(Odometry, 'odom', 10)
+        self._scans = self.create_publisher(LaserScan, 'scan', 10)
         self._tf = TFMessage and self.create_publisher(TFMessage, '/tf', 10)
         kind = TwistStamped if self.settings.stamped_cmd_vel else Twist
         self.create_subscription(kind, 'cmd_vel', self._on_command, 1)
         self.create_service(Trigger, 'reset_simulation', self._on_reset)
-        self.every(STEP / self.settings.time_scale, self._step)
+        self._timer = self.every(STEP / self.settings.time_scale, self._step)
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
         self._robot.limits, self._robot.noise = settings, settings.noise
-        self._show_obstacles(settings.obstacles)
+        self._laser.noise = SCAN_NOISE * settings.noise
+        if 'time_scale' in changed and not settings.map_only:
+            self._timer.timer_period_ns = round(1e9 * STEP / settings.time_scale)
+        self._play(settings)
 
     def _reset(self) -> None:
         settings = self.settings
         self._robot = Robot(self._start, settings, settings.noise, settings.seed)
-        self._time, self._set_off = 0.0, math.inf
-        self._show_obstacles(settings.obstacles)
+        self._laser = Laser(noise=SCAN_NOISE * settings.noise, seed=settings.seed)
+        self._scene = Scene(self._lattice.grid)
+        self._script = Script(self._scene)
+        self._time, self._steps, self._set_off = 0.0, 0, math.inf
+        self._play(settings)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._reset()
@@ -95,24 +114,26 @@ class SimNode(BaseNode[Parameters]):
         if any(self._robot.command):
             self._set_off = min(self._set_off, self._time)
 
-    def _show_obstacles(self, obstacles: tuple[float, ...]) -> None:
-        driven = max(0.0, self._time - self._set_off)
-        boxes = [obstacles[i + 1 : i + 5] for i in range(0, len(obstacles), 5)]
-        boxes = [box for box, due in zip(boxes, obstacles[::5], strict=True) if due <= driven]
-        if boxes != self._boxes:
-            self._boxes, self._grid = boxes, self._lattice.grid
-            for box in boxes:
-                self._grid = with_box(self._grid, box)
-            self._maps.publish(convert.write_grid(self._grid, convert.header(self._time, FRAME)))
+    def _play(self, settings: Parameters) -> None:
+        self._script.play(
+            max(0.0, self._time - self._set_off),
+            mapped=rows(settings.obstacles),
+            pallets=rows(settings.pallets),
+            people=rows(settings.people),
+        )
+        if self._scene.grid is not self._shown:
+            self._shown, head = self._scene.grid, convert.header(self._time, FRAME)
+            self._maps.publish(convert.write_grid(self._scene.grid, head))
 
     def _step(self) -> None:
         robot, before = self._robot, self._robot.pose
-        self._time += STEP
+        self._time, self._steps = self._time + STEP, self._steps + 1
         robot.advance(STEP)
         if robot.speed and self._bumps(robot.pose) and not self._bumps(before):
             robot.pose, robot.speed = before._replace(yaw=robot.pose.yaw), 0.0
             self.get_logger().warning('the robot has hit an obstacle', throttle_duration_sec=2.0)
-        self._show_obstacles(self.settings.obstacles)
+        self._play(self.settings)
+        self._scene.advance(STEP, robot.pose.point, self._lattice.radius)
         head, pose = convert.header(self._time, FRAME), convert.write_pose(robot.measure())
         self._clocks.publish(Clock(clock=head.stamp))
         odometry = Odometry(header=head, child_frame_id=BASE)
@@ -124,10 +145,26 @@ class SimNode(BaseNode[Parameters]):
             link = Transform(translation=shift, rotation=pose.orientation)
             stamped = TransformStamped(header=head, child_frame_id=BASE, transform=link)
             self._tf.publish(TFMessage(transforms=[stamped]))
+        if self.settings.laser and not self._steps % SCAN_STEPS:
+            self._scan()
+
+    def _scan(self) -> None:
+        laser = self._laser
+        ranges = laser.ranges(self._scene, self._robot.pose)
+        scan = LaserScan(
+            header=convert.header(self._time, BASE),
+            angle_min=laser.angle_min,
+            angle_max=laser.angle_min + laser.angle_increment * (laser.rays - 1),
+            angle_increment=laser.angle_increment,
+            scan_time=STEP * SCAN_STEPS,
+            range_min=laser.range_min,
+            range_max=laser.range_max,
+            ranges=array.array('f', ranges.astype(np.float32).tobytes()),
+        )
+        self._scans.publish(scan)
 
     def _bumps(self, pose: Pose) -> bool:
-        point = pose.point[None]
-        return bool(self._grid.collides(point, point, self._lattice.radius)[0])
+        return self._scene.touches(pose.point, self._lattice.radius)
 
 
 def main() -> int:

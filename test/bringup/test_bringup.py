@@ -160,11 +160,12 @@ def test_the_suggested_command_survives_the_shell_and_yaml(launch, scenario):
 
 def test_rviz_shows_the_whole_map_and_the_robot(launch):
     view = yaml.safe_load(Path(launch(sim)[0]['rviz2'].command[-1]).read_text())
-    *latched, robot = view['Visualization Manager']['Displays']
-    assert [each['Topic']['Value'] for each in latched] == [
+    *others, robot = view['Visualization Manager']['Displays']
+    assert [each['Topic']['Value'] for each in others] == [
         'map',
         'mission_markers',
         'mission_path',
+        'scan',
     ]
     assert robot['Description Source'] == 'File'
     assert '<link name="base_link">' in Path(robot['Description File']).read_text()

@@ -3,11 +3,13 @@
 from mtl_planner.simulation.gazebo.version import GazeboVersion
 
 COMMANDS, ODOMETRY, TRANSFORMS = '/robot/cmd_vel', '/robot/odometry', '/robot/tf'
+SCANS = '/robot/scan'
 
 _TOPICS = (
     ('/clock', 'rosgraph_msgs/msg/Clock', '/clock', 'Clock', 'GZ_TO_ROS'),
     ('odom', 'nav_msgs/msg/Odometry', ODOMETRY, 'Odometry', 'GZ_TO_ROS'),
     ('/tf', 'tf2_msgs/msg/TFMessage', TRANSFORMS, 'Pose_V', 'GZ_TO_ROS'),
+    ('scan', 'sensor_msgs/msg/LaserScan', SCANS, 'LaserScan', 'GZ_TO_ROS'),
     ('cmd_vel', 'geometry_msgs/msg/Twist', COMMANDS, 'Twist', 'ROS_TO_GZ'),
 )
 

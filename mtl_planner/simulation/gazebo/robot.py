@@ -17,6 +17,7 @@ from mtl_planner.simulation.gazebo.version import GazeboVersion
 
 LEAST_RADIUS = 0.05  # m; the physics does not hold a smaller robot steady
 HEIGHT = 0.7
+LIDAR_HEIGHT = 0.78  # over the robot, and under the top of unknown space
 FRAME, BASE = 'map', 'base_link'
 
 _CLEARANCE, _WHEEL, _TRACK, _CASTER = 0.15, 0.25, 1.4, 0.1
@@ -45,7 +46,7 @@ def robot_model(radius: float, start: Sequence[float], version: GazeboVersion) -
         tf_topic=bridge.TRANSFORMS,
         odom_publish_frequency=25,
     )
-    parts = _chassis(radius), *_wheel('left', 1, radius), *_wheel('right', -1, radius)
+    parts = _chassis(radius, version), *_wheel('left', 1, radius), *_wheel('right', -1, radius)
     return tag('model', *values(pose=(x, y, 0, 0, 0, yaw)), *parts, drive, truth, name='robot')
 
 
@@ -65,7 +66,7 @@ def robot_description(radius: float) -> bytes:
     return document(tag('robot', tag('link', *visuals, name=BASE), name='robot'))
 
 
-def _chassis(radius: float) -> Element:
+def _chassis(radius: float, version: GazeboVersion) -> Element:
     sizes = {key: size * radius for key, size in _BODY.items()}
     body = _at(_BODY_AT, radius), geometry('cylinder', **sizes)
     ball = geometry('sphere', radius=_CASTER * radius)
@@ -78,7 +79,24 @@ def _chassis(radius: float) -> Element:
         _slippery('rear_caster', _at((-0.85, 0, _CASTER), radius), ball),
         # It is just off the floor, or the two casters could lift the wheels.
         _slippery('front_caster', _at((0.85, 0, _CASTER + 0.01), radius), ball),
+        _lidar(radius, version),
         name=BASE,
+    )
+
+
+def _lidar(radius: float, version: GazeboVersion) -> Element:
+    """It stands on the robot's axis, so in the plane its frame is the base's."""
+    rays = values(samples=360, resolution=1, min_angle=-np.pi, max_angle=np.radians(179))
+    # Any farther, and it would see the floor when the robot tips onto its front caster.
+    reach = values(min=radius / 2, max=50 * radius, resolution=0.001)
+    return tag(
+        'sensor',
+        _at((0, 0, LIDAR_HEIGHT), radius),
+        *values(topic=bridge.SCANS, update_rate=10, always_on=True),
+        *values(**{f'{version.brand}_frame_id': BASE}),
+        tag('lidar', tag('scan', tag('horizontal', *rays)), tag('range', *reach)),
+        name='lidar',
+        type='gpu_lidar',
     )
 
 

@@ -34,9 +34,16 @@ class Layer(NamedTuple):
 
 
 def write_world(
-    world: MapWorld, start: Sequence[float], version: GazeboVersion, folder: Path
+    world: MapWorld,
+    start: Sequence[float],
+    version: GazeboVersion,
+    folder: Path,
+    lidar: bool = True,
 ) -> Path:
-    """Write world.sdf, and any meshes that it needs, into a folder. Return the world's file."""
+    """Write world.sdf, and any meshes that it needs, into a folder. Return the world's file.
+
+    The `lidar` is rendered, so without it the server needs no OpenGL.
+    """
     radius = max(world.lattice.radius, robot.LEAST_RADIUS)
     models: list[Element] = []
     count, room = 0, LOOSE_BOXES
@@ -53,6 +60,7 @@ def write_world(
         'world',
         tag('physics', *values(max_step_size=STEP, real_time_factor=1), type='ignored'),
         *map(version.system, ('Physics', 'UserCommands', 'SceneBroadcaster')),
+        *([version.system('Sensors', render_engine='ogre2')] if lidar else []),
         window(start, radius, version),
         tag('scene', *values(grid=False)),
         tag('light', *sun, name='sun', type='directional'),

@@ -1,0 +1,76 @@
+"""Cut a trajectory into legs for a controller that knows nothing of time, such as Nav2's.
+
+Such a controller skips waits, jumps to the nearest pose of its path, and stops when it is near
+the last. So a leg has no wait and no sharp corner, and never comes back towards itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtl_planner.execution.tracker import SHARP
+from mtl_planner.execution.trajectory import Trajectory, wrap
+
+DIRECT = 0.8  # the least ratio of the straight line to the way between two points of a leg
+SPACING = 0.05  # m between poses at most: controllers expect a path as dense as their costmap
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """From arc length `begin` to `end` of a trajectory. With no length, it is a turn on the spot.
+
+    It is due from `departure` until `arrival`, and ends facing `yaw`.
+    """
+
+    begin: float
+    end: float
+    departure: float
+    arrival: float
+    yaw: float
+
+    def poses(self, trajectory: Trajectory, reached: float) -> np.ndarray:
+        """(n, 3) x, y and yaw along what is left of the leg after the arc length `reached`."""
+        corners = trajectory.between(min(max(self.begin, reached), self.end), self.end)
+        rows = []
+        for start, move in zip(corners, np.diff(corners, axis=0), strict=False):
+            count, yaw = math.ceil(np.hypot(*move) / SPACING - 1e-6), math.atan2(move[1], move[0])
+            rows += [(*(start + move * part / count), yaw) for part in range(count)]
+        return np.array([*rows, (*corners[-1], self.yaw)])
+
+
+def cut(trajectory: Trajectory) -> Iterator[Leg]:
+    """Yield the legs in order. Together they cover the trajectory."""
+    times, arc, last = trajectory.times, trajectory.arc, len(trajectory.times) - 1
+    moves = np.append(np.diff(arc) > 1e-6, False)  # whether the robot moves on from each point
+    headings, yaws = trajectory.headings(math.nan), trajectory.orientations(math.nan)
+    facing = np.full(last + 1, math.nan) if trajectory.facing is None else trajectory.facing
+    index, yaw = 0, math.nan
+    while index <= last:
+        first = index
+        if moves[first]:
+            index += 1
+            while moves[index] and _extends(trajectory, headings, first, index):
+                index += 1
+            # Before a wait, the time is there to turn to what comes next.
+            yaw = headings[index - 1] if moves[index] else yaws[index]
+            yield Leg(arc[first], arc[index], times[first], times[index], yaw)
+        else:
+            index += 1
+            if not (math.isnan(facing[first]) or abs(wrap(facing[first] - yaw)) < 1e-6):
+                yaw = facing[first]
+                until = times[index] if index <= last else math.inf
+                yield Leg(arc[first], arc[first], times[first], until, yaw)
+
+
+def _extends(trajectory: Trajectory, headings: np.ndarray, first: int, index: int) -> bool:
+    """Tell whether the leg from `first` to `index` may take in the next move too."""
+    if abs(wrap(headings[index] - headings[index - 1])) > SHARP:
+        return False
+    lines = np.hypot(*(trajectory.points[first:index] - trajectory.points[index + 1]).T)
+    return bool(
+        (lines >= DIRECT * (trajectory.arc[index + 1] - trajectory.arc[first:index])).all()
+    )
