@@ -185,6 +185,7 @@ def test_each_release_gets_its_own_names(version, command, file, name, message, 
         f'{file}-physics-system': f'{name}::systems::Physics',
         f'{file}-user-commands-system': f'{name}::systems::UserCommands',
         f'{file}-scene-broadcaster-system': f'{name}::systems::SceneBroadcaster',
+        f'{file}-sensors-system': f'{name}::systems::Sensors',
         f'{file}-diff-drive-system': f'{name}::systems::DiffDrive',
         f'{file}-odometry-publisher-system': f'{name}::systems::OdometryPublisher',
     }
