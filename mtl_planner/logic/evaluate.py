@@ -1,13 +1,14 @@
 """Judge a trace straight from the definition. No encoding and no search bears on the verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mtl_planner.logic.normal import (
+    FALSE,
     FOREVER,
+    TRUE,
     And,
-    Junction,
     Literal,
     Node,
     Temporal,
@@ -28,19 +29,57 @@ def holds(formula: Node, trace: Trace, length: int) -> bool:
 
 def signals(formula: Node, trace: Trace, length: int) -> dict[Node, np.ndarray]:
     """Return the truth of every subformula at every step."""
-    steps = np.arange(length)
     truth: dict[Node, np.ndarray] = {}
     for node in subformulas(formula):
-        if isinstance(node, Literal):
-            truth[node] = trace(node)
-        elif isinstance(node, Junction):
-            merge = np.logical_and if isinstance(node, And) else np.logical_or
-            truth[node] = np.full(length, isinstance(node, And))
-            for part in node.parts:
-                merge(truth[node], truth[part], out=truth[node])
-        elif isinstance(node, Temporal):
-            truth[node] = within(node, truth, steps, steps + node.lo, steps + node.hi)
+        truth[node] = trace(node) if isinstance(node, Literal) else _signal(node, truth, length)
     return truth
+
+
+def verdicts(formulas: Iterable[Node], sets: Callable[[Node], np.ndarray]) -> list[bool]:
+    """Judge formulas at step 0, given the truth of their propositional parts at each step.
+
+    The outermost operators are judged at that step alone, and each formula's signals are dropped
+    before the next, so a long trace costs little time and memory.
+    """
+
+    def at_start(node: Node) -> bool:
+        if node.propositional:
+            return bool(sets(node)[0])
+        if not isinstance(node, Temporal):
+            return (all if isinstance(node, And) else any)(map(at_start, node.children))
+        return bool(_over_window(node, operand_signals(node, sets), np.zeros(1, int))[0])
+
+    return [at_start(formula) for formula in formulas]
+
+
+def operand_signals(node: Temporal, sets: Callable[[Node], np.ndarray]) -> dict[Node, np.ndarray]:
+    """Return the truth of an operator's operands at every step, as `within` takes it."""
+    truth: dict[Node, np.ndarray] = {}
+    plain = node.left is (TRUE if isinstance(node, Until) else FALSE)
+    for operand in (node.right,) if plain else node.children:
+        for part in subformulas(operand, whole_sets=True):
+            if part.propositional:
+                truth[part] = sets(part)
+            else:
+                truth[part] = _signal(part, truth, len(truth[part.children[0]]))
+    return truth
+
+
+def _signal(node: Node, truth: dict[Node, np.ndarray], length: int) -> np.ndarray:
+    if isinstance(node, Temporal):
+        return _over_window(node, truth, np.arange(length))
+    merge = np.logical_and if isinstance(node, And) else np.logical_or
+    signal = np.full(length, isinstance(node, And))
+    for part in node.children:
+        merge(signal, truth[part], out=signal)
+    return signal
+
+
+def _over_window(node: Temporal, truth: dict[Node, np.ndarray], now: np.ndarray) -> np.ndarray:
+    lo = now + node.lo
+    return within(
+        node, truth, now, lo, np.maximum(lo, node.end) if node.end < FOREVER else now + node.hi
+    )
 
 
 def within(
@@ -51,14 +90,14 @@ def within(
     An until holds if the first `right` from `lo` on comes no later than `hi` and no later
     than the first failure of `left`. A release is its dual.
     """
-    left, right = truth[node.left], truth[node.right]
-    if isinstance(node, Until):
-        return first_true(right, lo) <= np.minimum(hi, first_true(~left, now))
-    return first_true(~right, lo) > np.minimum(hi, first_true(left, now))
+    until = isinstance(node, Until)
+    if node.left is not (TRUE if until else FALSE):
+        hi = np.minimum(hi, first_true(truth[node.left] != until, now))
+    return (first_true(truth[node.right] == until, lo) <= hi) == until
 
 
 def first_true(signal: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Return the first step from each `start` on where a signal is true, or one past FOREVER."""
-    true = np.append(np.flatnonzero(signal), _NEVER)
-    found = true[np.searchsorted(true, np.minimum(start, len(signal) - 1))]
-    return np.maximum(found, start)
+    rises = np.flatnonzero(signal[1:] > signal[:-1]) + 1
+    seen = np.minimum(start, len(signal) - 1)
+    return np.where(signal[seen], start, np.append(rises, _NEVER)[np.searchsorted(rises, seen)])

@@ -1,13 +1,72 @@
-"""Move a mission's time windows: to the monitor's ticks, back to steps, and in by a margin."""
+"""Every rounding and tightening of a time window. Each only ever strengthens a mission.
 
-import math
-from collections.abc import Callable
+A window is *awaited* if something must happen in it (`F`, `U`), and *held* if something must last
+through it (`G`, `R`). An awaited window shrinks to whole ticks, and a held one grows.
+"""
+
 from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
+from math import ceil, floor
 
+from mtl_planner.errors import InputError
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FOREVER, TRUE, And, Node, Release, Temporal, Until
+from mtl_planner.logic.normal import FOREVER, TRUE, Node, Release, Temporal, Until
 from mtl_planner.logic.syntax import Formula, Interval, Name, Op, Time
+
+Ticks = Fraction | float  # not yet rounded
+
+
+def window_of(
+    interval: Interval, step_seconds: float, ticks_per_step: int = 1
+) -> tuple[Fraction, Fraction]:
+    """Return an interval's ends in ticks, exactly. An open end is FOREVER."""
+    lo = interval.lo.steps(step_seconds) * ticks_per_step
+    hi = interval.hi.steps(step_seconds) * ticks_per_step if interval.hi else Fraction(FOREVER)
+    if lo > hi:
+        raise InputError(
+            f'the interval {interval} ends before it starts: a bare number counts steps, '
+            f'and a step lasts {step_seconds:.3g} s'
+        )
+    return lo, hi
+
+
+def awaited(lo: Ticks, hi: Ticks) -> tuple[int, int]:
+    """Round inwards. If the window lies between two ticks, the result's ends are reversed."""
+    return ceil(lo), floor(hi)
+
+
+def held(lo: Ticks, hi: Ticks) -> tuple[int, int]:
+    """Round outwards."""
+    return floor(lo), ceil(hi)
+
+
+def rounded(
+    kind: type[Temporal], left: Node, right: Node, lo: Ticks, hi: Ticks, end: int = FOREVER
+) -> Node:
+    """Return an until or a release over a window that need not be whole."""
+    if kind is Release:
+        return normal.temporal(Release, left, right, *held(lo, hi), end)
+    first, last = awaited(lo, hi)
+    # A window that lies between two ticks is met at both.
+    windows = [(first, last)] if first <= last else [(last, last), (first, first)]
+    return normal.all_of(normal.temporal(Until, left, right, *window) for window in windows)
+
+
+def rescaled(formula: Node, ratio: float) -> Node:
+    """Return a formula for a clock whose ticks are `ratio` times as long."""
+
+    def scaled(ticks: int) -> float:
+        return ticks if ticks == FOREVER else round(ticks / ratio, 6)
+
+    def rule(node: Temporal, left: Node, right: Node) -> Node:
+        end = ceil(scaled(node.end))
+        return rounded(type(node), left, right, scaled(node.lo), scaled(node.hi), end)
+
+    return normal.rewrite(formula, rule)
+
+
+in_steps = rescaled
 
 
 def in_ticks(formula: Formula, ticks: int) -> Formula:
@@ -26,24 +85,8 @@ def in_ticks(formula: Formula, ticks: int) -> Formula:
     return replace(formula, op=op, args=args, interval=window)
 
 
-def in_steps(formula: Node, ticks: float) -> Node:
-    """Round a formula in ticks to steps of so many ticks. Rounding only ever strengthens."""
-
-    def rounded(node: Temporal, left: Node, right: Node) -> Node:
-        lo, hi = round(node.lo / ticks, 6), round(node.hi / ticks, 6)
-        endless = node.hi == FOREVER
-        outer = math.floor(lo), FOREVER if endless else math.ceil(hi)
-        inner = math.ceil(lo), FOREVER if endless else math.floor(hi)
-        if isinstance(node, Release):
-            return normal.temporal(Release, left, right, *outer)
-        windows = [inner] if inner[0] <= inner[1] else [(step, step) for step in outer]
-        return normal.all_of(normal.temporal(Until, left, right, *each) for each in windows)
-
-    return _rewrite(formula, rounded)
-
-
-def tightened(formula: Node, steps: int) -> Node:
-    """Return a stronger formula, whose plans survive a robot that runs `steps` late.
+def tightened(formula: Node, ticks: int) -> Node:
+    """Return a stronger formula, whose plans survive a robot that runs `ticks` late.
 
     The window of an `F` or `U` shrinks, but keeps at least a third of its width. The window of
     a `G` or `R` grows. An appointment too narrow to shrink is kept by arriving early.
@@ -52,24 +95,13 @@ def tightened(formula: Node, steps: int) -> Node:
     def moved(node: Temporal, left: Node, right: Node) -> Node:
         lo, hi = node.lo, node.hi
         if isinstance(node, Release):
-            return normal.temporal(Release, left, right, max(lo - steps, min(lo, 1)), hi + steps)
-        if hi - lo < steps < lo and left is TRUE and right.propositional:
-            return normal.always(right, hi - steps, hi)
-        cut = min(steps, (hi - lo) // (3 if lo else 2))
+            return normal.temporal(
+                Release, left, right, max(lo - ticks, min(lo, 1)), hi + ticks, node.end
+            )
+        if hi - lo < ticks < lo and left is TRUE and right.propositional:
+            return normal.always(right, hi - ticks, hi)
+        cut = min(ticks, (hi - lo) // (3 if lo else 2))
         end = hi if hi == FOREVER else hi - cut
         return normal.temporal(Until, left, right, lo and lo + cut, end)
 
-    return _rewrite(formula, moved)
-
-
-def _rewrite(root: Node, rule: Callable[[Temporal, Node, Node], Node]) -> Node:
-    new: dict[Node, Node] = {}
-    for node in normal.subformulas(root, whole_sets=True):
-        if node.propositional:
-            new[node] = node
-        elif isinstance(node, Temporal):
-            new[node] = rule(node, new[node.left], new[node.right])
-        else:
-            join = normal.all_of if isinstance(node, And) else normal.any_of
-            new[node] = join(new[part] for part in node.children)
-    return new[root]
+    return normal.rewrite(formula, moved)

@@ -1,14 +1,12 @@
-"""Lower a syntax tree to normal form: push negations down and round times to steps."""
+"""Lower a syntax tree to normal form: push negations down and round times to ticks."""
 
-from fractions import Fraction
-from functools import cache
-from math import ceil, floor
+from math import ceil
 
 from mtl_planner import limits
-from mtl_planner.errors import InputError
-from mtl_planner.logic import normal
+from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.intervals import rounded, window_of
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Release, Temporal, Until
-from mtl_planner.logic.syntax import Formula, Interval, Name, Op
+from mtl_planner.logic.syntax import Formula, Name, Op
 
 
 def bounded_horizon(formula: Formula, step_seconds: float) -> int:
@@ -22,8 +20,11 @@ def bounded_horizon(formula: Formula, step_seconds: float) -> int:
     return steps
 
 
-def lower(formula: Formula, step_seconds: float) -> Node:
-    """Return the normal form. Rounding comes after negation, so it only ever strengthens."""
+def lower(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> Node:
+    """Return the normal form. Rounding comes after negation, so it only ever strengthens.
+
+    A preference demands nothing, so it is lowered to `true`. Lower its operand to judge it.
+    """
     done: dict[tuple[int, bool], Node] = {}
 
     def visit(node: Formula, positive: bool) -> Node:
@@ -36,6 +37,8 @@ def lower(formula: Formula, step_seconds: float) -> Node:
             return normal.literal(node.name, positive)
         op, args = node.op, node.args
         both, either = normal.all_of, normal.any_of
+        if op is Op.PREFER:
+            return TRUE
         if op is Op.IFF:
             cases = [[visit(args[0], p), visit(args[1], p == positive)] for p in (True, False)]
             return either(map(both, cases))
@@ -51,59 +54,50 @@ def lower(formula: Formula, step_seconds: float) -> Node:
         if op in (Op.OR, Op.FALSE):
             return either(parts)
         if op is Op.NEXT:
-            return normal.eventually(parts[0], 1, 1)
-        lo, hi = _window(node.interval, step_seconds)
+            return normal.eventually(parts[0], ticks_per_step, ticks_per_step)
+        lo, hi = window_of(node.interval, step_seconds, ticks_per_step)
         if (op in (Op.EVENTUALLY, Op.UNTIL)) == positive:
-            return _until(parts[0] if len(parts) == 2 else TRUE, parts[-1], lo, hi)
-        left = parts[0] if len(parts) == 2 else FALSE
-        return normal.temporal(Release, left, parts[-1], floor(lo), ceil(hi))
+            return rounded(Until, parts[0] if len(parts) == 2 else TRUE, parts[-1], lo, hi)
+        return rounded(Release, parts[0] if len(parts) == 2 else FALSE, parts[-1], lo, hi)
 
     return visit(formula, True)
 
 
-def end_patrols(formula: Node, horizon: int) -> Node:
-    """Stop each open-ended `G F[0,p] a` with the last window that fits the horizon.
+def end_patrols(formula: Node, horizon: int, whole: Node | None = None) -> Node:
+    """Stop each open-ended patrol with the last window that fits the horizon.
 
     A robot parked for good can serve only one place, so the windows that reach past the end
-    would make every patrol of two places impossible.
+    would make every patrol of two places impossible. A patrol is `G F[0,p] a` at any depth, or
+    a ring of responses in which each visit demands the next. If `formula` is one clause of a
+    mission, `whole` is that mission, in which such rings are looked for.
     """
+    if horizon >= FOREVER:
+        return formula
+    ring = patterns.response_rings(whole or formula)
 
-    @cache
-    def ended(node: Node) -> Node:
-        if isinstance(node, normal.Junction) and not node.propositional:
-            join = normal.all_of if isinstance(node, normal.And) else normal.any_of
-            return join([ended(part) for part in node.parts])
-        if isinstance(node, Release) and node.left is FALSE and node.hi == FOREVER:
-            visit = node.right
-            if isinstance(visit, Until) and (ahead := lookahead(visit)) < FOREVER:
-                return normal.always(visit, node.lo, max(node.lo, horizon - ahead))
-        return node
+    def with_end(node: Temporal, left: Node, right: Node) -> Node:
+        end = node.end
+        recurs = node in ring or (patterns.is_always(node) and isinstance(right, Until))
+        if recurs and node.hi == end == FOREVER and (ahead := lookahead(right)) < FOREVER:
+            end = max(0, horizon - ahead)
+        return normal.temporal(type(node), left, right, node.lo, node.hi, end)
 
-    return ended(formula)
+    return _with_plain_windows(normal.rewrite(formula, with_end))
+
+
+def _with_plain_windows(formula: Node) -> Node:
+    """An outermost operator is judged at tick 0, so its `end` is simply its window's end."""
+    if isinstance(formula, Temporal) and formula.end < FOREVER:
+        return normal.always(formula.right, formula.lo, max(formula.lo, formula.end))
+    if isinstance(formula, normal.Junction) and formula.has_end:
+        return normal.with_children(formula, map(_with_plain_windows, formula.parts))
+    return formula
 
 
 def lookahead(root: Node) -> int:
-    """Return the last step that bears on a formula: FOREVER or more if it is open-ended."""
-    steps: dict[Node, int] = {}
+    """Return the last tick that bears on a formula: FOREVER or more if it is open-ended."""
+    ticks: dict[Node, int] = {}
     for node in normal.subformulas(root):
         own = node.hi if isinstance(node, Temporal) else 0
-        steps[node] = own + max((steps[child] for child in node.children), default=0)
-    return steps[root]
-
-
-def _window(interval: Interval, step_seconds: float) -> tuple[Fraction, Fraction]:
-    lo = interval.lo.steps(step_seconds)
-    hi = interval.hi.steps(step_seconds) if interval.hi else Fraction(FOREVER)
-    if lo > hi:
-        raise InputError(
-            f'the interval {interval} ends before it starts: a bare number counts steps, '
-            f'and a step lasts {step_seconds:.3g} s'
-        )
-    return lo, hi
-
-
-def _until(left: Node, right: Node, lo: Fraction, hi: Fraction) -> Node:
-    if ceil(lo) <= floor(hi):
-        return normal.temporal(Until, left, right, ceil(lo), floor(hi))
-    # The window lies between two steps: meet it at both.
-    return normal.all_of(normal.temporal(Until, left, right, t, t) for t in (floor(lo), ceil(hi)))
+        ticks[node] = own + max((ticks[child] for child in node.children), default=0)
+    return ticks[root]

@@ -1,4 +1,4 @@
-"""Negation normal form, in whole steps: what every planner and the monitor work on.
+"""Negation normal form, in whole ticks: what every planner and the monitor work on.
 
     p U[a,b] q  at t:  q at some t' in [t+a, t+b], and p on all of [t, t')
     p R[a,b] q  at t:  for every t' in [t+a, t+b], q at t' or p somewhere in [t, t')
@@ -11,8 +11,9 @@ comparing and hashing take constant time and nested `<->` stays linear in size.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
+from enum import Enum
 from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
@@ -38,8 +39,23 @@ class Node:
         """Whether the present state alone decides it, which makes it a set of states."""
         return not isinstance(self, Temporal) and all(c.propositional for c in self.children)
 
+    @cached_property
+    def has_end(self) -> bool:
+        """Whether some operator in it stops asking at a fixed tick. See `Temporal.end`."""
+        own = isinstance(self, Temporal) and self.end < FOREVER
+        return own or any(child.has_end for child in self.children)
+
     def __reduce__(self) -> tuple:
         return _share, (type(self), *(getattr(self, f.name) for f in fields(self)))
+
+
+class Reading(Enum):
+    """How a literal is judged. Missions are lowered to CELL; `logic.motion` brings the others."""
+
+    CELL = 'cell'  # the robot is well inside the region, or clear of it
+    BORDER = 'border'  # it is inside, however barely
+    MOVE = 'move'  # its last move did not cut across the region
+    MOVING = 'moving'  # it is between two states; the name is unused
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +64,7 @@ class Literal(Node):
 
     name: str
     positive: bool
+    reading: Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +86,17 @@ class Or(Junction):
 
 @dataclass(frozen=True, eq=False)
 class Temporal(Node):
+    """The window [lo, hi] counts from the tick at which the operator is judged.
+
+    Only an open-ended `G` may have an `end`. That counts from the trace's first tick, and cuts
+    the window short there, though never to less than its first tick.
+    """
+
     left: Node
     right: Node
     lo: int
     hi: int
+    end: int = FOREVER
 
     @property
     def children(self) -> tuple[Node, ...]:
@@ -91,8 +115,8 @@ TRUE: Node = _share(And, ())
 FALSE: Node = _share(Or, ())
 
 
-def literal(name: str, positive: bool = True) -> Literal:
-    return _share(Literal, name, positive)
+def literal(name: str, positive: bool = True, reading: Reading = Reading.CELL) -> Literal:
+    return _share(Literal, name, positive, reading)
 
 
 def all_of(parts: Iterable[Node]) -> Node:
@@ -111,7 +135,9 @@ def always(body: Node, lo: int = 0, hi: int = FOREVER) -> Node:
     return temporal(Release, FALSE, body, lo, hi)
 
 
-def temporal(kind: type[Temporal], left: Node, right: Node, lo: int, hi: int) -> Node:
+def temporal(
+    kind: type[Temporal], left: Node, right: Node, lo: int, hi: int, end: int = FOREVER
+) -> Node:
     """Return `left U[lo,hi] right` or `left R[lo,hi] right`."""
     idle, decided, spread = (TRUE, FALSE, Or) if kind is Until else (FALSE, TRUE, And)
     hi = min(hi, FOREVER)
@@ -119,11 +145,37 @@ def temporal(kind: type[Temporal], left: Node, right: Node, lo: int, hi: int) ->
         return right
     if left is decided:
         return right if lo == 0 else decided
-    if left is idle and isinstance(right, kind) and right.left is idle:
+    if (
+        left is idle
+        and isinstance(right, kind)
+        and right.left is idle
+        and right.end == end == FOREVER
+    ):
         return temporal(kind, idle, right.right, lo + right.lo, hi + right.hi)
     if left is idle and isinstance(right, spread) and not right.propositional:
-        return _join(spread, [temporal(kind, idle, part, lo, hi) for part in right.children])
-    return _share(kind, left, right, lo, hi)
+        return _join(spread, [temporal(kind, idle, part, lo, hi, end) for part in right.children])
+    return _share(kind, left, right, lo, hi, end)
+
+
+def with_children(node: Node, children: Iterable[Node]) -> Node:
+    """Return the same operator over other operands."""
+    if isinstance(node, Temporal):
+        left, right = children
+        return temporal(type(node), left, right, node.lo, node.hi, node.end)
+    return _join(type(node), children) if isinstance(node, Junction) else node
+
+
+def rewrite(root: Node, rule: Callable[[Temporal, Node, Node], Node]) -> Node:
+    """Replace each temporal operator by `rule(operator, new left, new right)`, inside first."""
+    new: dict[Node, Node] = {}
+    for node in subformulas(root, whole_sets=True):
+        if node.propositional:
+            new[node] = node
+        elif isinstance(node, Temporal):
+            new[node] = rule(node, new[node.left], new[node.right])
+        else:
+            new[node] = with_children(node, (new[part] for part in node.children))
+    return new[root]
 
 
 def conjuncts(node: Node) -> tuple[Node, ...]:
@@ -178,7 +230,8 @@ def _merge_windows(parts: Iterable[Node], adding: type[Temporal]) -> list[Node]:
     """
     groups: dict[object, list] = {}
     for part in parts:
-        key = (type(part), part.left, part.right) if isinstance(part, Temporal) else part
+        plain = isinstance(part, Temporal) and part.end == FOREVER
+        key = (type(part), *part.children) if plain else part
         groups.setdefault(key, []).append(part)
     merged: list[Node] = []
     for group in groups.values():
@@ -192,7 +245,9 @@ def _merge_windows(parts: Iterable[Node], adding: type[Temporal]) -> list[Node]:
                     kept.pop()
             elif node.lo <= last.hi + 1:
                 kept.pop()
-                node = _share(adding, last.left, last.right, last.lo, max(last.hi, node.hi))
+                node = _share(
+                    adding, last.left, last.right, last.lo, max(last.hi, node.hi), FOREVER
+                )
             kept.append(node)
         merged += kept
     return merged

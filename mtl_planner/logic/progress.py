@@ -31,8 +31,28 @@ def progress(formula: Node, letter: Letter) -> Node:
         if not isinstance(node, Until):
             both, either = either, both
         hi = node.hi if node.hi == FOREVER else node.hi - 1
-        later = normal.temporal(type(node), node.left, node.right, max(node.lo - 1, 0), hi)
+        if node.end < FOREVER and node.lo == 0:  # it is under way, so its end is a plain window
+            if node.end == 0:
+                return visit(node.right)
+            later = normal.always(_one_tick_on(node.right), 0, node.end - 1)
+        else:
+            left, right = map(_one_tick_on, node.children)
+            lo = max(node.lo - 1, 0)
+            later = normal.temporal(type(node), left, right, lo, hi, _nearer(node.end))
         put_off = both([visit(node.left), later])
         return put_off if node.lo > 0 else either([visit(node.right), put_off])
 
     return visit(formula)
+
+
+def _one_tick_on(formula: Node) -> Node:
+    """Bring nearer the ends of the patrols that have yet to begin."""
+
+    def moved(node: Temporal, left: Node, right: Node) -> Node:
+        return normal.temporal(type(node), left, right, node.lo, node.hi, _nearer(node.end))
+
+    return normal.rewrite(formula, moved) if formula.has_end else formula
+
+
+def _nearer(end: int) -> int:
+    return end if end == FOREVER else max(end - 1, 0)

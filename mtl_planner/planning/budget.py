@@ -19,22 +19,33 @@ class Progress(NamedTuple):
     bound: float | None
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Budget:
-    deadline: float = math.inf  # on the monotonic clock
+    """A deadline on the monotonic clock. A share of a budget never outlasts the whole."""
+
+    _deadline: float = math.inf
     listener: Callable[[Progress], None] | None = None
+    _whole: Budget | None = None
 
     @classmethod
     def of(cls, seconds: float, listener: Callable[[Progress], None] | None = None) -> Budget:
         return cls(time.monotonic() + seconds, listener)
 
     @property
+    def deadline(self) -> float:
+        return min(self._deadline, self._whole.deadline) if self._whole else self._deadline
+
+    @property
     def left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 
-    def share(self, fraction: float) -> Budget:
-        """Return a budget for that part of the time that is left."""
-        return Budget.of(self.left * fraction, self.listener)
+    def share(self, fraction: float, most: float = math.inf) -> Budget:
+        """Return a budget for that part of the time that is left, or for `most` seconds."""
+        return Budget(time.monotonic() + min(self.left * fraction, most), self.listener, self)
+
+    def shorten(self, seconds: float) -> None:
+        """Leave at most so much time, to this budget and to its shares."""
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
 
     def check(self) -> None:
         if time.monotonic() >= self.deadline:

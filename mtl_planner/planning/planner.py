@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.errors import LimitError, StartError
+from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
-from mtl_planner.planning.budget import Budget, Progress
-from mtl_planner.planning.micp.solve import solve_micp
+from mtl_planner.planning.budget import Budget, OutOfTime, Progress
+from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.polish import polish
+from mtl_planner.planning.portfolio import PORTFOLIO, Context
 from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.planning.search.solve import search
-from mtl_planner.scenario import Scenario, World
+from mtl_planner.scenario import Scenario
+from mtl_planner.world.protocol import World
 
-METHODS = ('auto', 'search', 'edge_flow', 'paper', 'standard', 'sat')
+METHODS = tuple(PORTFOLIO)
 SOLVERS = ('auto', 'highs', 'gurobi')
 TIME_LIMIT = 10.0
 
-_PROVEN = (Status.OPTIMAL, Status.INFEASIBLE)
-_SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times steps
-_SMALL_SEARCH_BYTES = 60_000_000
+_POLISH_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -69,67 +69,62 @@ def plan(
     return replace(result, seconds=time.monotonic() - began)
 
 
-def solve(problem: Problem, options: Options, budget: Budget) -> Outcome:
-    """Run a method. Any path that comes back has passed the evaluator."""
-    if options.method == 'auto':
-        outcome = _auto(problem, options, budget)
-    elif options.method == 'search':
-        outcome = search(problem, budget)
-    else:
-        outcome = _program(problem, options, budget)
+def solve(
+    problem: Problem,
+    options: Options,
+    budget: Budget,
+    *,
+    hint: Sequence[int] | np.ndarray | None = None,
+    on_plan: Callable[[Outcome], object] | None = None,
+) -> Outcome:
+    """Run a method within a budget. Any path that comes back has passed the evaluator.
+
+    `hint` has the states of an earlier plan, whose order of stops is tried first. `on_plan` hears
+    each better plan as it is found, and may raise OutOfTime to stop there.
+    """
+    method, allowance = PORTFOLIO[options.method], _POLISH_SECONDS + min(budget.left, 20) / 25
+    if refusal := method.refusal(problem):
+        return Outcome(Status.ERROR, options.method, message=f'{options.method} {refusal}')
+    incumbent, failed = Incumbent(problem, budget, on_plan), False
+    incumbent.begin('search' if options.method == 'auto' else options.method)
+    try:
+        method.run(incumbent, Context(options.solver, options.gurobi_params, hint), budget)
+        failed = bool(budget.left)
+    except OutOfTime:
+        pass
+    outcome = incumbent.outcome(failed=failed)
     if outcome.states is None:
         return outcome
-    path = outcome.states
-    if problem.accepts(path):
-        path = polish(problem, path, hurry=outcome.method != 'search')
-        if problem.accepts(path):
-            return replace(outcome, states=path)
-    message = f'{outcome.method} returned a path that fails the mission; please report this'
-    return Outcome(Status.ERROR, outcome.method, solver=outcome.solver, message=message)
-
-
-def _auto(problem: Problem, options: Options, budget: Budget) -> Outcome:
-    """Search first, and hand over to the edge-flow program if the search blows up.
-
-    The search's size is exponential in the formula, and the program's is edges times steps.
-    So the smaller the program, the sooner the search gives way.
-    """
-    size = len(problem.system.source) * problem.horizon
-    if size <= _SMALL_PROGRAM:
-        first = search(problem, budget.share(0.4), _SMALL_SEARCH_BYTES)
-    else:
-        first = search(problem, budget.share(0.6 if size <= _LARGE_PROGRAM else 1))
-    if first.status in _PROVEN or not budget.left:
-        return first
-    second = _program(problem, replace(options, method='edge_flow'), budget, first.states)
-    if second.status in _PROVEN:
-        return second
-    best = first if second.states is None and first.states is not None else second
-    return replace(best, bound=max(first.bound or 0.0, second.bound or 0.0))
-
-
-def _program(
-    problem: Problem, options: Options, budget: Budget, incumbent: np.ndarray | None = None
-) -> Outcome:
-    settings: dict[str, Any] = {'solver': options.solver, 'gurobi_params': options.gurobi_params}
-    try:
-        return solve_micp(problem, options.method, budget, incumbent=incumbent, **settings)
-    except LimitError as error:  # the scenario is sound; it is this method that cannot take it
-        return Outcome(Status.ERROR, options.method, message=str(error))
+    hurry = outcome.method != 'search'
+    return replace(
+        outcome, states=polish(problem, outcome.states, Budget.of(allowance), hurry=hurry)
+    )
 
 
 def report(world: World, problem: Problem, outcome: Outcome) -> Result:
     """Put an outcome in the world's terms."""
-    states = outcome.states
-    cost = None if states is None else problem.cost(states)
-    return Result(
-        outcome.status,
-        cost,
-        cost if outcome.status is Status.OPTIMAL else outcome.bound,
-        [] if states is None else world.places(states),
-        world.step_seconds,
-        outcome.method,
-        outcome.solver,
+    ticks_per_step, path = world.ticks_per_step, outcome.states
+    result = Result(
+        status=outcome.status,
+        bound=outcome.bound,
+        step_seconds=world.step_seconds,
+        method=outcome.method,
+        solver=outcome.solver,
         message=outcome.message,
-        horizon=problem.horizon,
+        horizon=None if problem.endless else math.ceil(problem.horizon / ticks_per_step),
+        stage=outcome.stage,
+    )
+    if path is None:
+        return result
+    ticks, cost = np.arange(len(path)), problem.cost(path)
+    if ticks_per_step > 1:
+        stays = problem.system.stays(path)
+        ticks = np.union1d(stays.arrival, stays.departure)
+    return replace(
+        result,
+        cost=cost,
+        bound=cost if outcome.status is Status.OPTIMAL else outcome.bound,
+        path=world.places(path[ticks]),
+        times=(ticks * (world.step_seconds / ticks_per_step)).round(9).tolist(),
+        dropped=[preference.words for preference in problem.dropped(path)],
     )

@@ -26,14 +26,16 @@ class Status(str, Enum):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A method's answer to a `Problem`. `bound` is a proven lower bound on the optimum."""
+    """The answer to a `Problem`. `bound` is a proven lower bound on the optimum."""
 
     status: Status
     method: str
-    states: np.ndarray | None = None
+    states: np.ndarray | None = None  # at each tick
     bound: float | None = None
     solver: str | None = None
     message: str = ''
+    stage: str = ''
+    loop_start: int | None = None  # the tick that follows the last one, on an endless plan
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Explanation:
     minimal: bool = False  # proven that without any one of them the others can be met
     suggestion: str | None = None  # a whole mission for which a plan was found
     settings: dict[str, float] = field(default_factory=dict)  # values that clear the way
+    places: list[dict[str, Any]] = field(default_factory=list)  # where on the map the trouble is
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -64,7 +67,10 @@ class _Message:
 
 @dataclass(frozen=True)
 class Result:
-    """The answer to a scenario. `path` has one entry a step, and is empty without a plan.
+    """The answer to a scenario. `path` is empty without a plan.
+
+    Under uniform timing `path` has one entry a step. Under `timing: actual` it has one for each
+    arrival and each end of a wait. docs/cli.md describes every field.
 
     An infeasible mission is explained on first use of `message` or `explanation`.
     """
@@ -81,6 +87,17 @@ class Result:
     horizon: int | None = None
     timeline: dict[str, list[dict[str, Any]]] | None = None
     _explain: Callable[[], Explanation] | None = field(default=None, repr=False, compare=False)
+    times: list[float] = field(default_factory=list)
+    loop_start: int | None = None
+    lap_seconds: float | None = None
+    dropped: list[str] = field(default_factory=list)
+    stage: str = ''
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        # Through vars(), as reading `message` would wait for the explanation.
+        values = (f'{f.name}={vars(self)[f.name]!r}' for f in fields(self) if f.repr)
+        return f'Result({", ".join(values)})'
 
     @cached_property
     def explanation(self) -> Explanation | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,32 @@ import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.logic.normal import Literal
+from mtl_planner.world import timing
 from mtl_planner.world.system import TransitionSystem, move_costs
 
 
+class _Discrete:
+    """A world with nothing between its states."""
+
+    def crossings(self, name: str) -> np.ndarray:
+        return np.empty(0, int)
+
+    def as_map(self) -> None:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
-class GraphWorld:
+class GraphWorld(_Discrete):
     """Named states and (from, to, cost) edges. Waiting needs a self-loop."""
 
     edges: Sequence[tuple[Any, Any, float]]
     regions: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     step_seconds: float = 1.0
+    cost: str = 'distance'
+
+    @property
+    def ticks_per_step(self) -> int:
+        return 1
 
     @property
     def size(self) -> int:
@@ -41,6 +57,8 @@ class GraphWorld:
         pairs = sorted(cheapest)
         source, target = np.array(pairs, np.int32).T
         costs = np.array([cheapest[pair] for pair in pairs], float)
+        if self.cost == 'time':  # ties go to the shorter path, and a wait has no length
+            costs[source == target] = 0
         return TransitionSystem(len(self._index), source, target, costs)
 
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
@@ -66,13 +84,18 @@ class GraphWorld:
 
 
 @dataclass(frozen=True, eq=False)
-class GridWorld:
+class GridWorld(_Discrete):
     """An 8-connected grid of the cells where `free[y, x]`. No diagonal passes a wall's corner."""
 
     free: np.ndarray
     regions: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
     cost: str = 'unit'
     step_seconds: float = 1.0
+    timing: str = 'uniform'
+
+    @property
+    def ticks_per_step(self) -> int:
+        return timing.LEAST_TICKS if self.timing == 'actual' else 1
 
     @property
     def size(self) -> int:
@@ -83,7 +106,10 @@ class GridWorld:
         padded = np.pad(self.free, 1)
         east, north, west = padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2]
         moves = np.stack([east, north, east & north, west & north])
-        return TransitionSystem.from_moves(self.free, moves, move_costs(self.cost, 1.0))
+        system = TransitionSystem.from_moves(self.free, moves, move_costs(self.cost, 1.0))
+        if self.timing == 'actual':
+            return replace(system, duration=timing.durations(system, self.ticks_per_step))
+        return system
 
     def require_cell(self, x: int, y: int) -> None:
         height, width = self.free.shape

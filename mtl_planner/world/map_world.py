@@ -5,17 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.logic.normal import Literal, literal
+from mtl_planner.logic.normal import Literal, Reading, literal
+from mtl_planner.world import timing
 from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.system import TransitionSystem
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
+_MOST_SAMPLES = 32  # of a speed mask, along each side of a cell
 _CALL_COST = 2_000  # starting on a side takes as long as testing this many cells
 
 
@@ -23,41 +27,95 @@ _CALL_COST = 2_000  # starting on a side takes as long as testing this many cell
 class MapWorld:
     """Labels err on the safe side, so a cell on a region's fringe is neither in it nor clear.
 
-    `margin` is how far a path keeps from the regions that it must be clear of.
+    `margin` is how far a path keeps from the regions that it must be clear of. The values
+    of a `speed_mask` are percentages of `speed`; 0 and unknown set no limit. Any speed limit
+    switches `timing: actual` on.
     """
 
     lattice: Lattice
     regions: Mapping[str, Region] = field(default_factory=dict)
     speed: float = 0.5
     margin: float = 0.0
+    timing: str = 'uniform'
+    speed_mask: OccupancyGrid | None = None
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _crossed: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
-    @property
+    @cached_property
     def system(self) -> TransitionSystem:
-        return self.lattice.system
+        system = self.lattice.system
+        if self.ticks_per_step == 1:
+            return system
+        slowdown = self.speed / self.move_speeds if len(self._limits) else 1.0
+        return replace(system, duration=timing.durations(system, self.ticks_per_step, slowdown))
+
+    @property
+    def size(self) -> float:
+        return self.lattice.size
+
+    @property
+    def cost(self) -> str:
+        return self.lattice.cost
 
     @property
     def step_seconds(self) -> float:
-        """A step lasts as long as a diagonal move."""
+        """A step lasts as long as a diagonal move at full speed."""
         return math.sqrt(2) * self.lattice.cell_size / self.speed
 
+    @cached_property
+    def ticks_per_step(self) -> int:
+        limited = any(region.speed_limit for region in self.regions.values())
+        if self.timing == 'uniform' and not limited and self.speed_mask is None:
+            return 1
+        return timing.ticks_per_step(self.speed / self._limits)
+
+    @cached_property
+    def move_speeds(self) -> np.ndarray:
+        """The speed allowed on each edge, in m/s: the least of the zones that it touches."""
+        system, points = self.lattice.system, self.lattice.points
+        speeds = np.minimum(self._masked_speeds[system.source], self._masked_speeds[system.target])
+        for name, region in self.regions.items():
+            if region.speed_limit:
+                near = self._around(name, 1.5 * self.lattice.cell_size)
+                edges = system.edges_from(np.flatnonzero(near))[1]
+                ends = points[system.source[edges]], points[system.target[edges]]
+                edges = edges[region.touches(*ends)]
+                speeds[edges] = np.minimum(speeds[edges], region.speed_limit)
+        return speeds
+
+    @cached_property
+    def speed_limits(self) -> np.ndarray:
+        """The speed allowed at each state, in m/s."""
+        speeds = self._masked_speeds.copy()
+        for name, region in self.regions.items():
+            if region.speed_limit:
+                inside = self._around(name, 0.0)
+                speeds[inside] = np.minimum(speeds[inside], region.speed_limit)
+        return speeds
+
+    def as_map(self) -> MapWorld:
+        return self
+
     def label(self, literal: Literal) -> np.ndarray:
-        """Return the states at which a literal surely holds."""
         if literal not in self._labels:
-            self._labels[literal] = (self._inside if literal.positive else self._clear)(
-                literal.name
-            )
+            if not literal.positive:
+                self._labels[literal] = ~self._around(literal.name, self.margin)
+            elif literal.reading is Reading.BORDER:
+                self._labels[literal] = self._around(literal.name, 0.0)
+            else:
+                self._labels[literal] = self._well_inside(literal.name)
         return self._labels[literal]
 
+    def crossings(self, name: str) -> np.ndarray:
+        if name not in self._crossed:
+            self._crossed[name] = self._find_crossings(name)
+        return self._crossed[name]
+
     def avoiding(self, avoided: Iterable[str]) -> TransitionSystem:
-        """Return the system without the diagonal moves that cut a corner of those regions."""
+        """Return the system without the moves that cut across those regions."""
         keep = np.ones(len(self.system.source), bool)
         for name in avoided:
-            clear = self.label(literal(name, False))
-            _, edges = self._crossings(name)
-            ends = self.system.source[edges], self.system.target[edges]
-            keep[edges[clear[ends[0]] | clear[ends[1]]]] = False
+            keep[self.crossings(name)] = False
         return self.system.with_edges(keep)
 
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
@@ -78,7 +136,6 @@ class MapWorld:
         return int(states[wrong.argmin()])
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:
-        """Tell which of a few states are in a region, without labelling the whole lattice."""
         return self.regions[name].contains(self.lattice.points[states], self._depth)
 
     def states(self, places: Sequence[Any]) -> np.ndarray:
@@ -107,48 +164,67 @@ class MapWorld:
     def _depth(self) -> float:
         return WELL_INSIDE * self.lattice.cell_size
 
+    @cached_property
+    def _limits(self) -> np.ndarray:
+        """Every speed limit that is below full speed."""
+        found = [region.speed_limit for region in self.regions.values() if region.speed_limit]
+        if self.speed_mask is not None:
+            values = self.speed_mask.data.ravel()
+            present = np.unique(values[np.append(True, values[1:] != values[:-1])])
+            found += (self.speed * (present[present > 0] / 100)).tolist()
+        return np.array([limit for limit in found if limit < self.speed])
+
+    @cached_property
+    def _masked_speeds(self) -> np.ndarray:
+        """The least speed that the mask allows anywhere in each state's cell."""
+        mask, points = self.speed_mask, self.lattice.points
+        percent = np.full(len(points), 100)
+        if mask is not None:
+            values = np.pad(np.where(mask.data > 0, mask.data, 100), 1, constant_values=100)
+            grid, half = self.lattice.grid, self.lattice.cell_size / 2 - 1e-6
+            corners = np.array([(-half, -half), (-half, half), (half, -half), (half, half)])
+            spans = mask.to_pixels(grid.to_map(corners)) - mask.to_pixels(grid.to_map(0 * corners))
+            reach, centres = np.abs(spans).max(), mask.to_pixels(points) + 1
+            offsets = np.linspace(-reach, reach, min(math.ceil(2 * reach) + 1, _MOST_SAMPLES))
+            columns, rows = (
+                np.clip(axis + offsets[:, None], 0, size - 1).astype(np.intp)  # [offset, state]
+                for axis, size in zip(centres.T, values.shape[::-1], strict=True)
+            )
+            for row in rows:
+                percent = np.minimum(percent, values[row, columns].min(axis=0))
+        return self.speed * (percent / 100)
+
     def _around(self, name: str, reach: float) -> np.ndarray:
         """Return the states in a region or within `reach` of it."""
-        found = np.zeros(self.system.size, bool)
+        found = np.zeros(self.lattice.system.size, bool)
         for shape in self.regions[name].shapes:
             near = self.lattice.states_near(shape.bounds, reach)
             found[near] |= shape.contains(self.lattice.points[near], -reach)
         return found
 
-    def _inside(self, name: str) -> np.ndarray:
-        region, found = self.regions[name], np.zeros(self.system.size, bool)
+    def _well_inside(self, name: str) -> np.ndarray:
+        region, found = self.regions[name], np.zeros(self.lattice.system.size, bool)
         for shape in region.shapes:
             near = self.lattice.states_near(shape.bounds, 0)
             part = replace(region, shapes=(shape,))  # a kind of region may ask for more depth
             found[near] |= part.contains(self.lattice.points[near], self._depth)
         return found
 
-    def _clear(self, name: str) -> np.ndarray:
-        """No straight move between two clear cells touches the region, however thin it is."""
-        clear = ~self._around(name, self.margin)
-        straight, _ = self._crossings(name)
-        clear[self.system.source[straight]] = False  # its reverse edge marks the other end
-        return clear
-
-    def _crossings(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Return the straight and the diagonal edges that touch a region but end outside it."""
-        if name not in self._crossed:
-            self._crossed[name] = self._find_crossings(name)
-        return self._crossed[name]
-
-    def _find_crossings(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        region, points, system = self.regions[name], self.lattice.points, self.system
+    def _find_crossings(self, name: str) -> np.ndarray:
+        region, points, system = self.regions[name], self.lattice.points, self.lattice.system
         assert system.cells is not None
         close = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
-        close &= ~self._around(name, self.margin)
+        close &= self.label(literal(name, False))
         edges = system.edges_from(np.flatnonzero(close))[1]
         edges = edges[close[system.target[edges]]]
         source, target = system.source[edges], system.target[edges]
         touch = region.touches(points[source], points[target], self.margin)
         diagonal = (system.cells[source] != system.cells[target]).all(axis=1)
         straight, edges = edges[touch & ~diagonal], edges[touch & diagonal]
-        # A diagonal that only grazes a corner does not enter: a nudge to one side clears it.
-        a, b = points[system.source[edges]], points[system.target[edges]]
-        nudge = 1e-5 * (b - a)[:, ::-1] * (1, -1)
-        left, right = (region.touches(a + n, b + n, self.margin) for n in (nudge, -nudge))
-        return straight, edges[left & right]
+        if len(edges):
+            # A diagonal that only grazes a corner does not enter: a nudge to one side clears it.
+            a, b = points[system.source[edges]], points[system.target[edges]]
+            nudge = 1e-5 * (b - a)[:, ::-1] * (1, -1)
+            left, right = (region.touches(a + n, b + n, self.margin) for n in (nudge, -nudge))
+            edges = edges[left & right]
+        return np.union1d(straight, edges)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
@@ -13,12 +14,27 @@ MOVES = np.array([(1, 0), (0, 1), (1, 1), (-1, 1), (-1, 0), (0, -1), (-1, -1), (
 _ROW_MAJOR = np.array([1, 2**32], np.int64)  # the order in which a lattice numbers its states
 
 
+class Stays(NamedTuple):
+    """A path as the states that it passes, one entry each."""
+
+    state: np.ndarray
+    arrival: np.ndarray  # the tick
+    departure: np.ndarray  # the tick; at the last state, the path's end
+    edge: np.ndarray  # by which each but the last is left, or -1 where there is no such edge
+
+
 @dataclass(frozen=True, eq=False)
 class TransitionSystem:
-    """States 0 to size-1 and the directed edges between them, self-loops included.
+    """States 0 to size-1 and the directed edges between them. A self-loop is a wait.
 
-    Edges are sorted by source, no two join the same ordered pair, and no cost is negative.
-    On a lattice every edge has its reverse, waiting is free, and `cells` has each state's x, y.
+    `source`, `target`, `cost` and `duration` have an entry for each edge. Edges are sorted by
+    source, no two join the same ordered pair, and no cost is negative. A duration is in whole
+    ticks: at least 1, exactly 1 for a wait, and 1 throughout unless it is given.
+
+    Nothing else may be assumed. What a method needs, it asks: `waits_freely`, `unit_durations`.
+    `cells` is only geometry: the x, y of each state of a lattice, as [state, 2].
+
+    A path is an array with the state at each tick. A state lasts until the next one is reached.
     """
 
     size: int
@@ -26,6 +42,11 @@ class TransitionSystem:
     target: np.ndarray
     cost: np.ndarray
     cells: np.ndarray | None = None
+    duration: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+
+    def __post_init__(self) -> None:
+        if len(self.duration) != len(self.source):
+            object.__setattr__(self, 'duration', np.ones(len(self.source), np.int32))
 
     @classmethod
     def from_moves(
@@ -61,6 +82,11 @@ class TransitionSystem:
         return csr_matrix((self.cost, self.target, self.first_edge), (self.size,) * 2, copy=True)
 
     @cached_property
+    def unit_durations(self) -> bool:
+        """Whether every edge lasts one tick."""
+        return bool((self.duration == 1).all())
+
+    @cached_property
     def waits_freely(self) -> np.ndarray:
         """Which states have a self-loop that costs nothing."""
         free = np.zeros(self.size, bool)
@@ -87,17 +113,34 @@ class TransitionSystem:
     def with_edges(self, keep: np.ndarray) -> TransitionSystem:
         if keep.all():
             return self
-        edges = self.source[keep], self.target[keep], self.cost[keep]
-        return TransitionSystem(self.size, *edges, self.cells)
+        columns = ('source', 'target', 'cost', 'duration')
+        return replace(self, **{name: getattr(self, name)[keep] for name in columns})
 
     def distances(
         self, states: np.ndarray | int, *, steps: bool = False, towards: bool = False
     ) -> np.ndarray:
-        """Return the least cost, or `steps`, from the nearest of `states`, or `towards` it."""
+        """Return the least cost, or ticks if `steps`, from or `towards` any of `states`."""
         if not np.size(states):
             return np.full(self.size, np.inf)
-        graph = self.matrix.T if towards and self.cells is None else self.matrix
-        return csgraph.dijkstra(graph, indices=states, unweighted=steps, min_only=True)
+        return csgraph.dijkstra(self.graph(steps, towards), indices=states, min_only=True)
+
+    def graph(self, steps: bool = False, backwards: bool = False) -> csr_matrix:
+        """Return the costs, or the ticks if `steps`, as `scipy.sparse.csgraph` takes them."""
+        key = steps, backwards
+        if key not in self._graphs:
+            graph = self.matrix
+            if backwards:
+                graph = self.graph(steps).T.tocsr()
+            elif steps:
+                graph = csr_matrix(
+                    (self.duration.astype(float), graph.indices, graph.indptr), graph.shape
+                )
+            self._graphs[key] = graph
+        return self._graphs[key]
+
+    @cached_property
+    def _graphs(self) -> dict[tuple[bool, bool], csr_matrix]:
+        return {}
 
     def edges_from(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the edges that leave some states: their sources' places, and their numbers."""
@@ -106,15 +149,44 @@ class TransitionSystem:
         place = np.repeat(np.arange(len(first)), degree)
         return place, np.arange(len(place)) + np.repeat(first - np.cumsum(degree) + degree, degree)
 
-    def step_costs(self, path: np.ndarray) -> np.ndarray:
-        """Return the cost of each step of a path: infinite where there is no such edge."""
-        step, edge = self.edges_from(path[:-1])
-        taken = self.target[edge] == path[1:][step]
-        costs = np.full(len(path[:-1]), np.inf)
-        costs[step[taken]] = self.cost[edge[taken]]
-        return costs
+    def edges_between(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Return the edge that joins each pair of states, or -1 where there is none."""
+        pair, edge = self.edges_from(sources)
+        joins = self.target[edge] == targets[pair]
+        edges = np.full(len(sources), -1)
+        edges[pair[joins]] = edge[joins]
+        return edges
+
+    def stays(self, path: np.ndarray) -> Stays:
+        """Split a path into its stays. A move takes the last ticks before the next arrival."""
+        arrival = np.flatnonzero(np.append(True, path[1:] != path[:-1]))
+        state = path[arrival]
+        edge = self.edges_between(state[:-1], state[1:])
+        ticks = _entries(self.duration, edge, 1)
+        return Stays(state, arrival, np.append(arrival[1:] - ticks, len(path) - 1), edge)
+
+    def path_along(self, route: np.ndarray, waits: np.ndarray | int = 0) -> np.ndarray:
+        """Return the path along a route of states, with so many ticks of waiting at each."""
+        edge = self.edges_between(route[:-1], route[1:])
+        return np.repeat(route, np.append(_entries(self.duration, edge, 1), 1) + waits)
+
+    def travel_cost(self, path: np.ndarray) -> float:
+        """Return the cost of a path's moves and waits: infinite if it cannot be driven."""
+        stays = self.stays(path)
+        waits = stays.departure - stays.arrival
+        if (waits < 0).any():
+            return np.inf
+        waiting = stays.state[waits > 0]
+        loops = _entries(self.cost, self.edges_between(waiting, waiting), np.inf)
+        return float(_entries(self.cost, stays.edge, np.inf).sum() + loops @ waits[waits > 0])
+
+
+def _entries(column: np.ndarray, edges: np.ndarray, missing: float) -> np.ndarray:
+    found = np.full(len(edges), missing)
+    found[edges >= 0] = column[edges[edges >= 0]]
+    return found
 
 
 def move_costs(cost: str, cell_size: float) -> np.ndarray:
-    """Return the costs of the first four MOVES under `unit` or `distance`."""
+    """Return the costs of the first four MOVES. Under `time`, distance breaks ties."""
     return np.ones(4) if cost == 'unit' else cell_size * np.hypot(*MOVES[:4].T)

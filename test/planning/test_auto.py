@@ -6,8 +6,12 @@ from mtl_planner import plan
 from mtl_planner.bench.generate import Site, appointments, hall
 from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.planner import Options, solve
 from mtl_planner.planning.problem import build_problem
-from mtl_planner.planning.search.solve import search
+
+
+def search(problem, budget):
+    return solve(problem, Options('search'), budget)
 
 
 class Countdown(Budget):
@@ -16,6 +20,9 @@ class Countdown(Budget):
     def __init__(self, looks):
         super().__init__()
         vars(self)['looks'] = iter(range(looks, -1, -1))
+
+    def share(self, *_):
+        return self
 
     def check(self):
         if not next(self.looks, 0):
@@ -44,10 +51,9 @@ def test_a_search_cut_short_claims_no_more_than_it_knows(site, stops):
     assert statuses >= {'timeout', 'optimal'} | ({'feasible'} if stops == 9 else set())
 
 
-def test_the_search_stops_at_its_memory_limit(site):
-    outcome = search(
-        build_problem(site.scenario('F[0,400] s0 & F[0,400] s1')), Budget(), memory=10_000
-    )
+def test_the_search_stops_at_its_memory_limit(site, monkeypatch):
+    monkeypatch.setattr('mtl_planner.limits.SEARCH_BYTES', 10_000)
+    outcome = search(build_problem(site.scenario('F[0,400] s0 & F[0,400] s1')), Budget())
     assert outcome.status == 'error'
     assert 'MB' in outcome.message
 

@@ -1,9 +1,9 @@
-"""A* over (state, family of demands), in leaps.
+"""A* over (state, symbolic state of the automaton), in macro steps.
 
-Waiting and moving commute while the letter stays the same, so a path needs to wait only just
-before its letter changes, and of the moves in between only their number and cost matter. A
-label is therefore made only where the letter changes, and is expanded by a wave that finds
-every way out of the area. Labels that differ only in their earliest time share one wave.
+Waiting and moving commute while the letter stays the same, so of the moves across an area only
+their time and cost matter. A label is therefore made only where the letter changes, and is
+expanded by a Pareto tree that finds every way out of the area. Labels that differ only in their
+earliest time share one tree.
 """
 
 from __future__ import annotations
@@ -12,163 +12,171 @@ import math
 from bisect import insort
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtl_planner.planning.search.automaton import Family, uncovered
-from mtl_planner.planning.search.space import Label, Leap, Space
+from mtl_planner.planning.search.automaton import SymbolicState, uncovered
+from mtl_planner.planning.search.space import Label, MacroStep, Space
 
-_PATIENCE = 6  # in moves: how far past a leap's estimate we go on gathering labels for it
-_LARGE_LATTICE = 1500  # states
+_PATIENCE = 6  # in moves: how far past a step's estimate we go on gathering labels for it
+_LARGE_SYSTEM = 1500  # states
+
+
+class _Rival(NamedTuple):
+    cost: float
+    symbolic: SymbolicState
 
 
 class AStar:
-    """Finds the cheapest route, and of those the one that ends first.
+    """Finds the route with the least score.
 
-    A `greed` above 1 weighs the heuristic more, and favours labels that can last longer, as a
-    patrol must. It compares labels by their demands alone, so it finds some route sooner, or
-    that there is none.
+    A `weight` above 1 weighs the heuristic more, and favours labels that can last longer, as a
+    patrol must. It compares labels by their automaton states alone, so it finds some route
+    sooner, or that there is none.
     """
 
-    def __init__(self, space: Space, greed: float = 1.0) -> None:
-        self.space, self.greed = space, greed
-        self.cost, self.end = math.inf, math.inf  # of the best route known
+    def __init__(self, space: Space, weight: float = 1.0) -> None:
+        self.space, self.weight, self.exact = space, weight, weight == 1
+        self.value, self.tie_break = math.inf, math.inf  # the score of the best route known
         self.bound = 0.0
         self._best: Label | None = None
         self._order = count()
-        self._arrivals: list[tuple[float, float, int, Leap, int]] = []
-        self._leaps: list[tuple[float, int, tuple | None, Leap]] = []
-        self._gathering: dict[tuple | None, Leap] = {}
-        self._seen: dict[tuple, list[tuple[float, Family]]] = {}
-        self._patience = _PATIENCE * space.dearest if space.flooder else 0.0
+        # Two heaps, each by estimate: of hits in trees, and of steps that have yet to grow one.
+        self._arrivals: list[tuple[float, float, int, MacroStep, int]] = []
+        self._steps: list[tuple[float, int, tuple | None, MacroStep]] = []
+        self._gathering: dict[tuple | None, MacroStep] = {}
+        self._seen: dict[tuple, list[_Rival]] = {}
+        self._patience = _PATIENCE * space.unit
         start = space.problem.start
-        for family in space.automaton.begin(space.automaton.duties.letter(start)):
-            self._admit(Label(start, family, 0.0, None, 0), 0.0)
+        for symbolic in space.automaton.begin(space.automaton.tableau.letter(start)):
+            self._admit(Label(start, symbolic, cost=0.0, step=None, hit=0), 0.0)
 
-    def run(self, leaps: float = math.inf) -> bool:
-        """Search on for so many leaps. Return whether the search is over."""
-        while leaps > 0:
+    def run(self, trees: float = math.inf) -> bool:
+        """Search on for so many trees. Return whether the search is over."""
+        while trees > 0:
             arrival = self._arrivals[0][0] if self._arrivals else math.inf
-            leap = self._leaps[0][0] if self._leaps else math.inf
-            self.bound = max(self.bound, min(arrival, leap, self.cost))
-            limit = self.cost + self.space.tolerance
-            if min(arrival, leap) >= limit or (self.greed > 1 and self.cost < math.inf):
+            step = self._steps[0][0] if self._steps else math.inf
+            self.bound = max(self.bound, min(arrival, step, self.value))
+            limit = self.value + self.space.tolerance
+            if min(arrival, step) >= limit or (not self.exact and self.value < math.inf):
                 return True
-            if arrival < min(leap + self._patience + self.space.tolerance, limit):
-                self._arrive(*heappop(self._arrivals))
+            if arrival < min(step + self._patience + self.space.tolerance, limit):
+                estimate, tie_break, _, source, hit = heappop(self._arrivals)
+                if not self.exact or self._improves(estimate, tie_break):
+                    self._arrive(estimate, source, hit)
             else:
-                _, _, key, ready = heappop(self._leaps)
-                if ready.wave is None:
+                _, _, key, ready = heappop(self._steps)
+                if ready.tree is None:
                     self._gathering.pop(key, None)
-                    self._spread(ready)
-                    leaps -= 1
+                    self._expand(ready)
+                    trees -= 1 if self.space.can_wait[ready.labels[0].state] else 0.05
         return False
 
-    def offer(self, cost: float, end: int) -> None:
+    def offer(self, value: float, tie_break: float) -> None:
         """Take note of a plan found elsewhere, so as to look only for better ones."""
-        if self._improves(cost, end):
-            self.cost, self.end, self._best = cost, end, None
+        if self._improves(value, tie_break):
+            self.value, self.tie_break, self._best = value, tie_break, None
 
-    def take_route(self) -> list[int] | None:
+    def take_route(self) -> np.ndarray | None:
         """Return the states of the best route, without its waits, if it is new since last time."""
         label, legs, self._best = self._best, [], None
-        while label and label.leap and label.leap.wave:
-            source, states = label.leap.wave.trace(label.hit)
+        while label and label.step and label.step.tree:
+            source, states = label.step.tree.trace(label.hit)
             legs.append(states)
-            label = label.leap.labels[source]
-        return [label.state, *(s for leg in reversed(legs) for s in leg)] if label else None
+            label = label.step.labels[source]
+        return np.array([label.state, *(s for leg in legs[::-1] for s in leg)]) if label else None
 
-    def _improves(self, cost: float, end: float) -> bool:
-        tolerance = self.space.tolerance
-        return cost < self.cost - tolerance or (
-            cost < self.cost + tolerance and end < self.end - 0.5
+    def _improves(self, value: float, tie_break: float) -> bool:
+        space = self.space
+        return value < self.value - space.tolerance or (
+            value < self.value + space.tolerance
+            and tie_break < self.tie_break - space.tie_tolerance
         )
 
-    def _weigh(self, rest: Any, family: Family) -> Any:
-        if self.greed == 1:
-            return rest
-        return self.greed * rest + self.space.dearest * (self.space.problem.horizon - family[2])
+    def _priority(self, value: Any, rest: Any, symbolic: SymbolicState) -> Any:
+        if self.exact:
+            return value
+        time_left = self.space.problem.horizon - symbolic.last
+        return value + (self.weight - 1) * rest + self.space.unit * time_left
 
     def _admit(self, label: Label, floor: float) -> None:
         """Queue a label, unless it is finished, dominated or hopeless."""
         space, state = self.space, label.state
         automaton, heuristic = space.automaton, space.heuristic
-        letter = automaton.duties.letter(state)
-        can_wait = space.problem.system.waits_freely[state]
-        end = automaton.finish(label.family, letter, can_wait)
-        if end is not None and self._improves(label.cost, end):
-            self.cost, self.end, self._best = label.cost, end, label
+        letter, can_wait = automaton.tableau.letter(state), space.can_wait[state]
+        if space.can_end[state]:
+            now = automaton.finish(label.symbolic, space.parked_letter(state), can_wait)
+            if now is not None and self._improves(*(score := space.score(label.cost, now - 1))):
+                (self.value, self.tie_break), self._best = score, label
         if can_wait:
-            label = label._replace(family=automaton.stretch(label.family, letter))
-        family = demands, first, _ = label.family
-        rivals = self._seen.setdefault((state, demands.owed), [])
-        cost = label.cost + space.tolerance if self.greed == 1 else math.inf
-        if not uncovered(family, (f for c, f in rivals if c < cost and f[2] >= first)):
+            label = label._replace(symbolic=automaton.stretch(label.symbolic, letter))
+        symbolic = label.symbolic
+        rivals = self._seen.setdefault((state, symbolic.q.owed), [])
+        dearer = label.cost + space.cost_tolerance if self.exact else math.inf
+        others = (s for cost, s in rivals if cost < dearer and s.last >= symbolic.first)
+        if not uncovered(symbolic, others):
             return
-        for later in automaton.wait(family, letter) if can_wait else [family]:
-            insort(rivals, (label.cost, later), key=lambda rival: rival[1][1])
-        space.meter.spend(600)
-        errands = heuristic.owed(family, state)
-        rest = float(heuristic.bound(errands, np.array([state]))[0])
-        if not self._improves(label.cost + rest, first + rest / space.dearest):
+        for later in automaton.wait(symbolic, letter) if can_wait else [symbolic]:
+            insort(rivals, _Rival(label.cost, later), key=lambda rival: rival.symbolic.first)
+        space.resources.spend(600)
+        landmarks = heuristic.owed(symbolic, state)
+        rest = float(heuristic.bound(landmarks, np.array([state]))[0])
+        value, tie_break = space.score(label.cost, label.tick, rest)
+        if not self._improves(value, tie_break) or not heuristic.in_time(symbolic, state):
             return
-        if not heuristic.in_time(family, state):
-            return
-        letter &= demands.mask
+        letter &= symbolic.q.mask
         key = (
-            (letter, errands, automaton.line(family, letter)) if space.flooder else (state, family)
+            (letter, landmarks, automaton.line(symbolic, letter))
+            if can_wait
+            else (state, symbolic)
         )
-        leap = self._gathering.setdefault(key, Leap(letter, errands))
-        leap.labels.append(label)
-        estimate = label.cost + self._weigh(rest, family)
-        estimate = max(estimate, floor) if self.greed == 1 else estimate
-        if estimate < leap.estimate:
-            leap.estimate = estimate
-            heappush(self._leaps, (estimate, -next(self._order), key, leap))
+        step = self._gathering.setdefault(key, MacroStep(letter, landmarks))
+        step.labels.append(label)
+        estimate = max(value, floor) if self.exact else self._priority(value, rest, symbolic)
+        if estimate < step.estimate:
+            step.estimate = estimate
+            # One edge is quickly taken, and its label may join a step that is still gathering.
+            due = estimate if can_wait else estimate - self._patience
+            heappush(self._steps, (due, -next(self._order), key, step))
 
-    def _spread(self, leap: Leap) -> None:
-        """Run a leap's wave, and queue its arrivals. Most are never looked at again."""
+    def _expand(self, step: MacroStep) -> None:
+        """Grow a step's tree, and queue its arrivals. Most are never looked at again."""
         space = self.space
-        leap.labels.sort(key=lambda label: (label.family[1], label.cost))
-        leader = leap.labels[0]
-        reach = self._reach(leap)
-        wave = leap.wave = space.wave(leap, reach)
-        if reach < self.cost:
-            remainder = Leap(
-                leap.letter, leap.errands, reach, leap.labels, reach - space.tolerance
-            )
-            heappush(self._leaps, (reach, -next(self._order), None, remainder))
-        rest = space.heuristic.bound(leap.errands, wave.state[wave.found])
-        costs = leader.cost + wave.cost
-        ends = (leader.family[1] + wave.steps + rest / space.dearest).tolist()
-        estimates = (costs + self._weigh(rest, leader.family)).tolist()
-        wanted = (leap.covered <= costs + rest) & (costs + rest < self.cost + space.tolerance)
-        space.meter.spend(500 + 200 * int(wanted.sum()))
+        step.labels.sort(key=lambda label: (label.tick, label.cost))
+        leader, reach = step.labels[0], self._reach(step)
+        tree = step.tree = space.tree(step, reach)
+        if reach < self.value + space.tolerance:
+            covered = reach - space.tolerance
+            remainder = MacroStep(step.letter, step.landmarks, reach, step.labels, covered)
+            heappush(self._steps, (reach, -next(self._order), None, remainder))
+        rest = space.heuristic.bound(step.landmarks, tree.state[tree.found])
+        values, ties = space.score(leader.cost + tree.cost, leader.tick + tree.ticks, rest)
+        estimates, ties = self._priority(values, rest, leader.symbolic).tolist(), ties.tolist()
+        wanted = (step.covered <= values) & (values < self.value + space.tolerance)
+        space.resources.spend(500 + 200 * int(wanted.sum()))
         for hit in np.flatnonzero(wanted).tolist():
-            heappush(self._arrivals, (estimates[hit], ends[hit], -next(self._order), leap, hit))
+            heappush(self._arrivals, (estimates[hit], ties[hit], -next(self._order), step, hit))
 
-    def _reach(self, leap: Leap) -> float:
-        """Return the estimate at which to cut a wave short. The rest is seldom needed."""
+    def _reach(self, step: MacroStep) -> float:
+        """Return the estimate at which to cut a tree short. The rest is seldom needed."""
         space = self.space
-        if self.greed > 1 or not space.flooder or space.problem.system.size < _LARGE_LATTICE:
+        large = space.problem.system.size >= _LARGE_SYSTEM and space.can_wait[step.labels[0].state]
+        if not (self.exact and large and step.landmarks) or step.covered:
             return math.inf
-        if leap.covered or not leap.errands:
-            return math.inf
-        return min(1.1 * leap.estimate + 2 * self._patience, self.cost + 2 * space.tolerance)
+        return min(1.1 * step.estimate + 2 * self._patience, self.value + 2 * space.tolerance)
 
-    def _arrive(self, estimate: float, end: float, _: int, leap: Leap, hit: int) -> None:
-        """Follow one arrival of a wave over the border."""
-        automaton, wave, leader = self.space.automaton, leap.wave, leap.labels[0]
-        assert wave is not None
-        if self.greed == 1 and not self._improves(estimate, end):
-            return
-        state, steps = int(wave.state[wave.found[hit]]), int(wave.steps[hit])
-        there = automaton.duties.letter(state)
-        if (steps, there) not in leap.crossings:
-            here = leap.letter if self.space.problem.system.waits_freely[leader.state] else None
-            families = automaton.walk(leader.family, leap.letter, steps - 1)
-            leap.crossings[steps, there] = automaton.cross(families, here, there)
-        for family in leap.crossings[steps, there]:
-            label = Label(state, family, leader.cost + float(wave.cost[hit]), leap, hit)
-            self._admit(label, estimate)
+    def _arrive(self, estimate: float, step: MacroStep, hit: int) -> None:
+        """Follow one arrival of a tree over the border."""
+        space, tree, leader = self.space, step.tree, step.labels[0]
+        assert tree is not None
+        state, ticks = int(tree.state[tree.found[hit]]), int(tree.ticks[hit])
+        there, can_wait = space.automaton.tableau.letter(state), bool(space.can_wait[state])
+        key = ticks, there, can_wait
+        if key not in step.crossings:
+            here = step.letter if space.can_wait[leader.state] else None
+            walked = space.automaton.walk(leader.symbolic, step.letter, ticks - 1)
+            step.crossings[key] = space.automaton.cross(walked, here, there, can_wait)
+        for symbolic in step.crossings[key]:
+            cost = leader.cost + float(tree.cost[hit])
+            self._admit(Label(state, symbolic, cost, step, hit), estimate)

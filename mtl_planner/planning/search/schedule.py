@@ -1,65 +1,101 @@
-"""Time a route: add the waits that make it meet the mission, and finish as early as it can."""
+"""Time a path: add the waits that make it meet a formula, and finish as early as it can."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from mtl_planner.logic.evaluate import signals, within
-from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.search.automaton import Automaton, Family
+from mtl_planner.logic.evaluate import operand_signals, within
+from mtl_planner.logic.normal import Node
+from mtl_planner.planning.search.automaton import SymbolicState
+from mtl_planner.planning.search.space import Space
 
 
-def schedule(problem: Problem, automaton: Automaton, route: Sequence[int]) -> np.ndarray | None:
-    """Return the route with waits added, or None if no waits make it meet the mission.
+class Timing(NamedTuple):
+    path: np.ndarray | None  # with its waits; None if no waits will do
+    reached: int  # the last entry of the given path up to which the formula could still be met
 
-    The route is cut into legs of one letter. A forward pass finds the families with which each
-    leg can begin. A backward pass then begins each leg at the earliest of those times whose
-    demands the rest of the path meets.
+
+def schedule(space: Space, path: np.ndarray, not_before: np.ndarray | None = None) -> Timing:
+    """Add waits to a path. Its entry i is not reached before the tick `not_before[i]`.
+
+    The path is cut into legs of one letter. A forward pass finds the symbolic states with which
+    each leg can begin. A backward pass then begins each leg at the earliest of those times whose
+    obligations the rest of the path meets.
     """
-    letter, can_wait = automaton.duties.letter, problem.system.waits_freely
-    if problem.system.cells is None:
-        legs = [[state] for state in route]
-    else:
-        legs = [list(leg) for _, leg in groupby(route, letter)]
-    openings = [automaton.begin(letter(route[0]))]
-    for leg, following in pairwise(legs):
-        here = letter(leg[0])
-        families = openings[-1]
-        if can_wait[leg[0]]:
-            families = [automaton.stretch(family, here) for family in families]
-        families = [g for f in families for g in automaton.walk(f, here, len(leg) - 1)]
-        waiting = here if can_wait[leg[0]] else None
-        openings.append(automaton.cross(families, waiting, letter(following[0])))
+    automaton, letter = space.automaton, space.automaton.tableau.letter
+    not_before = np.zeros(len(path), int) if not_before is None else not_before
+    kind = automaton.tableau.kind[path]
+    begins = np.append(True, kind[1:] != kind[:-1]) | (not_before > 0)
+    begins[-1] = True
+    starts = np.flatnonzero(begins).tolist()
+    rests = [_resting_place(space, path, a, b) for a, b in pairwise(starts)]
+    openings = [automaton.begin(letter(path[0]))]
+    for (start, end), rest in zip(pairwise(starts), rests, strict=True):
+        here, states = letter(path[start]), openings[-1]
+        if rest is not None:
+            states = [automaton.stretch(state, here) for state in states]
+        states = [later for s in states for later in automaton.walk(s, here, end - start - 1)]
+        # The next leg must be free to take a wait, if one is left to it.
+        can_wait = end < len(path) - 1 and bool(space.can_wait[path[end]]) and not not_before[end]
+        states = automaton.cross(
+            states, None if rest is None else here, letter(path[end]), can_wait
+        )
+        if soonest := int(not_before[end]):
+            states = [
+                s._replace(first=max(s.first, soonest + 1)) for s in states if s.last > soonest
+            ]
+        if not states:
+            return Timing(None, end - 1)
+        openings.append(states)
 
-    last = legs[-1]
-    finishes = (automaton.finish(f, letter(last[0]), can_wait[last[0]]) for f in openings[-1])
+    parked, can_wait = space.parked_letter(path[-1]), space.can_wait[path[-1]]
+    finishes = (automaton.finish(state, parked, can_wait) for state in openings[-1])
     now = min((time for time in finishes if time is not None), default=None)
     if now is None:
-        return None
-    path = last[:1]
-    for leg, families in zip(legs[-2::-1], openings[-2::-1], strict=True):
-        latest = now - len(leg)
-        began = latest
-        if can_wait[leg[0]] and any(first < latest for _, first, _ in families):
-            word = np.array(leg[:1] * (now - 1) + path)
-            began = _earliest(problem, automaton, families, latest, word)
-        path = leg + leg[-1:] * (latest - began) + path
+        return Timing(None, len(path) - 1)
+    stands_for = space.problem.stands_for
+    suffix = np.append(path[-1], path[-1] if stands_for is None else stands_for[path[-1]])
+    legs = zip(pairwise(starts), rests, openings, strict=False)
+    for (start, end), rest, states in reversed(list(legs)):
+        latest = began = now - (end - start)
+        if rest is not None and any(state.first < latest for state in states):
+            began = _earliest(
+                space, states, latest, np.append(np.full(now - 1, path[start]), suffix)
+            )
+        waits = np.full(latest - began, path[rest or start])
+        suffix = np.concatenate(
+            [path[start : rest or start], waits, path[rest or start : end], suffix]
+        )
         now = began
-    return np.array(path)
+    return Timing(suffix[:-1], len(path) - 1)
 
 
-def _earliest(
-    problem: Problem, automaton: Automaton, families: list[Family], latest: int, word: np.ndarray
-) -> int:
-    truth = signals(problem.formula, lambda literal: problem.labels[literal][word], len(word))
-    for demands, first, last in families:
+def _resting_place(space: Space, path: np.ndarray, start: int, end: int) -> int | None:
+    """Return the last entry of a leg at which the robot can wait."""
+    free = np.flatnonzero(space.can_wait[path[start:end]])
+    return start + int(free[-1]) if len(free) else None
+
+
+def _earliest(space: Space, states: list[SymbolicState], latest: int, path: np.ndarray) -> int:
+    ops, problem = space.automaton.tableau.ops, space.problem
+    truths: dict[int, dict[Node, np.ndarray]] = {}
+    for q, first, last in states:
         times = np.arange(first, min(last, latest) + 1)
-        for duty in demands.duties:
-            base = 0 * times if duty.anchored else times
-            lo, hi = np.maximum(base + duty.lo, times), base + duty.hi
-            times = times[within(automaton.duties.ops[duty.op], truth, times, lo, hi)]
+        for obligation in q.obligations:
+            if not len(times):
+                break
+            op = ops[obligation.op]
+            if obligation.op not in truths:
+                truths[obligation.op] = operand_signals(
+                    op, lambda node: problem.states(node)[path]
+                )
+            base = 0 * times if obligation.anchored else times
+            lo, hi = np.maximum(base + obligation.lo, times), base + obligation.hi
+            if not obligation.anchored:
+                hi = np.minimum(hi, np.maximum(lo, op.end))
+            times = times[within(op, truths[obligation.op], times, lo, hi)]
         latest = int(times.min(initial=latest))
     return latest

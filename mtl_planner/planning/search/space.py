@@ -1,75 +1,111 @@
-"""The graph that the search runs on: labels, the leaps that they take, and their waves."""
+"""The graph that the search runs on: labels, and the macro steps between them."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.search.automaton import Automaton, Family
+from mtl_planner.planning.search.automaton import Automaton, SymbolicState
 from mtl_planner.planning.search.heuristic import Heuristic
-from mtl_planner.planning.search.meter import Meter
-from mtl_planner.planning.search.wave import Flooder, Wave, one_step
+from mtl_planner.planning.search.resources import ResourceLimits
+from mtl_planner.world.shortest_paths import BellmanFord, ParetoTree, Source, one_edge
 
 
 class Label(NamedTuple):
     state: int
-    family: Family
-    cost: float
-    leap: Leap | None  # how it was reached
-    hit: int
+    symbolic: SymbolicState
+    cost: float  # of the travel so far
+    step: MacroStep | None  # how it was reached
+    hit: int  # its place in that step's tree
+
+    @property
+    def tick(self) -> int:
+        """The earliest tick at which it is there."""
+        return self.symbolic.first - 1
 
 
 @dataclass(eq=False)
-class Leap:
-    """Labels that set off together, and then the wave that they made."""
+class MacroStep:
+    """Labels that set off together, and then the tree of their ways out of the area."""
 
     letter: int
-    errands: int
+    landmarks: int
     estimate: float = math.inf
     labels: list[Label] = field(default_factory=list)
-    covered: float = 0.0  # an earlier, shorter wave found the arrivals below this estimate
-    wave: Wave | None = None
-    crossings: dict[tuple[int, int], list[Family]] = field(default_factory=dict)
+    covered: float = 0.0  # an earlier, smaller tree found the arrivals below this estimate
+    tree: ParetoTree | None = None
+    crossings: dict[tuple[int, int, bool], list[SymbolicState]] = field(default_factory=dict)
 
 
 class Space:
-    """What all searches of one problem share."""
+    """What all searches of one problem share.
 
-    def __init__(self, problem: Problem, meter: Meter) -> None:
+    A *score* is the objective and its tie-break: (cost, ticks), or (ticks, cost) if time is
+    minimised. `unit` is about what one move adds to the first.
+    """
+
+    def __init__(self, problem: Problem, resources: ResourceLimits) -> None:
         system = problem.system
-        self.problem, self.meter = problem, meter
-        self.automaton = Automaton(problem, meter)
-        self.flooder = None if system.cells is None else Flooder(system, meter)
-        self.waves: dict[tuple, Wave] = {}
-        self.dearest = float(system.cost.max(initial=0)) or 1.0
-        self.tolerance = 1e-9 * float(system.cost[system.cost > 0].min(initial=self.dearest))
+        self.problem, self.resources = problem, resources
+        self.automaton = Automaton(problem, resources)
+        self.can_wait, self.can_end = system.waits_freely, problem.can_end
+        self._trees: dict[tuple, ParetoTree] = {}
+        self._by_time = problem.objective.is_time
+        dearest = float(system.cost.max(initial=0)) or 1.0
+        self.cost_tolerance = 1e-9 * float(system.cost[system.cost > 0].min(initial=dearest))
+        self.tolerance = 1e-3 if self._by_time else self.cost_tolerance
+        self.tie_tolerance = self.cost_tolerance if self._by_time else 0.5
+        self.unit = float(system.duration.max(initial=1)) if self._by_time else dearest
+        self._dearest = dearest  # no tick costs more
 
     @cached_property
     def heuristic(self) -> Heuristic:
-        return Heuristic(self.problem, self.automaton.duties)
+        return Heuristic(self.problem, self.automaton.tableau)
 
-    def wave(self, leap: Leap, reach: float) -> Wave:
-        """Return a leap's wave, with steps and costs that count from its first label."""
-        leader, duties = leap.labels[0], self.automaton.duties
-        demands, first, _ = leader.family
-        sources = [(x.state, x.family[1] - first, x.cost - leader.cost) for x in leap.labels]
-        key = (demands.mask, *sources) if self.flooder else (leader.state,)
-        if key in self.waves:
-            return self.waves[key]
-        if self.flooder:
-            other = np.array([letter & demands.mask != leap.letter for letter in duties.letters])
-            ceiling: np.ndarray | float = reach
+    @cached_property
+    def _bellman_ford(self) -> BellmanFord:
+        return BellmanFord(self.problem.system, lambda: self.resources.budget.check())
+
+    def score(self, cost: Any, tick: Any, rest: Any = 0.0) -> tuple[Any, Any]:
+        """Return the least score of a route that has come so far, given the heuristic's `rest`."""
+        return (tick + rest, cost) if self._by_time else (cost + rest, tick + rest / self._dearest)
+
+    def parked_letter(self, state: int) -> int:
+        stands_for = self.problem.stands_for
+        return self.automaton.tableau.letter(state if stands_for is None else stands_for[state])
+
+    def tree(self, step: MacroStep, reach: float) -> ParetoTree:
+        """Return a step's arrivals below an estimate. Ticks and costs count from its first label.
+
+        A label that cannot wait has no time to spare, so it goes on one edge at a time.
+        """
+        leader, tableau = step.labels[0], self.automaton.tableau
+        mask, waits = leader.symbolic.q.mask, self.can_wait[leader.state]
+        sources = [
+            Source(x.state, x.tick - leader.tick, x.cost - leader.cost) for x in step.labels
+        ]
+        key = (mask, *sources) if waits else (leader.state,)
+        if key in self._trees:
+            return self._trees[key]
+        if waits:
+            other = np.array([letter & mask != step.letter for letter in tableau.letters])
+            limit: dict[str, Any] = {}
             if reach < math.inf:
-                ceiling = reach - leader.cost - self.heuristic.bound(leap.errands)
-            wave = self.flooder.flood(sources, other[duties.kind], self.problem.horizon, ceiling)
+                left = reach - self.score(leader.cost, leader.tick)[0]
+                limit['latest' if self._by_time else 'ceiling'] = left - self.heuristic.bound(
+                    step.landmarks
+                )
+            tree = self._bellman_ford.grow(
+                sources, other[tableau.kind], self.problem.horizon, **limit
+            )
         else:
-            wave = one_step(self.problem.system, leader.state)
-        self.meter.spend(1000 + 8 * len(wave.state) + 24 * len(wave.found))
+            tree = one_edge(self.problem.system, leader.state)
+        self.resources.spend(1000 + 8 * len(tree.state) + 24 * len(tree.found))
         if reach == math.inf:
-            self.waves[key] = wave
-        return wave
+            self._trees[key] = tree
+        return tree

@@ -9,10 +9,8 @@ from oracle import assert_optimal, random_scenario
 from mtl_planner import load_scenario, plan
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import build_problem
-from mtl_planner.planning.routing.improve import Tourist
-from mtl_planner.planning.routing.stops import find_stops
 from mtl_planner.planning.search.astar import AStar
-from mtl_planner.planning.search.meter import Meter
+from mtl_planner.planning.search.resources import ResourceLimits
 from mtl_planner.planning.search.schedule import schedule
 from mtl_planner.planning.search.space import Space
 
@@ -35,31 +33,24 @@ def test_agrees_with_brute_force(method):
 
 
 @pytest.mark.parametrize('seed', range(150))
-def test_leaps_and_tours_agree_with_a_plain_sweep(seed, monkeypatch):
-    if seed % 3:  # cut waves short, as on a building's map
-        monkeypatch.setattr('mtl_planner.planning.search.astar._LARGE_LATTICE', 0)
+def test_macro_steps_agree_with_a_plain_sweep(seed, monkeypatch):
+    if seed % 3:  # cut trees short, as on a building's map
+        monkeypatch.setattr('mtl_planner.planning.search.astar._LARGE_SYSTEM', 0)
         monkeypatch.setattr('mtl_planner.planning.search.astar._PATIENCE', 0.5)
     scenario = everyday_scenario(seed, STOP_CLAUSES) if seed % 2 else everyday_scenario(seed)
     whole = build_problem(load_scenario(scenario))
     best, problem = swept_optimum(whole), whole.without_keep_outs()
-    space = Space(problem, Meter(Budget()))
+    space = Space(problem, ResourceLimits(Budget()))
 
     astar = AStar(space)
     assert astar.run()
-    assert astar.cost == pytest.approx(best)
+    assert astar.value == pytest.approx(best)
     if best < math.inf:
-        assert whole.accepts(schedule(problem, space.automaton, astar.take_route()))
+        assert whole.accepts(schedule(space, astar.take_route()).path)
 
     greedy = AStar(space, 2.0)
     assert greedy.run()
     assert (greedy.take_route() is None) == (best == math.inf)
-
-    if stops := find_stops(problem):
-        tourist = Tourist(space, stops)
-        for route in tourist.routes():
-            path = schedule(problem, space.automaton, route)
-            assert path is None or whole.accepts(path)
-        assert tourist.bound <= best + 1e-6
 
 
 def test_a_deadline_buys_a_dearer_route_with_fewer_steps():

@@ -8,7 +8,7 @@ class TooLarge(Exception):
     """The search has blown up. The message says how."""
 
 
-class Meter:
+class ResourceLimits:
     """Everything that keeps data reports here, so no loop can run on unchecked."""
 
     def __init__(self, budget: Budget, memory: int = limits.SEARCH_BYTES) -> None:

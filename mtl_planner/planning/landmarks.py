@@ -1,4 +1,4 @@
-"""The visits that a formula cannot do without, and the cheapest order to make them in."""
+"""Landmarks, the visits that a formula cannot do without, and the best order to make them in."""
 
 from __future__ import annotations
 
@@ -6,17 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, And, Node, Or, Release, Temporal, Until
+from mtl_planner.logic.normal import And, Node, Or, Release, Temporal
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
-
-
-def certain(node: Node) -> list[Temporal]:
-    """Return the operators at the top of a formula whose right side is sure to be needed."""
-    parts = node.children if isinstance(node, And) else (node,)
-    return [
-        p for p in parts if isinstance(p, Temporal) and (isinstance(p, Until) or p.left is FALSE)
-    ]
 
 
 def place(problem: Problem, node: Node, depth: int = 4) -> np.ndarray:
@@ -39,7 +31,7 @@ def target(problem: Problem, node: Temporal) -> np.ndarray | None:
     return states if 2 * np.count_nonzero(states) <= len(states) else None
 
 
-def completions(distance: np.ndarray, after: list[int], budget: Budget) -> np.ndarray:
+def held_karp(distance: np.ndarray, after: list[int], budget: Budget) -> np.ndarray:
     """Return Held and Karp's table: [S, i] is the least cost to visit the set S from stop i.
 
     Sets are bit masks, and stop j waits for the stops in `after[j]`. The distances' last axis

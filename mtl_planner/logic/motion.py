@@ -1,0 +1,143 @@
+"""Rewrite a mission for a robot that moves through space, and not only from cell to cell.
+
+Three things happen between cells. The robot passes a region's fringe, where it is neither well
+inside nor clear. A move may cut a region's corner. And a move may last several ticks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import (
+    TRUE,
+    And,
+    Junction,
+    Literal,
+    Node,
+    Or,
+    Reading,
+    Release,
+    Temporal,
+    Until,
+)
+
+MOVING = normal.literal('', reading=Reading.MOVING)
+
+
+def with_handovers(formula: Node) -> Node:
+    """Where `a` takes over from `!a`, or gives way to it, read `a` at the region's true border.
+
+    Neither holds on the fringe, so `!a U a` and `G (a -> G[0,5] a)` could otherwise never be met.
+    The goal of an until must still be reached well inside, and in time.
+    """
+    new: dict[Node, Node] = {}
+    for node in normal.subformulas(formula):
+        parts = [new[child] for child in node.children]
+        extra = TRUE
+        if isinstance(node, Or):
+            negated = {name for part in parts for name in _negated_now(part)}
+            parts = [_at_border(part, negated - _negated_now(part)) for part in parts]
+        elif isinstance(node, Until) and node.left is not TRUE:
+            left, right = parts
+            parts = [_at_border(left, _negated_now(right)), _at_border(right, _negated_now(left))]
+            if parts[1] is not right:
+                extra = normal.eventually(right, node.lo, node.hi)
+        same = tuple(parts) == node.children
+        new[node] = node if same else normal.all_of([normal.with_children(node, parts), extra])
+    return new[formula]
+
+
+def along_moves(formula: Node, crossed: Collection[str], *, unit_durations: bool) -> Node:
+    """Make what a mission holds through a window hold on the moves inside that window too.
+
+    `crossed` names the regions that some move cuts across. If moves last several ticks, the
+    ticks within a move see that by themselves. If each lasts one, the tick after it must ask.
+    """
+
+    def swept(node: Node) -> Node:
+        return _substitute(node, lambda x: normal.all_of([x, _uncut(x, crossed)]), deep=False)
+
+    def rule(node: Temporal, left: Node, right: Node, outermost: bool = False) -> Node:
+        if isinstance(node, Until):
+            parts = left.parts if isinstance(left, And) else (left,)
+            uncut = normal.all_of(_uncut(part, crossed) for part in parts)
+            if unit_durations:
+                left, right = swept(left), normal.all_of([right, uncut])
+            elif (
+                left.propositional
+            ):  # the left side lasts until the robot has arrived where the right side holds
+                left = normal.any_of([left, normal.all_of([MOVING, uncut])])
+        elif unit_durations and swept(right) is not right:
+            if outermost and node.lo == 0:  # no move leads to tick 0
+                return normal.temporal(Release, left, swept(right), 0, node.hi, node.end)
+            first = normal.temporal(Release, left, right, node.lo, node.lo)
+            if node.lo == node.hi:
+                return first
+            rest = normal.temporal(Release, left, swept(right), node.lo + 1, node.hi, node.end)
+            return normal.all_of([first, rest])
+        return normal.temporal(type(node), left, right, node.lo, node.hi, node.end)
+
+    def from_the_top(node: Node) -> Node:
+        if isinstance(node, Temporal):
+            left, right = (normal.rewrite(child, rule) for child in node.children)
+            return rule(node, left, right, outermost=True)
+        return (
+            node
+            if node.propositional
+            else normal.with_children(node, map(from_the_top, node.children))
+        )
+
+    return from_the_top(formula) if crossed or not unit_durations else formula
+
+
+def _uncut(node: Node, crossed: Collection[str]) -> Node:
+    if isinstance(node, Literal) and not node.positive and node.name in crossed:
+        return normal.literal(node.name, False, Reading.MOVE)
+    return TRUE
+
+
+def _at_border(formula: Node, names: set[str]) -> Node:
+    def relaxed(x: Literal) -> Node:
+        return (
+            normal.literal(x.name, True, Reading.BORDER) if x.positive and x.name in names else x
+        )
+
+    return _substitute(formula, relaxed, deep=True) if names else formula
+
+
+def _negated_now(formula: Node) -> set[str]:
+    names = set()
+
+    def note(x: Literal) -> Node:
+        if not x.positive:
+            names.add(x.name)
+        return x
+
+    _substitute(formula, note, deep=True)
+    return names
+
+
+def _substitute(formula: Node, change: Callable[[Literal], Node], *, deep: bool) -> Node:
+    """Change the literals that are judged at the same tick as the formula.
+
+    Those are under `&` and `|`, and if `deep`, in what an operator holds from its first tick on.
+    """
+    done: dict[Node, Node] = {}
+
+    def visit(node: Node) -> Node:
+        if isinstance(node, Literal):
+            return change(node)
+        if node not in done:
+            parts = list(node.children)
+            if isinstance(node, Junction):
+                parts = [visit(part) for part in parts]
+            elif deep and isinstance(node, Until):
+                parts[0] = visit(node.left)
+            elif deep and isinstance(node, Release) and node.lo == 0:
+                parts[1] = visit(node.right)
+            same = tuple(parts) == node.children
+            done[node] = node if same else normal.with_children(node, parts)
+        return done[node]
+
+    return visit(formula)

@@ -1,0 +1,85 @@
+"""The one reader of what missions usually say: visits, dwells, orders, patrols and responses.
+
+Each function looks at one node in normal form, and returns None where it is something else.
+A choice such as `F (a | b)` needs no pattern: `a | b` is one set of states.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeGuard
+
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Or, Release, Temporal, Until
+
+
+def is_always(node: Node) -> TypeGuard[Release]:
+    """Tell whether a node is `G[lo,hi] p`, over the whole of that window."""
+    return isinstance(node, Release) and node.left is FALSE and node.end == FOREVER
+
+
+def is_eventually(node: Node) -> TypeGuard[Until]:
+    return isinstance(node, Until) and node.left is TRUE
+
+
+def certain(node: Node) -> list[Temporal]:
+    """Return the operators at the top of a formula whose right side is sure to be needed."""
+    operators = (part for part in normal.conjuncts(node) if isinstance(part, Temporal))
+    return [part for part in operators if isinstance(part, Until) or part.left is FALSE]
+
+
+def is_stay(node: Node) -> TypeGuard[Release]:
+    """Tell whether a node is `G[lo,hi] p` for a set p: a dwell, a closure or a keep-out."""
+    return is_always(node) and node.right.propositional
+
+
+def is_keep_out(node: Node, horizon: int) -> TypeGuard[Release]:
+    """Tell whether a clause holds the robot to a set of states from start to end."""
+    return is_stay(node) and node.lo == 0 and node.hi >= horizon
+
+
+def is_order(node: Node) -> TypeGuard[Until]:
+    """Tell whether a node is `p U q` for a set p, as in `!b U a`: a comes before b."""
+    return isinstance(node, Until) and node.left.propositional and node.left is not TRUE
+
+
+def patrol(node: Node) -> Until | None:
+    """Return the visit `F[0,p] q` of a patrol `G[lo,hi] F[0,p] q`. p may be FOREVER."""
+    if is_always(node) and is_eventually(node.right) and node.right.lo == 0:
+        return node.right
+    return None
+
+
+class Response(NamedTuple):
+    """`G[lo,hi] (excuse | demand)`, which is how `G (a -> F b)` is lowered."""
+
+    excuse: Node  # the set of states that ask for nothing
+    demand: Node
+
+
+def response(node: Node) -> Response | None:
+    if not (is_always(node) and isinstance(node.right, Or)) or node.right.propositional:
+        return None
+    excuse, *demands = node.right.parts
+    return Response(excuse, normal.any_of(demands)) if excuse.propositional else None
+
+
+def response_rings(mission: Node) -> set[Node]:
+    """Return the open-ended responses that set each other off, so that the robot never parks."""
+    triggers: dict[Node, set[str]] = {}
+    goals: dict[Node, set[str]] = {}
+    for clause in normal.conjuncts(mission):
+        if (found := response(clause)) and is_always(clause) and clause.hi == FOREVER:
+            triggers[clause] = {x.name for x in normal.literals(found.excuse) if not x.positive}
+            visits = [part.right for part in certain(found.demand) if isinstance(part, Until)]
+            goals[clause] = {x.name for v in visits for x in normal.literals(v) if x.positive}
+    ring = set(triggers)
+    while True:  # peel off those that set off no other, or that no other sets off
+        kept = {
+            clause
+            for clause in ring
+            if any(goals[clause] & triggers[other] for other in ring - {clause})
+            and any(goals[other] & triggers[clause] for other in ring - {clause})
+        }
+        if kept == ring:
+            return ring
+        ring = kept

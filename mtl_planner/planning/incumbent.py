@@ -1,0 +1,164 @@
+"""The best verified plan and the best proven bound. Only they decide the status."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.reduction import Reduction
+from mtl_planner.planning.result import Outcome, Status
+
+
+@dataclass
+class _Record:
+    """What all the views of one solve share, in the terms of its original problem."""
+
+    problem: Problem
+    budget: Budget
+    on_plan: Callable[[Outcome], object] | None
+    cost: float
+    tolerance: float
+    path: np.ndarray | None = None
+    tie_break: float = math.inf
+    bound: float = 0.0
+    found: tuple[str, str] = ('', '')  # by which method, and at which of its stages
+    proved: tuple[str, str] = ('', '')
+    method: str = ''
+    solver: str | None = None
+    message: str = ''
+
+
+class Incumbent:
+    """Methods `offer` it plans and `prove` bounds. It believes no plan that the evaluator fails.
+
+    `cost`, `bound` and offered paths are in the terms of `problem`, which may be a reduction of
+    the original. `path` and `outcome` are always in the original's.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        on_plan: Callable[[Outcome], object] | None = None,
+        cutoff: float = math.inf,
+    ) -> None:
+        """Plans that cost `cutoff` or more are of no interest. `on_plan` hears each better one."""
+        costs = problem.system.cost
+        unit = problem.objective.tick_seconds or float(costs[costs > 0].min(initial=1.0))
+        self._record = _Record(problem, budget, on_plan, cost=cutoff, tolerance=1e-9 * unit)
+        self._reduction = Reduction(problem)
+
+    def through(self, reduce: Callable[[Problem], Reduction]) -> Incumbent:
+        """Return a view of this incumbent for a reduction of its problem."""
+        outer, inner = self._reduction, reduce(self.problem)
+        view = object.__new__(Incumbent)
+        view._record = self._record
+        view._reduction = Reduction(
+            inner.problem,
+            undo=lambda path: outer.undo(inner.undo(path)),
+            scale=outer.scale * inner.scale,
+            offset=outer.offset + outer.scale * inner.offset,
+        )
+        return view
+
+    @property
+    def problem(self) -> Problem:
+        return self._reduction.problem
+
+    @property
+    def path(self) -> np.ndarray | None:
+        return self._record.path
+
+    @property
+    def cost(self) -> float:
+        """What a plan has to beat: infinite at first, unless there is a cutoff."""
+        return (self._record.cost - self._reduction.offset) / self._reduction.scale
+
+    @property
+    def tie_break(self) -> float:
+        return self._record.tie_break
+
+    @property
+    def bound(self) -> float:
+        return (self._record.bound - self._reduction.offset) / self._reduction.scale
+
+    @property
+    def tolerance(self) -> float:
+        """Costs that differ by less are equal but for rounding."""
+        return self._record.tolerance / self._reduction.scale
+
+    @property
+    def settled(self) -> bool:
+        """Whether it is proven that there is no better plan."""
+        return self._record.bound >= self._record.cost * (1 - 1e-13) - self._record.tolerance
+
+    def begin(self, method: str) -> None:
+        """Credit what follows to a method."""
+        self._record.method = method
+
+    def note(self, *, solver: str | None = None, message: str = '') -> None:
+        """Record which solver is at work, or why a method gave up."""
+        self._record.solver = solver or self._record.solver
+        self._record.message = message or self._record.message
+
+    def offer(self, path: np.ndarray, stage: str) -> bool:
+        """Keep a path if it is the best so far. Tell whether it meets the mission."""
+        record, path = self._record, self._reduction.undo(path)
+        problem = record.problem
+        if not problem.accepts(path):
+            return False
+        cost, tie_break = problem.cost(path), problem.objective.tie_break(problem.system, path)
+        cheaper = cost < record.cost - record.tolerance
+        ties = record.path is not None and cost < record.cost + record.tolerance
+        if cheaper or (ties and tie_break < record.tie_break - 1e-9):
+            record.path, record.cost, record.tie_break = path, cost, tie_break
+            record.found = record.method, stage
+            self._report()
+            if record.on_plan:
+                record.on_plan(self.outcome())
+        return True
+
+    def prove(self, bound: float, stage: str) -> None:
+        """Take note that no plan costs less than `bound`. Infinity says that there is none."""
+        record = self._record
+        bound = bound * self._reduction.scale + self._reduction.offset
+        if bound > record.bound:
+            if not self.settled:
+                record.proved = record.method, stage
+            record.bound = bound
+            self._report()
+
+    def outcome(self, *, failed: bool = False) -> Outcome:
+        """Return what is known. `failed` says that the methods gave up before the time ran out."""
+        record = self._record
+        if self.settled:
+            status = Status.INFEASIBLE if record.path is None else Status.OPTIMAL
+        elif record.path is None:
+            status = Status.ERROR if failed else Status.TIMEOUT
+        else:
+            status = Status.FEASIBLE
+        method = (record.proved[0] if self.settled else '') or record.found[0] or record.method
+        stages = {
+            'found': record.found[1],
+            'proved' if self.settled else 'bounded': record.proved[1],
+        }
+        return Outcome(
+            status=status,
+            method=method,
+            states=record.path,
+            bound=None if status is Status.INFEASIBLE else float(min(record.bound, record.cost)),
+            solver=None if method == 'search' else record.solver,
+            message='' if self.settled else record.message,
+            stage='; '.join(f'{what} by {stage}' for what, stage in stages.items() if stage),
+        )
+
+    def _report(self) -> None:
+        record = self._record
+        if (bound := min(record.bound, record.cost)) < math.inf:
+            cost = None if record.path is None else record.cost
+            record.budget.report(record.method, cost, float(bound))

@@ -1,0 +1,137 @@
+"""The methods, what each accepts, and how `auto` takes them in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.errors import LimitError
+from mtl_planner.logic.normal import subformulas
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.micp.solve import solve_micp
+from mtl_planner.planning.preferences import weigh_preferences
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.reduction import cut_keep_outs, label_moves
+from mtl_planner.planning.result import Status
+from mtl_planner.planning.search.resources import TooLarge
+from mtl_planner.planning.search.solve import ExactSearch
+
+_SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
+_SMALL_SEARCH_BYTES = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a method may use besides its problem."""
+
+    solver: str = 'auto'
+    gurobi_params: Mapping[str, Any] = field(default_factory=dict)
+    hint: Sequence[int] | np.ndarray | None = None
+
+
+class Method(NamedTuple):
+    """`run` improves an incumbent until that is settled, or the method has nothing more to give.
+
+    It may raise OutOfTime. It is only given problems for which `refusal` returns None; for any
+    other, that finishes the sentence "This method ...".
+    """
+
+    run: Callable[[Incumbent, Context, Budget], None]
+    refusal: Callable[[Problem], str | None] = lambda problem: None
+
+
+def _search(
+    incumbent: Incumbent, context: Context, budget: Budget, memory: int | None = None
+) -> None:
+    incumbent.begin('search')
+    try:
+        ExactSearch(incumbent.through(cut_keep_outs), budget, memory or limits.SEARCH_BYTES).run(
+            budget
+        )
+    except TooLarge as error:
+        incumbent.note(message=f"{error}. The method 'edge_flow' may still answer")
+
+
+def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
+    incumbent.begin(name)
+    if name == 'edge_flow':
+        incumbent = incumbent.through(cut_keep_outs)
+    incumbent = incumbent.through(label_moves)
+    try:
+        found = solve_micp(
+            incumbent.problem,
+            name,
+            budget,
+            solver=context.solver,
+            gurobi_params=context.gurobi_params,
+        )
+    except LimitError as error:  # the scenario is sound; it is this method that cannot take it
+        return incumbent.note(message=str(error))
+    incumbent.note(solver=found.solver, message=found.message)
+    if found.states is not None:
+        incumbent.offer(found.states, name)
+    if found.status in (Status.OPTIMAL, Status.INFEASIBLE):
+        incumbent.prove(
+            np.inf if found.states is None else incumbent.problem.cost(found.states), name
+        )
+    else:
+        incumbent.prove(found.bound or 0.0, name)
+    if found.status is Status.TIMEOUT:
+        raise OutOfTime
+
+
+def _program_refusal(problem: Problem) -> str | None:
+    if problem.objective.is_time or not problem.system.unit_durations:
+        return 'takes neither cost: time nor timing: actual'
+    if any(node.has_end for node in subformulas(problem.formula)):
+        return 'takes no open-ended patrol inside another operator'
+    return None
+
+
+def _auto(incumbent: Incumbent, context: Context, budget: Budget) -> None:
+    """Search first, and hand over to the edge-flow program if the search blows up.
+
+    The search's size is exponential in the formula, and the program's is edges times ticks.
+    So the smaller the program, the sooner the search gives way.
+    """
+    problem, program = incumbent.problem, PORTFOLIO['edge_flow']
+    size = len(problem.system.source) * problem.horizon
+    if program.refusal(problem):
+        return _search(incumbent, context, budget)
+    with suppress(OutOfTime):
+        if size <= _SMALL_PROGRAM:
+            _search(incumbent, context, budget.share(0.4), _SMALL_SEARCH_BYTES)
+        else:
+            _search(incumbent, context, budget.share(0.6 if size <= _LARGE_PROGRAM else 1))
+    if not incumbent.settled:
+        budget.check()
+        program.run(incumbent, context, budget)
+
+
+def _with_preferences(
+    run: Callable[[Incumbent, Context, Budget], None],
+) -> Callable[[Incumbent, Context, Budget], None]:
+    def weighing(incumbent: Incumbent, context: Context, budget: Budget) -> None:
+        if incumbent.problem.preferences:
+            weigh_preferences(incumbent, budget, lambda own, share: run(own, context, share))
+        else:
+            run(incumbent, context, budget)
+
+    return weighing
+
+
+PORTFOLIO = {
+    'auto': Method(_with_preferences(_auto)),
+    'search': Method(_with_preferences(_search)),
+    **{
+        name: Method(_with_preferences(partial(_program, name)), _program_refusal)
+        for name in ('edge_flow', 'paper', 'standard', 'sat')
+    },
+}

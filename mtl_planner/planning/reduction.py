@@ -1,0 +1,156 @@
+"""Turn a problem into a simpler one with the same optimum, and say how to undo that.
+
+A method solves `reduction.problem`. `Incumbent.through` maps its plans and bounds back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import Node, Reading
+from mtl_planner.planning.problem import Problem
+from mtl_planner.world.system import TransitionSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A path of `problem` that costs c is `undo(path)`, and costs c * scale + offset."""
+
+    problem: Problem
+    undo: Callable[[np.ndarray], np.ndarray] = np.asarray
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+def cut_keep_outs(problem: Problem) -> Reduction:
+    """Take the all-time `G p` out of the formula, and the states that break them off the graph."""
+    return Reduction(problem.without_keep_outs())
+
+
+def remove_cost_offset(problem: Problem) -> Reduction:
+    """Take off what every tick costs. All paths last equally long, so they keep their order.
+
+    A heuristic then misses no cost of passing the time, and the cheapest waits become free.
+    """
+    system = problem.system
+    offset = float((system.cost / system.duration).min(initial=np.inf))
+    if problem.objective.is_time or not 0 < offset < np.inf:
+        return Reduction(problem)
+    cheaper = replace(system, cost=np.maximum(system.cost - offset * system.duration, 0))
+    return Reduction(
+        replace(problem, system=cheaper),
+        undo=lambda path: np.pad(path, (0, problem.horizon + 1 - len(path)), 'edge'),
+        offset=offset * problem.horizon,
+    )
+
+
+def label_moves(problem: Problem) -> Reduction:
+    """Put what is true between states on states of its own, so that labels tell all.
+
+    A move u -> v on which the formula sees something else is led through a new state m.
+
+    - If moves last one tick, m is "at v, having cut a corner". It has v's edges.
+    - Otherwise m is "on the way to v". u -> m takes one tick, and m -> v the rest. No path may
+      end at m, or wait there.
+    """
+    if problem.crossings is None:
+        return Reduction(problem)
+    system, formula = problem.system, problem.along_moves(problem.formula)
+    instant = system.unit_durations
+    nodes = [n for n in normal.subformulas(formula) if n.propositional]
+    sets = [n for n in normal.subformulas(formula, whole_sets=True) if n.propositional]
+    everywhere, never = np.arange(system.size), np.zeros(system.size, bool)
+
+    def at_states(node: Node) -> np.ndarray:
+        plain = all(x.reading in (Reading.CELL, Reading.BORDER) for x in normal.literals(node))
+        return (
+            problem.states(node) if plain else problem.truth(node, everywhere, everywhere, never)
+        )
+
+    labels = {node: at_states(node) for node in nodes}
+    edges = _candidate_edges(problem, [labels[node] for node in sets])
+    source, target = system.source[edges], system.target[edges]
+    moving = np.full(len(edges), not instant)
+    seen = {node: problem.truth(node, source, target, moving) for node in nodes}
+    otherwise = target if instant else source  # the state that the formula would see
+    differs = np.zeros(len(edges), bool)
+    for node in sets:
+        differs |= seen[node] != labels[node][otherwise]
+
+    # Moves that end alike, last as long and look the same share their new state.
+    keys = np.column_stack([target, system.duration[edges], *(seen[node] for node in sets)])
+    rows = np.flatnonzero(differs)
+    _, first, shared = np.unique(keys[rows], axis=0, return_index=True, return_inverse=True)
+    models = rows[first]  # one move for each new state
+    labels = {node: np.append(labels[node], seen[node][models]) for node in nodes}
+    stands_for = np.append(everywhere, target[models])
+    larger = _led_through(system, edges[rows], shared.ravel(), edges[models])
+
+    def undo(path: np.ndarray) -> np.ndarray:
+        if instant:
+            return stands_for[path]
+        last_real = np.maximum.accumulate(np.where(path < system.size, np.arange(len(path)), 0))
+        return path[last_real]
+
+    reduced = replace(problem, system=larger, formula=formula, labels=labels, crossings=None)
+    return Reduction(replace(reduced, stands_for=stands_for), undo)
+
+
+def _candidate_edges(problem: Problem, sets: list[np.ndarray]) -> np.ndarray:
+    """Return the moves that cut a region and, if moves take a while, those between sets."""
+    system = problem.system
+    keys = np.concatenate([np.empty(0, np.int64), *(problem.crossings or {}).values()])
+    edges = system.edges_between(*np.divmod(keys, system.size))
+    if not system.unit_durations:
+        kind = classify(sets, system.size)[0]
+        edges = np.append(edges, np.flatnonzero(kind[system.source] != kind[system.target]))
+    return np.unique(edges[edges >= 0])
+
+
+def _led_through(
+    system: TransitionSystem, edges: np.ndarray, new: np.ndarray, models: np.ndarray
+) -> TransitionSystem:
+    """Lead each of `edges` to the state system.size + `new`. `models` has an edge for each."""
+    if not len(edges):
+        return system
+    states, ends = system.size + np.arange(len(models)), system.target[models]
+    target, duration = system.target.copy(), system.duration.copy()
+    target[edges], duration[edges] = system.size + new, 1
+    if system.unit_durations:
+        which, onward = system.edges_from(ends)
+        loops = np.flatnonzero(system.waits_freely[ends])
+        order = np.argsort(np.append(which, loops), kind='stable')
+        sources = states[np.append(which, loops)[order]]
+        targets = np.append(target[onward], states[loops])[order]
+        costs, durations = np.append(system.cost[onward], 0.0 * loops)[order], np.ones_like(order)
+    else:
+        sources, targets = states, ends
+        costs, durations = np.zeros(len(ends)), system.duration[models] - 1
+    return TransitionSystem(
+        size=system.size + len(models),
+        source=np.append(system.source, sources).astype(np.int32),
+        target=np.append(target, targets).astype(np.int32),
+        cost=np.append(system.cost, costs),
+        cells=None if system.cells is None else np.vstack([system.cells, system.cells[ends]]),
+        duration=np.append(duration, durations).astype(np.int32),
+    )
+
+
+def classify(sets: list[np.ndarray], size: int) -> tuple[np.ndarray, list[int]]:
+    """Group the states that lie in the same sets.
+
+    Returns each state's group, and each group's letter, in which bit i stands for `sets[i]`.
+    """
+    kind, letters = np.zeros(size, np.intp), [0]
+    for bit, members in enumerate(sets):
+        split = 2 * kind + members
+        used = np.flatnonzero(np.bincount(split))
+        letters = [letters[k // 2] | (k % 2) << bit for k in used.tolist()]
+        renumber = np.zeros(used[-1] + 1, np.intp)
+        renumber[used] = np.arange(len(used))
+        kind = renumber[split]
+    return kind, letters
