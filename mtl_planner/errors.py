@@ -12,6 +12,9 @@ class InputError(ValueError):
 class ParseError(InputError):
     """A mission is malformed. The message shows the line and column."""
 
+    position: int | None = None  # of the fault in the mission's text
+    problem = ''  # the message without its place
+
 
 class LimitError(InputError):
     """An input is past one of the limits in `mtl_planner.limits`."""

@@ -3,6 +3,7 @@
 from mtl_planner.errors import LimitError
 
 MISSION_CHARACTERS = 20_000
+MISSION_PARTS = 20_000  # names and operators, with named sub-formulas written out
 MISSION_NESTING = 100
 HORIZON_STEPS = 1_000_000
 MAP_PIXELS = 64_000_000

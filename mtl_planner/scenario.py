@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mtl_planner import limits
-from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.errors import InputError, shown
 from mtl_planner.io.document import as_loaded
 from mtl_planner.io.field import Field
 from mtl_planner.io.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.parser import parse, parse_horizon
 from mtl_planner.logic.syntax import Formula, Name, walk
-from mtl_planner.logic.tokens import error_at
 from mtl_planner.world.map_world import MapWorld
 
 __all__ = [
@@ -64,16 +63,11 @@ def _require_affordable(formula: Formula, world: World) -> None:
         world.require_labels({part.name for part in parts if isinstance(part, Name)})
 
 
-def parse_mission(text: str, regions: Iterable[str]) -> Formula:
-    """Parse a mission, and refuse any name that is not a region's."""
+def parse_mission(text: str, names: Iterable[str]) -> Formula:
+    """Parse a mission, and refuse any name but those of its regions and signals."""
     if not isinstance(text, str):
         raise InputError(f'expected text, found {shown(text)}')
-    formula, known = parse(text), set(regions)
-    for node in walk(formula):
-        if isinstance(node, Name) and node.name not in known:
-            hint = did_you_mean(node.name, sorted(known))
-            raise error_at(text, node.span[0], f'unknown region {shown(node.name)}. {hint}')
-    return formula
+    return parse(text, set(names))
 
 
 def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:

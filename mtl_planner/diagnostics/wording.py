@@ -14,7 +14,7 @@ def own_words(mission: str, part: Formula) -> str:
 def one_line(mission: str) -> str:
     words, end = [], 0
     for token in tokenize(mission):
-        words.append(' ' * (token.span[0] > end) + ' '.join(token.text.split()))
+        words.append(' ' * (token.span[0] > end) + ' '.join(mission[slice(*token.span)].split()))
         end = token.span[1]
     return ''.join(words).strip()
 

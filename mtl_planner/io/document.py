@@ -28,7 +28,11 @@ class Bare(str):
 
 def load_yaml(path: Path) -> Any:
     """Return a file's one document as dicts, lists, strings and None."""
-    text = read_text(path)
+    return parse_yaml(read_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """Load a file's text. The `path` only names it in errors."""
     try:
         return _Builder(path, text).document()
     except yaml.MarkedYAMLError as error:
@@ -124,7 +128,11 @@ class _Builder:
             if curly := _CURLY.fullmatch(text):
                 return ''.join(filter(None, curly.groups()))
             return Bare(text) if text else None
-        if '#' in text and event.style != '|' and event.end_mark.line > event.start_mark.line:
+        if (
+            re.search('#|//|=', text)
+            and event.style != '|'
+            and event.end_mark.line > event.start_mark.line
+        ):
             # Folding the lines would let one comment swallow the rest of a mission.
             source = self.text[event.start_mark.index : event.end_mark.index]
             if event.style == '>':

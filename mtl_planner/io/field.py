@@ -50,7 +50,9 @@ class Field:
         try:
             yield
         except InputError as error:
-            raise self.error(str(error), type(error)) from None
+            placed = self.error(str(error), type(error))
+            vars(placed).update(vars(error))
+            raise placed from None
 
     def __getitem__(self, key: str) -> Field:
         return Field(self._mapping().get(key), f'{self.key}.{key}'.lstrip('.'), self.file)

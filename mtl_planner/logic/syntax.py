@@ -9,9 +9,18 @@ from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 
+from mtl_planner.logic.spellings import RESERVED
+
 Span = tuple[int, int]  # where a node stands in the mission's text, as a slice
 
-SECONDS = {'ms': Fraction(1, 1000), 's': Fraction(1), 'min': Fraction(60), 'h': Fraction(3600)}
+SECONDS = {
+    'ns': Fraction(1, 10**9),
+    'us': Fraction(1, 10**6),
+    'ms': Fraction(1, 1000),
+    's': Fraction(1),
+    'min': Fraction(60),
+    'h': Fraction(3600),
+}
 
 
 class Op(Enum):
@@ -32,22 +41,6 @@ class Op(Enum):
     PREFER = 'prefer'
 
 
-SPELLINGS = {
-    spelling: op
-    for op, spellings in {
-        Op.NOT: '! ~ not ¬',
-        Op.NEXT: 'X next',
-        Op.EVENTUALLY: 'F eventually <> ◇ ◊',
-        Op.ALWAYS: 'G always [] □',
-        Op.UNTIL: 'U until',
-        Op.RELEASE: 'R release',
-        Op.AND: '& && and ∧',
-        Op.OR: '| || or ∨',
-        Op.IMPLIES: '-> => implies →',
-        Op.IFF: '<-> <=> iff ↔',
-    }.items()
-    for spelling in spellings.split()
-}
 PRECEDENCE = {Op.IFF: 1, Op.IMPLIES: 2, Op.OR: 3, Op.AND: 4, Op.UNTIL: 5, Op.RELEASE: 5}
 TIMED = (Op.EVENTUALLY, Op.ALWAYS, Op.UNTIL, Op.RELEASE)
 
@@ -59,13 +52,17 @@ class Time:
     value: Decimal
     unit: str = ''
     span: Span = field(default=(0, 0), compare=False)
+    inward: int = 0  # at an open end of an interval, the way into it: 1 or -1
 
     def steps(self, step_seconds: float) -> Fraction:
-        """Return the exact number of steps, which need not be whole."""
-        if not self.unit:
-            return Fraction(self.value)
-        # Through the decimal text, so that 0.3 s is exactly three steps of 0.1 s.
-        return Fraction(self.value) * SECONDS[self.unit] / Fraction(f'{step_seconds:.12g}')
+        """Return the exact number of steps, which need not be whole.
+
+        An open end that falls on a step leaves that step out.
+        """
+        steps = Fraction(self.value)
+        if self.unit:  # through the decimal text, so that 0.3 s is exactly three steps of 0.1 s
+            steps *= SECONDS[self.unit] / Fraction(f'{step_seconds:.12g}')
+        return steps + self.inward * (steps.denominator == 1)
 
     def __str__(self) -> str:
         return f'{self.value:f}{self.unit}'
@@ -73,25 +70,29 @@ class Time:
 
 @dataclass(frozen=True)
 class Interval:
-    """A closed window. With no `hi` it lasts until the mission ends."""
+    """A window. With no `hi` it lasts until the mission ends."""
 
     lo: Time = Time(Decimal(0))
     hi: Time | None = None
 
     def __str__(self) -> str:
-        return '' if self == Interval() else f'[{self.lo},{self.hi or "inf"}]'
+        opening, closing = (
+            '(' if self.lo.inward else '[',
+            ')' if self.hi and self.hi.inward else ']',
+        )
+        return '' if self == Interval() else f'{opening}{self.lo},{self.hi or "inf"}{closing}'
 
 
 @dataclass(frozen=True)
 class Name:
-    """The proposition that the robot is in a region."""
+    """The proposition that the robot is in a region, or that a signal is true."""
 
     name: str
     span: Span = field(default=(0, 0), compare=False)
 
     def __str__(self) -> str:
         plain = re.fullmatch(r'\w+(-\w+)*', self.name)
-        if plain and self.name not in SPELLINGS and self.name.lower() not in ('true', 'false'):
+        if plain and self.name not in RESERVED and self.name.lower() not in ('true', 'false'):
             return self.name
         free = (pair for pair in ('""', "''", '“”') if not set(pair) & set(self.name))
         return self.name.join(next(free, '«»'))

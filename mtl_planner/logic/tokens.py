@@ -5,21 +5,50 @@ import unicodedata
 from typing import NamedTuple
 
 from mtl_planner.errors import ParseError, shown
-from mtl_planner.logic.syntax import SPELLINGS, Span
+from mtl_planner.logic.spellings import RESERVED
+from mtl_planner.logic.syntax import Span
 
-_SYMBOLS = sorted([s for s in SPELLINGS if not s.isalpha()] + ['(', ')'], key=len, reverse=True)
-_SYMBOL = re.compile('|'.join(map(re.escape, _SYMBOLS)))
-_BLANK = re.compile(r'(?:[\s\u200b\u2060\ufeff]|#[^\r\n]*)*')
-_INTERVAL = re.compile(r'\[[^\[\]()]*[\])]')
-_QUOTED = re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[“„”][^”“\n]*[”“]|[‘‚’][^’‘\n]*[’‘]|«[^»\n]*»')
+# LaTeX that only changes the look: a font, the size of a bracket, or a space.
+FONT = r'\\(?:math[a-z]{2,3}|text(?:[a-z]{2})?|operatorname|boldsymbol)\b'
+LAYOUT = r'\\(?:(?:left|right|[bB]igg?[lr]?|q?quad)(?![a-zA-Z])|[,;:! \\])'
+
+_SYMBOLS = sorted((s for s in RESERVED if not s[-1].isalpha()), key=len, reverse=True)
+_BLANK = re.compile(rf'(?:[\s\u200b\u2060\ufeff]|(?:#|//)[^\r\n]*|/\*[\s\S]*?\*/|{LAYOUT})*')
+_NUMBER = r'[0-9.]+(?:[eE][-+]?[0-9]+)?'
+_WINDOW = (
+    r'\[[^\[\]()]*[\])\[]'
+    rf'|[(\]]\s*(?:{_NUMBER}\s*[a-z]*\s*)?(?:,|:|\.\.)[^\[\]()]*[\])\[]'
+    rf'|(?:[<>]=?|[≤≥])\s*{_NUMBER}(?:(?:[num]?s|min|h)\b)?'
+)
+_BRACED = r'\{(?!\w+\})(?:[^{}]|\{[^{}]*\})*\}'
+_SUBSCRIPT = re.compile(rf'[_^](?:{_WINDOW}|{_BRACED})')
+_PATTERNS = (
+    ('interval', _SUBSCRIPT),
+    ('symbol', re.compile(r'\[\]')),
+    ('interval', re.compile(_WINDOW)),
+    ('symbol', re.compile('|'.join(map(re.escape, _SYMBOLS)))),
+    (
+        'quoted',
+        re.compile(r'"[^"\n]*"|\'[^\'\n]*\'|[“„”][^”“\n]*[”“]|[‘‚’][^’‘\n]*[’‘]|«[^»\n]*»'),
+    ),
+    (
+        'latex',
+        re.compile(rf'(?:(?:{FONT}\s*\{{){{1,3}}(?:[^{{}}\\\n]|\\_)+\}}|{FONT}\s+\w|\\[a-zA-Z]+)'),
+    ),
+)
+_INDEX = re.compile(r'_(?:\{\w+\}|\w+)')
+
+COMPARISON = (
+    'comparisons are not supported. Name the area as a region, or the condition as a signal'
+)
 
 # What a word processor or an East Asian keyboard puts for the character that was meant.
-LOOKALIKES = str.maketrans('‐‑–—−（）［］，：！＆｜～＜＞', '-----()[],:!&|~<>')
+LOOKALIKES = str.maketrans('‐‑–—−（）［］，：；！＆｜～＜＞＝', '-----()[],:;!&|~<>=')
 
 
 class Token(NamedTuple):
     kind: str  # 'symbol', 'word', 'quoted', 'interval' or 'end'
-    text: str
+    text: str  # as written, but for a word in LaTeX, which loses its markup
     span: Span
 
 
@@ -32,38 +61,73 @@ def error_at(text: str, position: int, problem: str) -> ParseError:
     first = max(start, position - 60)
     excerpt = text[first : position + 30].split('\n')[0]
     excerpt = ''.join(c if c.isprintable() else ' ' for c in excerpt)
-    return ParseError(f'{place}: {problem}\n  {excerpt}\n  {" " * (position - first)}^')
+    error = ParseError(f'{place}: {problem}\n  {excerpt}\n  {" " * (position - first)}^')
+    error.position, error.problem = position, problem
+    return error
 
 
 def tokenize(text: str) -> list[Token]:
     """Return the tokens of a mission. The last is always of kind 'end'."""
     tokens: list[Token] = []
-    text, end = text.translate(LOOKALIKES), 0
+    text, end = _without_math_mode(text.translate(LOOKALIKES)), 0
     while True:
         blank = _BLANK.match(text, end)
         start = blank.end() if blank else end
         if start == len(text):
             return [*tokens, Token('end', '', (end, end))]
-        kind, end = _scan(text, start)
-        tokens.append(Token(kind, text[start:end], (start, end)))
+        tokens.append(_scan(text, start))
+        end = tokens[-1].span[1]
 
 
-def _scan(text: str, start: int) -> tuple[str, int]:
-    for kind, pattern in (('symbol', _SYMBOL), ('interval', _INTERVAL), ('quoted', _QUOTED)):
+def _without_math_mode(text: str) -> str:
+    """Blank out the dollars or brackets that LaTeX puts around a formula."""
+    for opening, closing in (('$$', '$$'), ('$', '$'), (r'\(', r'\)'), (r'\[', r'\]')):
+        if text.lstrip().startswith(opening) and text.rstrip().endswith(closing):
+            head, _, tail = text.replace(opening, ' ' * len(opening), 1).rpartition(closing)
+            return (head + ' ' * len(closing) + tail).ljust(len(text))
+    return text
+
+
+def _scan(text: str, start: int) -> Token:
+    for kind, pattern in _PATTERNS:
         if match := pattern.match(text, start):
-            return kind, match.end()
+            return _latex(text, match) if kind == 'latex' else Token(kind, match[0], match.span())
     end = start
-    while _in_word(text, end) or (
-        end > start and text[end : end + 1] in ('-', '.') and _in_word(text, end + 1)
-    ):
-        end += 1
+    while not _SUBSCRIPT.match(text, end) and (joined := _word_goes_on(text, end, start)):
+        end += joined
     if end > start:
-        return 'word', end
+        word = text[start:end].replace('\\', '').replace('{', '').replace('}', '')
+        return Token('word', word, (start, end))
+    problem = f'unexpected {shown(text[start])}'
     if text[start] == '[':
-        raise error_at(text, start, "this interval has no closing ']'")
-    if text[start] in '"\'“„”‘‚’«':
-        raise error_at(text, start, 'this quote is never closed')
-    raise error_at(text, start, f'unexpected {shown(text[start])}')
+        problem = "this interval has no closing ']'"
+    elif text[start] in '"\'“„”‘‚’«':
+        problem = 'this quote is never closed'
+    elif text.startswith('/*', start):
+        problem = 'this comment is never closed'
+    elif text[start] in '<>≤≥':
+        problem = COMPARISON
+    raise error_at(text, start, problem)
+
+
+def _latex(text: str, match: re.Match[str]) -> Token:
+    r"""Read `\land` as a symbol, and `\mathcal{U}`, `\text{bay\_2}` or `\pi_1` as a word."""
+    start, end = match.span()
+    if match[0] in RESERVED:
+        return Token('symbol', match[0], (start, end))
+    while text.startswith('}', end) and text.count('{', start, end) > text.count('}', start, end):
+        end += 1
+    if not _SUBSCRIPT.match(text, end) and (index := _INDEX.match(text, end)):
+        end = index.end()
+    return Token('word', re.sub(rf'{FONT}|[\\{{}}]', '', text[start:end]).strip(), (start, end))
+
+
+def _word_goes_on(text: str, i: int, start: int) -> int:
+    """Return how many characters at i belong to the word that began at `start`."""
+    if i > start and text.startswith('_{', i) and (index := _INDEX.match(text, i)):
+        return len(index[0])
+    joins = i > start and (text.startswith(('-', '.'), i) or text.startswith('\\_', i))
+    return int(_in_word(text, i) or (joins and _in_word(text, i + 1)))
 
 
 def _in_word(text: str, i: int) -> bool:

@@ -71,7 +71,7 @@ def test_signals_keep_their_values():
 
 
 @pytest.mark.parametrize(
-    'mission', ['!d U open', 'G !on', 'open R d', 'G (on -> F[0,1] d)', 'X open & (on U[1,2] s)']
+    'mission', ['!d U open', 'G !on', 'on R d', 'G (on -> F[0,1] d)', 'X open & (on U[1,2] s)']
 )
 def test_the_best_case_allows_whatever_some_later_values_allow(mission):
     node = formula(mission)
