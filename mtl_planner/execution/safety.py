@@ -57,14 +57,17 @@ class Surroundings:
         """Whether there is nothing to heed."""
         return not (len(self._near) or len(self._moving))
 
+    @property
+    def standoff(self) -> float:
+        """How far to stay from an obstacle on the path, and out of the laser's blind range."""
+        blind = self.scan.origin[0] + self.scan.blind if self.scan else 0.0
+        return max(self.settings.stop_distance, blind - self.settings.body.radius + 2 * GRAZE)
+
     def room_on_path(self, path: np.ndarray) -> float:
         """Return how far to drive along a polyline (n, 2) in the base frame, keeping back."""
-        assert self.scan
         radius = self.settings.body.radius
-        # Any closer, and the obstacle would vanish in the laser's blind range.
-        blind = self.scan.origin[0] + self.scan.blind - radius + 2 * GRAZE
         free = free_distance(self._near, path, max(radius - GRAZE, radius / 2))
-        return free - GRAZE - max(self.settings.stop_distance, blind)
+        return free - GRAZE - self.standoff
 
     def room_on_arc(self, curvature: float, angle: float) -> float:
         """Return how far the robot can go if it turns through `angle`, and then runs straight."""

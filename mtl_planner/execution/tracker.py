@@ -17,12 +17,14 @@ from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import DriveLimits
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 
-LOOKAHEAD = 0.18  # m
-ARRIVED = 0.015  # m short of a stop, along the path
+LOOKAHEAD, LOOKAHEAD_TIME = 0.18, 0.45  # m, or s at the present speed if that is farther
+LATENCY = 0.15  # s until a command takes effect. Steering that ignores it weaves.
+ARRIVED = 0.005  # m short of a stop, along the path
+LEEWAY = 0.08  # m that a hindered robot may stay short of a stop, and needs to set off again
 ON_PATH = 0.1  # m beside it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
-CATCH_UP, STEERING = 1.5, 4.5  # gains, 1/s
+CATCH_UP, STEERING = 1.5, 6.0  # gains, 1/s
 HASTE = 0.25  # m/s above the trajectory's fastest stretch, at most, to catch up
 BRAKING = 0.7  # the share of each acceleration limit that is counted on
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
@@ -87,6 +89,7 @@ class Tracker:
         trajectory, limits, around = self.trajectory, self.limits, self.surroundings
         time = now if measured_at is None else measured_at
         around.update(time, pose, self._speed, self._reach)
+        self._hindered = bool(self.hindrance)
         self.hindrance = 'the scan is stale' if around.stale(now) else ''
         if trajectory is None or self.hindrance:
             return self.halt()
@@ -94,7 +97,9 @@ class Tracker:
             self._arc, _ = trajectory.project(pose.point, 0.0, trajectory.arc_at(now) + 0.05)
             self._passed = int(np.searchsorted(self._corners, self._arc, side='right')) - 1
             self._placed = True
-        speed, error = self._wish(trajectory, now, pose)
+        lead = now - time + LATENCY
+        soon = pose.compose(Pose(self._speed * lead, 0.0, self._turn * lead))
+        speed, error = self._wish(trajectory, now, soon)
         self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
         speed = min(speed, limits.max_speed, self._zone_speed(trajectory))
         speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
@@ -102,6 +107,8 @@ class Tracker:
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)
         if not around.clear:
             speed, turn = self._keep_clear(trajectory, pose, speed, turn, error)
+        if self.hindrance:  # let the base brake as hard as it can
+            self._speed = 0.0
         self._speed = approach(self._speed, speed, limits.max_acceleration * period)
         self._turn = approach(self._turn, turn, limits.max_turn_acceleration * period)
         return self._speed, self._turn
@@ -109,9 +116,9 @@ class Tracker:
     @property
     def _reach(self) -> float:
         """How far ahead an obstacle can matter: the braking distance, and some to spare."""
-        safety, speed = self.surroundings.settings, self._speed + 0.2
+        around, speed = self.surroundings, self._speed + 0.2
         braking = speed**2 / (2 * BRAKING * self.limits.max_acceleration)
-        return speed * safety.reaction_time + braking + safety.stop_distance + 0.2
+        return speed * around.settings.reaction_time + braking + around.standoff + 0.2
 
     def _keep_clear(
         self, trajectory: Trajectory, pose: Pose, speed: float, turn: float, error: float
@@ -120,7 +127,7 @@ class Tracker:
         around, braking = self.surroundings, BRAKING * self.limits.max_acceleration
         delay, rolling = around.settings.reaction_time, max(self._speed, 0.1)
         ahead = trajectory.between(self._arc, min(self._arc + self._reach, self._end))
-        on_path = around.room_on_path(pose.to_inner(ahead))
+        on_path = around.room_on_path(pose.to_inner(ahead)) - LEEWAY * self._hindered
         # The turn rate takes time to change, so the robot's arc lies between these two.
         wished = around.room_on_arc(turn / rolling, error)
         present = around.room_on_arc(self._turn / rolling, self._turn * delay)
@@ -143,14 +150,15 @@ class Tracker:
         stop = self._next_stop(now)
         end = self._end = self._corners[stop]
         self._arc, gap = trajectory.project(pose.point, self._arc, min(end, self._arc + 0.6))
-        if end - self._arc <= ARRIVED and gap <= ON_PATH:
+        if end - self._arc <= (LEEWAY if self._hindered else ARRIVED) and gap <= ON_PATH:
             if stop == len(self._corners) - 1:
-                self._aiming = True
+                self._arc, self._aiming = end, True
                 return 0.0, self._facing_error(trajectory, stop, now, pose) or 0.0
             self._passed, self._arc, self._aiming = stop, end, True
             return 0.0, 0.0
         # Off the path, head back to it more directly than along it.
-        ahead = self._arc + max(0.0, LOOKAHEAD - max(0.0, gap - ON_PATH / 2))
+        lookahead = max(LOOKAHEAD, LOOKAHEAD_TIME * self._speed)
+        ahead = self._arc + max(0.0, lookahead - max(0.0, gap - ON_PATH / 2))
         target = trajectory.along(min(ahead, end))
         if ahead > end and stop and gap <= ON_PATH:  # aim through the stop, to arrive straight
             heading = self._headings[stop - 1]
@@ -190,7 +198,7 @@ class Tracker:
             return math.inf
         braking = BRAKING * self.limits.max_acceleration
         early = ZONE_MARGIN + self._speed * self.surroundings.settings.reaction_time
-        moves = trajectory.moves_within(self._arc - ZONE_MARGIN, self._arc + early + self._reach)
+        moves = trajectory.moves_within(self._arc - early, self._arc + early + self._reach)
         room = np.maximum(trajectory.arc[moves] - self._arc - early, 0.0)
         speeds = np.sqrt(trajectory.speed_limits[moves] ** 2 + 2 * braking * room)
         return float(speeds.min(initial=math.inf))
@@ -216,7 +224,7 @@ class Tracker:
         return speed
 
     def _stopping_speed(self, distance: float) -> float:
-        return stopping_speed(distance, BRAKING * self.limits.max_acceleration, 0.1)
+        return stopping_speed(distance, BRAKING * self.limits.max_acceleration, 0.0)
 
 
 def approach(value: float, target: float, most: float) -> float:

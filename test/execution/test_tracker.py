@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from driving import drive_among
 
 from mtl_planner import InputError
 from mtl_planner.execution.settings import DriveLimits
@@ -107,3 +108,42 @@ def test_returns_to_the_path():
 def test_a_bad_trajectory_is_refused(times, x, cause):
     with pytest.raises(InputError, match=cause):
         Trajectory(np.array(times), np.array([[0, 0], [x, 0]]))
+
+
+@pytest.mark.parametrize('name', ['corners', 'figure of eight'])
+def test_does_not_weave_when_commands_take_effect_late(name):
+    trajectory = trajectory_of(name)
+    run = drive_among(trajectory, delay=2)
+    assert off_path(trajectory, run.points).max() < 0.04
+    assert math.dist(run.points[-1], trajectory.points[-1]) < 0.03
+
+
+@pytest.mark.parametrize('begin', [0.0, 30.0], ids=['on time', 'late'])
+def test_keeps_to_a_speed_limit(begin):
+    points = np.array([(0, 0), (2, 0), (3, 0), (6, 0)], float)
+    limits = np.array([math.inf, 0.2, math.inf, math.inf])
+    trajectory = Trajectory(np.array([0.0, 4, 9, 15]), points, speed_limits=limits)
+    run = drive_among(trajectory, begin=begin, seconds=20)
+    in_zone = (run.points[:, 0] >= 2) & (run.points[:, 0] <= 3)
+    assert 0.18 < run.speeds[in_zone].min() <= run.speeds[in_zone].max() <= 0.2
+    assert run.speeds[run.points[:, 0] > 3].max() > 0.6
+    assert run.points[-1, 0] == pytest.approx(6, abs=0.04)
+
+
+def test_faces_a_heading_while_it_waits_and_at_the_end():
+    points = np.array([(0, 0), (1, 0), (1, 0), (1, 0), (2, 0)], float)
+    facing = np.array([math.nan, 2.5, math.nan, math.nan, -1.0])
+    run = drive_among(Trajectory(np.array([0.0, 3, 9, 11, 14]), points, facing))
+    assert run.yaws[(run.times > 5.5) & (run.times < 9)] == pytest.approx(2.5, abs=0.08)
+    assert run.yaws[(run.times > 11) & (run.times < 13)] == pytest.approx(0, abs=0.15)
+    assert run.yaws[-20:] == pytest.approx(-1.0, abs=0.08)
+    assert math.dist(run.points[-1], (2, 0)) < 0.04
+
+
+def test_keeps_its_place_when_the_same_trajectory_comes_again():
+    def again(now, tracker):
+        tracker.follow(trajectory_of('out and back'))
+
+    run = drive_among(trajectory_of('out and back'), each_cycle=again)
+    assert run.points[:, 0].max() > 1.45
+    assert run.points[-1, 0] == pytest.approx(0, abs=0.04)

@@ -4,6 +4,7 @@ import json
 import math
 import signal
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -113,3 +114,86 @@ def test_a_second_ctrl_c_does_not_spoil_the_exit():
             process.send_signal(signal.SIGINT)
             time.sleep(0.002)
         assert process.returncode == 0
+
+
+class Driven(Harness):
+    """A follower on a straight path, with a robot that stays where it is."""
+
+    def __init__(self, **parameters):
+        super().__init__()
+        self.speeds = self.record(Twist, 'cmd_vel', read=lambda twist: twist.linear.x)
+        self.said = self.record(DiagnosticArray, '/diagnostics', read=self._words)
+        self.follower = self.start('follower_node', **parameters)
+        self.pose, self.scan = (0, 0, 0), None
+        self.node.create_timer(0.1, lambda: self.scan and self.send_scan(*self.scan))
+        self.path = send_line(self)
+        self.drives()
+
+    def _words(self, diagnostics):
+        return ' '.join(status.message for status in diagnostics.status)
+
+    def drives(self):
+        since = len(self.speeds)
+        self.expect(lambda: len(self.speeds) > since + 8 and min(self.speeds[-8:]) > 0.1)
+
+    def stands(self, saying):
+        self.expect(lambda: self.said and saying in self.said[-1] and not any(self.speeds[-3:]))
+
+
+def ring(bearing, distance):
+    """Return 72 ranges, with something small at a bearing in degrees."""
+    ranges = [math.inf, math.nan] * 36
+    ranges[bearing // 5] = distance
+    return ranges
+
+
+def test_heeds_the_scan_from_the_first_one_on():
+    with Driven() as harness:
+        harness.scan = (ring(0, 0.35),)
+        harness.stands('an obstacle is in the way')
+        harness.scan = (ring(0, 0.15),)  # its own body
+        harness.drives()
+        harness.scan = None
+        harness.stands('the scan is stale')
+        harness.scan = ring(180, 0.35), 'laser'
+        harness.stands('set laser_pose')
+        assert harness.set_parameter('follower_node', 'laser_pose', [0.0, 0.0, 0.0]).successful
+        harness.drives()
+        assert harness.set_parameter('follower_node', 'laser_pose', [0.0, 0.0, 3.14]).successful
+        harness.stands('an obstacle is in the way')
+
+
+def test_takes_its_size_and_its_speed_limits_from_the_planner():
+    with Driven(walking_speed=0) as harness:
+        harness.scan = (ring(45, 0.55),)
+        harness.drives()
+        line = replace(convert.read_path(harness.path), speed_limits=np.array([0.2, 0.2]))
+        limits = convert.write_speed_limits(line, harness.path.header)
+        harness.send('mission_speed_limits', limits, LATCHED)
+        harness.expect(lambda: harness.speeds[-3:] == [0.2] * 3)
+        status = {'state': 'active', 'mission': '', 'step_seconds': 1, 'robot_radius': 0.5}
+        harness.send('mission_status', String(data=json.dumps(status)), LATCHED)
+        harness.stands('an obstacle is in the way')
+        assert harness.set_parameter('follower_node', 'robot_radius', 0.2).successful
+        harness.send('mission_status', String(data=json.dumps(status)), LATCHED)
+        harness.drives()
+
+
+def test_a_late_cycle_is_not_a_clock_that_stands_still():
+    with Driven() as harness:
+        for _ in range(2):
+            harness.follower.send_signal(signal.SIGSTOP)
+            harness.spin(0.8)
+            harness.follower.send_signal(signal.SIGCONT)
+            harness.drives()
+        assert not any('clock' in words for words in harness.said)
+        assert harness.set_parameter('follower_node', 'use_sim_time', True).successful
+        harness.stands('clock')
+
+
+def test_says_so_when_the_base_takes_the_other_kind_of_command():
+    with Harness() as harness:
+        harness.record(Twist, 'cmd_vel')
+        said = harness.record(DiagnosticArray, '/diagnostics', read=str)
+        harness.start('follower_node', stamped_cmd_vel=True)
+        harness.expect(lambda: any('Set stamped_cmd_vel to false' in words for words in said))

@@ -1,5 +1,6 @@
 """The test's end of the topics and services of real nodes."""
 
+import math
 import time
 
 import numpy as np
@@ -11,6 +12,8 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from node_group import NodeGroup
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -69,6 +72,12 @@ class Harness(NodeGroup):
         message = Odometry(header=convert.header(time.time(), self.frame))
         message.pose.pose = convert.write_pose(Pose(*pose))
         self.send('odom', message, wait=wait)
+
+    def send_scan(self, ranges, frame='base_link'):
+        """Send rays all round the robot, counter-clockwise from straight ahead."""
+        scan = LaserScan(header=convert.header(time.time(), frame), ranges=list(ranges))
+        scan.angle_increment, scan.range_min, scan.range_max = math.tau / len(ranges), 0.05, 8.0
+        self.send('scan', scan, qos_profile_sensor_data, wait=False)
 
     def call(self, service, kind=Trigger, **fields):
         client = self.node.create_client(kind, service)

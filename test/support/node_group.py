@@ -65,9 +65,11 @@ class NodeGroup:
     def status(self) -> dict[str, Any]:
         return self.statuses[-1] if self.statuses else {'state': None, 'message': ''}
 
-    def start(self, executable: str, output: Any = None, **parameters: Any) -> subprocess.Popen:
-        """Start one of our nodes, with these parameters."""
-        command = [sys.executable, '-m', f'mtl_planner.ros.{executable}', '--ros-args']
+    def start(
+        self, executable: str, *words: Any, output: Any = None, **parameters: Any
+    ) -> subprocess.Popen:
+        """Start one of our nodes, with more ROS arguments, and parameters."""
+        command = [sys.executable, '-m', f'mtl_planner.ros.{executable}', '--ros-args', *words]
         command += ['-r', f'__ns:={self.namespace}']
         for topic in ('clock', 'tf', 'tf_static'):  # two groups may draw the same domain
             command += ['-r', f'/{topic}:={self.namespace}/{topic}']

@@ -1,0 +1,115 @@
+"""The tracker stops for what its laser sees. Gaps are measured on the true poses."""
+
+import math
+
+import numpy as np
+import pytest
+from driving import RADIUS, drive_among, open_floor
+
+from mtl_planner.execution.safety import free_distance
+from mtl_planner.execution.scan import Mount
+from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.scene import Person
+
+LASERS = {
+    'plain': {},
+    'noisy': {'noise': 0.02, 'dropout': 0.3},
+    'off-centre': {'mount': Mount(0.15, -0.08, 0.4)},
+    'backwards': {'mount': Mount(-0.1, 0.0, math.pi)},
+    'upside down': {'mount': Mount(0.1, 0.0, 0.7, upside_down=True)},
+    'narrow': {'field_of_view': 1.5, 'rays': 60},
+    'blind up close': {'mount': Mount(0.18), 'range_min': 0.4},
+}
+
+
+def through(*points, speed=0.5):
+    points = np.array([(0, 0), *points], float)
+    return Trajectory(Trajectory(np.zeros(len(points)), points).arc / speed, points)
+
+
+@pytest.mark.parametrize('name', LASERS)
+def test_stops_short_of_a_pallet_that_overlaps_its_path(name):
+    run = drive_among(
+        through((3, 0), speed=0.9), open_floor((2, 0.1, 3, 1)), Laser(**LASERS[name])
+    )
+    assert 0.1 < run.gaps.min() < 0.55
+    assert run.speeds.max() > 0.8
+    assert not run.speeds[-20:].any()
+    assert run.tracker.hindrance == 'an obstacle is in the way'
+
+
+@pytest.mark.parametrize('corner', [(1.5, 1.5), (2.8, 1.3)], ids=['sharp', 'gentle'])
+def test_stops_for_what_lies_round_a_corner(corner):
+    x, y = (np.add((1.5, 0), corner) / 2).tolist()
+    run = drive_among(through((1.5, 0), corner), open_floor((x, y, x + 0.05, y + 0.05)), Laser())
+    assert 0.1 < run.gaps.min() < 0.3
+
+
+def test_passes_a_narrow_door_and_parks_at_a_wall_without_losing_time():
+    scene = open_floor((1, 0.27, 1.5, 2), (1, -2, 1.5, -0.27), (3.26, -2, 4, 2))
+    run = drive_among(through((3, 0)), scene, Laser(noise=0.01))
+    assert run.gaps.min() > 0.03
+    assert run.times[run.points[:, 0] > 2.95][0] < 6.6
+
+
+def test_goes_on_when_the_way_clears():
+    scene = open_floor((1.5, -1, 2, 1))
+    run = drive_among(
+        through((3, 0)), scene, Laser(), each_cycle=lambda now, _: now > 5 and scene.boxes.clear()
+    )
+    assert run.points[run.times < 5, 0].max() < 1.2
+    assert run.points[-1, 0] == pytest.approx(3, abs=0.04)
+
+
+def test_leaves_a_wall_that_it_stands_hard_against():
+    run = drive_among(through((-1, 0.5)), open_floor((RADIUS + 0.002, -2, 1, 2)), Laser())
+    assert math.dist(run.points[-1], (-1, 0.5)) < 0.04
+
+
+@pytest.mark.parametrize('side', [-1, 1])
+def test_a_jump_of_the_localiser_does_not_steer_it_into_a_wall(side):
+    def jump(now, pose):
+        return pose._replace(y=pose.y + 0.2 * side * (now > 2))
+
+    scene = open_floor((-1, 0.28, 5, 1), (-1, -1, 5, -0.28))
+    assert drive_among(through((4, 0)), scene, Laser(), localise=jump).gaps.min() > 0
+
+
+@pytest.mark.parametrize('speed', [0.5, 1.3])
+@pytest.mark.parametrize('bearing', [0.0, 0.8, 1.6, 2.4])
+def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
+    away = 4 * speed * np.array([math.cos(bearing), math.sin(bearing)])
+    scene = open_floor()
+    scene.people.append(Person(np.add([away, -away], (2, 0)), speed))
+    run = drive_among(through((4, 0)), scene, Laser(), seconds=22)
+    assert run.gaps[run.speeds > 0.05].min() > 0.06
+    assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
+
+
+def test_stands_while_scans_are_missing_but_needs_none_at_first():
+    run = drive_among(through((5, 0)), laser=Laser(), scans=lambda now: 2 < now < 3 or now > 6)
+    assert run.speeds[(run.times > 1) & (run.times < 3.4)].min() > 0.3
+    assert not run.speeds[(run.times > 4.3) & (run.times < 6)].any()
+    assert run.points[-1, 0] == pytest.approx(5, abs=0.04)
+
+
+@pytest.mark.parametrize(('wall', 'turns'), [(0.2, False), (0.4, True)])
+def test_a_long_robot_turns_only_where_its_corners_have_room(wall, turns):
+    footprint = '[[0.3, 0.1], [0.3, -0.1], [-0.3, -0.1], [-0.3, 0.1]]'
+    scene = open_floor((-2, wall, 2, 1))
+    run = drive_among(through((0, -1)), scene, Laser(), footprint=footprint)
+    assert (run.points[-1, 1] < -0.9) == turns
+    reach = run.points[:, 1] + 0.3 * np.abs(np.sin(run.yaws)) + 0.1 * np.abs(np.cos(run.yaws))
+    assert reach.max() < wall
+
+
+def test_the_free_distance_agrees_with_a_disc_moved_in_small_steps():
+    random = np.random.default_rng(0)
+    for _ in range(50):
+        way, points = through(*random.uniform(-2, 2, (3, 2))), random.uniform(-2, 2, (6, 2))
+        points = points[np.hypot(*points.T) > RADIUS]
+        arcs = np.arange(0, way.arc[-1], 0.001)
+        struck = np.linalg.norm(way.at(arcs / 0.5)[:, None] - points, axis=2).min(1) < RADIUS
+        expected = arcs[struck].min(initial=math.inf)
+        assert free_distance(points, way.points, RADIUS) == pytest.approx(expected, abs=0.002)

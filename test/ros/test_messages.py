@@ -1,0 +1,87 @@
+"""Our values survive the messages that carry them, and maps arrive however they are sent."""
+
+import math
+
+import numpy as np
+import pytest
+from harness import Harness  # first: it skips where there is no ROS
+
+# isort: split
+from geometry_msgs.msg import Quaternion, Transform, Vector3
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
+
+from mtl_planner import load_scenario
+from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.ros import convert
+
+HEAD = convert.header(1234.5678, 'map')
+NAN, INF = math.nan, math.inf
+TRAJECTORY = Trajectory(
+    np.arange(5.0),
+    np.array([(0, 0), (0, 1), (0, 1), (0, 1), (-1, 1)], float),
+    facing=np.array([NAN, 0.0, NAN, NAN, -2.0]),
+    speed_limits=np.array([INF, 0.2, 0.2, 0.3, INF]),
+)
+
+
+def test_a_path_carries_the_headings_to_face():
+    path = convert.write_path(TRAJECTORY, HEAD)
+    assert convert.read_path(path).facing == pytest.approx(TRAJECTORY.facing, nan_ok=True)
+    for pose in path.poses:
+        pose.pose.orientation = Quaternion()
+    assert convert.read_path(path).facing is None
+
+
+def test_speed_limits_and_aborts_belong_to_one_path():
+    path, other = convert.write_path(TRAJECTORY, HEAD), convert.header(1234.5679, 'map')
+    limits = convert.write_speed_limits(TRAJECTORY, HEAD)
+    assert np.array_equal(convert.read_speed_limits(limits, path), TRAJECTORY.speed_limits)
+    assert convert.read_speed_limits(convert.write_speed_limits(TRAJECTORY, other), path) is None
+    abort = convert.write_abort(HEAD, 'stuck')
+    assert (convert.read_abort(abort, HEAD), convert.read_abort(abort, other)) == ('stuck', None)
+    for text in ('', '[]', '{"path": 1234.5678, "limits": [["a", 1]]}', '{"limits": [[0, -1]]}'):
+        assert convert.read_speed_limits(String(data=text), path) is None
+        assert convert.read_abort(String(data=text), HEAD) is None
+
+
+@pytest.mark.parametrize('angles', [(0, 0, 1), (math.pi, 0, 0.5), (0, math.pi, 0), (0.1, 0, 3)])
+def test_a_mount_turns_rays_as_its_transform_does(angles):
+    from scipy.spatial.transform import Rotation
+
+    rotation = Rotation.from_euler('xyz', angles)
+    quaternion = Quaternion(**dict(zip('xyzw', rotation.as_quat().tolist(), strict=True)))
+    mount = convert.read_mount(Transform(translation=Vector3(x=0.1), rotation=quaternion))
+    bearing = mount.yaw + (-0.7 if mount.upside_down else 0.7)
+    ray = rotation.apply([math.cos(0.7), math.sin(0.7), 0])[:2]
+    assert (mount.x, math.cos(bearing), math.sin(bearing)) == pytest.approx((0.1, *ray), abs=0.01)
+
+
+@pytest.fixture
+def planned(examples):
+    scenario = load_scenario(examples / 'workshop.yaml')
+    with Harness() as harness:
+        harness.start('planner_node', regions_file=scenario.file, mission='F drop')
+        harness.pose = scenario.start
+        yield harness, convert.write_grid(scenario.world.lattice.grid, HEAD)
+
+
+@pytest.mark.parametrize('latched', [False, True])
+def test_a_best_effort_map_is_taken(planned, latched):
+    harness, grid = planned
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+    qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=durability)
+    harness.node.create_timer(0.3, lambda: harness.send('map', grid, qos, wait=False))
+    harness.expect_state('active')
+
+
+def test_a_costmap_update_changes_the_map(planned):
+    update = pytest.importorskip('map_msgs.msg', reason='needs map_msgs').OccupancyGridUpdate
+    harness, grid = planned
+    harness.send_map(grid)
+    harness.expect_state('active')
+    assert harness.trajectory.points[:, 0].max() < 2
+    rows, columns = round(3 / grid.info.resolution), round(2.5 / grid.info.resolution)
+    harness.send('map_updates', update(x=10**6, width=1, height=1, data=[100]))
+    harness.send('map_updates', update(y=rows, width=columns, height=1, data=[100] * columns))
+    harness.expect(lambda: harness.trajectory and harness.trajectory.points[:, 0].max() > 2.5)
