@@ -38,6 +38,7 @@ setup(
     extras_require={
         'gurobi': ['gurobipy'],
         'sat': ['z3-solver'],
+        'cp-sat': ['ortools>=9.15'],  # the benchmark's baseline; it needs numpy 2
         'ros-wheels': [
             'ros-rclpy==9.1.2',
             'ros-rmw-fastrtps-cpp==9.3.3',

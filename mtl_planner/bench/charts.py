@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -22,6 +22,7 @@ _COLOURS = {
     'edge_flow': '#8e5bd0',
     'search': '#1aa3b8',
     'auto': '#d63d8a',
+    'cp_sat': '#6b7280',
 }
 _AXES = {'groups': 'groups of targets', 'horizon': 'horizon (steps)'}
 _FLOW_CASES = ('convex', 'reach_avoid', 'groups_3')
@@ -108,8 +109,7 @@ def _flows(flows: list[Record], records: list[Record], cases: list[Case]) -> Fig
     grid = figure.subplots(len(rows), columns, squeeze=False)
     for axes, (name, own) in zip(grid, rows.items(), strict=True):
         scenario = next(case for case in cases if case.gaps and case.name == name).load()
-        world = scenario.world
-        assert isinstance(world, GridWorld)
+        world = cast(GridWorld, scenario.world)  # as all the paper's are
         for ax, record in zip(axes, own, strict=False):
             draw_world(ax, world)
             shade = np.zeros((*world.free.shape, 4))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mtl_planner.bench.layout import map_of
 from mtl_planner.errors import InputError
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.world.lattice import Lattice
@@ -61,9 +62,7 @@ class Site:
     """A map with stops s0, s1, ... of a square metre each, at random places in reach."""
 
     def __init__(self, scenario: Scenario, count: int, seed: int) -> None:
-        world = scenario.world
-        if not isinstance(world, MapWorld):
-            raise InputError('--site needs a scenario with a map')
+        world = map_of(scenario)
         self._scenario, self._world = scenario, world
         start, points = world.locate(scenario.start), world.lattice.points
         places = np.flatnonzero(np.isfinite(world.system.distances(start))).tolist()

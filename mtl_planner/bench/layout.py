@@ -22,9 +22,8 @@ class DeadEnd(Exception):
 
 def map_of(site: Scenario) -> MapWorld:
     """Return a site's map with no regions, on which every move lasts one step."""
-    if not isinstance(site.world, MapWorld):
+    if not (world := site.world.as_map()):
         raise InputError('--site needs a scenario with a map')
-    world = site.world
     return MapWorld(replace(world.lattice, cost='distance'), speed=world.speed)
 
 

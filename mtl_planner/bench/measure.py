@@ -9,6 +9,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -16,13 +17,15 @@ import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.api import plan
+from mtl_planner.bench.cp_sat import CP_SAT, plan_with_cp_sat
+from mtl_planner.bench.vehicle_routing import NotRouting
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget, Progress
 from mtl_planner.planning.micp.solve import relax
 from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.result import Result
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.world.discrete import GridWorld
-from mtl_planner.world.map_world import MapWorld
 
 WITNESS_ROUNDING = 0.005  # a file gives a witness's cost to two decimals
 _REPEATS, _REPEAT_SECONDS = 5, 2.0  # a quick run is repeated, and the median taken
@@ -85,6 +88,8 @@ class Record:
 
     @property
     def capped(self) -> bool:
+        if self.method == CP_SAT:  # it proves nothing, so its status does not tell
+            return (self.seconds or 0) >= (self.time_limit or math.inf)
         # `sat` only looks for some plan, so that is a finished run.
         return self.status == 'timeout' or (self.status == 'feasible' and self.method != 'sat')
 
@@ -122,7 +127,10 @@ def measure(case: Case, method: str, solver: str, cap: Cap) -> Record:
 
 def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection) -> None:
     try:
-        plan(load_scenario(_WARM_UP), record.method, solver)
+        if record.method == CP_SAT:
+            import_module('ortools.sat.python.cp_model')
+        else:
+            plan(load_scenario(_WARM_UP), record.method, solver)
         _time_case(case, record, solver, cap)
         who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
         record.peak_mb = sum(resource.getrusage(each).ru_maxrss for each in who) / 1024
@@ -135,6 +143,8 @@ def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection)
             record.flow = [] if relaxed.flow is None else relaxed.flow.tolist()
     except InputError as error:
         record.message = str(error)
+    except NotRouting:
+        record.status, record.message = 'skipped', 'not a routing mission'
     except KeyboardInterrupt:
         return
     outbox.send(record)
@@ -143,6 +153,11 @@ def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection)
 def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
     to_a_plan: list[float] = []
     to_5_percent: list[float] = []
+
+    def solve(scenario: Scenario, listen: Callable[[Progress], None] | None = None) -> Result:
+        if record.method == CP_SAT:
+            return plan_with_cp_sat(scenario, limit, listen)
+        return plan(scenario, record.method, solver, limit, on_progress=listen)
 
     def cold() -> None:
         began = time.perf_counter()
@@ -155,7 +170,7 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
                 if progress.cost <= 1.05 * (progress.bound or 0):
                     close_plans.append(plans[-1])
 
-        result = plan(case.load(), record.method, solver, limit, on_progress=listen)
+        result = solve(case.load(), listen)
         listen(Progress('done', result.cost, result.bound))
         to_a_plan.extend(plans[:1])
         to_5_percent.extend(close_plans[:1])
@@ -173,10 +188,10 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
     if record.capped or record.seconds > _REPEAT_SECONDS:
         return
     scenario = case.load()
-    if isinstance(world := scenario.world, MapWorld):
+    if world := scenario.world.as_map():
         _ = world.system
         record.abstracted_seconds = _median_seconds(
-            lambda: plan(replace(scenario, world=replace(world)), record.method, solver, limit)
+            lambda: solve(replace(scenario, world=replace(world)))
         )
 
 

@@ -41,6 +41,8 @@ def write_report(out: Path, records: list[Record], cap: Cap, solver: str) -> Non
 
 
 def headline(record: Record) -> str:
+    if record.status == 'skipped':
+        return f'skipped: {record.message}'
     return f'{record.status}, {_time(record)} {record.message}'.strip()
 
 

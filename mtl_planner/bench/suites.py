@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -56,6 +57,20 @@ def _is_map(file: Path) -> bool:
         return 'image' in Field.load(file).names()
     except InputError:
         return False  # its run will say what is wrong with it
+
+
+def varied(case: Case, timing: str | None, cost: str | None) -> Case:
+    """Return a case on a map with another timing or cost, under which its witness has none."""
+
+    def load() -> Scenario:
+        scenario = case.load()
+        if not (world := scenario.world.as_map()):
+            raise InputError('--timing and --cost need a scenario with a map')
+        lattice = replace(world.lattice, cost=cost or world.cost)
+        world = replace(world, lattice=lattice, timing=timing or world.timing)
+        return replace(scenario, world=world)
+
+    return replace(case, load=load, witness_cost=None)
 
 
 def paper(_: Sampling) -> list[Case]:

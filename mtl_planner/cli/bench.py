@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from mtl_planner.bench import suites
+from mtl_planner.bench.cp_sat import CP_SAT, require_ortools
 from mtl_planner.bench.measure import Cap, Case, Record, measure
 from mtl_planner.bench.report import headline, markdown, write_report
 from mtl_planner.cli.terminal import progress_line, say
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.io.field import Field
 from mtl_planner.planning.planner import METHODS, SOLVERS
+from mtl_planner.scenario import COSTS
+from mtl_planner.world.timing import TIMINGS
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,7 +30,11 @@ def add_parser(subparsers: Any) -> None:
         metavar='SUITE|FOLDER|SCENARIO',
         help=f'suites are {", ".join(suites.SUITES)} (default: paper, missions and growth)',
     )
-    add('--methods', metavar='M,M', help="(default: all on the paper's suites, otherwise auto)")
+    add(
+        '--methods',
+        metavar='M,M',
+        help="ours, or cp_sat (default: five on the paper's suites, otherwise auto)",
+    )
     add('--solver', metavar='S', default='highs', help='for every method (default: highs)')
     cap = parser.add_mutually_exclusive_group().add_argument
     cap('--time-limit', metavar='SECONDS', default=30, help='the cap on each run (default: 30)')
@@ -35,6 +42,8 @@ def add_parser(subparsers: Any) -> None:
     add('--trials', metavar='N', default=10, help='of each size, or each addition (default: 10)')
     add('--seed', metavar='N', default=1, help='for the shifts and mixtures (default: 1)')
     add('--site', metavar='SCENARIO', help="set the generated missions on this scenario's map")
+    add('--timing', metavar='T', help="uniform or actual, in place of each map's own")
+    add('--cost', metavar='C', help="unit, distance or time, in place of each map's own")
     add('--out', metavar='FOLDER', default='out/bench', help='(default: out/bench)')
     parser.set_defaults(run=run)
 
@@ -45,8 +54,10 @@ def run(args: argparse.Namespace) -> int:
     if args.sweeps is not None:
         cap = Cap(Field(args.sweeps, '--sweeps').positive(), 'sweeps')
     chosen = args.methods and [
-        Field(m, '--methods').choice(METHODS) for m in args.methods.split(',')
+        Field(m, '--methods').choice((*METHODS, CP_SAT)) for m in args.methods.split(',')
     ]
+    if chosen and CP_SAT in chosen:
+        require_ortools()
     sampling = suites.Sampling(
         trials=Field(args.trials, '--trials').integer(1),
         site=args.site,
@@ -55,6 +66,10 @@ def run(args: argparse.Namespace) -> int:
     cases = [
         c for what in args.what or ['paper', 'missions', 'growth'] for c in _cases(what, sampling)
     ]
+    if args.timing or args.cost:
+        timing = args.timing and Field(args.timing, '--timing').choice(TIMINGS)
+        cost = args.cost and Field(args.cost, '--cost').choice(COSTS)
+        cases = [suites.varied(case, timing, cost) for case in cases]
     runs = [(case, method) for case in cases for method in chosen or case.methods]
     out = Path(args.out)
     records: list[Record] = []
@@ -63,8 +78,10 @@ def run(args: argparse.Namespace) -> int:
         for number, (case, method) in enumerate(runs, 1):
             title = f'[{number}/{len(runs)}] {case.suite}/{case.name} {method}'
             with progress_line(title):
-                records.append(measure(case, method, solver, cap))
-            say(f'{title}: {headline(records[-1])}', sys.stderr)
+                record = measure(case, method, solver, cap)
+            say(f'{title}: {headline(record)}', sys.stderr)
+            if record.status != 'skipped':
+                records.append(record)
             write_report(out, records, cap, solver)
     finally:
         from mtl_planner.bench.charts import draw_charts  # matplotlib would add to the peaks

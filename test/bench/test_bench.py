@@ -1,16 +1,21 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from mtl_planner import plan
 from mtl_planner.bench import suites
 from mtl_planner.bench.charts import draw_charts
-from mtl_planner.bench.measure import Cap, Record
+from mtl_planner.bench.measure import Cap, Case, Record
+from mtl_planner.bench.mixtures import ADDITIONS
 from mtl_planner.bench.report import markdown
+from mtl_planner.bench.shifts import SHIFTS, draw_shift
 from mtl_planner.cli.main import main
 
+BENCHMARKS = Path(__file__).parents[2] / 'benchmarks'
 SAMPLING = suites.Sampling(trials=2)
 
 
@@ -78,6 +83,51 @@ def test_the_series_have_the_papers_shapes():
 @pytest.mark.parametrize('case', suites.missions(SAMPLING)[:7], ids=lambda case: case.name)
 def test_the_everyday_missions_are_proven(case):
     assert plan(case.load(), time_limit=120).status == 'optimal'
+
+
+def test_a_drawn_suite_runs_under_a_cap_in_sweeps(examples, tmp_path):
+    site = examples / 'workshop.yaml'
+    done = bench('endless', '--site', site, '--sweeps', 5, '--seed', 3, '--out', tmp_path)
+    runs = json.loads((tmp_path / 'results.json').read_text())['runs']
+    assert [run['case'] for run in runs] == ['patrol_12h', 'patrol_forever']
+    assert all(run['time_limit'] >= 5 * run['sweep_seconds'] > 0 for run in runs)
+    assert 'Cap: 5 sweeps' in done.stdout
+
+
+def test_sixteen_trials_mix_every_kind_with_every_addition():
+    names = {case.name for case in suites.mixtures(suites.Sampling(trials=16, seed=4))}
+    assert names == {f'{kind}+{addition}.4' for kind in SHIFTS for addition in ADDITIONS}
+
+
+def test_the_summary_counts_plans_and_holds_them_to_their_witnesses():
+    def run(case, status, **figures):
+        timed = {'seconds': 1.25, 'time_limit': 1.0, 'sweep_seconds': 0.005, 'witness_cost': 10.0}
+        return Record('mixtures', case, 'auto', status=status, **timed, **figures)
+
+    records = [
+        run('a', 'optimal', cost=9.0, bound=9.0, within_5_percent_seconds=1.0),
+        run('b', 'feasible', cost=12.0, bound=3.0, first_plan_seconds=0.5),
+        run('c', 'timeout'),
+        run('d', 'infeasible'),
+    ]
+    text = markdown(records, Cap(200, 'sweeps'), 'highs')
+    assert 'a plan for 2 of 4 (50%): 1 within 5 %' in text
+    assert '1 of 4 cost no more than the witness' in text
+    assert 'a plan: median 100, worst 100' in text
+    assert '250 ms after its cap' in text
+    assert re.findall(r'A plan for (\w) costs 10, under a bound', text) == ['d']
+
+
+def test_a_folder_gives_its_witnesses_costs():
+    cases = {case.name: case for case in suites.from_files(BENCHMARKS / 'shifts')}
+    assert set(cases) == set(SHIFTS)
+    assert (cases['tour_20'].witness_cost(), cases['patrol_5'].witness_cost()) == (249.91, None)
+
+
+def test_timing_and_cost_replace_a_maps_own():
+    case = Case('mine', 'tour', draw_shift('tour_20', seed=1, small=True).scenario)
+    world = suites.varied(case, 'actual', 'time').load().world
+    assert (world.cost, world.ticks_per_step, case.load().world.ticks_per_step) == ('time', 7, 1)
 
 
 def test_an_unknown_suite_is_bad_input(capsys):

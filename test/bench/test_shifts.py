@@ -12,7 +12,7 @@ from mtl_planner import InputError, load_scenario
 from mtl_planner.bench import mixtures
 from mtl_planner.bench.generate import hall
 from mtl_planner.bench.mixtures import ADDITIONS, CHOICES, NESTED, draw_mixture
-from mtl_planner.bench.shifts import ENDLESS, LARGE, SHIFTS, draw, draw_shift
+from mtl_planner.bench.shifts import KINDS, SHIFTS, draw, draw_shift
 
 FILES = Path(__file__).parents[2] / 'benchmarks/shifts'
 
@@ -29,7 +29,7 @@ def test_a_shift_has_the_shape_of_its_file_and_a_valid_witness(kind):
     assert shift.witness_cost() > 0
 
 
-@pytest.mark.parametrize('kind', [*LARGE, *ENDLESS])
+@pytest.mark.parametrize('kind', [kind for kind in KINDS if kind not in SHIFTS])
 def test_the_other_kinds_have_a_valid_witness(kind):
     assert draw_shift(kind, seed=1, small=True).witness_cost() > 0
 
