@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,15 @@ from mtl_planner import limits
 from mtl_planner.errors import InputError, shown
 from mtl_planner.io.document import as_loaded
 from mtl_planner.io.field import Field
-from mtl_planner.io.world_file import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED, World, read_world
-from mtl_planner.logic.lowering import bounded_horizon
+from mtl_planner.io.region_file import CELL_SIZE
+from mtl_planner.io.signal_file import read_signals
+from mtl_planner.io.world_file import COSTS, ROBOT_RADIUS, SPEED, read_world
+from mtl_planner.logic.lowering import bounded_horizon, lower
+from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon
+from mtl_planner.logic.signals import Signal, assume
 from mtl_planner.logic.syntax import Formula, Name, walk
-from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.protocol import World
 
 __all__ = [
     'CELL_SIZE',
@@ -31,22 +36,48 @@ __all__ = [
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """What to plan. `horizon` is a number of steps, a time such as '10min', or 'forever'."""
+    """What to plan. `load_scenario` makes one.
+
+    Attributes:
+        world: the map, grid or graph, with its regions.
+        start: x and y in metres on a map, a cell of a grid, or a state of a graph.
+        mission: its text.
+        horizon: a number of steps, a time such as '10min', or 'forever'.
+        file: where it was read from, to be named in errors.
+        signals: each signal's value, or its task.
+    """
 
     world: World
     start: Any
     mission: str = ''
     horizon: int | str | None = None
     file: Path | None = None
+    signals: Mapping[str, Signal] = field(default_factory=dict)
 
     def with_mission(self, mission: str) -> Scenario:
         """Return the scenario with another mission. The map's abstraction is shared."""
         return replace(self, mission=mission, file=None)
 
+    def with_signals(self, values: Mapping[str, bool]) -> Scenario:
+        """Return the scenario with other `values` for some of its signals. True ends a task."""
+        given, signals = Field(as_loaded(values), 'signals'), dict(self.signals)
+        for name in given.names(list(signals)):
+            signals[name] = replace(signals[name], value=given[name].flag())
+        return replace(self, signals=signals)
+
     def formula(self) -> Formula:
         """Parse the mission and check its names and its size."""
+        return self._formula
+
+    def lowered(self, part: Formula) -> Node:
+        """Return a part of the mission as it is planned: in ticks, and over regions alone."""
+        step, ticks = self.world.step_seconds, self.world.ticks_per_step
+        return assume(lower(part, step, ticks), self.signals, step / ticks)
+
+    @cached_property
+    def _formula(self) -> Formula:
         with Field(self.mission, 'mission', self.file).blamed():
-            formula = parse_mission(self.mission, self.world.regions)
+            formula = parse_mission(self.mission, [*self.world.regions, *self.signals])
             _require_affordable(formula, self.world)
         return formula
 
@@ -54,13 +85,13 @@ class Scenario:
 def _require_affordable(formula: Formula, world: World) -> None:
     """Refuse sizes that are each within their limit, but not together."""
     parts = list(walk(formula))
-    cells = world.lattice.size if isinstance(world, MapWorld) else world.size
     steps = bounded_horizon(formula, world.step_seconds)
     what, advice = 'names and operators times', 'Split the mission, or plan on larger cells.'
-    limits.require(len(parts) * cells, limits.PARTS_BY_CELLS, f'{what} cells', advice)
+    limits.require(len(parts) * world.size, limits.PARTS_BY_CELLS, f'{what} cells', advice)
     limits.require(len(parts) * steps, limits.PARTS_BY_STEPS, f'{what} steps', advice)
-    if isinstance(world, MapWorld):
-        world.require_labels({part.name for part in parts if isinstance(part, Name)})
+    if on_map := world.as_map():
+        names = {part.name for part in parts if isinstance(part, Name)}
+        on_map.require_labels(names & set(world.regions))
 
 
 def parse_mission(text: str, names: Iterable[str]) -> Formula:
@@ -71,9 +102,17 @@ def parse_mission(text: str, names: Iterable[str]) -> Formula:
 
 
 def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:
-    """Read a scenario from its YAML file, or from a mapping with the same keys.
+    """Read a scenario. docs/files.md lists its keys.
 
     The mission is checked when it is planned, so that `with_mission` can replace a bad one.
+
+    Args:
+        source: the path of a YAML file, or a mapping with the same keys. In a mapping, `map` may
+            be `{'data': array, 'resolution': metres, 'origin': [x, y, yaw]}`, with `array[y, x]`
+            as in a ROS OccupancyGrid.
+
+    Raises:
+        InputError: with the file, the key and the cause.
     """
     top = Field(as_loaded(source)) if isinstance(source, Mapping) else Field.load(source)
     world, start = read_world(top)
@@ -83,4 +122,6 @@ def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:
     with top['horizon'].blamed():
         if parse_horizon(horizon or '0') is None:
             horizon = 'forever'
-    return Scenario(world, start, top['mission'].default('').text(), horizon, top.file)
+    mission = top['mission'].default('').text()
+    signals = read_signals(top['signals'], world.regions)
+    return Scenario(world, start, mission, horizon, file=top.file, signals=signals)

@@ -8,11 +8,12 @@ from mtl_planner.cli.terminal import say
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import load_map
-from mtl_planner.io.region_file import load_regions
-from mtl_planner.io.world_file import CELL_SIZE, ROBOT_RADIUS, World, read_world
+from mtl_planner.io.region_file import CELL_SIZE, load_regions
+from mtl_planner.io.world_file import ROBOT_RADIUS, read_world
 from mtl_planner.viz import figures
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.protocol import World
 
 
 def add_parser(subparsers: Any) -> None:

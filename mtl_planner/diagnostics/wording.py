@@ -2,21 +2,8 @@
 
 from collections.abc import Sequence
 
-from mtl_planner.logic.syntax import Formula
-from mtl_planner.logic.tokens import tokenize
-
-
-def own_words(mission: str, part: Formula) -> str:
-    """Return a part of a mission as its author wrote it, on one line and without comments."""
-    return one_line(mission[slice(*part.span)])
-
-
-def one_line(mission: str) -> str:
-    words, end = [], 0
-    for token in tokenize(mission):
-        words.append(' ' * (token.span[0] > end) + ' '.join(mission[slice(*token.span)].split()))
-        end = token.span[1]
-    return ''.join(words).strip()
+from mtl_planner.logic.tokens import one_line as one_line
+from mtl_planner.logic.tokens import own_words as own_words
 
 
 def listed(items: Sequence[str], word: str = 'and') -> str:

@@ -51,7 +51,9 @@ def as_loaded(mapping: Mapping[Any, Any]) -> Any:
     """Give a caller's mapping the form that a file is loaded in, within the same limits."""
     values = count(1)
 
-    def convert(value: Any, depth: int) -> Any:
+    def convert(value: Any, depth: int, key: object = None) -> Any:
+        if key == 'data' and isinstance(value, np.ndarray):  # a map, which has its own limit
+            return value
         limits.require(next(values), limits.YAML_VALUES, 'values in the scenario')
         limits.require(depth, limits.YAML_NESTING, 'nesting of the scenario')
         if isinstance(value, np.ndarray | np.generic):
@@ -59,7 +61,7 @@ def as_loaded(mapping: Mapping[Any, Any]) -> Any:
         if isinstance(value, list | tuple):
             return [convert(item, depth + 1) for item in value]
         if isinstance(value, Mapping):
-            return {canonical_name(str(k)): convert(v, depth + 1) for k, v in value.items()}
+            return {canonical_name(str(k)): convert(v, depth + 1, k) for k, v in value.items()}
         return str(value) if isinstance(value, Path) else value
 
     return convert(mapping, 0)

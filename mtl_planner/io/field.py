@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -95,7 +96,28 @@ class Field:
     def path(self) -> Path:
         """Return a file's path, taken relative to the file that names it."""
         folder = self.file.parent if self.file else Path()
-        return folder / self.text().strip().replace('\\', '/')
+        text = self.text().strip().replace('\\', '/')
+        at_home = text.startswith('~/') and not os.path.exists(folder / text)
+        return folder / (os.path.expanduser(text) if at_home else text)
+
+    def found_path(self) -> tuple[Path, list[str]]:
+        """Return `path`, or if that is missing a namesake beside this file, with a warning.
+
+        Files that were copied from another computer still name that computer's folders.
+        """
+        path = self.path()
+        if self.file and not os.path.exists(path):
+            with suppress(OSError):
+                beside = (p for p in self.file.parent.iterdir() if p.name != self.file.name)
+                alike = [p for p in beside if p.name.casefold() == path.name.casefold()]
+                exact = [p for p in alike if p.name == path.name]
+                if len(found := exact or alike) == 1:
+                    note = f'{self.text()} is missing; using {found[0].name} beside this file.'
+                    return found[0], [self.warning(note)]
+        return path, []
+
+    def warning(self, problem: str) -> str:
+        return str(self.error(problem))
 
     def flag(self) -> bool:
         word = self.text().strip().lower()

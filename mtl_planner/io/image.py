@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -19,12 +19,26 @@ _HEADER_BYTES = 65_536
 _FORMATS = ('PNG', 'BMP', 'PPM', 'JPEG', 'TIFF', 'GIF')
 
 
-def read_image(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the grey levels, top row first, and which pixels are see-through if any can be."""
+class Pixels(NamedTuple):
+    """An image, as arrays [row, column] with the top row first."""
+
+    grey: np.ndarray
+    alpha: np.ndarray | None = None  # 255 is opaque
+    colour: Image.Image | None = None  # unless it is plain grey
+
+    def channel_sums(self) -> np.ndarray:
+        """Return red + green + blue."""
+        if self.colour is None:
+            return 3 * self.grey.astype(np.uint16)
+        return np.asarray(self.colour.convert('RGB')).sum(axis=2, dtype=np.uint16)
+
+
+def read_image(path: Path) -> Pixels:
+    """Read any image that a map may have."""
     with opened(path) as file:
         try:
             header = _PGM_HEADER.match(file.read(_HEADER_BYTES))
-            return (_read_pgm(file, header), None) if header else _read_with_pillow(file)
+            return Pixels(_read_pgm(file, header)) if header else _read_with_pillow(file)
         except LimitError as error:
             raise LimitError(f'{path}: {error}') from None
         except Image.DecompressionBombError:
@@ -68,7 +82,7 @@ def _read_numbers(body: bytes) -> np.ndarray:
     return np.fromstring(text, np.int64, sep=' ')
 
 
-def _read_with_pillow(file: BinaryIO) -> tuple[np.ndarray, np.ndarray | None]:
+def _read_with_pillow(file: BinaryIO) -> Pixels:
     file.seek(0)
     if file.read(2) in (b'P2', b'P5'):
         raise ValueError('its header must give the width, the height and the white level')
@@ -77,11 +91,13 @@ def _read_with_pillow(file: BinaryIO) -> tuple[np.ndarray, np.ndarray | None]:
         image = Image.open(file, formats=_FORMATS)
     limits.require(image.width * image.height, limits.MAP_PIXELS, 'pixels in the image')
     if image.mode.startswith('I'):
-        return _to_bytes(np.asarray(image), 65535), None
+        return Pixels(_to_bytes(np.asarray(image), 65535))
     if 'A' in image.mode or 'transparency' in image.info:
         rgba = image.convert('RGBA')
-        return np.asarray(rgba.convert('L')), np.asarray(rgba.getchannel('A')) < 255
-    return np.asarray(image.convert('L')), None
+        return Pixels(
+            np.asarray(rgba.convert('L')), alpha=np.asarray(rgba.getchannel('A')), colour=rgba
+        )
+    return Pixels(np.asarray(image.convert('L')), colour=None if image.mode == 'L' else image)
 
 
 def _to_bytes(levels: np.ndarray, white: int) -> np.ndarray:

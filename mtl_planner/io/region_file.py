@@ -1,52 +1,77 @@
-"""Read the `regions:` of a scenario or region file that go with a map."""
+"""Read the regions that go with a map, from a scenario, a region file or Nav2's waypoints."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.io.field import Field
-from mtl_planner.io.map_file import load_map
+from mtl_planner.io.map_file import DEFAULTS, MapOptions, read_map
 from mtl_planner.io.signal_file import read_signals
 from mtl_planner.logic.signals import Signal
+from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 
-COMMON_KEYS = ('start', 'regions', 'signals', 'mission', 'horizon', 'cost', 'version')
+COMMON_KEYS = ('start', 'regions', 'signals', 'mission', 'horizon', 'cost', 'timing', 'version')
 WORLD_KEYS = {
-    'map': ('cell_size', 'robot', 'occupied_threshold'),
+    'map': (
+        *('cell_size', 'robot', 'waypoints', 'speed_mask', 'occupied_threshold'),
+        *('allow_unknown', 'speckle_size', 'origin_yaw', 'map_loader'),
+    ),
     'grid': ('step_seconds',),
     'graph': ('step_seconds',),
 }
 SCENARIO_KEYS = [*COMMON_KEYS, *WORLD_KEYS, *(key for keys in WORLD_KEYS.values() for key in keys)]
-
+CELL_SIZE = 0.25  # where a scenario is silent
 POINT_RADIUS = 0.25  # metres: Nav2's stock goal tolerance
 
 _SHAPES = ('box', 'polygon', 'circle', 'point', 'mask')
 _PROPERTIES = ('speed_limit', 'heading')
 
 
-def load_regions(path: str | Path, cell_size: float = 0.25) -> dict[str, Region]:
+def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Region]:
     """Return the regions of a region file, or of a scenario file, for cells of that size."""
     document = Field.load(path)
     # Other keys are refused, as one may be a keep-out that has slipped out of its indentation.
-    if 'regions' not in document.names(SCENARIO_KEYS):
+    if not {'regions', 'waypoints'} & set(document.names(SCENARIO_KEYS)):
         raise document.error("the key 'regions' is missing")
-    return read_regions(document['regions'], cell_size)
+    return regions_of(document, cell_size)
 
 
 def load_signals(path: str | Path) -> dict[str, Signal]:
     """Return the signals of a region file, or of a scenario file."""
     document = Field.load(path)
-    return read_signals(document['signals'], document['regions'].default({}).names())
+    names = [*document['regions'].default({}).names(), *_waypoints(document).names()]
+    return read_signals(document['signals'], names)
 
 
-def read_regions(regions: Field, cell_size: float = 0.25) -> dict[str, Region]:
-    masks: dict[Path, Mask] = {}  # many regions may name one large image
-    # Wherever a point lies, the nearest cell's centre is then well inside its circle.
-    point_radius = max(POINT_RADIUS, cell_size)
+def regions_of(document: Field, cell_size: float) -> dict[str, Region]:
+    """Return a document's `regions`, and a point with a heading for each of its `waypoints`."""
+    regions = read_regions(document['regions'], cell_size, MapOptions.of(document))
+    waypoints = _waypoints(document)
+    with waypoints.blamed():
+        limits.require(len(regions) + len(waypoints.names()), limits.REGIONS, 'regions')
+    for name in waypoints.names():
+        waypoint = waypoints[name]
+        if name in regions:
+            raise waypoint.error('is also the name of a region. Rename one of them')
+        waypoint.names(('pose', 'orientation'))
+        centre = [item.number() for item in waypoint['pose'].items(2, 3)][:2]
+        heading = _yaw(waypoint['orientation']) if waypoint['orientation'].given else None
+        regions[name] = Region((_point(centre, cell_size),), heading=heading)
+    return regions
+
+
+def read_regions(
+    regions: Field, cell_size: float = CELL_SIZE, options: MapOptions = DEFAULTS
+) -> dict[str, Region]:
+    """Return the regions under a `regions:` key."""
+    masks = _Masks(replace(options, warn_of_grey=False))
     found = {}
     for name, parts in region_parts(regions).items():
-        shapes = tuple(_shape(part, masks, point_radius) for part in parts)
+        shapes = tuple(_shape(part, masks, cell_size) for part in parts)
         limit, heading = (_property(parts, key) for key in _PROPERTIES)
         found[name] = Region(
             shapes,
@@ -54,15 +79,6 @@ def read_regions(regions: Field, cell_size: float = 0.25) -> dict[str, Region]:
             heading=heading.number() if heading else None,
         )
     return found
-
-
-def _property(parts: list[Field], key: str) -> Field | None:
-    """Return a property of the whole region, which any of its shapes may state."""
-    stated = [part[key] for part in parts if key in part.names()]
-    for other in stated[1:]:
-        if other.number() != stated[0].number():
-            raise other.error(f'differs from {stated[0].key}. A region has one {key}')
-    return stated[0] if stated else None
 
 
 def region_parts(regions: Field) -> dict[str, list[Field]]:
@@ -79,23 +95,81 @@ def region_parts(regions: Field) -> dict[str, list[Field]]:
     return parts
 
 
-def _shape(shape: Field, masks: dict[Path, Mask], point_radius: float) -> Shape:
-    shape.names((*_SHAPES, *_PROPERTIES))
+def _waypoints(document: Field) -> Field:
+    """Return the waypoints that stand in a document, or in the file that it names for them."""
+    waypoints = document['waypoints'].default({})
+    if isinstance(waypoints.value, str):
+        with waypoints.blamed():
+            return Field.load(waypoints.path())['waypoints']
+    return waypoints
+
+
+def _yaw(orientation: Field) -> float:
+    w, x, y, z = orientation.numbers(4)  # the order in which Nav2's RViz panel saves it
+    if not any((w, x, y, z)):
+        raise orientation.error('is no rotation. Write w, x, y, z, as in [1, 0, 0, 0]')
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def _property(parts: list[Field], key: str) -> Field | None:
+    """Return a property of the whole region, which any of its shapes may state."""
+    stated = [part[key] for part in parts if key in part.names()]
+    for other in stated[1:]:
+        if other.number() != stated[0].number():
+            raise other.error(f'differs from {stated[0].key}. A region has one {key}')
+    return stated[0] if stated else None
+
+
+class _Masks:
+    """Many regions may name one large image, so each is read once."""
+
+    def __init__(self, options: MapOptions) -> None:
+        self.options = options
+        self.read: dict[object, Mask] = {}
+
+    def of(self, shape: Field) -> Mask:
+        source, setting = shape['mask'], shape['threshold']
+        threshold = round(setting.number(1, LETHAL)) if setting.given else None
+        key = source.path() if isinstance(source.value, str) else id(source.value), threshold
+        if key not in self.read:
+            grid = read_map(source, self.options)
+            self.read[key] = Mask(_with_threshold(grid, threshold, source))
+            with source.blamed():
+                pixels = sum(mask.grid.data.size for mask in self.read.values())
+                limits.require(pixels, 2 * limits.MAP_PIXELS, 'pixels in all masks')
+        return self.read[key]
+
+
+def _with_threshold(grid: OccupancyGrid, threshold: int | None, source: Field) -> OccupancyGrid:
+    if threshold:
+        return replace(grid, threshold=threshold)
+    graded = np.count_nonzero((grid.data >= grid.threshold) & (grid.data < LETHAL))
+    problem = (
+        f'{graded:,} pixels have values from {grid.threshold} to 99. They are in the region here, '
+        'while Nav2 lets a robot cross them at a cost. For its reading, add threshold: 100 beside '
+        f'the mask. threshold: {grid.threshold} keeps ours.'
+    )
+    return replace(grid, warnings=(*grid.warnings, source.warning(problem))) if graded else grid
+
+
+def _point(centre: list[float], cell_size: float) -> Circle:
+    """Wherever a point lies, the nearest cell's centre is well inside this circle."""
+    return Circle(np.array(centre), max(POINT_RADIUS, cell_size))
+
+
+def _shape(shape: Field, masks: _Masks, cell_size: float) -> Shape:
+    names = shape.names((*_SHAPES, *_PROPERTIES, 'threshold'))
     kind = shape.one_of(_SHAPES)
     value = shape[kind]
     if kind == 'mask':
-        path = value.path()
-        with value.blamed():
-            if path not in masks:
-                masks[path] = Mask(load_map(path))
-            pixels = sum(mask.grid.data.size for mask in masks.values())
-            limits.require(pixels, 2 * limits.MAP_PIXELS, 'pixels in all masks')
-        return masks[path]
+        return masks.of(shape)
+    if 'threshold' in names:
+        raise shape['threshold'].error('applies only to a mask')
     if kind == 'circle':
         x, y, radius = value.items(3)
         return Circle(np.array([x.number(), y.number()]), radius.positive())
     if kind == 'point':
-        return Circle(np.array(value.numbers(2)), point_radius)
+        return _point(value.numbers(2), cell_size)
     if kind == 'box':
         return Polygon.box(*value.numbers(4))
     corners = value.items()

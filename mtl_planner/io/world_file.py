@@ -9,23 +9,25 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.io.document import Bare
 from mtl_planner.io.field import Field
-from mtl_planner.io.map_file import load_map
+from mtl_planner.io.map_file import MapOptions, read_map, read_speed_mask
 from mtl_planner.io.region_file import (
+    CELL_SIZE,
     COMMON_KEYS,
     SCENARIO_KEYS,
     WORLD_KEYS,
-    read_regions,
     region_parts,
+    regions_of,
 )
 from mtl_planner.world.discrete import GraphWorld, GridWorld
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
-
-World = GraphWorld | GridWorld | MapWorld
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.protocol import World
+from mtl_planner.world.timing import TIMINGS
 
 FORMAT_VERSION = 1
-COSTS = ('unit', 'distance')
-CELL_SIZE, ROBOT_RADIUS, SPEED = 0.25, 0.22, 0.5  # where a scenario is silent
+COSTS = ('unit', 'distance', 'time')
+ROBOT_RADIUS, SPEED = 0.22, 0.5  # where a scenario is silent
 
 
 def read_world(top: Field) -> tuple[World, Any]:
@@ -50,20 +52,34 @@ def _read_map(top: Field) -> tuple[World, Any]:
     start = None
     if top['start'].given:
         start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y, perhaps yaw
-    path = top['map'].path()
-    with top['map'].blamed():
-        grid = load_map(path)
-    if top['occupied_threshold'].given:
-        grid = replace(grid, threshold=round(top['occupied_threshold'].number(1, 100)))
+    grid = _occupancy(top)
     with top['cell_size'].blamed():
         lattice = Lattice(grid, cell_size, radius, cost)
-    return MapWorld(lattice, read_regions(top['regions'], cell_size), speed), start
+    mask = top['speed_mask']
+    speed_mask = read_speed_mask(mask, MapOptions.of(top)) if mask.given else None
+    regions = regions_of(top, cell_size)
+    return MapWorld(lattice, regions, speed, timing=_timing(top), speed_mask=speed_mask), start
+
+
+def _occupancy(top: Field) -> OccupancyGrid:
+    allow_unknown = top['allow_unknown'].default(False).flag()
+    grid = read_map(top['map'], replace(MapOptions.of(top), warn_of_grey=not allow_unknown))
+    return replace(
+        grid,
+        threshold=round(top['occupied_threshold'].default(grid.threshold).number(1, 100)),
+        unknown_is_free=allow_unknown,
+        speckle=top['speckle_size'].default(0).integer(0),
+    )
+
+
+def _timing(top: Field) -> str:
+    return top['timing'].default('uniform').choice(TIMINGS)
 
 
 def _read_grid(top: Field) -> tuple[World, Any]:
     cost = top['cost'].default('unit').choice(COSTS)
     step_seconds = top['step_seconds'].default(1).positive()
-    world = GridWorld(_free_cells(top['grid']), {}, cost, step_seconds)
+    world = GridWorld(_free_cells(top['grid']), {}, cost, step_seconds, timing=_timing(top))
 
     def cell(item: Field) -> tuple[int, int]:
         x, y = (value.integer() for value in item.items(2))
@@ -98,7 +114,12 @@ def _free_cells(grid: Field) -> np.ndarray:
 
 def _read_graph(top: Field) -> tuple[World, Any]:
     top['graph'].names(('edges',))
-    unit = top['cost'].default('distance').choice(COSTS) == 'unit'
+    objective = top['cost'].default('distance').choice(COSTS)
+    unit = objective == 'unit'
+    if _timing(top) == 'actual':
+        raise top['timing'].error(
+            'actual needs a map or a grid, as the edges of a graph have no length'
+        )
     edges = []
     for edge in top['graph']['edges'].items():
         parts = edge.items(2, 3)
@@ -107,7 +128,7 @@ def _read_graph(top: Field) -> tuple[World, Any]:
         edges.append((source, target, cost))
     if not edges:
         raise top['graph']['edges'].error('is empty')
-    world = GraphWorld(edges, {}, top['step_seconds'].default(1).positive())
+    world = GraphWorld(edges, {}, top['step_seconds'].default(1).positive(), cost=objective)
 
     def known(item: Field) -> Any:
         state = _state(item)
@@ -130,6 +151,8 @@ def _members(top: Field, key: str) -> dict[str, list[Field]]:
     members: dict[str, list[Field]] = {}
     for name, parts in region_parts(top['regions']).items():
         for part in parts:
+            if 'speed_limit' in part.names():
+                raise part['speed_limit'].error('applies only to a region of a map')
             part.names((key,))
             members.setdefault(name, []).extend(part[key].items())
     return members

@@ -174,13 +174,13 @@ class _Task:
     def held(self, node: Temporal, left: Node, undone: Node, done: Node) -> Node:
         d, lo = self.ticks, self.sooner(node)[0]
         ends = any_of([left, self.stay(undone)]) if self.latches else left
-        before = temporal(Release, ends, undone, node.lo, node.hi)
+        before = temporal(Release, ends, undone, node.lo, node.hi, node.end)
         if node.hi < d or (undone is not TRUE and done is TRUE):
             return before
         leaves = eventually(normal.literal(self.at, False), 0, d)
         after = any_of([leaves, always(done, d, node.hi if self.latches else d)])
         window = 0 if self.latches else lo, self.sooner(node)[1]
-        return all_of([before, temporal(Release, left, after, *window)])
+        return all_of([before, temporal(Release, left, after, *window, node.end)])
 
     def on_entry(self, node: Temporal, rewritten: Node) -> Node:
         """Ask once a visit for the task of `G (at -> F task)`, or the robot could never leave."""
@@ -189,7 +189,7 @@ class _Task:
         if rewritten is node or not (responds and isinstance(rewritten, Release)):
             return rewritten
         entry = any_of([normal.literal(self.at), eventually(rewritten.right, 1, 1)])
-        later = temporal(Release, rewritten.left, entry, node.lo, node.hi)
+        later = temporal(Release, rewritten.left, entry, node.lo, node.hi, node.end)
         return all_of([always(rewritten.right, node.lo, node.lo), later])
 
     def stay(self, meanwhile: Node) -> Node:
@@ -259,8 +259,4 @@ def _substitute(formula: Node, rule: Callable[[Literal], Node]) -> Node:
 def _map(node: Node, rule: Callable[[Node], Node]) -> Node:
     """Rebuild a node from its rewritten children. It is the same node if none changes."""
     children = tuple(map(rule, node.children))
-    if children == node.children:
-        return node
-    if isinstance(node, Temporal):
-        return temporal(type(node), children[0], children[1], node.lo, node.hi)
-    return (all_of if isinstance(node, And) else any_of)(children)
+    return node if children == node.children else normal.with_children(node, children)

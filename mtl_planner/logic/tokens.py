@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mtl_planner.errors import ParseError, shown
 from mtl_planner.logic.spellings import RESERVED
-from mtl_planner.logic.syntax import Span
+from mtl_planner.logic.syntax import Formula, Span
 
 # LaTeX that only changes the look: a font, the size of a bracket, or a space.
 FONT = r'\\(?:math[a-z]{2,3}|text(?:[a-z]{2})?|operatorname|boldsymbol)\b'
@@ -77,6 +77,20 @@ def tokenize(text: str) -> list[Token]:
             return [*tokens, Token('end', '', (end, end))]
         tokens.append(_scan(text, start))
         end = tokens[-1].span[1]
+
+
+def own_words(mission: str, part: Formula) -> str:
+    """Return a part of a mission as its author wrote it, on one line and without comments."""
+    return one_line(mission[slice(*part.span)])
+
+
+def one_line(mission: str) -> str:
+    """Return a mission without its comments and line breaks."""
+    words, end = [], 0
+    for token in tokenize(mission):
+        words.append(' ' * (token.span[0] > end) + ' '.join(mission[slice(*token.span)].split()))
+        end = token.span[1]
+    return ''.join(words).strip()
 
 
 def _without_math_mode(text: str) -> str:

@@ -9,7 +9,6 @@ from math import ceil
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.diagnostics.wording import own_words
 from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, patterns, syntax
 from mtl_planner.logic.evaluate import verdicts
@@ -27,6 +26,7 @@ from mtl_planner.logic.normal import (
     Until,
 )
 from mtl_planner.logic.parser import parse_horizon
+from mtl_planner.logic.tokens import own_words
 from mtl_planner.planning.objective import Objective, Preference
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.protocol import World

@@ -20,7 +20,8 @@ class OccupancyGrid:
     """`data[y, x]` is -1 (unknown) or 0 to 100. Row 0 lies along the origin's x axis.
 
     A value of `threshold` or more is an obstacle. In an `inflated` grid, which is a Nav2
-    costmap, only 100 is: 99 just bars the robot's centre, and lower values are free.
+    costmap, only 100 is: 99 just bars the robot's centre, and lower values are free. Unknown space is
+    one too, unless `unknown_is_free`. An island of at most `speckle` pixels is none.
     """
 
     data: np.ndarray
@@ -28,7 +29,9 @@ class OccupancyGrid:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y, yaw of the corner
     threshold: int = 50
     inflated: bool = False
-    warnings: tuple[str, ...] = ()  # likely slips in the file that it was read from
+    warnings: tuple[str, ...] = ()  # about the file that it was read from
+    unknown_is_free: bool = False
+    speckle: int = 0
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or not self.data.size:
@@ -46,8 +49,11 @@ class OccupancyGrid:
 
     @cached_property
     def blocked(self) -> np.ndarray:
-        """Which pixels are occupied or unknown."""
-        return (self.data < 0) | (self.data >= (LETHAL if self.inflated else self.threshold))
+        """Which pixels stop the robot."""
+        blocked = self.data >= (LETHAL if self.inflated else self.threshold)
+        if not self.unknown_is_free:
+            blocked |= self.data < 0
+        return blocked & ~islands(blocked, self.speckle) if self.speckle else blocked
 
     def to_local(self, points: np.ndarray) -> np.ndarray:
         """Turn map coordinates into metres from the grid's corner, along its axes."""
@@ -96,8 +102,29 @@ class OccupancyGrid:
         return np.array([[cos, -sin], [sin, cos]])
 
 
+def islands(pixels: np.ndarray, largest: int) -> np.ndarray:
+    """Return the pixels that lie in groups of at most `largest`. A corner joins two."""
+    from scipy import ndimage  # slow to import, and seldom needed
+
+    groups = ndimage.label(pixels, np.ones((3, 3)))[0][pixels]
+    found = np.zeros_like(pixels)
+    found[pixels] = np.bincount(groups)[groups] <= largest
+    return found
+
+
+def yaw_warning(yaw: float) -> str:
+    return (
+        f'the origin has a yaw of {yaw:g}, which turns the map here. AMCL and the Nav2 costmaps '
+        'ignore it, so beside them set origin_yaw: ignore. origin_yaw: apply keeps the turn.'
+    )
+
+
 def looks_inflated(data: np.ndarray) -> bool:
-    """Tell whether a grid is a costmap: there a band of 99 lies around nearly every 100."""
+    """Tell whether a grid is a costmap: there a band of exactly 99 lies along the walls.
+
+    Keep-outs are added after inflation and have no band, so only a part of the border need show
+    it. A map of probabilities has as many values just below 99 there.
+    """
     lethal = data == LETHAL
     beside = np.zeros_like(lethal)
     beside[1:] |= lethal[:-1]
@@ -105,4 +132,6 @@ def looks_inflated(data: np.ndarray) -> bool:
     beside[:, 1:] |= lethal[:, :-1]
     beside[:, :-1] |= lethal[:, 1:]
     values = data[beside & ~lethal & (data >= 0)]
-    return bool(len(values) and np.mean(values == INSCRIBED) > 0.95)
+    band = np.count_nonzero(values == INSCRIBED)
+    just_below = np.count_nonzero((values >= 90) & (values < INSCRIBED))
+    return bool(band > 0.05 * len(values) and band > 10 * just_below)

@@ -126,7 +126,7 @@ def test_anchors_merges_and_unions(file):
         ('0.2\n', '-1\n', 'robot.radius: must be at least 0'),
         ('radius: 0.2', 'speed: 0', 'robot.speed: must be positive'),
         ('cell_size: 0.25', 'horizon: -5', "horizon: '-5' is not a time"),
-        ('cell_size: 0.25', 'cost: time', "cost: unknown value 'time'"),
+        ('cell_size: 0.25', 'cost: fuel', "cost: unknown value 'fuel'"),
         ('cell_size: 0.25', 'step_seconds: 1', 'step_seconds: does not apply to a map'),
         ('cell_size: 0.25', 'grid: {width: 2, height: 2}', 'give exactly one of map, grid'),
         ('cell_size: 0.25', 'version: 2', 'needs a newer mtl_planner'),
