@@ -80,8 +80,8 @@ def test_a_costmap_update_changes_the_map(planned):
     harness, grid = planned
     harness.send_map(grid)
     harness.expect_state('active')
-    assert harness.trajectory.points[:, 0].max() < 2
-    rows, columns = round(3 / grid.info.resolution), round(2.5 / grid.info.resolution)
+    assert harness.trajectory.points[:, 0].max() < 3
+    rows, columns = round(2.5 / grid.info.resolution), round(3.2 / grid.info.resolution)
     harness.send('map_updates', update(x=10**6, width=1, height=1, data=[100]))
     harness.send('map_updates', update(y=rows, width=columns, height=1, data=[100] * columns))
-    harness.expect(lambda: harness.trajectory and harness.trajectory.points[:, 0].max() > 2.5)
+    harness.expect(lambda: harness.trajectory and harness.trajectory.points[:, 0].max() > 3.2)
