@@ -24,6 +24,9 @@ from std_msgs.msg import String
 
 KEEP_ALL = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PROFILE = os.path.join(os.path.dirname(os.path.abspath(__file__)), 'quick_discovery.xml')
+# Kilted, the first with InitContextManager, renamed the variable, and warns of the old one.
+_BRAND = 'FASTDDS' if hasattr(rclpy, 'InitContextManager') else 'FASTRTPS'
+PROFILE_VARIABLE = f'{_BRAND}_DEFAULT_PROFILES_FILE'
 
 
 class NodeGroup:
@@ -33,8 +36,7 @@ class NodeGroup:
         for name in ('ROS_STATIC_PEERS', 'ROS_DISCOVERY_SERVER'):
             os.environ.pop(name, None)
         os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE='LOCALHOST', ROS_LOCALHOST_ONLY='1')
-        for brand in ('FASTRTPS', 'FASTDDS'):  # up to Jazzy, and from Kilted on
-            os.environ[f'{brand}_DEFAULT_PROFILES_FILE'] = PROFILE
+        os.environ[PROFILE_VARIABLE] = PROFILE
         domains = {str(n) for n in range(1, 101)} - {os.environ.get('ROS_DOMAIN_ID')}
         self.domain = random.SystemRandom().choice(sorted(domains))
         self.namespace = f'/group_{os.getpid()}'
