@@ -11,15 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.errors import LimitError
-from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.micp.solve import solve_micp
+from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.reduction import cut_keep_outs, label_moves
-from mtl_planner.planning.result import Status
+from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.search.resources import TooLarge
 from mtl_planner.planning.search.solve import ExactSearch
 
@@ -60,39 +57,7 @@ def _search(
 
 
 def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
-    incumbent.begin(name)
-    if name == 'edge_flow':
-        incumbent = incumbent.through(cut_keep_outs)
-    incumbent = incumbent.through(label_moves)
-    try:
-        found = solve_micp(
-            incumbent.problem,
-            name,
-            budget,
-            solver=context.solver,
-            gurobi_params=context.gurobi_params,
-        )
-    except LimitError as error:  # the scenario is sound; it is this method that cannot take it
-        return incumbent.note(message=str(error))
-    incumbent.note(solver=found.solver, message=found.message)
-    if found.states is not None:
-        incumbent.offer(found.states, name)
-    if found.status in (Status.OPTIMAL, Status.INFEASIBLE):
-        incumbent.prove(
-            np.inf if found.states is None else incumbent.problem.cost(found.states), name
-        )
-    else:
-        incumbent.prove(found.bound or 0.0, name)
-    if found.status is Status.TIMEOUT:
-        raise OutOfTime
-
-
-def _program_refusal(problem: Problem) -> str | None:
-    if problem.objective.is_time or not problem.system.unit_durations:
-        return 'takes neither cost: time nor timing: actual'
-    if any(node.has_end for node in subformulas(problem.formula)):
-        return 'takes no open-ended patrol inside another operator'
-    return None
+    micp.run(name, incumbent, budget, solver=context.solver, gurobi_params=context.gurobi_params)
 
 
 def _auto(incumbent: Incumbent, context: Context, budget: Budget) -> None:
@@ -131,7 +96,7 @@ PORTFOLIO = {
     'auto': Method(_with_preferences(_auto)),
     'search': Method(_with_preferences(_search)),
     **{
-        name: Method(_with_preferences(partial(_program, name)), _program_refusal)
+        name: Method(_with_preferences(partial(_program, name)), partial(micp.refusal, name))
         for name in ('edge_flow', 'paper', 'standard', 'sat')
     },
 }

@@ -1,4 +1,9 @@
-"""The MTL constraints that both printed encodings share."""
+"""The MTL constraints (6) to (8) of Kurtz and Lin, which both printed encodings share.
+
+z[node][t] is the variable that equals a subformula's truth at step t. Every z comes out 0 or 1
+once the occupancy b does, so none is declared a binary. In normal form only propositions are
+negated, so (8b) becomes (8a) over the states outside the region.
+"""
 
 from collections.abc import Callable
 
@@ -9,62 +14,73 @@ from mtl_planner.planning.micp.model import ONE, ZERO, Model, require_room
 from mtl_planner.planning.micp.presolve.windows import consulted
 from mtl_planner.planning.problem import Problem
 
+# Takes a mask of states and some steps. Gives (steps, terms): variables that sum to their b.
+Occupants = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-def require_mission(
-    model: Model, problem: Problem, occupants: Callable[[np.ndarray, np.ndarray], np.ndarray]
-) -> None:
-    """Add z[t] for each subformula, equal to its truth, and require the mission's z[0] = 1.
 
-    `occupants(states, steps)` gives, for each step, the variables that sum to those states' b.
-    Every z comes out 0 or 1 once b does, so none is declared a binary.
-    """
+def require_mission(model: Model, problem: Problem, occupants: Occupants) -> None:
+    """Add (8) at the steps where each subformula is consulted, and then (9d) or (11e)."""
     asked, z = consulted(problem.formula, problem.horizon), {}
     for node in subformulas(problem.formula):
         steps = np.flatnonzero(asked[node])
         z[node] = np.full(problem.horizon + 1, ONE if node is TRUE else ZERO)
         if isinstance(node, Literal):
-            z[node][steps], rows = model.variables(len(steps)), np.arange(len(steps))
-            inside = rows[:, None], occupants(problem.labels[node], steps), 1
-            model.equate(len(steps), inside, (rows, z[node][steps], -1))
+            z[node][steps] = proposition(model, occupants(problem.labels[node], steps))
         elif isinstance(node, Temporal):
-            z[node][steps] = _temporal(model, node, z, steps)
+            z[node][steps] = temporal(model, node, z, steps)
         elif node.children:
             parts = np.stack([z[part][steps] for part in node.children], axis=1)
-            z[node][steps] = _junction(model, parts, isinstance(node, And))
-    model.constrain(1, (0, z[problem.formula][0], 1), low=1, high=1)
+            z[node][steps] = (conjunction if isinstance(node, And) else disjunction)(model, parts)
+    model.equate('(9d), (11e) mission holds', to=1).add(z[problem.formula][0])
 
 
-def _temporal(
+def proposition(model: Model, occupants: np.ndarray) -> np.ndarray:
+    """(8a): return a z for each row of (steps, terms), equal to the row's sum."""
+    z = model.variables(len(occupants))
+    rows = model.equate('(8a) proposition', len(z))
+    rows.add(occupants, row=np.arange(len(z))[:, None])
+    rows.add(z, -1)
+    return z
+
+
+def temporal(
     model: Model, node: Temporal, z: dict[Node, np.ndarray], steps: np.ndarray
 ) -> np.ndarray:
-    """p U q is the `or`, over t' in the window, of q[t'] and p on [t, t'). R is its dual."""
+    """(8d): p U q is the `or`, over t' in the window, of q[t'] and p on [t, t'). R is its dual."""
     until, last = isinstance(node, Until), len(z[node]) - 1
+    outer, inner = (disjunction, conjunction) if until else (conjunction, disjunction)
     ahead = last - steps.min(initial=last)  # later offsets only see the last state again
     offsets = np.arange(node.lo, max(node.lo, min(node.hi, ahead)) + 1)
     require_room(entries=len(steps) * len(offsets))
-    times = steps[:, None] + offsets
+    times = steps[:, None] + offsets  # (steps, offsets), as `cases` is
     cases = z[node.right][np.minimum(times, last)]
     if node.left is not (TRUE if until else FALSE):
         for k, offset in enumerate(offsets):
             require_room(entries=len(steps) * min(offset, last + 1))
             before = np.minimum(steps[:, None] + np.arange(min(offset, last + 1)), last)
-            parts = np.column_stack([cases[:, k], z[node.left][before]])
-            cases[:, k] = _junction(model, parts, until)
-    cases[:, 1:][times[:, 1:] > last] = ZERO if until else ONE
-    return _junction(model, cases, not until)
+            cases[:, k] = inner(model, np.column_stack([cases[:, k], z[node.left][before]]))
+    cases[:, 1:][times[:, 1:] > min(last, node.end)] = ZERO if until else ONE
+    return outer(model, cases)
 
 
-def _junction(model: Model, parts: np.ndarray, conjunction: bool) -> np.ndarray:
-    """Return the `and` or the `or` of each row of parts.
+def conjunction(model: Model, parts: np.ndarray) -> np.ndarray:
+    """(6): for each row of (count, n) parts, z <= each part and z >= 1 - n + their sum."""
+    return _junction(model, '(6) and', parts, sign=1, low=1 - parts.shape[1])
 
-    and:  z <= each part,  z >= 1 - n + their sum        or:  z >= each part,  z <= their sum
-    """
-    count, n = parts.shape
-    if n == 1:
+
+def disjunction(model: Model, parts: np.ndarray) -> np.ndarray:
+    """(7): for each row of (count, n) parts, z >= each part and z <= their sum."""
+    return _junction(model, '(7) or', parts, sign=-1, low=0)
+
+
+def _junction(model: Model, name: str, parts: np.ndarray, sign: int, low: int) -> np.ndarray:
+    if parts.shape[1] == 1:
         return parts[:, 0]
-    z, rows, sign = model.variables(count), np.arange(count), 1 if conjunction else -1
-    each = np.arange(parts.size).reshape(parts.shape)
-    model.constrain(parts.size, (each, parts, sign), (each, z[:, None], -sign), low=0)
-    total = (rows[:, None], parts, -sign), (rows, z, sign)
-    model.constrain(count, *total, low=1 - n if conjunction else 0)
+    z = model.variables(len(parts))
+    each = model.constrain(name, parts.shape, low=0)
+    each.add(parts, sign)
+    each.add(z[:, None], -sign)
+    total = model.constrain(name, len(z), low=low)
+    total.add(parts, -sign, row=np.arange(len(z))[:, None])
+    total.add(z, sign)
     return z

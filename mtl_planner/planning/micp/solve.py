@@ -5,21 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.errors import LimitError
+from mtl_planner.errors import InputError, LimitError
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp import kurtz_lin, standard
 from mtl_planner.planning.micp.backends.request import SolverError
 from mtl_planner.planning.micp.backends.selection import Solver
-from mtl_planner.planning.micp.ledger import Encoding, Ledger, normalised
-from mtl_planner.planning.micp.model import Program
-from mtl_planner.planning.micp.strengthened import program as edge_flow
+from mtl_planner.planning.micp.driver import Driver
+from mtl_planner.planning.micp.model import Encoding, Program
+from mtl_planner.planning.micp.presolve.durations import split_long_moves
+from mtl_planner.planning.micp.strengthened import stages
+from mtl_planner.planning.micp.strengthened.program import Formulation
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.result import Outcome
+from mtl_planner.planning.reduction import cut_keep_outs, label_moves
+
+_BASELINE_STAGES = {
+    'paper': 'the printed edge-flow program',
+    'standard': 'the standard program',
+    'sat': 'the standard constraints',
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,40 +39,54 @@ class Relaxation:
     binaries: int = 0
     variables: int = 0
     constraints: int = 0
-    flow: np.ndarray | None = None  # each state's occupancy, summed over time
+    flow: np.ndarray | None = None  # (states,): the occupancy of each, summed over time
 
 
-def solve_micp(
-    problem: Problem,
+def refusal(method: str, problem: Problem) -> str | None:
+    """Finish the sentence "This method ..." if it cannot take a problem, or else return None."""
+    if problem.endless:
+        return "needs a finite horizon. Use the method 'auto'"
+    if method != 'edge_flow':
+        if problem.objective.is_time:
+            return "minimises travel, not cost: time. Use the method 'auto' or 'edge_flow'"
+        if not problem.system.unit_durations:
+            return "needs every move to last one step. Use timing: uniform, or the method 'auto'"
+    return None
+
+
+def run(
     method: str,
+    incumbent: Incumbent,
     budget: Budget,
     *,
     solver: str = 'auto',
     gurobi_params: Mapping[str, Any] | None = None,
-    incumbent: np.ndarray | None = None,
-) -> Outcome:
-    """Solve, or prove that `incumbent`, a valid path, cannot be beaten.
+) -> None:
+    """Improve an incumbent until it is settled. May raise OutOfTime.
 
-    A model past the size limits raises `LimitError`, unless there is a plan to return.
+    A missing solver, or a model past the size limits, is noted on the incumbent.
+
+    :param method: 'edge_flow', 'paper', 'standard' or 'sat'.
+    :param incumbent: its problem has no preferences, and no `refusal`.
+    :param budget: the time for building and solving.
+    :param solver: 'auto', 'highs' or 'gurobi'. The method 'sat' always takes z3.
+    :param gurobi_params: by Gurobi's names for them.
     """
     backend = Solver('z3' if method == 'sat' else solver, gurobi_params)
-    ledger = Ledger(problem, method, backend, budget)
-    if incumbent is not None:
-        ledger.offer(incumbent)
+    incumbent.begin(method)
+    incumbent.note(solver=backend.name)
     try:
+        driver = Driver(reduced(method, incumbent, budget), backend)
         if method == 'edge_flow':
-            edge_flow.optimise(ledger)
+            stages.optimise(driver, budget)
         else:
-            ledger.solve(_encode(ledger.problem, method, budget), budget)
-    except OutOfTime:
-        pass
-    except SolverError as error:
-        return ledger.outcome(str(error), failed=True)
-    except LimitError as error:
-        if ledger.path is None:
-            raise
-        return ledger.outcome(str(error))
-    return ledger.outcome()
+            driver.solve(_encode(method, driver, budget), _BASELINE_STAGES[method], budget)
+        if not driver.settled:
+            raise OutOfTime  # the solver met a limit, whether ours or one of its own parameters
+    except (SolverError, LimitError) as error:  # the scenario is sound; this method gives up
+        incumbent.note(message=str(error))
+    finally:
+        incumbent.note(solver=backend.name)
 
 
 def relax(
@@ -74,33 +97,63 @@ def relax(
     solver: str = 'auto',
     gurobi_params: Mapping[str, Any] | None = None,
 ) -> Relaxation:
-    """Solve a method's whole program with no variable held to whole numbers."""
-    problem, unit = normalised(problem)
-    value, flow, size = None, None, (0, 0, 0)
+    """Solve a method's whole program, with no variable held to whole numbers.
+
+    For `edge_flow` that is the timed flow with its commodity flows and cuts, before any lifting.
+    The problem must minimise travel. The other arguments are as for `run`.
+    """
+    relaxation = Relaxation()
     with suppress(OutOfTime):
-        backend = Solver(solver, gurobi_params)
-        program, _, occupancy = _encode(problem, method, budget, backend)
-        size = _size(program)
-        values, bound = backend.solve(program.relaxed(), budget)
-        if values is not None and math.isfinite(bound):
-            value, flow = bound * unit, occupancy(values)
-    return Relaxation(value, *size, flow)
+        driver = _measured(problem, method, Solver(solver, gurobi_params), budget)
+        encoding = _encode(method, driver, budget)
+        relaxation = _size(encoding.program)
+        solution = driver.solver.solve(encoding.program.relaxed(), budget)
+        if solution.values is not None and math.isfinite(solution.bound):
+            flow = encoding.occupancy(solution.values)
+            if (stands_for := driver.problem.stands_for) is not None:
+                flow = np.bincount(stands_for, flow)
+            relaxation = replace(relaxation, value=solution.bound * driver.unit, flow=flow)
+    return relaxation
 
 
 def count_variables(problem: Problem, method: str) -> tuple[int, int]:
     """Return how many integer variables a method's whole program has, and how many in all."""
-    return _size(_encode(problem, method, Budget()).program)[:2]
+    driver = _measured(problem, method, Solver('auto'), Budget())
+    size = _size(_encode(method, driver, Budget(), cuts=False).program)
+    return size.binaries, size.variables
 
 
-def _encode(
-    problem: Problem, method: str, budget: Budget, solver: Solver | None = None
-) -> Encoding:
+def _measured(problem: Problem, method: str, solver: Solver, budget: Budget) -> Driver:
+    if problem.objective.is_time or problem.preferences:
+        raise InputError('only a program that minimises travel alone can be measured')
+    if reason := refusal(method, problem):
+        raise InputError(f'{method} {reason}')
+    return Driver(reduced(method, Incumbent(problem, Budget()), budget), solver)
+
+
+def reduced(method: str, incumbent: Incumbent, budget: Budget) -> Incumbent:
+    """Return the view in which labels tell all, and every edge lasts one step."""
+    presolved = [cut_keep_outs, label_moves, split_long_moves]
+    for reduce in presolved if method == 'edge_flow' else [label_moves]:
+        budget.check()
+        incumbent = incumbent.through(reduce)
+    return incumbent
+
+
+def _encode(method: str, driver: Driver, budget: Budget, *, cuts: bool = True) -> Encoding:
     if method == 'edge_flow':
-        return edge_flow.encode(problem, budget, solver)
+        formulation = Formulation(driver.problem, driver.tick_price, budget)
+        if cuts:
+            formulation.find_cuts(driver.solver, budget)
+        return formulation.whole(budget)
     if method == 'paper':
-        return kurtz_lin.encode(problem, budget)
-    return standard.encode(problem, budget, priced=method != 'sat')
+        return kurtz_lin.encode(driver.problem, budget)
+    return standard.encode(driver.problem, budget, priced=method != 'sat')
 
 
-def _size(program: Program) -> tuple[int, int, int]:
-    return int(program.integer.sum()), len(program.cost), len(program.low)
+def _size(program: Program) -> Relaxation:
+    return Relaxation(
+        binaries=int(program.integer.sum()),
+        variables=len(program.cost),
+        constraints=len(program.low),
+    )

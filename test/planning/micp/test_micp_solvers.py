@@ -12,8 +12,9 @@ import time
 import numpy as np
 import pytest
 
-from mtl_planner.errors import InputError, LimitError
-from mtl_planner.planning.budget import Budget
+from mtl_planner.errors import InputError
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp import kurtz_lin
 from mtl_planner.planning.micp.backends import highs, selection
 from mtl_planner.planning.micp.backends.isolation import run_isolated
@@ -23,7 +24,8 @@ from mtl_planner.planning.micp.backends.request import (
     SolverError,
     StoppingCriteria,
 )
-from mtl_planner.planning.micp.solve import count_variables, relax, solve_micp
+from mtl_planner.planning.micp.solve import count_variables, relax, run
+from mtl_planner.planning.planner import Options, solve
 from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import load_scenario
 
@@ -47,6 +49,10 @@ def cover(size, count, steps):
 
 def posed(scenario):
     return build_problem(load_scenario(scenario))
+
+
+def solve_micp(problem, method, budget, **options):
+    return solve(problem, Options(method, **options), budget)
 
 
 @pytest.fixture
@@ -106,6 +112,30 @@ print(json.dumps([plan(load_scenario({corner(3, 4)}), *way, 300).to_dict() for w
     assert sat['status'] == 'error' and 'pip install z3-solver' in sat['message']
 
 
+def test_without_highspy_scipys_copy_answers_or_a_message_says_what_to_install():
+    printed = run_python(f"""
+import json, logging, sys
+import scipy.optimize
+sys.modules.update(gurobipy=None, highspy=None)  # as if not installed
+logging.basicConfig(stream=sys.stdout, format='%(message)s')
+from mtl_planner import load_scenario, plan
+def results(*methods):
+    scenarios = {[cover(5, 4, 8), corner(4, 2)]}
+    return [plan(load_scenario(s), m, 'auto', 300).to_dict() for m in methods for s in scenarios]
+found = results('edge_flow', 'paper') if hasattr(scipy.optimize, 'milp') else []
+vars(scipy.optimize).pop('milp', None)  # as in SciPy 1.8
+print(json.dumps([found, results('auto', 'edge_flow')]))
+""")
+    *logged, answers = printed.splitlines()
+    with_scipy, (auto, refused, edge_flow, _) = json.loads(answers)
+    assert (auto['status'], refused['status']) == ('optimal', 'infeasible')
+    assert edge_flow['status'] == 'error' and 'pip install highspy' in edge_flow['message']
+    if with_scipy:
+        verdicts = [(result['status'], result['cost']) for result in with_scipy]
+        assert verdicts == [('optimal', auto['cost']), ('infeasible', None)] * 2
+        assert len(logged) == 1 and 'pip install highspy' in logged[0]
+
+
 def test_solvers_load_late_and_print_nothing(gurobipy):
     printed = run_python(f"""
 import sys
@@ -154,7 +184,11 @@ def test_bad_gurobi_parameters_are_named(gurobipy, parameters, words):
 def test_with_no_time_there_is_only_the_incumbent(method):
     problem, path = posed(corner(3, 4)), np.array([0, 1, 2, 5, 8])
     assert solve_micp(problem, method, Budget.of(0)).status == 'timeout'
-    outcome = solve_micp(problem, method, Budget.of(0), incumbent=path)
+    incumbent = Incumbent(problem, Budget())
+    incumbent.offer(path, 'the test')
+    with pytest.raises(OutOfTime):
+        run(method, incumbent, Budget.of(0))
+    outcome = incumbent.outcome()
     assert (outcome.status, outcome.bound, list(outcome.states)) == ('feasible', 0, list(path))
     assert relax(problem, method, Budget.of(0)).value is None
 
@@ -178,15 +212,14 @@ def test_progress_ends_at_the_optimum():
 
 @pytest.mark.parametrize('method', ['paper', 'standard', 'sat'])
 def test_a_model_past_the_limit_is_refused_before_it_is_built(method):
-    with pytest.raises(LimitError, match='variables in the model'):
-        solve_micp(posed(corner(300, 100_000)), method, Budget())
+    outcome = solve_micp(posed(corner(300, 100_000)), method, Budget())
+    assert outcome.status == 'error' and 'variables in the model' in outcome.message
 
 
 def test_edge_flow_refuses_a_mission_that_needs_too_many_steps():
-    with pytest.raises(LimitError, match='steps in the model'):
-        solve_micp(
-            posed({**corner(3, 4), 'mission': 'G[0,90000] !goal & F goal'}), 'edge_flow', Budget()
-        )
+    problem = posed({**corner(3, 4), 'mission': 'G[0,90000] !goal & F goal'})
+    outcome = solve_micp(problem, 'edge_flow', Budget())
+    assert outcome.status == 'error' and 'steps in the model' in outcome.message
 
 
 def small_request(budget):

@@ -6,6 +6,7 @@ from multiprocessing.connection import Connection
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.backends.request import (
+    GRACE,
     Backend,
     Listener,
     Request,
@@ -13,8 +14,6 @@ from mtl_planner.planning.micp.backends.request import (
     SolverError,
 )
 from mtl_planner.planning.process import Child, ChildDied
-
-_GRACE = 0.1  # seconds for a solver that stopped on time to hand its answer over
 
 
 def run_isolated(backend: Backend, request: Request, improved: Listener) -> Solution:
@@ -24,7 +23,7 @@ def run_isolated(backend: Backend, request: Request, improved: Listener) -> Solu
         child.send((backend, request._replace(budget=Budget(request.budget.deadline))))
         while True:
             try:
-                final, reply = child.receive(request.budget.left + _GRACE)
+                final, reply = child.receive(request.budget.left + GRACE)
             except TimeoutError:
                 return best
             except ChildDied as error:

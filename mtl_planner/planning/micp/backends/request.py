@@ -11,6 +11,8 @@ import numpy as np
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.model import Program
 
+GRACE = 0.05  # seconds for a solver that stopped on time to hand its answer over
+
 
 class SolverError(Exception):
     """A solver is missing, refused the model or failed."""
@@ -28,13 +30,13 @@ class Request(NamedTuple):
     program: Program
     budget: Budget
     stopping: StoppingCriteria
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, Any]  # for Gurobi
 
 
 class Solution(NamedTuple):
     """The best point found, and a proven lower bound, which is infinite if there is no point."""
 
-    values: np.ndarray | None = None
+    values: np.ndarray | None = None  # (variables,)
     bound: float = -math.inf
 
 

@@ -1,10 +1,10 @@
 """Stand-ins for the neighbours of a state that the flow cannot wait at.
 
-Such a state keeps its neighbours from being contracted, since a plan may have to wait beside
-it. If it gets a *porch* instead, one new state that means "in some neighbour", they can all go:
+Such a state v keeps its neighbours from being contracted, since a plan may have to wait beside
+it. If it gets an auxiliary node w instead, which means "in some neighbour", they can all go:
 
-    v -> porch   costs the cheapest edge from v to a neighbour n
-    porch -> m   costs the cheapest v -> n -> m, less that
+    v -> w   costs the cheapest edge from v to a neighbour n
+    w -> m   costs the cheapest v -> n -> m, less that
 """
 
 from __future__ import annotations
@@ -15,54 +15,47 @@ from mtl_planner.world.system import TransitionSystem
 
 
 class AuxiliaryNodes:
-    """`system` has the auxiliary as its last states, in place of the `exits` edges."""
+    """`system` has them as its last states, in place of the edges in the mask `exits`."""
 
     def __init__(self, original: TransitionSystem, exits: np.ndarray) -> None:
         self._size = size = original.size
-        exits = np.flatnonzero(exits)
-        owners, porch = np.unique(original.source[exits], return_inverse=True)
-        cheapest = _cheapest(porch, original.cost[exits])
-        doorstep = original.cost[exits[cheapest]]
-        self._resting = original.target[exits[cheapest]]
+        others, exits = ~exits, np.flatnonzero(exits)
+        owners, node = np.unique(original.source[exits], return_inverse=True)
+        cheapest = exits[_cheapest(node, original.cost[exits])]  # (nodes,)
+        entry_cost, self._resting = original.cost[cheapest], original.target[cheapest]
 
-        step, onward = edges_from(original, original.target[exits])
-        costs = original.cost[exits[step]] - doorstep[porch[step]] + original.cost[onward]
-        pairs = porch[step] * size + original.target[onward]
+        which, onward = original.edges_from(original.target[exits])
+        costs = original.cost[exits[which]] - entry_cost[node[which]] + original.cost[onward]
+        pairs = node[which] * size + original.target[onward]  # w and m, as one number
         best = _cheapest(pairs, costs)
-        self._pairs, self._through = pairs[best], original.target[exits[step[best]]]
+        self._pairs, self._through = pairs[best], original.target[exits[which[best]]]
 
         self.system, new = original, size + np.arange(len(owners))
-        if len(owners):
-            rest = (np.delete(x, exits) for x in (original.source, original.target, original.cost))
-            ways_on = size + self._pairs // size, self._pairs % size, costs[best]
-            parts = zip(rest, (owners, new, doorstep), (new, new, 0.0 * new), ways_on, strict=True)
-            source, target, cost = map(np.concatenate, parts)
+        if len(owners):  # the edges: the others, v -> w, the wait at w, and w -> m
+            leaving, reaching = np.divmod(self._pairs, size)
+            source = np.concatenate([original.source[others], owners, new, size + leaving])
+            target = np.concatenate([original.target[others], new, new, reaching])
+            cost = np.concatenate([original.cost[others], entry_cost, 0.0 * new, costs[best]])
             order = np.argsort(source, kind='stable')
-            self.system = TransitionSystem(new[-1] + 1, source[order], target[order], cost[order])
+            self.system = TransitionSystem(
+                size=size + len(new), source=source[order], target=target[order], cost=cost[order]
+            )
 
     def fold(self, amounts: np.ndarray) -> np.ndarray:
-        """Return an amount for each original state, with a porch's at its cheapest neighbour."""
+        """Return an amount for each original state. A node's goes to its cheapest neighbour."""
         states = np.append(np.arange(self._size), self._resting)
         return np.bincount(states, amounts, self._size)
 
     def resolve(self, path: np.ndarray) -> np.ndarray:
-        """Replace each porch in a path with the neighbour that leads on to what follows."""
+        """Replace each auxiliary node in a path with the neighbour that leads to what follows."""
         real, stays = np.flatnonzero(path < self._size), np.flatnonzero(path >= self._size)
-        porch, following = path[stays] - self._size, np.searchsorted(real, stays)
-        states, leaves = self._resting[porch], following < len(real)
-        pairs = porch[leaves] * self._size + path[real[following[leaves]]]
+        node, following = path[stays] - self._size, np.searchsorted(real, stays)
+        states, leaves = self._resting[node], following < len(real)
+        pairs = node[leaves] * self._size + path[real[following[leaves]]]
         states[leaves] = self._through[np.searchsorted(self._pairs, pairs)]
         path = path.copy()
         path[stays] = states
         return path
-
-
-def edges_from(system: TransitionSystem, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for every edge that leaves one of `states`, which one it is and the edge."""
-    first = system.first_edge[states]
-    degree = system.first_edge[states + 1] - first
-    which = np.repeat(np.arange(len(states)), degree)
-    return which, np.arange(len(which)) + (first - np.cumsum(degree) + degree)[which]
 
 
 def _cheapest(groups: np.ndarray, costs: np.ndarray) -> np.ndarray:

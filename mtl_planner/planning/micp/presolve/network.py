@@ -9,9 +9,8 @@ the ways that no other beats on both steps and cost: spare time can be spent at 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from mtl_planner.logic.normal import Node, subformulas
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.model import require_room
 from mtl_planner.planning.micp.presolve.auxiliary_nodes import AuxiliaryNodes
-from mtl_planner.planning.micp.presolve.shortcuts import cheapest_way, shortcuts
+from mtl_planner.planning.micp.presolve.shortcuts import NO_FOREST, Arcs, Forest, shortcuts
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
 
@@ -30,19 +29,34 @@ _MAX_WORK = 100_000_000  # sources times edges: past this, contracting takes too
 class Network:
     """Nodes, and arcs that take `steps`. Between its ends, an arc is in the background."""
 
-    states: np.ndarray  # of each node, in `auxiliary.system`
+    states: np.ndarray  # (nodes,) in `auxiliary.system`
     start: int
-    source: np.ndarray
-    target: np.ndarray
-    steps: np.ndarray
-    cost: np.ndarray
-    sets: dict[Node, np.ndarray]  # for each node, and last for the background
+    arcs: Arcs
+    sets: dict[Node, np.ndarray]  # each (nodes + 1,), with the background last
+    can_end: np.ndarray  # (nodes,)
+    stands_for: np.ndarray  # (nodes,) a state; see `Problem.stands_for`
     auxiliary: AuxiliaryNodes
-    way: Callable[[int, int, int], list[int]]  # the states along a long arc
+    forest: Forest
 
     @property
     def size(self) -> int:
         return len(self.states)
+
+    @property
+    def source(self) -> np.ndarray:
+        return self.arcs.source
+
+    @property
+    def target(self) -> np.ndarray:
+        return self.arcs.target
+
+    @property
+    def steps(self) -> np.ndarray:
+        return self.arcs.steps
+
+    @property
+    def cost(self) -> np.ndarray:
+        return self.arcs.cost
 
     @property
     def waits_freely(self) -> np.ndarray:
@@ -55,8 +69,7 @@ class Network:
 
     def only(self, arcs: np.ndarray) -> Network:
         """Return the network with just these arcs."""
-        columns = ('source', 'target', 'steps', 'cost')
-        return replace(self, **{name: getattr(self, name)[arcs] for name in columns})
+        return replace(self, arcs=self.arcs.only(arcs))
 
     def path(self, arcs: Iterable[int]) -> np.ndarray:
         """Return the states along a walk from the start."""
@@ -67,8 +80,28 @@ class Network:
 
     def passes(self, arc: int) -> list[int]:
         """Return the states that an arc passes, its target included and its source not."""
-        source, target = self.states[self.source[arc]], self.states[self.target[arc]]
-        return [target] if self.steps[arc] == 1 else self.way(source, target, self.steps[arc])
+        return [*self.forest.way(self.arcs.via[arc]), self.states[self.target[arc]]]
+
+    def priced_by_time(self, tick_price: float) -> Network:
+        """Return a network on which a walk also pays for each step until its last move ends.
+
+        Each node gets a *parked* copy. Steps to and among the copies pay for no time, and are
+        those that go nowhere.
+        """
+        same_place = self.stands_for[self.source] == self.states[self.target]
+        still = (self.source == self.target) | (same_place & self.waits_freely[self.source])
+        idle = self.arcs.only(still & (self.steps == 1))
+        parking = idle._replace(target=idle.target + self.size)
+        parked = parking._replace(source=idle.source + self.size)
+        moving = self.arcs._replace(cost=self.cost + tick_price * self.steps)
+        return replace(
+            self,
+            states=np.tile(self.states, 2),
+            arcs=Arcs.joined([moving, parking, parked]),
+            sets={node: np.append(mask[:-1], mask) for node, mask in self.sets.items()},
+            can_end=np.tile(self.can_end, 2),
+            stands_for=np.tile(self.stands_for, 2),
+        )
 
 
 def contract(problem: Problem, budget: Budget) -> Network:
@@ -77,6 +110,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     reached = problem.system.distances(problem.start, steps=True) <= problem.horizon
     budget.check()
     system = problem.system.restricted(reached)
+    stands_for = np.arange(system.size) if problem.stands_for is None else problem.stands_for
     safe, dropped = system.waits_freely.copy(), system.waits_freely.copy()
     masks, background = {}, {}
     for node in subformulas(problem.formula, whole_sets=True):
@@ -86,34 +120,43 @@ def contract(problem: Problem, budget: Budget) -> Network:
             background[node] = mask[reached].mean() > 0.5
             safe &= mask | ~background[node]
             dropped &= mask == background[node]
-    # A porch pays for a spot. Along a region's edge, keeping the neighbours makes fewer arcs.
+    # An auxiliary node pays at a spot. Along a region's edge, the neighbours make fewer arcs.
     in_region = np.bincount(system.source[~safe[system.target]], minlength=system.size) > 3
     dropped[system.target[(in_region & ~safe)[system.source]]] = False
     dropped[problem.start] = False
+    if problem.objective.is_time:  # a step that goes nowhere must not vanish into one that does
+        goes_nowhere = (stands_for[system.source] == system.target) & ~safe[system.source]
+        dropped[system.target[goes_nowhere & system.waits_freely[system.source]]] = False
     auxiliary = AuxiliaryNodes(system, ~safe[system.source] & dropped[system.target])
+    larger = auxiliary.system
 
     def extended(mask: np.ndarray, value: bool) -> np.ndarray:
-        return np.append(mask, np.full(auxiliary.system.size - system.size, value))
+        return np.append(mask, np.full(larger.size - system.size, value))
 
     budget.check()
     kept = extended(reached & ~dropped, True)
-    through = auxiliary.system.with_edges(extended(safe, True)[auxiliary.system.source])
+    through = larger.with_edges(extended(safe, True)[larger.source])
     boundary = np.unique(through.source[kept[through.source] & ~kept[through.target]])
     arcs = None
     if len(boundary) * len(system.cost) <= _MAX_WORK:
-        long_arcs = shortcuts(through, boundary, kept, problem.horizon, budget)
-        arcs = np.hstack([_single_steps(auxiliary.system.restricted(kept)), *long_arcs])
-    if arcs is None or arcs.shape[1] > len(system.cost):
-        kept, arcs = extended(reached, False), _single_steps(system)
+        long_arcs, forest = shortcuts(through, boundary, kept, problem.horizon, budget)
+        arcs = Arcs.joined([_single_steps(larger.restricted(kept)), *long_arcs])
+    if arcs is None or len(arcs.cost) > len(system.cost):
+        kept, arcs, forest = extended(reached, False), _single_steps(system), NO_FOREST
 
-    index = np.cumsum(kept) - 1
-    source, target, steps = arcs[:3].astype(int)
-    sets = {n: np.append(extended(masks[n], b)[kept], b) for n, b in background.items()}
-    columns = index[source], index[target], steps, arcs[3]
-    way = cache(partial(cheapest_way, through))
-    return Network(np.flatnonzero(kept), index[problem.start], *columns, sets, auxiliary, way)
+    node_of = np.cumsum(kept) - 1
+    return Network(
+        states=np.flatnonzero(kept),
+        start=int(node_of[problem.start]),
+        arcs=arcs._replace(source=node_of[arcs.source], target=node_of[arcs.target]),
+        sets={n: np.append(extended(masks[n], b)[kept], b) for n, b in background.items()},
+        can_end=extended(problem.can_end, True)[kept],
+        stands_for=np.append(stands_for, np.arange(system.size, larger.size))[kept],
+        auxiliary=auxiliary,
+        forest=forest,
+    )
 
 
-def _single_steps(system: TransitionSystem) -> np.ndarray:
+def _single_steps(system: TransitionSystem) -> Arcs:
     require_room(len(system.cost))
-    return np.stack([system.source, system.target, np.ones(len(system.cost)), system.cost])
+    return Arcs.of_edges(system)

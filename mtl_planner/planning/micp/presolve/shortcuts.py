@@ -2,77 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.micp.presolve.auxiliary_nodes import edges_from
+from mtl_planner.world.shortest_paths import BellmanFord, ParetoTree, Source
 from mtl_planner.world.system import TransitionSystem
 
-_BATCH = 2_000_000  # sources times states held at once
-_ROUNDING = 1e-13  # sums of the same costs in another order differ by this much
+_BATCH = 1_000_000  # sources times states held at once
+_DISCOUNT = 1e-10  # on entering a kept state, so that a tie goes to the way that passes one
+
+
+class Arcs(NamedTuple):
+    """Each array is (arcs,)."""
+
+    source: np.ndarray
+    target: np.ndarray
+    steps: np.ndarray
+    cost: np.ndarray
+    via: np.ndarray  # in the `Forest`, the last state before the target; -1 for a single step
+
+    @classmethod
+    def of_edges(cls, system: TransitionSystem) -> Arcs:
+        steps, via = np.ones(len(system.cost), int), np.full(len(system.cost), -1)
+        return cls(system.source, system.target, steps=steps, cost=system.cost, via=via)
+
+    @classmethod
+    def joined(cls, parts: list[Arcs]) -> Arcs:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def only(self, chosen: np.ndarray) -> Arcs:
+        return Arcs._make([column[chosen] for column in self])
+
+
+class Forest(NamedTuple):
+    """The states inside the shortcuts. Each array is (entries,)."""
+
+    state: np.ndarray
+    before: np.ndarray  # the entry of the state before, or -1 if that is the source
+
+    def way(self, entry: int) -> list[int]:
+        """Return the states after a shortcut's source, up to that of an entry."""
+        states = []
+        while entry >= 0:
+            states.append(int(self.state[entry]))
+            entry = self.before[entry]
+        return states[::-1]
+
+
+NO_FOREST = Forest(state=np.empty(0, int), before=np.empty(0, int))
 
 
 def shortcuts(
     system: TransitionSystem, boundary: np.ndarray, kept: np.ndarray, horizon: int, budget: Budget
-) -> Iterator[np.ndarray]:
-    """Yield the source, target, steps and cost of the ways from `boundary` to `kept` states."""
+) -> tuple[list[Arcs], Forest]:
+    """Return the best ways of several steps from `boundary` states to those in the mask `kept`.
+
+    A way that passes a kept state is left out, since it is two shorter arcs.
+    """
+    discounted = replace(system, cost=system.cost * (1 - _DISCOUNT * kept[system.target]))
+    bellman_ford = BellmanFord(discounted, budget.check)
     batch = max(1, _BATCH // system.size)
+    arcs, forests, entries = [], [NO_FOREST], 0
     for first in range(0, len(boundary), batch):
         sources = boundary[first : first + batch]
-        for steps, front in enumerate(islice(_sweep(system, sources, kept), horizon), 1):
-            budget.check()
-            if not front.direct.any():
-                break
-            new = front.direct & kept[front.state] & (steps > 1)
-            ends = sources[front.origin[new]], front.state[new]
-            yield np.stack([*ends, np.full(new.sum(), steps), front.cost[new]])
+        seeds = [Source(state) for state in sources.tolist()]
+        tree = bellman_ford.grow(seeds, kept, horizon, through=True, apart=True)
+        origin, state = np.divmod(tree.state, system.size)
+        hits = _direct_hits(tree, kept[state])
+        ends = tree.found[hits]
+        inside = _ancestors(tree, ends)
+        entry = np.where(inside, entries + np.cumsum(inside) - 1, -1)
+        forests.append(Forest(state=state[inside], before=entry[tree.parent[inside]]))
+        entries += len(forests[-1].state)
+        last_edge = system.edges_between(state[tree.parent[ends]], state[ends])
+        arcs.append(
+            Arcs(
+                source=sources[origin[ends]],
+                target=state[ends],
+                steps=tree.ticks[hits],
+                cost=tree.cost[hits] - discounted.cost[last_edge] + system.cost[last_edge],
+                via=entry[tree.parent[ends]],
+            )
+        )
+    return arcs, Forest._make(map(np.concatenate, zip(*forests, strict=True)))
 
 
-def cheapest_way(system: TransitionSystem, source: int, target: int, steps: int) -> list[int]:
-    """Return the states after `source` on the cheapest way that takes no more than `steps`."""
-    fronts = list(islice(_sweep(system, np.array([source]), np.zeros(system.size, bool)), steps))
-    while target not in fronts[-1].state:  # only if rounding broke a tie the other way
-        fronts.pop()
-    label, passed = np.argmax(fronts[-1].state == target), []
-    for front in reversed(fronts):
-        passed.append(front.state[label])
-        label = front.parent[label]
-    return [source] * (steps - len(passed)) + passed[::-1]
+def _direct_hits(tree: ParetoTree, kept: np.ndarray) -> np.ndarray:
+    """Return the hits of several steps whose first `kept` ancestor is the source."""
+    hits = np.flatnonzero(tree.ticks > 1)
+    ancestor, climbing = tree.parent[tree.found[hits]], np.arange(len(hits))
+    while len(climbing := climbing[~kept[ancestor[climbing]]]):
+        ancestor[climbing] = tree.parent[ancestor[climbing]]
+    return hits[tree.parent[ancestor] < 0]
 
 
-class _Front(NamedTuple):
-    """The ways that are cheaper than any with fewer steps."""
-
-    origin: np.ndarray
-    state: np.ndarray
-    cost: np.ndarray
-    direct: np.ndarray  # no way as good passes a kept state, where it would split in two arcs
-    parent: np.ndarray  # in the front before
-
-
-def _sweep(system: TransitionSystem, sources: np.ndarray, kept: np.ndarray) -> Iterator[_Front]:
-    """Run Bellman-Ford from all the sources side by side, and yield each step's front."""
-    origin, state, cost = np.arange(len(sources)), sources, np.zeros(len(sources))
-    direct = np.ones(len(sources), bool)
-    best = np.full(len(sources) * system.size, np.inf)
-    best[origin * system.size + state] = 0
-    winner = np.empty(len(best), np.int32)
-    while len(state):
-        parent, edge = edges_from(system, state)
-        key = (origin * system.size)[parent] + system.target[edge]
-        cost = cost[parent] + system.cost[edge]
-        better = np.flatnonzero(cost * (1 + _ROUNDING) < best[key])
-        np.minimum.at(best, key[better], cost[better])
-        tied = better[cost[better] <= best[key[better]] * (1 + _ROUNDING)]
-        indirect = tied[~direct[parent[tied]]]
-        winner[key[tied]] = tied
-        winner[key[indirect]] = indirect
-        won = tied[winner[key[tied]] == tied]
-        origin, state = np.divmod(key[won], system.size)
-        cost, direct = cost[won], direct[parent[won]]
-        yield _Front(origin, state, cost, direct, parent[won])
-        direct = direct & ~kept[state]
+def _ancestors(tree: ParetoTree, ends: np.ndarray) -> np.ndarray:
+    """Return the mask of the arrivals that lie strictly between a source and one of `ends`."""
+    inside, front = np.zeros(len(tree.parent), bool), tree.parent[ends]
+    while len(front := front[(tree.parent[front] >= 0) & ~inside[front]]):
+        inside[front] = True
+        front = tree.parent[front]
+    return inside

@@ -5,14 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, And, Node, Release, Temporal, Until, subformulas
+from mtl_planner.logic.normal import And, Node, Release, Temporal, Until, subformulas
+from mtl_planner.logic.patterns import is_always
 from mtl_planner.planning.micp.model import require_room
 
 Masks = dict[Node, np.ndarray]
-
-
-def is_always(node: Node) -> bool:
-    return isinstance(node, Release) and node.left is FALSE
 
 
 def is_convex(formula: Node) -> bool:
@@ -23,7 +20,9 @@ def is_convex(formula: Node) -> bool:
 def gains_by_waiting(formula: Node, horizon: int) -> bool:
     """Tell whether cutting the waits out of a path could make it fail the formula."""
     timed = (node for node in subformulas(formula) if isinstance(node, Temporal))
-    return any(node.lo or (isinstance(node, Release) and node.hi < horizon) for node in timed)
+    return formula.has_end or any(
+        node.lo or (isinstance(node, Release) and node.hi < horizon) for node in timed
+    )
 
 
 def consulted(formula: Node, horizon: int) -> Masks:
@@ -75,7 +74,7 @@ def _pass_down(node: Node, masks: Masks) -> None:
 
 
 def _reach(node: Node) -> Iterator[tuple[Node, int, int]]:
-    """Yield each child, with the window in which the node looks at it."""
+    """Yield each child, with a window that holds every step at which the node looks at it."""
     if isinstance(node, Temporal):
         yield node.right, node.lo, node.hi
         if not is_always(node):

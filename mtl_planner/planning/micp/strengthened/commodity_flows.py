@@ -1,10 +1,10 @@
 """What a mission demands of the route, whatever its timing. u[e] counts the uses of move e.
 
-Each `p U q` gets a *leg*: a flow of its own, from where the demand arises to where q can hold,
-on moves where p can. Legs that follow one another use the route at different times, so their
-sum is at most u; legs under an `&` may share it. No sliver of flow can then stand for a whole
-visit. Every plan gives a solution, so these constraints both bound the optimum by themselves
-and cut the relaxation of the timed flow.
+Each `p U q` gets a commodity flow of its own, its *leg*, from where the demand arises to where q
+can hold, on moves where p can. Legs that follow one another use the route at different times, so
+their sum is at most u; legs under an `&` may share it. No sliver of flow can then stand for a
+whole visit. Every plan gives a solution, so these constraints both bound the optimum by
+themselves and cut the relaxation of the timed flow.
 
 A demand that arises inside a long arc is put at the arc's source, which is in no fewer sets.
 """
@@ -18,9 +18,9 @@ import numpy as np
 
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import TRUE, And, Node, Or, Release, Temporal, Until
-from mtl_planner.planning.micp.model import ONE, ZERO, Model
+from mtl_planner.logic.patterns import is_always
+from mtl_planner.planning.micp.model import ONE, ZERO, Model, Term
 from mtl_planner.planning.micp.presolve.network import Network
-from mtl_planner.planning.micp.presolve.windows import is_always
 
 _MAX_VARIABLES = 100_000  # leaving legs out only weakens the bound
 _MAX_LEGS = 100
@@ -29,8 +29,8 @@ _MAX_LEGS = 100
 class _Demand(NamedTuple):
     """Where and when a subformula must hold."""
 
-    amount: np.ndarray  # for each node
-    unused: list[tuple[np.ndarray, int]]  # a signed sum: what is left of u
+    amount: np.ndarray  # (nodes,) variables: how much of the demand arises at each
+    unused: list[Term]  # each (moves,); their sum is what is left of u
     earliest: int
     latest: int
     at_node: bool  # for certain, not inside a long arc
@@ -42,9 +42,12 @@ def require_route(
 ) -> None:
     """Constrain u. The visits in `cut` have cuts, so they need a leg only to lead to others."""
     start = np.where(np.arange(moves.size) == moves.start, ONE, ZERO)
-    rules = [p for p in normal.conjuncts(formula) if isinstance(p, Release) and is_always(p)]
-    legs = _Legs(model, moves, u, horizon, _possible(formula, moves), cut)
-    legs.meet(formula, _Demand(start, [(u, 1)], 0, 0, True, rules))
+    rules = [p for p in normal.conjuncts(formula) if is_always(p)]
+    legs = _Legs(model, moves, u=u, horizon=horizon, possible=_possible(formula, moves), cut=cut)
+    whole = _Demand(
+        amount=start, unused=[Term(u)], earliest=0, latest=0, at_node=True, rules=rules
+    )
+    legs.meet(formula, whole)
 
 
 @dataclass
@@ -53,7 +56,7 @@ class _Legs:
     moves: Network
     u: np.ndarray
     horizon: int
-    possible: dict[Node, np.ndarray]
+    possible: dict[Node, np.ndarray]  # each (nodes + 1,), with the background last
     cut: list[Until]
     spent: int = 0  # legs, and other things of their size
 
@@ -80,23 +83,24 @@ class _Legs:
         model, here, rest = self.model, demand.amount != ZERO, demand.unused
         self.spent += 1
         amounts = [model.variables_at(here & self.possible[part][:-1]) for part in node.parts]
-        rows = np.arange(len(here))
-        model.equate(len(here), (rows, np.array(amounts), 1), (rows, demand.amount, -1))
+        rows = model.equate('alternatives divide the demand', len(here))
+        rows.add(np.array(amounts))
+        rows.add(demand.amount, -1)
         timed = [(p, a) for p, a in zip(node.parts, amounts, strict=True) if not p.propositional]
         for part, amount in timed:
             unused = rest
             if part is not timed[-1][0] and not self.full:
                 self.spent += 1
                 share = model.variables(len(self.u), upper=np.inf)
-                model.at_most(share, *rest)
-                unused, rest = [(share, 1)], [*rest, (share, -1)]
+                model.at_most('alternatives divide the route', share, rest)
+                unused, rest = [Term(share)], [*rest, Term(share, -1)]
             self.meet(part, demand._replace(amount=amount, unused=unused))
 
     def _release(self, node: Release, demand: _Demand) -> None:
         if not node.lo:
             self.meet(node.right, demand)
         elif is_always(node):
-            self._untils([Until(TRUE, node.right, node.lo, node.lo)], demand)
+            self._untils([Until(TRUE, node.right, lo=node.lo, hi=node.lo)], demand)
         if is_always(node) and demand.earliest + node.hi >= self.horizon:
             self._end_in(self.possible[node.right], demand)
 
@@ -107,8 +111,8 @@ class _Legs:
         ends: dict[Until, _Demand] = {}
         for until in untils:
             source = ends.get(after.get(until, until), demand)
-            window = demand.earliest + until.lo, demand.latest + until.hi
-            rules = [rule for rule in demand.rules if self._spans(rule, *window)]
+            earliest, latest = demand.earliest + until.lo, demand.latest + until.hi
+            rules = [rule for rule in demand.rules if self._spans(rule, earliest, latest)]
             goal = np.all([self.possible[x.right] for x in (until, *rules)], axis=0)
             responses = [rule for rule in rules if self._may_set_off(rule.right, goal)]
             alone = source is demand and not responses and until not in after.values()
@@ -116,7 +120,7 @@ class _Legs:
             idle = until.right.propositional and self.possible[until.left].all() and goal[-1]
             if self.full or (alone and (idle or (until in self.cut and not demand.latest))):
                 continue
-            end = ends[until] = self._leg(until, goal, rules, source, window)
+            end = ends[until] = self._leg(until, goal, rules, source, earliest, latest)
             self._in_time(until.hi, demand, end)
             self.meet(until.right, end)
             for rule in responses:
@@ -128,18 +132,30 @@ class _Legs:
         goal: np.ndarray,
         rules: list[Release],
         source: _Demand,
-        window: tuple[int, int],
+        earliest: int,
+        latest: int,
     ) -> _Demand:
-        model, moves, rows = self.model, self.moves, np.arange(self.moves.size)
+        """Add a flow from the source's demand to the goal, and return the demand at its end."""
+        model, moves = self.model, self.moves
         self.spent += 1
         guards = [until.left, *(rule.right for rule in rules if rule.lo <= source.earliest)]
         way = np.all([self.possible[guard] for guard in guards], axis=0)
         usable = way[moves.source] & (way[-1] | (moves.steps == 1))
         flow, amount = model.variables_at(usable), model.variables_at(goal[:-1])
-        ends = (rows, source.amount, 1), (rows, amount, -1)
-        model.equate(len(rows), (moves.target, flow, 1), (moves.source, flow, -1), *ends)
-        model.at_most(flow, *source.unused)
-        end = _Demand(amount, [*source.unused, (flow, -1)], *window, not goal[-1], source.rules)
+        balance = model.equate('commodity balance', moves.size)
+        balance.add(flow, row=moves.target)
+        balance.add(flow, -1, row=moves.source)
+        balance.add(source.amount)
+        balance.add(amount, -1)
+        model.at_most('commodity on the route', flow, source.unused)
+        end = _Demand(
+            amount=amount,
+            unused=[*source.unused, Term(flow, -1)],
+            earliest=earliest,
+            latest=latest,
+            at_node=not goal[-1],
+            rules=source.rules,
+        )
         if end.earliest >= self.horizon:
             self._end_in(goal, end)
         return end
@@ -149,14 +165,17 @@ class _Legs:
         if not source.at_node:
             steps += self.moves.steps.max(initial=1) - 1
         if steps < self.horizon:
-            legs = [(0, flow, self.moves.steps) for flow, _ in end.unused[len(source.unused) :]]
-            self.model.constrain(1, *legs, (0, source.amount, -steps), high=0)
+            row = self.model.constrain('commodity deadline', high=0)
+            for leg in end.unused[len(source.unused) :]:
+                row.add(leg.variables, self.moves.steps)
+            row.add(source.amount, -steps)
 
     def _end_in(self, members: np.ndarray, demand: _Demand) -> None:
         """The route's last node is in a set: it enters once more than it leaves."""
         moves, inside = self.moves, members.astype(int)
-        net = 0, self.u, inside[moves.target] - inside[moves.source]
-        self.model.constrain(1, net, (0, demand.amount, -1), low=-inside[moves.start])
+        row = self.model.constrain('route ends in a set', low=-inside[moves.start])
+        row.add(self.u, inside[moves.target] - inside[moves.source])
+        row.add(demand.amount, -1)
 
     def _spans(self, rule: Release, earliest: int, latest: int) -> bool:
         return rule.lo <= earliest and min(latest, self.horizon) <= rule.hi

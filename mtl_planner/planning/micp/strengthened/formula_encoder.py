@@ -6,21 +6,32 @@ Steps past the horizon are the horizon.
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, TRUE, And, Node, Or, Temporal, Until, subformulas
-from mtl_planner.planning.micp.model import ONE, ZERO, Model
+from mtl_planner.logic.normal import (
+    FALSE,
+    FOREVER,
+    TRUE,
+    And,
+    Node,
+    Or,
+    Temporal,
+    Until,
+    subformulas,
+)
+from mtl_planner.planning.micp.model import ONE, ZERO, Model, Term
 from mtl_planner.planning.micp.presolve.windows import Masks
 from mtl_planner.planning.micp.strengthened.timed_flow import TimedFlow
 
-_Sum = list[tuple[np.ndarray, int]]  # variables and their signs
-
 
 class FormulaEncoder:
+    """In the methods, `t` is (steps,), the steps to be constrained, and `z` their variables."""
+
     def __init__(self, model: Model, flow: TimedFlow, sets: Masks, undecided: Masks) -> None:
         self._model, self._flow, self._sets, self._undecided = model, flow, sets, undecided
         self._z: Masks = {}
         self._running_totals: Masks = {}
 
     def require(self, formula: Node, forced: Masks) -> None:
+        """Give each subformula its z, which is 1 at the steps where it is `forced`."""
         for node in subformulas(formula, whole_sets=True):
             undecided = self._undecided[node]
             if node is TRUE or node is FALSE:
@@ -37,32 +48,40 @@ class FormulaEncoder:
     def _bound(self, node: Node, z: np.ndarray, t: np.ndarray) -> None:
         if isinstance(node, And):
             for part in node.parts:
-                self._model.at_most(z, (self._z[part][t], 1))
+                self._model.at_most('and', z, [Term(self._z[part][t])])
         elif isinstance(node, Or):
-            self._model.at_most(z, *((self._z[part][t], 1) for part in node.parts))
+            self._model.at_most('or', z, [Term(self._z[part][t]) for part in node.parts])
         elif isinstance(node, Until):
             self._until(node, z, t)
+        elif isinstance(node, Temporal) and node.end < FOREVER:
+            self._always_to_end(node, z, t)
         elif isinstance(node, Temporal):
             self._release(node.left, node.right, node.lo, node.hi, z, t)
 
     def _until(self, node: Until, z: np.ndarray, t: np.ndarray) -> None:
         """p U[a,b] q  =  F[a,b] q  &  G[0,a-1] p  &  (p U q, with no deadline, at t + a)."""
         model, first = self._model, self._clip(t + node.lo)
-        model.at_most(z, *self._sometime(node.right, t + node.lo, t + node.hi))
+        model.at_most('eventually', z, self._sometime(node.right, t + node.lo, t + node.hi))
         if node.left is TRUE:
             return
         if node.lo:
             self._release(FALSE, node.left, 0, node.lo - 1, z, t)
         if node.lo < node.hi:
             span = np.arange(first[0], self._clip(t[-1] + node.hi) + 1)
-            p, q, w = (
-                self._z[node.left][span],
-                self._z[node.right][span],
-                model.variables(len(span)),
-            )
-            model.at_most(w, (q, 1), (p, 1))
-            model.at_most(w, (q, 1), (np.append(w[1:], ZERO), 1))
-            model.at_most(z, (w[first - first[0]], 1))
+            p, q = Term(self._z[node.left][span]), Term(self._z[node.right][span])
+            w = model.variables(len(span))  # p U q, with no deadline
+            model.at_most('until', w, [q, p])
+            model.at_most('until', w, [q, Term(np.append(w[1:], ZERO))])
+            model.at_most('until', z, [Term(w[first - first[0]])])
+
+    def _always_to_end(self, node: Temporal, z: np.ndarray, t: np.ndarray) -> None:
+        """z[t] <= w[t + lo], where w[s] <= q[s], and w[s] <= w[s + 1] while s < end."""
+        model, first = self._model, self._clip(t + node.lo)
+        span = np.arange(first[0], self._flow.horizon + 1)
+        w, goes_on = model.variables(len(span)), span[:-1] < node.end
+        model.at_most('release', w, [Term(self._z[node.right][span])])
+        model.at_most('release', w[:-1][goes_on], [Term(w[1:][goes_on])])
+        model.at_most('release', z, [Term(w[first - first[0]])])
 
     def _release(self, p: Node, q: Node, lo: int, hi: int, z: np.ndarray, t: np.ndarray) -> None:
         """z[t] <= q[t'] + (p sometime in [t, t')), for each t' in the window.
@@ -81,20 +100,20 @@ class FormulaEncoder:
             self._release(p, q, 0, (width - 1) // 2, inner[starts], starts)
         now, then = t[:, None], t[:, None] + offsets
         excused = [] if p is FALSE else self._sometime(p, now, then - 1)
-        self._model.at_most(z[:, None], (inner[self._clip(then)], 1), *excused)
+        self._model.at_most('release', z[:, None], [Term(inner[self._clip(then)]), *excused])
 
-    def _sometime(self, node: Node, first: np.ndarray, last: np.ndarray) -> _Sum:
+    def _sometime(self, node: Node, first: np.ndarray, last: np.ndarray) -> list[Term]:
         """Return a sum that is at least 1 if a node holds in [first, last], and otherwise 0.
 
         A set counts the flow that is in it at first, and the flow that enters it later. TimedFlow
         that waits inside thus counts once, where the sum of all the z would count it each step.
         """
         empty, first, last = last < first, self._clip(first), self._clip(last)
-        terms = [(self._z[node][first], 1)]
+        terms = [Term(self._z[node][first])]
         if (last > first).any():
             total = self._running_total(node)
-            terms += [(total[last], 1), (total[first], -1)]
-        return [(np.where(empty, ZERO, variables), sign) for variables, sign in terms]
+            terms += [Term(total[last]), Term(total[first], -1)]
+        return [Term(np.where(empty, ZERO, variables), sign) for variables, sign in terms]
 
     def _running_total(self, node: Node) -> np.ndarray:
         if node not in self._running_totals:
@@ -103,9 +122,10 @@ class FormulaEncoder:
                 added = self._flow.entering(self._sets[node], added != ZERO)
             steps = np.flatnonzero(added != ZERO)
             total = np.append(ZERO, self._model.variables(len(steps), upper=np.inf))
-            rows = np.arange(len(steps))
-            change = (rows, total[1:], 1), (rows, total[:-1], -1)
-            self._model.equate(len(steps), *change, (rows, added[steps], -1))
+            rows = self._model.equate('running total', len(steps))
+            rows.add(total[1:])
+            rows.add(total[:-1], -1)
+            rows.add(added[steps], -1)
             self._running_totals[node] = total[np.cumsum(added != ZERO)]
         return self._running_totals[node]
 

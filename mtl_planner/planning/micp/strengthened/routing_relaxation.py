@@ -1,4 +1,8 @@
-"""A walk with its timing left out: u[e] counts the uses of move e."""
+"""The routing relaxation: a plan with its timing left out. u[e] counts the uses of move e.
+
+Every plan gives a solution, so the optimum is a lower bound, and the program's size does not
+depend on the horizon. What the mission demands of u is in `commodity_flows` and `cuts`.
+"""
 
 import numpy as np
 
@@ -7,16 +11,19 @@ from mtl_planner.planning.micp.presolve.network import Network
 
 
 class RoutingRelaxation:
-    """It leaves the start, may end anywhere, and fits the horizon."""
+    """A walk that leaves the start, may end anywhere, and fits the horizon."""
 
     def __init__(self, model: Model, network: Network, horizon: int) -> None:
         self.moves = moves = network.only(network.moves)
-        self.u = u = model.variables(len(moves.cost), moves.cost, upper=horizon, integer=True)
-        balance = (moves.target, u, 1), (moves.source, u, -1), (moves.start, ONE, 1)
-        model.constrain(moves.size, *balance, low=0)
-        model.constrain(1, (0, u, moves.steps), high=horizon)
+        self.u = model.variables(len(moves.cost), moves.cost, upper=horizon, integer=True)
+        balance = model.constrain('route balance', moves.size, low=0)
+        balance.add(self.u, row=moves.target)
+        balance.add(self.u, -1, row=moves.source)
+        balance.add(ONE, row=moves.start)
+        model.constrain('route within horizon', high=horizon).add(self.u, moves.steps)
 
     def uses(self, values: np.ndarray) -> np.ndarray:
+        """Return (moves,): how often a solution makes each."""
         return values[self.u].round().astype(int)
 
     def path(self, values: np.ndarray) -> np.ndarray:

@@ -10,15 +10,19 @@ from oracle import random_mission, satisfies
 
 from mtl_planner import load_scenario
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FALSE
+from mtl_planner.logic.normal import FALSE, TRUE, literal, subformulas, with_children
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp.backends.selection import Solver
-from mtl_planner.planning.micp.ledger import Ledger
-from mtl_planner.planning.micp.solve import relax, solve_micp
-from mtl_planner.planning.micp.strengthened import program as edge_flow
+from mtl_planner.planning.micp.driver import Driver
+from mtl_planner.planning.micp.solve import reduced, relax
+from mtl_planner.planning.micp.strengthened import stages
+from mtl_planner.planning.micp.strengthened.lifting import Lifter
+from mtl_planner.planning.micp.strengthened.program import Formulation
 from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.reduction import label_moves
 
 CLAUSES = [
     'F[{lo},{hi}] {p}',
@@ -41,22 +45,45 @@ CLAUSES = [
 
 
 def sweep(problem):
-    """Return the optimum over every state, step and remaining formula, or None."""
-    system, labels = problem.system, problem.labels
-    after = cache(lambda node, state: progress(node, lambda x: labels[x][state]))
-    costs = {(problem.start, problem.formula): 0.0}
-    for _ in range(problem.horizon):
-        earlier, costs = costs, {}
-        for (state, node), cost in earlier.items():
-            if (rest := after(node, state)) is not FALSE:
-                for edge in range(*system.first_edge[state : state + 2]):
-                    key = system.target[edge], rest
-                    costs[key] = min(cost + system.cost[edge], costs.get(key, math.inf))
+    """Try every state, tick and remaining formula. Return the best (cost, travel), or None."""
+    problem = label_moves(problem).problem
+    system, horizon = problem.system, problem.horizon
+    sets = [n for n in subformulas(problem.formula, whole_sets=True) if n.propositional]
+    names = {node: literal(str(i)) for i, node in enumerate(sets) if node not in (TRUE, FALSE)}
+    labels = {name: problem.states(node) for node, name in names.items()}
+    place = np.arange(system.size) if problem.stands_for is None else problem.stands_for
+    letters = [frozenset(x for x in labels if labels[x][s]) for s in range(system.size)]
+    after = cache(lambda node, letter: progress(node, letter.__contains__))
+    parks = cache(lambda node, letter: holds(node, lambda x: np.array([x in letter]), 1))
 
-    def parks(state, node):
-        return holds(node, lambda x: labels[x][[state]], 1)
+    def renamed(node):
+        if node.propositional:
+            return names.get(node, node)
+        return with_children(node, map(renamed, node.children))
 
-    return min((cost for key, cost in costs.items() if parks(*key)), default=None)
+    # At each tick: (state, what remains, the tick at which the last move ended) -> travel.
+    layers = [{} for _ in range(horizon + 1)]
+    layers[0][problem.start, renamed(problem.formula), 0] = 0.0
+    for tick, layer in enumerate(layers[:-1]):
+        for (state, node, arrival), travel in layer.items():
+            for edge in range(*system.first_edge[state : state + 2]):
+                there, end, rest = system.target[edge], tick + system.duration[edge], node
+                for _ in range(system.duration[edge]):
+                    rest = after(rest, letters[state])
+                if end <= horizon and rest is not FALSE:
+                    still = there == state or (
+                        there == place[state] and system.waits_freely[state]
+                    )
+                    key = there, rest, arrival if still or not problem.objective.is_time else end
+                    best = layers[end].get(key, math.inf)
+                    layers[end][key] = min(travel + system.cost[edge], best)
+    tick_seconds = problem.objective.tick_seconds
+    plans = [
+        (arrival * tick_seconds if tick_seconds else travel, travel)
+        for (state, node, arrival), travel in layers[-1].items()
+        if problem.can_end[state] and parks(node, letters[state])
+    ]
+    return min(plans, default=None)
 
 
 def roomy_world(rng, names):
@@ -101,18 +128,50 @@ def many_visits(rng):
     return {**roomy_world(rng, names), 'mission': mission}
 
 
+def staged(driver):
+    stages.optimise(driver, Budget())
+
+
+def formulated(driver):
+    return Formulation(driver.problem, driver.tick_price, Budget())
+
+
+def timed_flow_alone(driver):
+    formulation = formulated(driver)
+    formulation.find_cuts(driver.solver, Budget())
+    driver.solve(formulation.whole(Budget()), 'the test', Budget())
+
+
+def lifted_flow_alone(driver):
+    """Begin with far too little room, so that the bounds of a cramped pass are tried too."""
+    formulation = formulated(driver)
+    graph = formulation.unrolled(formulation.network, driver.problem.horizon, math.inf, Budget())
+    lifter = Lifter(driver, graph, Budget(), complete=True)
+    assert any(lifter.run(width) for width in (2, 20, 10**6))
+
+
+def solved(problem, way, first_plan=None):
+    """Return the outcome, and every bound that was announced on the way."""
+    heard = []
+    incumbent = Incumbent(problem, Budget(listener=heard.append))
+    if first_plan is not None:
+        incumbent.offer(first_plan, 'the test')
+    way(Driver(reduced('edge_flow', incumbent, Budget()), Solver('highs')))
+    return incumbent.outcome(), [progress.bound for progress in heard]
+
+
 def check(scenario):
-    """Try both the staged solve and the whole program, which the stages often spare."""
+    """Try the staged solve, and by themselves the programs that its early stages often spare."""
     problem = build_problem(load_scenario(scenario))
     best = sweep(problem)
-    whole = Ledger(problem, 'edge_flow', Solver('highs'), Budget())
-    whole.solve(edge_flow.encode(whole.problem, Budget(), whole.solver), Budget())
-    for outcome in (solve_micp(problem, 'edge_flow', Budget(), solver='highs'), whole.outcome()):
-        assert outcome.status == ('infeasible' if best is None else 'optimal'), scenario
+    for way in (staged, lifted_flow_alone, timed_flow_alone):
+        outcome, bounds = solved(problem, way)
+        assert outcome.status == ('infeasible' if best is None else 'optimal'), (way, scenario)
         if best is not None:
-            assert problem.accepts(outcome.states), scenario
-            assert problem.cost(outcome.states) == pytest.approx(best), scenario
-    return best
+            found = problem.cost(outcome.states), problem.system.travel_cost(outcome.states)
+            assert found == pytest.approx(best), (way, scenario)
+            assert max(bounds) <= best[0] + 1e-9, (way, scenario)
+    return best and best[0]
 
 
 @pytest.mark.parametrize(('family', 'count'), [(everyday, 80), (nested, 60), (many_visits, 6)])
@@ -149,5 +208,5 @@ def test_an_incumbent_is_beaten_or_proven():
     )
     best, detour, invalid = [1, 0, 1, 2, 3, 4], [1, 2, 3, 4, 3, 2, 1, 0], [1, 0]
     for path in map(np.array, (best, detour, invalid)):
-        outcome = solve_micp(problem, 'edge_flow', Budget(), solver='highs', incumbent=path)
+        outcome, _ = solved(problem, staged, path)
         assert (outcome.status, problem.cost(outcome.states)) == ('optimal', 5)

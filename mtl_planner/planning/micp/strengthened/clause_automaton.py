@@ -1,0 +1,134 @@
+"""A nondeterministic automaton for one clause, built by progression as far as it is asked.
+
+A state is a conjunction of obligations, and each way to meet a disjunction is a state of its
+own. The clause's own windows are read from a clock instead of being counted down, so the same
+few states serve at every step.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.logic import normal
+from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.normal import FALSE, TRUE, And, Literal, Node, Or, Temporal, Until
+from mtl_planner.logic.progress import progress
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.reduction import classify
+
+_MAX_STATES = 20_000
+_MAX_BRANCHES = 1_000  # of one state on one letter
+
+_Letter = frozenset[Literal]  # those that hold
+
+
+class ClauseAutomaton:
+    """States are numbers, and the first is 0.
+
+    :param clause: a formula that must hold at step 0.
+    :param sets: for each of its propositional parts, (nodes + 1,): where that holds.
+    :param horizon: the last step, which repeats for ever.
+    """
+
+    def __init__(
+        self, clause: Node, sets: dict[Node, np.ndarray], horizon: int, budget: Budget
+    ) -> None:
+        self._horizon, self._budget = horizon, budget
+        self._periods: dict[Literal, range] = {}  # the steps at which each clock literal holds
+        parts = [n for n in normal.subformulas(clause, whole_sets=True) if n.propositional]
+        names = {part: normal.literal(f'set {i}') for i, part in enumerate(parts)}
+        # Nodes of one kind are alike to the clause.
+        self.kind_of_node, kinds = classify([sets[part] for part in parts], len(sets[parts[0]]))
+        self._kinds = [
+            frozenset(names[part] for bit, part in enumerate(parts) if kind >> bit & 1)
+            for kind in kinds
+        ]
+        self._states: list[Node] = []
+        self._numbers: dict[frozenset[Node], int] = {}
+        self._successors: dict[tuple[int, _Letter], list[int]] = {}
+        self._number(self._clocked(self._renamed(clause, names)))
+
+    @property
+    def size(self) -> int:
+        """The number of states so far."""
+        return len(self._states)
+
+    def letters(self, step: int) -> list[_Letter]:
+        """Return what the automaton reads at this step, for each kind of node."""
+        clock = {literal for literal, period in self._periods.items() if step in period}
+        return [kind | clock for kind in self._kinds]
+
+    def successors(self, state: int, letter: _Letter) -> list[int]:
+        """Return the states that may follow. Raises `LimitError` if there are too many."""
+        if (state, letter) not in self._successors:
+            self._budget.check()
+            rest = progress(self._states[state], letter.__contains__)
+            self._successors[state, letter] = [self._number(way) for way in _ways(rest)]
+        return self._successors[state, letter]
+
+    def accepts(self, state: int, letter: _Letter) -> bool:
+        """Tell whether repeating a letter for ever meets a state's obligations."""
+        self._budget.check()
+        return holds(self._states[state], lambda literal: np.array([literal in letter]), 1)
+
+    def _number(self, state: Node) -> int:
+        key = frozenset(normal.conjuncts(state))
+        if key not in self._numbers:
+            limits.require(self.size + 1, _MAX_STATES, "states of a clause's automaton")
+            self._numbers[key] = self.size
+            self._states.append(state)
+        return self._numbers[key]
+
+    def _renamed(self, clause: Node, names: dict[Node, Literal]) -> Node:
+        """Put a literal in place of each propositional part. Read each `end` off the clock."""
+        new: dict[Node, Node] = {**names, TRUE: TRUE, FALSE: FALSE}
+        for node in normal.subformulas(clause, whole_sets=True):
+            if isinstance(node, Temporal) and node.end < normal.FOREVER:
+                held, over = new[node.right], self._during(node.end + 1, normal.FOREVER)
+                rest = normal.always(normal.any_of([over, held]), node.lo)
+                new[node] = normal.all_of([normal.always(held, node.lo, node.lo), rest])
+            elif not node.propositional:
+                new[node] = normal.with_children(node, [new[part] for part in node.children])
+        return new[clause]
+
+    def _clocked(self, node: Node) -> Node:
+        """Rewrite the windows that are counted from step 0:
+
+        p U[a,b] q  =  (p & t < b) U (q & t >= a)      p R[a,b] q  =  (p | t >= b) R (q | t < a)
+        """
+        if isinstance(node, normal.Junction):
+            return normal.with_children(node, map(self._clocked, node.parts))
+        if not isinstance(node, Temporal) or node.lo > self._horizon:
+            return node
+        if isinstance(node, Until):
+            left = normal.all_of([node.left, self._during(0, node.hi)])
+            right = normal.all_of([node.right, self._during(node.lo, normal.FOREVER)])
+        else:
+            left = normal.any_of([node.left, self._during(node.hi, normal.FOREVER)])
+            right = normal.any_of([node.right, self._during(0, node.lo)])
+        return normal.temporal(type(node), left, right, 0, normal.FOREVER)
+
+    def _during(self, first: int, stop: int) -> Node:
+        """Return a literal that holds from step `first` to just before `stop`."""
+        period = range(first, min(stop, self._horizon + 1))
+        if len(period) in (0, self._horizon + 1):
+            return TRUE if period else FALSE
+        literal = normal.literal(f'steps {period}')
+        self._periods[literal] = period
+        return literal
+
+
+def _ways(node: Node) -> list[Node]:
+    """Return conjunctions with no `|` at their top, of which the formula is the disjunction."""
+    if isinstance(node, Or):
+        return [way for part in node.parts for way in _ways(part)]
+    if isinstance(node, And):
+        choices = [_ways(part) for part in node.parts]
+        count = math.prod(map(len, choices))
+        limits.require(count, _MAX_BRANCHES, "branches of a clause's automaton")
+        return [node] if count == 1 else [normal.all_of(way) for way in product(*choices)]
+    return [node]

@@ -1,0 +1,111 @@
+"""The order in which `edge_flow` solves its programs: the small ones first.
+
+1. The routing relaxation gives a bound and a route. If the mission can be met on that route at
+   that cost, the plan is optimal, however long the horizon.
+2. The timed flow is lifted, clause by clause, while it stays small.
+3. What is left of it goes to the solver, as a mixed-integer program.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from mtl_planner.errors import LimitError
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.micp.driver import Driver
+from mtl_planner.planning.micp.presolve.network import Network
+from mtl_planner.planning.micp.presolve.windows import gains_by_waiting
+from mtl_planner.planning.micp.strengthened.lifting import Lifter
+from mtl_planner.planning.micp.strengthened.program import Formulation
+
+ROUTING, TIMED = 'the routing relaxation', 'the timed flow'
+
+_LIFTED_EDGES = 200_000, 6_000_000  # a narrow pass finds a plan, whose cost prunes the wide one
+
+
+def optimise(driver: Driver, budget: Budget) -> None:
+    """Run the stages until the driver's incumbent is settled."""
+    formulation = Formulation(driver.problem, driver.tick_price, budget)
+    network, horizon = formulation.network, driver.problem.horizon
+    if formulation.convex:
+        with suppress(LimitError):  # the horizon may be far longer than it need be
+            return _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+
+    driver.prove(formulation.find_cuts(driver.solver, budget.share(0.3)), ROUTING)
+    uses = _cheapest_route(driver, formulation, budget.share(0.75))
+    horizons = list(_horizons(int(uses @ network.steps), horizon))
+    if uses @ network.cost < driver.cost:
+        waits = network.states[network.source] == network.states[network.target]
+        _improve(driver, formulation, network.only((uses > 0) | waits), horizons, budget)
+    if not driver.has_plan:
+        _improve(driver, formulation, network, horizons[:-1], budget)
+    if not driver.settled:
+        horizon = _steps_to_beat(driver, network)
+        _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+
+
+def _cheapest_route(driver: Driver, formulation: Formulation, budget: Budget) -> np.ndarray:
+    """Solve the routing relaxation, and return (arcs,): how often it uses each."""
+    uses = np.zeros(len(formulation.network.cost))
+    with suppress(OutOfTime):
+        route, program = formulation.routing(budget)
+        if (values := driver.bound_by(program, route.path, ROUTING, budget)) is not None:
+            uses[formulation.network.moves] = route.uses(values)
+    return uses
+
+
+def _horizons(needed: int, horizon: int) -> Iterator[int]:
+    steps = needed + needed // 4 + 8
+    while 2 * steps <= horizon:
+        yield steps
+        steps *= 2
+    yield horizon
+
+
+def _improve(
+    driver: Driver, formulation: Formulation, network: Network, horizons: list[int], budget: Budget
+) -> None:
+    """Look for a better plan, and stop at the first horizon that has one."""
+    cost, budget = driver.cost, budget.share(0.5)
+    with suppress(LimitError, OutOfTime):
+        for horizon in horizons:
+            if driver.settled or driver.cost < cost:
+                break
+            _solve_timed(driver, formulation, network, horizon, budget, complete=False)
+
+
+def _steps_to_beat(driver: Driver, network: Network) -> int:
+    """Return a horizon that leaves room for the best plan, if that beats the incumbent."""
+    problem, moves = driver.problem, network.only(network.moves)
+    if driver.tick_price:  # the pace of the waits too, which are free once the robot has parked
+        loops = problem.system.source == problem.system.target
+        pace = 0.0 if problem.system.cost[loops].any() else driver.tick_price
+    elif gains_by_waiting(problem.formula, problem.horizon) or not moves.waits_freely.all():
+        pace = 0.0
+    else:
+        pace = (moves.cost / moves.steps).min(initial=np.inf)
+    if pace and driver.cost < pace * (problem.horizon - 1):
+        return int(driver.cost / pace) + 1
+    return problem.horizon
+
+
+def _solve_timed(
+    driver: Driver,
+    formulation: Formulation,
+    network: Network,
+    horizon: int,
+    budget: Budget,
+    *,
+    complete: bool,
+) -> None:
+    """Find the best plan on a network and horizon. If they are `complete`, that is a proof."""
+    graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
+    lifter = Lifter(driver, graph, budget.share(0.6), complete)
+    with suppress(LimitError, OutOfTime):
+        for edges in _LIFTED_EDGES:
+            if lifter.run(width=edges // (horizon + 1)):
+                return
+    driver.solve(formulation.timed(lifter.graph, budget), TIMED, budget, complete=complete)
