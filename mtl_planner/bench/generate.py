@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.bench.layout import map_of
+from mtl_planner.bench.layout import map_of, unabstracted
 from mtl_planner.errors import InputError
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.world.lattice import Lattice
@@ -77,13 +77,13 @@ class Site:
         if len(states) <= count:
             raise InputError(f'the site has no room for {count} stops')
         self._regions = {
-            f's{i}': Region((Polygon.box(*(corner - 0.375), *(corner + 0.625)),))
-            for i, corner in enumerate(points[states[1:]])
+            f's{i}': Region((Polygon.box(x - 0.375, y - 0.375, x + 0.625, y + 0.625),))
+            for i, (x, y) in enumerate(points[states[1:]])
         }
         x, (low, high) = np.median(points[:, 0]), (points[:, 1].min() - 1, points[:, 1].max() + 1)
         self._regions['gate'] = Region((Polygon.box(x - 0.5, low, x + 0.5, high),))
         fields = [world.system.distances(state, steps=True)[states] for state in states]
-        self._steps = np.roll(fields, -1, axis=(0, 1)).astype(int)  # the start comes last
+        self._steps = np.roll(fields, -1, axis=(0, 1)).astype(int)  # [from, to]; start last
 
     def steps(self, *stops: int) -> int:
         """Return the fewest steps along some stops. Stop -1 is the start."""
@@ -100,6 +100,5 @@ class Site:
 
     def scenario(self, mission: str) -> Scenario:
         """Return the site with a mission, and with none of the abstraction done."""
-        lattice = replace(self._world.lattice, grid=replace(self._world.lattice.grid))
-        world = replace(self._world, lattice=lattice, regions=self._regions)
+        world = unabstracted(replace(self._world, regions=self._regions))
         return replace(self._scenario, world=world, mission=mission, horizon=None, file=None)

@@ -27,6 +27,11 @@ def map_of(site: Scenario) -> MapWorld:
     return MapWorld(replace(world.lattice, cost='distance'), speed=world.speed)
 
 
+def unabstracted(world: MapWorld) -> MapWorld:
+    """Return a copy that shares none of the work done on the map, so that a run is timed whole."""
+    return replace(world, lattice=replace(world.lattice, grid=replace(world.lattice.grid)))
+
+
 class Layout:
     """A `dock` at the start, a `strip` across the building, and the regions added since.
 

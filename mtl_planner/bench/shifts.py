@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.bench.generate import hall
-from mtl_planner.bench.layout import STOP_REACH, DeadEnd, Layout
+from mtl_planner.bench.layout import STOP_REACH, DeadEnd, Layout, unabstracted
 from mtl_planner.bench.witness import Witness
 from mtl_planner.errors import InputError
 from mtl_planner.planning.problem import build_problem
@@ -66,9 +66,7 @@ class Shift:
 
     def scenario(self) -> Scenario:
         """Return the scenario, with none of the map's abstraction done."""
-        lattice = replace(self.world.lattice, grid=replace(self.world.lattice.grid))
-        world = replace(self.world, lattice=lattice)
-        return Scenario(world, self.site.start, self.mission, self.horizon)
+        return Scenario(unabstracted(self.world), self.site.start, self.mission, self.horizon)
 
     def witness_cost(self) -> float | None:
         """Return the witness's cost, or None if the evaluator rejects it.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -81,24 +81,32 @@ def paper(_: Sampling) -> list[Case]:
 
 
 def groups(sampling: Sampling) -> list[Case]:
-    return _series('groups', {n: (5 + n, n, 2 * n, 15) for n in range(1, 7)}, sampling.trials)
+    draws = {
+        n: partial(target_groups, side=5 + n, groups=n, obstacles=2 * n, horizon=15)
+        for n in range(1, 7)
+    }
+    return _series('groups', draws, sampling.trials)
 
 
 def horizon(sampling: Sampling) -> list[Case]:
-    return _series('horizon', {t: (10, 3, 3, t) for t in (10, 20, 30, 50)}, sampling.trials)
+    draws = {
+        steps: partial(target_groups, side=10, groups=3, obstacles=3, horizon=steps)
+        for steps in (10, 20, 30, 50)
+    }
+    return _series('horizon', draws, sampling.trials)
 
 
-def _series(suite: str, points: dict[int, tuple[int, int, int, int]], trials: int) -> list[Case]:
+def _series(suite: str, draws: Mapping[int, Callable[..., Scenario]], trials: int) -> list[Case]:
     return [
-        Case(suite, f'{size}.{seed}', partial(target_groups, *shape, seed), ALL_METHODS, size)
-        for size, shape in points.items()
+        Case(suite, f'{size}.{seed}', partial(draw, seed=seed), ALL_METHODS, size=size)
+        for size, draw in draws.items()
         for seed in range(trials)
     ]
 
 
 def missions(sampling: Sampling) -> list[Case]:
     def load(name: str) -> Scenario:
-        site = _site(sampling.site, 1, 25)
+        site = _site(sampling.site, area=1, stops=25)
         return site.scenario(_EVERYDAY[name](site, site.steps(-1, 0, 1, 2, 3)))
 
     cases = [Case('missions', name, partial(load, name)) for name in _EVERYDAY]
@@ -109,14 +117,18 @@ def missions(sampling: Sampling) -> list[Case]:
 def growth(_: Sampling) -> list[Case]:
     """Grow the cells, the horizon and the stops in turn, from four stops in the hall."""
 
-    def load(area: int, stops: int, steps: int) -> Scenario:
+    def load(area: int = 1, stops: int = 4, steps: int = 600) -> Scenario:
         return _site(None, area, stops).scenario(_tour(stops, steps))
 
-    sizes = [('cells', n, (n, 4, round(600 * n**0.5))) for n in _SCALES]
-    sizes += [('horizon', n, (1, 4, 600 * n)) for n in _SCALES]
-    sizes += [('stops', n, (1, 4 * n, 600 * n)) for n in _SCALES]
+    grown: dict[str, Callable[[int], Scenario]] = {
+        'cells': lambda n: load(area=n, steps=round(600 * n**0.5)),
+        'horizon': lambda n: load(steps=600 * n),
+        'stops': lambda n: load(stops=4 * n, steps=600 * n),
+    }
     return [
-        Case('growth', f'{what} x{n}', partial(load, *shape), size=n) for what, n, shape in sizes
+        Case('growth', f'{what} x{n}', partial(grow, n), size=n)
+        for what, grow in grown.items()
+        for n in _SCALES
     ]
 
 

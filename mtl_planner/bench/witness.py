@@ -87,10 +87,11 @@ class Witness:
         while leg[-1] != self.states[-1]:
             leg.append(int(previous[leg[-1]]))
         leg, departure = leg[-2::-1], self.now
-        for name, first, last in sorted(self.closures * 2, key=lambda closure: closure[1]):
-            within = 1 + np.flatnonzero(~self.layout.clear(name)[leg])
+        # Waiting out one closure may run into another, but none has to be waited out twice.
+        for name, first, last in self.closures * len(self.closures):
+            within = 1 + np.flatnonzero(~self.layout.clear(name)[leg])  # steps after departure
             if len(within) and departure + within[0] <= last and departure + within[-1] >= first:
-                departure = last + 1 - within[0]
+                departure = last + 1 - int(within[0])
         return [self.states[-1]] * (departure - self.now) + leg
 
     def _tree(self, avoided: frozenset[str]) -> tuple[np.ndarray, np.ndarray]:
