@@ -16,12 +16,12 @@ from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 
 from mtl_planner import Scenario, load_scenario
-from mtl_planner.cli import plot
 from mtl_planner.execution.mission import BUSY
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
 from mtl_planner.simulation.robot import with_box
+from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -79,11 +79,11 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
 
 def _load(file: Path) -> tuple[Scenario, MapWorld]:
     scenario = load_scenario(file)
-    if not isinstance(scenario.world, MapWorld):
+    if not (world := scenario.world.as_map()):
         raise Field(None, file=file).error('a simulation needs a map, not a grid or a graph')
     with Field(None, file=file).blamed():
-        scenario.world.locate(scenario.start)
-    return scenario, scenario.world
+        world.locate(scenario.start)
+    return scenario, world
 
 
 def _planner_parameters(scenario: Scenario, world: MapWorld) -> dict[str, Any]:

@@ -13,18 +13,19 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from mtl_planner.errors import InputError
 from mtl_planner.execution.settings import DriveLimits, setting
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED, BaseNode, run
+from mtl_planner.ros.scene_markers import scene_markers
 from mtl_planner.scenario import load_scenario
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.simulation.script import Script, rows
-from mtl_planner.world.map_world import MapWorld
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -67,11 +68,11 @@ class SimNode(BaseNode[Parameters]):
     def __init__(self) -> None:
         super().__init__('sim_node', Parameters)
         scenario = load_scenario(self.settings.scenario)
-        if not isinstance(scenario.world, MapWorld):
+        if not (world := scenario.world.as_map()):
             raise InputError(
                 f'{self.settings.scenario}: the simulator needs a scenario with a map'
             )
-        self._lattice, self._start = scenario.world.lattice, Pose(*scenario.start)
+        self._lattice, self._start = world.lattice, Pose(*scenario.start)
         self._maps = self.create_publisher(OccupancyGrid, 'map', LATCHED)
         self._shown: object = None
         self._reset()
@@ -80,6 +81,7 @@ class SimNode(BaseNode[Parameters]):
         self._clocks = self.create_publisher(Clock, '/clock', 10)
         self._odometry = self.create_publisher(Odometry, 'odom', 10)
         self._scans = self.create_publisher(LaserScan, 'scan', 10)
+        self._markers = self.create_publisher(MarkerArray, 'simulation_markers', 10)
         self._tf = TFMessage and self.create_publisher(TFMessage, '/tf', 10)
         kind = TwistStamped if self.settings.stamped_cmd_vel else Twist
         self.create_subscription(kind, 'cmd_vel', self._on_command, 1)
@@ -145,8 +147,11 @@ class SimNode(BaseNode[Parameters]):
             link = Transform(translation=shift, rotation=pose.orientation)
             stamped = TransformStamped(header=head, child_frame_id=BASE, transform=link)
             self._tf.publish(TFMessage(transforms=[stamped]))
-        if self.settings.laser and not self._steps % SCAN_STEPS:
-            self._scan()
+        if not self._steps % SCAN_STEPS:
+            if self._markers.get_subscription_count():
+                self._markers.publish(scene_markers(self._scene, head))
+            if self.settings.laser:
+                self._scan()
 
     def _scan(self) -> None:
         laser = self._laser

@@ -166,6 +166,7 @@ def test_rviz_shows_the_whole_map_and_the_robot(launch):
         'mission_markers',
         'mission_path',
         'scan',
+        'simulation_markers',
     ]
     assert robot['Description Source'] == 'File'
     assert '<link name="base_link">' in Path(robot['Description File']).read_text()
