@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import random
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -15,6 +16,7 @@ from mtl_planner.bench.mixtures import ADDITIONS, draw_mixture
 from mtl_planner.bench.shifts import ENDLESS, LARGE, PREFERRED, SHIFTS, Shift, draw_shift
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
+from mtl_planner.io.text import read_text
 from mtl_planner.scenario import Scenario, load_scenario
 
 ALL_METHODS = ('standard', 'sat', 'paper', 'edge_flow', 'auto')
@@ -30,7 +32,12 @@ class Sampling(NamedTuple):
 
 
 def from_files(path: Path) -> list[Case]:
-    """Return a scenario file, or all in a folder. A folder may hold map files too."""
+    """Return the cases of a scenario file, a folder of them, or a `.jsonl` file.
+
+    A folder may hold map files too.
+    """
+    if path.suffix.lower() == '.jsonl':
+        return _from_lines(path)
     files = [path]
     if path.is_dir():
         files = [file for file in sorted(path.glob('*.y*ml')) if not _is_map(file)]
@@ -39,9 +46,34 @@ def from_files(path: Path) -> list[Case]:
     suite = path.resolve().name if path.is_dir() else 'scenarios'
     costs = _witness_costs(files[0].with_name('witnesses.json'))
     return [
-        Case(suite, f.stem, partial(load_scenario, f), witness_cost=partial(costs.get, f.stem))
+        Case(suite, f.stem, partial(load_scenario, f), witness_cost=_constant(costs.get(f.stem)))
         for f in files
     ]
+
+
+def _from_lines(file: Path) -> list[Case]:
+    """Read one object a line, with a `scenario` and perhaps the `cost` of a known plan."""
+    cases = []
+    for number, line in enumerate(read_text(file).split('\n'), 1):
+        if not line.strip():
+            continue
+        with Field(line, f'line {number}', file).blamed():
+            try:
+                entry = json.loads(line)
+            except (ValueError, RecursionError):
+                raise InputError('is not valid JSON') from None
+            if not isinstance(entry, dict) or not isinstance(entry.get('scenario'), dict):
+                raise InputError("expected an object with a 'scenario'")
+            cost = None if entry.get('cost') is None else Field(entry['cost'], 'cost').number(0)
+        load = partial(load_scenario, entry['scenario'])
+        cases.append(Case(file.stem, f'line {number}', load, witness_cost=_constant(cost)))
+    if not cases:
+        raise InputError(f'{file}: the file holds no scenario')
+    return cases
+
+
+def _constant(cost: float | None) -> Callable[[], float | None]:
+    return lambda: cost
 
 
 def _witness_costs(file: Path) -> dict[str, float]:

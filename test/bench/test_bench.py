@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mtl_planner import plan
+from mtl_planner import InputError, plan
 from mtl_planner.bench import suites
 from mtl_planner.bench.charts import draw_charts
 from mtl_planner.bench.measure import Cap, Case, Record
@@ -122,6 +122,21 @@ def test_a_folder_gives_its_witnesses_costs():
     cases = {case.name: case for case in suites.from_files(BENCHMARKS / 'shifts')}
     assert set(cases) == set(SHIFTS)
     assert (cases['tour_20'].witness_cost(), cases['patrol_5'].witness_cost()) == (249.91, None)
+
+
+def test_a_file_of_lines_gives_scenarios_and_their_costs(tmp_path):
+    case = suites.from_files(BENCHMARKS / 'structured.jsonl')[0]
+    assert plan(case.load(), time_limit=120).cost == case.witness_cost() == 10
+    file = tmp_path / 'bad.jsonl'
+    for text, cause in (
+        ('\n{"scenario": {}', 'line 2: is not valid JSON'),
+        ('[]', "line 1: expected an object with a 'scenario'"),
+        ('{"scenario": {}, "cost": -1}', 'line 1: cost'),
+        ('\n', 'holds no scenario'),
+    ):
+        file.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            suites.from_files(file)
 
 
 def test_timing_and_cost_replace_a_maps_own():
