@@ -13,10 +13,12 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs import msg as geometry
 from nav_msgs import msg as nav
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header, String
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.scan import Mount
+from mtl_planner.execution.footprint import Footprint
+from mtl_planner.execution.scan import Mount, Scan
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.world.occupancy import OccupancyGrid
 
@@ -73,6 +75,19 @@ def write_grid(grid: OccupancyGrid, head: Header) -> nav.OccupancyGrid:
     info = nav.MapMetaData(resolution=grid.resolution, width=width, height=height, origin=origin)
     data = array.array('b', grid.data.astype(np.int8).tobytes())
     return nav.OccupancyGrid(header=head, info=info, data=data)
+
+
+def read_scan(message: LaserScan, time: float, mount: Mount, body: Footprint) -> Scan:
+    return Scan.from_ranges(
+        time,
+        np.asarray(message.ranges),
+        angle_min=message.angle_min,
+        angle_increment=message.angle_increment,
+        range_min=message.range_min,
+        range_max=message.range_max,
+        mount=mount,
+        body=body,
+    )
 
 
 def read_path(message: nav.Path) -> Trajectory | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 
@@ -28,17 +27,10 @@ class ScanSource:
         node.listen(LaserScan, 'scan', self._on_scan, latest)
 
     def _on_scan(self, message: LaserScan) -> None:
+        time = self._node.time_of(convert.seconds(message.header.stamp))
         try:
-            scan = Scan.from_ranges(
-                self._node.time_of(convert.seconds(message.header.stamp)),
-                np.asarray(message.ranges),
-                angle_min=message.angle_min,
-                angle_increment=message.angle_increment,
-                range_min=message.range_min,
-                range_max=message.range_max,
-                mount=self._mount(convert.frame_of(message)),
-                body=self._node.settings.body,
-            )
+            mount = self._mount(convert.frame_of(message))
+            scan = convert.read_scan(message, time, mount, self._node.settings.body)
         except InputError as error:
             self.problem = f'A scan was refused: {error}.'
         else:

@@ -183,6 +183,9 @@ def test_rviz_shows_the_whole_map_and_the_robot(launch):
         (sim, {'headless': 'maybe'}, 'headless: expected true'),
         (sim, {'method': 'serch'}, "method: .*Did you mean 'search'"),
         (sim, {'mission': 'F pik'}, "mission: .*unknown region 'pik'"),
+        (planner, {'follower': 'navv'}, 'follower: expected true, false or nav2'),
+        (planner, {'follower': 'nav2', 'without': ['nav2_msgs']}, 'needs the package nav2_msgs'),
+        (planner, {'console': 'true', 'console_port': '70000'}, 'console_port: '),
         (planner, {'mission': 'F[0,'}, 'mission: '),
         (planner, {'params_file': 'nowhere.yaml'}, 'params_file: .*cannot be read'),
         (planner, {'regions_file': ROOT / 'examples' / 'workshop_map.yaml'}, 'unknown key'),
@@ -247,3 +250,37 @@ def test_the_planner_fits_a_robot(launch, scenario, tmp_path, monkeypatch):
         'regions_file': str(regions),
     }
     assert as_ros_reads(processes['planner_node']).items() >= expected.items()
+
+
+def test_nav2_can_drive_in_place_of_the_follower(launch):
+    processes, _ = launch(planner, follower='nav2', scan_topic='front/scan')
+    assert set(processes) == {'planner_node', 'nav2_driver_node'}
+    assert processes['planner_node'].remappings == {'scan': 'front/scan'}
+
+
+@pytest.mark.parametrize('module', [planner, sim])
+def test_the_console_starts_on_request(launch, module):
+    assert 'console_node' not in launch(module)[0]
+    console = launch(module, console='true', console_port=9000)[0]['console_node']
+    assert written(console)['port'] == 9000
+    assert 'host' not in written(console)  # so it stays on loopback
+
+
+@pytest.mark.parametrize('lidar', [True, False])
+def test_gazebo_renders_only_for_the_lidar_and_off_screen_without_a_display(launch, lidar):
+    *options, world = launch(sim, display='', lidar=lidar)[0]['gazebo'].command
+    assert ('systems::Sensors' in Path(world).read_text()) == lidar
+    assert '--headless-rendering' in options
+
+
+@pytest.mark.parametrize('name', ['turtlebot3_burger', 'turtlebot3_waffle', 'turtlebot4'])
+def test_a_robots_parameter_file_is_valid_and_leaves_time_to_catch_up(launch, name):
+    file, settings = ROOT / 'config' / f'{name}.yaml', {}
+    for follower in ('true', 'nav2'):
+        for process in launch(planner, params_file=file, follower=follower)[0].values():
+            given = as_ros_reads(process)
+            given.pop('use_sim_time'), given.pop('start_type_description_service', None)
+            module = importlib.import_module(f'mtl_planner.ros.{process.name}')
+            settings[process.name] = module.Parameters(**given)
+    assert settings['planner_node'].speed < 0.7 * settings['follower_node'].max_speed
+    assert len({each.base_frame for each in settings.values()}) == 1

@@ -1,0 +1,25 @@
+# TurtleBot 4 and TurtleBot 4 Lite.
+#   ros2 launch mtl_planner planner.launch.py params_file:=THIS_FILE regions_file:=... follower:=true
+# In a namespace, add namespace:=NAME tf_topic:=tf.
+
+/**/planner_node:
+  ros__parameters:
+    base_frame: base_link
+    robot_radius: 0.18
+    cell_size: 0.2
+    speed: 0.18
+    turn_rate: 0.75
+    timing: actual
+
+/**/follower_node:
+  ros__parameters:
+    base_frame: base_link
+    stamped_cmd_vel: true     # false on Humble
+    max_speed: 0.26
+    max_acceleration: 0.5
+    max_turn_rate: 1.0
+    max_turn_acceleration: 3.0
+
+/**/nav2_driver_node:
+  ros__parameters:
+    base_frame: base_link
