@@ -1,32 +1,49 @@
-# Parameters of planner_node and follower_node, at their defaults. docs/ros.md has the ranges.
-# All but `mission`, `stamped_cmd_vel` and `rate` can be changed with `ros2 param set`.
+# Parameters of planner_node and follower_node, at their defaults. docs/ros.md and docs/robot.md
+# have the ranges.
+# All but `mission`, `state_file`, `stamped_cmd_vel` and `rate` can be changed with `ros2 param set`.
 
 /**/planner_node:
   ros__parameters:
-    regions_file: ''          # YAML with a `regions:` key; a scenario file serves
+    regions_file: ''          # YAML with `regions:` and `signals:`; a scenario file serves
+    speed_mask: ''            # a Nav2 speed mask, in place of the one that regions_file names
+    state_file: ''            # where the mission is kept over a restart
     mission: ''               # a first mission, as if sent on the topic
 
     # The robot and its lattice
     robot_radius: 0.22        # m
+    footprint: ''             # as in Nav2; its enclosing circle replaces robot_radius
     speed: 0.5                # m/s; keep it below 70 % of the follower's max_speed
     cell_size: 0.25           # m; a step lasts sqrt(2) * cell_size / speed
+    timing: uniform           # or actual: a move lasts its length over its speed
     map_type: auto            # occupancy, costmap (already inflated) or auto
     occupied_threshold: 50    # the least value of an obstacle, unless the map is a costmap
+    allow_unknown: false      # plan through unknown space, as while mapping
+    speckle_size: 0           # ignore islands of at most so many blocked pixels
+    # origin_yaw: apply       # or ignore, as Nav2 does; left out, a turned map brings a warning
+    escape_distance: 0.0      # m to drive out of what the map says is blocked
 
     # Planning
-    cost: distance            # or unit
+    cost: distance            # unit or time
     method: auto              # search, edge_flow, or the baselines paper, standard and sat
     solver: auto              # highs or gurobi
     gurobi_params: ''         # 'Name=value Name=value'
     time_limit: 10.0          # s for one plan
+    patience: 0.25            # s to better a first plan before the robot sets off
     explain_time_limit: 5.0   # s for explaining an infeasible mission, after the verdict
-    horizon: '0'              # when open-ended missions end: steps, or 10min; 0: as needed
+    horizon: '0'              # when open-ended missions end: steps, 10min or forever; 0: as needed
 
     # Room for tracking errors. Each shrinks when the mission leaves no other way.
     obstacle_margin: 0.05     # m beyond robot_radius
     region_margin: 0.1        # m around keep-outs; goals are entered at least half as deep
     time_margin: 2.0          # s on deadlines, dwells and closures
     turn_rate: 1.5            # rad/s; sets the pause at a sharp corner
+
+    # What the laser sees and the map does not show
+    obstacle_range: 3.0       # m within which it is planned round; 0: never
+    obstacle_persistence: 1.0 # s that it must stay; until then it is waited for
+    obstacle_memory: 60.0     # s out of sight before it is forgotten
+    laser_upside_down: false
+    # laser_pose: [0.0, 0.0, 0.0]    # without TF: the scan's frame in base_frame
 
     # Supervision
     max_lag: 3.0              # s behind the stamps before a replan
@@ -45,5 +62,9 @@
     rate: 20.0                # commands a second
     pose_timeout: 0.5         # s without a pose before it stops
     planner_timeout: 1.0      # s without the planner's heartbeat before it stops
+    scan_timeout: 0.5         # s without a scan before it stops, once there has been one
+    stop_distance: 0.2        # m short of an obstacle on the path
+    reaction_time: 0.25       # s from a pose being measured to the wheels obeying
+    walking_speed: 1.2        # m/s at which what moves may come closer
     base_frame: base_link
     # odom_origin: [0.0, 0.0, 0.0]

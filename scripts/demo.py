@@ -119,7 +119,7 @@ def run_without_ros(scenario: Scenario, recording: Recording) -> None:
             supervisor.set_map(with_box(supervisor.grid, CRATE))
             blocked = True
         loop.run(FRAME - 1e-3)
-        recording.add(Frame(loop.robot.pose, supervisor.course, describe(supervisor), blocked))
+        recording.add(Frame(loop.robot.pose, supervisor.trajectory, describe(supervisor), blocked))
 
 
 def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:

@@ -3,20 +3,38 @@
 from __future__ import annotations
 
 import math
+import uuid
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mtl_planner.diagnostics.check import Check
-from mtl_planner.execution.jobs import Answer, Job
 from mtl_planner.execution.monitor import MOST_TERMS, Monitor
-from mtl_planner.execution.progress_checker import Motion, ProgressChecker
-from mtl_planner.logic.normal import TRUE
+from mtl_planner.execution.motion import Motion
+from mtl_planner.execution.progress_checker import ProgressChecker
+from mtl_planner.execution.requests import Answer
 from mtl_planner.planning.result import Explanation, Status
 
-BUSY = ('waiting', 'planning', 'active')
+BUSY = ('waiting', 'planning', 'active', 'paused')
 BRAKING = 1.5  # s that a robot is given to come to rest
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
 
 Verdict = tuple[str, str]  # a state and its message
+
+
+@dataclass(eq=False)
+class Job:
+    """A text that was added to a mission, and is not yet known to fit."""
+
+    text: str
+    request: str | None
+    number: int | None = None  # in the monitor, once there is one
+
+
+class Task(NamedTuple):
+    """A task that has been asked for, and when."""
+
+    name: str
+    since: float
 
 
 @dataclass(eq=False)
@@ -26,17 +44,22 @@ class Mission:
     text: str = ''
     state: str = 'idle'
     message: str = 'No mission yet.'
+    request: str | None = None  # the sender's token
+    id: str = field(default_factory=lambda: uuid.uuid4().hex[:8])
     waiting_for: list[str] = field(default_factory=list)
     monitor: Monitor | None = None
-    watch: ProgressChecker | None = None  # of the course being driven
-    job: Job | None = None  # that the solver is working on
+    checker: ProgressChecker | None = None  # of the plan being driven
     answer: Answer | None = None  # the latest that was acted on
     check: Check | None = None
     explanation: Explanation | None = None
+    explaining: bool = False
+    jobs: list[Job] = field(default_factory=list)
+    refused_job: dict[str, str] | None = None
+    task: Task | None = None
     replans: int = 0
     reason: str = ''  # for the latest replan
     late: bool = False  # that reason was the robot's own delay
-    retried: bool = False
+    unseen: bool = False  # the robot has not been seen since a restart, or for long in a pause
     stopped_at: float = -math.inf
     met_at: float = math.inf
 
@@ -50,8 +73,8 @@ class Mission:
         return self.monitor if self.busy or (self.state == 'infeasible' and self.late) else None
 
     def halt(self, now: float) -> None:
-        if self.watch:
-            self.watch, self.stopped_at = None, now
+        if self.checker:
+            self.checker, self.stopped_at = None, now
 
     def lost_pose(self, now: float, motion: Motion, timeout: float) -> bool:
         if not self.monitor:
@@ -60,9 +83,9 @@ class Mission:
             return now > motion.time + timeout
         return now > self.monitor.start + FIRST_POSE
 
-    def verdict(self, now: float, standing: bool) -> Verdict | None:
-        """Return how the mission has ended, going by what the robot has done."""
-        if not (monitor := self.judge):
+    def verdict(self, now: float, motion: Motion | None, timeout: float) -> Verdict | None:
+        """Return how the mission has ended, going by poses that are stale after `timeout`."""
+        if not (monitor := self.judge) or self.unseen:
             return None
         if monitor.broken:
             return 'violated', f'The robot did not keep to `{"` and `".join(monitor.broken)}`.'
@@ -70,24 +93,44 @@ class Mission:
             return None
         if monitor.overwhelmed:
             return 'failed', f'The open obligations are past the limit of {MOST_TERMS:,} terms.'
-        rest, over = monitor.formula, monitor.due > monitor.end
-        if rest is TRUE:
-            self.met_at = min(self.met_at, now)  # it drives on a little, to end well inside
-        if over and not monitor.holds_if_parked(rest):
-            return 'violated', 'The horizon has passed with the mission still open.'
-        parked = standing and monitor.holds_if_parked(rest, credit=False)
-        if parked or over or now > self.met_at + BRAKING:
-            return 'succeeded', 'The robot has carried the mission out.'
-        return None
+        if monitor.due > monitor.end:
+            required = [c.rest for c in monitor.accepted if c.weight is None]
+            if not all(map(monitor.holds_if_parked, required)):
+                return 'violated', 'The horizon has passed with the mission still open.'
+        elif not self._is_carried_out(now, monitor, motion, timeout):
+            return None
+        return 'succeeded', 'The robot has carried the mission out.'
 
     def refusal(self, answer: Answer, time_limit: float) -> Verdict:
         """Return how the mission ends on an answer that holds no plan."""
         what = 'the rest of the mission' if self.monitor else 'the mission'
-        state, cause = {
-            Status.INFEASIBLE: ('infeasible', f'no path meets {what}'),
-            Status.TIMEOUT: ('timeout', f'none was found within time_limit, {time_limit:g} s'),
-        }.get(answer.result.status, ('failed', 'the solver failed'))
-        message = f'No plan: {(answer.result.message or cause).rstrip(".")}.'
+        state, message = no_plan(answer, what, time_limit)
         if self.monitor:
             return state, f'Stopped because {self.reason}. {message}'
         return 'rejected' if answer.refused else state, message
+
+    def _is_carried_out(
+        self, now: float, monitor: Monitor, motion: Motion | None, timeout: float
+    ) -> bool:
+        # It drives on a little once all is met, to end well inside.
+        self.met_at = min(self.met_at, now) if monitor.settled and not self.jobs else math.inf
+        if self.jobs or not motion:
+            return False
+        checker = self.checker
+        if checker and checker.ends_facing and not checker.arrived(motion.time, motion.pose):
+            near_end = checker.trajectory.arc[-1] - checker.arc < 2.0
+            if near_end and now < self.met_at + 10 * BRAKING:
+                return False
+        if now > self.met_at + BRAKING:
+            return True
+        parked = now - motion.time < timeout and motion.still
+        return parked and monitor.holds_if_parked(monitor.formula, credit=False)
+
+
+def no_plan(answer: Answer, what: str, time_limit: float) -> Verdict:
+    """Return the state and the message for an answer that holds no plan for `what`."""
+    state, cause = {
+        Status.INFEASIBLE: ('infeasible', f'no path meets {what}'),
+        Status.TIMEOUT: ('timeout', f'none was found within time_limit, {time_limit:g} s'),
+    }.get(answer.result.status, ('failed', 'the solver failed'))
+    return state, f'No plan: {(answer.result.message or cause).rstrip(".")}.'

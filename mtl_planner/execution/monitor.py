@@ -1,4 +1,4 @@
-"""Judge a mission on measured poses, by progressing each clause.
+"""Judge a mission on measured poses and signals, by progressing each clause.
 
 A robot moves between steps too, so the monitor ticks at least ten times a second, and tests
 keep-outs on the whole line through the poses. What is left of the clauses is the mission's
@@ -8,143 +8,373 @@ history and clock, and it is what a replan is given.
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtl_planner.diagnostics.wording import own_words
-from mtl_planner.execution.jobs import History, Job
+from mtl_planner.execution.clauses import Clause, Letter, read_clauses
+from mtl_planner.execution.presence import Leg, Presence
+from mtl_planner.execution.requests import History
+from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.intervals import in_steps, in_ticks
-from mtl_planner.logic.lowering import end_patrols, lower
-from mtl_planner.logic.normal import FALSE, FOREVER, And, Junction, Literal, Node, Release, Until
-from mtl_planner.logic.parser import parse
-from mtl_planner.logic.progress import progress
-from mtl_planner.logic.syntax import clauses
+from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Release, Until
 from mtl_planner.world.map_world import WELL_INSIDE
+from mtl_planner.world.regions import Region
 
 TICK = 0.1  # s, at most
-DEPTH = 0.03  # m inside a region at which a visit begins, so that noise cannot fake one
+DEPTH = 0.03  # m inside a region at which a visit begins
 MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
+MOST_DRIVEN = 5_000  # steps of the way so far that are kept for the timeline
+MOST_JOBS = 200  # finished ones that are remembered
 JUMP = 0.5  # m between two poses, beyond what can be driven, for the localiser to have jumped
 OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
 
 
-class Monitor:
-    """`rest[i]` is what clause `texts[i]` still demands from the time `due` on, in ticks."""
+class Change(NamedTuple):
+    """Something that the monitor saw: the name and the keys of an event."""
 
-    def __init__(self, job: Job, horizon: int, start: float, point: np.ndarray) -> None:
-        settings, step = job.settings, job.settings.step_seconds
-        ticks = math.ceil(step / TICK)
-        self.start, self.tick = start, step / ticks
-        self.end = start + horizon * step if settings.horizon_steps else math.inf
+    event: str
+    details: dict[str, Any]
+
+
+class Text(NamedTuple):
+    """The mission or an added job, and when on the mission's clock it begins and ends."""
+
+    words: str
+    begin: float
+    end: float
+
+
+class Monitor:
+    """Each of `clauses` holds what it still demands from the time `due` on.
+
+    Attributes:
+        start: When the mission's clock started.
+        endless, binding: Whether `horizon` is `forever`, and whether it is a time.
+        texts: The mission and each added job, by number.
+        proposed: The numbers of the jobs that may yet be refused. They bear on no verdict.
+        dropped: The words of the preferences that the present plan does not try to meet.
+        values: Each signal's value at the last tick.
+        visits: When each region that the mission asks for was first reached.
+        changes: What has happened, for its reader to clear.
+    """
+
+    def __init__(
+        self,
+        regions: Mapping[str, Region],
+        values: Mapping[str, bool],
+        settings: PlannerSettings,
+        start: float,
+        point: np.ndarray,
+    ) -> None:
+        self.step_seconds = settings.step_seconds
+        self.ticks_per_step = math.ceil(self.step_seconds / TICK)
+        self.start, self.endless, self.binding = (
+            start,
+            settings.endless,
+            bool(settings.horizon_steps),
+        )
+        self.ticks = 0
+        self.clauses: list[Clause] = []
+        self.texts: dict[int, Text] = {}
+        self.proposed: set[int] = set()
+        self.dropped: set[str] = set()
+        self.values = dict(values)
+        self.visits: dict[str, float] = {}
+        self.literals: set[Literal] = set()
+        self.changes: list[Change] = []
         self.overwhelmed = False
-        parts = clauses(parse(job.mission))
-        self.texts = [own_words(job.mission, part) for part in parts]
-        lowered = [lower(in_ticks(part, ticks), self.tick) for part in parts]
-        self.rest = [end_patrols(part, horizon * ticks) for part in lowered]
-        self.regions = job.regions
-        self.visits: dict[str, float] = {}  # when each region was first reached
-        self.literals = {lit for part in lowered for lit in normal.literals(part)}
-        self._depth = min(DEPTH, WELL_INSIDE * settings.cell_size / 2)
-        self._letter: dict[Literal, bool] = {}
-        self._ticks, self._step = 0, step
-        self._driven: list[np.ndarray] = []  # one position a step
+        self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
+        self.point: tuple[float, float] = point[0], point[1]  # as last measured
+        self.driven: list[tuple[float, float]] | None = []  # one position a step
         self._top_speed = OVERSPEED * settings.speed
-        self._last, self._point = start, point
-        self._legs: list[tuple[np.ndarray, np.ndarray]] = []  # driven since the last tick
-        self._judge(point)
+        self._last = start
+        self._legs: list[Leg] = []  # driven since the last tick
+        self._coming: dict[str, deque[bool]] = {}  # signals' values that no tick has seen yet
+        self._letter: Letter = frozenset(), frozenset()
+
+    @property
+    def tick(self) -> float:
+        return self.step_seconds / self.ticks_per_step
 
     @property
     def due(self) -> float:
-        return self.start + self._ticks * self.tick
+        return self.start + self.elapsed
+
+    @property
+    def elapsed(self) -> float:
+        return self.ticks * self.tick
+
+    @property
+    def end(self) -> float:
+        """When all that is open is due: inf, unless `horizon` is a time."""
+        return self._end_without(self.proposed)
+
+    @property
+    def accepted(self) -> list[Clause]:
+        return [clause for clause in self.clauses if clause.job not in self.proposed]
 
     @property
     def formula(self) -> Node:
-        return normal.all_of(self.rest)
+        """What is left of the clauses that must be met, and of the preferences in the plan."""
+        return normal.all_of(part for clause in self._pursued for part in clause.parts)
 
     @property
     def broken(self) -> list[str]:
-        return [text for text, rest in zip(self.texts, self.rest, strict=True) if rest is FALSE]
+        return [c.words for c in self.accepted if c.broken and c.weight is None]
+
+    @property
+    def settled(self) -> bool:
+        """Whether nothing that the robot does can matter any more."""
+        return all(clause.done for clause in self._pursued)
+
+    def add(self, text: str, horizon: int) -> int:
+        """Start the clock of a mission, or of a proposed job, at `due`. Return its number.
+
+        It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
+        """
+        number, ticks, begin = max(self.texts, default=-1) + 1, self.ticks_per_step, self.elapsed
+        if number and self.end < math.inf:
+            horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
+        last = FOREVER if self.endless else horizon * ticks
+        clauses = read_clauses(text, number, self.step_seconds, ticks, last)
+        self.clauses = [*self.clauses, *clauses]
+        self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
+        self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}
+        self.proposed |= {number} - {0}
+        if len(self.texts) > MOST_JOBS:
+            unfinished = {0, *self.proposed, *(c.job for c in self.clauses if c.parts)}
+            self.remove(sorted(set(self.texts) - unfinished)[:1])
+        return number
+
+    def remove(self, jobs: Iterable[int]) -> None:
+        """Forget the jobs with these numbers."""
+        for job in jobs:
+            self.clauses = [clause for clause in self.clauses if clause.job != job]
+            self.proposed.discard(job)
+            del self.texts[job]
+
+    def close_preferences(self) -> list[str]:
+        """Judge the open preferences as the mission ends here. Return those that are missed."""
+        missed = []
+        for i, clause in enumerate(self.clauses):
+            if clause.weight is not None and not (
+                clause.broken or self.holds_if_parked(clause.rest)
+            ):
+                self.clauses[i] = replace(clause, parts=(normal.FALSE,))
+                missed.append(clause.words)
+        return missed
+
+    def set_site(self, regions: Mapping[str, Region], values: Mapping[str, bool]) -> None:
+        """Take new regions, and the signals that there now are."""
+        self.values = {name: self.values.get(name, value) for name, value in values.items()}
+        inside, self.presence = self.presence.inside, Presence(regions, self.presence.depth)
+        self.presence.inside = inside & set(regions)
+
+    def set_signal(self, name: str, value: bool) -> None:
+        """Take a signal's new value. Even the shortest pulse lasts for a tick."""
+        self._coming.setdefault(name, deque(maxlen=2)).append(value)
 
     def jumps(self, time: float, point: np.ndarray) -> bool:
         """Tell whether the robot cannot have driven to a position since it was last seen."""
         reach = self._top_speed * max(0.0, time - self._last)
-        return math.dist(self._point, point) > JUMP + reach
+        return math.dist(self.point, point) > JUMP + reach
 
     def observe(self, time: float, point: np.ndarray) -> None:
         """Take in a measured position. The robot has come straight there, or has jumped."""
-        before, since, jumped = self._point, self._last, self.jumps(time, point)
-        while self.due <= time and FALSE not in self.rest and not self.overwhelmed:
-            share = 0.0 if jumped else (self.due - since) / (time - since)
-            self._judge(before + share * (point - before))
-        self._legs.append((point if jumped else self._point, point))
-        self._last, self._point = max(time, since), point
+        (x0, y0), (x, y) = self.point, point.tolist()
+        since, jumped = self._last, self.jumps(time, point)
+        while self.due <= time and not (self.overwhelmed or self.broken):
+            share = 0.0 if jumped or time <= since else (self.due - since) / (time - since)
+            self._judge(x0 + share * (x - x0), y0 + share * (y - y0))
+        self._legs.append((x, y, x, y) if jumped else (*self.point, x, y))
+        self._last, self.point = max(time, since), (x, y)
 
-    def history(self, step_seconds: float) -> History:
-        """Return what a replan needs, in steps that count from `due`."""
-        rests = [in_steps(rest, step_seconds / self.tick) for rest in self.rest]
-        owed = [pair for pair in zip(self.texts, rests, strict=True) if pair[1] is not normal.TRUE]
-        times = np.append(self._step * np.arange(len(self._driven)), self.due - self.start)
-        driven = Trajectory(np.minimum(times, times[-1]), np.array([*self._driven, self._point]))
-        left = None if self.end == math.inf else max(0, int((self.end - self.due) / step_seconds))
-        return History(driven, self._step, owed, left)
+    def skip_to(self, time: float, point: np.ndarray) -> None:
+        """Let a time pass in which the robot was not seen, and find it at `point`.
+
+        It is credited with the regions that it was in both before and after, and crosses none.
+        """
+        x, y = point.tolist()
+        there = self.presence.visited(self.presence.near([(x, y, x, y)]), (x, y), exactly=True)
+        true = self._true_signals | (self.presence.inside & there)
+        ticks = max(0, math.ceil((time - self.due) / self.tick))
+        last = self.ticks + ticks
+        while self.ticks < last and not self.broken:
+            before = self.clauses
+            self._advance((true, true), [clause.progressed((true, true)) for clause in before])
+            if all(a is b for a, b in zip(before, self.clauses, strict=True)):
+                self.ticks = last  # nothing counts down
+        self.point, self._last, self._legs, self.driven = (x, y), time, [], None
+
+    def after(self, trajectory: Trajectory) -> Monitor:
+        """Return the monitor as it will be once the robot has driven a trajectory."""
+        future = copy(self)
+        for name in ('presence', 'values', 'visits', 'changes', 'driven', '_legs'):
+            setattr(future, name, copy(getattr(self, name)))
+        future._coming = {name: copy(values) for name, values in self._coming.items()}
+        times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
+        for x, y in trajectory.at(times).tolist():
+            future._judge(x, y)
+        return future
+
+    def history(self, job: int | None = None) -> History:
+        """Return what a replan needs, with the proposed `job` if one is given."""
+        hidden, elapsed, driven = self.proposed - {job}, self.elapsed, None
+        clauses = [c for c in self.clauses if c.parts and c.job not in hidden]
+        demands = [c.demand for c in clauses if c.weight is None or not c.broken]
+        if self.driven is not None:
+            times = np.append(self.step_seconds * np.arange(len(self.driven)), elapsed)
+            driven = Trajectory(np.minimum(times, elapsed), np.array([*self.driven, self.point]))
+        left = max(0.0, self._end_without(hidden) - self.due)
+        return History(
+            demands=demands,
+            tick=self.tick,
+            elapsed=elapsed,
+            seconds_left=left if self.endless or self.binding else None,
+            step_seconds=self.step_seconds,
+            driven=driven,
+            texts=[text[:2] for number, text in self.texts.items() if number not in hidden],
+        )
 
     def holds_if_parked(self, node: Node, *, credit: bool = True) -> bool:
-        """Tell whether standing here for good meets a formula.
+        """Tell whether standing here for good meets a formula, if the signals stay as they are.
 
-        Without `credit`, time that has yet to be spent in a region does not count, unless the
-        demand has no end and so could never be served out.
+        Without `credit`, time that has yet to be spent in a region, or on call for a signal, does
+        not count. That is, unless the demand has no end and so could never be served out.
         """
         if isinstance(node, Junction):
             merge = all if isinstance(node, And) else any
             return merge(self.holds_if_parked(part, credit=credit) for part in node.parts)
-        credit |= isinstance(node, Release) and (node.lo, node.hi) == (0, FOREVER)
-        return holds(node, lambda x: np.array([self._letter[x] and (credit or not x.positive)]), 1)
+        lasting = isinstance(node, Release) and (node.lo, node.hi) == (0, FOREVER)
+        on_call = self.endless or self.binding
+        true, touched = self._letter
 
-    def would_meet(self, course: Trajectory) -> bool:
-        """Tell whether driving a course exactly, from `due` on, would complete the mission."""
-        span = max(0.0, course.times[-1] - self.due)
-        points = course.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
+        def truth(x: Literal) -> np.ndarray:
+            held = x.name in true if x.positive else x.name not in touched
+            free = lasting and not on_call if x.name in self.values else lasting or not x.positive
+            return np.array([held and (credit or free)])
+
+        return holds(node, truth, 1)
+
+    def would_meet(self, trajectory: Trajectory, *, completes: bool = True) -> bool:
+        """Tell whether driving a trajectory exactly, from `due` on, would complete the mission.
+
+        If it is not one that `completes` it, tell whether it would break no clause on the way.
+        """
+        span = max(0.0, trajectory.times[-1] - self.due)
+        points = trajectory.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
 
         @cache
-        def inside(name: str) -> np.ndarray:
-            return self.regions[name].contains(points)
-
-        return holds(self.formula, lambda x: inside(x.name) == x.positive, len(points))
-
-    def next_deadline(self) -> tuple[str, float] | None:
-        """Return the clause that fails first if nothing is done, and the time when it does."""
-        ticks, text = min(zip(map(_deadline, self.rest), self.texts, strict=True))
-        return (text, self.due + ticks * self.tick) if ticks < FOREVER else None
-
-    def _judge(self, point: np.ndarray) -> None:
-        """Progress every clause by one tick, at which the robot is at `point`."""
-        starts, ends = np.stack([*self._legs, (self._point, point)], axis=1)
-        before, letter = self._letter, {}
-        for literal in self.literals:
-            region = self.regions[literal.name]
-            if literal.positive:
-                depth = 0.0 if before.get(literal, True) else self._depth
-                letter[literal] = bool(region.contains(point[None], depth)[0])
+        def truth(x: Literal) -> np.ndarray:
+            if x.name in self.values:
+                held = np.full(len(points), self.values[x.name] == x.positive)
             else:
-                letter[literal] = not region.touches(starts, ends).any()
-        rests = [progress(rest, letter.__getitem__) for rest in self.rest]
-        if FALSE in rests and any(held and not letter[x] for x, held in before.items()):
+                held = self.presence.regions[x.name].contains(points) == x.positive
+            held[-1] |= not completes  # the last tick lasts, and grants whatever is asked
+            return held
+
+        return holds(self.formula, truth, len(points))
+
+    def deadline(self, clause: Clause) -> float | None:
+        """Return the seconds after `due` at which a clause fails if nothing is done."""
+        ticks = min(map(_deadline, clause.parts), default=FOREVER)
+        return ticks * self.tick if ticks < FOREVER else None
+
+    @property
+    def _pursued(self) -> list[Clause]:
+        return [
+            c
+            for c in self.accepted
+            if c.weight is None or not (c.broken or c.words in self.dropped)
+        ]
+
+    @property
+    def _true_signals(self) -> frozenset[str]:
+        return frozenset(name for name, value in self.values.items() if value)
+
+    def _end_without(self, hidden: set[int]) -> float:
+        if not self.binding:
+            return math.inf
+        return self.start + max(x.end for number, x in self.texts.items() if number not in hidden)
+
+    def _judge(self, x: float, y: float) -> None:
+        """Progress every clause by one tick, at which the robot is at (x, y)."""
+        self._take_signals()
+        presence, legs, signals = (
+            self.presence,
+            [*self._legs, (*self.point, x, y)],
+            self._true_signals,
+        )
+        near = presence.near(legs)
+        inside = presence.visited(near, (x, y), exactly=not self.ticks)
+        avoided = [name for name in near if normal.literal(name, False) in self.literals]
+        touched = presence.touched(avoided, legs) if avoided else frozenset()
+        letter = inside | signals, touched | signals
+        clauses = [clause.progressed(letter) for clause in self.clauses]
+        if any(
+            new.broken and not old.broken for new, old in zip(clauses, self.clauses, strict=True)
+        ):
             # Where one literal ends another may take over, as in `!a U a`: allow no gap between.
-            for x in (x for x, held in before.items() if not held):
-                letter[x] = bool(self.regions[x.name].contains(point[None])[0]) == x.positive
-            rests = [progress(rest, letter.__getitem__) for rest in self.rest]
-        self._letter, self.rest = letter, rests
-        for name in (x.name for x, held in letter.items() if held and x.positive):
-            self.visits.setdefault(name, self.due - self.start)
-        if self._ticks % round(self._step / self.tick) == 0:
-            self._driven.append(point)
-            self.overwhelmed = sum(1 for _ in normal.subformulas(self.formula)) > MOST_TERMS
-        self._legs, self._point = [], point
-        self._ticks += 1
+            was_inside, was_touched = self._letter
+            if was_inside - letter[0] or letter[1] - was_touched:
+                inside = presence.visited(near, (x, y), exactly=True)
+                letter = inside | signals, (touched - (was_touched - inside)) | signals
+                clauses = [clause.progressed(letter) for clause in self.clauses]
+        if self.ticks % self.ticks_per_step == 0:
+            self._keep_step(x, y)
+        self._note_visits(inside)
+        self._advance(letter, clauses)
+        self._legs, self.point = [], (x, y)
+
+    def _advance(self, letter: Letter, clauses: list[Clause]) -> None:
+        for old, new in zip(self.clauses, clauses, strict=True):
+            if (
+                new.weight is not None
+                and new.broken
+                and not old.broken
+                and new.job not in self.proposed
+            ):
+                self.changes.append(Change('missed', {'clause': new.words}))
+        self._letter, self.clauses = letter, clauses
+        self.ticks += 1
+
+    def _take_signals(self) -> None:
+        for name, coming in self._coming.items():
+            if coming and (value := coming.popleft()) != self.values.get(name):
+                self.values[name] = value
+                self.changes.append(Change('signal', {'signal': name, 'value': value}))
+
+    def _note_visits(self, inside: frozenset[str]) -> None:
+        before, self.presence.inside = self.presence.inside, inside
+        for name in inside:
+            if normal.literal(name) in self.literals:
+                self.visits.setdefault(name, self.elapsed)
+        if inside != before:
+            self.changes += [Change('departure', {'region': x}) for x in sorted(before - inside)]
+            self.changes += [Change('arrival', {'region': x}) for x in sorted(inside - before)]
+
+    def _keep_step(self, x: float, y: float) -> None:
+        if self.driven is not None and len(self.driven) < MOST_DRIVEN:
+            self.driven.append((x, y))
+        else:
+            self.driven = None
+        parts = (part for clause in self.clauses for part in clause.parts)
+        self.overwhelmed = sum(map(_terms, parts)) > MOST_TERMS
+
+
+def _terms(node: Node) -> int:
+    """Count the obligations that progression has put side by side."""
+    if isinstance(node, Junction) and not node.propositional:
+        return sum(map(_terms, node.parts))
+    return 1
 
 
 def _deadline(node: Node) -> int:

@@ -9,9 +9,10 @@ from typing import Any
 
 from mtl_planner import limits
 from mtl_planner.io.field import Field
-from mtl_planner.logic.parser import parse_time
+from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
 from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED
+from mtl_planner.world.timing import TIMINGS
 
 
 def setting(
@@ -63,6 +64,9 @@ class PlannerSettings(Settings):
         SPEED, 'Top speed of a plan (m/s). A step is a diagonal move at it.', within=(0.001, 100.0)
     )
     cost: str = setting('distance', 'What a plan minimises.', among=COSTS)
+    timing: str = setting(
+        'uniform', 'Whether every move lasts a step, or its length over its speed.', among=TIMINGS
+    )
     method: str = setting('auto', 'How to plan.', among=METHODS)
     solver: str = setting('auto', 'The MIP solver.', among=SOLVERS)
     gurobi_params: str = setting('', 'Gurobi parameters, as "Name=value Name=value".')
@@ -71,13 +75,20 @@ class PlannerSettings(Settings):
         5.0, 'Time for explaining an infeasible mission (s). 0: none.', within=(0.0, 86400.0)
     )
     horizon: str = setting(
-        '0', 'When open-ended missions end: steps, or a time such as 10min. 0: as needed.'
+        '0', 'When open-ended missions end: steps, a time such as 10min, or forever. 0: as needed.'
     )
     map_type: str = setting(
         'auto', 'A costmap is already inflated.', among=('auto', 'occupancy', 'costmap')
     )
     occupied_threshold: int = setting(
         50, 'The least value of an obstacle, unless the map is a costmap.', within=(1, 100)
+    )
+    allow_unknown: bool = setting(False, 'Plan through unknown space, as while mapping.')
+    speckle_size: int = setting(
+        0, 'Ignore islands of at most so many blocked pixels.', within=(0, 1_000_000)
+    )
+    origin_yaw: str = setting(
+        'apply', "Nav2 ignores the yaw of a map's origin.", among=('apply', 'ignore')
     )
     obstacle_margin: float = setting(
         0.05, 'Preferred clearance from obstacles, beyond the radius (m).', within=(0.0, 10.0)
@@ -96,6 +107,21 @@ class PlannerSettings(Settings):
         0.3, 'Replan when this far off the path (m).', within=(0.01, 100.0)
     )
     pose_timeout: float = setting(1.5, 'A pose this old is stale (s).', within=(0.05, 60.0))
+    patience: float = setting(
+        0.25, 'Time to better a first plan before the robot sets off (s).', within=(0.0, 86400.0)
+    )
+    obstacle_range: float = setting(
+        3.0, 'Plan round what the laser sees this near (m). 0: never.', within=(0.0, 100.0)
+    )
+    obstacle_persistence: float = setting(
+        1.0, 'What stays this long is planned round, not waited for (s).', within=(0.05, 3600.0)
+    )
+    obstacle_memory: float = setting(
+        60.0, 'Forget an obstacle that has been out of sight this long (s).', within=(0.5, 1e6)
+    )
+    escape_distance: float = setting(
+        0.0, 'Drive this far out of what the map says is blocked (m).', within=(0.0, 100.0)
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,7 +136,13 @@ class PlannerSettings(Settings):
 
     @property
     def horizon_steps(self) -> int:
-        return math.ceil(parse_time(self.horizon or '0').steps(self.step_seconds))
+        """The `horizon`: 0 if there is none, or it is `forever`."""
+        time = parse_horizon(self.horizon or '0')
+        return math.ceil(time.steps(self.step_seconds)) if time else 0
+
+    @property
+    def endless(self) -> bool:
+        return parse_horizon(self.horizon or '0') is None
 
     @property
     def options(self) -> Options:

@@ -1,65 +1,122 @@
-"""The life of a mission, as a state machine that is fed time, poses, maps and text.
+"""The life of a mission, as a state machine that is fed time, poses, scans, maps and text.
 
-    waiting -> planning -> active -> succeeded | violated
-                  |  ^-------'
-                  '-> infeasible | timeout | rejected | failed          any -> cancelled
+    waiting <-> planning <-> active -> succeeded | violated        any <-> paused
+                   '-> infeasible | timeout | rejected | failed    any -> cancelled
 
-It has two outputs: `course`, where None means stop, and `status.describe(supervisor)`.
+Its outputs are `trajectory`, where None means stop, `take_events()`, and `status.describe`.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.errors import InputError
-from mtl_planner.execution.jobs import Answer, Job, Solving, same_map
-from mtl_planner.execution.mission import BRAKING, Mission
-from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.progress_checker import Motion, ProgressChecker
+from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.execution.clauses import read_demands
+from mtl_planner.execution.events import Event, EventLog, split_request
+from mtl_planner.execution.mission import Job, Mission
+from mtl_planner.execution.overseer import Overseer
+from mtl_planner.execution.replanner import Replanner
+from mtl_planner.execution.requests import PlanService, same_map
+from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.situation import Situation, read_as
 from mtl_planner.execution.trajectory import Pose, Trajectory
-from mtl_planner.logic.lowering import bounded_horizon, lower
-from mtl_planner.planning.result import Status
+from mtl_planner.logic import normal
+from mtl_planner.logic.lowering import bounded_horizon
+from mtl_planner.logic.normal import FOREVER
+from mtl_planner.logic.signals import Signals, recurring
 from mtl_planner.scenario import parse_mission
-from mtl_planner.world.lattice import Lattice
-from mtl_planner.world.occupancy import OccupancyGrid, looks_inflated
+from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 
 BLIND = 60.0  # s without a pose, after which a mission cannot be judged
 RESET = 0.5  # s by which the clock must go back to count as reset
-_SHAPING = ('cell_size', 'robot_radius', 'speed', 'obstacle_margin', 'region_margin')
+MOST_JOBS = 100  # that wait for their answer
+_SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
 
 
 class Supervisor:
-    def __init__(self, settings: PlannerSettings, solver: Solving) -> None:
-        self.settings = settings
-        self.regions: Mapping[str, Region] = {}
-        self.grid: OccupancyGrid | None = None
-        self.motion: Motion | None = None
+    """Sees missions through, one at a time. `worker` makes the plans, and no call waits for it."""
+
+    def __init__(self, settings: PlannerSettings, worker: PlanService) -> None:
+        self.situation = Situation(settings)
         self.mission = Mission()
-        self.now = 0.0
-        self._solver = solver
+        self.log = EventLog()
+        self._replanner = Replanner(self.situation, worker, self.log)
+        self._overseer = Overseer(self.situation, self._replanner, self.log)
 
     @property
-    def course(self) -> Trajectory | None:
-        return self.mission.watch.course if self.mission.watch else None
+    def settings(self) -> PlannerSettings:
+        return self.situation.settings
+
+    @property
+    def regions(self) -> Mapping[str, Region]:
+        return self.situation.regions
+
+    @property
+    def grid(self) -> OccupancyGrid | None:
+        return self.situation.grid
+
+    @property
+    def now(self) -> float:
+        return self.situation.now
 
     @property
     def busy(self) -> bool:
         return self.mission.busy
 
+    @property
+    def obstacles(self) -> np.ndarray:
+        """(n, 2) What the laser has seen to stay, and the map does not show."""
+        return self.situation.overlay.points()
+
+    @property
+    def trajectory(self) -> Trajectory | None:
+        """What the robot is to drive. It is another object whenever it has changed."""
+        checker = self.mission.checker
+        if not checker or (checker.plan.waiting_for and len(checker.trajectory.times) == 1):
+            return None
+        return checker.published
+
+    def take_events(self) -> list[Event]:
+        """Return what has happened since the last call."""
+        return self.log.take()
+
     def start(self, text: str) -> None:
         """Put a mission in place of any other. Bad text raises, and changes nothing."""
-        formula = parse_mission(text, self.regions)
-        bounded_horizon(formula, self.settings.step_seconds)
-        lower(formula, self.settings.step_seconds)
-        self._solver.cancel()
-        self.mission.halt(self.now)
-        self.mission = Mission(text, 'waiting', stopped_at=self.mission.stopped_at)
+        if read := self._read(text):
+            self._begin(*read)
+
+    def add(self, text: str) -> None:
+        """Have a job join the running mission if it fits, or else be the mission if there is none.
+
+        Bad text raises. Whether it fits is told later, by the event `added` or `rejected`.
+        """
+        if not (read := self._read(text, MOST_JOBS - len(self.mission.jobs))):
+            return
+        if self.busy:
+            self.mission.jobs.append(Job(*read))
+        else:
+            self._begin(*read)
+
+    def pause(self) -> bool:
+        """Stop the robot, while the mission's clock runs on. Return whether there is a mission."""
+        if self.busy and self.mission.state != 'paused':
+            self._overseer.stop(self.mission, 'the mission was paused')
+            self.mission.state, self.mission.waiting_for = 'paused', []
+            self.mission.message = 'Paused: the robot is stopped, and the deadlines run on.'
+            self.log.emit('paused', self.mission, self.now)
+        return self.busy
+
+    def resume(self) -> bool:
+        """Go on from where the robot is now. Return whether the mission was paused."""
+        if was_paused := self.mission.state == 'paused':
+            self.mission.state, self.mission.message = 'planning', 'Planning.'
+            self.log.emit('resumed', self.mission, self.now)
+        return was_paused
 
     def cancel(self, message: str = 'The mission was cancelled.') -> bool:
         """Give the mission up. Return whether there was one."""
@@ -68,74 +125,159 @@ class Supervisor:
         self.mission.late = False
         return was_busy
 
-    def configure(self, settings: PlannerSettings, regions: Mapping[str, Region]) -> None:
-        """Change settings and regions, for a running mission too. Bad ones change nothing."""
-        if self.busy:
+    def configure(
+        self,
+        settings: PlannerSettings,
+        regions: Mapping[str, Region],
+        signals: Signals | None = None,
+        speed_mask: OccupancyGrid | None = None,
+    ) -> None:
+        """Change the settings and the site, for a running mission too. Bad ones change nothing."""
+        situation, mission, signals = self.situation, self.mission, signals or {}
+        monitor = mission.monitor
+        texts = [text.words for text in monitor.texts.values()] if monitor else [mission.text]
+        for text in [*texts, *(job.text for job in mission.jobs)] * self.busy:
             try:
-                parse_mission(self.mission.text, regions)
+                parse_mission(text, [*regions, *signals])
             except InputError as error:
                 raise InputError(f'the running mission needs its regions: {error}') from None
-        grid = self.grid and _read_as(self.grid, settings)
+        grid = situation.raw_grid and read_as(situation.raw_grid, settings)
         changed = any(getattr(settings, key) != getattr(self.settings, key) for key in _SHAPING)
-        changed |= regions is not self.regions
-        self.settings, self.regions = settings, regions
+        changed |= regions is not self.regions or signals != situation.signals
+        changed |= not same_map(speed_mask, situation.speed_mask)
+        if settings.speed != self.settings.speed:
+            situation.slow_speed = None
+        situation.settings, situation.regions, situation.speed_mask = settings, regions, speed_mask
+        situation.values = {
+            name: situation.values.get(name, x.value) for name, x in signals.items()
+        }
+        situation.signals = signals
         if grid:
-            self.set_map(grid)
+            self._use_map(grid)
+        if monitor and changed:
+            monitor.set_site(regions, situation.values)
         if self.busy and changed:
-            self._replan('the regions or the settings have changed')
-            if self.mission.monitor:
-                self.mission.monitor.regions = regions
+            self._overseer.stop(mission, 'the regions or the settings have changed')
 
     def set_map(self, grid: OccupancyGrid) -> None:
         """Take a map. One that is past the limits raises, and the last one stays."""
-        grid = _read_as(grid, self.settings)
-        if self.grid and same_map(grid, self.grid):
-            return
-        self.grid = grid
-        if self.mission.watch and self.mission.watch.blocked_on(grid):
-            self._replan('the new map blocks the path')
+        if not same_map(grid, self.situation.raw_grid):
+            self._use_map(read_as(grid, self.settings))
+            self.situation.raw_grid = grid
 
     def set_pose(self, time: float, pose: Pose) -> None:
+        """Take the pose that was measured at `time`, in the map's frame."""
         self._set_clock(max(time, self.now))
-        self.motion = self.motion or Motion(time, pose)
-        self.motion.add(time, pose)
-        if not (monitor := self.mission.judge):
+        mission, point = self.mission, self.situation.add_pose(time, pose).pose.point
+        if not (monitor := mission.judge):
             return
-        if self.mission.state == 'waiting' and monitor.jumps(time, pose.point):
+        if mission.unseen:
+            monitor.skip_to(time, point)
+            mission.unseen = False
+        elif 'pose' in mission.waiting_for and monitor.jumps(time, point):
             self._give_up('The pose is back, but too far away to tell what the robot did')
-        else:
-            monitor.observe(time, pose.point)
+            return
+        monitor.observe(time, point)
+
+    def set_scan(self, scan: Scan) -> None:
+        """Take a scan in the robot's base frame."""
+        self.situation.add_scan(scan)
+
+    def set_signal(self, name: str, value: bool) -> None:
+        """Take a signal's value. A task that recurs counts as done only once it is asked for."""
+        situation, mission, monitor = self.situation, self.mission, self.mission.judge
+        if name not in situation.signals:
+            raise InputError(
+                f'unknown signal {shown(name)}. {did_you_mean(name, list(situation.signals))}'
+            )
+        if value == situation.values[name]:
+            return
+        asked = mission.task is not None and mission.task.name == name
+        if (
+            value
+            and monitor
+            and not asked
+            and name in recurring(monitor.formula, situation.signals)
+        ):
+            return
+        situation.values[name] = bool(value)
+        self.log.emit(
+            'signal', mission if self.busy else None, self.now, signal=name, value=bool(value)
+        )
+        if monitor:
+            monitor.set_signal(name, bool(value))
+        elif self.busy:
+            self._replanner.cancel()
+
+    def report_abort(self, cause: str) -> None:
+        """Hear that whatever drives the trajectory has given it up."""
+        if self.mission.checker:
+            self._overseer.aborted(self.mission, cause)
 
     def step(self, now: float) -> None:
         """Act on all that has come in."""
         self._set_clock(now)
-        mission, motion = self.mission, self.motion
-        still = motion is not None and motion.still
-        fresh = motion is not None and now - motion.time < self.settings.pose_timeout
-        if verdict := mission.verdict(now, still and fresh):
+        situation, mission = self.situation, self.mission
+        situation.forget_obstacles()
+        self._propose_jobs()
+        signal = self._overseer.take_changes(mission)
+        if verdict := mission.verdict(now, situation.motion, self.settings.pose_timeout):
             self._finish(*verdict)
-        for reply in self._solver.poll():
-            if isinstance(reply, Answer):
-                self._take(reply)
-            elif mission.state == 'infeasible':
-                mission.explanation = reply
-        if not self.busy or self._waits():
-            return
-        if mission.watch:
-            self._oversee(mission.watch)
-        if not mission.watch:
-            mission.state = 'planning'
-            mission.message = f'Replanning: {mission.reason}.' if mission.monitor else 'Planning.'
-            if not mission.job and (still or now > mission.stopped_at + BRAKING):
-                self._ask()
+        if verdict := self._replanner.poll(mission):
+            self._finish(*verdict, explaining=mission.explaining)
+        if self.busy:
+            self._overseer.step(mission, signal)
+
+    def _read(self, text: str, room: int = 1) -> tuple[str, str | None] | None:
+        """Check a text, and return it and its token. Return None if it is only sent again."""
+        text, request = split_request(text)
+        if self.log.is_repeat(request):
+            return None
+        situation, step = self.situation, self.situation.planning.step_seconds
+        try:
+            bounded_horizon(parse_mission(text, [*situation.regions, *situation.signals]), step)
+            read_demands(text, step, 1, FOREVER)
+            if room < 1:
+                raise InputError(f'{MOST_JOBS} jobs are waiting for their answer already')
+        except InputError as error:
+            details = {'mission': text[:1000], 'request': request, 'message': str(error)}
+            self.log.emit('rejected', None, self.now, **details)
+            raise
+        return text, request
+
+    def _begin(self, text: str, request: str | None) -> None:
+        self.cancel('Another mission has taken its place.')
+        self._replanner.cancel()
+        stopped_at = self.mission.stopped_at
+        self.mission = Mission(text, 'waiting', 'Accepted.', request, stopped_at=stopped_at)
+        self.log.emit('accepted', self.mission, self.now, mission=text, request=request)
+
+    def _propose_jobs(self) -> None:
+        """Start the clocks of the jobs that have come. A task that is over is asked for anew."""
+        situation, monitor = self.situation, self.mission.monitor
+        for job in self.mission.jobs:
+            if monitor and job.number is None and not self.mission.unseen:
+                self._overseer.reset_tasks(self.mission, keep=normal.literals(monitor.formula))
+                syntax = parse_mission(job.text, [*situation.regions, *situation.signals])
+                job.number = monitor.add(job.text, bounded_horizon(syntax, monitor.step_seconds))
+
+    def _use_map(self, grid: OccupancyGrid) -> None:
+        if not same_map(grid, self.grid):
+            self.situation.grid = grid
+            if self.mission.checker and self.mission.checker.blocked_on(grid):
+                self._overseer.stop(self.mission, 'the new map blocks the path')
 
     def _set_clock(self, now: float) -> None:
-        monitor, back, self.now = self.mission.judge, self.now - now, now
+        situation, mission = self.situation, self.mission
+        back, situation.now = situation.now - now, now
         if back > RESET:
-            self.motion, self.mission.stopped_at = None, -math.inf
+            situation.motion, mission.stopped_at = None, -math.inf
             self._give_up(f'The clock jumped back by {back:.1f} s, so the deadlines mean nothing')
-        elif monitor and now - monitor.due > BLIND:
-            self._give_up(f'No pose for {BLIND:g} s, or the clock jumped ahead')
+        elif (monitor := mission.judge) and not mission.unseen:
+            if mission.state == 'paused':
+                mission.unseen = now - monitor.due > self.settings.pose_timeout
+            elif now - monitor.due > BLIND:
+                self._give_up(f'No pose for {BLIND:g} s, or the clock jumped ahead')
 
     def _give_up(self, cause: str) -> None:
         """End a mission that can no longer be judged."""
@@ -143,100 +285,21 @@ class Supervisor:
             self._finish('failed', f'{cause}. The robot is stopped. Send the mission again.')
         self.mission.late = False
 
-    def _waits(self) -> bool:
-        mission, motion = self.mission, self.motion
-        needs = {'map': self.grid, 'pose': motion, 'clock': self.now}
-        mission.waiting_for = [name for name, there in needs.items() if not there]
-        mission.message = f'Waiting for the {" and the ".join(mission.waiting_for)}.'
-        if motion and mission.lost_pose(self.now, motion, self.settings.pose_timeout):
-            mission.waiting_for = ['pose']
-            mission.message = 'The pose is stale: the robot is stopped, and the deadlines run on.'
-        if mission.waiting_for:
-            mission.state = 'waiting'
-        return bool(mission.waiting_for)
-
-    def _oversee(self, watch: ProgressChecker) -> None:
-        mission, motion = self.mission, self.motion
-        assert motion and mission.monitor
-        mission.state, mission.message = 'active', 'Following the plan.'
-        if mission.replans and not mission.job:
-            mission.message += f' Replanned because {mission.reason}.'
-        watch.update(motion.time, motion.pose.point)
-        if watch.deviation > max(self.settings.max_deviation, watch.start_gap):
-            self._replan(f'the robot is {watch.deviation:.2f} m off the path')
-        elif not mission.job and (why := watch.delay(motion.time, mission.monitor, self.settings)):
-            mission.reason, mission.late = why, True
-            self._ask()  # the course is still safe, so the robot drives on in the meantime
-
-    def _replan(self, reason: str) -> None:
-        """Stop the robot. A new plan is asked for once it stands."""
-        self._solver.cancel()
-        self.mission.reason, self.mission.late, self.mission.job = reason, False, None
-        self.mission.halt(self.now)
-
-    def _ask(self) -> None:
-        mission, settings = self.mission, self.settings
-        assert self.grid and self.motion
-        if mission.met_at == math.inf:
-            history = mission.monitor.history(settings.step_seconds) if mission.monitor else None
-            pose = self.motion.pose
-            mission.job = Job(self.grid, self.regions, settings, pose, mission.text, history)
-            self._solver.submit(mission.job)
-
-    def _take(self, answer: Answer) -> None:
-        job, self.mission.job = self.mission.job, None
-        if not job or not self.motion:
-            return
-        if answer.points is None:
-            self._take_refusal(answer, job)
-        elif math.dist(job.pose[:2], self.motion.pose[:2]) > self.settings.max_deviation:
-            self.mission.halt(self.now)  # it has moved on, so ask again from rest
-        else:
-            self._adopt(answer, answer.points, job, self.motion.pose.point)
-
-    def _take_refusal(self, answer: Answer, job: Job) -> None:
-        mission, status = self.mission, answer.result.status
-        watch, monitor = mission.watch, mission.monitor
-        if watch and monitor and watch.forecast(monitor, self.settings.speed):
-            watch.forgive()
-            return
+    def _finish(self, state: str, message: str, *, explaining: bool = False) -> None:
+        mission, was_busy = self.mission, self.busy
+        if not explaining:
+            self._replanner.cancel()
         mission.halt(self.now)
-        outdated = job.grid is not self.grid and status is Status.INFEASIBLE
-        if not mission.retried and (outdated or (monitor and status is Status.ERROR)):
-            mission.retried = True
-        else:
-            mission.answer = answer
-            mission.state, mission.message = mission.refusal(answer, job.settings.time_limit)
-
-    def _adopt(self, answer: Answer, points: np.ndarray, job: Job, place: np.ndarray) -> None:
-        mission, monitor, settings = self.mission, self.mission.monitor, job.settings
-        assert self.grid and answer.result.horizon is not None
-        offsets = settings.step_seconds * np.arange(len(points))
-        course = Trajectory(self.now + offsets, points)
-        if monitor and job.history and not monitor.would_meet(course):
-            # There is no time to spare for the solve, so the robot must make it up.
-            course = Trajectory(monitor.start + job.history.driven.times[-1] + offsets, points)
-        radius = settings.robot_radius + answer.margins.obstacle / 2
-        watch = ProgressChecker(course, job.grid, radius, self.now, place)
-        if job.grid is not self.grid and watch.blocked_on(self.grid):
-            mission.halt(self.now)
+        mission.state, mission.message, mission.explaining = state, message, explaining
+        mission.waiting_for, mission.task = [], None
+        if not was_busy:  # it had given up, and has now missed its deadline as well
             return
-        mission.watch, mission.answer, mission.retried = watch, answer, False
-        if monitor:
-            mission.replans += 1
-        else:
-            mission.check = answer.check
-            mission.monitor = Monitor(job, answer.result.horizon, self.now, place)
-
-    def _finish(self, state: str, message: str) -> None:
-        self._solver.cancel()
-        self.mission.halt(self.now)
-        self.mission.state, self.mission.message, self.mission.job = state, message, None
-
-
-def _read_as(grid: OccupancyGrid, settings: PlannerSettings) -> OccupancyGrid:
-    """Apply the settings that say what a map's values mean, and check its lattice's size."""
-    Lattice(grid, settings.cell_size, settings.robot_radius)
-    kind = settings.map_type
-    inflated = looks_inflated(grid.data) if kind == 'auto' else kind == 'costmap'
-    return replace(grid, threshold=settings.occupied_threshold, inflated=inflated)
+        for job in list(mission.jobs):
+            self._replanner.refuse(
+                mission, job, f'The job came too late: the mission is {state}.', None
+            )
+        if state == 'succeeded' and mission.monitor:
+            for clause in mission.monitor.close_preferences():
+                self.log.emit('missed', mission, self.now, clause=clause)
+        self._overseer.reset_tasks(mission, keep=[])
+        self.log.emit('verdict', mission, self.now, state=state, message=message)

@@ -1,71 +1,176 @@
 """Turn a path of cells into one that a robot can keep to: a way onto it, and time to turn."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtl_planner.execution.clearance import eased
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
+from mtl_planner import limits
+from mtl_planner.execution.clearance import with_clearance
+from mtl_planner.execution.pauses import Places, with_pauses
+from mtl_planner.execution.requests import Plan, PlanRequest
+from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic import normal
-from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 
-_MOST_TRIES = 200  # each pause that is tried costs an evaluation of the whole path
+MOST_POSES = 100_000  # a Path of more takes many seconds to publish
 
 
-def lead_in(world: MapWorld, pose: Pose, state: int) -> np.ndarray:
-    """Return the robot's position at each step before it reaches the centre of a cell."""
-    centre = world.lattice.points[state]
-    gap = math.dist(pose.point, centre)
-    steps = math.ceil(gap / (world.speed * world.step_seconds)) if gap > 1e-9 else 0
-    return np.linspace(pose.point, centre, steps, endpoint=False)
+@dataclass(frozen=True, eq=False)
+class LeadIn:
+    """The straight way to the centre of `state`. `points` (ticks, 2) has one for each tick."""
+
+    world: MapWorld
+    state: int
+    points: np.ndarray
+
+    @property
+    def ticks(self) -> int:
+        return len(self.points)
+
+    def after(self, formula: Node) -> Node:
+        """Return what is left of a formula once the robot is on the lattice."""
+        literals = normal.literals(formula) if self.ticks else []
+        truth = {x: _truth(self.world, x, self.points) for x in literals}
+        for tick in range(self.ticks):
+            formula = progress(formula, {x: held[tick] for x, held in truth.items()}.__getitem__)
+        return formula
 
 
-def after_lead_in(formula: Node, world: MapWorld, lead: np.ndarray) -> Node:
-    """Return what is left of a formula once the robot is on the lattice."""
-    for point in lead:
-        letter = {x: _truth(world, x, point[None])[0] for x in normal.literals(formula)}
-        formula = progress(formula, letter.__getitem__)
-    return formula
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A solution of `problem`, with the state at each tick in `states`.
+
+    `loose` is the problem's formula without the margin in time. A `binding` horizon must be kept.
+    """
+
+    world: MapWorld
+    problem: Problem
+    states: np.ndarray
+    loop_start: int | None
+    lead: LeadIn
+    loose: Node
+    binding: bool
+
+    @property
+    def moves(self) -> bool:
+        return bool((self.states != self.states[0]).any())
 
 
-def drivable(
-    world: MapWorld,
-    problem: Problem,
-    formula: Node,
-    lead: np.ndarray,
-    states: np.ndarray,
-    pose: Pose,
-    settings: PlannerSettings,
-) -> np.ndarray:
-    """Return one position a step, from the robot on. They still meet the formula."""
-    points = np.vstack([lead, world.lattice.points[states]])
+def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool) -> LeadIn:
+    """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once."""
+    point, avoided = (
+        request.pose.point,
+        [x.name for x in normal.literals(formula) if not x.positive],
+    )
+    state = world.locate(world.lattice.way_out(point, request.settings.escape_distance), avoided)
+    centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step
+    speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
+    gap = math.dist(point, centre)
+    ticks = math.ceil(gap / (speed * tick)) if timed and gap > 1e-9 else 0
+    return LeadIn(world, state, np.linspace(point, centre, ticks, endpoint=False))
+
+
+def standing(pose: Pose) -> Trajectory:
+    return Trajectory(np.zeros(1), pose.point[None])
+
+
+def drivable(route: Route, request: PlanRequest) -> Plan:
+    """Return the route as a plan from the robot's pose. It still meets the route's formula."""
+    world, problem, settings = route.world, route.problem, request.settings
+    tick, own = world.step_seconds / world.ticks_per_step, int(route.lead.ticks > 0)
+    places, states = _places(route)
+    loose = with_handovers(route.loose)
+    problem = replace(
+        problem, labels={x: world.label(x) for x in normal.literals(loose)} | {**problem.labels}
+    )
     trace = {
-        literal: np.append(_truth(world, literal, lead), problem.labels[literal][states])
-        for literal in normal.literals(formula)
+        x: np.append(_truth(world, x, places.points[:own]), label[states])
+        for x, label in problem.labels.items()
+        if isinstance(x, Literal)
     }
-    if math.dist(pose.point, points[len(lead)]) > 1e-9:
-        points = _straightened(world, pose.point, points, len(lead), trace)
+    points = _straightened(world, request.pose.point, places, own, trace)
     roomy = world.lattice.radius >= settings.robot_radius + settings.obstacle_margin
     if not roomy or world.margin < settings.region_margin:
-        points = eased(world, points, trace, settings)
-    repeats = np.ones(len(points), int)
-    most = len(lead) + problem.horizon + 1 if settings.horizon_steps else math.inf
+        points = with_clearance(world, points, places.moves * tick, trace, settings, places.loop)
+    dropped = problem.dropped(route.states) if places.loop is None else []
+    wanted = [each.formula for each in problem.preferences if each not in dropped]
 
-    def allowed() -> bool:
-        steps = np.repeat(np.arange(len(points)), repeats)
-        return len(steps) <= most and holds(formula, lambda x: trace[x][steps], len(steps))
+    def allows(waits: np.ndarray, strictly: bool) -> bool:
+        on_lattice = np.append(waits[: own + 1].sum(), waits[own + 1 :])
+        path = world.system.path_along(states, on_lattice)
+        formulas = [problem.formula if strictly else loose, *wanted]
+        if places.loop is not None:
+            return False
+        late = route.binding and len(path) - 1 > problem.horizon
+        return not late and all(problem.meets(formulas, path))
 
-    pauses = _pauses(points, pose.yaw, settings.turn_rate * world.step_seconds)
-    for step, pause in pauses[:_MOST_TRIES]:
-        repeats[step] += pause
-        while repeats[step] > 1 and not allowed():
-            repeats[step] -= 1
-    return np.repeat(points, repeats, axis=0)
+    places = replace(places, points=points)
+    places = with_pauses(
+        places, world.regions, request.pose.yaw, settings.turn_rate * tick, allows
+    )
+    speed_limits = _speed_limits(world, points, np.append(states[:own], states))
+    return _stamped(places, speed_limits, tick, every_tick=world.ticks_per_step == 1)
+
+
+def _places(route: Route) -> tuple[Places, np.ndarray]:
+    """Return the robot's own place, if it has a lead-in, and the route's. Also their states."""
+    path, closes = route.states, None
+    if route.loop_start is not None:
+        # A lap is made to begin with an arrival. One in which nothing moves is only parking.
+        lap = path[route.loop_start :]
+        if first_move := int((lap != lap[0]).argmax()):
+            path, closes = np.append(path, lap[: first_move + 1]), route.loop_start + first_move
+    stays, lead = route.world.system.stays(path), [route.lead.ticks][: route.lead.ticks]
+    places = Places(
+        points=np.vstack([route.lead.points[:1], route.world.lattice.points[stays.state]]),
+        waits=np.append([0] * len(lead), stays.departure - stays.arrival).astype(int),
+        moves=np.append(lead, stays.arrival[1:] - stays.departure[:-1]).astype(int),
+        loop=closes and len(lead) + int(np.searchsorted(stays.arrival, closes)),
+    )
+    return places, stays.state
+
+
+def _stamped(places: Places, speed_limits: np.ndarray, tick: float, every_tick: bool) -> Plan:
+    """Give a pose for each tick, or else only where something changes."""
+    assert places.facing is not None and places.turns_away is not None
+    departures = np.cumsum(places.waits + np.append(0, places.moves))
+    arrivals, facing_ends = departures - places.waits, departures - places.turns_away
+    count = departures[-1] + 1 if every_tick else len(arrivals)
+    limits.require(count, MOST_POSES, 'poses in the path')
+    ticks = np.arange(count) if every_tick else np.unique([arrivals, facing_ends, departures])
+    corners = np.column_stack([arrivals, departures]).ravel(), np.repeat(places.points, 2, axis=0)
+    place = np.searchsorted(arrivals, ticks, side='right') - 1
+    parked = (place == len(arrivals) - 1) & (places.loop is None)
+    facing = np.where((ticks < facing_ends[place]) | parked, places.facing[place], math.nan)
+    trajectory = Trajectory(
+        ticks * tick,
+        Trajectory(*corners).at(ticks),
+        facing=None if np.isnan(facing).all() else facing,
+        speed_limits=None if np.isinf(speed_limits).all() else speed_limits[place],
+    )
+    return Plan(trajectory, places.loop and int(np.searchsorted(ticks, arrivals[places.loop])))
+
+
+def _speed_limits(world: MapWorld, points: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Return the limit on the move from each point. One above `speed` binds a late robot too."""
+    found, ends = np.full(len(points), math.inf), np.vstack([points[1:], points[-1]])
+    if world.speed_mask is not None:
+        masked = np.where(
+            world.speed_limits[states] < world.speed, world.speed_limits[states], found
+        )
+        found = np.minimum(masked, np.append(masked[1:], math.inf))
+    for region in world.regions.values():
+        if region.speed_limit:
+            found[region.touches(points, ends) & (found > region.speed_limit)] = region.speed_limit
+    return found
 
 
 def _truth(world: MapWorld, literal: Literal, points: np.ndarray) -> np.ndarray:
@@ -75,17 +180,25 @@ def _truth(world: MapWorld, literal: Literal, points: np.ndarray) -> np.ndarray:
 def _straightened(
     world: MapWorld,
     start: np.ndarray,
-    points: np.ndarray,
-    on_lattice: int,
-    trace: dict[Literal, np.ndarray],
+    places: Places,
+    own: int,
+    trace: Mapping[Literal, np.ndarray],
 ) -> np.ndarray:
     """Join the path a little further on, as the nearest cell may lie behind the robot."""
-    lattice = world.lattice
-    for join in range(min(on_lattice + 3, len(points) - 1), on_lattice, -1):
-        line = np.linspace(start, points[join], join + 1)
+    lattice, points = world.lattice, places.points
+    if math.dist(start, points[own]) < 1e-9:
+        return points
+    first_wait = int(np.append(places.waits[:-1] > 0, True).argmax())
+    for join in range(min(own + 3, first_wait, places.loop or first_wait), own, -1):
+        ticks = np.append(0, places.moves[:join].cumsum())
+        line = start + (ticks / ticks[-1])[:, None] * (points[join] - start)
         a, b = line[:-1], line[1:]
-        spoilt = math.dist(a[0], b[0]) > world.speed * world.step_seconds
-        spoilt |= any(lattice.grid.bars(a, b, lattice.radius))
+        speed = world.speed
+        if world.ticks_per_step > 1:
+            speed = world.speed_limits[world.states(points[own : join + 1].tolist())].min()
+        seconds = ticks[-1] * world.step_seconds / world.ticks_per_step
+        spoilt = math.dist(start, points[join]) > speed * seconds
+        spoilt |= any(lattice.bars(a, b, lattice.radius))
         for literal, truth in trace.items():
             region = world.regions[literal.name]
             if literal.positive:
@@ -96,13 +209,3 @@ def _straightened(
         if not spoilt:
             return np.vstack([line, points[join + 1 :]])
     return points
-
-
-def _pauses(points: np.ndarray, yaw: float, turn_per_step: float) -> list[tuple[int, int]]:
-    """Return (step, how many more steps to wait there) for each turn that needs any."""
-    course = Trajectory(np.arange(len(points)), points)
-    moves = np.flatnonzero(np.diff(course.arc) > 1e-9)
-    turns = np.abs(wrap(np.diff(course.headings(yaw)[moves], prepend=yaw)))
-    waited = np.diff(moves, prepend=-1) - 1
-    needed = np.where(turns > 1.0, turns // turn_per_step, 0).astype(int) - waited
-    return [(step, n) for step, n in zip(moves.tolist(), needed.tolist(), strict=True) if n > 0]

@@ -1,109 +1,103 @@
-"""Run the solver in a process of its own, which can be interrupted or killed at any moment."""
+"""Plan in a process of its own, which can be interrupted or killed at any moment."""
 
 from __future__ import annotations
 
-import ctypes
+import math
+import os
 import signal
-import subprocess
-import sys
-import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Connection
 
-from mtl_planner.execution.jobs import Answer, Job, Reply
-from mtl_planner.execution.solving import Solver
+from mtl_planner.execution.requests import Answer, PlanRequest, Reply
+from mtl_planner.execution.responder import Responder
+from mtl_planner.planning.process import Child, ChildDied
 from mtl_planner.planning.result import Result, Status
 
 GRACE = 0.2  # s for an interrupted solve to give way, before its process is killed
 OVERRUN = 5.0  # s past its time limits, after which a solve counts as hung
-_PR_SET_PDEATHSIG = 1
+RESTART_PAUSE = 1.0  # s between the starts of a process that dies at once
 
 
 class Worker:
-    """The parent's end. No call blocks. The child sends None whenever it is ready for a job."""
+    """The parent's end. No call blocks. The child sends None whenever it is ready for a request.
 
-    def __init__(self) -> None:
-        self.restarts = 0  # after the process has died of itself
-        self._queued: Job | None = None
-        self._wanted = self._owed = False  # of the running job: its replies, and its answer
+    `niceness` lowers the process's priority. `restarts` counts the times that it died of itself.
+    """
+
+    def __init__(self, niceness: int = 0) -> None:
+        self.restarts = 0
+        self._niceness = niceness
+        self._queued: PlanRequest | None = None
+        self._wanted = self._owed = False  # of the running request: its replies, and its answer
         self._start()
 
-    def submit(self, job: Job) -> None:
-        """Put a job in place of any other."""
+    @property
+    def busy(self) -> bool:
+        """Whether more replies may come for the latest request."""
+        return self._wanted or self._queued is not None
+
+    def submit(self, request: PlanRequest) -> None:
+        """Put a request in place of any other."""
         self.cancel()
-        self._queued = job
+        self._queued = request
+        self._send()
 
     def cancel(self) -> None:
         self._queued = None
         if self._wanted:
             self._wanted = self._owed = False
             self._kill_at = time.monotonic() + GRACE
-            self._process.send_signal(signal.SIGINT)
+            self._child.interrupt()
 
     def poll(self) -> list[Reply]:
-        """Return what has come in for the latest job, and keep the process going."""
+        """Return what has come in for the latest request, and keep the process going."""
         replies: list[Reply] = []
         try:
-            while self._pipe.poll():
-                if (reply := self._pipe.recv()) is None:
-                    self._ready, self._wanted, self._kill_at = True, False, float('inf')
+            while True:
+                if (reply := self._child.receive()) is None:
+                    self._ready, self._wanted, self._kill_at = True, False, math.inf
                     self._has_run = True
                 elif self._wanted:
-                    self._owed = False
+                    self._owed &= not isinstance(reply, Answer)
                     replies.append(reply)
-        except (EOFError, OSError):
-            return replies + self._died()
+        except ChildDied as death:
+            return replies + self._died(str(death))
+        except TimeoutError:
+            pass
         if time.monotonic() > self._kill_at:
             if self._owed:
                 replies.append(Answer(Result(Status.TIMEOUT, message='the solver was stopped')))
             self.close()
             self._start()
-        if self._ready and self._queued:
-            self._send(self._queued)
+        self._send()
         return replies
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        self._child.close()
 
     def _start(self) -> None:
-        self._pipe, theirs = Pipe()
-        # A fresh interpreter: forking would copy the threads' locks, and multiprocessing's
-        # spawn would import the node again. Its own session keeps Ctrl-C from it.
-        code = f'import sys; sys.path[:] = sys.argv[2:]; import {__name__} as w; w.serve()'
-        command = [sys.executable, '-c', code, str(theirs.fileno()), *sys.path]
-        with theirs:
-            self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-        self._started, self._kill_at = time.monotonic(), float('inf')
+        self._child = Child(serve)
+        if self._niceness:
+            with suppress(OSError):  # ours may be lower still
+                os.setpriority(os.PRIO_PROCESS, self._child.pid, self._niceness)
+        self._started, self._kill_at = time.monotonic(), math.inf
         self._ready = self._has_run = self._wanted = self._owed = False
 
-    def _send(self, job: Job) -> None:
+    def _send(self) -> None:
+        if not (self._ready and (request := self._queued)):
+            return
         self._queued, self._ready, self._wanted, self._owed = None, False, True, True
-        allowed = job.settings.time_limit + job.settings.explain_time_limit
+        allowed = request.settings.time_limit + request.settings.explain_time_limit
         self._kill_at = time.monotonic() + allowed + OVERRUN
-        pipe, bare = self._pipe, replace(job, grid=replace(job.grid))  # without cached tables
+        site = replace(request.site, grid=replace(request.site.grid))  # without its cached tables
+        self._child.send(replace(request, site=site))
 
-        def send() -> None:
-            with suppress(OSError):  # `poll` sees to a process that has died
-                pipe.send(bare)
-
-        threading.Thread(target=send, daemon=True).start()
-
-    def _died(self) -> list[Reply]:
-        if not self._has_run and time.monotonic() < self._started + 1.0:
-            return []  # one that cannot start is not restarted in a tight loop
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(GRACE)
-        self.close()
+    def _died(self, message: str) -> list[Reply]:
+        if not self._has_run and time.monotonic() < self._started + RESTART_PAUSE:
+            return []
         lost = self._owed or (self._queued is not None and not self._has_run)
-        message = f"the solver's process died with status {self._process.returncode}"
         self.restarts += 1
         self._start()
         if not lost:
@@ -112,32 +106,32 @@ class Worker:
         return [Answer(Result(Status.ERROR, message=message))]
 
 
-def _answer_jobs(pipe: Connection) -> None:
-    solver, busy = Solver(), False
+def serve(pipe: Connection) -> None:
+    """The child's end. SIGINT abandons a request, but never tears a message."""
+    responder = Responder()
+    working = sending = interrupted = False
 
     def interrupt(*_: object) -> None:
-        nonlocal busy
-        if busy:
-            busy = False
+        nonlocal working, interrupted
+        if sending:
+            interrupted = True
+        elif working:
+            working = False
             raise KeyboardInterrupt
+
+    def send(reply: Reply) -> None:
+        nonlocal sending
+        sending = True
+        pipe.send(reply)
+        sending = False
+        if interrupted:
+            interrupt()
 
     signal.signal(signal.SIGINT, interrupt)
     while True:
         pipe.send(None)
-        replies = solver.replies(pipe.recv())
-        with suppress(KeyboardInterrupt, StopIteration):
-            while True:
-                busy = True  # never while sending, which would tear a message
-                try:
-                    reply = next(replies)
-                finally:
-                    busy = False
-                pipe.send(reply)
-
-
-def serve() -> None:
-    """The child's end."""
-    if sys.platform == 'linux':  # die with the parent, even in the middle of a solver's C code
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    with suppress(EOFError, ConnectionError):
-        _answer_jobs(Connection(int(sys.argv[1])))
+        request = pipe.recv()
+        with suppress(KeyboardInterrupt):
+            working, interrupted = True, False
+            responder.respond(request, send)
+            working = False

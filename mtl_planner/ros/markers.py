@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,6 +20,9 @@ _GOAL = ColorRGBA(r=0.1, g=0.6, b=0.25, a=1.0)
 _AVOIDED = ColorRGBA(r=0.85, g=0.15, b=0.1, a=1.0)
 _UNUSED = ColorRGBA(r=0.45, g=0.5, b=0.6, a=1.0)
 _TEXT = ColorRGBA(r=0.95, g=0.55, b=0.0, a=1.0)
+_ASCII = str.maketrans(
+    dict(zip('¬◇◊□∧∨→↔', ['!', 'F ', 'F ', 'G ', '&', '|', '->', '<->'], strict=True))
+)
 _MOST_PIXELS = 20_000  # of a mask's outline
 
 
@@ -50,7 +54,7 @@ def with_status(
 
 def _lines(status: Mapping[str, Any]) -> Iterator[str]:
     yield f'{status["state"]}: {status["mission"][:80]}'.rstrip(': ')
-    if status['state'] == 'active' and (deadline := status['next_deadline']):
+    if status['state'] == 'active' and (deadline := status.get('next_deadline')):
         yield f'next deadline in {deadline["seconds_left"]:.0f} s'
     else:
         yield status['message'].split('\n')[0][:80]
@@ -76,9 +80,17 @@ def _text(
     head: Header, group: str, number: int, text: str, place: np.ndarray, colour: ColorRGBA
 ) -> Marker:
     marker = _marker(head, group, number, Marker.TEXT_VIEW_FACING, colour)
-    marker.text, marker.scale, marker.pose = text, Vector3(z=0.25), write_pose(Pose(*place))
+    # RViz takes x for the width of a space, and has no letters but ASCII's.
+    marker.scale, marker.pose = Vector3(x=0.1, z=0.25), write_pose(Pose(*place))
+    marker.text = _in_ascii(text)
     marker.pose.position.z = 0.3
     return marker
+
+
+def _in_ascii(text: str) -> str:
+    """Spell operators in ASCII, take accents off, and put ? for whatever else it lacks."""
+    letters = unicodedata.normalize('NFKD', text.translate(_ASCII))
+    return ''.join(x if x.isascii() else '?' for x in letters if not unicodedata.combining(x))
 
 
 def _marker(head: Header, group: str, number: int, kind: int, colour: ColorRGBA) -> Marker:

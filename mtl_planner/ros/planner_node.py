@@ -4,35 +4,57 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
-from std_msgs.msg import String
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.debouncer import Debouncer
+from mtl_planner.execution.drive_settings import ScanSettings
+from mtl_planner.execution.events import split_request
 from mtl_planner.execution.settings import PlannerSettings, setting
+from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
+from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.execution.worker import Worker
-from mtl_planner.io.region_file import load_regions
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
+from mtl_planner.ros.map_source import MapSource
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
 from mtl_planner.ros.reporter import Reporter
+from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.world.occupancy import yaw_warning
 
 PERIOD = 0.04  # s
+_FILES = {'regions_file', 'speed_mask', 'cell_size'}  # what the site is read with
+# Between them, these hear every kind of publisher. Only the first replays a latched value.
+_SIGNAL_QOS = (
+    QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+    QoSProfile(depth=10),
+    QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT),
+)
 
 
 @dataclass(frozen=True)
-class Parameters(PlannerSettings, PoseSettings):
-    regions_file: str = setting('', 'YAML with a regions: key. Setting it again reloads it.')
+class Parameters(PlannerSettings, PoseSettings, ScanSettings):
+    regions_file: str = setting('', 'YAML with regions and signals. Setting it again reloads it.')
+    speed_mask: str = setting('', "The YAML of a Nav2 speed mask, in place of regions_file's.")
+    state_file: str = setting('', 'Where the mission is kept over a restart.', fixed=True)
     mission: str = setting('', 'A first mission, as if sent on the topic.', fixed=True)
 
     @property
     def planning(self) -> PlannerSettings:
-        """The part that goes to the solver's process, which imports no ROS."""
-        return PlannerSettings(**{f.name: getattr(self, f.name) for f in fields(PlannerSettings)})
+        """The part that goes to the worker's process, which imports no ROS."""
+        values = {spec.name: getattr(self, spec.name) for spec in fields(PlannerSettings)}
+        values['robot_radius'] = self.body.radius
+        return PlannerSettings(**values)
 
 
 class PlannerNode(BaseNode[Parameters]):
@@ -40,81 +62,137 @@ class PlannerNode(BaseNode[Parameters]):
         super().__init__('planner_node', Parameters)
         self._worker = Worker()
         self._restarts = 0
-        self._supervisor = Supervisor(self.settings.planning, self._worker)
-        self._reporter = Reporter(self, self._supervisor)
+        self._supervisor = supervisor = Supervisor(self.settings.planning, self._worker)
+        self._reporter = Reporter(self, supervisor)
         self._warnings = self._reporter.warnings
-        self._repeats = Debouncer()
-        self._poses = PoseSource(self, self._supervisor.set_pose)
-        self.listen_latched(OccupancyGrid, 'map', self._on_map)
-        self.create_subscription(String, 'mission', self._on_mission, 10)
-        self.create_service(Trigger, 'cancel_mission', self._on_cancel)
+        self._site = SiteFile()
+        self._state = StateFile(self.settings.state_file) if self.settings.state_file else None
+        self._signals: dict[str, list[Any]] = {}  # the subscriptions of each
+        self._heard: dict[str, tuple[int, float]] = {}  # by which of them, and when
+        self._poses = PoseSource(self, supervisor.set_pose)
+        self._scans = ScanSource(self, self._poses, supervisor.set_scan)
+        self._maps = MapSource(self, self._on_map)
+        for topic, act in (('mission', supervisor.start), ('add_mission', supervisor.add)):
+            self.create_subscription(String, topic, partial(self._on_text, act, Debouncer()), 100)
+        self.create_subscription(String, 'path_aborted', self._on_abort, 10)
+        self._serve('cancel_mission', supervisor.cancel, 'Cancelled.', 'No mission is running.')
+        self._serve('pause_mission', supervisor.pause, 'Paused.', 'No mission is running.')
+        self._serve('resume_mission', supervisor.resume, 'Resumed.', 'No mission is paused.')
         self.create_service(Trigger, 'reload_regions', self._on_reload)
         self.every(PERIOD, self._step)
-        if self.settings.regions_file:
-            self._on_reload(None, Trigger.Response())
+        self._on_reload(None, Trigger.Response())
+        restores = self._state and self._state.holds_mission
         self._step()
-        if self.settings.mission.strip():
-            self._on_mission(String(data=self.settings.mission))
+        if self.settings.mission.strip() and not restores:
+            self._on_text(supervisor.start, Debouncer(), String(data=self.settings.mission))
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
-        regions = self._supervisor.regions
-        if 'regions_file' in changed:
-            regions = load_regions(settings.regions_file) if settings.regions_file else {}
-        self._supervisor.configure(settings.planning, regions)
-        if 'regions_file' in changed:
+        site = self._site
+        if changed & _FILES:
+            site = load_site(settings.regions_file, settings.speed_mask, settings.cell_size)
+        self._supervisor.configure(settings.planning, site.regions, site.signals, site.speed_mask)
+        self._site = site
+        if changed & _FILES:
             self._warnings.pop('regions', None)
+            self._listen_to_signals()
+        self._warnings['unapplied'] = unapplied(site, settings.planning)
 
     def close(self) -> None:
-        self._supervisor.cancel('The planner has shut down.')
-        self._reporter.update()
+        if self._state:  # the mission is to come back, so its end is not written down
+            self._state.sync(self._supervisor, changed=True)
+        kept = ' The mission is kept in state_file.' if self._state else ''
+        self._supervisor.cancel(f'The planner has shut down.{kept}')
+        self._reporter.update(self._supervisor.take_events())
         self._worker.close()
         time.sleep(0.1)  # for the empty path to get out
 
     def _step(self) -> None:
+        supervisor = self._supervisor
         self._poses.poll()
-        if self._poses.problem and not self._supervisor.course:
-            self._supervisor.motion = None  # no plan may start from an earlier pose
-        self._supervisor.step(self.now())
-        self._warnings['pose'] = self._poses.problem
+        if self._poses.problem and not supervisor.trajectory:
+            supervisor.situation.motion = None  # no plan may start from an earlier pose
+        supervisor.step(self.now())
+        self._warnings |= {'pose': self._poses.problem, 'scan': self._scans.problem}
         if self._worker.restarts != self._restarts:
             self._restarts = self._worker.restarts
             self._warnings['solver'] = "The solver's worker died and has been restarted."
-        self._reporter.update()
+        events = supervisor.take_events()
+        if self._state:  # first, so that nothing is announced that a crash could undo
+            self._state.sync(supervisor, changed=bool(events))
+            self._warnings['state'] = self._state.problem
+        self._reporter.update(events)
 
     def _on_map(self, message: OccupancyGrid) -> None:
         frame, supervisor = convert.frame_of(message) or 'map', self._supervisor
+        under_way = supervisor.busy and supervisor.mission.monitor and supervisor.grid
         try:
-            if frame != self._reporter.frame and supervisor.busy and supervisor.mission.monitor:
+            if frame != self._reporter.frame and under_way:
                 raise InputError(f'its frame has changed to {shown(frame)} during the mission')
-            supervisor.set_map(convert.read_grid(message))
+            supervisor.set_map(grid := convert.read_grid(message))
         except InputError as error:
             self._warnings['map'] = f'A map was refused: {str(error).rstrip(".")}.'
         else:
-            self._warnings.pop('map', None)
+            turned = abs(grid.origin[2]) > 1e-6 and 'origin_yaw' not in self.given
+            self._warnings['map'] = f'In the map, {yaw_warning(grid.origin[2])}' if turned else ''
             if frame != self._reporter.frame:
-                self._reporter.frame, supervisor.motion = frame, None
+                self._reporter.frame, supervisor.situation.motion = frame, None
                 self._poses.use_frame(frame)
         self._step()
 
-    def _on_mission(self, message: String) -> None:
-        if not self._repeats.is_new(message.data, time.monotonic()):
+    def _on_text(self, act: Callable[[str], None], repeats: Debouncer, message: String) -> None:
+        text, request = split_request(message.data)
+        if not (request or repeats.is_new(text, time.monotonic())):
             return
         try:
-            self._supervisor.start(message.data)
+            act(message.data)
         except InputError as error:
             lines = [str(error), self._warnings.get('regions')]
             if self._supervisor.busy:
                 lines.append('The running mission carries on.')
-            self._reporter.reject(message.data, '\n'.join(filter(None, lines)))
+            self._reporter.reject(text, request, '\n'.join(filter(None, lines)))
         else:
             self._warnings.pop('solver', None)
             self._step()
 
-    def _on_cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.success = self._supervisor.cancel()
-        response.message = 'Cancelled.' if response.success else 'No mission is running.'
-        self._step()
-        return response
+    def _on_abort(self, message: String) -> None:
+        if (cause := convert.read_abort(message, self._reporter.path_header)) is not None:
+            self._supervisor.report_abort(cause)
+            self._step()
+
+    def _listen_to_signals(self) -> None:
+        signals, unheard = self._site.signals, []
+        for name in set(self._signals) - set(signals):
+            for subscription in self._signals.pop(name):
+                self.destroy_subscription(subscription)
+        for name in set(signals) - set(self._signals):
+            try:
+                self._signals[name] = [
+                    self.listen(Bool, f'signals/{name}', partial(self._on_signal, name, i), qos)
+                    for i, qos in enumerate(_SIGNAL_QOS)
+                    if i or not signals[name].is_task  # a latched True is an earlier task's
+                ]
+            except InvalidTopicNameException:
+                unheard.append(
+                    f'The signal {shown(name)} is never heard: no topic can bear its name.'
+                )
+        self._warnings['signals'] = ' '.join(unheard)
+
+    def _on_signal(self, name: str, source: int, message: Bool) -> None:
+        # One message may come by each subscription, and a late copy must not undo a newer one.
+        now = time.monotonic()
+        heard_by, when = self._heard.get(name, (source, now))
+        if name in self._site.signals and (heard_by == source or now > when + 0.1):
+            self._heard[name] = source, now
+            self._supervisor.set_signal(name, message.data)
+
+    def _serve(self, name: str, act: Callable[[], bool], done: str, refused: str) -> None:
+        def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            response.success = act()
+            response.message = done if response.success else refused
+            self._step()
+            return response
+
+        self.create_service(Trigger, name, serve)
 
     def _on_reload(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Path
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header, String
 from visualization_msgs.msg import MarkerArray
 
 from mtl_planner.errors import printable
+from mtl_planner.execution.events import Event
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.ros import convert, markers
@@ -22,9 +24,12 @@ from mtl_planner.ros.base import LATCHED, BaseNode
 HEARTBEAT = 0.1  # s
 REFRESH = 1.0  # s between statuses that differ only in their running figures
 
-_RUNNING = ('elapsed', 'lag', 'next_deadline')
+_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses')
 _LEVELS = {
-    **dict.fromkeys(('waiting', 'infeasible', 'timeout', 'rejected'), DiagnosticStatus.WARN),
+    **dict.fromkeys(
+        ('waiting', 'paused', 'infeasible', 'timeout', 'rejected'), DiagnosticStatus.WARN
+    ),
     **dict.fromkeys(('violated', 'failed'), DiagnosticStatus.ERROR),
 }
 
@@ -37,68 +42,105 @@ class Reporter:
         self.warnings: dict[str, str] = {}
         self._node, self._supervisor = node, supervisor
         self._path = node.create_publisher(Path, 'mission_path', LATCHED)
+        self._limits = node.create_publisher(String, 'mission_speed_limits', LATCHED)
+        self._events = node.create_publisher(String, 'mission_events', _EVENTS)
         self._heartbeat = node.create_publisher(Header, 'mission_heartbeat', LATCHED)
         self._status = node.create_publisher(String, 'mission_status', LATCHED)
         self._markers = node.create_publisher(MarkerArray, 'mission_markers', LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
-        self._course, self._ended = supervisor.course, supervisor.mission
-        self._path_header = Header()
+        self._trajectory, self._ended = supervisor.trajectory, supervisor.mission
+        self.path_header = Header()
         self._said: dict[str, Any] = {}
+        self._logged: list[str] = []  # the warnings of the last status
         self._gist: tuple = ()  # of the mission's last status
         self._drawn: tuple = ()
         self._regions: list[Any] = []
         self._said_at = self._beat_at = -math.inf
 
-    def update(self) -> None:
-        """Publish what is new. The path goes first, so that no status is ahead of it."""
+    def update(self, events: list[Event]) -> None:
+        """Publish what is new. The path goes first, so that no news is ahead of it."""
         supervisor, now = self._supervisor, time.monotonic()
         just_ended = not supervisor.busy and self._ended is not supervisor.mission
-        if supervisor.course is not self._course or just_ended:
+        if supervisor.trajectory is not self._trajectory or just_ended:
             self._publish_path()
-        if self._course and now > self._beat_at + HEARTBEAT:
-            self._heartbeat.publish(self._path_header)
+        if self._trajectory and now > self._beat_at + HEARTBEAT:
+            self._heartbeat.publish(self.path_header)
             self._beat_at = now
-        status = describe(supervisor)
-        if warnings := [text for text in self.warnings.values() if text]:
-            status |= {'warnings': warnings, 'message': ' '.join([status['message'], *warnings])}
+        status = self._describe()
         gist = supervisor.mission, {k: v for k, v in status.items() if k not in _RUNNING}
         if gist != self._gist:
             self._gist = gist
             self._say(status)
         elif now > self._said_at + REFRESH:
             self._say(status if supervisor.busy else self._said)
+        for event in events:
+            self._events.publish(String(data=json.dumps(event, ensure_ascii=False)))
+            if event['event'] in ('missed', 'task', 'added') or 'explanation' in event:
+                what = event.get('message') or event.get('clause') or event.get('task')
+                self._log('info', f'{event["event"]}: {what or event["mission"]}')
 
-    def reject(self, text: str, cause: str) -> None:
+    def reject(self, text: str, request: str | None, cause: str) -> None:
         """Refuse a mission. The status of one that is running comes back a moment later."""
-        self._say({'state': 'rejected', 'mission': text[:1000], 'message': cause})
+        status = {
+            'state': 'rejected',
+            'mission': text[:1000],
+            'message': cause,
+            'request': request,
+        }
+        self._say(status | self._size)
 
     def redraw(self) -> None:
         supervisor, head = self._supervisor, convert.header(0, self.frame)  # 0: at any time
         monitor, grid = supervisor.mission.monitor, supervisor.grid
-        drawn = supervisor.regions, monitor, self.frame
+        literals = monitor.literals if monitor else set()
+        drawn = supervisor.regions, literals, self.frame
         if drawn != self._drawn:
-            literals = monitor.literals if monitor else set()
             self._drawn = drawn
             self._regions = markers.region_markers(supervisor.regions, literals, head)
         place = grid.to_map(grid.extent * (0.5, 1) + (0, 0.5)) if grid else np.zeros(2)
         self._markers.publish(markers.with_status(self._regions, self._said, place, head))
 
+    @property
+    def _size(self) -> dict[str, Any]:
+        """The follower takes the robot's size from the status."""
+        settings = self._node.settings
+        return {'robot_radius': settings.body.radius, 'footprint': settings.footprint}
+
+    def _describe(self) -> dict[str, Any]:
+        status = describe(self._supervisor) | self._size
+        set_aside = [text for text in self.warnings.values() if text]
+        warnings = [*set_aside, *status.get('warnings', [])]
+        for text in warnings:
+            if text not in self._logged:
+                self._log('warning', text)
+        self._logged = warnings
+        if warnings := [*self._node.parameter_warnings, *warnings]:
+            status |= {'warnings': warnings, 'message': ' '.join([status['message'], *set_aside])}
+        return status
+
+    def _log(self, level: str, text: str) -> None:
+        text, logger = '\n'.join(map(printable, text.split('\n'))), self._node.get_logger()
+        if level == 'warning':  # rclpy wants a line of its own for each level
+            logger.warning(text)
+        else:
+            logger.info(text)
+
     def _publish_path(self) -> None:
         supervisor = self._supervisor
-        self._course, self._beat_at = supervisor.course, -math.inf
+        self._trajectory, self._beat_at = supervisor.trajectory, -math.inf
         if not supervisor.busy:
             self._ended = supervisor.mission
-        self._path_header = convert.header(supervisor.now, self.frame)
-        yaw = supervisor.motion.pose.yaw if supervisor.motion else 0.0
-        self._path.publish(convert.write_path(self._course, self._path_header, yaw))
+        self.path_header = convert.header(supervisor.now, self.frame)
+        yaw = motion.pose.yaw if (motion := supervisor.situation.motion) else 0.0
+        self._limits.publish(convert.write_speed_limits(self._trajectory, self.path_header))
+        self._path.publish(convert.write_path(self._trajectory, self.path_header, yaw))
 
     def _say(self, status: dict[str, Any]) -> None:
         before, self._said, self._said_at = self._said, status, time.monotonic()
         if status is not before:
             self._status.publish(String(data=json.dumps(status, ensure_ascii=False)))
         if any(status[key] != before.get(key) for key in ('state', 'message')):
-            lines = f'{status["state"]}: {status["message"]}'.split('\n')
-            self._node.get_logger().info('\n'.join(map(printable, lines)))
+            self._log('info', f'{status["state"]}: {status["message"]}')
         if status is not before or self._drawn[0] is not self._supervisor.regions:
             self.redraw()
         calm = DiagnosticStatus.WARN if 'warnings' in status else DiagnosticStatus.OK

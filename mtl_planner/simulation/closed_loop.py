@@ -3,87 +3,158 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import Any
 
-from mtl_planner.execution.jobs import Job, Reply
+import numpy as np
+
+from mtl_planner.errors import InputError
+from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.events import Event
+from mtl_planner.execution.requests import PlanRequest, PlanService, Reply
+from mtl_planner.execution.responder import Responder
+from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import DriveLimits, PlannerSettings
-from mtl_planner.execution.solving import Solver
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.execution.tracker import Tracker
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.scenario import Scenario
+from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.robot import Robot
+from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.map_world import MapWorld
 
 PERIOD = 0.05  # s
+SCAN_EVERY = 2  # periods
 
 
-class InlineSolver:
-    """Solves in this process. Each reply is held back for `delay` polls, as if it took time."""
+class InlineWorker:
+    """Plans in this process. Each reply is held back for `delay` polls, as if it took time."""
 
     def __init__(self, delay: int = 4) -> None:
         self.delay = delay
-        self._solver, self._wait = Solver(), 0
-        self._replies: Iterator[Reply] = iter(())
+        self._responder, self._wait = Responder(), 0
+        self._request: PlanRequest | None = None
+        self._replies: deque[Reply] = deque()
 
-    def submit(self, job: Job) -> None:
-        self._replies, self._wait = self._solver.replies(job), self.delay
+    @property
+    def busy(self) -> bool:
+        return bool(self._request or self._replies)
+
+    def submit(self, request: PlanRequest) -> None:
+        self._request, self._replies, self._wait = request, deque(), self.delay
 
     def cancel(self) -> None:
-        self._replies = iter(())
+        self._request, self._replies = None, deque()
 
     def poll(self) -> list[Reply]:
         self._wait = (self._wait or self.delay) - 1
-        reply = None if self._wait else next(self._replies, None)
-        return [reply] if reply else []
+        if self._wait:
+            return []
+        if request := self._request:
+            self._request = None
+            self._responder.respond(request, self._replies.append)
+        return [self._replies.popleft()] if self._replies else []
 
 
-def settings_of(scenario: Scenario) -> dict[str, float | str]:
+def map_of(scenario: Scenario) -> MapWorld:
+    """Return a scenario's world, which a robot needs to be a map."""
+    if not (world := scenario.world.as_map()):
+        raise InputError('a robot needs a scenario with a map, not a grid or a graph')
+    return world
+
+
+def settings_of(scenario: Scenario) -> dict[str, Any]:
     """Return the planner's settings that a scenario with a map states."""
-    world = scenario.world
-    assert isinstance(world, MapWorld)
+    world = map_of(scenario)
+    grid = world.lattice.grid
     return {
         'cell_size': world.lattice.cell_size,
         'robot_radius': world.lattice.radius,
         'speed': world.speed,
-        'cost': world.lattice.cost,
-        'occupied_threshold': world.lattice.grid.threshold,
+        'cost': world.cost,
+        'timing': world.timing,
+        'occupied_threshold': grid.threshold,
+        'allow_unknown': grid.unknown_is_free,
+        'speckle_size': grid.speckle,
         'horizon': str(scenario.horizon or 0),
     }
 
 
 class ClosedLoop:
-    """Starts a scenario's mission. `trace` has the true pose at every PERIOD."""
+    """Starts a scenario's mission, if it has one.
 
-    def __init__(self, scenario: Scenario, noise: float = 1.0, seed: int = 0) -> None:
-        assert isinstance(scenario.world, MapWorld)
-        settings = PlannerSettings(**settings_of(scenario))  # type: ignore[arg-type]
-        self.solver = InlineSolver()
-        self.supervisor = Supervisor(settings, self.solver)
-        self.supervisor.configure(settings, scenario.world.regions)
-        self.supervisor.set_map(scenario.world.lattice.grid)
-        self.supervisor.start(scenario.mission)
+    Args:
+        noise, seed: Of the robot and its laser.
+        worker: What makes the plans. By default an `InlineWorker`.
+        record: Whether to keep `trace`, `trajectories` and `events`.
+        latency: Seconds from a pose being measured to the wheels obeying.
+        settings: Any of `PlannerSettings`, in place of what the scenario states.
+
+    Attributes:
+        scene: Add boxes and people here. The laser sees them, and the map does not show them.
+        laser: Set it to None for a robot without one.
+        pose_error: (2,) Metres that the localiser adds to every position.
+        trace: The true pose at every PERIOD.
+        trajectories: Each that the robot has been given.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        noise: float = 1.0,
+        seed: int = 0,
+        *,
+        worker: PlanService | None = None,
+        record: bool = True,
+        latency: float = PERIOD,
+        **settings: Any,
+    ) -> None:
+        world, planning = map_of(scenario), PlannerSettings(**settings_of(scenario) | settings)
+        self.worker = worker or InlineWorker()
+        self.supervisor = Supervisor(planning, self.worker)
+        self.supervisor.configure(planning, world.regions, scenario.signals, world.speed_mask)
+        self.supervisor.set_map(world.lattice.grid)
+        if scenario.mission.strip():
+            self.supervisor.start(scenario.mission)
         self.robot = Robot(Pose(*scenario.start), DriveLimits(), noise, seed)
-        self.tracker = Tracker(DriveLimits())
+        self.tracker = Tracker(DriveLimits(), SafetySettings(robot_radius=planning.robot_radius))
+        self.scene = Scene(self.supervisor.grid or world.lattice.grid)
+        self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
+        self.scan: Scan | None = None
+        self.pose_error = np.zeros(2)
         self.trace: list[Pose] = []
-        self.courses: list[Trajectory] = []
-        self._commands = deque([(0.0, 0.0)])  # each takes a period to reach the wheels
+        self.trajectories: list[Trajectory] = []
+        self.events: list[Event] = []
+        self._record, self._periods = record, 0
+        self._commands = deque([(0.0, 0.0)] * round(latency / PERIOD))
 
     @property
     def now(self) -> float:
-        return len(self.trace) * PERIOD
+        return self._periods * PERIOD
 
     def step(self) -> None:
-        now, measured = self.now, self.robot.measure()
-        self.trace.append(self.robot.pose)
-        self.supervisor.set_pose(now, measured)
-        self.supervisor.step(now)
-        if (course := self.supervisor.course) is not self.tracker.course:
-            self.tracker.follow(course)
-            self.courses += [course] if course else []
+        """Advance by one PERIOD."""
+        now, supervisor, robot = self.now, self.supervisor, self.robot
+        body, (x, y, yaw) = self.tracker.surroundings.settings.body, robot.measure()
+        measured = Pose(x + self.pose_error[0], y + self.pose_error[1], yaw)
+        supervisor.set_pose(now, measured)
+        if self.laser and self._periods % SCAN_EVERY == 0:
+            self.scan = self.laser.scan(self.scene, robot.pose, now, body)
+            self.tracker.see(self.scan)
+            supervisor.set_scan(self.scan)
+        supervisor.step(now)
+        if (trajectory := supervisor.trajectory) is not self.tracker.trajectory:
+            self.tracker.follow(trajectory)
+            self.trajectories += [trajectory] if trajectory and self._record else []
+        if self._record:
+            self.trace.append(robot.pose)
+            self.events += supervisor.take_events()
         self._commands.append(self.tracker.command(now, measured, PERIOD))
-        self.robot.command = self._commands.popleft()
-        self.robot.advance(PERIOD)
+        robot.command = self._commands.popleft()
+        robot.advance(PERIOD)
+        self.scene.advance(PERIOD, robot.pose.point, body.radius)
+        self._periods += 1
 
     def run(self, seconds: float = 600.0, until: Callable[[], object] = bool) -> None:
         """Go on for so long, or until a condition holds, or the mission and the motion end."""

@@ -60,10 +60,10 @@ def run_trial(seed: int) -> Trial:
     scenario = random_scenario(kind, chance)
     world, loop = scenario.world, ClosedLoop(scenario, NOISE, seed)
     assert isinstance(world, MapWorld)
-    loop.run(until=lambda: loop.courses)
+    loop.run(until=lambda: loop.trajectories)
     begin, before, box = len(loop.trace) - 1, world.lattice.grid, None
-    if seed % 2 and loop.courses:
-        loop.run(chance.uniform(0.05, 0.4) * np.ptp(loop.courses[0].times))
+    if seed % 2 and loop.trajectories:
+        loop.run(chance.uniform(0.05, 0.4) * np.ptp(loop.trajectories[0].times))
         while loop.supervisor.busy and not (box := _box_ahead(loop, world, chance)):
             loop.run(0.5)
     dropped, after = len(loop.trace), with_box(before, box) if box else before
@@ -102,7 +102,7 @@ def clearance(grid: OccupancyGrid, points: np.ndarray) -> float:
 
 
 def _box_ahead(loop: ClosedLoop, world: MapWorld, chance: random.Random) -> list[float] | None:
-    if not (course := loop.supervisor.course):
+    if not (course := loop.supervisor.trajectory):
         return None
     centre = course.along(course.arc_at(loop.now) + chance.uniform(1.0, 4.0))
     half = np.array([chance.uniform(0.15, 0.6), chance.uniform(0.15, 0.6)])

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mtl_planner import limits
 from mtl_planner.errors import StartError
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.regions import distance_to_segment
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
 
 _SLACK = 1e-5  # metres; more than rounding can move a border
@@ -20,13 +22,14 @@ class Lattice:
     """Square cells anchored at the grid's origin. The work is done on first use, and kept.
 
     A cell is a state if the disc fits at its centre. A move exists if the disc clears every
-    blocked pixel all the way from centre to centre.
+    blocked pixel, and every point of `obstacles` (n, 2), all the way from centre to centre.
     """
 
     grid: OccupancyGrid
     cell_size: float
     radius: float
     cost: str = 'distance'
+    obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
 
     def __post_init__(self) -> None:
         limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
@@ -40,8 +43,52 @@ class Lattice:
     def size(self) -> float:
         return float(self.shape.prod())
 
+    def with_obstacles(self, points: np.ndarray) -> Lattice:
+        """Return the lattice with these obstacles. The states and the map's work are kept."""
+        if not (len(points) or len(self.obstacles)):
+            return self
+        other = replace(self, obstacles=points)
+        vars(other).update({name: getattr(self, name) for name in ('_on_map', '_index', 'points')})
+        return other
+
+    def bars(self, a: np.ndarray, b: np.ndarray, radius: float) -> np.ndarray:
+        """Tell for each move a-b, both (n, 2), whether the map or an obstacle bars a disc."""
+        return self.grid.bars(a, b, radius) | self._meets_obstacle(a, b, radius)
+
     @cached_property
     def system(self) -> TransitionSystem:
+        system = self._on_map
+        if not len(self.obstacles):
+            return system
+        bounds = np.array([self.obstacles.min(axis=0), self.obstacles.max(axis=0)])
+        reach = self.radius + 1.5 * self.cell_size
+        near = self.states_near(bounds, reach)
+        near = near[self._tree.query(self.points[near], distance_upper_bound=reach)[0] < np.inf]
+        edges = system.edges_from(near)[1]
+        edges = edges[system.source[edges] != system.target[edges]]
+        ends = self.points[system.source[edges]], self.points[system.target[edges]]
+        keep = np.ones(len(system.source), bool)
+        keep[edges[self._meets_obstacle(*ends, self.radius)]] = False
+        return system.with_edges(keep)
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.obstacles)
+
+    def _meets_obstacle(
+        self, a: np.ndarray, b: np.ndarray, radius: float | np.ndarray
+    ) -> np.ndarray:
+        met = np.zeros(len(a), bool)
+        if len(self.obstacles) and len(a):
+            radii, half = np.broadcast_to(radius, len(a)), np.hypot(*(b - a).T).max() / 2
+            middles, reach = cKDTree((a + b) / 2), radii.max() + half
+            pairs = middles.sparse_distance_matrix(self._tree, reach, output_type='ndarray')
+            move, points = pairs['i'], self.obstacles[pairs['j']]
+            met[move[distance_to_segment(points, a[move], b[move]) < radii[move]]] = True
+        return met
+
+    @cached_property
+    def _on_map(self) -> TransitionSystem:
         # Boxes settle open floor and solid wall. Only the cells in between need the exact test.
         width, height = self.shape.astype(int)
         free = ~self.grid.bars_boxes(*self._boxes(0.7 * self.radius), surely=True)
@@ -73,16 +120,16 @@ class Lattice:
 
     @cached_property
     def _index(self) -> np.ndarray:
-        assert self.system.cells is not None
+        assert self._on_map.cells is not None
         index = np.full(self.shape.astype(int)[::-1], -1, np.int32)
-        index[self.system.cells[:, 1], self.system.cells[:, 0]] = np.arange(self.system.size)
+        index[tuple(self._on_map.cells.T[::-1])] = np.arange(self._on_map.size)
         return index
 
     @cached_property
     def points(self) -> np.ndarray:
         """Each state's centre in the map's frame."""
-        assert self.system.cells is not None
-        return self._centres(*self.system.cells.T)
+        assert self._on_map.cells is not None
+        return self._centres(*self._on_map.cells.T)
 
     def entries(self, point: np.ndarray) -> np.ndarray:
         """Return the states that a robot at `point` can drive straight to, nearest first.
@@ -107,7 +154,11 @@ class Lattice:
         gap = np.hypot(*(self.points[near] - self.grid.to_map(local + 1e-7)).T)
         near = near[gap <= reach][np.argsort(gap[gap <= reach])][:200]
         line = np.tile(point, (len(near), 1)), self.points[near]
-        near = near[~self.grid.collides(*line, 0.9 * radii[-1])]
+        room = min(self.radius, self._tree.query(point)[0]) if len(self.obstacles) else 0.0
+        barred = self.grid.collides(*line, 0.9 * radii[-1]) | self._meets_obstacle(
+            *line, 0.9 * room
+        )
+        near = near[~barred]
         if not len(near):
             raise StartError(
                 f'{where} is too close to obstacles: no cell nearby has room for a robot of '
@@ -115,6 +166,15 @@ class Lattice:
             )
         has_moves = np.diff(self.system.first_edge)[near] > 1
         return near[has_moves] if has_moves.any() else near
+
+    def way_out(self, point: np.ndarray, distance: float) -> np.ndarray:
+        """Return a point, or if it is blocked, the nearest open state within `distance`."""
+        if not (distance and self.grid.collides(point[None], point[None], 0.0)[0]):
+            return point
+        near = self.states_near(np.array([point, point]), distance)
+        near = near[np.diff(self.system.first_edge)[near] > 1]
+        gaps = np.hypot(*(self.points[near] - point).T)
+        return self.points[near[gaps.argmin()]] if (gaps <= distance).any() else point
 
     def _boxes(self, pad: float, dx: int = 0, dy: int = 0) -> list[np.ndarray]:
         """Return the ends, along x and along y, of the box around each cell's move."""

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 
 from mtl_planner.execution.debouncer import Debouncer
-from mtl_planner.execution.jobs import Job
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.intervals import in_steps, in_ticks, tightened
+from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import FALSE, TRUE
 from mtl_planner.logic.parser import parse
@@ -24,11 +23,11 @@ REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STR
 def watched(mission, *rows, period=0.03):
     """Return the monitor of a robot that drives along the x axis through (time, x)."""
     times, xs = np.array(rows, float).T
-    course = Trajectory(times, np.stack([xs, 0 * xs], 1))
-    job = Job(None, REGIONS, PlannerSettings(), Pose(xs[0], 0), mission)
-    monitor = Monitor(job, 1000, 0.0, course.points[0])
-    for time in np.arange(period, times[-1], period):
-        monitor.observe(time, course.at(time))
+    trajectory = Trajectory(times, np.stack([xs, 0 * xs], 1))
+    monitor = Monitor(REGIONS, {}, PlannerSettings(), 0.0, trajectory.points[0])
+    monitor.add(mission, 1000)
+    for time in np.arange(0, times[-1], period):
+        monitor.observe(time, trajectory.at(time))
     return monitor
 
 
@@ -87,9 +86,10 @@ def test_parking_settles_only_what_needs_no_more_time(mission, settled):
 
 def test_history_keeps_the_clock_and_the_debts():
     monitor = watched('F[0,60s] a & G (a -> F[0,20s] b)', (0, 0), (2, 1.0), (3, 1.5), (7, 0))
-    clause, due = monitor.next_deadline()
-    assert (clause, due) == ('G (a -> F[0,20s] b)', pytest.approx(22, abs=0.2))
-    ((text, rest),) = monitor.history(STEP).clauses
+    clause, due = 'G (a -> F[0,20s] b)', monitor.due + monitor.deadline(monitor.clauses[1])
+    assert due == pytest.approx(22, abs=0.2)
+    ((text, rest, _),) = monitor.history().demands
+    rest = rescaled(rest, monitor.ticks_per_step)
     owed = math.floor((due - monitor.due) / STEP)
 
     def arrives(step):
@@ -123,7 +123,7 @@ def test_windows_move_only_towards_the_strong_side():
         def meets(node, trace=trace):
             return holds(node, lambda x: trace[x.name] == x.positive, 16)
 
-        assert meets(in_steps(lower(in_ticks(syntax, 7), 1 / 7), 7)) == meets(formula)
+        assert meets(rescaled(lower(syntax, 1.0, 7), 7)) == meets(formula)
         assert meets(tightened(formula, 2)) <= meets(formula)
         stricter += meets(tightened(formula, 2)) < meets(formula)
     assert stricter > 10

@@ -1,0 +1,156 @@
+"""A mission's outermost clauses, as the monitor keeps them: in ticks, and partly served."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+
+from mtl_planner.diagnostics.english import in_english
+from mtl_planner.execution.requests import Demand
+from mtl_planner.logic import normal
+from mtl_planner.logic.lowering import end_patrols, lower
+from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Release, Temporal, Until
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.progress import progress
+from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, walk
+from mtl_planner.logic.tokens import own_words
+
+# The names that are true, and those whose negation is false. A swept keep-out is in the second.
+Letter = tuple[frozenset[str], frozenset[str]]
+
+
+@dataclass(frozen=True)
+class Clause:
+    """One clause, and what is left of it.
+
+    Attributes:
+        parts: What is left, as conjuncts that are progressed one by one.
+        job: The number of the text that it comes from: 0 for the mission's own.
+        weight: What missing it costs, if it is a preference.
+        strict: The subformulas as they were written, by those that `_between_steps` made.
+    """
+
+    words: str
+    english: str
+    parts: tuple[Node, ...]
+    job: int = 0
+    weight: float | None = None
+    strict: dict[Node, Node] = field(default_factory=dict)
+
+    @property
+    def rest(self) -> Node:
+        return normal.all_of(self.parts)
+
+    @property
+    def done(self) -> bool:
+        return not self.parts
+
+    @property
+    def broken(self) -> bool:
+        return FALSE in self.parts
+
+    @property
+    def demand(self) -> Demand:
+        """What a replan must meet. It has steps of its own, so what is yet to come is strict."""
+
+        @cache
+        def visit(node: Node) -> Node:
+            if isinstance(node, Temporal):
+                return normal.with_children(node, (self.strict.get(x, x) for x in node.children))
+            return (
+                node
+                if node.propositional
+                else normal.with_children(node, map(visit, node.children))
+            )
+
+        return Demand(self.words, visit(self.rest) if self.strict else self.rest, self.weight)
+
+    def progressed(self, letter: Letter) -> Clause:
+        """Return the clause one tick later."""
+        parts = tuple(x for part in self.parts if (x := _progress(part, letter)) is not TRUE)
+        if parts == self.parts:
+            return self
+        parts = (FALSE,) if FALSE in parts else parts
+        return Clause(self.words, self.english, parts, self.job, self.weight, self.strict)
+
+
+def read_demands(text: str, step_seconds: float, ticks: int, horizon: int) -> list[Demand]:
+    """Lower each clause, with so many `ticks` to a step. Patrols end at the tick `horizon`."""
+    syntax, demands = parse(text), []
+    whole = lower(syntax, step_seconds, ticks)
+    for part in clauses(syntax):
+        body, weight = part, None
+        if isinstance(part, Apply) and part.op is Op.PREFER:
+            body, weight = part.args[0], float(part.weight)
+        formula = lower(body, step_seconds, ticks)
+        formula = end_patrols(formula, horizon, whole if weight is None else None)
+        demands.append(Demand(own_words(text, part), formula, weight))
+    return demands
+
+
+def read_clauses(
+    text: str, job: int, step_seconds: float, ticks: int, horizon: int
+) -> list[Clause]:
+    """Return the clauses of text number `job`. The other arguments are those of `read_demands`."""
+    syntax, found = parse(text), []
+    demands = read_demands(text, step_seconds, ticks, horizon)
+    for part, english, demand in zip(clauses(syntax), in_english(syntax), demands, strict=True):
+        formula, strict = _between_steps(demand.formula, part, step_seconds, ticks)
+        parts = tuple(x for x in normal.conjuncts(formula) if x is not TRUE)
+        found.append(Clause(demand.words, english, parts, job, demand.weight, strict))
+    return found
+
+
+@lru_cache(maxsize=20_000)
+def _progress(formula: Node, letter: Letter) -> Node:
+    """A patrol comes through the same few formulas lap after lap."""
+    true, touched = letter
+    return progress(formula, lambda x: x.name in true if x.positive else x.name not in touched)
+
+
+def _between_steps(
+    formula: Node, syntax: Formula, step_seconds: float, ticks: int
+) -> tuple[Node, dict[Node, Node]]:
+    """Give a step of tolerance to windows that count steps and are triggered over and over.
+
+    A plan has `G (door -> X !door)` triggered at steps alone, but the robot is in the door for up
+    to a step before and after. Windows in real time mean what they say, and get none.
+    Return the new formula, and each changed subformula's original.
+    """
+    operators = [node for node in walk(syntax) if isinstance(node, Apply)]
+    ends = [node.interval.hi for node in operators if node.interval.hi]
+    if not any(node.op is Op.NEXT for node in operators) and all(end.unit for end in ends):
+        return formula, {}
+    real = [end.steps(step_seconds) * ticks for end in ends if end.unit]
+    strict: dict[Node, Node] = {}
+
+    @cache
+    def visit(node: Node, repeated: bool) -> Node:
+        if node.propositional:
+            return node
+        if isinstance(node, Temporal):
+            awaits = isinstance(node, Until)
+            operands = visit(node.left, awaits), visit(node.right, not awaits)
+            counted = repeated and node.hi < FOREVER and all(abs(node.hi - x) >= 1 for x in real)
+            new = (
+                _loosened(node, *operands, ticks)
+                if counted
+                else normal.with_children(node, operands)
+            )
+        else:
+            new = normal.with_children(node, (visit(part, repeated) for part in node.children))
+        if new is not node and not new.propositional:
+            strict[new] = node
+        return new
+
+    return visit(formula, False), strict
+
+
+def _loosened(node: Temporal, left: Node, right: Node, ticks: int) -> Node:
+    wider = max(node.lo - ticks, min(node.lo, 1)), node.hi + ticks
+    if isinstance(node, Until):
+        return normal.temporal(Until, left, right, *wider)
+    lo, hi = node.lo and node.lo + ticks, max(node.hi - ticks, 0)
+    if lo > hi:  # nothing of the window is sure to be covered
+        return normal.eventually(normal.any_of([left, right]), *wider)
+    return normal.temporal(Release, left, right, lo, hi)

@@ -1,0 +1,202 @@
+"""Plan for a real robot: from where it stands, and with room for its errors where there is any.
+
+Margins are preferences. When a mission does not allow them all, it is planned with none, which
+alone can prove it infeasible, and then each margin is won back as far as it goes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mtl_planner.errors import StartError
+from mtl_planner.execution.requests import NO_MARGINS, Margins, PlanRequest, same_map
+from mtl_planner.execution.waypoints import LeadIn, Route, lead_in
+from mtl_planner.logic import normal
+from mtl_planner.logic.intervals import tightened
+from mtl_planner.logic.normal import FOREVER, Node, Until
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.objective import Preference
+from mtl_planner.planning.planner import report, solve
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Result, Status
+from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.regions import Region
+
+KEPT_LATTICES = 4
+LEAST_TRY = 0.3  # s for an attempt to win a margin back
+
+
+class Goal(NamedTuple):
+    """What to plan, in a world's ticks and over its regions alone.
+
+    `horizon` is None for as long as it needs. A `binding` one was set by the user.
+    """
+
+    formula: Node
+    preferences: tuple[Preference, ...] = ()
+    horizon: int | None = None
+    binding: bool = False
+
+
+GoalOn = Callable[[MapWorld], Goal]
+
+
+class Attempt(NamedTuple):
+    result: Result
+    route: Route | None = None
+    margins: Margins = NO_MARGINS
+
+
+@dataclass(frozen=True, eq=False)
+class _Shrunk(Region):
+    """A region in which a point is only well inside if it is also `depth` deep."""
+
+    depth: float = 0.0
+
+    def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
+        return super().contains(points, depth and max(depth, self.depth))  # 0: the true border
+
+
+class Lattices:
+    """The abstractions of the latest map, kept between requests."""
+
+    def __init__(self) -> None:
+        self._kept: list[Lattice] = []
+
+    def of(self, request: PlanRequest, radius: float) -> Lattice:
+        """Return the request's map as a disc of that radius sees it, obstacles included."""
+        grid, settings = request.site.grid, request.settings
+        if self._kept and same_map(self._kept[0].grid, grid):
+            grid = self._kept[0].grid  # it has its pixel tables already
+        else:
+            self._kept = []
+        shape = settings.cell_size, radius, settings.cost
+        found = [x for x in self._kept if (x.cell_size, x.radius, x.cost) == shape]
+        lattice = found[0] if found else Lattice(grid, settings.cell_size, radius, settings.cost)
+        self._kept = [lattice, *(x for x in self._kept if x is not lattice)][:KEPT_LATTICES]
+        return lattice.with_obstacles(request.site.obstacles)
+
+
+class MarginPlanner:
+    """Plans goals for one request."""
+
+    def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
+        settings = request.settings
+        self.request = request
+        self.wanted = Margins(
+            settings.obstacle_margin, settings.region_margin, settings.time_margin
+        )
+        self._lattices = lattices
+        self._worlds: dict[tuple[float, float], MapWorld] = {}
+
+    def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
+        """Return the site with a wider robot, wider keep-outs and deeper goals."""
+        if (key := (margins.obstacle, margins.region)) not in self._worlds:
+            site, settings = self.request.site, self.request.settings
+            regions = {
+                name: _Shrunk(area.shapes, area.speed_limit, area.heading, margins.region / 2)
+                for name, area in site.regions.items()
+            }
+            self._worlds[key] = MapWorld(
+                self._lattices.of(self.request, settings.robot_radius + margins.obstacle),
+                regions,
+                speed=settings.speed,
+                margin=margins.region,
+                timing=settings.timing,
+                speed_mask=site.speed_mask,
+            )
+        return self._worlds[key]
+
+    def plan(self, goal_on: GoalOn, budget: Budget) -> Attempt:
+        """Return a plan with as much of each margin as the goal allows, or why there is none."""
+        patience = self.request.patience
+        if self.request.margins:
+            return self.attempt(goal_on, self.request.margins, budget, patience)
+        best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
+        if best.route:
+            return best
+        left = budget.left
+        best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+        if not best.route:
+            return best
+        seconds = max(LEAST_TRY, 3 * (left - budget.left))
+        for name, full in self.wanted._asdict().items():
+            parts = (1, 0.5, 0.25) if name == 'time' else (1, 0.5)  # even one step saves a turn
+            for margins in (best.margins._replace(**{name: full * part}) for part in parts):
+                if margins != self.wanted and budget.left:
+                    better = self.attempt(goal_on, margins, budget.share(1.0, seconds), patience)
+                    if better.route:
+                        best = better
+                        break
+        return best
+
+    def attempt(
+        self,
+        goal_on: GoalOn,
+        margins: Margins | None,
+        budget: Budget,
+        patience: float | None = 0.0,
+    ) -> Attempt:
+        """Plan with margins, and go on for `patience` seconds once there is a plan.
+
+        With None for margins, the plan starts on the nearest cell, just as the library's does.
+        """
+        kept, settings = margins or NO_MARGINS, self.request.settings
+        world = self.world(kept)
+        try:
+            goal = goal_on(world)
+            lead = lead_in(world, self.request, goal.formula, timed=margins is not None)
+        except StartError as error:
+            step = world.step_seconds
+            return Attempt(Result(Status.INFEASIBLE, step_seconds=step, message=str(error)))
+        slack = math.ceil(kept.time * world.ticks_per_step / world.step_seconds)
+        problem = _problem(world, goal, lead, slack)
+        outcome = solve(
+            problem,
+            settings.options,
+            budget,
+            hint=self._hint(world),
+            on_plan=None if patience is None else lambda _: budget.shorten(patience),
+        )
+        result = report(world, problem, outcome)
+        if goal.horizon is not None and goal.horizon < FOREVER:
+            result = replace(result, horizon=goal.horizon // world.ticks_per_step)
+        if outcome.states is None:
+            return Attempt(result)
+        loose = lead.after(goal.formula)
+        route = Route(
+            world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
+        )
+        return Attempt(result, route, kept)
+
+    def _hint(self, world: MapWorld) -> np.ndarray | None:
+        if self.request.hint is None:
+            return None
+        states = world.states(self.request.hint.tolist())
+        return states[states >= 0]
+
+
+def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
+    """Return what is left of a goal after the lead-in, with `slack` ticks to spare."""
+
+    def strict(formula: Node) -> Node:
+        return lead.after(tightened(formula, slack))
+
+    horizon = goal.horizon
+    if horizon is not None and horizon < FOREVER:
+        # A set horizon is the deadline of each open `F`. A patrol needs all of it to stay one.
+        nodes = normal.subformulas(goal.formula)
+        awaits = any(isinstance(node, Until) and node.hi == FOREVER for node in nodes)
+        horizon = (
+            max(0, horizon - lead.ticks - slack * awaits) if goal.binding else horizon + slack
+        )
+    preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
+    centre = world.lattice.points[lead.state]
+    problem = Problem.on(world, centre, strict(goal.formula), horizon, preferences)
+    return replace(problem, start=lead.state)

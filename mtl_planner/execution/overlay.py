@@ -1,0 +1,99 @@
+"""What the laser sees and the map does not show. What stays long enough is an obstacle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtl_planner.execution.scan import Scan
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.world.occupancy import OccupancyGrid
+
+CELL = 0.1  # m; hits in one such square are one piece of evidence
+ON_MAP = 0.1  # m from a blocked pixel within which a hit is taken for that pixel
+SEEN_PAST = 0.08  # m by which rays must pass beyond a point to show that it is gone
+CLEARING = 3.0  # how much faster evidence is lost than gained
+LONGEST_GAP = 0.3  # s that one scan can stand for
+
+
+@dataclass
+class _Cell:
+    point: np.ndarray  # the mean of its hits, until it becomes an obstacle
+    hit_at: float
+    scans: int = 1
+    evidence: float = 0.0  # s
+    serial: int = 0  # above 0 once it is an obstacle
+
+
+class Overlay:
+    """Obstacles as points in the map's frame.
+
+    Attributes:
+        serial: The number of the latest obstacle. They are numbered as they appear.
+        cleared: How many have gone.
+        nearest: Metres from the laser to the nearest hit of the last scan that is not on the map.
+    """
+
+    def __init__(self) -> None:
+        self.serial = self.cleared = 0
+        self.nearest = math.inf
+        self._cells: dict[tuple[int, int], _Cell] = {}
+        self._time = -math.inf
+
+    def points(self, after: int = 0) -> np.ndarray:
+        """(n, 2) The obstacles whose numbers are above `after`."""
+        return np.reshape([c.point for c in self._cells.values() if c.serial > after], (-1, 2))
+
+    def update(self, scan: Scan, grid: OccupancyGrid, settings: PlannerSettings) -> None:
+        """Take a scan that has been placed in the map's frame."""
+        seconds, self._time = min(max(scan.time - self._time, 0.0), LONGEST_GAP), scan.time
+        hits = scan.ends[scan.hit & (scan.ranges <= settings.obstacle_range)]
+        hits = hits[~_on_map(grid, hits)]
+        self.nearest = float(np.hypot(*(hits - scan.origin).T).min(initial=math.inf))
+        struck = dict(zip(map(tuple, (hits // CELL).astype(int).tolist()), hits, strict=True))
+        for key, point in struck.items():
+            cell = self._cells.get(key)
+            if cell is None:
+                self._cells[key] = _Cell(point, scan.time)
+                continue
+            cell.hit_at = scan.time
+            cell.evidence = min(cell.evidence + seconds, settings.obstacle_persistence)
+            if not cell.serial:
+                cell.scans += 1
+                cell.point = cell.point + (point - cell.point) / cell.scans
+                if cell.evidence >= settings.obstacle_persistence - 1e-6:
+                    cell.serial = self.serial = self.serial + 1
+        if missed := [key for key in self._cells if key not in struck]:
+            points = np.array([self._cells[key].point for key in missed])
+            for key, gone in zip(missed, scan.sees_past(points, SEEN_PAST), strict=True):
+                cell = self._cells[key]  # an obstacle that is only hidden stays
+                cell.evidence -= seconds * (CLEARING if gone else not cell.serial)
+                if cell.evidence < 0:
+                    self._drop(key)
+
+    def expire(self, now: float, memory: float) -> None:
+        """Forget what has not been hit for `memory` seconds."""
+        for key in [k for k, cell in self._cells.items() if abs(now - cell.hit_at) > memory]:
+            self._drop(key)
+
+    def _drop(self, key: tuple[int, int]) -> None:
+        self.cleared += bool(self._cells.pop(key).serial)
+
+
+def blocked_at(grid: OccupancyGrid, pixels: np.ndarray) -> np.ndarray:
+    """Tell which positions (..., 2), in pixels, are blocked. The rim stands for all beyond."""
+    height, width = grid.data.shape
+    x, y = pixels[..., 0].astype(np.intp), pixels[..., 1].astype(np.intp)
+    return grid.blocked[
+        np.minimum(np.maximum(y, 0), height - 1), np.minimum(np.maximum(x, 0), width - 1)
+    ]
+
+
+def _on_map(grid: OccupancyGrid, points: np.ndarray) -> np.ndarray:
+    pixels, reach = grid.to_pixels(points), min(math.ceil(ON_MAP / grid.resolution - 1e-6), 10)
+    found = blocked_at(grid, pixels)
+    around = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+    found[~found] = blocked_at(grid, pixels[~found, None] + around).any(axis=1)
+    return found

@@ -1,0 +1,50 @@
+"""Which regions the robot is in, going by poses that are noisy and come only now and then."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mtl_planner.world.regions import Region
+
+Leg = tuple[float, float, float, float]  # x, y to x, y
+
+
+class Presence:
+    """A visit begins `depth` metres inside a region, so that noise cannot fake one.
+
+    It ends at the border. `inside` names the regions that are being visited.
+    """
+
+    def __init__(self, regions: Mapping[str, Region], depth: float) -> None:
+        self.regions, self.depth = regions, depth
+        self.inside: frozenset[str] = frozenset()
+        self._names = list(regions)
+        corners = [np.vstack([s.bounds for s in region.shapes]) for region in regions.values()]
+        # (regions, 4): each box as low x, low y, -high x, -high y, so that one test serves all.
+        self._boxes = np.reshape([[*c.min(0), *-c.max(0)] for c in corners], (-1, 4)) - 1e-6
+
+    def near(self, legs: Sequence[Leg]) -> list[str]:
+        """Name the regions that some legs might touch."""
+        xs, ys = [x for leg in legs for x in leg[::2]], [y for leg in legs for y in leg[1::2]]
+        met = (self._boxes <= (max(xs), max(ys), -min(xs), -min(ys))).all(axis=1)
+        return [self._names[i] for i in np.flatnonzero(met)]
+
+    def visited(self, names: Sequence[str], point: Sequence[float], exactly: bool) -> frozenset:
+        """Return those of the regions that are visited at a point. `exactly` asks for no depth."""
+        at = np.array([point])
+        return frozenset(
+            name
+            for name in names
+            if self.regions[name].contains(
+                at, 0.0 if exactly or name in self.inside else self.depth
+            )
+        )
+
+    def touched(self, names: Sequence[str], legs: Sequence[Leg]) -> frozenset[str]:
+        """Return those of the regions that any of the legs touches."""
+        ends = np.array(legs)
+        return frozenset(
+            x for x in names if self.regions[x].touches(ends[:, :2], ends[:, 2:]).any()
+        )

@@ -1,0 +1,281 @@
+"""Ask the worker for plans, and decide what becomes of each answer.
+
+A robot that is under way need not stop for a new plan. It is committed to the next second or so
+of the old one, its *lead*, and the new plan is made from where and when that ends.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from mtl_planner.execution.events import EventLog
+from mtl_planner.execution.mission import Job, Mission, Verdict, no_plan
+from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.progress_checker import ProgressChecker, spliced
+from mtl_planner.execution.requests import Answer, Demand, Plan, PlanRequest, PlanService
+from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.logic import normal
+from mtl_planner.logic.signals import recurring
+from mtl_planner.planning.result import Explanation, Status
+
+LEAD = 0.8  # s
+REPLAN_PATIENCE = 0.03  # s; a replan is wanted at once, and can be bettered on the way
+LONGEST_IMPROVEMENT = 10.0  # s
+WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
+
+
+class Purpose(Enum):
+    PLAN = auto()  # there is none, or it will not do
+    JOB = auto()  # does the first of the mission's jobs fit?
+    IMPROVEMENT = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class _Asked:
+    purpose: Purpose
+    request: PlanRequest
+    time: float
+    lead: Trajectory | None
+    passed: int  # the points of the old plan before the lead
+    serial: int  # of the latest obstacle that the request holds
+
+
+class Replanner:
+    """Has one request open at a time.
+
+    Attributes:
+        known: The number of the latest obstacle that the plan being driven allows for.
+        cleared: How many obstacles had gone when the latest request was made.
+        improvable: Whether that plan is not proven cheapest, and no better one has been sought.
+    """
+
+    def __init__(self, situation: Situation, worker: PlanService, log: EventLog) -> None:
+        self.known = self.cleared = 0
+        self.improvable = False
+        self._situation, self._worker, self._log = situation, worker, log
+        self._asked: _Asked | None = None
+        self._retried = False
+        self._job_lead = LEAD
+        self._began = 0.0  # when the latest answer's plan did
+        self._rest: np.ndarray | None = None  # of that plan
+
+    @property
+    def purpose(self) -> Purpose | None:
+        """What is being worked on."""
+        return self._asked.purpose if self._asked else None
+
+    def cancel(self) -> None:
+        self._worker.cancel()
+        self._asked = None
+
+    def ask(self, mission: Mission, purpose: Purpose, room: float = math.inf) -> None:
+        """Put a request in place of any other. The robot may drive on for `room` metres."""
+        situation, monitor, checker = self._situation, mission.monitor, mission.checker
+        assert situation.motion
+        settings, pose, lead = situation.planning, situation.motion.pose, None
+        seconds = self._job_lead if purpose is Purpose.JOB else LEAD
+        request = PlanRequest(situation.site, settings, pose, mission.text, settings.patience)
+        if purpose is Purpose.IMPROVEMENT and mission.answer and checker:
+            left = checker.trajectory.times[-1] - situation.now
+            limit, self.improvable = min(settings.time_limit, LONGEST_IMPROVEMENT, left / 8), False
+            if limit < REPLAN_PATIENCE:
+                return
+            settings, seconds = replace(settings, time_limit=limit), 1.1 * limit + LEAD
+            request = replace(request, settings=settings, margins=mission.answer.margins)
+        if monitor and checker:
+            lead = checker.lead(situation.motion.time, seconds)
+            stands = not lead.arc[-1] or (purpose is Purpose.PLAN and situation.motion.still)
+            if stands or math.dist(lead.points[-1], pose[:2]) > room:
+                lead = None
+            else:
+                x, y = lead.points[-1]
+                monitor, pose = monitor.after(lead), Pose(x, y, lead.headings(0.0)[-1])
+        if monitor:
+            job = mission.jobs[0].number if purpose is Purpose.JOB else None
+            request = replace(
+                request,
+                pose=pose,
+                patience=math.inf if purpose is Purpose.IMPROVEMENT else REPLAN_PATIENCE,
+                history=monitor.history(job),
+                hint=self._hint(mission),
+                with_job=job is not None,
+            )
+            request = _with_task(request, mission, situation.now, stay=purpose is not Purpose.PLAN)
+        passed = checker.passed(situation.motion.time) if checker else 0
+        self._asked = _Asked(
+            purpose, request, situation.now, lead, passed, situation.overlay.serial
+        )
+        self.cleared = situation.overlay.cleared
+        self._worker.submit(request)
+
+    def poll(self, mission: Mission) -> Verdict | None:
+        """Act on the worker's replies. Return the verdict if one of them ends the mission."""
+        verdict, asked, now = None, self._asked, self._situation.now
+        if asked and asked.lead and asked.purpose is Purpose.PLAN and now > asked.lead.times[-1]:
+            mission.halt(now)  # the answer is late, and the lead is driven
+        for reply in self._worker.poll():
+            if isinstance(reply, Answer) and (asked := self._asked):
+                self._asked = None
+                verdict = self._take(mission, reply, asked)
+            elif isinstance(reply, Explanation) and mission.explaining:
+                mission.explanation, mission.explaining = reply, False
+        return verdict
+
+    def refuse(self, mission: Mission, job: Job, message: str, why: Explanation | None) -> None:
+        """Turn a job down, and leave the mission as it was."""
+        mission.jobs.remove(job)
+        if mission.monitor and job.number is not None:
+            mission.monitor.remove([job.number])
+        mission.refused_job = {
+            'mission': job.text[:1000],
+            'message': f'{message} {why.message}' if why else message,
+        }
+        details = {'request': job.request, 'explanation': why and why.to_dict()}
+        self._log.emit('rejected', None, self._situation.now, **mission.refused_job, **details)
+
+    def _hint(self, mission: Mission) -> np.ndarray | None:
+        if mission.checker and mission.checker.plan.completes:
+            self._rest = mission.checker.rest(self._situation.now).points
+        return self._rest
+
+    def _take(self, mission: Mission, answer: Answer, asked: _Asked) -> Verdict | None:
+        if asked.purpose is Purpose.JOB:
+            self._take_job(mission, answer, asked)
+        elif asked.purpose is Purpose.IMPROVEMENT:
+            self._take_improvement(mission, answer, asked)
+        elif not answer.plan:
+            return self._take_refusal(mission, answer, asked.request)
+        elif not self._adopt(mission, answer, asked, mission.reason):
+            mission.halt(self._situation.now)  # ask again from rest
+        return None
+
+    def _take_job(self, mission: Mission, answer: Answer, asked: _Asked) -> None:
+        job, situation, monitor = mission.jobs[0], self._situation, mission.monitor
+        assert monitor and job.number is not None
+        tasks = {name for name, signal in situation.signals.items() if signal.is_task}
+        # Fitting only if a task were quicker than it is said to be is not fitting.
+        if not answer.plan or (
+            answer.plan.waiting_for and tasks.issuperset(answer.plan.waiting_for)
+        ):
+            limit = asked.request.settings.time_limit
+            cause = no_plan(answer, 'it and the running mission together', limit)[1]
+            cause = 'No plan: there is no time for its tasks.' if answer.plan else cause
+            self.refuse(mission, job, f'The job was refused. {cause}', answer.explanation)
+            return
+        monitor.proposed.discard(job.number)
+        if mission.state == 'paused' or self._adopt(mission, answer, asked, 'a job was added'):
+            mission.jobs.pop(0)
+            mission.refused_job, self._job_lead = None, LEAD
+            self._log.emit('added', mission, situation.now, mission=job.text, request=job.request)
+        else:
+            monitor.proposed.add(job.number)
+            self._job_lead = max(self._job_lead, 2 * (situation.now - asked.time))
+
+    def _take_improvement(self, mission: Mission, answer: Answer, asked: _Asked) -> None:
+        old, checker, history = mission.answer, mission.checker, asked.request.history
+        if not (answer.plan and old and old.plan and checker and history and mission.monitor):
+            return
+        new_cost, old_cost = answer.result.cost, old.result.cost
+        assert new_cost is not None and old_cost is not None
+        if answer.result.loop_start is None:
+            # Both count from the end of the lead, so take off what the old plan spends till then.
+            since = mission.monitor.start + history.elapsed - self._began
+            old_cost -= _spent(
+                old.plan.trajectory, since - checker.lag, asked.request.settings.cost
+            )
+        if new_cost < (1 - WORTHWHILE) * old_cost:
+            self._adopt(mission, answer, asked, 'a cheaper plan was found')
+
+    def _take_refusal(
+        self, mission: Mission, answer: Answer, request: PlanRequest
+    ) -> Verdict | None:
+        situation, status = self._situation, answer.result.status
+        checker, monitor = mission.checker, mission.monitor
+        if checker and monitor and mission.late and checker.forecast(monitor, situation.top_speed):
+            checker.forgive()
+            return None
+        mission.halt(situation.now)
+        outdated = request.site.grid is not situation.grid and status is Status.INFEASIBLE
+        if not self._retried and (outdated or (monitor and status is Status.ERROR)):
+            self._retried = True
+            return None
+        mission.answer, self._retried = answer, False
+        mission.explaining = (
+            status is Status.INFEASIBLE and request.settings.explain_time_limit > 0
+        )
+        return mission.refusal(answer, request.settings.time_limit)
+
+    def _adopt(self, mission: Mission, answer: Answer, asked: _Asked, reason: str) -> bool:
+        """Drive an answer's plan, unless the robot or the map has moved on. Tell which."""
+        situation, request, monitor = self._situation, asked.request, mission.monitor
+        assert answer.plan and situation.grid
+        if not (motion := situation.motion):
+            return False
+        now, settings, plan = situation.now, request.settings, answer.plan
+        begin = began = now
+        planned = monitor.start + request.history.elapsed if monitor and request.history else now
+        lead = asked.lead if mission.checker and now <= planned else None
+        first = mission.checker.passed(motion.time) - asked.passed if mission.checker else 0
+        if lead and 0 <= first < len(lead.times) - 2:
+            plan, begin, began = spliced(lead, first, plan, planned), lead.times[first], planned
+        elif math.dist(request.pose[:2], motion.pose[:2]) > settings.max_deviation:
+            return False
+        elif monitor and not _does_its_part(plan, now, monitor):
+            begin = began = planned  # there was no time to spare, so the robot must make it up
+        radius = settings.robot_radius + answer.margins.obstacle / 2
+        checker = ProgressChecker(plan, begin, request.site.grid, radius, now, motion.pose)
+        checker.update(motion.time, motion.pose.point, motion.error)
+        if checker.blocked_on(situation.grid):
+            return False
+        optional = asked.purpose is Purpose.IMPROVEMENT
+        if optional and monitor and not checker.forecast(monitor, situation.top_speed):
+            return False
+        mission.checker, mission.answer, self._retried = checker, answer, False
+        self.known, self._began, self._rest = asked.serial, began, answer.plan.trajectory.points
+        self.improvable = answer.result.status is Status.FEASIBLE and not plan.waiting_for
+        if monitor:
+            mission.replans, mission.reason = mission.replans + 1, reason
+            self._log.emit('replan', mission, now, reason=reason, cost=answer.result.cost)
+        else:
+            monitor = Monitor(
+                situation.regions, situation.values, settings, now, motion.pose.point
+            )
+            monitor.add(mission.text, answer.result.horizon or 0)
+            mission.monitor, mission.check = monitor, answer.check
+            self._log.emit('plan', mission, now, cost=answer.result.cost)
+            monitor.observe(now, motion.pose.point)
+        if not plan.waiting_for:
+            monitor.dropped = set(answer.result.dropped)
+        return True
+
+
+def _does_its_part(plan: Plan, begin: float, monitor: Monitor) -> bool:
+    trajectory = replace(plan.trajectory, times=begin + plan.trajectory.times)
+    return bool(plan.waiting_for) or monitor.would_meet(trajectory, completes=plan.completes)
+
+
+def _spent(trajectory: Trajectory, seconds: float, cost: str) -> float:
+    """Return what the first `seconds` of a trajectory cost."""
+    if cost == 'unit':
+        return float((np.diff(trajectory.arc[trajectory.times <= seconds]) > 0).sum())
+    return seconds if cost == 'time' else trajectory.arc_at(seconds)
+
+
+def _with_task(request: PlanRequest, mission: Mission, now: float, *, stay: bool) -> PlanRequest:
+    """Credit the task at hand with the time that it has had. `stay` forbids leaving it undone."""
+    history, signals = request.history, request.site.signals
+    if not (history and mission.task and (task := signals.get(mission.task.name))):
+        return request
+    name, takes = mission.task.name, task.takes
+    if name not in recurring(normal.all_of(x.formula for x in history.demands), signals):
+        takes = max(0.0, takes - (now - mission.task.since))
+    if stay:
+        waiting = normal.always(normal.literal(str(task.at)), 0, math.ceil(takes / history.tick))
+        history = replace(history, demands=[*history.demands, Demand(f'wait for {name}', waiting)])
+    site = replace(request.site, signals={**signals, name: replace(task, takes=takes)})
+    return replace(request, site=site, history=history)

@@ -1,0 +1,147 @@
+"""What the supervisor asks of its worker, and what comes back. All of it crosses a pipe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mtl_planner.diagnostics.check import Check
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.logic.normal import Node
+from mtl_planner.logic.signals import Signals
+from mtl_planner.planning.budget import Progress
+from mtl_planner.planning.result import Explanation, Result
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.regions import Region
+
+OBSTACLE = 'obstacle'  # in `waiting_for`: something that the laser saw closes the only way
+
+
+class Margins(NamedTuple):
+    obstacle: float = 0.0  # m
+    region: float = 0.0  # m
+    time: float = 0.0  # s
+
+
+NO_MARGINS = Margins()
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Where a mission takes place. `obstacles` (n, 2) are points that the map does not show."""
+
+    grid: OccupancyGrid
+    regions: Mapping[str, Region]
+    signals: Signals = field(default_factory=dict)
+    speed_mask: OccupancyGrid | None = None
+    obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+
+
+class Demand(NamedTuple):
+    """What a clause still asks for. It has a `weight` if it is only a preference."""
+
+    words: str
+    formula: Node
+    weight: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """How far a mission has come.
+
+    Attributes:
+        demands: The open clauses, in ticks of `tick` seconds that count from `elapsed`.
+        elapsed: Where the new plan begins on the mission's clock (s).
+        seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
+        step_seconds: What a bare number meant when the mission began.
+        driven: The way so far, on the mission's clock, if all of it is still known.
+        texts: The mission and its added jobs, each with the time at which its clock started.
+    """
+
+    demands: list[Demand]
+    tick: float
+    elapsed: float
+    seconds_left: float | None
+    step_seconds: float
+    driven: Trajectory | None
+    texts: list[tuple[str, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRequest:
+    """Plan `mission` from `pose`, or what `history` has left of it.
+
+    Attributes:
+        patience: Seconds to spend on a better plan, or a proof, once there is a plan.
+            None: all of `time_limit`, with a `Progress` for each gain.
+        hint: (n, 2) The rest of the previous plan, whose order is tried first.
+        margins: Keep just these, and try nothing else if there is no such plan.
+        with_job: The last of the history's texts is a job that may yet be refused.
+    """
+
+    site: Site
+    settings: PlannerSettings
+    pose: Pose
+    mission: str
+    patience: float | None = None
+    history: History | None = None
+    hint: np.ndarray | None = None
+    margins: Margins | None = None
+    with_job: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What to drive.
+
+    Attributes:
+        trajectory: Its times count from 0.
+        loop_start: On an endless plan, the index of the point that the last one repeats.
+        task: The trajectory stops short where this task is done. A replan follows it.
+        waiting_for: The plan only meets what can be met until these change.
+    """
+
+    trajectory: Trajectory
+    loop_start: int | None = None
+    task: str | None = None
+    waiting_for: tuple[str, ...] = ()
+
+    @property
+    def completes(self) -> bool:
+        """Whether driving it to its end is to carry the mission out."""
+        return self.loop_start is None and not (self.task or self.waiting_for)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`result` is about the problem with these `margins`."""
+
+    result: Result
+    plan: Plan | None = None
+    margins: Margins = NO_MARGINS
+    refused: bool = False  # the input is at fault
+    check: Check | None = None  # how the mission was read; a replan has none
+    explanation: Explanation | None = None  # of why a job does not fit
+
+
+Reply = Answer | Explanation | Progress  # an explanation follows a mission's `infeasible`
+
+
+class PlanService(Protocol):
+    """Works on one request at a time. No reply comes for one that was replaced or cancelled."""
+
+    def submit(self, request: PlanRequest) -> None: ...
+    def cancel(self) -> None: ...
+    def poll(self) -> list[Reply]: ...
+
+
+def same_map(a: OccupancyGrid | None, b: OccupancyGrid | None) -> bool:
+    """Tell whether two grids have the same values, and read them in the same way."""
+    if a is b or a is None or b is None:
+        return a is b
+    names = [spec.name for spec in fields(a) if spec.name != 'data']
+    return all(getattr(a, x) == getattr(b, x) for x in names) and np.array_equal(a.data, b.data)

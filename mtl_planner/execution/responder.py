@@ -1,0 +1,212 @@
+"""Answer a request: with a plan, or with what to do until a signal comes or an obstacle goes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from mtl_planner.diagnostics.check import check
+from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
+from mtl_planner.errors import InputError, StartError
+from mtl_planner.execution.clauses import read_demands
+from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
+from mtl_planner.execution.requests import OBSTACLE, Answer, Demand, Plan, PlanRequest, Reply
+from mtl_planner.execution.tasks import cut_at_task
+from mtl_planner.execution.timeline import mission_timeline
+from mtl_planner.execution.waypoints import drivable, standing
+from mtl_planner.logic import normal
+from mtl_planner.logic.intervals import rescaled
+from mtl_planner.logic.normal import FOREVER, Node
+from mtl_planner.logic.signals import assume, best_case, meanwhile, needed
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.objective import Preference
+from mtl_planner.planning.problem import Problem, build_problem
+from mtl_planner.planning.result import Explanation, Result, Status
+from mtl_planner.scenario import Scenario
+from mtl_planner.world.map_world import MapWorld
+
+
+class Responder:
+    """Answers requests one by one, and keeps the abstractions of the latest map between them."""
+
+    def __init__(self) -> None:
+        self._lattices = Lattices()
+
+    def respond(self, request: PlanRequest, send: Callable[[Reply], None]) -> None:
+        """Send an `Answer`, and then an `Explanation` if the mission is infeasible."""
+        began, settings = time.monotonic(), request.settings
+        budget = Budget.of(settings.time_limit, send if request.patience is None else None)
+        inquiry = _Inquiry(request, self._lattices)
+        try:
+            answer = inquiry.answer(budget)
+        except InputError as error:
+            answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
+        answer = replace(answer, result=replace(answer.result, seconds=time.monotonic() - began))
+        explains = answer.result.status is Status.INFEASIBLE and settings.explain_time_limit
+        if explains and request.with_job:
+            send(replace(answer, explanation=inquiry.explanation()))
+            return
+        send(answer)
+        if explains and not request.margins:
+            send(inquiry.explanation())
+
+
+class _Inquiry:
+    """The work on one request."""
+
+    def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
+        self.request, self.signals = request, request.site.signals
+        self.planner = MarginPlanner(request, lattices)
+        clear = replace(request.site, obstacles=request.site.obstacles[:0])
+        self.unobstructed = MarginPlanner(replace(request, site=clear), lattices)
+        self._read: dict[MapWorld, tuple[list[Demand], int | None]] = {}
+
+    def answer(self, budget: Budget) -> Answer:
+        found = self.planner.plan(self._assumed, budget)
+        if found.result.status is not Status.INFEASIBLE or self.request.margins:
+            return self._finished(found)
+        try:
+            waiting_for = self._what_could_help(budget)
+        except StartError:
+            waiting_for = []
+        if not waiting_for:
+            return Answer(found.result)
+        return self._finished(self._meanwhile(budget), tuple(waiting_for))
+
+    def explanation(self) -> Explanation:
+        world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
+        if not self.request.history:
+            return explain_infeasible(self._scenario(world), seconds)
+        demands, horizon = self._demands(world)
+        clauses = [
+            (each.words, assume(each.formula, self.signals, _tick(world)))
+            for each in demands
+            if each.weight is None
+        ]
+        start = world.lattice.way_out(
+            self.request.pose.point, self.request.settings.escape_distance
+        )
+        if horizon is None:
+            formula = normal.all_of(node for _, node in clauses)
+            try:
+                horizon = Problem.on(world, start, formula).horizon
+            except StartError:
+                horizon = 0
+        return explain_remainder(world, start, clauses, horizon, seconds)
+
+    def _scenario(self, world: MapWorld) -> Scenario:
+        request = self.request
+        horizon = 'forever' if request.settings.endless else request.settings.horizon_steps or None
+        start = world.lattice.way_out(request.pose.point, request.settings.escape_distance)
+        return Scenario(world, tuple(start), request.mission, horizon, signals=self.signals)
+
+    def _demands(self, world: MapWorld) -> tuple[list[Demand], int | None]:
+        """Return the open clauses and the horizon, in the world's ticks."""
+        if world not in self._read:
+            horizon: int | None
+            if history := self.request.history:
+                ratio, left = _tick(world) / history.tick, history.seconds_left
+                demands = [x._replace(formula=rescaled(x.formula, ratio)) for x in history.demands]
+                horizon = None if left is None else int(min(left / _tick(world), FOREVER))
+            else:
+                horizon = build_problem(self._scenario(world)).horizon
+                text, ticks = self.request.mission, world.ticks_per_step
+                demands = read_demands(text, world.step_seconds, ticks, horizon)
+            self._read[world] = demands, horizon
+        return self._read[world]
+
+    @property
+    def _binding(self) -> bool:
+        history, settings = self.request.history, self.request.settings
+        if history:
+            return history.seconds_left is not None
+        return settings.endless or bool(settings.horizon_steps)
+
+    def _required(self, world: MapWorld) -> Node:
+        return normal.all_of(x.formula for x in self._demands(world)[0] if x.weight is None)
+
+    def _assumed(self, world: MapWorld) -> Goal:
+        """The mission, if each signal keeps its value and each task takes its time."""
+        (demands, horizon), tick = self._demands(world), _tick(world)
+        preferences = tuple(
+            Preference(each.words, assume(each.formula, self.signals, tick), each.weight)
+            for each in demands
+            if each.weight is not None
+        )
+        formula = assume(self._required(world), self.signals, tick)
+        return Goal(formula, preferences, horizon, self._binding)
+
+    def _goal(self, world: MapWorld, formula: Node) -> Goal:
+        horizon = self._demands(world)[1] if self._binding else None
+        return Goal(formula, horizon=horizon, binding=self._binding)
+
+    def _what_could_help(self, budget: Budget) -> list[str]:
+        """Name what to wait for. There is nothing only if it is proven that nothing helps."""
+        planner = self.unobstructed
+        required = self._required(planner.world())
+
+        def possible(goal_on: Callable[[MapWorld], Goal]) -> bool:
+            found = planner.attempt(goal_on, None, budget.share(0.4))
+            return found.result.status is not Status.INFEASIBLE
+
+        if len(self.request.site.obstacles) and possible(self._assumed):
+            return [OBSTACLE]
+        names, hoped = needed(required, self.signals), best_case(required, self.signals)
+        if hoped is required or not possible(lambda world: self._goal(world, hoped)):
+            return []
+        return names or [x.name for x in normal.literals(required) if x.name in self.signals]
+
+    def _meanwhile(self, budget: Budget) -> Attempt:
+        """Plan to break no clause, and to meet as many as can be met, answers to signals first."""
+        world = self.unobstructed.world()
+
+        def unprompted(formula: Node) -> bool:
+            return not any(x.name in self.signals for x in normal.literals(formula))
+
+        clauses = [x.formula for x in self._demands(world)[0] if x.weight is None]
+        tick = _tick(world)
+        parts = [meanwhile(x, self.signals, tick) for x in sorted(clauses, key=unprompted)]
+        kept = [safe for safe, _ in parts]
+
+        def keep_what_fits(goals: list[Node]) -> None:
+            formula = normal.all_of([*kept, *goals])
+            if self.planner.attempt(
+                lambda on: self._goal(on, formula), None, budget.share(0.2)
+            ).route:
+                kept.extend(goals)
+            elif len(goals) > 1:
+                keep_what_fits(goals[: len(goals) // 2])
+                keep_what_fits(goals[len(goals) // 2 :])
+
+        keep_what_fits([goal for _, goals in parts for goal in goals])
+        return self.planner.plan(lambda on: self._goal(on, normal.all_of(kept)), budget)
+
+    def _finished(self, found: Attempt, waiting_for: tuple[str, ...] = ()) -> Answer:
+        """Make a route into a plan, with all that the status says of it."""
+        request, result, route = self.request, found.result, found.route
+        if waiting_for and not (route and route.moves):
+            plan = Plan(standing(request.pose))
+        elif route:
+            plan = drivable(route, request)
+        else:
+            return Answer(result)
+        world = route.world if route else self.unobstructed.world()
+        if waiting_for:
+            plan = replace(plan, waiting_for=waiting_for)
+            horizon = self._demands(self.unobstructed.world())[1]
+            steps = None if horizon in (None, FOREVER) else horizon // world.ticks_per_step
+            result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
+        result = replace(result, timeline=mission_timeline(request, plan))
+        if route:
+            sought = [x.formula for x in self._demands(world)[0] if x.words not in result.dropped]
+            plan = cut_at_task(plan, normal.all_of(sought), request.site)
+        read = None if request.history else check(self._scenario(self._checked_on(world)))
+        return Answer(result, plan, found.margins, check=read)
+
+    def _checked_on(self, world: MapWorld) -> MapWorld:
+        return self.unobstructed.world() if len(self.request.site.obstacles) else world
+
+
+def _tick(world: MapWorld) -> float:
+    return world.step_seconds / world.ticks_per_step

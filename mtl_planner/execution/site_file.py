@@ -1,0 +1,63 @@
+"""What the planner's node takes from `regions_file`, which may be a whole scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mtl_planner.errors import InputError
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.io.field import Field
+from mtl_planner.io.map_file import MapOptions, load_speed_mask, read_speed_mask
+from mtl_planner.io.region_file import load_regions, load_signals
+from mtl_planner.logic.signals import Signals
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.regions import Region
+
+_KEYS = ('cell_size', 'cost', 'timing', 'horizon', 'allow_unknown', 'speckle_size')
+_ROBOT_KEYS = {'radius': 'robot_radius', 'speed': 'speed'}
+
+
+@dataclass(frozen=True, eq=False)
+class SiteFile:
+    """`stated` has what a scenario says of the node's parameters, by their names."""
+
+    regions: Mapping[str, Region] = field(default_factory=dict)
+    signals: Signals = field(default_factory=dict)
+    speed_mask: OccupancyGrid | None = None
+    stated: Mapping[str, Any] = field(default_factory=dict)
+
+
+def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
+    """Read the two files. Either may be '', and `speed_mask` takes the place of a scenario's."""
+    mask = load_speed_mask(speed_mask) if speed_mask else None
+    if not regions_file:
+        return SiteFile(speed_mask=mask)
+    regions, top = load_regions(regions_file, cell_size), Field.load(regions_file)
+    if mask is None and top['speed_mask'].given:
+        mask = read_speed_mask(top['speed_mask'], MapOptions.of(top))
+    robot = top['robot'].default({})
+    stated = {key: top[key] for key in _KEYS} | {
+        new: robot[key] for key, new in _ROBOT_KEYS.items()
+    }
+    values = {key: each.value for key, each in stated.items() if each.given}
+    return SiteFile(regions, load_signals(regions_file), mask, values)
+
+
+def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
+    """Warn of what the file states otherwise than a parameter that was left at its default."""
+    defaults, differing = PlannerSettings(), []
+    for key, value in site.stated.items():
+        try:
+            differs = getattr(PlannerSettings(**{key: value}), key) != getattr(settings, key)
+        except InputError:
+            differs = True
+        if differs and getattr(settings, key) == getattr(defaults, key):
+            differing.append(f'{key}: {value}')
+    if not differing:
+        return ''
+    return (
+        'regions_file gives only regions, signals and speed_mask. To have the rest of it apply, '
+        f'set these parameters: {", ".join(differing)}.'
+    )
