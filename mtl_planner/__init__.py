@@ -1,6 +1,7 @@
 """Provably cheapest timed paths for missions in Metric Temporal Logic.
 
-The names listed here are the public interface. Submodules are internal and may change.
+The names listed here are the public interface. Submodules are internal and may change, but for
+`mtl_planner.ros.client.MissionClient`, which needs ROS.
 """
 
 from importlib import import_module

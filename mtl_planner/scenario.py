@@ -31,6 +31,7 @@ __all__ = [
     'World',
     'load_scenario',
     'parse_mission',
+    'scenario_on',
 ]
 
 
@@ -118,6 +119,11 @@ def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:
     world, start = read_world(top)
     if start is None:
         raise top['start'].error('is missing')
+    return scenario_on(world, start, top)
+
+
+def scenario_on(world: World, start: Any, top: Field) -> Scenario:
+    """Complete a world and a start with the rest of a scenario's document."""
     horizon = top['horizon'].text() if top['horizon'].given else None
     with top['horizon'].blamed():
         if parse_horizon(horizon or '0') is None:

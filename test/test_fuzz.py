@@ -23,6 +23,7 @@ ROUNDS = int(os.environ.get('MTL_FUZZ_ROUNDS', 300))
 SCRAPS = [
     *'()[]{}!&|,:#"\'“”*?-.%<>~@`\\ \t\r\n\0\x85\xa0\u2028\ufeffFGXUR019é²٣',
     *['1e9', '1e-9', '1e99', '-1', '.nan', 'inf', '9' * 40, '[]', '{}', 'null', 'true', '0', 's'],
+    *['\\Box', '_{', '//', '/*', ' = ', ';', ' W ', 'prefer[1]', '<=', '$', '\\text{', 'forever'],
     *['&x ', '*x', '<<: ', '!!binary ', '---\n', '? ', '- ', '|\n', '>\n', '"\\ud800"', '"\\0"'],
 ]
 SCENARIOS = [
@@ -30,6 +31,13 @@ SCENARIOS = [
     'horizon: 1min\nregions:\n  a: &x {box: [3, 2, 3.5, 2.5]}\n  b: [*x, {circle: [1, 2, 0.5]}]\n'
     '  c: {polygon: [[0, 0], [1, 0], [0, 1]]}\n  m: {mask: map.yaml}\n'
     'mission: "F[0,30s] (a | b) # go\n  & G !(c | m)"\n',
+    'map: {data: [[0, 0, 100], [0, -1, 0]], resolution: 1, origin: [0, 0, nan]}\nstart: [1, 0.5]\n'
+    'timing: actual\ncost: time\nspeed_mask: map.yaml\nallow_unknown: yes\nspeckle_size: 1\n'
+    'origin_yaw: ignore\nmap_loader: humble\n'
+    'waypoints: {w: {pose: [1, 1], orientation: [1, 0, 0, 0]}}\n'
+    'regions: {a: {point: [1, 1], heading: 1, speed_limit: 0.2},\n'
+    '  m: {mask: map.yaml, threshold: 99}}\n'
+    'signals: {s: false, t: {at: a, takes: 2s}}\nmission: F (t & F w) & prefer[3] G (s -> !m)\n',
     "grid: {rows: ['..#', '...']}\nstart: [0, 0]\nstep_seconds: 2\ncost: unit\n"
     'regions: {a: {cells: [[2, 0]]}}\nmission: >\n  F[0,4] a # go\n',
     'graph: {edges: [[s, 1, 2], [1, 1, 0]]}\nstart: s\n'
@@ -49,7 +57,9 @@ def damaged(rng, text):
 def test_missions():
     rng, parsed = random.Random(0), 0
     missions = ['F[0,1.5min] (a & G[2..3] "b") # x\n& !a U[0,inf) c', 'G (a -> X F[1:5s] b) <-> c']
-    for _ in range(5 * ROUNDS):
+    missions += ['p = a W(1,3] b; // x' + '\nq = X[2] p xor c\nprefer[2] q & globally<=5s !a;']
+    missions += [r'$\Box_{[0,\infty)} \left(\text{a} \to \neg b \,\mathcal{U}_{\le 5} c\right)$']
+    for _ in range(8 * ROUNDS):
         text = damaged(rng, rng.choice(missions))
         with suppress(InputError):
             formula = parse(text)

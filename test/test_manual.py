@@ -32,7 +32,8 @@ def _beside_the_examples(tmp_path, examples, monkeypatch):
 
 
 class Stays:
-    def __init__(self, timeline):
+    def __init__(self, result):
+        timeline, self.result = result['timeline'], result
         self.visits = [v for v in timeline['visits'] if v['region'] != 'middle_door']
         self.door = [v['enter_seconds'] for v in timeline['visits'] if v not in self.visits]
         self.order = [visit['region'] for visit in self.visits if visit['region'] != 'wet']
@@ -59,6 +60,11 @@ PROMISES = [
     ),
     lambda s: s.times('pick') and not s.times('wet'),
     lambda s: s.door[0] > 30 and not s.times('wet'),
+    lambda s: s.times('scan') and s.result['dropped'] == ['prefer[3] F[0,30s] drop'],
+    lambda s: s.order[-1] == 'dock' and s.result['waiting_for'] == ['battery_low'],
+    lambda s: s.times('pick') and not s.door and not s.times('wet'),
+    lambda s: s.times('scan')[0] <= 30,
+    lambda s: s.times('pick', 'leave_seconds')[0] - s.times('pick')[0] >= 10 and s.times('drop'),
 ]
 
 
@@ -69,8 +75,8 @@ PROMISES = [
 def test_the_cookbook(command, promise, capsys):
     assert main([*shlex.split(command)[1:], '--json', '--time-limit', '120']) == 0
     result = json.loads(capsys.readouterr().out)
-    assert result['status'] == 'optimal'
-    assert promise(Stays(result['timeline']))
+    assert result['status'] == ('feasible' if result['waiting_for'] else 'optimal')
+    assert promise(Stays(result))
 
 
 @pytest.mark.parametrize(
@@ -88,8 +94,9 @@ def test_output_is_as_printed(session, capsys):
     assert re.sub(timing, '', capsys.readouterr().out) == re.sub(timing, '', printed)
 
 
-def test_the_library_example(capsys):
-    exec(*blocks('cli.md', 'python'), {})
+@pytest.mark.parametrize('code', blocks('cli.md', 'python'))
+def test_the_library_examples(code, capsys):
+    exec(code, {})
     assert capsys.readouterr().out.startswith('optimal')
 
 

@@ -3,7 +3,13 @@
 import argparse
 from typing import Any
 
-from mtl_planner.cli.terminal import add_scenario_arguments, print_json, say, scenario_from
+from mtl_planner.cli.terminal import (
+    add_scenario_arguments,
+    print_json,
+    say,
+    say_warnings,
+    scenario_from,
+)
 from mtl_planner.diagnostics.check import check
 from mtl_planner.diagnostics.wording import duration, seconds
 
@@ -12,7 +18,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         'check',
         help='validate a scenario and say its mission back, without solving it',
-        description='Validate a scenario, say its mission in English, and warn of likely slips.',
+        description='Validate a scenario, say its mission in English, and warn of mistakes.',
         epilog='The exit status is 0 for a valid scenario, warnings or not, and 2 for bad input.',
     )
     add_scenario_arguments(parser)
@@ -25,8 +31,10 @@ def run(args: argparse.Namespace) -> int:
         print_json({'status': 'ok', **report.to_dict()})
         return 0
     lines = [f'Mission: {report.mission}', *(f'  - {line}' for line in report.english)]
-    lines += [f'Horizon: {duration(report.horizon, report.step_seconds)}']
-    lines += [f'World: {report.states:,} states; a step lasts {seconds(report.step_seconds)}']
-    lines += [f'warning: {warning}' for warning in report.warnings]
+    step, horizon = report.step_seconds, report.horizon
+    lines += [f'Horizon: {"forever" if horizon is None else duration(horizon, step)}']
+    timing = '; each move takes its actual time' if report.timing == 'actual' else ''
+    lines += [f'World: {report.states:,} states; a step lasts {seconds(step)}{timing}']
     say('\n'.join(lines))
+    say_warnings(report.warnings)
     return 0

@@ -7,14 +7,16 @@ from typing import Any
 from mtl_planner.api import plan
 from mtl_planner.cli.terminal import (
     add_scenario_arguments,
+    assignment,
     print_json,
     progress_line,
     say,
+    say_warnings,
     scenario_from,
 )
 from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT
 from mtl_planner.diagnostics.timeline import Timeline
-from mtl_planner.errors import InputError, shown
+from mtl_planner.errors import InputError
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT
 from mtl_planner.planning.result import Result
 from mtl_planner.viz import figures
@@ -39,7 +41,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         '--gurobi-param',
         metavar='NAME=VALUE',
-        type=_parameter,
+        type=assignment,
         action='append',
         default=[],
         help='pass a parameter to Gurobi; may be repeated',
@@ -69,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(result.to_dict())
     else:
         say('\n\n'.join([message, *(_tables(result.timeline) if result.timeline else [])]))
+        say_warnings(result.warnings)
     if picture:
         try:
             figures.save(figures.plan_figure(scenario, result), picture)
@@ -76,13 +79,6 @@ def run(args: argparse.Namespace) -> int:
             say(f'mtl-planner: error: {error}', sys.stderr)
             return 2
     return 0 if result.path else 1
-
-
-def _parameter(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition('=')
-    if not (name.strip() and equals):
-        raise argparse.ArgumentTypeError(f'expected NAME=VALUE, found {shown(text)}')
-    return name.strip(), value
 
 
 def _verdict(result: Result) -> str:

@@ -1,15 +1,19 @@
 """`mtl-planner show`: draw a map, so that people can place regions on it."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mtl_planner.cli.terminal import say
+from mtl_planner.cli.terminal import say, say_warnings
+from mtl_planner.diagnostics.check import check
+from mtl_planner.diagnostics.lint import world_warnings
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import load_map
-from mtl_planner.io.region_file import CELL_SIZE, load_regions
+from mtl_planner.io.region_file import CELL_SIZE, load_regions, regions_of
 from mtl_planner.io.world_file import ROBOT_RADIUS, read_world
+from mtl_planner.scenario import scenario_on
 from mtl_planner.viz import figures
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
@@ -42,23 +46,39 @@ def run(args: argparse.Namespace) -> int:
     name = f'{Path(args.file).stem}_show.png' if args.plot is None else args.plot
     picture = figures.checked_path(name)
     document = Field.load(args.file)
-    if 'image' in document.names():
+    is_map = 'image' in document.names()
+    if is_map:
         world: World = MapWorld(_lattice(args, load_map(args.file), CELL_SIZE, ROBOT_RADIUS))
         start = None
     else:
         world, start = read_world(document)
-    if isinstance(world, MapWorld):
-        old = world.lattice
-        regions = load_regions(args.regions) if args.regions else world.regions
-        world = MapWorld(_lattice(args, old.grid, old.cell_size, old.radius), regions)
-        caption = _caption(world.lattice)
+    if on_map := world.as_map():
+        old = on_map.lattice
+        lattice = _lattice(args, old.grid, old.cell_size, old.radius)
+        regions = on_map.regions
+        if args.regions:
+            regions = load_regions(args.regions, lattice.cell_size)
+        elif not is_map and lattice.cell_size != old.cell_size:  # a point's size goes with it
+            regions = regions_of(document, lattice.cell_size)
+        world, caption = replace(on_map, lattice=lattice, regions=regions), _caption(lattice)
     elif args.regions or args.cell_size or args.radius:
         raise InputError('--regions, --cell-size and --radius apply only to a map')
     else:
         caption = f'{world.system.size:,} states.'
     figures.save(figures.world_figure(world, start, Path(args.file).name, caption), picture)
     say(f'{caption}\nWrote {picture}')
+    say_warnings(world_warnings(world) if is_map else _warnings(document, world, start))
     return 0
+
+
+def _warnings(document: Field, world: World, start: Any) -> list[str]:
+    """Return what `check` would say. A scenario that is still being written is drawn anyway."""
+    if start is None or not document['mission'].given:
+        return world_warnings(world)
+    try:
+        return check(scenario_on(world, start, document)).warnings
+    except InputError as error:
+        return [str(error), *world_warnings(world)]
 
 
 def _lattice(args: argparse.Namespace, grid: Any, cell_size: float, radius: float) -> Lattice:

@@ -6,12 +6,12 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TextIO
 
-from mtl_planner.errors import printable
+from mtl_planner.errors import printable, shown
 from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.budget import Progress
@@ -28,13 +28,28 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='TIME',
         help='when an open-ended mission ends: steps, as in 10min, or forever',
     )
+    parser.add_argument(
+        '--signal',
+        metavar='NAME=VALUE',
+        type=assignment,
+        action='append',
+        default=[],
+        help="true or false, instead of the file's value; may be repeated",
+    )
     parser.add_argument('--json', action='store_true', help='print one JSON object')
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition('=')
+    if not (name.strip() and equals):
+        raise argparse.ArgumentTypeError(f'expected NAME=VALUE, found {shown(text)}')
+    return name.strip(), value
 
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
     with Field(args.horizon, '--horizon').blamed():
         horizon = args.horizon if parse_horizon(args.horizon or '0') else 'forever'
-    scenario = load_scenario(args.scenario)
+    scenario = load_scenario(args.scenario).with_signals(dict(args.signal))
     if args.mission is not None:
         scenario = scenario.with_mission(args.mission)
     return scenario if not horizon else replace(scenario, horizon=horizon)
@@ -47,6 +62,11 @@ def say(text: str, stream: TextIO | None = None) -> None:
         print('\n'.join(map(printable, text.split('\n'))), file=stream, flush=True)
     except BrokenPipeError:  # the reader has gone, as `head` does, but a plot may still be due
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f'warning: {warning}')
 
 
 def print_json(value: dict[str, Any]) -> None:

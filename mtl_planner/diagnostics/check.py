@@ -1,38 +1,51 @@
 """Validate a scenario without solving it."""
 
 from dataclasses import asdict, dataclass
+from math import ceil
 from typing import Any
 
 from mtl_planner.diagnostics.english import in_english
-from mtl_planner.diagnostics.lint import slips
-from mtl_planner.diagnostics.wording import one_line
+from mtl_planner.diagnostics.lint import lint
+from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Check:
-    """How a scenario is understood. `horizon` is in steps, and `english` has a line a clause."""
+    """How a scenario is understood.
+
+    Attributes:
+        mission: its text on one line, without comments.
+        english: a sentence for each clause.
+        horizon: the mission's length in steps, or None if it is endless.
+        step_seconds: how long a step lasts.
+        states: how many places the robot can stand at.
+        warnings: what is valid, but probably not what was meant.
+        timing: 'uniform' or 'actual', which a speed limit switches on.
+    """
 
     mission: str
     english: list[str]
-    horizon: int
+    horizon: int | None
     step_seconds: float
     states: int
     warnings: list[str]
+    timing: str = 'uniform'
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
 def check(scenario: Scenario) -> Check:
-    """Read a scenario back and warn of likely slips. Bad input raises `InputError`."""
+    """Read a `scenario` back, and warn of likely mistakes. Bad input raises `InputError`."""
     world, formula, problem = scenario.world, scenario.formula(), build_problem(scenario)
     return Check(
-        one_line(scenario.mission),
-        in_english(formula),
-        problem.horizon,
-        world.step_seconds,
-        problem.system.size,
-        slips(scenario, problem),
+        mission=one_line(scenario.mission),
+        english=in_english(formula, scenario.signals, endless=problem.endless),
+        horizon=None if problem.endless else ceil(problem.horizon / world.ticks_per_step),
+        step_seconds=world.step_seconds,
+        states=problem.system.size,
+        warnings=lint(scenario, problem),
+        timing='uniform' if world.ticks_per_step == 1 else 'actual',
     )

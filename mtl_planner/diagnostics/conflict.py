@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, minimal_conflict
-from mtl_planner.diagnostics.reachability import opening_settings, spelt
+from mtl_planner.diagnostics.places import place_at, region_places
+from mtl_planner.diagnostics.reachability import opening_settings, spelt, without_speckle
 from mtl_planner.diagnostics.reasons import longest_walk, reasons
 from mtl_planner.diagnostics.wording import counted, listed
 from mtl_planner.errors import StartError
@@ -19,9 +20,8 @@ from mtl_planner.logic.normal import Node
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation
-from mtl_planner.scenario import World
-from mtl_planner.world.discrete import GraphWorld
-from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.protocol import World
+from mtl_planner.world.system import TransitionSystem
 
 EXPLAIN_TIME_LIMIT = 10.0
 
@@ -37,14 +37,17 @@ def explain_remainder(
     horizon: int,
     time_limit: float = EXPLAIN_TIME_LIMIT,
 ) -> Explanation:
-    """Explain clauses that are proven to have no plan, such as what is left of a mission."""
+    """Explain clauses that are proven to have no plan, such as what is left of a mission.
+
+    The clauses and the `horizon` are in ticks, and `time_limit` is in seconds.
+    """
     budget = Budget.of(time_limit)
 
-    def posed(some: Sequence[Clause], on: World = world) -> Problem:
-        return Problem.on(on, start, normal.all_of(node for _, node in some), horizon)
+    def problem_of(some: Sequence[Clause]) -> Problem:
+        return Problem.on(world, start, normal.all_of(node for _, node in some), horizon)
 
     try:
-        steps = longest_walk(posed([]))
+        steps = longest_walk(problem_of([]))
     except StartError as error:
         return explain_start(world, start, error, budget)
     if steps is not None:
@@ -53,43 +56,58 @@ def explain_remainder(
             f'a dead end after {steps}. Waiting needs a self-loop.'
         )
         return Explanation(message, [words for words, _ in clauses])
-    trials = FeasibilityOracle(budget.share(0.7))
+    oracle = FeasibilityOracle(budget.share(0.7))
 
     def feasible(some: Sequence[Clause]) -> bool | None:
-        return trials.feasible(lambda: posed(some))
+        return oracle.feasible(lambda: problem_of(some))
 
     # A clause that fails alone is the plainest answer, and the cheapest to find.
     alone = ([clause] for clause in clauses if len(clauses) > 1 and feasible([clause]) is False)
     suspects = next(alone, clauses)
-    trials.doubts = 0
+    oracle.doubts = 0
     conflict = minimal_conflict(suspects, feasible)
     words = [words for words, _ in conflict]
     in_seconds = any(_REAL_TIME.search(clause) for clause in words)
-    facts = reasons(world, start, posed(conflict), budget, in_seconds=in_seconds)
+    problem = problem_of(conflict)
+    facts = reasons(world, start, problem, budget, in_seconds=in_seconds)
     message = listed([f'`{clause}`' for clause in words]) + ' cannot be met'
     message += ' together' * (len(words) > 1) + ': ' * bool(facts)
     message += '; '.join(dict.fromkeys(fact.text for fact in facts)) + '.'
-    minimal = len(words) == 1 or not trials.doubts
+    minimal = len(words) == 1 or not oracle.doubts
     if not minimal:
         message += ' There was no time to tell whether fewer clauses conflict.'
-    if isinstance(world, GraphWorld) and not world.system.waits_freely.all():
-        loops = [(state, state, 0.0) for edge in world.edges for state in edge[:2]]
-        waiting = replace(world, edges=[*world.edges, *loops])
-        if FeasibilityOracle(budget).feasible(lambda: posed(conflict, waiting), 1.0):
+    if not world.system.waits_freely.all():
+        waiting = replace(problem, system=_with_self_loops(world.system))
+        if FeasibilityOracle(budget).feasible(lambda: waiting, 1.0):
             message += ' It would work if the robot could wait, which needs a self-loop.'
     settings: dict[str, float] = {}
     for fact in facts:
         for key, value in (fact.settings or {}).items():
             settings[key] = min(value, settings.get(key, value))
-    return Explanation(message, words, minimal, settings=settings)
+    places = region_places(world, [x.name for x in normal.literals(problem.formula)])
+    places += [place for fact in facts for place in fact.places]
+    return Explanation(message, words, minimal, settings=settings, places=places)
+
+
+def _with_self_loops(system: TransitionSystem) -> TransitionSystem:
+    states = np.arange(system.size)
+    edges = np.column_stack([np.append(system.source, states), np.append(system.target, states)])
+    source, target = np.unique(edges, axis=0).astype(np.int32).T
+    return TransitionSystem(system.size, source, target, cost=(source != target).astype(float))
 
 
 def explain_start(world: World, start: Any, error: StartError, budget: Budget) -> Explanation:
-    message, settings = f'No mission can be met: {error}.', {}
-    if isinstance(world, MapWorld):
-        point = np.array([start[:2]], float)
-        if not world.lattice.grid.collides(point, point, 0.0)[0]:
-            settings = opening_settings(world, lambda other: other.locate(start) >= 0, budget)
+    """Explain a start from which the robot cannot set off."""
+    message, settings, point = f'No mission can be met: {error}.', {}, np.array([start[:2]], float)
+
+    def has_room(other: World) -> bool:
+        return other.locate(start) >= 0
+
+    if on_map := world.as_map():
+        if cleaned := without_speckle(on_map, has_room, budget):
+            settings = {'speckle_size': float(cleaned.lattice.grid.speckle)}
+        elif not on_map.lattice.grid.collides(point, point, 0.0)[0]:
+            settings = opening_settings(on_map, has_room, budget)
     if settings:
         message += f' There is room with {spelt(settings)}.'
-    return Explanation(message, settings=settings)
+    return Explanation(message, settings=settings, places=[place_at('start', 'start', point[0])])

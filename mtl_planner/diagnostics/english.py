@@ -1,100 +1,162 @@
 """Say a mission back in plain English."""
 
-from mtl_planner.diagnostics.wording import counted
+from dataclasses import dataclass
+
+from mtl_planner.diagnostics.wording import counted, seconds
+from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Interval, Name, Op, Time, clauses
 
 _CONNECTIVES = {Op.AND: ' and ', Op.OR: ' or ', Op.IFF: ' exactly when '}
 
 
-def in_english(formula: Formula) -> list[str]:
+def in_english(
+    formula: Formula, signals: Signals | None = None, *, endless: bool = False
+) -> list[str]:
     """Return one sentence for each clause of a mission."""
-    sentences = (_say(clause, False) for clause in clauses(formula))
+    wording = _Wording(signals or {}, endless)
+    sentences = (wording.say(clause, False) for clause in clauses(formula))
     return [f'{sentence[0].upper()}{sentence[1:]}.' for sentence in sentences]
 
 
-def _say(node: Formula, nested: bool) -> str:
-    """Word a demand. In a `nested` one, times count from the moment that the outer one chose."""
-    if isinstance(node, Name):
-        return f'be in {node}' if nested else f'start in {node}'
-    op, args, window = node.op, node.args, node.interval
-    if not args:
-        return 'do anything' if op is Op.TRUE else 'do the impossible'
-    if place := _place(node):
-        return f'be {place}' if nested else f'start {place}'
-    if op is Op.NOT:
-        return f'do not {_operand(args[0], nested)}'
-    if op in _CONNECTIVES:
-        either = 'either ' * (op is Op.OR)
-        return either + _CONNECTIVES[op].join(_operand(arg, nested) for arg in args)
-    if op is Op.IMPLIES:
-        return f'if {_condition(args[0], nested)}, {_operand(args[1], nested)}'
-    if op is Op.NEXT:
-        return f'one step later, {_operand(args[0], True)}'
-    if op is Op.EVENTUALLY:
-        if place := _place(args[0]):
-            return f'{_arrive(args[0], place)} {_sometime(window, nested)}'
-        return f'{_sometime(window, nested)}, {_say(args[0], True)}'
-    if op is Op.ALWAYS:
-        return _always(args[0], window, nested)
-    left, right = args
-    if op is Op.UNTIL:
-        goal = _arrive(right, place) if (place := _place(right)) else _operand(right, True)
-        return f'{goal} {_sometime(window, nested)}, and until then {_keep(left)}'
-    return f'{_keep(right)} {_throughout(window, nested)}, or until {_condition(left, True)}'
+@dataclass(frozen=True)
+class _Wording:
+    """In a `nested` demand, times count from the moment that the outer one chose."""
 
+    signals: Signals
+    endless: bool
 
-def _always(body: Formula, window: Interval, nested: bool) -> str:
-    during = _throughout(window, nested)
-    if _place(body):
-        return f'{_keep(body)} {during}'
-    assert isinstance(body, Apply)
-    if body.op is Op.IMPLIES:
-        trigger, response = body.args
-        return f'{during}: whenever {_condition(trigger, True)}, {_say(response, True)}'
-    if body.op is Op.EVENTUALLY and isinstance(body.args[0], Name):
-        period = body.interval
-        if period.hi and not period.lo.value:
-            return f'visit {body.args[0]} at least every {_time(period.hi)}, {during}'
-    return f'{during}: at every step, {_say(body, True)}'
+    def say(self, node: Formula, nested: bool) -> str:
+        if place := self.place(node):
+            return f'be {place}' if nested else f'start {place}'
+        if signal := self.signal(node):
+            return 'have {} {}'.format(*signal)
+        assert isinstance(node, Apply)
+        op, args, window = node.op, node.args, node.interval
+        if not args:
+            return 'do anything' if op is Op.TRUE else 'do the impossible'
+        if op is Op.PREFER:
+            return f'preferably, {self.say(args[0], nested)}; giving that up costs {node.weight:f}'
+        if op is Op.NOT:
+            return f'do not {self.operand(args[0], nested)}'
+        if op in _CONNECTIVES:
+            either = 'either ' * (op is Op.OR)
+            return either + _CONNECTIVES[op].join(self.operand(arg, nested) for arg in args)
+        if op is Op.IMPLIES:
+            return f'if {self.condition(args[0], nested)}, {self.operand(args[1], nested)}'
+        if op is Op.NEXT:
+            return f'one step later, {self.operand(args[0], True)}'
+        if op is Op.EVENTUALLY:
+            if goal := self.goal(args[0]):
+                return f'{goal} {_sometime(window, nested)}'
+            return f'{_sometime(window, nested)}, {self.say(args[0], True)}'
+        if op is Op.ALWAYS:
+            return self.always(args[0], window, nested)
+        left, right = args
+        if op is Op.UNTIL:
+            goal = self.goal(right) or self.operand(right, True)
+            return f'{goal} {_sometime(window, nested)}, and until then {self.keep(left)}'
+        if isinstance(right, Apply) and right.op is Op.OR and right.args[1:] == (left,):
+            right = right.args[0]  # as a weak until is written out
+        during = self.throughout(window, nested)
+        return f'{self.keep(right)} {during}, or until {self.condition(left, True)}'
 
+    def always(self, body: Formula, window: Interval, nested: bool) -> str:
+        during = self.throughout(window, nested)
+        if self.place(body) or isinstance(body, Name):
+            return f'{self.keep(body)} {during}'
+        if body.op is Op.IMPLIES:
+            trigger, response = body.args
+            return (
+                f'{during}: whenever {self.condition(trigger, True)}, {self.say(response, True)}'
+            )
+        if (
+            body.op is Op.EVENTUALLY
+            and isinstance(stop := body.args[0], Name)
+            and self.place(stop)
+        ):
+            period = body.interval
+            if period.hi and _from_now(period):
+                return f'visit {stop} at least every {_time(period.hi)}, {during}'
+            if self.endless and period == window == Interval():
+                return f'visit {stop} again and again, {during}'
+        return f'{during}: at every step, {self.say(body, True)}'
 
-def _operand(node: Formula, nested: bool) -> str:
-    """Bracket whatever a following word could be taken to belong to."""
-    simple = isinstance(node, Name) or not node.args or _place(node)
-    if isinstance(node, Apply) and len(node.args) == 1:
-        simple = _place(node.args[0])
-    return _say(node, nested) if simple else f'({_say(node, nested)})'
+    def operand(self, node: Formula, nested: bool) -> str:
+        """Bracket whatever a following word could be taken to belong to."""
+        simple = isinstance(node, Name) or not node.args or self.place(node)
+        if isinstance(node, Apply) and len(node.args) == 1:
+            simple = self.goal(node.args[0])
+        return self.say(node, nested) if simple else f'({self.say(node, nested)})'
 
+    def place(self, node: Formula, bracket: bool = False) -> str | None:
+        """Word a part that only says where the robot is."""
+        if self.signal(node):
+            return None
+        if isinstance(node, Name):
+            return f'in {node}'
+        if node.op is Op.NOT and isinstance(node.args[0], Name):
+            return f'out of {node.args[0]}'
+        if node.op not in (Op.AND, Op.OR):
+            return None
+        places = [place for arg in node.args if (place := self.place(arg, True))]
+        words = _CONNECTIVES[node.op].join(places)
+        return None if len(places) < len(node.args) else f'({words})' if bracket else words
 
-def _place(node: Formula, bracket: bool = False) -> str | None:
-    """Word a part that only says where the robot is."""
-    if isinstance(node, Name):
-        return f'in {node}'
-    if node.op is Op.NOT and isinstance(node.args[0], Name):
-        return f'out of {node.args[0]}'
-    if node.op not in (Op.AND, Op.OR):
-        return None
-    places = [place for arg in node.args if (place := _place(arg, True))]
-    words = _CONNECTIVES[node.op].join(places)
-    return None if len(places) < len(node.args) else f'({words})' if bracket else words
+    def signal(self, node: Formula) -> tuple[str, str] | None:
+        """Word a signal or its negation, as its name and its state."""
+        negated = isinstance(node, Apply) and node.op is Op.NOT
+        name = node.args[0] if isinstance(node, Apply) and negated else node
+        if not isinstance(name, Name) or not (signal := self.signals.get(name.name)):
+            return None
+        if not signal.is_task:
+            return str(name), 'off' if negated else 'on'
+        done = f'done ({seconds(signal.takes)} in {signal.at})'
+        return f'the task {name}', 'not done' if negated else done
 
+    def goal(self, node: Formula) -> str | None:
+        """Word coming to a place, or to a signal's state."""
+        if signal := self.signal(node):
+            return 'wait until {} is {}'.format(*signal)
+        place = self.place(node)
+        return f'reach {node}' if isinstance(node, Name) else place and f'be {place}'
 
-def _arrive(node: Formula, place: str) -> str:
-    return f'reach {node}' if isinstance(node, Name) else f'be {place}'
+    def keep(self, node: Formula) -> str:
+        place = self.place(node)
+        return f'stay {place}' if place else f'at every step {self.operand(node, True)}'
 
+    def condition(self, node: Formula, nested: bool) -> str:
+        if place := self.place(node):
+            return f'the robot is {place}'
+        if signal := self.signal(node):
+            return '{} is {}'.format(*signal)
+        if (
+            isinstance(node, Apply)
+            and node.op in (Op.AND, Op.OR)
+            and all(map(self.goal, node.args))
+        ):
+            return _CONNECTIVES[node.op].join(self.condition(arg, nested) for arg in node.args)
+        return f'the robot is to {self.operand(node, nested)}'
 
-def _keep(node: Formula) -> str:
-    return f'stay {place}' if (place := _place(node)) else f'at every step {_operand(node, True)}'
-
-
-def _condition(node: Formula, nested: bool) -> str:
-    place = _place(node)
-    return f'the robot is {place}' if place else f'the robot is to {_operand(node, nested)}'
+    def throughout(self, window: Interval, nested: bool) -> str:
+        lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
+        if _from_now(window):
+            if hi:
+                return f'for the {"next" if nested else "first"} {_time(hi)}'
+            return (
+                'from then on'
+                if nested
+                else 'for ever'
+                if self.endless
+                else 'for the whole mission'
+            )
+        if not hi:
+            return f'from {_time(lo)} after {origin} on'
+        return f'from {_time(lo)} to {_time(hi)} after {origin}'
 
 
 def _sometime(window: Interval, nested: bool) -> str:
     lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
-    if not lo.value:
+    if _from_now(window):
         if hi:
             return f'within {_time(hi)}{" of that" * nested}'
         return 'then or later' if nested else 'at some time'
@@ -104,16 +166,11 @@ def _sometime(window: Interval, nested: bool) -> str:
     return f'{span} after {origin}'
 
 
-def _throughout(window: Interval, nested: bool) -> str:
-    lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
-    if not lo.value:
-        if hi:
-            return f'for the {"next" if nested else "first"} {_time(hi)}'
-        return 'from then on' if nested else 'for the whole mission'
-    if not hi:
-        return f'from {_time(lo)} after {origin} on'
-    return f'from {_time(lo)} to {_time(hi)} after {origin}'
+def _from_now(window: Interval) -> bool:
+    return not (window.lo.value or window.lo.inward)
 
 
 def _time(time: Time) -> str:
-    return f'{time.value:f} {time.unit}' if time.unit else counted(int(time.value), 'step')
+    if not time.unit:
+        return counted(int(time.value) + time.inward, 'step')
+    return {1: 'just over ', -1: 'just under ', 0: ''}[time.inward] + f'{time.value:f} {time.unit}'

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -16,54 +18,73 @@ from mtl_planner.diagnostics.conflict import (
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, least
 from mtl_planner.diagnostics.reasons import longest_walk
 from mtl_planner.diagnostics.repair import Repair
-from mtl_planner.diagnostics.wording import duration, own_words
+from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, syntax
 from mtl_planner.logic.lowering import end_patrols, lower
 from mtl_planner.logic.normal import FOREVER, Until
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.signals import best_case
+from mtl_planner.logic.tokens import one_line, own_words
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.problem import Problem, build_problem
+from mtl_planner.planning.problem import MOST_TICKS, Problem, build_problem
 from mtl_planner.planning.result import Explanation
+from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario
 
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
+_OFFER = 'prefer[100]'
+
 
 def explain(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Explanation:
-    """Say why a scenario has no plan, and offer a mission that has one."""
-    trials = FeasibilityOracle(Budget.of(Field(time_limit, 'time_limit').number(0)))
+    """Say why a scenario has no plan, and offer a mission that has one.
+
+    Args:
+        scenario: from `load_scenario`. If it has a plan after all, the message says so.
+        time_limit: in seconds, for the verdict and the explanation together.
+    """
+    oracle = FeasibilityOracle(Budget.of(Field(time_limit, 'time_limit').number(0)))
     try:
         problem = build_problem(scenario)
     except StartError as error:
-        return explain_start(scenario.world, scenario.start, error, trials.budget)
-    verdict = trials.feasible(lambda: problem, 0.6)
+        return explain_start(scenario.world, scenario.start, error, oracle.budget)
+    verdict = oracle.feasible(lambda: problem, 0.6)
+    if verdict:
+        return Explanation('The mission can be met.')
+    relaxed = best_case_problem(scenario, problem)
+    if verdict is False and relaxed is not problem:
+        verdict = oracle.feasible(lambda: relaxed, 0.6)
     if verdict is None:
         return Explanation('The time ran out before a plan was found or ruled out.')
     if verdict:
-        return Explanation('The mission can be met.')
-    return _Inquiry(scenario, problem, trials).explanation()
+        needed = listed(needed_signals(scenario), 'or')
+        return Explanation(f'The mission cannot be completed without a change in {needed}.')
+    return _Explainer(scenario, relaxed, oracle).explanation()
 
 
 def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Explanation:
     """Explain a scenario that the planner has already proven infeasible."""
-    trials = FeasibilityOracle(Budget.of(time_limit))
+    oracle = FeasibilityOracle(Budget.of(time_limit))
     try:
-        problem = build_problem(scenario)
+        problem = best_case_problem(scenario, build_problem(scenario))
     except StartError as error:
-        return explain_start(scenario.world, scenario.start, error, trials.budget)
-    return _Inquiry(scenario, problem, trials).explanation()
+        return explain_start(scenario.world, scenario.start, error, oracle.budget)
+    return _Explainer(scenario, problem, oracle).explanation()
 
 
-class _Inquiry:
-    def __init__(self, scenario: Scenario, problem: Problem, trials: FeasibilityOracle) -> None:
-        self.scenario, self.problem, self.trials = scenario, problem, trials
-        self.formula = scenario.formula()
-        self.parts = syntax.clauses(self.formula)
+class _Explainer:
+    """Horizons are in ticks here, and `room` is in steps."""
+
+    def __init__(self, scenario: Scenario, problem: Problem, oracle: FeasibilityOracle) -> None:
+        self.scenario, self.problem, self.oracle = scenario, problem, oracle
+        self.ticks_per_step = scenario.world.ticks_per_step
+        self.most_ticks = min(limits.HORIZON_STEPS * self.ticks_per_step, MOST_TICKS)
+        self.parts = _demands(scenario.formula())
         self.words = [own_words(scenario.mission, part) for part in self.parts]
-        self.room = min(self._room(), limits.HORIZON_STEPS // 4)
-        self.repair = Repair(scenario, self.formula, trials, self.room)
+        self.room = min(self._room(), self.most_ticks // 4) // self.ticks_per_step
+        self.repair = Repair(scenario, problem, oracle, self.room)
 
     def explanation(self) -> Explanation:
         horizon, enough = self.problem.horizon, None
@@ -71,69 +92,100 @@ class _Inquiry:
         if (steps := longest_walk(self.problem)) is not None:
             return _offering(self._conflict(clauses, horizon), self.repair.ending_by(steps))
         nodes = (x for _, clause in clauses for x in normal.subformulas(clause))
-        if any(isinstance(x, Until) and x.hi == FOREVER for x in nodes):
-            later = replace(self.problem, horizon=min(horizon + self.room, limits.HORIZON_STEPS))
-            if self.trials.feasible(lambda: later) is not False:
+        if any(isinstance(x, Until) and x.hi == FOREVER for x in nodes) and horizon < FOREVER:
+            later = replace(self.problem, horizon=self._with_room(horizon))
+            if self.oracle.feasible(lambda: later) is not False:
                 enough = self._horizon_that_is_enough()
             elif not self.scenario.horizon and longest_walk(later) is None:
                 horizon = later.horizon  # the default for all clauses may be too short for some
         found = self._conflict(clauses, horizon)
         if enough:
-            end = duration(horizon, self.scenario.world.step_seconds)
+            end = duration(horizon / self.ticks_per_step, self.scenario.world.step_seconds)
             found = _adding(found, f'The mission ends after {end}; horizon {enough} is enough.')
             found = replace(found, settings={**found.settings, 'horizon': enough})
         conflict = [self.parts[self.words.index(words)] for words in found.conflict]
+        if suggestion := self.repair.time_to_leave(conflict):
+            return _offering(_adding(found, 'Give it time to get clear first.'), suggestion)
         suggestion = self.repair.later_deadlines(conflict) or self.repair.other_windows(conflict)
-        if self.trials.doubts:
+        if self.oracle.doubts:
             note = 'a smaller change may do' if suggestion else 'no change of deadline was found'
             found = _adding(found, f'The time to explain ran short: {note}.')
         elif not suggestion and not enough and len(found.conflict) < len(clauses):
             found = self._with_lasting_conflict(found, horizon)
-        return _offering(found, suggestion)
+        return _offering(self._with_preference(found, conflict), suggestion)
 
     def _clauses(self, parts: list[syntax.Formula], horizon: int) -> list[Clause]:
-        nodes = (lower(part, self.scenario.world.step_seconds) for part in parts)
-        return [(w, end_patrols(node, horizon)) for w, node in zip(self.words, nodes, strict=True)]
+        clock = self.scenario.world.step_seconds, self.ticks_per_step
+        nodes = [best_case(lower(part, *clock), self.scenario.signals) for part in parts]
+        whole = normal.all_of(nodes)
+        ended = (end_patrols(node, horizon, whole) for node in nodes)
+        return list(zip(self.words, ended, strict=True))
 
     def _conflict(self, clauses: list[Clause], horizon: int) -> Explanation:
         world, start = self.scenario.world, self.scenario.start
-        return explain_remainder(world, start, clauses, horizon, 0.6 * self.trials.budget.left)
+        return explain_remainder(world, start, clauses, horizon, 0.6 * self.oracle.budget.left)
 
     def _with_lasting_conflict(self, found: Explanation, horizon: int) -> Explanation:
         """A late deadline may hide a conflict that no deadline cures. Name that one as well."""
         world, start = self.scenario.world, self.scenario.start
-        parts = syntax.clauses(parse(self.repair.loosest()))
-        clauses = self._clauses(parts, self.problem.horizon)
-        horizon = min(horizon + self.room, limits.HORIZON_STEPS)
+        clauses = self._clauses(_demands(parse(self.repair.loosest())), self.problem.horizon)
+        horizon = self._with_room(horizon)
         problem = Problem.on(world, start, normal.all_of(node for _, node in clauses), horizon)
-        if longest_walk(problem) is not None or self.trials.feasible(lambda: problem) is not False:
+        if longest_walk(problem) is not None or self.oracle.feasible(lambda: problem) is not False:
             return found
         lasting = self._conflict(clauses, horizon)
         if lasting.conflict == found.conflict:
             return found
-        found = replace(found, settings={**found.settings, **lasting.settings})
+        settings = {**found.settings, **lasting.settings}
+        places = [*found.places, *(place for place in lasting.places if place not in found.places)]
+        found = replace(found, settings=settings, places=places)
         return _adding(found, f'Even with later deadlines, {lasting.message}')
 
+    def _with_preference(self, found: Explanation, conflict: list[syntax.Formula]) -> Explanation:
+        """Offer to give up one of several goals. A keep-out is never offered."""
+        goals = [
+            part
+            for part in self.parts
+            if isinstance(part, syntax.Apply) and part.op is syntax.Op.EVENTUALLY
+        ]
+        mission = self.scenario.mission
+        for part in [part for part in conflict if part in goals and len(goals) > 1][::-1][:3]:
+            at = part.span[0]
+            text = one_line(f'{mission[:at]}{_OFFER} {mission[at:]}')
+            changed = self.scenario.with_mission(text)
+            if self.oracle.feasible(partial(build_problem, changed)):
+                advice = f'To let `{own_words(mission, part)}` go, put {_OFFER} before it.'
+                return replace(_adding(found, advice), as_preference=text)
+        return found
+
     def _horizon_that_is_enough(self) -> int | None:
-        now = self.problem.horizon
+        now = ceil(self.problem.horizon / self.ticks_per_step)
 
         def works(more: int) -> bool | None:
-            return self.trials.feasible(
-                lambda: build_problem(replace(self.scenario, horizon=now + more))
-            )
+            longer = replace(self.scenario, horizon=now + more)
+            return self.oracle.feasible(lambda: best_case_problem(longer, build_problem(longer)))
 
-        more = least(works, min(self.room, limits.HORIZON_STEPS - now))
+        more = least(works, min(self.room, self.most_ticks // self.ticks_per_step - now))
         return more and now + more
 
+    def _with_room(self, horizon: int) -> int:
+        longer = min(horizon + self.room * self.ticks_per_step, self.most_ticks)
+        return max(horizon, longer)
+
     def _room(self) -> int:
-        """Return more steps than a deadline should have to move: each stop, the long way round."""
-        problem, crossing = self.problem, self.problem.system.size
-        if problem.system.cells is not None and crossing > 100:
-            systems = problem.system, problem.without_keep_outs().system
-            steps = np.array([system.distances(problem.start, steps=True) for system in systems])
-            crossing = max(100, 2 * int(steps[np.isfinite(steps)].max()))
-        stops = sum(isinstance(node, syntax.Name) for node in syntax.walk(self.formula))
-        return problem.horizon + (stops + 1) * crossing
+        """Return more ticks than a deadline should have to move: each stop, the long way round."""
+        problem, system = self.problem, self.problem.system
+        crossing = system.size * int(system.duration.max(initial=1))
+        if system.cells is not None and system.size > 100:
+            systems = {system, problem.without_keep_outs().system}
+            ticks = np.array([each.distances(problem.start, steps=True) for each in systems])
+            crossing = max(100 * self.ticks_per_step, 2 * int(ticks[np.isfinite(ticks)].max()))
+        stops = sum(isinstance(node, syntax.Name) for node in syntax.walk(self.scenario.formula()))
+        return problem.horizon % FOREVER + (stops + 1) * crossing
+
+
+def _demands(mission: syntax.Formula) -> list[syntax.Formula]:
+    return [clause for clause in syntax.clauses(mission) if not syntax.is_preference(clause)]
 
 
 def _adding(found: Explanation, sentence: str) -> Explanation:

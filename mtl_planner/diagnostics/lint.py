@@ -8,39 +8,90 @@ from itertools import pairwise
 from typing import Any
 
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
-from mtl_planner.diagnostics.wording import duration, listed, one_line, own_words
+from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.lowering import end_patrols, lower
-from mtl_planner.logic.normal import Node, literal
-from mtl_planner.logic.syntax import PRECEDENCE, TIMED, Apply, Formula, Name, Op, walk
-from mtl_planner.logic.tokens import tokenize
+from mtl_planner.logic.lowering import end_patrols
+from mtl_planner.logic.normal import conjuncts, literal
+from mtl_planner.logic.parser import unused_definitions
+from mtl_planner.logic.syntax import (
+    PRECEDENCE,
+    TIMED,
+    Apply,
+    Formula,
+    Name,
+    Op,
+    clauses,
+    is_preference,
+    walk,
+)
+from mtl_planner.logic.tokens import one_line, own_words, tokenize
 from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import Scenario, World
-from mtl_planner.world.map_world import MapWorld
+from mtl_planner.scenario import Scenario
+from mtl_planner.world.protocol import World
 from mtl_planner.world.regions import Mask
 
 _GREEDY = (Op.UNTIL, Op.RELEASE, Op.IMPLIES)
 _KEEP_OUT = re.compile(r'keep.?out|no.?go|forbid|avoid|off.?limits', re.IGNORECASE)
-_SWALLOWED = re.compile(r'#[^\r\n]*?(&&?\s*[FGX!~][^\r\n]*)')
+_SWALLOWED = re.compile(r'(?:#|//)[^\r\n]*?(&&?\s*[FGX!~][^\r\n]*)')
 
 
-def slips(scenario: Scenario, problem: Problem) -> list[str]:
-    """Return the warnings for a scenario, given the problem that it poses."""
+def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
+    """Return a scenario's warnings. Without its `problem`, those about the start are left out."""
     world, mission, formula = scenario.world, scenario.mission, scenario.formula()
-    found = [*_groupings(mission, formula), *_endless(mission, formula), *_comments(mission)]
-    if holds(problem.formula, lambda x: problem.labels[x][[problem.start]], 1):
-        found.insert(0, 'The mission is met by standing still.' + _why_still(formula))
-    if not scenario.horizon and _has_open_patrol(lower(formula, world.step_seconds)):
-        end = duration(problem.horizon, world.step_seconds)
-        found.append(f'The patrol ends with the mission, after {end}. Set horizon to keep it up.')
-    found += _regions(world, formula)
-    if isinstance(world, MapWorld):
-        found += world.lattice.grid.warnings
-    return list(dict.fromkeys(found))
+    found = []
+    if problem and _met_by_standing_still(scenario, problem):
+        found.append('The mission is met by standing still.' + _why_still(formula))
+    found += [*_groupings(mission, formula), *_mixed_units(formula, world), *_left_out(mission)]
+    if problem and not problem.endless:
+        found += _patrols(scenario, problem)
+    return list(dict.fromkeys([*found, *_regions(scenario), *world_warnings(world)]))
 
 
-def _has_open_patrol(formula: Node) -> bool:
-    return end_patrols(formula, 0) is not formula
+def world_warnings(world: World) -> list[str]:
+    """Return what was noticed in reading a map and its masks."""
+    if not (on_map := world.as_map()):
+        return []
+    shapes = (shape for region in on_map.regions.values() for shape in region.shapes)
+    masks = (shape.grid for shape in shapes if isinstance(shape, Mask))
+    grids = filter(None, [on_map.lattice.grid, on_map.speed_mask, *masks])
+    return list(dict.fromkeys(warning for grid in grids for warning in grid.warnings))
+
+
+def _met_by_standing_still(scenario: Scenario, problem: Problem) -> bool:
+    """A mission that reads a signal may well mean to stand by."""
+    if any(isinstance(x, Name) and x.name in scenario.signals for x in walk(scenario.formula())):
+        return False
+    formulas = problem.formula, *(preference.formula for preference in problem.preferences)
+    parts = (part for formula in formulas for part in conjuncts(formula))
+    return all(holds(part, lambda x: problem.labels[x][[problem.start]], 1) for part in parts)
+
+
+def _mixed_units(formula: Formula, world: World) -> Iterator[str]:
+    for node in walk(formula):
+        if isinstance(node, Apply) and (hi := node.interval.hi):
+            bare, other = sorted((node.interval.lo, hi), key=lambda time: bool(time.unit))
+            if bare.value and other.unit and not bare.unit:
+                yield (
+                    f'In {node.interval}, {bare} has no unit, so it counts '
+                    f'{duration(float(bare.value), world.step_seconds)}. For real time, as RTAMT '
+                    f'reads it, write {bare}{other.unit}.'
+                )
+
+
+def _patrols(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    world, formula = scenario.world, scenario.formula()
+    yield from _periodless(scenario.mission, formula)
+    open_ended = (x for x in walk(formula) if isinstance(x, Apply) and not x.interval.hi)
+    if scenario.horizon or not any(x.op in (Op.ALWAYS, Op.NOT, Op.RELEASE) for x in open_ended):
+        return
+    parts = [clause.args[0] if is_preference(clause) else clause for clause in clauses(formula)]
+    whole = scenario.lowered(Apply(Op.AND, tuple(parts)))
+    if end_patrols(whole, 0) is not whole:
+        end = duration(problem.horizon / world.ticks_per_step, world.step_seconds)
+        yield (
+            f'The patrol ends with the mission, after {end}. Set horizon to keep it up, or bound '
+            'it, as in G[0,10min].'
+        )
 
 
 def _why_still(formula: Formula) -> str:
@@ -60,7 +111,7 @@ def _groupings(mission: str, formula: Formula) -> Iterator[str]:
             if arg.op in PRECEDENCE:
                 disputed = (node.op, arg.op) != (Op.OR, Op.AND)
             else:  # `F a U b` and `G a -> F b` are often meant as one operand
-                disputed = arg.op in TIMED and arg is node.args[0] and node.op in _GREEDY
+                disputed = arg.op in TIMED and arg.span[0] == node.span[0] and node.op in _GREEDY
             if disputed:
                 (start, end), (first, last) = node.span, arg.span
                 marked = f'{mission[start:first]}({mission[first:last]}){mission[last:end]}'
@@ -72,7 +123,7 @@ def _groupings(mission: str, formula: Formula) -> Iterator[str]:
                 break
 
 
-def _endless(mission: str, formula: Formula) -> Iterator[str]:
+def _periodless(mission: str, formula: Formula) -> Iterator[str]:
     for node, positive in signed_walk(formula):
         if not (isinstance(node, Apply) and node.op is Op.ALWAYS and positive):
             continue
@@ -81,25 +132,38 @@ def _endless(mission: str, formula: Formula) -> Iterator[str]:
         if any(isinstance(p, Apply) and awaits(p, True) and not p.interval.hi for p in parts):
             yield (
                 f'`{own_words(mission, node)}` has no period, so it is no patrol: getting there '
-                'once, at the end, meets it. Give the F a period, as in G F[0,60s].'
+                'once, at the end, meets it. Give the F a period, as in G F[0,60s], or set '
+                'horizon: forever.'
             )
 
 
-def _comments(mission: str) -> Iterator[str]:
-    """YAML folds quoted lines into one, and then a comment takes the clauses after it."""
-    tokens = tokenize(mission)
+def _left_out(mission: str) -> Iterator[str]:
+    """A name may go unused. And where YAML folds lines, a comment takes the clauses after it."""
+    if '=' in mission:
+        for name in unused_definitions(mission):
+            yield f'{name} is defined but never used, so it is not part of the mission.'
+    tokens = tokenize(mission) if re.search('#|//', mission) else []
     for token, following in pairwise(tokens):
         gap = mission[token.span[1] : None if following.kind == 'end' else following.span[0]]
         if hidden := _SWALLOWED.match(gap.lstrip(' \t')):
             yield f'`{hidden[1].strip()}` is inside a comment, so it is not part of the mission.'
 
 
-def _regions(world: World, formula: Formula) -> Iterator[str]:
-    uses = [(node.name, sign) for node, sign in signed_walk(formula) if isinstance(node, Name)]
+def _regions(scenario: Scenario) -> Iterator[str]:
+    world, uses = scenario.world, []
+    for node, sign in signed_walk(scenario.formula()):
+        if isinstance(node, Name):
+            signal = scenario.signals.get(node.name)
+            if place := signal.at if signal else node.name:
+                uses.append((place, sign or bool(signal)))
     for name, positive in dict.fromkeys(uses):
         if positive and not world.label(literal(name)).any():
             yield f'The robot can never be in {name}: the region holds no free cell.'
-        elif not positive and world.label(literal(name, False)).all() and not _cuts(world, name):
+        elif (
+            not positive
+            and world.label(literal(name, False)).all()
+            and not len(world.crossings(name))
+        ):
             yield f'Keeping out of {name} changes nothing: the region touches no free cell.'
     used = {name for name, _ in uses}
     idle = [n for n, region in world.regions.items() if n not in used and _keeps_out(n, region)]
@@ -108,10 +172,6 @@ def _regions(world: World, formula: Formula) -> Iterator[str]:
             f'The mission does not mention {listed(idle)}, so the robot may drive through. '
             f'To keep it out, add `& G !{Name(idle[0])}`.'
         )
-
-
-def _cuts(world: World, name: str) -> bool:
-    return isinstance(world, MapWorld) and world.avoiding([name]) is not world.system
 
 
 def _keeps_out(name: str, region: Any) -> bool:

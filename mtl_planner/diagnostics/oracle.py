@@ -8,13 +8,11 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from mtl_planner.errors import InputError
-from mtl_planner.planning.budget import Budget, OutOfTime, Progress
-from mtl_planner.planning.planner import Options, solve
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.feasibility import has_plan
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.result import Status
 
 _T = TypeVar('_T')
-_SMALL_MODEL = 50_000  # states times steps, up to which the MICP is worth a try
 
 
 @dataclass
@@ -30,26 +28,11 @@ class FeasibilityOracle:
         with suppress(InputError):
             if (
                 self.budget.left
-                and (answer := _settle(pose(), self.budget.share(share))) is not None
+                and (answer := has_plan(pose(), self.budget.share(share))) is not None
             ):
                 return answer
         self.doubts += 1
         return None
-
-
-def _settle(problem: Problem, budget: Budget) -> bool | None:
-    small = problem.system.size * problem.horizon <= _SMALL_MODEL
-    searching = Budget.of(budget.left / 2 if small else budget.left, _stop_at_first_plan)
-    outcome = solve(problem, Options('search'), searching)
-    if small and outcome.status in (Status.TIMEOUT, Status.ERROR):
-        outcome = solve(problem, Options('edge_flow', 'highs'), budget)
-    return None if outcome.status in (Status.TIMEOUT, Status.ERROR) else outcome.states is not None
-
-
-def _stop_at_first_plan(progress: Progress) -> None:
-    """Any plan answers the question, and proving it cheapest is most of the work."""
-    if progress.cost is not None:
-        raise OutOfTime
 
 
 def minimal_conflict(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,64 +11,136 @@ import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.diagnostics.oracle import least
+from mtl_planner.diagnostics.places import Place, bottleneck, place_at, spoken
 from mtl_planner.errors import StartError
 from mtl_planner.logic.normal import literal
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
-from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.occupancy import OccupancyGrid, islands
 from mtl_planner.world.regions import Region
 
 _ROUND_SIZES = [m * 10.0**e for e in range(2, -4, -1) for m in (5, 2.5, 2, 1.5, 1.25, 1)]
 _SECONDS_PER_CELL = 1.5e-6  # a lattice cannot be interrupted, so its time is estimated first
 _SAMPLES = 250_000
+_SPECKLE_SIZES = (1, 2, 4, 9)  # in pixels
 
 
 class Reason(NamedTuple):
     text: str
     settings: dict[str, float] | None = None
+    places: Sequence[Place] = ()
 
 
 def why_unreachable(world: MapWorld, start: Any, name: str, budget: Budget) -> Reason:
     """Tell apart a region off the map, in a wall, walled off, too small, or past a tight door."""
     from scipy import ndimage  # slow to import, and seldom needed
 
-    lattice, region = world.lattice, world.regions[name]
-    grid = lattice.grid
-    x, y = _pixels_of(region, grid)
+    grid = world.lattice.grid
+    x, y = _pixels_of(world.regions[name], grid)
     if not len(x):
         return Reason(f'{name} is off the map')
-    if grid.blocked[y, x].all():
-        what = 'unknown space' if (grid.data[y, x] < 0).all() else 'an obstacle'
-        return Reason(f'{name} lies inside {what}')
     column, row = grid.to_pixels(start[:2]).astype(int)
 
     def joined(free: np.ndarray) -> bool:
         rooms = ndimage.label(free)[0]
         return bool((rooms[y, x] == rooms[row, column]).any())
 
-    if not joined(~grid.blocked):
-        unknown = joined(~grid.blocked | (grid.data < 0))
-        return Reason(f'{name} is walled off from the start{" by unknown space" * unknown}')
-
     def reaches(other: MapWorld) -> bool:
-        steps = other.system.distances(other.locate(start), steps=True)
-        return bool(np.isfinite(steps[other.label(literal(name))]).any())
+        costs = other.system.distances(other.locate(start))
+        return bool(np.isfinite(costs[other.label(literal(name))]).any())
 
-    settings = opening_settings(world, reaches, budget)
+    inside, walled_off = grid.blocked[y, x].all(), not joined(~grid.blocked)
+    if inside and not (grid.data[y, x] < 0).all():
+        return Reason(f'{name} lies inside an obstacle')
+    if walled_off and not inside and not joined(~grid.blocked | (grid.data < 0)):
+        return Reason(f'{name} is walled off from the start')
+    if cleaned := without_speckle(world, reaches, budget):
+        return _speckle(world, cleaned, bottleneck(world, cleaned, start, name), name)
+    exploring = _with_grid(world, replace(grid, unknown_is_free=True))
+    unmapped = not grid.unknown_is_free and (grid.data < 0).any()
+    if inside or walled_off:
+        text = (
+            'lies inside unknown space'
+            if inside
+            else 'is walled off from the start by unknown space'
+        )
+        if not (unmapped and _holds(reaches, exploring, budget)):
+            return Reason(f'{name} {text}')
+        place = place_at('unknown', 'unknown space', bottleneck(world, exploring, start, name))
+        cure = 'allow_unknown: true drives through it, as while mapping'
+        return Reason(f'{name} {text}, which begins near {spoken(place)} ({cure})', places=[place])
+    return _too_tight(world, start, name, opening_settings(world, reaches, budget))
+
+
+def _speckle(world: MapWorld, cleaned: MapWorld, near: np.ndarray, name: str) -> Reason:
+    grid, size = world.lattice.grid, cleaned.lattice.grid.speckle
+    y, x = np.nonzero(grid.blocked & ~cleaned.lattice.grid.blocked)
+    specks = grid.to_map((np.column_stack([x, y]) + 0.5) * grid.resolution)
+    i = np.hypot(*(specks - near).T).argmin()
+    kind = 'unknown' if grid.data[y[i], x[i]] < 0 else 'occupied'
+    what = f'single {kind} pixels' if size == 1 else f'specks of up to {size} {kind} pixels'
+    place = place_at('speckle', 'speckle', specks[i])
+    text = (
+        f'{what} block the way to {name}, as at {spoken(place)} (speckle_size {size} ignores them)'
+    )
+    return Reason(text, {'speckle_size': size}, [place])
+
+
+def _too_tight(world: MapWorld, start: Any, name: str, settings: dict[str, float]) -> Reason:
+    lattice, places = world.lattice, []
     size, radius = f'{lattice.cell_size:g} m', f'{lattice.radius:g} m'
-    if not _holds_a_cell(world, region):
+    if not _holds_a_cell(world, world.regions[name]):
         problem, cure = f'{name} is too small for a cell of {size}', 'gives it one'
     elif not world.label(literal(name)).any():
         problem = f'{name} is too close to obstacles for a robot of radius {radius}'
         cure = 'makes room'
-    elif list(settings) == ['cell_size']:
-        problem = f'the robot fits the doorway to {name}, but cells of {size} miss it'
-        cure = 'opens it'
     else:
+        doorway, cure = f'the doorway to {name}', 'opens it'
+        if settings:
+            opened = _with_lattice(
+                world,
+                settings.get('cell_size', lattice.cell_size),
+                settings.get('radius', lattice.radius),
+            )
+            places = [place_at('doorway', 'too narrow', bottleneck(world, opened, start, name))]
+            doorway += f' at {spoken(places[0])}'
         blame = '' if settings else f' on cells of {size}'
-        problem = f'the doorway to {name} is too narrow for a robot of radius {radius}{blame}'
-        cure = 'opens it'
-    return Reason(f'{problem} ({spelt(settings)} {cure})' if settings else problem, settings)
+        problem = f'{doorway} is too narrow for a robot of radius {radius}{blame}'
+        if list(settings) == ['cell_size']:
+            problem = f'the robot fits {doorway}, but cells of {size} miss it'
+    text = f'{problem} ({spelt(settings)} {cure})' if settings else problem
+    return Reason(text, settings, places)
+
+
+def without_speckle(
+    world: MapWorld, works: Callable[[MapWorld], bool], budget: Budget
+) -> MapWorld | None:
+    """Return the world with the least `speckle` that works, if a small one does."""
+    grid, specks = world.lattice.grid, 0
+    for size in _SPECKLE_SIZES:
+        if not budget.left:
+            break
+        before, specks = specks, int(islands(grid.blocked, size).sum())
+        cleaned = _with_grid(world, replace(grid, speckle=size))
+        if specks > before and _holds(works, cleaned, budget):
+            return cleaned
+    return None
+
+
+def _holds(works: Callable[[MapWorld], bool], world: MapWorld, budget: Budget) -> bool:
+    """Try a changed world, if there is time to build its lattice."""
+    try:
+        return world.size * _SECONDS_PER_CELL < budget.left and works(world)
+    except StartError:
+        return False
+
+
+def _with_grid(world: MapWorld, grid: OccupancyGrid) -> MapWorld:
+    return replace(world, lattice=replace(world.lattice, grid=grid))
+
+
+def _with_lattice(world: MapWorld, cell_size: float, radius: float) -> MapWorld:
+    return replace(world, lattice=replace(world.lattice, cell_size=cell_size, radius=radius))
 
 
 def opening_settings(
@@ -80,11 +152,7 @@ def opening_settings(
     def opens(cell_size: float, radius: float) -> bool:
         if _cells(lattice.grid, cell_size) * _SECONDS_PER_CELL >= budget.left:
             raise OutOfTime
-        finer = replace(lattice, cell_size=cell_size, radius=radius)
-        try:
-            return works(replace(world, lattice=finer))
-        except StartError:
-            return False
+        return _holds(works, _with_lattice(world, cell_size, radius), budget)
 
     def thinner(cell_size: float) -> dict[str, float]:
         centimetres = math.ceil(lattice.radius * 100 - 1e-9)

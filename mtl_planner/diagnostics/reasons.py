@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.diagnostics.places import place_at
 from mtl_planner.diagnostics.reachability import Reason, why_unreachable
 from mtl_planner.diagnostics.wording import counted, listed, seconds
-from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, And, Literal, Node, Release, Until
+from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.normal import FALSE, FOREVER, And, Literal, Node, Release
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import World
-from mtl_planner.world.discrete import GraphWorld
-from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.protocol import World
 
 _MOST_REGIONS = 6  # more than this are not listed one by one
 
@@ -26,18 +25,23 @@ def reasons(
 ) -> list[Reason]:
     """Return the most telling facts about a problem that has no plan."""
 
-    def far(steps: float, words: str) -> str:
+    def far(ticks: float, words: str) -> str:
+        steps = ticks / world.ticks_per_step
+        if world.ticks_per_step > 1 and in_seconds:
+            return f'{seconds(steps * world.step_seconds)} {words}'
         real = f' ({seconds(steps * world.step_seconds)})' * in_seconds
-        return f'{counted(steps, "step")} {words}{real}'
+        return f'{counted(np.ceil(steps), "step")} {words}{real}'
 
     if problem.formula is FALSE:
         return [Reason('it is false whatever the robot does')]
     steps = problem.system.distances(problem.start, steps=True)
-    wanted = [x for x in normal.literals(problem.formula) if x.positive]
+    wanted = list({x.name: x for x in normal.literals(problem.formula) if x.positive}.values())
     lost = [x for x in wanted if not np.isfinite(steps[problem.labels[x]]).any()]
     found = [_unreachable(world, start, problem, x, budget) for x in lost[:_MOST_REGIONS]]
-    facts = list(_wrong_start(world, start, problem))
-    facts = facts or [*_empty_sets(problem), *_endless_patrols(problem)]
+    if facts := list(_wrong_start(world, start, problem)):
+        places = [] if problem.system.cells is None else [place_at('start', 'start', start[:2])]
+        return [*found, Reason(facts[0], places=places), *map(Reason, facts[1:])]
+    facts = [*_empty_sets(problem), *_periodless_patrols(problem)]
     if not facts:
         facts = list(_distances(problem, steps, [x for x in wanted if x not in lost], far))
     return found + [Reason(fact) for fact in facts]
@@ -58,13 +62,13 @@ def longest_walk(problem: Problem) -> int | None:
 
 
 def _unreachable(world: World, start: Any, problem: Problem, x: Literal, budget: Budget) -> Reason:
-    if isinstance(world, MapWorld):
+    if on_map := world.as_map():
         if not budget.left:
             return Reason(f'{x.name} cannot be reached')
-        return why_unreachable(world, start, x.name, budget)
+        return why_unreachable(on_map, start, x.name, budget)
     if not world.regions[x.name]:
         return Reason(f'{x.name} is empty')
-    if isinstance(world, GraphWorld):
+    if problem.system.cells is None:
         return Reason(f'no edges lead from the start to {x.name}')
     where = 'is walled off from the start' if problem.labels[x].any() else 'lies inside a wall'
     return Reason(f'{x.name} {where}')
@@ -74,7 +78,7 @@ def _wrong_start(world: World, start: Any, problem: Problem) -> Iterator[str]:
     for part in normal.conjuncts(problem.formula):
         if isinstance(part, Release) and part.lo == 0:
             part = part.right
-        elif isinstance(part, Until) and not _holds_at_start(problem, part.right):
+        elif patterns.is_order(part) and not _holds_at_start(problem, part.right):
             part = part.left
         if part.propositional and not _holds_at_start(problem, part):
             for x in normal.literals(part):
@@ -82,7 +86,7 @@ def _wrong_start(world: World, start: Any, problem: Problem) -> Iterator[str]:
                     continue
                 if x.positive:
                     yield f'the robot does not start in {x.name}'
-                elif isinstance(world, MapWorld):
+                elif world.as_map():
                     inside = world.regions[x.name].contains(np.array([start[:2]], float))[0]
                     yield f'the robot starts {"in" if inside else "at the edge of"} {x.name}'
                 else:
@@ -102,18 +106,14 @@ def _empty_sets(problem: Problem) -> Iterator[str]:
                 yield f'no place is {listed(places)} at once'
 
 
-def _endless_patrols(problem: Problem) -> Iterator[str]:
-    ends = [
-        part.right.right.name
-        for part in normal.conjuncts(problem.formula)
-        if isinstance(part, Release) and part.hi == FOREVER and part.left is FALSE
-        if isinstance(part.right, Until) and part.right.hi == FOREVER
-        if isinstance(part.right.right, Literal) and part.right.right.positive
-    ]
+def _periodless_patrols(problem: Problem) -> Iterator[str]:
+    visits = filter(None, map(patterns.patrol, normal.conjuncts(problem.formula)))
+    stops = (visit.right for visit in visits if visit.hi == FOREVER and not problem.endless)
+    ends = [stop.name for stop in stops if isinstance(stop, Literal) and stop.positive]
     if len(ends) > 1:
         yield (
             f'with no period, G F asks the robot to end in {listed(ends)} at once '
-            f'(give each a period, as in G F[0,60s] {ends[0]})'
+            f'(give each a period, as in G F[0,60s] {ends[0]}, or set horizon: forever)'
         )
 
 
@@ -128,11 +128,7 @@ def _distances(
     system = kept_out.system
     steps = system.distances(problem.start, steps=True) if cut else direct
     rest = kept_out.formula
-    if (
-        isinstance(rest, Until)
-        and rest.left is not TRUE
-        and all(x.propositional for x in rest.children)
-    ):
+    if patterns.is_order(rest) and rest.right.propositional:
         system = system.restricted(problem.states(rest.left) | problem.states(rest.right))
         names += [x.name for x in normal.literals(rest.left) if not x.positive]
         steps = system.distances(problem.start, steps=True)

@@ -5,131 +5,240 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import count
+from functools import lru_cache
 from math import ceil, floor
+
+import numpy as np
 
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, least
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
-from mtl_planner.diagnostics.wording import one_line
-from mtl_planner.logic.syntax import TIMED, Apply, Formula, Time
-from mtl_planner.planning.problem import build_problem
+from mtl_planner.logic import intervals, normal, patterns
+from mtl_planner.logic.syntax import (
+    TIMED,
+    Apply,
+    Formula,
+    Interval,
+    Op,
+    Time,
+    clauses,
+    is_preference,
+)
+from mtl_planner.logic.tokens import one_line, tokenize
+from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Bound:
     """One end of a window, and the way in which moving it eases the mission."""
 
+    span: tuple[int, int]  # the text that it replaces
     time: Time
     steps: int  # as the planner rounds it
     direction: int  # 1 for later, -1 for earlier
     room: int  # how far it may move
     round_up: bool  # how the planner rounds it
+    template: str = '{}'
 
     def moved(self, by: int, step_seconds: float) -> str:
         """Write the moved time in the author's kind of unit, with as few digits as will do."""
         steps = self.steps + self.direction * min(by, self.room)
         if not self.time.unit:
-            return str(steps)
-        exact = steps * Decimal(f'{step_seconds:.12g}')
+            return self.template.format(max(0, steps - self.time.inward))
+        exact = steps * Decimal(f'{step_seconds:.12g}') - Decimal(self.time.inward).scaleb(-12)
         write, read = (floor, ceil) if self.round_up else (ceil, floor)
-        times = (Time(Decimal(write(exact.scaleb(n))).scaleb(-n), 's') for n in count())
-        return next(str(time) for time in times if read(time.steps(step_seconds)) == steps)
+        values = (max(Decimal(write(exact.scaleb(n))).scaleb(-n), Decimal(0)) for n in range(30))
+        times = [replace(self.time, value=value, unit='s') for value in values]
+        fitting = (time for time in times if read(time.steps(step_seconds)) == steps)
+        return self.template.format(next(fitting, times[0]))
+
+
+Moves = Mapping[Bound, int]  # by how many steps
 
 
 class Repair:
     """A mission is offered only once a plan for it has been found."""
 
     def __init__(
-        self, scenario: Scenario, formula: Formula, trials: FeasibilityOracle, room: int
+        self, scenario: Scenario, problem: Problem, oracle: FeasibilityOracle, room: int
     ) -> None:
-        self.scenario, self.formula, self.trials = scenario, formula, trials
-        self.room = room
+        """No deadline is put off by more than `room` steps."""
+        self.scenario, self.problem, self.oracle, self.room = scenario, problem, oracle, room
+        self.clauses = [part for part in clauses(scenario.formula()) if not is_preference(part)]
+        self._answers: dict[str, bool | None] = {}
 
     def later_deadlines(self, conflict: Sequence[Formula]) -> str | None:
-        """Put off one deadline or several, whichever takes fewer steps in all."""
-        suspects, every = self._bounds(conflict)[0], self._bounds([self.formula])[0]
-        best = self._one(suspects)
-        if suspects and len(every) > 1:
+        """Put off one deadline, or several where that takes fewer steps in all."""
+        suspects, every = self._bounds(conflict)[0], self._bounds(self.clauses)[0]
+        if not suspects:
+            return None
+        base = self._shortfalls()
+        if base and self._works(base):
+            return self._text(base)
+        best = self._one(suspects, base)
+        if len(every) > 1:
             total = sum(best.values())
-            several = self._several(suspects if best else every, total - 1 if best else self.room)
+            several = self._several(
+                suspects if best else every, total - 1 if best else self.room, base
+            )
             best = several if several and (not best or sum(several.values()) < total) else best
-        return self._text(best) if best else None
+        return self._text(_added(base, best)) if best else None
 
     def other_windows(self, conflict: Sequence[Formula]) -> str | None:
         """Open a window sooner, or shorten a hold or a closure."""
-        best = self._one(self._bounds(conflict)[1])
+        best = self._one(self._bounds(conflict)[1], {})
         return self._text(best) if best else None
+
+    def time_to_leave(self, conflict: Sequence[Formula]) -> str | None:
+        """Let each `G p` that is broken at the start begin once the robot can have met p."""
+        bounds, unit = [], 's' if self.scenario.world.as_map() else ''
+        for clause in conflict:
+            if not (isinstance(clause, Apply) and clause.op is Op.ALWAYS):
+                continue
+            held, lo = self.scenario.lowered(clause.args[0]), clause.interval.lo
+            if lo.value or not held.propositional or self._states(held)[self.problem.start]:
+                continue
+            bound = Bound(
+                lo.span, replace(lo, unit=unit), 0, direction=1, room=self.room, round_up=False
+            )
+            if clause.interval == Interval() and lo.span == (0, 0):
+                at = (
+                    clause.span[0]
+                    + tokenize(self.scenario.mission[slice(*clause.span)])[0].span[1]
+                )
+                bound = replace(bound, span=(at, at), template='[{},inf]')
+            bounds += [bound] * (bound.span != (0, 0))
+        by = self._least({}, bounds, self.room) if bounds else None
+        return self._text(dict.fromkeys(bounds, by)) if by else None
 
     def ending_by(self, steps: int) -> str | None:
         """Cut every window short, for a world in which no path lasts longer."""
-        windows = [b for bounds in self._bounds([self.formula]) for b in bounds if b.steps > steps]
+        windows = [b for bounds in self._bounds(self.clauses) for b in bounds if b.steps > steps]
         moves = {replace(b, direction=-1, room=b.steps): b.steps - steps for b in windows}
         return self._text(moves) if moves and self._works(moves) else None
 
     def loosest(self) -> str:
         """Return the mission with every deadline as late as is ever tried. It is not planned."""
-        return self._text(dict.fromkeys(self._bounds([self.formula])[0], self.room))
+        return self._text(dict.fromkeys(self._bounds(self.clauses)[0], self.room))
 
-    def _one(self, bounds: Sequence[Bound]) -> dict[Bound, int]:
-        best: dict[Bound, int] = {}
-        for bound in bounds:
-            most = min([bound.room, *(by - 1 for by in best.values())])
-            # After a first success, one trial rules most of the others out.
-            if most and (not best or self._works({bound: most})):
-                by = self._least({}, [bound], most, known=bool(best))
-                best = {bound: by} if by else best
-        return best
+    def _shortfalls(self) -> dict[Bound, int]:
+        """Return the moves that distance alone demands, so that no trial is spent on less.
 
-    def _several(self, bounds: Sequence[Bound], most: int) -> dict[Bound, int]:
+        A visit that is sure to be needed cannot be due before the robot can get there from the
+        start, or from the visit that it is nested in. If it must move, it moves far enough for
+        a robot that sets off from where that visit is met in time.
+        """
+        world, system = self.scenario.world, self.problem.without_keep_outs().system
+        ticks_from = lru_cache(4)(lambda states: system.distances(np.array(states), steps=True))
+        moves: dict[Bound, int] = {}
+        start: tuple[int, ...] = (self.problem.start,)
+        todo = [(clause, start, start) for clause in self.clauses]
+        while todo and self.oracle.budget.left:
+            node, origins, timely = todo.pop()
+            if not (isinstance(node, Apply) and awaits(node, True)):
+                continue
+            targets = in_time = np.flatnonzero(self._states(self._place(node.args[-1])))
+            if (hi := node.interval.hi) and len(targets) and 0 < len(origins) < system.size:
+                due = hi.steps(world.step_seconds) * world.ticks_per_step
+                too_soon = due < ticks_from(origins)[targets].min()
+                ticks = ticks_from(timely if too_soon else origins)[targets]
+                if too_soon and ticks.min() < np.inf:
+                    bound = next(b for b in self._bounds([node])[0] if b.span == hi.span)
+                    steps = ceil(ticks.min() / world.ticks_per_step)
+                    moves[bound] = max(steps - bound.steps, moves.get(bound, 0))
+                    in_time = targets[ticks <= steps * world.ticks_per_step]
+            todo += [(part, tuple(targets), tuple(in_time)) for part in clauses(node.args[-1])]
+        return moves
+
+    def _place(self, goal: Formula) -> normal.Node:
+        """Return where the robot must be at the moment when it meets a goal."""
+        parts = normal.conjuncts(self.scenario.lowered(goal))
+        stays = [part.right for part in parts if patterns.is_stay(part) and not part.lo]
+        return normal.all_of([*(part for part in parts if part.propositional), *stays])
+
+    def _states(self, propositional: normal.Node) -> np.ndarray:
+        world, start = self.scenario.world, self.scenario.start
+        return Problem.on(world, start, propositional, 0).states(propositional)
+
+    def _one(self, bounds: Sequence[Bound], base: Moves) -> dict[Bound, int]:
+        """Return the bound that needs the least change, if moving one alone will do."""
+        too_little, enough = dict.fromkeys(bounds, 0), {}
+
+        def some_works(by: int) -> bool:
+            for bound in bounds:
+                if too_little[bound] < min(by, bound.room):
+                    if self._works(_added(base, {bound: by})):
+                        enough[by] = bound
+                        return True
+                    too_little[bound] = by
+            return False
+
+        by = least(some_works, max((bound.room for bound in bounds), default=0))
+        return {enough[by]: by} if by else {}
+
+    def _several(self, bounds: Sequence[Bound], most: int, base: Moves) -> dict[Bound, int]:
         """Put them all off alike, then take back from each what it does not need."""
-        if len(bounds) < 2 or not (by := self._least({}, bounds, most)):
+        if len(bounds) < 2 or not (by := self._least(base, bounds, most)):
             return {}
         moves = dict.fromkeys(bounds, by)
         for bound in bounds:
-            needless = self._works({**moves, bound: 0})
-            moves[bound] = 0 if needless else self._least(moves, [bound], by, known=True) or by
+            others = _added(base, {**moves, bound: 0})
+            needless = self._works(others)
+            moves[bound] = 0 if needless else self._least(others, [bound], by, known=True) or by
         return moves
 
     def _least(
-        self, fixed: Mapping[Bound, int], free: Sequence[Bound], most: int, *, known: bool = False
+        self, base: Moves, free: Sequence[Bound], most: int, *, known: bool = False
     ) -> int | None:
-        return least(lambda n: self._works({**fixed, **dict.fromkeys(free, n)}), most, known=known)
-
-    def _works(self, moves: Mapping[Bound, int]) -> bool | None:
-        return self.trials.feasible(
-            lambda: build_problem(self.scenario.with_mission(self._text(moves)))
+        return least(
+            lambda n: self._works(_added(base, dict.fromkeys(free, n))), most, known=known
         )
 
-    def _text(self, moves: Mapping[Bound, int]) -> str:
-        start, end = self.formula.span
-        text = self.scenario.mission[:end]
-        for bound in sorted(moves, key=lambda bound: bound.time.span, reverse=True):
-            if moves[bound]:
-                moved = bound.moved(moves[bound], self.scenario.world.step_seconds)
-                text = text[: bound.time.span[0]] + moved + text[bound.time.span[1] :]
+    def _works(self, moves: Moves) -> bool | None:
+        if (text := self._text(moves)) not in self._answers:
+            changed = self.scenario.with_mission(text)
+            self._answers[text] = self.oracle.feasible(lambda: build_problem(changed))
+        return self._answers[text]
+
+    def _text(self, moves: Moves) -> str:
+        text = self.scenario.mission
+        quoted = len(tokenize(text)) == 2
+        start, end = self.scenario.formula().span if quoted else (0, len(text))
+        text = text[:end]
+        # Two bounds stand at one place if a named sub-formula is used both ways.
+        placed = {bound.span: bound for bound in moves if moves[bound]}
+        for (first, last), bound in sorted(placed.items(), reverse=True):
+            moved = bound.moved(moves[bound], self.scenario.world.step_seconds)
+            text = text[:first] + moved + text[last:]
         return one_line(text[start:])
 
     def _bounds(self, parts: Iterable[Formula]) -> tuple[list[Bound], list[Bound]]:
         """Return the deadlines, and the other ends of windows."""
         deadlines, others = [], []
-        step = self.scenario.world.step_seconds
         # Under `<->` a window pulls both ways; it is taken as written.
         signs = {id(n): (n, sign) for part in parts for n, sign in list(signed_walk(part))[::-1]}
         for node, positive in list(signs.values())[::-1]:
             if not isinstance(node, Apply) or node.op not in TIMED:
                 continue
             lo, hi = node.interval.lo, node.interval.hi
-            first, last = lo.steps(step), hi.steps(step) if hi else None
+            window = intervals.window_of(node.interval, self.scenario.world.step_seconds)
+            inner, outer = intervals.awaited(*window), intervals.held(*window)
             if awaits(node, positive):
-                others.append(Bound(lo, ceil(first), -1, ceil(first), True))
-                if hi and last is not None:
-                    deadlines.append(Bound(hi, floor(last), 1, self.room, False))
-            elif hi and last is not None:
-                width = max(0, floor(last) - ceil(first))
-                others.append(Bound(hi, ceil(last), -1, width, True))
-                if first:
-                    others.append(Bound(lo, floor(first), 1, width, False))
-            elif first:
-                others.append(Bound(lo, floor(first), 1, self.room, False))
-        return deadlines, [bound for bound in others if bound.room]
+                others.append(
+                    Bound(lo.span, lo, inner[0], direction=-1, room=inner[0], round_up=True)
+                )
+                if hi:
+                    deadlines.append(
+                        Bound(hi.span, hi, inner[1], direction=1, room=self.room, round_up=False)
+                    )
+                continue
+            room = max(0, inner[1] - inner[0]) if hi else self.room
+            if hi:
+                others.append(Bound(hi.span, hi, outer[1], direction=-1, room=room, round_up=True))
+            if window[0]:
+                others.append(Bound(lo.span, lo, outer[0], direction=1, room=room, round_up=False))
+        return list(dict.fromkeys(deadlines)), [b for b in dict.fromkeys(others) if b.room]
+
+
+def _added(base: Moves, more: Moves) -> dict[Bound, int]:
+    return {bound: base.get(bound, 0) + more.get(bound, 0) for bound in {**base, **more}}

@@ -1,19 +1,23 @@
-"""One or two sentences on how planning ended."""
+"""A few sentences on how planning ended."""
 
-from mtl_planner.diagnostics.wording import duration
+from mtl_planner.diagnostics.wording import duration, listed, seconds
 from mtl_planner.planning.result import Result, Status
+from mtl_planner.world.protocol import World
 
 
-def summary(result: Result, unit: str = '') -> str:
+def summary(result: Result, world: World) -> str:
     """Say what a result means and what to try next, followed by any note from the method."""
     note = f'{result.message.rstrip(".")}.' if result.message else ''
-    return f'{_verdict(result, unit)} {note[:1].upper()}{note[1:]}'.strip()
+    dropped = [f'`{clause}`' for clause in result.dropped]
+    sentences = [
+        _verdict(result, world),
+        f'It gives up {listed(dropped)}.' if dropped else '',
+        note[:1].upper() + note[1:],
+    ]
+    return ' '.join(filter(None, sentences))
 
 
-def _verdict(result: Result, unit: str) -> str:
-    def amount(cost: float) -> str:
-        return f'{cost:{".4g" if cost < 1000 else ".0f"}} {unit}'.strip()
-
+def _verdict(result: Result, world: World) -> str:
     if result.status is Status.TIMEOUT:
         baseline = result.method in ('paper', 'standard', 'sat')
         advice = 'use method auto' if baseline else 'plan on larger cells'
@@ -23,11 +27,35 @@ def _verdict(result: Result, unit: str) -> str:
         )
     if result.cost is None:
         return ''
-    length = duration(len(result.path) - 1, result.step_seconds)
+    plan = f'costs {_amount(result.cost, result, world)} and {_length(result, world)}'
+    timed = world.cost == 'time' and not (result.dropped or result.lap_seconds)
+    plan = _length(result, world) if timed else plan
+    if result.waiting_for:
+        needed = listed(result.waiting_for, 'or')
+        return (
+            f'The mission cannot be completed without a change in {needed}. '
+            f'This plan meets what can be met until then; it {plan}.'
+        )
     if result.status is Status.OPTIMAL:
-        return f'The cheapest plan costs {amount(result.cost)} and takes {length}.'
-    bound = f' No plan costs less than {amount(result.bound)}.' if result.bound else ''
-    return (
-        f'This plan meets the mission, costs {amount(result.cost)} and takes {length}, but it is '
-        f'not proven cheapest.{bound} A higher time limit may improve it.'
+        return f'The {"quickest" if timed else "cheapest"} plan {plan}.'
+    bound = (
+        f' No plan costs less than {_amount(result.bound, result, world)}.' if result.bound else ''
     )
+    return (
+        f'This plan meets the mission, {plan}, but it is not proven cheapest.{bound} '
+        'A higher time limit may improve it.'
+    )
+
+
+def _amount(cost: float, result: Result, world: World) -> str:
+    unit = {'time': ' s', 'distance': ' m' if world.as_map() else ''}.get(world.cost, '')
+    per = {'hour': ' an hour', 'lap': ' a lap'}.get(result.cost_per or '', '')
+    return f'{cost:{".4g" if cost < 1000 else ".0f"}}{"" if result.dropped else unit}{per}'
+
+
+def _length(result: Result, world: World) -> str:
+    if result.lap_seconds:
+        return f'repeats a lap of {seconds(result.lap_seconds)} for ever'
+    if world.ticks_per_step > 1:
+        return f'takes {seconds(result.times[-1])}'
+    return f'takes {duration(len(result.path) - 1, result.step_seconds)}'

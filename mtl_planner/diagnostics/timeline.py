@@ -2,152 +2,227 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-from math import ceil, floor
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtl_planner.diagnostics.polarity import awaits, signed_args
-from mtl_planner.diagnostics.wording import own_words
-from mtl_planner.logic.evaluate import first_true, signals
-from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.normal import FOREVER, literal, literals
+from mtl_planner.logic import intervals, runs
+from mtl_planner.logic.lowering import end_patrols, lower
+from mtl_planner.logic.motion import with_handovers
+from mtl_planner.logic.normal import FOREVER, Literal, Node, literal
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.runs import ALWAYS, Runs
+from mtl_planner.logic.signals import Signals, recurring
 from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, walk
-from mtl_planner.scenario import World
+from mtl_planner.logic.tokens import own_words
+from mtl_planner.world.protocol import World
 
 Timeline = dict[str, list[dict[str, Any]]]
 
+_MORE_LAPS = 3  # of an endless plan, in which to meet what its first lap asks for
 
-def timeline(world: World, mission: str, path: Sequence[Any]) -> Timeline:
+
+def timeline(
+    world: World,
+    mission: str,
+    path: Sequence[Any],
+    *,
+    times: Sequence[float] | None = None,
+    signals: Signals | None = None,
+    horizon: int | None = None,
+    loop_start: int | None = None,
+    lap_seconds: float | None = None,
+) -> Timeline:
     """Return the `visits` and `deadlines` of a path that meets a mission, ready for JSON.
 
-    Each time is given in steps, and again in seconds under its key plus `_seconds`.
+    `path` and the keywords are as in a `Result`; without `times`, each entry lasts a step. Each
+    time is given in steps, and again in seconds under its key plus `_seconds`. An endless plan
+    is listed to the end of its first lap.
     """
+    tick_seconds = world.step_seconds / world.ticks_per_step
     states = world.states(path)
+    ticks = np.arange(len(path)) * world.ticks_per_step
+    if times is not None:
+        ticks = np.rint(np.divide(times, tick_seconds)).astype(np.int64)
+    listed_until = ALWAYS
+    if loop_start is not None and lap_seconds:
+        lap, laps = round(lap_seconds / tick_seconds), range(1, _MORE_LAPS + 1)
+        listed_until = int(ticks[loop_start]) + lap - 1
+        states = np.concatenate([states, *(states[loop_start:] for _ in laps)])
+        ticks = np.concatenate([ticks, *(ticks[loop_start:] + n * lap for n in laps)])
+    end = horizon * world.ticks_per_step if horizon else int(ticks[-1])
+    trace, formula = _Trace(world, states, ticks), parse(mission)
+    witness = _Witness(trace, formula, signals or {}, end, listed_until)
+    named = {node.name for node in walk(formula) if isinstance(node, Name)}
     return {
-        'visits': visits(world, states),
-        'deadlines': _Witness(world, mission, states).deadlines(),
+        'visits': _visits(trace, named, listed_until),
+        'deadlines': [{'clause': own_words(mission, n), **at} for n, at in witness.deadlines()],
     }
 
 
-def visits(world: World, states: np.ndarray) -> list[dict[str, Any]]:
-    """List each stay: its first step inside, and the first outside again, or None."""
-    changes = np.flatnonzero(np.diff(states, prepend=-1))
-    stays = []
+class _Trace:
+    """A path as its stays: each state, and the ticks at which the robot arrives and sets off."""
+
+    def __init__(self, world: World, states: np.ndarray, ticks: np.ndarray) -> None:
+        first = np.flatnonzero(np.diff(states, prepend=-1))
+        self.world, self.states = world, states[first]
+        self.arrival = np.append(ticks[first], ALWAYS)
+        self.departure = np.append(ticks[first[1:] - 1], ALWAYS)
+
+    def stretches(self, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the first stay of each stretch that is `true`, and the one after its last."""
+        edges = np.flatnonzero(np.diff(true, prepend=False, append=False))
+        return edges[::2], edges[1::2]
+
+    def runs(self, x: Literal) -> Runs:
+        first, after = self.stretches(self.world.label(x)[self.states])
+        return list(
+            zip(self.arrival[first].tolist(), self.departure[after - 1].tolist(), strict=True)
+        )
+
+    def times(self, **ticks: int | None) -> dict[str, Any]:
+        per_step, steps, seconds = self.world.ticks_per_step, {}, {}
+        for key, tick in ticks.items():
+            steps[key] = tick and (
+                round(tick / per_step, 3) if tick % per_step else tick // per_step
+            )
+            seconds[f'{key}_seconds'] = tick and round(
+                tick / per_step * self.world.step_seconds, 6
+            )
+        return {**steps, **seconds}
+
+
+def _visits(trace: _Trace, named: set[str], until: int) -> list[dict[str, Any]]:
+    """List each stay in a region: its first time inside, and the first outside again, or None."""
+    world, stays = trace.world, []
+    states, index = np.unique(trace.states, return_inverse=True)
     for name in world.regions:
-        inside = world.inside(name, states[changes])
-        edges = [*changes[np.diff(inside, prepend=False)].tolist(), None]
-        for enter, leave in zip(edges[::2], edges[1::2], strict=False):
-            stays.append({'region': name, **_times(world, enter=enter, leave=leave)})
+        # Planning has labelled the regions that the mission names.
+        inside = (
+            world.label(literal(name))[states] if name in named else world.inside(name, states)
+        )
+        first, after = trace.stretches(inside[index])
+        for enter, leave in zip(*trace.arrival[[first, after]].tolist(), strict=True):
+            if enter <= until:
+                times = trace.times(enter=enter, leave=None if leave == ALWAYS else leave)
+                stays.append({'region': name, **times})
     return sorted(stays, key=lambda stay: stay['enter'])
 
 
-def _times(world: World, **steps: int | None) -> dict[str, Any]:
-    real = {f'{k}_seconds': n and round(n * world.step_seconds, 6) for k, n in steps.items()}
-    return {**steps, **real}
+class _Meeting(NamedTuple):
+    """Demands that begin on a run of ticks, and when they are met."""
+
+    begin: tuple[int, int]
+    met: tuple[int, int]
+
+
+Signed = tuple[Formula, bool]  # a part of a mission, and whether it is wanted true
 
 
 class _Witness:
-    """Follow a mission down its syntax tree, with the steps at which each part is relied on."""
+    """Follow a mission down its syntax tree, with the ticks at which each part is relied on."""
 
-    def __init__(self, world: World, mission: str, states: np.ndarray) -> None:
-        self.world, self.mission, self.states = world, mission, states
-        self.last = len(states) - 1
-        self._truths: dict[tuple[int, bool], np.ndarray] = {}
+    def __init__(
+        self, trace: _Trace, formula: Formula, signals: Signals, horizon: int, listed_until: int
+    ) -> None:
+        self.trace, self.formula, self.signals = trace, formula, signals
+        self.horizon, self.listed_until = horizon, listed_until
+        self.clock = trace.world.step_seconds, trace.world.ticks_per_step
+        self.recurring = recurring(lower(formula, *self.clock), signals) if signals else set()
+        self._truths: dict[Node, Runs] = {}
         self._timed: dict[tuple[int, bool], bool] = {}
 
-    def deadlines(self) -> list[dict[str, Any]]:
+    def deadlines(self) -> Iterator[tuple[Apply, dict[str, Any]]]:
         """List each deadline that the path relies on. One that recurs is given at its tightest."""
-        formula = parse(self.mission)
-        relied: dict[tuple[int, bool], list[np.ndarray]] = {(id(formula), True): [np.array([0])]}
-        found = []
+        relied: dict[tuple[int, bool], Runs] = {(id(self.formula), True): [(0, 0)]}
         # Reading order puts a node before its operands. Both of its signs are done together.
-        for node in walk(formula):
+        for node in walk(self.formula):
             for positive in (True, False):
-                times = relied.pop((id(node), positive), None)
-                if isinstance(node, Name) or not times or not self.has_deadline(node, positive):
+                now = runs.union(relied.pop((id(node), positive), ()))
+                if isinstance(node, Name) or not now or not self.has_deadline(node, positive):
                     continue
-                now = np.unique(np.concatenate(times))
-                if awaits(node, positive) and node.interval.hi:
-                    found += self.tightest(node, positive, now)
-                for (arg, sign), steps in self.demands(node, positive, now):
-                    if len(steps):
-                        relied.setdefault((id(arg), sign), []).append(steps)
+                if awaits(node, positive):
+                    meetings = self.meetings(node, positive, now)
+                    if node.interval.hi and meetings:
+                        yield node, self.tightest(node, positive, meetings)
+                    *left, right = signed_args(node, positive)
+                    waits = [(each.begin[0], each.met[1] - 1) for each in meetings]
+                    demands = [
+                        (right, [each.met for each in meetings]),
+                        *((a, waits) for a in left),
+                    ]
+                else:
+                    demands = self.demands(node, positive, now)
+                for (arg, sign), ticks in demands:
+                    relied.setdefault((id(arg), sign), []).extend(ticks)
+
+    def tightest(self, node: Apply, positive: bool, meetings: list[_Meeting]) -> dict[str, Any]:
+        longest = max(meetings, key=lambda each: each.met[0] - each.begin[0])
+        begin, met = longest.begin[0], longest.met[0]
+        due = begin + self.window(node, positive)[1]
+        return self.trace.times(start=begin, met=met, due=due, slack=due - met)
+
+    def meetings(self, node: Apply, positive: bool, now: Runs) -> list[_Meeting]:
+        """Return the demands that are met, and when. A patrol's last windows are not."""
+        lo, hi = self.window(node, positive)
+        goal, found = self.truth(node.args[-1], positive), []
+        for first, last in runs.intersection(now, runs.until([(0, ALWAYS)], goal, lo, hi)):
+            for a, b in runs.clipped(goal, first + lo, runs.first_from(goal, last + lo)):
+                if first + lo < a:  # these wait for the goal, and the others find it there
+                    found.append(_Meeting((first, min(last, a - lo - 1)), (a, a)))
+                if a - lo <= last:
+                    found.append(_Meeting((a - lo, min(last, b - lo)), (a, b)))
+                first = b - lo + 1
         return found
 
-    def tightest(self, node: Apply, positive: bool, now: np.ndarray) -> list[dict[str, Any]]:
-        now, met = self.meetings(node, positive, now)
-        if not len(now):
-            return []
-        i = (met - now).argmax()
-        begin, at = int(now[i]), int(met[i])
-        due = begin + self.window(node, positive)[1]
-        times = _times(self.world, start=begin, met=at, due=due, slack=due - at)
-        return [{'clause': own_words(self.mission, node), **times}]
-
-    def demands(
-        self, node: Apply, positive: bool, now: np.ndarray
-    ) -> list[tuple[tuple[Formula, bool], np.ndarray]]:
-        """Return each signed operand with the steps at which the node relies on it."""
+    def demands(self, node: Apply, positive: bool, now: Runs) -> list[tuple[Signed, Runs]]:
+        """Return each operand of a node that awaits nothing, with the ticks that rely on it."""
         args = signed_args(node, positive)
         if node.op is Op.NEXT:
-            return [(args[0], now + 1)]
-        if awaits(node, positive):
-            now, met = self.meetings(node, positive, now)
-            return [(args[-1], met), *((a, self.covered(now, met - 1)) for a in args[:-1])]
+            return [(args[0], [(a + self.clock[1], b + self.clock[1]) for a, b in now])]
         if node.op in TIMED:
             lo, hi = self.window(node, positive)
-            ends = [first_true(self.truth(*arg), now) for arg in args[:-1]]
-            held = self.covered(now + lo, np.minimum.reduce([now + hi, *ends]))
-            return [(args[-1], held), *((args[0], end[end < now + hi]) for end in ends)]
-        if node.op is Op.NOT or (node.op is not Op.IFF and (node.op is Op.AND) == positive):
+            releases = self.truth(*args[0]) if len(args) == 2 else []
+            held, ends = [], []
+            for first, last in now:
+                end = runs.first_from(releases, last)
+                held.append((first + lo, min(last + hi, end, max(last + lo, self.listed_until))))
+                ends += runs.clipped(releases, first, min(end, last + hi - 1))
+            return [(args[-1], held), *((arg, ends) for arg in args[:-1])]
+        if node.op is Op.NOT or (
+            node.op in (Op.AND, Op.OR, Op.IMPLIES) and (node.op is Op.AND) == positive
+        ):
             return [(arg, now) for arg in args]
         chosen = []  # of several ways to be met, one with no deadline leaves nothing owed
         for arg in sorted(args, key=lambda arg: self.has_deadline(*arg)):
-            true = self.truth(*arg)[np.minimum(now, self.last)]
-            chosen.append((arg, now[true]))
-            now = now if node.op is Op.IFF else now[~true]
+            true = self.truth(*arg)
+            chosen.append((arg, runs.intersection(now, true)))
+            now = now if node.op is Op.IFF else runs.intersection(now, runs.complement(true))
         return chosen
 
-    def meetings(
-        self, node: Apply, positive: bool, now: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the steps whose demand is met, and when. A patrol's last windows are not."""
-        lo, hi = self.window(node, positive)
-        met = first_true(self.truth(node.args[-1], positive), now + lo)
-        return now[met <= now + hi], met[met <= now + hi]
-
     def window(self, node: Apply, positive: bool) -> tuple[int, int]:
-        step, interval = self.world.step_seconds, node.interval
-        lo, hi = interval.lo.steps(step), interval.hi.steps(step) if interval.hi else FOREVER
-        if awaits(node, positive):
-            return min(ceil(lo), floor(hi)), floor(hi)
-        return floor(lo), ceil(hi)
+        ends = intervals.window_of(node.interval, *self.clock)
+        lo, hi = (intervals.awaited if awaits(node, positive) else intervals.held)(*ends)
+        return min(lo, hi), min(hi, FOREVER)
 
-    def covered(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """Return the steps in any [first, last]. Past the path's end, one stands for them all."""
-        first, last = first[first <= last], last[first <= last]
-        size = self.last + 2
-        opened = np.bincount(np.minimum(first, size - 1), minlength=size)
-        closed = np.bincount(np.minimum(last + 1, size - 1), minlength=size)
-        return np.append(np.flatnonzero(np.cumsum(opened - closed)), first[first > self.last][:1])
+    def truth(self, node: Formula, positive: bool) -> Runs:
+        formula = lower(node if positive else Apply(Op.NOT, (node,)), *self.clock)
+        if not formula.propositional:
+            formula = end_patrols(with_handovers(formula), self.horizon)
+        return runs.truth(formula, self.label, self._truths)
 
-    def truth(self, node: Formula, positive: bool) -> np.ndarray:
-        """Judge one operator at a time, with its operands as names, so that no work repeats."""
-        if isinstance(node, Name):
-            return self.world.label(literal(node.name, positive))[self.states]
-        if (id(node), positive) not in self._truths:
-            alone = replace(node, args=tuple(Name(str(i)) for i in range(len(node.args))))
-            normal = lower(alone if positive else Apply(Op.NOT, (alone,)), self.world.step_seconds)
-            operands = {
-                x: self.truth(node.args[int(x.name)], x.positive) for x in literals(normal)
-            }
-            truths = signals(normal, operands.__getitem__, len(self.states))
-            self._truths[id(node), positive] = truths[normal]
-        return self._truths[id(node), positive]
+    def label(self, x: Literal) -> Runs:
+        if not (signal := self.signals.get(x.name)):
+            return self.trace.runs(x)
+        again = x.name in self.recurring
+        true = [(0, ALWAYS)] if signal.value and not again else []
+        if signal.at is not None and not true:
+            takes = signal.ticks(self.clock[0] / self.clock[1])
+            true = runs.union((a + takes, b) for a, b in self.trace.runs(literal(signal.at)))
+            true = true if again else [(first, ALWAYS) for first, _ in true[:1]]
+        return true if x.positive else runs.complement(true)
 
     def has_deadline(self, node: Formula, positive: bool) -> bool:
         if isinstance(node, Name):

@@ -13,10 +13,12 @@ from mtl_planner import limits
 from mtl_planner.errors import shown
 from mtl_planner.io.field import Field
 from mtl_planner.io.image import Pixels, read_image
+from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.occupancy import FREE, LETHAL, UNKNOWN, OccupancyGrid, yaw_warning
 
 _KEYS = ('image', 'resolution', 'origin', 'negate', 'free_thresh', 'occupied_thresh', 'mode')
 _UNKNOWN_GREY = 205
+_SAMPLES = 2_000
 _NAN = re.compile(r'[-+]?(\.?nan(\(\w*\))?|1\.#(ind|qnan)0*)', re.IGNORECASE)
 
 
@@ -53,15 +55,25 @@ def read_map(source: Field, options: MapOptions = DEFAULTS) -> OccupancyGrid:
     return replace(grid, warnings=(*warnings, *grid.warnings))
 
 
-def read_speed_mask(source: Field, options: MapOptions = DEFAULTS) -> OccupancyGrid:
+def read_speed_mask(
+    source: Field, options: MapOptions = DEFAULTS, floor: Lattice | None = None
+) -> OccupancyGrid:
     """Return the percentage of full speed that a Nav2 speed mask allows. 0 sets no limit.
 
-    Nav2's stock filter has base 100 and multiplier -1, so darker is slower.
+    Nav2's stock filter has base 100 and multiplier -1, so darker is slower. Black is a
+    surprise, so it gets a warning where the robot can drive on the `floor`.
     """
     mask = read_map(source, replace(options, warn_of_grey=False))
     warnings = list(mask.warnings)
-    if black := np.count_nonzero(mask.data == LETHAL):
-        problem = f'{black:,} pixels have the value 100. As in Nav2, 0 % of speed sets no limit.'
+    y, x = np.nonzero(mask.data == LETHAL)
+    black = mask.to_map(
+        (np.column_stack([x, y])[:: 1 + len(x) // _SAMPLES] + 0.5) * mask.resolution
+    )
+    if floor and len(open_floor := black[~floor.grid.collides(black, black, floor.radius)]):
+        place = '({:.2f}, {:.2f})'.format(*open_floor[0])
+        problem = (
+            f'the value at {place} is 100, or 0 % of the speed. As in Nav2, that is no limit.'
+        )
         warnings.append(source.warning(problem))
     percent = np.where(mask.data > 0, LETHAL - mask.data, 0).astype(np.int8)
     return replace(mask, data=percent, warnings=tuple(warnings))

@@ -56,7 +56,7 @@ def _read_map(top: Field) -> tuple[World, Any]:
     with top['cell_size'].blamed():
         lattice = Lattice(grid, cell_size, radius, cost)
     mask = top['speed_mask']
-    speed_mask = read_speed_mask(mask, MapOptions.of(top)) if mask.given else None
+    speed_mask = read_speed_mask(mask, MapOptions.of(top), lattice) if mask.given else None
     regions = regions_of(top, cell_size)
     return MapWorld(lattice, regions, speed, timing=_timing(top), speed_mask=speed_mask), start
 

@@ -28,6 +28,7 @@ from mtl_planner.logic.syntax import (
     Op,
     Span,
     clauses,
+    is_preference,
     walk,
 )
 from mtl_planner.logic.times import TIME, parse_horizon, parse_interval, parse_time
@@ -274,7 +275,7 @@ class _Parser:
     def require_outermost_preferences(self) -> None:
         for clause in clauses(self.mission):
             for node in walk(clause):
-                if node is not clause and isinstance(node, Apply) and node.op is Op.PREFER:
+                if node is not clause and is_preference(node):
                     problem = (
                         'prefer cannot stand under another operator. Put it in front of a whole '
                         'clause, as in F dock & prefer[20] (!wet U scan)'

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil
 
-from mtl_planner.logic import normal
+from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
@@ -44,6 +44,10 @@ class Signal:
     def is_task(self) -> bool:
         return self.at is not None
 
+    def ticks(self, tick_seconds: float) -> int:
+        """Return how long the task takes, rounded up."""
+        return ceil(round(self.takes / tick_seconds, 6))
+
 
 Signals = Mapping[str, Signal]
 
@@ -65,8 +69,8 @@ def assume(formula: Node, signals: Signals, tick_seconds: float) -> Node:
     formula = _now(_with_values(formula, kept), {name: signals[name].value for name in tasks})
     for name, signal in tasks.items():
         assert signal.at is not None
-        ticks = ceil(round(signal.takes / tick_seconds, 6))
-        formula = _Task(name, signal.at, ticks, latches=name not in again).rewrite(formula)
+        task = _Task(name, signal.at, signal.ticks(tick_seconds), latches=name not in again)
+        formula = task.rewrite(formula)
     return formula
 
 
@@ -91,16 +95,19 @@ def best_case(formula: Node, signals: Signals) -> Node:
 def meanwhile(formula: Node, signals: Signals, tick_seconds: float) -> tuple[Node, list[Node]]:
     """Return what must hold while a signal is awaited, and the goals to meet where they can be.
 
-    The first is the mission with nothing awaited. The goals are its clauses, and the part of
-    each that leads up to a wait: of `F (shelf & button & F dock)`, that is `F shelf`.
+    The first is the mission with nothing awaited, and its responses to signals. The goals are its
+    clauses, and the part of each that leads up to a wait: of `F (shelf & button & F dock)`, that
+    is `F G shelf`.
     """
     values = {name: signal.value for name, signal in signals.items() if not signal.is_task}
     instant = {name: replace(signal, takes=0.0) for name, signal in signals.items()}
     safe, goals = [], []
     for clause in normal.conjuncts(formula):
-        safe.append(assume(_safety(clause), signals, tick_seconds))
-        goals.append(assume(clause, signals, tick_seconds))
-        goals.append(assume(_up_to_a_wait(clause, values), instant, tick_seconds))
+        begun = assume(_up_to_a_wait(clause, values), instant, tick_seconds)
+        response = patterns.response(clause)
+        urgent = response and any(x.name in values for x in normal.literals(response.excuse))
+        safe += [assume(_safety(clause), signals, tick_seconds), begun if urgent else TRUE]
+        goals += [assume(clause, signals, tick_seconds), begun]
     return (
         all_of(part for part in safe if part is not FALSE),
         [goal for goal in dict.fromkeys(goals) if goal not in (TRUE, FALSE, *safe)],
@@ -148,6 +155,11 @@ class _Task:
         def visit(node: Node) -> Node:
             if not isinstance(node, Temporal):
                 return _map(node, visit) if node.children else _now(node, {self.name: False})
+            if (each := patterns.patrol(node)) and _now(each.right, {self.name: False}) is FALSE:
+                # Only the first stay must begin after its window does.
+                wider = visit(eventually(each.right, 0, each.hi + self.ticks))
+                later = always(wider, node.lo, max(node.lo, self.sooner(node)[1]))
+                return all_of([always(visit(each), node.lo, node.lo), later])
             undone = _now(node.right, {self.name: False})
             if undone is node.right:
                 return self.on_entry(node, _map(node, visit))
@@ -217,15 +229,26 @@ def _safety(root: Node) -> Node:
 
 def _up_to_a_wait(node: Node, values: Mapping[str, bool]) -> Node:
     """Cut a sequence of visits short at the first that needs a signal to change."""
-    parts = _present(node)
-    if blocked := [x for x in parts if x.propositional and _now(x, values) is FALSE]:
-        return all_of(part for part in parts if part.propositional and part not in blocked)
-    return all_of(
-        temporal(Until, part.left, _up_to_a_wait(part.right, values), part.lo, part.hi)
-        if isinstance(part, Until)
-        else part
-        for part in parts
-    )
+    if (place := _waiting_place(node, values)) is not None:
+        return place
+    parts = _present(_now(node, values))
+    for i, part in enumerate(parts):
+        if patterns.is_always(part):
+            parts[i] = always(_up_to_a_wait(part.right, values), part.lo, part.hi)
+        elif isinstance(part, Until):
+            goal = _up_to_a_wait(part.right, values)
+            waits = _waiting_place(part.right, values) is not None
+            if waits and part.hi == FOREVER:  # with no deadline, do all else first
+                goal = always(goal)
+            kept = always(part.left, 0, part.hi) if waits else TRUE
+            parts[i] = all_of([temporal(Until, part.left, goal, part.lo, part.hi), kept])
+    return all_of(parts)
+
+
+def _waiting_place(node: Node, values: Mapping[str, bool]) -> Node | None:
+    """If a signal fails a formula at once, return where the formula wants the robot."""
+    present = [_now(part, values) for part in _present(node) if part.propositional]
+    return all_of(part for part in present if part is not FALSE) if FALSE in present else None
 
 
 def _present(node: Node) -> list[Node]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
+from typing import TypeGuard
 
 from mtl_planner.logic.spellings import RESERVED
 
@@ -133,6 +134,10 @@ def walk(formula: Formula) -> Iterator[Formula]:
         yield node
         if isinstance(node, Apply):
             stack.extend(reversed(node.args))
+
+
+def is_preference(clause: Formula) -> TypeGuard[Apply]:
+    return isinstance(clause, Apply) and clause.op is Op.PREFER
 
 
 def clauses(formula: Formula) -> list[Formula]:

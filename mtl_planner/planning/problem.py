@@ -12,7 +12,7 @@ from mtl_planner import limits
 from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, patterns, syntax
 from mtl_planner.logic.evaluate import verdicts
-from mtl_planner.logic.lowering import bounded_horizon, end_patrols, lower
+from mtl_planner.logic.lowering import bounded_horizon, end_patrols
 from mtl_planner.logic.motion import along_moves, with_handovers
 from mtl_planner.logic.normal import (
     FALSE,
@@ -234,16 +234,20 @@ class Problem:
 def build_problem(scenario: Scenario) -> Problem:
     """Turn a scenario into a problem: parse, abstract the map, and settle when it all ends."""
     world, mission = scenario.world, scenario.formula()
-    clock = world.step_seconds, world.ticks_per_step
     with Field(scenario.mission, 'mission', scenario.file).blamed():
         horizon = bounded_horizon(mission, world.step_seconds) * world.ticks_per_step
-        limits.require(horizon, MOST_TICKS, "ticks in the mission's horizon")
-        formula = lower(mission, *clock)
+        formula = scenario.lowered(mission)
         preferences = [
-            Preference(own_words(scenario.mission, c), lower(c.args[0], *clock), float(c.weight))
+            Preference(
+                own_words(scenario.mission, c), scenario.lowered(c.args[0]), float(c.weight)
+            )
             for c in syntax.clauses(mission)
-            if isinstance(c, syntax.Apply) and c.op is syntax.Op.PREFER
+            if syntax.is_preference(c)
         ]
+        if scenario.signals:  # a task adds a stay
+            formulas = formula, *(p.formula for p in preferences)
+            horizon = max(horizon, *map(_bounded_lookahead, formulas))
+        limits.require(horizon, MOST_TICKS, "ticks in the mission's horizon")
     asked = _horizon_setting(scenario)
     problem = Problem.on(world, scenario.start, formula, FOREVER, preferences)
     if asked == FOREVER:

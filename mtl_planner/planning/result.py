@@ -48,6 +48,7 @@ class Explanation:
     suggestion: str | None = None  # a whole mission for which a plan was found
     settings: dict[str, float] = field(default_factory=dict)  # values that clear the way
     places: list[dict[str, Any]] = field(default_factory=list)  # where on the map the trouble is
+    as_preference: str | None = None  # a mission with a plan, in which one goal is optional
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -93,6 +94,8 @@ class Result:
     dropped: list[str] = field(default_factory=list)
     stage: str = ''
     warnings: list[str] = field(default_factory=list)
+    cost_per: str | None = None  # 'hour' or 'lap', on an endless plan
+    waiting_for: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         # Through vars(), as reading `message` would wait for the explanation.

@@ -12,13 +12,14 @@ import numpy as np
 
 from mtl_planner.diagnostics.polarity import signed_walk
 from mtl_planner.diagnostics.timeline import Timeline
-from mtl_planner.diagnostics.wording import one_line
 from mtl_planner.errors import InputError, shown
 from mtl_planner.logic.syntax import Formula, Name
+from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.result import Result
-from mtl_planner.scenario import Scenario, World
+from mtl_planner.scenario import Scenario
 from mtl_planner.viz import plot, trail
 from mtl_planner.viz.plot import INK, MUTED, plain
+from mtl_planner.world.protocol import World
 
 _FORMATS = ('png', 'svg', 'pdf', 'jpg', 'jpeg')
 _WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.29  # inches
@@ -61,13 +62,22 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     colours = plot.draw_regions(ax, world, avoided_regions(scenario.formula()))
     points = plot.positions(world, result.path or [scenario.start])
     plot.draw_start(ax, points[0])
+    if result.explanation:
+        plot.draw_trouble(ax, result.explanation.places)
     if events:
-        trail.draw_path(ax, points)
+        times = np.array(result.times)
+        if (loop := result.loop_start) is not None and result.lap_seconds:  # close the lap
+            points = np.vstack([points, points[loop]])
+            times = np.append(times, times[loop] + result.lap_seconds)
+        trail.draw_path(ax, points, times)
         width, height = figure.get_size_inches()
         left = max(_MARGIN, 0.25 + 0.075 * max((len(name[:24]) for name in names), default=0))
         box = left / width, 0.5 / height, 1 - (left + 0.4) / width, (below - 0.55) / height
-        end = max(len(points) - 1, 1) * result.step_seconds
-        _draw_timeline(figure.add_axes(box), events, {n: colours[n] for n in names}, end)
+        end, strip = max(times[-1], result.step_seconds), figure.add_axes(box)
+        _draw_timeline(strip, events, {n: colours[n] for n in names}, end)
+        if result.lap_seconds:
+            strip.axvspan(end - result.lap_seconds, end, color='#eef1f8', zorder=0)
+            strip.set_xlabel('time (s); the shaded lap repeats')
     return figure
 
 

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import printable
-from mtl_planner.scenario import World
-from mtl_planner.world.discrete import GraphWorld, GridWorld
-from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.protocol import World
 from mtl_planner.world.regions import Circle, Mask, Polygon, Shape
 
 INK, MUTED, FLOOR, UNKNOWN, KEEP_OUT = '#263043', '#8a93a3', '#fafaf7', '#d9dce2', '#d9485f'
-START = '#1d3f9e'
+START, SLOW = '#1d3f9e', '#e0a81e'
 _PALETTE = ('#2f7fd1', '#1f9e79', '#e08a1e', '#8e5bd0', '#1aa3b8', '#b5762f', '#7c9a1d', '#c957a8')
 _MOST_PIXELS = 2500  # along a side; larger images are pooled
 _MOST_LABELS = 60
@@ -35,20 +33,25 @@ def region_colours(names: Iterable[str], avoided: Collection[str] = ()) -> dict[
 
 def positions(world: World, places: Sequence[Any]) -> np.ndarray:
     """Return where places are drawn. A graph's states stand on a circle."""
-    if not isinstance(world, GraphWorld):
+    if world.as_map() or world.system.cells is not None:
         return np.array([place[:2] for place in places], float).reshape(-1, 2)
     return _on_circle(world, world.states(places))
 
 
 def draw_world(ax: Any, world: World) -> None:
     """Draw a map, a grid or a graph, and set up the axes for it."""
-    if isinstance(world, MapWorld):
-        draw_map(ax, world.lattice.grid)
-    elif isinstance(world, GridWorld):
-        draw_map(ax, OccupancyGrid(~world.free * np.int8(100), 1.0, (-0.5, -0.5, 0.0)))
+    if on_map := world.as_map():
+        draw_map(ax, on_map.lattice.grid)
+        if mask := on_map.speed_mask:
+            slowed = np.where(mask.data > 0, 4 - mask.data // 25, 0).astype(np.uint8)
+            _draw_pixels(
+                ax, mask, slowed, ['none', *(f'{SLOW}{16 * n:02x}' for n in (2, 3, 4, 6))], 1
+            )
+    elif (free := getattr(world, 'free', None)) is not None:
+        draw_map(ax, OccupancyGrid(~free * np.int8(100), 1.0, (-0.5, -0.5, 0.0)))
         ax.set(xlabel='x (cells)', ylabel='y (cells)')
         ax.locator_params(integer=True)
-        if max(world.free.shape) <= 60:
+        if max(free.shape) <= 60:
             left, right, bottom, top = ax.axis()
             ax.vlines(
                 np.arange(left, right), bottom, top, colors=UNKNOWN, linewidths=0.5, zorder=1
@@ -62,9 +65,9 @@ def draw_world(ax: Any, world: World) -> None:
 
 def draw_map(ax: Any, grid: OccupancyGrid) -> Any:
     """Draw an occupancy grid in the map's frame, framed on what is known. Return its image."""
-    kinds = grid.blocked.astype(np.uint8) + (grid.blocked & (grid.data >= 0))
-    image = _draw_pixels(ax, grid, kinds, [FLOOR, UNKNOWN, INK], zorder=0)
-    known = grid.data >= 0 if (grid.data >= 0).any() else grid.data < 0
+    kinds = 2 * grid.blocked.astype(np.uint8) + (grid.blocked == (grid.data >= 0))
+    image = _draw_pixels(ax, grid, kinds, [FLOOR, '#eceef0', UNKNOWN, INK], zorder=0)
+    known = (grid.data >= 0) | grid.unknown_is_free | (grid.data < 0).all()
     x, y = (np.flatnonzero(known.any(axis=axis)) for axis in (0, 1))
     box = Polygon.box(x[0], y[0], x[-1] + 1, y[-1] + 1).corners * grid.resolution
     (left, bottom), (right, top) = Polygon(grid.to_map(box)).bounds
@@ -78,23 +81,27 @@ def draw_regions(ax: Any, world: World, avoided: Collection[str] = ()) -> dict[s
     """Draw and name the regions, hatching those to be `avoided`. Return their colours."""
     colours = region_colours(world.regions, avoided)
     for i, (name, colour) in enumerate(colours.items()):
-        if isinstance(world, MapWorld):
-            shapes = world.regions[name].shapes
-            tops = [_draw_shape(ax, shape, colour, name in avoided) for shape in shapes]
+        text = name
+        if on_map := world.as_map():
+            region = on_map.regions[name]
+            tops = [_draw_shape(ax, shape, colour, name in avoided) for shape in region.shapes]
+            text += f' · {region.speed_limit:g} m/s' if region.speed_limit else ''
+            if region.heading is not None:
+                _draw_heading(ax, region.shapes[0].bounds, region.heading, colour)
         else:
             tops = _draw_members(ax, world, name, colour)
         if tops and i < _MOST_LABELS:
-            label(ax, name, tops[0], colour)
+            label(ax, text, tops[0], colour)
     return colours
 
 
 def draw_lattice(ax: Any, world: World) -> None:
     """Rule a map in metres, and mark the cells where the robot can stand."""
-    if not isinstance(world, MapWorld):
+    if not (on_map := world.as_map()):
         return
-    points = world.lattice.points
+    points = on_map.lattice.points
     left, right, bottom, top = ax.axis()
-    pitch = 560 * world.lattice.cell_size / max(right - left, top - bottom)  # in points
+    pitch = 560 * on_map.lattice.cell_size / max(right - left, top - bottom)  # in points
     ax.plot(
         *points.T,
         '.',
@@ -114,11 +121,21 @@ def draw_start(ax: Any, point: np.ndarray) -> None:
     ax.scatter(*point, s=90, color=START, edgecolors='white', lw=1.5, zorder=7)
 
 
-def label(ax: Any, text: str, point: np.ndarray, colour: str) -> None:
-    """Put a name on a small tag just above a point."""
+def draw_trouble(ax: Any, places: Sequence[dict[str, Any]]) -> None:
+    """Ring the places of an explanation. Regions have their names already."""
+    for place in places:
+        point, is_region = np.array([place['x'], place['y']]), place['kind'] == 'region'
+        style = {'fc': 'none', 'ec': KEEP_OUT, 'zorder': 7}
+        ax.scatter(*point, s=260 if is_region else 700, lw=1.2 if is_region else 2.5, **style)
+        if not is_region:
+            label(ax, place['label'], point, KEEP_OUT, lift=17)
+
+
+def label(ax: Any, text: str, point: np.ndarray, colour: str, lift: float = 3) -> None:
+    """Put a name on a small tag, `lift` points above a place."""
     tag = {'boxstyle': 'round,pad=0.25,rounding_size=0.5', 'fc': colour, 'ec': 'none'}
     style = {'color': 'white', 'fontsize': 8.5, 'fontweight': 'bold', 'usetex': False}
-    place = {'xytext': (0, 3), 'textcoords': 'offset points', 'ha': 'center', 'va': 'bottom'}
+    place = {'xytext': (0, lift), 'textcoords': 'offset points', 'ha': 'center', 'va': 'bottom'}
     note = ax.annotate(plain(text, 30), point, bbox=tag, **place, **style)
     note.set(zorder=8, in_layout=False)
 
@@ -175,11 +192,18 @@ def _draw_shape(ax: Any, shape: Shape, colour: str, hatched: bool) -> np.ndarray
     return np.array([(low[0] + high[0]) / 2, high[1]])
 
 
-def _draw_members(ax: Any, world: GridWorld | GraphWorld, name: str, colour: str) -> list[Any]:
+def _draw_heading(ax: Any, bounds: np.ndarray, heading: float, colour: str) -> None:
+    centre, reach = bounds.mean(axis=0), np.ptp(bounds, axis=0).min() / 2
+    tip = centre + reach * np.array([np.cos(heading), np.sin(heading)])
+    arrow = {'arrowstyle': '-|>', 'color': colour, 'lw': 1.2, 'shrinkA': 0, 'shrinkB': 0}
+    ax.annotate('', tip, centre, arrowprops=arrow, zorder=3)
+
+
+def _draw_members(ax: Any, world: World, name: str, colour: str) -> list[Any]:
     from matplotlib.collections import PolyCollection
 
     points = positions(world, world.regions[name])
-    if isinstance(world, GraphWorld):
+    if world.system.cells is None:
         ax.scatter(*points.T, s=900, color=colour + '44', edgecolors=colour, zorder=2)
         return list(points + np.array([0, 0.09]))
     squares = points[:, None] + Polygon.box(-0.5, -0.5, 0.5, 0.5).corners
@@ -187,7 +211,7 @@ def _draw_members(ax: Any, world: GridWorld | GraphWorld, name: str, colour: str
     return [point + np.array([0, 0.5]) for point in points[np.argsort(-points[:, 1])[:1]]]
 
 
-def _draw_graph(ax: Any, world: GraphWorld) -> None:
+def _draw_graph(ax: Any, world: World) -> None:
     from matplotlib.collections import LineCollection
 
     system = world.system
@@ -209,6 +233,6 @@ def _draw_graph(ax: Any, world: GraphWorld) -> None:
     ax.set_axis_off()
 
 
-def _on_circle(world: GraphWorld, states: np.ndarray) -> np.ndarray:
+def _on_circle(world: World, states: np.ndarray) -> np.ndarray:
     angles = 2 * np.pi * states / world.system.size
     return np.stack([-np.cos(angles), np.sin(angles)], axis=1)

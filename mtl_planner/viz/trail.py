@@ -15,11 +15,11 @@ def time_colours() -> Any:
     return LinearSegmentedColormap.from_list('time', _TIME_COLOURS)
 
 
-def draw_path(ax: Any, points: np.ndarray) -> None:
-    """Draw one point a step, coloured by time, with arrows along it and a ring at each wait."""
+def draw_path(ax: Any, points: np.ndarray, times: np.ndarray) -> None:
+    """Draw points [entry, 2] coloured by their times, with arrows and a ring at each wait."""
     from matplotlib.collections import LineCollection
 
-    colours = time_colours()(np.linspace(0, 1, len(points)))
+    colours = time_colours()(times / (times[-1] or 1))
     moves = np.flatnonzero(np.diff(points, axis=0).any(axis=1))
     points = _in_lanes(points, moves, 0.006 * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())))
     segments = np.stack([points[moves], points[moves + 1]], axis=1)

@@ -20,8 +20,8 @@ class OccupancyGrid:
     """`data[y, x]` is -1 (unknown) or 0 to 100. Row 0 lies along the origin's x axis.
 
     A value of `threshold` or more is an obstacle. In an `inflated` grid, which is a Nav2
-    costmap, only 100 is: 99 just bars the robot's centre, and lower values are free. Unknown space is
-    one too, unless `unknown_is_free`. An island of at most `speckle` pixels is none.
+    costmap, only 100 is: 99 just bars the robot's centre, and lower values are free. Unknown
+    space is too, unless `unknown_is_free`. An island of at most `speckle` pixels is none.
     """
 
     data: np.ndarray

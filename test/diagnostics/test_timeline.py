@@ -66,7 +66,10 @@ def test_timelines_of_random_missions_match_their_paths():
 
 def test_every_status_has_advice():
     assert plan(corridor('F c')).message == 'The cheapest plan costs 7 and takes 7 steps (7 s).'
-    unproven = summary(Result(Status.FEASIBLE, 9.0, 7.5, walk(6)))
+    world = corridor('true').world
+    unproven = summary(Result(Status.FEASIBLE, 9.0, 7.5, walk(6)), world)
     assert 'not proven cheapest. No plan costs less than 7.5' in unproven
-    assert 'Raise the time limit' in summary(Result(Status.TIMEOUT))
-    assert summary(Result(Status.ERROR, message='The solver failed.')) == 'The solver failed.'
+    assert 'Raise the time limit' in summary(Result(Status.TIMEOUT), world)
+    assert (
+        summary(Result(Status.ERROR, message='The solver failed.'), world) == 'The solver failed.'
+    )

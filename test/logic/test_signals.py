@@ -43,7 +43,8 @@ def walks(length=7):
         ('F (d & done)', True, False),
         ('G (d -> done)', True, True),
         ('G (done -> !d)', True, True),
-        ('G[0,2] F[0,4] (s & done)', False, False),
+        ('G[0,4] F[0,3] (s & done)', False, True),
+        ('G[1,2] F[0,4] done', False, False),
         ('G (s -> F[0,2] done)', False, False),
     ],
 )

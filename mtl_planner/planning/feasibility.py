@@ -1,0 +1,19 @@
+"""Whether a problem has any plan, which is far less work than finding its cheapest."""
+
+from dataclasses import replace
+
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.planner import Options, solve
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Outcome, Status
+
+
+def has_plan(problem: Problem, budget: Budget) -> bool | None:
+    """Tell whether a problem has a plan, or return None if the budget does not settle it."""
+
+    def stop(outcome: Outcome) -> None:
+        raise OutOfTime
+
+    problem, quiet = replace(problem, preferences=()), Budget(budget.deadline)
+    outcome = solve(problem, Options('auto', 'highs'), quiet, on_plan=stop)
+    return None if outcome.status in (Status.TIMEOUT, Status.ERROR) else outcome.states is not None

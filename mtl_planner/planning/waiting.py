@@ -1,0 +1,74 @@
+"""Plan for a mission that cannot be met while its signals keep their values."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from mtl_planner.logic import normal, signals
+from mtl_planner.logic.lowering import lower
+from mtl_planner.logic.normal import FOREVER, Node
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.feasibility import has_plan
+from mtl_planner.planning.objective import Preference
+from mtl_planner.planning.planner import Options, report, solve
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.scenario import Scenario
+
+_GOAL_WEIGHT = 1e5  # a goal comes before any travel
+
+
+def best_case_problem(scenario: Scenario, assumed: Problem) -> Problem:
+    """Return a problem that has a plan if some later values of the signals allow one."""
+    mission = _with_signals(scenario)
+    if not any(x.name in scenario.signals for x in normal.literals(mission)):
+        return assumed
+    return _problem(scenario, assumed, signals.best_case(mission, scenario.signals))
+
+
+def needed_signals(scenario: Scenario) -> list[str]:
+    return signals.needed(_with_signals(scenario), scenario.signals)
+
+
+def plan_while_waiting(
+    scenario: Scenario, assumed: Problem, options: Options, budget: Budget
+) -> Result | None:
+    """Meet what can be met, as `assumed` has no plan. None says that no signal can help."""
+    world, best_case = scenario.world, best_case_problem(scenario, assumed)
+    if best_case is assumed or (possible := has_plan(best_case, budget.share(0.5))) is False:
+        return None
+    if possible is None:
+        return report(world, assumed, Outcome(Status.TIMEOUT, options.method))
+    tick_seconds = world.step_seconds / world.ticks_per_step
+    safe, goals = signals.meanwhile(_with_signals(scenario), scenario.signals, tick_seconds)
+    weight = _GOAL_WEIGHT + sum(preference.weight for preference in assumed.preferences)
+    attempts: tuple[tuple[Node, list[Preference]], ...] = (
+        (normal.all_of([safe, *goals]), []),
+        (safe, [Preference('', goal, weight) for goal in goals]),
+    )
+    for formula, optional in attempts:
+        problem = _problem(scenario, assumed, formula, [*assumed.preferences, *optional])
+        outcome = solve(problem, options, budget.share(1 if optional else 0.6))
+        if outcome.states is not None:
+            break
+    else:
+        outcome = Outcome(Status.FEASIBLE, options.method, np.array([problem.start]))
+    problem = replace(problem, preferences=problem.preferences[: len(assumed.preferences)])
+    result = report(world, problem, replace(outcome, status=Status.FEASIBLE, bound=None))
+    return replace(result, waiting_for=needed_signals(scenario))
+
+
+def _with_signals(scenario: Scenario) -> Node:
+    return lower(scenario.formula(), scenario.world.step_seconds, scenario.world.ticks_per_step)
+
+
+def _problem(
+    scenario: Scenario, assumed: Problem, formula: Node, preferences: Iterable[Preference] = ()
+) -> Problem:
+    """A clause that a signal makes false added no time to the default horizon, so add it now."""
+    world, start, horizon = scenario.world, scenario.start, assumed.horizon
+    preferences = list(preferences)
+    if not scenario.horizon:
+        horizon = max(horizon, Problem.on(world, start, formula, None, preferences).horizon)
+    return Problem.on(world, start, formula, FOREVER, preferences).ending_at(horizon)
