@@ -1,0 +1,1 @@
+"""The console: one page in the browser, for the built-in simulator or for the live nodes."""

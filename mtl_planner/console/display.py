@@ -1,0 +1,121 @@
+"""Turn the robot's state into the topics that every page shows, each when it changes."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.console.backend import Backend, Snapshot
+from mtl_planner.console.exchange import Exchange
+from mtl_planner.console.pictures import Picture
+from mtl_planner.console.previews import located, path_of
+from mtl_planner.io.region_file import POINT_RADIUS
+
+MOST_EVENTS = 100
+MOST_HITS = 720
+TRAIL_POINTS = 3000
+TRAIL_SPACING = 0.1  # m
+PERIOD = 0.2  # s between posts of the status and the trail, whose running figures always differ
+
+
+class Display:
+    def __init__(self, exchange: Exchange, backend: Backend) -> None:
+        self._exchange, self._backend, self._post = exchange, backend, exchange.topics.post
+        self._sources: dict[str, tuple[Any, ...]] = {}
+        self._map: Picture | None = None
+        self._trail: deque[tuple[float, float]] = deque(maxlen=TRAIL_POINTS)
+        self._events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
+        self._serials = count(round(time.time() * 1000))  # so that they rise across restarts
+        self._due = 0.0
+        self._post(events=[], trail=[])
+
+    def clear_trail(self) -> None:
+        self._trail.clear()
+
+    def update(self, at_once: bool) -> None:
+        """Post what is new. `at_once` includes what would otherwise wait for its period."""
+        snapshot, events = self._backend.snapshot(), self._backend.take_events()
+        self._update_site(snapshot)
+        if self._is_new('plan', snapshot.trajectory):
+            self._post(plan=snapshot.trajectory and path_of(snapshot.trajectory))
+        if events:
+            self._events.extend(event | {'serial': next(self._serials)} for event in events)
+            self._post(events=list(self._events))
+        if any(event['event'] == 'accepted' for event in events):
+            self._trail.clear()
+        if snapshot.pose and (
+            not self._trail or math.dist(snapshot.pose[:2], self._trail[-1]) > TRAIL_SPACING
+        ):
+            self._trail.append((round(snapshot.pose.x, 2), round(snapshot.pose.y, 2)))
+        self._post(motion=_motion(snapshot))
+        if at_once or events or time.monotonic() > self._due:
+            self._due = time.monotonic() + PERIOD
+            self._update_status(snapshot)
+
+    def _update_site(self, snapshot: Snapshot) -> None:
+        file, exchange = self._backend.file, self._exchange
+        version = file.current
+        new_map, new_site = (
+            self._is_new('map', snapshot.grid),
+            self._is_new('site', version, file.problem),
+        )
+        if new_map:
+            self._map = Picture.of_map(snapshot.grid) if snapshot.grid else None
+        if not (new_map or new_site):
+            return
+        pictures = filter(None, [self._map, *version.masks.values()])
+        exchange.pictures = {picture.name: picture.png for picture in pictures}
+        site = {
+            'name': file.path.name,
+            'writable': file.writable,
+            'is_scenario': version.top['map'].given,
+            'revision': version.revision,
+            'problem': file.problem,
+            'regions': version.listed(),
+            'masks': {path: picture.to_dict() for path, picture in version.masks.items()},
+            'point_radius': max(POINT_RADIUS, version.cell_size),
+            'mission': version.mission,
+        }
+        self._post(site=site, map=self._map and self._map.to_dict())
+
+    def _update_status(self, snapshot: Snapshot) -> None:
+        status, settings = dict(snapshot.status), snapshot.settings
+        if status.get('explanation'):
+            status['explanation'] = located(
+                status['explanation'], self._backend.file.current.regions
+            )
+        scene = {'pallets': snapshot.pallets, 'time_scale': snapshot.time_scale}
+        setup = settings and {
+            'mode': 'live' if self._backend.is_live else 'simulation',
+            'can_place': not self._backend.is_live,
+            'radius': settings.robot_radius,
+            'speed': settings.speed,
+            'cost': settings.cost,
+            'horizon': '' if settings.horizon == '0' else settings.horizon,
+        }
+        self._post(
+            status=status,
+            setup=setup,
+            scene=None if snapshot.pallets is None else scene,
+            trail=list(self._trail),
+            pulse=self._due,  # a page that hears nothing knows that it has lost the console
+        )
+
+    def _is_new(self, topic: str, *sources: Any) -> bool:
+        before, self._sources[topic] = self._sources.get(topic), sources
+        return sources != before
+
+
+def _motion(snapshot: Snapshot) -> dict[str, Any]:
+    hits = snapshot.hits[:: math.ceil(len(snapshot.hits) / MOST_HITS) or 1]
+    return {
+        'time': round(snapshot.time, 2),
+        'pose': snapshot.pose and [round(value, 3) for value in snapshot.pose],
+        'scan': np.round(hits, 2).tolist(),
+        'people': np.round(snapshot.people, 2).tolist(),
+    }

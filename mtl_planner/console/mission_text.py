@@ -1,0 +1,108 @@
+"""Read a mission back as it is typed, and change it on the page's behalf."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from mtl_planner.diagnostics.english import in_english
+from mtl_planner.diagnostics.polarity import signed_walk
+from mtl_planner.errors import InputError, ParseError
+from mtl_planner.logic.parser import canonical_name, parse
+from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.syntax import Apply, Formula, Name, Op, clauses, walk
+from mtl_planner.logic.tokens import own_words, tokenize
+
+
+def reading(
+    text: str,
+    regions: Iterable[str],
+    signals: Signals,
+    jobs: Sequence[str] = (),
+    *,
+    endless: bool = False,
+) -> dict[str, Any]:
+    """Return a mission's clauses in English and the part that each region plays, or its error.
+
+    Args:
+        text: the mission, which may be empty.
+        regions: the names that it may use, beside those of the `signals`.
+        jobs: further missions, whose regions count too.
+        endless: whether its horizon is `forever`.
+    """
+    kinds = dict.fromkeys(regions, 'region')
+    kinds |= {name: 'task' if signal.is_task else 'signal' for name, signal in signals.items()}
+    words = [{'name': n, 'spelling': str(Name(n)), 'kind': kind} for n, kind in kinds.items()]
+    found: dict[str, Any] = {'text': text, 'words': words, 'error': None}
+    try:
+        formulas = [parse(each, kinds) for each in (text, *jobs) if each.strip()]
+    except InputError as error:
+        formulas, found['error'] = [], _marked(text, error)
+    english = in_english(formulas[0], signals, endless=endless) if formulas else []
+    parts = zip(clauses(formulas[0]) if formulas else (), english, strict=True)
+    signed = [pair for formula in formulas for pair in signed_walk(formula)]
+    goals = {node.name for node, wanted in signed if wanted and isinstance(node, Name)}
+    return found | {
+        'clauses': [{'text': own_words(text, part), 'english': said} for part, said in parts],
+        'goals': sorted(goals),
+        'keep_outs': sorted({node.name for node, _ in signed if isinstance(node, Name)} - goals),
+    }
+
+
+def names_in(texts: Iterable[str], known: Collection[str]) -> list[str]:
+    """Return the known names that occur in missions, or in parts of them."""
+    tokens = (token for text in texts for token in tokenize(text))
+    words = (token.text[1:-1] if token.kind == 'quoted' else token.text for token in tokens)
+    return sorted({name for name in map(canonical_name, words) if name in known})
+
+
+def with_clauses(text: str, added: Sequence[str]) -> str:
+    """Return a mission with more clauses, each on a line of its own."""
+    lines, kept = '\n& '.join(added), text.rstrip()
+    if not kept:
+        return _first_that_means(clauses(parse(lines)), [lines])
+    wanted = [*clauses(parse(text)), *clauses(parse(lines))]
+    return _first_that_means(
+        wanted, [f'{kept}\n& {lines}', f'({kept})\n& {lines}', f'{kept}\n{lines}']
+    )
+
+
+def without_clause(text: str, index: int) -> str:
+    """Return a mission without one of its clauses."""
+    parts = clauses(parse(text))
+    if not 0 <= index < len(parts):
+        raise InputError(f'the mission has no clause {index + 1}')
+    start, end = parts.pop(index).span
+    before, after = text[:start], text[end:]
+    candidates = [
+        re.sub(r'\s*&+[ (]*$', '', before) + re.sub(r'^[ )]*\)', '', after),
+        re.sub(r'\([ (]*$', '', before) + re.sub(r'^[\s)]*&+ *', '', after),
+    ]
+    return _first_that_means(parts, candidates) if parts else ''
+
+
+def with_name(text: str, old: str, new: str) -> str:
+    """Return a mission in which a region has another name."""
+    spans = {n.span for n in walk(parse(text)) if isinstance(n, Name) and n.name == old}
+    for start, end in sorted(spans, reverse=True):
+        text = f'{text[:start]}{Name(new)}{text[end:]}'
+    return text
+
+
+def _first_that_means(parts: list[Formula], candidates: list[str]) -> str:
+    """Keep the author's layout and comments where that is safe, and else print the clauses."""
+    for candidate in candidates:
+        with suppress(InputError):
+            if clauses(parse(candidate)) == parts:
+                return candidate
+    return str(Apply(Op.AND, tuple(parts)) if parts[1:] else parts[0])
+
+
+def _marked(text: str, error: InputError) -> dict[str, Any]:
+    if not isinstance(error, ParseError) or error.position is None:
+        return {'message': str(error), 'start': len(text), 'end': len(text)}
+    word = re.compile(r'\[[^\]\n]*\]?|"[^"\n]*"|\w+|\S?').match(text, error.position)
+    message = error.problem[:1].upper() + error.problem[1:]
+    return {'message': message, 'start': error.position, 'end': word.end() if word else len(text)}

@@ -1,0 +1,114 @@
+"""Plan for the page alone, in a process that the running mission does not share."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.console.exchange import Page
+from mtl_planner.console.mission_text import names_in
+from mtl_planner.execution.requests import Answer, PlanRequest, Reply
+from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.execution.worker import Worker
+from mtl_planner.planning.budget import Progress
+from mtl_planner.planning.result import Explanation
+
+NICENESS = 15  # so that the robot's own planner goes first
+
+_UNITS = {'distance': 'm', 'time': 's', 'unit': 'moves'}
+_PER = {'hour': '/h', 'lap': '/lap'}
+
+
+@dataclass(eq=False)
+class _Preview:
+    page: Page
+    request: PlanRequest
+    shown: dict[str, Any]
+
+
+class Previews:
+    """Works on one at a time. A page's new preview replaces its old one, and no other page's."""
+
+    def __init__(self) -> None:
+        self._worker = Worker(niceness=NICENESS)
+        self._waiting: dict[Page, _Preview] = {}
+        self._running: _Preview | None = None
+
+    def submit(self, page: Page, serial: int, request: PlanRequest) -> None:
+        """Post what comes of a request on the page's topic `preview`, under its `serial`."""
+        self.cancel(page)
+        unit = _UNITS[request.settings.cost]
+        shown = {'serial': serial, 'status': 'planning', 'unit': unit, 'cost': None, 'bound': None}
+        self._waiting[page] = _Preview(page, request, shown)
+
+    def cancel(self, page: Page) -> None:
+        self._waiting.pop(page, None)
+        if self._running and self._running.page is page:
+            self._worker.cancel()
+            self._running = None
+
+    def step(self) -> None:
+        if self._running and not self._running.page.is_open:
+            self.cancel(self._running.page)
+        if not self._running and self._waiting:
+            self._running = self._waiting.pop(next(iter(self._waiting)))
+            self._worker.submit(self._running.request)
+        replies = self._worker.poll()
+        if not (preview := self._running):
+            return
+        for reply in replies:
+            preview.shown |= _news(reply, preview)
+        if replies or not self._worker.busy:
+            preview.page.topics.post(preview=preview.shown | {'working': self._worker.busy})
+        if not self._worker.busy:
+            self._running = None
+
+    def close(self) -> None:
+        self._worker.close()
+
+
+def path_of(trajectory: Trajectory) -> dict[str, Any]:
+    """Return a trajectory as the page takes it."""
+    return {
+        'times': np.round(trajectory.times, 2).tolist(),
+        'points': np.round(trajectory.points, 3).tolist(),
+    }
+
+
+def located(explanation: dict[str, Any], regions: Collection[str]) -> dict[str, Any]:
+    """Add to an explanation what the map is to mark: the regions in conflict, and other places."""
+    places = explanation.get('places', ())
+    named = [place['label'] for place in places if place['kind'] == 'region']
+    return explanation | {
+        'regions': named or names_in(explanation['conflict'], regions),
+        'places': [place for place in places if place['kind'] != 'region'],
+    }
+
+
+def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
+    if isinstance(reply, Progress):
+        figures = {'cost': reply.cost, 'bound': reply.bound}
+        return {key: value for key, value in figures.items() if value is not None}
+    if isinstance(reply, Explanation):
+        return {'explanation': located(reply.to_dict(), preview.request.site.regions)}
+    assert isinstance(reply, Answer)
+    result, plan = reply.result, reply.plan
+    unit = _UNITS[preview.request.settings.cost] + _PER.get(result.cost_per or '', '')
+    return {
+        'unit': unit,
+        'status': result.status.value,
+        'cost': result.cost,
+        'bound': result.bound if plan else None,
+        'message': result.message,
+        'path': plan and path_of(plan.trajectory),
+        'lap_seconds': result.lap_seconds,
+        'timeline': result.timeline,
+        'dropped': result.dropped,
+        'waiting_for': [*plan.waiting_for, *filter(None, [plan.task])] if plan else [],
+        'warnings': list(
+            dict.fromkeys([*result.warnings, *(reply.check.warnings if reply.check else ())])
+        ),
+    }

@@ -1,0 +1,202 @@
+"""The built-in simulator as the console's robot, paced by the wall clock."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.console.backend import Snapshot
+from mtl_planner.console.scenario_file import ScenarioFile, Version
+from mtl_planner.console.yaml_edit import edited
+from mtl_planner.errors import InputError
+from mtl_planner.execution.status import describe
+from mtl_planner.execution.trajectory import Pose
+from mtl_planner.execution.worker import Worker
+from mtl_planner.io.field import Field
+from mtl_planner.io.region_file import CELL_SIZE
+from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
+from mtl_planner.scenario import Scenario
+from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+from mtl_planner.world.map_world import MapWorld
+
+MOST_WORK = 0.03  # s of simulating before the pages get their turn
+
+_NEW_SCENARIO = f"""map: map.yaml
+cell_size: {CELL_SIZE}  # m
+robot: {{radius: {ROBOT_RADIUS}, speed: {SPEED}}}  # m, m/s
+timing: actual
+"""
+
+
+def open_scenario(given: str, save: str | None) -> ScenarioFile:
+    """Return the scenario that the console is to edit.
+
+    Args:
+        given: a scenario, or a map's YAML file.
+        save: for a map, the scenario to create or to go on with. None writes no file.
+    """
+    document = Field.load(given)
+    assert document.file
+    if 'image' not in document.names():
+        if not document['map'].given:
+            raise document.error('the console needs a map, or a scenario that has one')
+        if save:
+            raise InputError('--save goes with a map. A scenario is saved where it is')
+        return _opened(ScenarioFile(document.file))
+    path = Path(save).expanduser() if save else Path(f'{document.file.stem}_scenario.yaml')
+    if not path.parent.is_dir():
+        raise InputError(f'--save: there is no folder {path.parent}')
+    image = document.file.resolve()
+    # A download may end up in any folder.
+    place = os.path.relpath(image, path.resolve().parent) if save else str(image)
+    seed = edited(_NEW_SCENARIO, path, {'map': place})
+    start = _middle(_scenario(Version(seed, path, '')))
+    file = _opened(ScenarioFile(path, edited(seed, path, {'start': start}), writable=bool(save)))
+    if file.current.top['map'].path().resolve() != image:
+        raise InputError(f'--save: {path} exists, and is about another map')
+    return file
+
+
+class SimulatorBackend:
+    """Call `advance` often, and `close` at the end."""
+
+    is_live = False
+
+    def __init__(self, file: ScenarioFile) -> None:
+        self.file = file
+        self._scenario, self._worker = _scenario(file.current), Worker()
+        self._time_scale, self._owed, self._advanced_at = 1.0, 0.0, time.monotonic()
+        try:
+            self._loop = self._new_loop(self._scenario.start or _middle(self._scenario))
+        except BaseException:
+            self._worker.close()
+            raise
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def advance(self) -> None:
+        """Simulate the time that has passed. What the machine cannot keep up with is let go."""
+        now, loop = time.monotonic(), self._loop
+        # The planner is no faster for a faster clock, so it would seem that much slower.
+        scale = min(1.0, self._time_scale) if self._worker.busy else self._time_scale
+        self._owed += min(now - self._advanced_at, 0.2) * scale
+        self._advanced_at, was_planning = now, self._worker.busy
+        while self._owed >= PERIOD:
+            loop.step()
+            self._owed -= PERIOD
+            if time.monotonic() > now + MOST_WORK or self._worker.busy > was_planning:
+                self._owed = 0.0
+
+    def snapshot(self) -> Snapshot:
+        loop, supervisor = self._loop, self._loop.supervisor
+        return Snapshot(
+            time=loop.now,
+            status=describe(supervisor),
+            settings=supervisor.settings,
+            grid=supervisor.grid,
+            speed_mask=self._world.speed_mask,
+            pose=loop.robot.pose,
+            trajectory=supervisor.trajectory,
+            hits=loop.scan.placed(loop.robot.pose).hits if loop.scan else np.empty((0, 2)),
+            pallets=loop.scene.boxes,
+            time_scale=self._time_scale,
+        )
+
+    def take_events(self) -> list[dict[str, Any]]:
+        return self._loop.supervisor.take_events()
+
+    def load(self, version: Version) -> None:
+        supervisor = self._loop.supervisor
+        if supervisor.busy:  # the robot and the map stay as they are
+            mask = self._world.speed_mask
+            supervisor.configure(supervisor.settings, version.regions, version.signals, mask)
+        else:
+            self._scenario = _scenario(version)
+            self._restart(self._loop.robot.pose)
+
+    def start(self, text: str, choices: Mapping[str, Any]) -> None:
+        supervisor = self._loop.supervisor
+        settings = replace(supervisor.settings, **choices)
+        supervisor.start(text)
+        supervisor.configure(
+            settings, supervisor.regions, supervisor.situation.signals, self._world.speed_mask
+        )
+
+    def add(self, text: str) -> None:
+        self._loop.supervisor.add(text)
+
+    def pause(self) -> None:
+        self._loop.supervisor.pause()
+
+    def resume(self) -> None:
+        self._loop.supervisor.resume()
+
+    def cancel(self) -> None:
+        self._loop.supervisor.cancel()
+
+    def set_signal(self, name: str, value: bool) -> None:
+        self._loop.supervisor.set_signal(name, value)
+
+    def place(self, pose: Pose) -> None:
+        if self._loop.supervisor.busy:
+            raise InputError('Cancel the mission before you move the robot by hand.')
+        self._world.locate(pose)
+        self._scenario = _scenario(self.file.current)
+        self._restart(pose)
+
+    def set_pallets(self, boxes: list[list[float]]) -> None:
+        point, radius = self._loop.robot.pose.point, self._world.lattice.radius
+        for box in (box for box in boxes if box not in self._loop.scene.boxes):
+            corners = np.sort(np.reshape(box, (2, 2)), axis=0)
+            if math.dist(point, point.clip(*corners)) <= radius:
+                raise InputError('A pallet cannot be dropped on the robot.')
+        self._loop.scene.boxes = list(boxes)
+
+    def set_time_scale(self, scale: float) -> None:
+        self._time_scale = scale
+
+    @property
+    def _world(self) -> MapWorld:
+        return map_of(self._scenario)
+
+    def _new_loop(self, start: Any) -> ClosedLoop:
+        return ClosedLoop(replace(self._scenario, start=start), worker=self._worker, record=False)
+
+    def _restart(self, pose: Pose) -> None:
+        old, self._loop = self._loop, self._new_loop(pose)
+        self._loop.scene.boxes = old.scene.boxes
+        for name, value in old.supervisor.situation.values.items():
+            if (signal := self._scenario.signals.get(name)) and not signal.is_task:
+                self._loop.supervisor.set_signal(name, value)
+        self._loop.supervisor.take_events()
+
+
+def _opened(file: ScenarioFile) -> ScenarioFile:
+    if file.problem:
+        raise InputError(file.problem)
+    return file
+
+
+def _scenario(version: Version) -> Scenario:
+    """Read a version as a scenario with no mission, and perhaps no start."""
+    world, start = read_world(version.top)
+    horizon = version.top['horizon'].default('0').text()
+    return Scenario(world, start, '', horizon, signals=version.signals)
+
+
+def _middle(scenario: Scenario) -> list[float]:
+    """Return a place to start from: the roomy cell nearest to the middle of the free floor."""
+    lattice = map_of(scenario).lattice
+    if not len(points := lattice.points):
+        raise InputError(f'the map has no room for a robot of radius {lattice.radius:g} m')
+    nearest = points[np.argsort(np.hypot(*(points - points.mean(axis=0)).T))[:2000]]
+    cramped = lattice.grid.collides(nearest, nearest, lattice.radius + 0.5)
+    return nearest[cramped.argmin()].round(3).tolist()

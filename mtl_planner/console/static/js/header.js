@@ -1,0 +1,62 @@
+// The mission's state, the buttons that stop the robot, and the state of the connection.
+
+import { $, $input, fill, h, icon } from './dom.js';
+import { capitalised } from './format.js';
+import { command } from './link.js';
+import { isBusy, state, watch } from './store.js';
+
+/** Each state's icon and tone. Any other is a bad end. @type {Record<string, string[]>} */
+const LOOKS = {
+  idle: ['circle', 'calm'],
+  cancelled: ['stop', 'calm'],
+  waiting: ['clock', 'wary'],
+  paused: ['pause', 'wary'],
+  planning: ['spinner', 'busy'],
+  active: ['play', 'busy'],
+  succeeded: ['check', 'good'],
+};
+
+const OFFLINE = {
+  lost: ['Connection lost.', 'The robot carries on, and this page cannot stop it. Reconnecting…'],
+  refused: ['The token is no longer valid.', 'Open the address that the console printed.'],
+};
+
+$('pause').addEventListener('click', () => command('pause'));
+$('resume').addEventListener('click', () => command('resume'));
+// Never disabled: the page's idea of the state may be behind.
+$('cancel').addEventListener('click', () => command('cancel'));
+addEventListener(
+  'keydown',
+  (event) => event.key === 'Escape' && event.shiftKey && command('cancel'),
+  true,
+);
+
+watch(['status', 'link'], () => {
+  const { status, link } = state;
+  const name = link === 'open' ? status.state : link === 'connecting' ? link : 'offline';
+  const [symbol, tone] = LOOKS[name === 'connecting' ? 'planning' : name] ?? ['alert', 'bad'];
+  $('state').className = `pill ${tone}`;
+  fill($('state'), icon(symbol), capitalised(name));
+  $('state-message').title = status.message;
+  fill($('state-message'), link === 'open' && status.message.replaceAll('`', ''));
+  document.title = `${capitalised(name)} · mtl_planner`;
+
+  const [shown, hidden] = name === 'paused' ? ['resume', 'pause'] : ['pause', 'resume'];
+  const hadFocus = document.activeElement === $(hidden);
+  [$(shown).hidden, $(hidden).hidden] = [false, true];
+  $input('pause').disabled = !isBusy();
+  if (hadFocus) $(shown).focus();
+  $('cancel').classList.toggle('armed', isBusy());
+
+  const offline = link === 'lost' || link === 'refused' ? OFFLINE[link] : null;
+  $('offline').hidden = !offline;
+  document.body.classList.toggle('offline', Boolean(offline));
+  if (offline)
+    fill($('offline'), icon('alert'), h('strong', {}, offline[0]), h('span', {}, offline[1]));
+});
+
+watch(['site', 'setup'], () => {
+  fill($('file-name'), state.site?.name);
+  $('mode').dataset.mode = state.setup?.mode;
+  fill($('mode'), state.setup && (state.setup.mode === 'live' ? 'Live nodes' : 'Simulation'));
+});

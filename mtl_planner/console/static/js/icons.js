@@ -1,0 +1,40 @@
+// Outlines on a grid of 24 by 24.
+
+const RING = 'M3 12a9 9 0 1 0 18 0a9 9 0 1 0-18 0';
+
+/** @type {Record<string, string>} */
+export const ICONS = {
+  alert: 'M12 4 2.5 20h19zM12 10v4M12 17v.1',
+  ban: `${RING}M5.7 5.7l12.6 12.6`,
+  box: 'M4 5h16v14H4z',
+  check: 'm5 12.5 4.5 4.5L19 7.5',
+  chevron: 'm9 6 7 6-7 6',
+  circle: RING,
+  clock: `${RING}M12 7v5l3.5 2`,
+  close: 'm6 6 12 12M18 6 6 18',
+  cursor: 'm6 3.5 13 9-6 1.2L9.5 19z',
+  deliver: 'M2.5 8h8v8h-8zM14 12h7.5M18 8.5l3.5 3.5-3.5 3.5',
+  download: 'M12 4v11M7.5 10.5 12 15l4.5-4.5M5 20h14',
+  eye: 'M2 12q10-13 20 0q-10 13-20 0M9.5 12a2.5 2.5 0 1 0 5 0a2.5 2.5 0 1 0-5 0',
+  fit: 'M4 9V4h5M15 4h5v5M20 15v5h-5M9 20H4v-5',
+  flag: 'M6 21V4M6 4h13l-3 4.5 3 4.5H6',
+  info: `${RING}M12 11v5.5M12 7.7v.1`,
+  loop: 'M4 12a6 6 0 0 1 6-6h9M16 3l3 3-3 3M20 12a6 6 0 0 1-6 6H5M8 15l-3 3 3 3',
+  minus: 'M5 12h14',
+  pallet: 'M6 4h12v10H6zM12 4v4M3 17.5h18M5 17.5V21M12 17.5V21M19 17.5V21',
+  pause: 'M8.5 5v14M15.5 5v14',
+  pen: 'm4 20 1-5L16 4l4 4L9 19zM13.5 6.5l4 4',
+  pin: 'M12 21c-4-4.5-6.5-8-6.5-11.5a6.5 6.5 0 0 1 13 0C18.5 13 16 16.5 12 21M12 9.5v.1',
+  play: 'M7 4.5v15L19.5 12z',
+  plus: 'M5 12h14M12 5v14',
+  polygon: 'm11 3.5 10 6-3.5 11-12-2L3 9z',
+  redo: 'M15 5l5 5-5 5M20 10H9a5 5 0 0 0 0 10h3',
+  robot: `${RING}M9.5 8l7 4-7 4 1.5-4z`,
+  send: 'M4 4.5 21 12 4 19.5 7 12zM7 12h6',
+  spinner: 'M12 3a9 9 0 1 1-9 9',
+  star: 'm12 3 2.7 6 6.5.6-4.9 4.4 1.4 6.4L12 17l-5.7 3.4L7.7 14 2.8 9.6 9.3 9z',
+  stop: 'M6 6h12v12H6z',
+  target: 'M6 12a6 6 0 1 0 12 0a6 6 0 1 0-12 0M12 2v4M12 18v4M2 12h4M18 12h4M12 12v.1',
+  trash: 'M4 7h16M9 7V4h6v3M6.5 7l1 13h9l1-13',
+  undo: 'M9 5 4 10l5 5M4 10h11a5 5 0 0 1 0 10h-3',
+};

@@ -1,0 +1,132 @@
+// Regions on the map. Each shows its part in the mission by an icon and a pattern, and a colour.
+
+import { pick } from './composer.js';
+import { h, icon } from './dom.js';
+import { boundsOf, latLng, map, marker, paneAt, pictureLayer } from './map.js';
+import { boxOf, centreOf, propertyOf } from './shapes.js';
+import { isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
+
+const ROLE_ICONS = { goal: 'flag', 'keep-out': 'ban', conflict: 'alert', unused: '' };
+const pane = paneAt('regions', 410);
+paneAt('labels', 450);
+
+/** @typedef {{role: keyof typeof ROLE_ICONS, chosen: boolean, order: string}} Look */
+/** What is on the map, and how it was drawn. @type {Map<Region, {key: string, layer: L.Layer}>} */
+let drawn = new Map();
+
+/** @param {Shape} shape @param {Site} site @param {string} className */
+export function shapeLayer(shape, site, className) {
+  const options = { ...pane, className, bubblingMouseEvents: state.tool !== 'select' };
+  const box = boxOf(shape, site);
+  if (shape.box) return L.rectangle(boundsOf(box), options);
+  if (shape.polygon) return L.polygon(shape.polygon.map(latLng), options);
+  if (shape.mask === undefined) {
+    return L.circle(latLng(centreOf(box)), { ...options, radius: (box[2] - box[0]) / 2 });
+  }
+  const mask = site.masks[shape.mask];
+  return mask ? pictureLayer(mask, { className: `mask ${className}` }) : L.layerGroup();
+}
+
+/** @param {Region} region @param {Site} site @param {Look} look */
+function regionLayer(region, site, { role, chosen, order }) {
+  const classes = `${role}${chosen ? ' chosen' : ''}`;
+  const box = boxOf(region.shapes[0], site);
+  const [limit, heading] = [propertyOf(region, 'speed_limit'), propertyOf(region, 'heading')];
+  const label = h(
+    'div',
+    { class: `label ${classes}`, 'data-region': region.name },
+    order ? h('b', {}, order) : ROLE_ICONS[role] && icon(ROLE_ICONS[role]),
+    h('span', {}, region.name),
+    limit !== undefined && h('small', {}, `≤ ${limit} m/s`),
+  );
+  const layers = [
+    ...region.shapes.map((shape) => shapeLayer(shape, site, `region ${classes}`)),
+    marker([centreOf(box)[0], box[3]], label, {
+      pane: 'labels',
+      interactive: true,
+      zIndexOffset: role === 'unused' && !chosen ? 0 : 10000,
+    }),
+  ];
+  if (heading !== undefined) {
+    const arrow = h(
+      'div',
+      { class: `facing ${classes}`, '--turn': `${-heading}rad` },
+      icon('send'),
+    );
+    layers.push(marker(centreOf(box), arrow, { pane: 'labels' }));
+  }
+  return L.featureGroup(layers).on('click', () => {
+    if (state.tool !== 'select') return;
+    if (state.pattern) pick(region.name);
+    else set({ selected: region.name, tab: 'regions' });
+  });
+}
+
+/** @returns {(name: string) => Look} */
+function looks() {
+  const reading = isWatching() ? state.running : state.reading;
+  const goals = new Set(reading?.goals);
+  const conflict = shownExplanation()?.regions ?? [];
+  const timeline = isWatching() ? state.status.timeline : shownPreview()?.timeline;
+  const arrivals = (timeline?.visits ?? []).filter((visit) => visit.enter_seconds > 0);
+  const order = [
+    ...new Set(arrivals.map(({ region }) => region).filter((name) => goals.has(name))),
+  ];
+  return (name) => {
+    const wanted = goals.has(name)
+      ? 'goal'
+      : reading?.keep_outs.includes(name)
+        ? 'keep-out'
+        : 'unused';
+    return {
+      role: conflict.includes(name) ? 'conflict' : wanted,
+      chosen: name === state.selected || Boolean(state.pattern?.picks.includes(name)),
+      order: String(order.indexOf(name) + 1 || ''),
+    };
+  };
+}
+
+watch(
+  [
+    'draft',
+    'site',
+    'selected',
+    'pattern',
+    'reading',
+    'running',
+    'preview',
+    'serial',
+    'status',
+    'tab',
+    'tool',
+  ],
+  () => {
+    const { site } = state;
+    if (!site) return;
+    const [before, lookOf] = [drawn, looks()];
+    let added = false;
+    drawn = new Map();
+    for (const region of state.draft.regions) {
+      const look = lookOf(region.name);
+      const key = JSON.stringify([look, state.tool === 'select', site.revision]);
+      const old = before.get(region);
+      if (old?.key === key) before.delete(region);
+      else added = true;
+      drawn.set(
+        region,
+        old?.key === key ? old : { key, layer: regionLayer(region, site, look).addTo(map) },
+      );
+    }
+    for (const { layer } of before.values()) layer.remove();
+    if (added) smallOnTop(site);
+  },
+);
+
+/** A region within another can then be clicked. @param {Site} site */
+function smallOnTop(site) {
+  const sized = [...drawn].map(([region, { layer }]) => {
+    const [x0, y0, x1, y1] = boxOf(region.shapes[0], site);
+    return { area: (x1 - x0) * (y1 - y0), group: /** @type {L.FeatureGroup} */ (layer) };
+  });
+  for (const { group } of sized.sort((a, b) => b.area - a.area)) group.bringToFront();
+}

@@ -1,0 +1,78 @@
+// The page's one state. Modules change it with `set`, and draw from it in `watch`.
+
+/** @type {State} */
+export const state = {
+  site: null,
+  map: null,
+  setup: null,
+  status: { state: 'idle', mission: '', message: '' },
+  plan: null,
+  motion: null,
+  trail: [],
+  scene: null,
+  events: [],
+  preview: null,
+  link: 'connecting',
+  tab: 'compose',
+  tool: 'select',
+  selected: null,
+  base: null,
+  draft: { regions: [], start: null },
+  text: '',
+  choices: null,
+  reading: null,
+  running: null,
+  pattern: null,
+  serial: 0,
+  scrub: 0,
+};
+
+/** @type {{keys: (keyof State)[], react: () => void}[]} */
+const watchers = [];
+/** @type {Set<() => void>} */
+const due = new Set();
+
+/** Change the state. Each watcher concerned runs once, before the page is next drawn.
+ * @param {Partial<State>} changes */
+export function set(changes) {
+  const before = { ...state };
+  Object.assign(state, changes);
+  for (const { keys, react } of watchers) {
+    if (keys.some((key) => state[key] !== before[key])) schedule(react);
+  }
+}
+
+/** Call `react` once at the start, and whenever one of the keys has changed.
+ * @param {(keyof State)[]} keys @param {() => void} react */
+export function watch(keys, react) {
+  watchers.push({ keys, react });
+  schedule(react);
+}
+
+/** @param {() => void} react */
+function schedule(react) {
+  if (due.has(react)) return;
+  due.add(react);
+  queueMicrotask(() => {
+    due.delete(react);
+    react();
+  });
+}
+
+export const isBusy = () =>
+  ['waiting', 'planning', 'active', 'paused'].includes(state.status.state);
+
+/** Whether the text is that of the mission which the robot is on. */
+export const isRunning = () => isBusy() && state.text.trim() === state.status.mission.trim();
+
+/** Whether the map and the timeline show the robot's mission, and not the one being composed. */
+export const isWatching = () =>
+  state.tab === 'watch' || isRunning() || (isBusy() && !state.text.trim());
+
+/** The preview of the present text, unless the page is watching the robot. */
+export const shownPreview = () =>
+  !isWatching() && state.preview?.serial === state.serial ? state.preview : null;
+
+/** The explanation that belongs to what the map shows. */
+export const shownExplanation = () =>
+  isWatching() ? state.status.explanation : shownPreview()?.explanation;

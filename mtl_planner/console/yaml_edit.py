@@ -1,0 +1,186 @@
+"""Change values in YAML text, and leave every other character where it is.
+
+PyYAML says where each value stands. Only those that differ are written anew, and a comment
+from within one moves to the line above it.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from mtl_planner.errors import InputError
+from mtl_planner.io.document import Bare, parse_yaml
+from mtl_planner.logic.parser import canonical_name
+
+_LOADER = getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
+
+
+class _Splice(NamedTuple):
+    start: int
+    end: int
+    text: str
+
+
+def plain(value: Any) -> Any:
+    """Give loaded YAML, in which all is text, its numbers and nulls."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    if isinstance(value, Bare):
+        with suppress(ValueError):
+            if math.isfinite(number := float(value)):
+                return int(number) if number.is_integer() else number
+        return None if value.lower() in ('~', 'null') else str(value)
+    return value
+
+
+def edited(
+    text: str, path: Path, values: Mapping[str, Any], renamed: Mapping[str, str] | None = None
+) -> str:
+    """Return the text with new values for some of its outermost keys.
+
+    Args:
+        text: a YAML mapping.
+        path: its file, for messages.
+        values: what those keys are to hold. A key that is missing is added.
+        renamed: new names by old ones, for keys one level down. These keep their places.
+
+    Raises:
+        InputError: if the result would not read back as asked.
+    """
+    wanted = plain(parse_yaml(text, path)) | dict(values)
+    text = text if text.endswith('\n') else f'{text}\n'
+    # Changing an anchor changes its aliases. Then only a rewrite of the whole key comes out right.
+    for depth in (math.inf, 1):
+        with suppress(InputError, yaml.YAMLError):
+            result = _Editor(text, depth).renaming(values, renamed or {})
+            result = _Editor(result, depth).changing(plain(parse_yaml(result, path)), wanted)
+            if plain(parse_yaml(result, path)) == wanted:
+                return result
+    raise InputError(f'{path}: this cannot be saved without changing other keys. Edit it by hand')
+
+
+class _Editor:
+    """Values that lie `depth` levels down are replaced whole."""
+
+    def __init__(self, text: str, depth: float) -> None:
+        self.text, self.depth = text, depth
+        tokens = list(yaml.scan(text, _LOADER))
+        # An alias would be given its anchor's place, so it is passed off as a word.
+        stars = (t.start_mark.index for t in tokens if isinstance(t, yaml.AliasToken))
+        masked = self._spliced(_Splice(star, star + 1, '_') for star in stars)
+        self.root = next(node for node in yaml.compose_all(masked, _LOADER) if node.value)
+        spans = [(t.start_mark.index, t.end_mark.index) for t in tokens]
+        gaps = [(before[1], after[0]) for before, after in pairwise(spans)]
+        pattern = re.compile('#.*')
+        self.comments = [match for gap in gaps for match in pattern.finditer(text, *gap)]
+
+    def renaming(self, within: Mapping[str, Any], renamed: Mapping[str, str]) -> str:
+        return self._spliced(
+            _Splice(key.start_mark.index, key.end_mark.index, _flow(renamed[_name(key)]))
+            for outer, node in self.root.value
+            if _name(outer) in within and isinstance(node, yaml.MappingNode) and self.depth > 1
+            for key, _ in node.value
+            if _name(key) in renamed
+        )
+
+    def changing(self, old: dict[str, Any], new: dict[str, Any]) -> str:
+        if self._has_same_form(self.root, old, new, 0):
+            return self._spliced(self._within(self.root, old, new, 0))
+        entries = '\n'.join(_flow(key) + _after_key(value, True) for key, value in new.items())
+        return self._spliced(self._replace(self.root.start_mark.index, self.root, entries))
+
+    def _has_same_form(self, node: yaml.Node, old: Any, new: Any, level: int) -> bool:
+        """Tell whether a value can be changed member by member."""
+        if level >= self.depth or type(old) is not type(new) or not new:
+            return False
+        if isinstance(node, yaml.MappingNode):
+            return not node.flow_style or old.keys() == new.keys()
+        return isinstance(node, yaml.SequenceNode) and len(old) == len(new)
+
+    def _within(self, node: Any, old: Any, new: Any, level: int) -> Iterator[_Splice]:
+        if isinstance(node, yaml.SequenceNode):
+            for item, before, after in zip(node.value, old, new, strict=True):
+                if self._has_same_form(item, before, after, level + 1):
+                    yield from self._within(item, before, after, level + 1)
+                elif before != after:
+                    yield from self._replace(item.start_mark.index, item, _flow(after))
+            return
+        roomy = level == 0 and not node.flow_style
+        for key, item in node.value:
+            if (name := _name(key)) not in old or old[name] == new.get(name, ...):
+                continue
+            if name not in new:
+                yield from self._remove(key, item)
+            elif self._has_same_form(item, old[name], new[name], level + 1):
+                yield from self._within(item, old[name], new[name], level + 1)
+            else:
+                yield from self._replace(key.end_mark.index, item, _after_key(new[name], roomy))
+        indent, end = ' ' * node.value[0][0].start_mark.column, self._line_end(self._end(node))
+        for name in (name for name in new if name not in old):
+            yield _Splice(end, end, f'{indent}{_flow(name)}{_after_key(new[name], roomy)}\n')
+
+    def _replace(self, start: int, node: yaml.Node, text: str) -> Iterator[_Splice]:
+        end, line = max(start, self._end(node)), self._line_start(start)
+        if '\n' in text:  # the rest of the line would become part of a block
+            end = self._line_end(end) - 1
+        yield _Splice(line, line, self._comments(start, end))
+        yield _Splice(start, end, text)
+
+    def _remove(self, key: yaml.Node, node: yaml.Node) -> Iterator[_Splice]:
+        start, end = self._line_start(key.start_mark.index), self._line_end(self._end(node))
+        yield _Splice(start, end, self._comments(start, end))
+
+    def _comments(self, start: int, end: int) -> str:
+        """Return the comments in a stretch of the text, as lines to stand above it."""
+        line = self.text[self._line_start(start) : self._line_end(start)]
+        indent = line[: len(line) - len(line.lstrip(' '))]
+        return ''.join(f'{indent}{c[0]}\n' for c in self.comments if start <= c.start() < end)
+
+    def _end(self, node: Any) -> int:
+        """Return where a value's own text ends. PyYAML ends a block at the next token."""
+        while isinstance(node, yaml.CollectionNode) and not node.flow_style:
+            node = node.value[-1][1] if isinstance(node, yaml.MappingNode) else node.value[-1]
+        return len(self.text[: node.end_mark.index].rstrip())
+
+    def _line_start(self, index: int) -> int:
+        return self.text.rfind('\n', 0, index) + 1
+
+    def _line_end(self, index: int) -> int:
+        return self.text.index('\n', index) + 1
+
+    def _spliced(self, splices: Iterator[_Splice]) -> str:
+        parts, done = [], 0
+        for start, end, text in sorted(splices, key=lambda splice: (splice.start, splice.end)):
+            parts += [self.text[done:start], text]
+            done = max(done, end)
+        return ''.join([*parts, self.text[done:]])
+
+
+def _name(key: yaml.Node) -> str:
+    return canonical_name(key.value)
+
+
+def _after_key(value: Any, roomy: bool) -> str:
+    """Write a value with its colon. If `roomy`, each of its entries or lines gets a line."""
+    if roomy and isinstance(value, dict) and value:
+        return ':' + ''.join(f'\n  {_flow(key)}: {_flow(item)}' for key, item in value.items())
+    if roomy and isinstance(value, str) and '\n' in value:
+        return ': |-' + ''.join(f'\n  {line}' for line in value.split('\n'))
+    return f': {_flow(value)}'
+
+
+def _flow(value: Any) -> str:
+    listed = yaml.safe_dump(
+        [value], default_flow_style=True, width=math.inf, allow_unicode=True, sort_keys=False
+    )
+    return listed.strip()[1:-1]

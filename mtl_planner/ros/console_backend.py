@@ -1,0 +1,235 @@
+"""The live nodes as the console's robot. It uses only their public topics and services."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nav_msgs import msg as nav
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Bool, String
+from std_srvs.srv import Trigger
+
+from mtl_planner.console.backend import Snapshot
+from mtl_planner.console.scenario_file import ScenarioFile, Version
+from mtl_planner.errors import InputError
+from mtl_planner.execution.requests import same_map
+from mtl_planner.execution.scan import Scan
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.site_file import load_site
+from mtl_planner.execution.situation import read_as
+from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.ros import convert, planner_node
+from mtl_planner.ros.base import LATCHED, BaseNode
+from mtl_planner.ros.map_source import MapSource
+from mtl_planner.ros.pose_source import PoseSource
+from mtl_planner.ros.remote_calls import PATIENCE, Call, CallQueue, RemoteParameters, service_call
+from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.simulation.script import rows
+from mtl_planner.world.occupancy import OccupancyGrid
+
+_SERVICES = ('pause_mission', 'resume_mission', 'cancel_mission', 'reload_regions')
+
+
+class LiveBackend:
+    """Call `step` often. `planner` and `simulator` name those nodes; the latter may be absent."""
+
+    is_live = True
+
+    def __init__(self, node: BaseNode, planner: str, simulator: str) -> None:
+        self.file = ScenarioFile(Path('no regions_file'), writable=False)
+        self._node, self._events = node, list[dict[str, Any]]()
+        self._status: dict[str, Any] = {
+            'state': 'waiting',
+            'mission': '',
+            'message': f'Waiting for {planner}.',
+        }
+        self._answered: str | None = None  # the token of the request that was last answered
+        self._known: dict[str, Any] = {}  # the parameters that `_settings` were made from
+        self._settings: PlannerSettings | None = None
+        self._map: OccupancyGrid | None = None
+        self._grid: OccupancyGrid | None = None  # the map as the planner reads it
+        self._speed_mask: OccupancyGrid | None = None
+        self._pose: Pose | None = None
+        self._trajectory: Trajectory | None = None
+        self._hits = np.empty((0, 2))
+        self._calls = CallQueue(self._report)
+        self._urgent: list[CallQueue] = []
+        self._planner = RemoteParameters(
+            node, planner, [f.name for f in fields(planner_node.Parameters)]
+        )
+        self._simulator = RemoteParameters(node, simulator, ('pallets', 'time_scale', 'map_only'))
+        self._services: dict[str, Any] = {
+            name: node.create_client(Trigger, name) for name in _SERVICES
+        }
+        self._texts = {n: node.create_publisher(String, n, 10) for n in ('mission', 'add_mission')}
+        self._signals: dict[str, Any] = {}
+        self._poses = PoseSource(node, self._on_pose)
+        ScanSource(node, self._poses, self._on_scan)
+        MapSource(node, self._on_map)
+        node.listen(nav.Path, 'mission_path', self._on_path, LATCHED)
+        node.listen(String, 'mission_status', self._on_status, LATCHED)
+        node.listen(String, 'mission_events', self._on_event, QoSProfile(depth=100))
+
+    def step(self) -> None:
+        self._poses.poll()
+        for queue in (*self._urgent, self._calls):
+            queue.step()
+        self._urgent = [queue for queue in self._urgent if queue.busy]
+        if self._planner.values != self._known:
+            self._known = self._planner.values
+            self._configure(planner_node.Parameters(**self._known))
+        # Early, so that each has met the planner before it is first used.
+        for name in self._status.get('signals', {}).keys() - self._signals.keys():
+            self._signals[name] = None
+            with suppress(InvalidTopicNameException):
+                self._signals[name] = self._node.create_publisher(Bool, f'signals/{name}', 10)
+
+    def snapshot(self) -> Snapshot:
+        simulator = self._simulator.values
+        simulates = simulator and not simulator['map_only']
+        return Snapshot(
+            time=self._node.now(),
+            status=self._status,
+            settings=self._settings,
+            grid=self._grid,
+            speed_mask=self._speed_mask,
+            pose=self._pose,
+            trajectory=self._trajectory,
+            hits=self._hits,
+            pallets=[row[1:] for row in rows(simulator['pallets'] or ())] if simulates else None,
+            time_scale=simulator.get('time_scale', 1.0),
+        )
+
+    def take_events(self) -> list[dict[str, Any]]:
+        events, self._events = self._events, []
+        return events
+
+    def load(self, version: Version) -> None:
+        if self.file.writable:
+            self._calls.waiting.append(self._trigger('reload_regions', may_decline=False))
+
+    def start(self, text: str, choices: Mapping[str, Any]) -> None:
+        sending = self._sending('mission', text, PATIENCE)
+        if changed := {key: value for key, value in choices.items() if value != self._known[key]}:
+            self._calls.waiting.append(self._planner.setting(changed))
+        self._calls.waiting.append(sending)
+
+    def add(self, text: str) -> None:
+        settings = self._settings or PlannerSettings()
+        patience = settings.time_limit + settings.explain_time_limit + PATIENCE
+        self._calls.waiting.append(self._sending('add_mission', text, patience))
+
+    def pause(self) -> None:
+        self._at_once(self._trigger('pause_mission'))
+
+    def resume(self) -> None:
+        self._calls.waiting.append(self._trigger('resume_mission'))
+
+    def cancel(self) -> None:
+        self._calls.waiting.clear()
+        self._at_once(self._trigger('cancel_mission'))
+        if self._calls.busy:  # a mission that is on its way may arrive after the cancel
+            self._calls.waiting.append(self._trigger('cancel_mission'))
+
+    def set_signal(self, name: str, value: bool) -> None:
+        if not (publisher := self._signals.get(name)) or not publisher.get_subscription_count():
+            raise InputError(f'The planner does not listen to signals/{name}.')
+        publisher.publish(Bool(data=value))
+
+    def place(self, pose: Pose) -> None:
+        raise InputError('Only the built-in simulator of mtl-planner console can place the robot.')
+
+    def set_pallets(self, boxes: list[list[float]]) -> None:
+        numbers = [number for box in boxes for number in (0.0, *box)]
+        self._at_once(self._simulator.setting({'pallets': numbers}))
+
+    def set_time_scale(self, scale: float) -> None:
+        self._at_once(self._simulator.setting({'time_scale': scale}))
+
+    def _at_once(self, call: Call) -> None:
+        self._urgent.append(CallQueue(self._report))
+        self._urgent[-1].waiting.append(call)
+        self._urgent[-1].step()
+
+    def _trigger(self, name: str, *, may_decline: bool = True) -> Call:
+        def refusal(response: Trigger.Response) -> str:
+            return '' if response.success or may_decline else response.message
+
+        return service_call(self._services[name], Trigger.Request(), refusal)
+
+    def _sending(self, topic: str, text: str, patience: float) -> Call:
+        publisher, token = self._texts[topic], uuid.uuid4().hex
+        if not publisher.get_subscription_count():
+            raise InputError(f'No planner listens on {topic}, so nothing was sent.')
+
+        def begin() -> Callable[[], bool]:
+            publisher.publish(String(data=f'{text}\n# request: {token}'))
+            return lambda: self._answered == token
+
+        return Call(topic, begin, patience)
+
+    def _report(self, message: str) -> None:
+        self._events.append({'event': 'problem', 'message': message})
+
+    def _configure(self, parameters: planner_node.Parameters) -> None:
+        self._settings, path = parameters.planning, Path(parameters.regions_file).expanduser()
+        if parameters.regions_file and (path, parameters.cell_size) != (
+            self.file.path,
+            self.file.cell_size,
+        ):
+            self.file = ScenarioFile(path, cell_size=parameters.cell_size)
+        with suppress(InputError):  # the planner's status has the cause
+            self._read_map()
+            self._speed_mask = load_site(
+                parameters.regions_file, parameters.speed_mask, parameters.cell_size
+            ).speed_mask
+
+    def _read_map(self) -> None:
+        if self._map and self._settings:
+            grid = read_as(self._map, self._settings)
+            self._grid = self._grid if same_map(grid, self._grid) else grid
+
+    def _on_map(self, message: nav.OccupancyGrid) -> None:
+        with suppress(InputError):  # the planner refuses it too, and says why in its status
+            self._map = convert.read_grid(message)
+            self._poses.use_frame(convert.frame_of(message) or 'map')
+            self._read_map()
+
+    def _on_pose(self, _: float, pose: Pose) -> None:
+        self._pose = pose
+
+    def _on_scan(self, scan: Scan) -> None:
+        if self._pose:
+            self._hits = scan.placed(self._pose).hits
+
+    def _on_path(self, message: nav.Path) -> None:
+        with suppress(InputError):
+            self._trajectory = convert.read_path(message)
+
+    def _on_status(self, message: String) -> None:
+        # A text that was refused has no id, and is no mission. An event tells of it.
+        status = _object(message, 'state', 'mission', 'message')
+        if status and (status['state'] != 'rejected' or 'id' in status):
+            self._status = status
+
+    def _on_event(self, message: String) -> None:
+        if event := _object(message, 'event'):
+            self._answered = event.get('request') or self._answered
+            self._events.append(event)
+
+
+def _object(message: String, *keys: str) -> dict[str, Any] | None:
+    """Return a message's JSON, if it has text under these keys."""
+    with suppress(ValueError):
+        value = json.loads(message.data)
+        if isinstance(value, dict) and all(isinstance(value.get(key), str) for key in keys):
+            return value
+    return None
