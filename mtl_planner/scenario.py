@@ -28,7 +28,6 @@ __all__ = [
     'ROBOT_RADIUS',
     'SPEED',
     'Scenario',
-    'World',
     'load_scenario',
     'parse_mission',
     'scenario_on',

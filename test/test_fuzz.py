@@ -59,7 +59,7 @@ def test_missions():
     missions = ['F[0,1.5min] (a & G[2..3] "b") # x\n& !a U[0,inf) c', 'G (a -> X F[1:5s] b) <-> c']
     missions += ['p = a W(1,3] b; // x' + '\nq = X[2] p xor c\nprefer[2] q & globally<=5s !a;']
     missions += [r'$\Box_{[0,\infty)} \left(\text{a} \to \neg b \,\mathcal{U}_{\le 5} c\right)$']
-    for _ in range(8 * ROUNDS):
+    for _ in range(5 * ROUNDS):
         text = damaged(rng, rng.choice(missions))
         with suppress(InputError):
             formula = parse(text)

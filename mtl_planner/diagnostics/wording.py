@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 
-from mtl_planner.logic.tokens import one_line as one_line
-from mtl_planner.logic.tokens import own_words as own_words
-
 
 def listed(items: Sequence[str], word: str = 'and') -> str:
     return f' {word} '.join(filter(None, [', '.join(items[:-1]), *items[-1:]]))

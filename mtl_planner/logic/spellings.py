@@ -46,6 +46,8 @@ UNSUPPORTED_PREFIX = {
         'historically H': _PAST + '`F (a & historically[0,5] b)` is `F (G[0,5] b & F[5,5] a)`',
         'prev previous yesterday Y Z s_prev sY': _PAST + '`F (a & prev b)` is `F (b & X a)`',
         'rise fall': _PAST + '`F rise(a)` is `F (!a & X a)`, and `F fall(a)` is `F (a & X !a)`',
+        'input output const bool int float specification INPUT FTSPEC': 'declarations are not '
+        'supported. Leave them out: the scenario defines regions and signals',
         'A E AF AG AX EF EG EX': 'path quantifiers are not supported. A plan is one path, so '
         'leave the A or E out',
     }.items()

@@ -11,7 +11,8 @@ from mtl_planner.logic.tokens import FONT, LAYOUT, error_at
 TIME = re.compile(
     r'((?:[0-9]{1,200}(?:\.[0-9]{1,200})?|\.[0-9]{1,200})(?:[eE][-+]?[0-9]{1,2})?)\s*(\w*)'
 )
-_ENDLESS = re.compile(r'\s*(\+?\s*(inf|infinity|∞|\\infty)|\$|M|)\s*', re.IGNORECASE)
+# Spot writes $ or nothing for no end, and R2U2 writes M.
+_ENDLESS = re.compile(r'(\+\s*)?((?i:inf|infinity)|∞|\\infty)|\$|M|')
 _RELATION = re.compile(r'\[?\s*(<=|≤|\\leq?|>=|≥|\\geq?|<|>|=)([^\]]*)\]?')
 _ZERO = Time(Decimal(0))
 
@@ -63,7 +64,7 @@ def parse_interval(mission: str, span: Span) -> Interval:
     elif (cut := re.search(r',|:|\.\.|…', text)) and text[0] in '[(]' and text[-1] in '])[':
         has_lo = text[1 : cut.start()].strip()
         lo = time(1, cut.start(), int(text[0] != '[')) if has_lo else _ZERO
-        endless = _ENDLESS.fullmatch(text[cut.end() : -1])
+        endless = _ENDLESS.fullmatch(text[cut.end() : -1].strip())
         hi = None if endless else time(cut.end(), len(text) - 1, -int(text[-1] != ']'))
     else:  # tools read [5] in two ways
         problem = 'an interval has two ends: [0,5] for "within 5", or [5,5] for "after exactly 5"'

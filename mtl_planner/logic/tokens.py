@@ -14,10 +14,10 @@ LAYOUT = r'\\(?:(?:left|right|[bB]igg?[lr]?|q?quad)(?![a-zA-Z])|[,;:! \\])'
 
 _SYMBOLS = sorted((s for s in RESERVED if not s[-1].isalpha()), key=len, reverse=True)
 _BLANK = re.compile(rf'(?:[\s\u200b\u2060\ufeff]|(?:#|//)[^\r\n]*|/\*[\s\S]*?\*/|{LAYOUT})*')
-_NUMBER = r'[0-9.]+(?:[eE][-+]?[0-9]+)?'
+_NUMBER = r'[0-9.]{1,40}(?:[eE][-+]?[0-9]+)?'
 _WINDOW = (
     r'\[[^\[\]()]*[\])\[]'
-    rf'|[(\]]\s*(?:{_NUMBER}\s*[a-z]*\s*)?(?:,|:|\.\.)[^\[\]()]*[\])\[]'
+    rf'|[(\]]\s*(?:{_NUMBER}\s*(?:[a-z]+\s*)?)?(?:,|:|\.\.)[^\[\]()]*[\])\[]'
     rf'|(?:[<>]=?|[≤≥])\s*{_NUMBER}(?:(?:[num]?s|min|h)\b)?'
 )
 _BRACED = r'\{(?!\w+\})(?:[^{}]|\{[^{}]*\})*\}'

@@ -198,6 +198,7 @@ def test_clauses_keep_their_place_in_the_text():
         ('F (a & once[0,5] b)', "column 8: 'once': past operators are not supported"),
         ('F (a since b)', 'Write it forwards'),
         ('historically(a)', 'G[0,5] b & F[5,5] a'),
+        ('input float a\nout = F a', 'declarations are not supported'),
         ('AG !a', 'path quantifiers'),
         ('F (x >= 3)', 'comparisons are not supported'),
         ('F (x == y)', 'comparisons are not supported'),
