@@ -24,10 +24,10 @@ from mtl_planner.io.region_file import CELL_SIZE
 from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
-from mtl_planner.world.map_world import MapWorld
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 
+_CHANGEABLE = ('regions', 'waypoints', 'signals', 'start', 'mission', 'cost', 'horizon')
 _NEW_SCENARIO = f"""map: map.yaml
 cell_size: {CELL_SIZE}  # m
 robot: {{radius: {ROBOT_RADIUS}, speed: {SPEED}}}  # m, m/s
@@ -70,11 +70,13 @@ class SimulatorBackend:
     is_live = False
 
     def __init__(self, file: ScenarioFile) -> None:
-        self.file = file
-        self._scenario, self._worker = _scenario(file.current), Worker()
+        scenario = _scenario(file.current)
+        scenario = replace(scenario, start=scenario.start or _middle(scenario))
+        self.file, self._version, self._world = file, file.current, map_of(scenario)
+        self._worker = Worker()
         self._time_scale, self._owed, self._advanced_at = 1.0, 0.0, time.monotonic()
         try:
-            self._loop = self._new_loop(self._scenario.start or _middle(self._scenario))
+            self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
         except BaseException:
             self._worker.close()
             raise
@@ -86,7 +88,8 @@ class SimulatorBackend:
         """Simulate the time that has passed. What the machine cannot keep up with is let go."""
         now, loop = time.monotonic(), self._loop
         # The planner is no faster for a faster clock, so it would seem that much slower.
-        scale = min(1.0, self._time_scale) if self._worker.busy else self._time_scale
+        may_hurry = loop.supervisor.busy and not self._worker.busy
+        scale = self._time_scale if may_hurry else min(1.0, self._time_scale)
         self._owed += min(now - self._advanced_at, 0.2) * scale
         self._advanced_at, was_planning = now, self._worker.busy
         while self._owed >= PERIOD:
@@ -115,12 +118,11 @@ class SimulatorBackend:
 
     def load(self, version: Version) -> None:
         supervisor = self._loop.supervisor
-        if supervisor.busy:  # the robot and the map stay as they are
+        if supervisor.busy or _setup(version) == _setup(self._version):
             mask = self._world.speed_mask
             supervisor.configure(supervisor.settings, version.regions, version.signals, mask)
         else:
-            self._scenario = _scenario(version)
-            self._restart(self._loop.robot.pose)
+            self._restart(version, self._loop.robot.pose)
 
     def start(self, text: str, choices: Mapping[str, Any]) -> None:
         supervisor = self._loop.supervisor
@@ -149,8 +151,7 @@ class SimulatorBackend:
         if self._loop.supervisor.busy:
             raise InputError('Cancel the mission before you move the robot by hand.')
         self._world.locate(pose)
-        self._scenario = _scenario(self.file.current)
-        self._restart(pose)
+        self._restart(self.file.current, pose)
 
     def set_pallets(self, boxes: list[list[float]]) -> None:
         point, radius = self._loop.robot.pose.point, self._world.lattice.radius
@@ -163,20 +164,21 @@ class SimulatorBackend:
     def set_time_scale(self, scale: float) -> None:
         self._time_scale = scale
 
-    @property
-    def _world(self) -> MapWorld:
-        return map_of(self._scenario)
-
-    def _new_loop(self, start: Any) -> ClosedLoop:
-        return ClosedLoop(replace(self._scenario, start=start), worker=self._worker, record=False)
-
-    def _restart(self, pose: Pose) -> None:
-        old, self._loop = self._loop, self._new_loop(pose)
+    def _restart(self, version: Version, pose: Pose) -> None:
+        """Begin a new simulation, with the pallets and the signals of the old one."""
+        old, scenario = self._loop, replace(_scenario(version), start=pose)
+        self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
+        self._version, self._world = version, map_of(scenario)
         self._loop.scene.boxes = old.scene.boxes
         for name, value in old.supervisor.situation.values.items():
-            if (signal := self._scenario.signals.get(name)) and not signal.is_task:
+            if name in version.signals and not version.signals[name].is_task:
                 self._loop.supervisor.set_signal(name, value)
         self._loop.supervisor.take_events()
+
+
+def _setup(version: Version) -> dict[str, Any]:
+    """Return the keys that a simulation cannot change while it runs."""
+    return {key: value for key, value in version.top.value.items() if key not in _CHANGEABLE}
 
 
 def _opened(file: ScenarioFile) -> ScenarioFile:

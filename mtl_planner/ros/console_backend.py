@@ -35,6 +35,8 @@ from mtl_planner.ros.scan_source import ScanSource
 from mtl_planner.simulation.script import rows
 from mtl_planner.world.occupancy import OccupancyGrid
 
+SCAN_SHOWN = 1.0  # s, so that a laser that has failed does not seem to see
+
 _SERVICES = ('pause_mission', 'resume_mission', 'cancel_mission', 'reload_regions')
 
 
@@ -59,7 +61,7 @@ class LiveBackend:
         self._speed_mask: OccupancyGrid | None = None
         self._pose: Pose | None = None
         self._trajectory: Trajectory | None = None
-        self._hits = np.empty((0, 2))
+        self._scan: Scan | None = None
         self._calls = CallQueue(self._report)
         self._urgent: list[CallQueue] = []
         self._planner = RemoteParameters(
@@ -93,17 +95,17 @@ class LiveBackend:
                 self._signals[name] = self._node.create_publisher(Bool, f'signals/{name}', 10)
 
     def snapshot(self) -> Snapshot:
-        simulator = self._simulator.values
+        simulator, scan, now = self._simulator.values, self._scan, self._node.now()
         simulates = simulator and not simulator['map_only']
         return Snapshot(
-            time=self._node.now(),
+            time=now,
             status=self._status,
             settings=self._settings,
             grid=self._grid,
             speed_mask=self._speed_mask,
             pose=self._pose,
             trajectory=self._trajectory,
-            hits=self._hits,
+            hits=scan.hits if scan and now - scan.time < SCAN_SHOWN else np.empty((0, 2)),
             pallets=[row[1:] for row in rows(simulator['pallets'] or ())] if simulates else None,
             time_scale=simulator.get('time_scale', 1.0),
         )
@@ -128,16 +130,14 @@ class LiveBackend:
         self._calls.waiting.append(self._sending('add_mission', text, patience))
 
     def pause(self) -> None:
-        self._at_once(self._trigger('pause_mission'))
+        self._stop('pause_mission')
 
     def resume(self) -> None:
         self._calls.waiting.append(self._trigger('resume_mission'))
 
     def cancel(self) -> None:
         self._calls.waiting.clear()
-        self._at_once(self._trigger('cancel_mission'))
-        if self._calls.busy:  # a mission that is on its way may arrive after the cancel
-            self._calls.waiting.append(self._trigger('cancel_mission'))
+        self._stop('cancel_mission')
 
     def set_signal(self, name: str, value: bool) -> None:
         if not (publisher := self._signals.get(name)) or not publisher.get_subscription_count():
@@ -153,6 +153,11 @@ class LiveBackend:
 
     def set_time_scale(self, scale: float) -> None:
         self._at_once(self._simulator.setting({'time_scale': scale}))
+
+    def _stop(self, service: str) -> None:
+        self._at_once(self._trigger(service))
+        if self._calls.busy:  # a mission that is on its way may arrive later
+            self._calls.waiting.append(self._trigger(service))
 
     def _at_once(self, call: Call) -> None:
         self._urgent.append(CallQueue(self._report))
@@ -208,7 +213,7 @@ class LiveBackend:
 
     def _on_scan(self, scan: Scan) -> None:
         if self._pose:
-            self._hits = scan.placed(self._pose).hits
+            self._scan = scan.placed(self._pose)
 
     def _on_path(self, message: nav.Path) -> None:
         with suppress(InputError):

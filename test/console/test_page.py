@@ -144,6 +144,9 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
     says(page, '#english', '<img src=x onerror=alert(1)>')
     says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/s')
     assert page.locator('img').count() == 1  # the logo
+    press(page, 'Undo')
+    says(page, '#english', 'Reach pick')
+    press(page, 'Redo')
     click_at(page, 1, 5)
     press(page, 'Delete')
     expect(page.locator('[data-region=drop]')).to_have_count(0)

@@ -27,7 +27,11 @@ $('resume').addEventListener('click', () => command('resume'));
 $('cancel').addEventListener('click', () => command('cancel'));
 addEventListener(
   'keydown',
-  (event) => event.key === 'Escape' && event.shiftKey && command('cancel'),
+  (event) => {
+    if (event.key !== 'Escape' || !event.shiftKey) return;
+    event.preventDefault(); // browsers open their task manager on it
+    command('cancel');
+  },
   true,
 );
 

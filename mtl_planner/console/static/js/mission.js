@@ -80,6 +80,17 @@ watch(
 
 watch(['text', 'reading', 'draft', 'choices', 'map', 'link'], requestPreview);
 
+// The text follows a region that is renamed, by an undo too.
+let earlier = state.draft.regions;
+watch(['draft'], () => {
+  const [before, after] = [earlier, state.draft.regions];
+  const i = after.findIndex(
+    ({ name, shapes }, k) => shapes === before[k]?.shapes && name !== before[k].name,
+  );
+  earlier = after;
+  if (i >= 0 && isSendable()) rewrite({ rename: [before[i].name, after[i].name] });
+});
+
 // A preview starts from the robot, so it is made again once that stands somewhere else.
 let circumstances = '';
 /** @type {Pose | null} */

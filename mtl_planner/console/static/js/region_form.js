@@ -2,7 +2,6 @@
 
 import { $, button, h, icon, toast } from './dom.js';
 import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
-import { rewrite } from './mission.js';
 import { between, kindOf, propertyOf, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
@@ -125,7 +124,6 @@ function rename(input) {
     return;
   }
   change({ name: to });
-  if (state.reading?.clauses.length) rewrite({ rename: [from, to] });
 }
 
 /** @param {Region} region */
