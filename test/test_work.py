@@ -106,6 +106,19 @@ def test_a_task_takes_its_time_while_the_deadlines_run():
     assert stays(plan(scenario.with_signals({'loaded': True})), 'b') == [(3, 4)]
 
 
+@pytest.mark.parametrize('timing', ['uniform', 'actual'])
+@pytest.mark.parametrize('wait', ['bay U loaded', 'F[0,9s] loaded'])
+def test_a_task_at_every_visit_lets_the_robot_leave(timing, wait):
+    keys = {'regions': {'bay': {'box': [2.1, 0, 2.9, 1]}}, 'timing': timing, 'cost': 'distance'}
+    signals = {'loaded': {'at': 'bay', 'takes': '5s'}}
+    result = plan(
+        aisle(f'F[0,1min] end & G (bay -> {wait})', signals=signals, **keys), time_limit=120
+    )
+    ((enter, leave),) = stays(result, 'bay')
+    assert result.status == 'optimal'
+    assert (leave - enter) * result.step_seconds >= 5
+
+
 def test_a_long_task_lengthens_the_default_horizon():
     signals = {'loaded': {'at': 'b', 'takes': '10min'}}
     assert stays(plan(corridor('F (loaded & F a)', signals=signals)), 'b') == [(3, 604)]

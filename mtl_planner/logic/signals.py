@@ -200,7 +200,8 @@ class _Task:
         responds = isinstance(node.right, Or) and outside in node.right.parts
         if rewritten is node or not (responds and isinstance(rewritten, Release)):
             return rewritten
-        entry = any_of([normal.literal(self.at), eventually(rewritten.right, 1, 1)])
+        entered = normal.literal(self.at, reading=normal.Reading.BORDER)
+        entry = any_of([entered, eventually(rewritten.right, 1, 1)])
         later = temporal(Release, rewritten.left, entry, node.lo, node.hi, node.end)
         return all_of([always(rewritten.right, node.lo, node.lo), later])
 
