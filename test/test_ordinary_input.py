@@ -202,8 +202,8 @@ def test_a_narrow_doorway_is_located(tmp_path, door):
 @pytest.mark.parametrize(
     ('mission', 'suggestion'),
     [
-        ('F goal & G !wet', 'F goal & G[2s,inf] !wet'),
-        ('F goal & always[0,1min] not wet', 'F goal & always[2s,1min] not wet'),
+        ('F goal & G !wet', 'F goal & G[7.1s,inf] !wet'),
+        ('F goal & always[0,1min] not wet', 'F goal & always[7.1s,1min] not wet'),
     ],
 )
 def test_a_robot_in_a_keep_out_is_offered_a_way_out(tmp_path, mission, suggestion):

@@ -27,6 +27,8 @@ from mtl_planner.logic.tokens import one_line, tokenize
 from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.scenario import Scenario
 
+_SECONDS_TO_TURN = 5  # a real robot does not leave as promptly as a plan does
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -109,7 +111,9 @@ class Repair:
                 bound = replace(bound, span=(at, at), template='[{},inf]')
             bounds += [bound] * (bound.span != (0, 0))
         by = self._least({}, bounds, self.room) if bounds else None
-        return self._text(dict.fromkeys(bounds, by)) if by else None
+        spare = ceil(_SECONDS_TO_TURN / self.scenario.world.step_seconds) if unit else 0
+        offers = [dict.fromkeys(bounds, by + more) for more in (spare, 0)] if by else []
+        return next((self._text(moves) for moves in offers if self._works(moves)), None)
 
     def ending_by(self, steps: int) -> str | None:
         """Cut every window short, for a world in which no path lasts longer."""

@@ -201,7 +201,7 @@ class _Task:
         if rewritten is node or not (responds and isinstance(rewritten, Release)):
             return rewritten
         entered = normal.literal(self.at, reading=normal.Reading.BORDER)
-        entry = any_of([entered, eventually(rewritten.right, 1, 1)])
+        entry = any_of([entered, always(rewritten.right, 1, 1)])
         later = temporal(Release, rewritten.left, entry, node.lo, node.hi, node.end)
         return all_of([always(rewritten.right, node.lo, node.lo), later])
 

@@ -50,6 +50,13 @@ def test_start_met_due_and_slack(mission, stops, deadlines):
     assert all(deadline['clause'] in mission for deadline in found)
 
 
+def test_an_endless_plan_is_judged_across_the_seam_of_its_lap():
+    mission, path = 'G F[0,12] a & G F[0,12] b', walk(0, 6, 1)
+    events = timeline(corridor(mission).world, mission, path, loop_start=3, lap_seconds=12.0)
+    assert [(v['enter'], v['leave']) for v in events['visits'] if v['region'] == 'a'] == [(3, 4)]
+    assert [(d['start'], d['met']) for d in events['deadlines']] == [(4, 15), (10, 21)]
+
+
 def test_timelines_of_random_missions_match_their_paths():
     for seed in range(100):
         scenario = random_scenario(seed)
