@@ -1,8 +1,10 @@
-"""Run the workshop's mission on the three nodes, block a door on the way, and animate the run."""
+"""Run the workshop's mission on the three nodes, past a pallet and a person, and animate it."""
 
 from __future__ import annotations
 
 import argparse
+import os
+import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,30 +18,36 @@ from matplotlib.patches import Circle, Rectangle
 from PIL import Image
 
 from mtl_planner import Scenario, load_scenario
+from mtl_planner.execution.footprint import Footprint
 from mtl_planner.execution.mission import BUSY
+from mtl_planner.execution.scan import Mount
 from mtl_planner.execution.status import describe
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
-from mtl_planner.simulation.robot import with_box
+from mtl_planner.simulation.script import Script
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
 
 ROOT = Path(__file__).resolve().parent.parent
 SCENARIO = ROOT / 'examples' / 'workshop.yaml'
-CRATE, CRATE_AT = (4.15, 2.6, 4.85, 3.6), 5.0  # in the middle door, seconds after setting off
+# Seconds after the robot sets off, and x0, y0, x1, y1. The map shows neither.
+PALLET = (5.0, 4.15, 2.6, 4.85, 3.6)  # in the middle door
+PERSON = (1.0, 2.4, 3.6, 1.9, 0.4)  # across the robot's way
 TIME_SCALE = 2.0
-FRAME = 0.4  # simulated seconds
+FRAME = 0.3  # simulated seconds
 
 
 class Frame(NamedTuple):
     pose: Pose
-    course: Trajectory | None
+    trajectory: Trajectory | None
     status: dict[str, Any]
-    blocked: bool
+    hits: np.ndarray  # (n, 2) of the laser, on the map
+    pallet: bool
+    person: tuple[float, float] | None
 
 
 class Recording:
-    """Keeps the frames, and prints each new status and path."""
+    """Keeps the frames, and prints what is new in each."""
 
     def __init__(self) -> None:
         self.frames: list[Frame] = []
@@ -47,79 +55,116 @@ class Recording:
     def add(self, frame: Frame) -> None:
         last, status = self.frames[-1] if self.frames else None, frame.status
         self.frames.append(frame)
-        if last and frame.blocked and not last.blocked:
-            print(f'{"":9}A crate now stands in the middle door.')
+        if frame.person and not (last and last.person):
+            print(f'{"":9}A person walks across the way.')
+        if frame.pallet and not (last and last.pallet):
+            print(f'{"":9}A pallet now stands in the middle door. The map does not show it.')
         if not last or last.status['message'] != status['message']:
             print(f'{status.get("elapsed", 0):5.1f} s  {status["state"]}: {status["message"]}')
-        if frame.course and not (last and last.course is frame.course):
-            print_path(frame.course)
+        if frame.trajectory and not (last and last.trajectory is frame.trajectory):
+            print_path(frame.trajectory)
         sys.stdout.flush()
 
 
-def print_path(course: Trajectory) -> None:
-    times = course.times - course.times[0]
-    print(f'{"":9}Path: {len(times)} poses, {course.arc[-1]:.2f} m, {times[-1]:.1f} s. Corners:')
-    bends = np.abs(np.diff(course.points, 2, axis=0)).sum(axis=1) > 1e-6
-    corners = np.flatnonzero([True, *bends, True][: len(times)])
-    cells = ['{:5.1f} s ({:.2f}, {:.2f})'.format(times[i], *course.points[i]) for i in corners]
+def print_path(trajectory: Trajectory) -> None:
+    times, points = trajectory.times - trajectory.times[0], trajectory.points
+    length = trajectory.arc[-1]
+    print(f'{"":9}Path: {len(times)} poses, {length:.2f} m, {times[-1]:.1f} s. Corners:')
+    bends = np.abs(wrap(np.diff(trajectory.headings(0.0), prepend=np.nan))) > 0.01
+    corners = sorted({0, *np.flatnonzero(bends), len(times) - 1})
+    cells = ['{:5.1f} s ({:.2f}, {:.2f})'.format(times[i], *points[i]) for i in corners]
     for first in range(0, len(cells), 4):
         print(f'{"":9}', *cells[first : first + 4])
 
 
 def run_nodes(scenario: Scenario, recording: Recording) -> None:
-    from nav_msgs.msg import OccupancyGrid, Odometry
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import LaserScan
     from std_msgs.msg import String
+    from visualization_msgs.msg import Marker, MarkerArray
 
     from mtl_planner.ros import convert
 
     sys.path.append(str(ROOT / 'test' / 'support'))
-    from node_group import KEEP_ALL, NodeGroup
+    from node_group import NodeGroup
 
-    with NodeGroup() as rig:
-        print(f'Starting sim_node, planner_node and follower_node in ROS domain {rig.domain}.')
-        odometry, maps = rig.record(Odometry, 'odom'), rig.record(OccupancyGrid, 'map', KEEP_ALL)
-        missions = rig.node.create_publisher(String, 'mission', 10)
+    with NodeGroup() as group:
+        print(f'Starting sim_node, planner_node and follower_node in ROS domain {group.domain}.')
+        odometry, scans = group.record(Odometry, 'odom'), group.record(LaserScan, 'scan')
+        scenes = group.record(MarkerArray, 'simulation_markers')
+        missions = group.node.create_publisher(String, 'mission', 10)
         simulation = {'scenario': SCENARIO, 'time_scale': TIME_SCALE}
         planning = {'regions_file': SCENARIO, **settings_of(scenario)}
         quiet = {'output': DEVNULL, 'use_sim_time': True}
         nodes = [
-            rig.start('sim_node', obstacles=[CRATE_AT, *CRATE], **simulation),
-            rig.start('follower_node', **quiet),
-            rig.start('planner_node', **quiet, **planning),
+            group.start('sim_node', pallets=PALLET, people=PERSON, **simulation),
+            group.start('follower_node', **quiet),
+            group.start('planner_node', **quiet, **planning),
         ]
 
         def wait(until: Any, seconds: float = 30.0) -> None:
-            rig.spin(seconds, lambda: until() or any(node.poll() for node in nodes))
+            group.spin(seconds, lambda: until() or any(node.poll() for node in nodes))
             if not until():
-                sys.exit(f'The nodes do not answer. The last status was: {rig.status}')
+                sys.exit(f'The nodes do not answer. The last status was: {group.status}')
 
-        cmd_vel = f'{rig.namespace}/cmd_vel'
-        wait(lambda: odometry and rig.statuses and rig.node.count_publishers(cmd_vel))
+        listeners = f'{group.namespace}/scan'  # this script, the planner and the follower
+        wait(lambda: scenes and group.statuses and group.node.count_subscribers(listeners) == 3)
+        group.spin(0.5)  # for the nodes to have found each other too
         for _ in range(20):  # repeats are one mission, and the first may outrun discovery
             missions.publish(String(data=scenario.mission))
-            if rig.spin(1.0, lambda: rig.status['state'] != 'idle'):
+            if group.spin(1.0, lambda: group.status['state'] != 'idle'):
                 break
-        path = course = None
+        path = trajectory = None
         while not recording.frames or recording.frames[-1].status['state'] in BUSY:
-            due = convert.seconds(odometry[-1].header.stamp) + FRAME - 1e-3
-            wait(lambda due=due: convert.seconds(odometry[-1].header.stamp) >= due)
-            if rig.paths and rig.paths[-1] is not path:
-                path, course = rig.paths[-1], convert.read_path(rig.paths[-1])
+            due = convert.seconds(scans[-1].header.stamp) + FRAME - 1e-3
+            wait(lambda due=due: convert.seconds(scans[-1].header.stamp) >= due)
+            if group.paths and group.paths[-1] is not path:
+                path, trajectory = group.paths[-1], convert.read_path(group.paths[-1])
             raw = odometry[-1].pose.pose
             pose = convert.read_pose(raw.position, raw.orientation)
-            recording.add(Frame(pose, course, rig.status, len(maps) > 1))
+            scan = convert.read_scan(scans[-1], due, Mount(), Footprint(0.0))
+            shown = {each.type: each.pose.position for each in scenes[-1].markers}
+            person = shown.get(Marker.CYLINDER)
+            recording.add(
+                Frame(
+                    pose,
+                    trajectory,
+                    group.status,
+                    hits=scan.placed(pose).hits,
+                    pallet=Marker.CUBE in shown,
+                    person=person and (person.x, person.y),
+                )
+            )
 
 
 def run_without_ros(scenario: Scenario, recording: Recording) -> None:
-    print('ROS 2 is not available, so this plans and drives without ROS, in one process.')
+    print('This plans and drives without ROS, in one process.')
     loop = ClosedLoop(scenario)
-    supervisor, blocked = loop.supervisor, False
+    supervisor, scene, script = loop.supervisor, loop.scene, Script(loop.scene)
     while supervisor.busy:
-        if not blocked and loop.now >= CRATE_AT:
-            supervisor.set_map(with_box(supervisor.grid, CRATE))
-            blocked = True
+        script.play(loop.now, pallets=[PALLET], people=[PERSON])
         loop.run(FRAME - 1e-3)
-        recording.add(Frame(loop.robot.pose, supervisor.trajectory, describe(supervisor), blocked))
+        recording.add(
+            Frame(
+                loop.robot.pose,
+                supervisor.trajectory,
+                describe(supervisor),
+                hits=loop.scan.placed(loop.robot.pose).hits,
+                pallet=bool(scene.boxes),
+                person=next((tuple(person.point) for person in scene.people), None),
+            )
+        )
+
+
+def open_console(options: list[str]) -> None:
+    """The console saves to its scenario's file, so it gets a copy. An earlier one is kept."""
+    folder = ROOT / 'out'
+    folder.mkdir(exist_ok=True)
+    for file in SCENARIO.parent.glob(f'{SCENARIO.stem}*'):
+        if not (folder / file.name).exists():
+            shutil.copy(file, folder)
+    command = [sys.executable, '-m', 'mtl_planner', 'console', str(folder / SCENARIO.name)]
+    os.execv(sys.executable, [*command, *options])
 
 
 def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
@@ -132,28 +177,35 @@ def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
     radius, points = scenario.world.lattice.radius, np.array([frame.pose[:2] for frame in frames])
-    crate = ax.add_patch(Rectangle(CRATE[:2], *np.subtract(CRATE[2:], CRATE[:2]), fc='#a8672a'))
+    size = np.subtract(PALLET[3:], PALLET[1:3])
+    pallet = ax.add_patch(Rectangle(PALLET[1:3], *size, fc='#a8672a'))
+    person = ax.add_patch(Circle((0, 0), 0.2, fc='#199a73', ec='white'))
+    (hits,) = ax.plot([], [], '.', color='#ff4d4d', ms=2)
     (planned,) = ax.plot([], [], '.-', color='#7a35b8', lw=1, ms=4)
     (driven,) = ax.plot([], [], color='#f5772f', lw=2.5, solid_capstyle='round')
     body = ax.add_patch(Circle((0, 0), radius, fc='#1d3f9e', ec='white'))
     (nose,) = ax.plot([], [], color='white', lw=2)
     caption = figure.text(0.07, 0.895, '', size=10, color=plot.INK)
     images = []
-    for i, (pose, course, status, blocked) in enumerate(frames):
-        crate.set_visible(blocked)
-        planned.set_data(*(course.points.T if course else ([], [])))
+    for i, frame in enumerate(frames):
+        pose, status = frame.pose, frame.status
+        pallet.set_visible(frame.pallet)
+        person.set(visible=bool(frame.person), center=frame.person or (0, 0))
+        hits.set_data(*frame.hits.T)
+        planned.set_data(*(frame.trajectory.points.T if frame.trajectory else ([], [])))
         driven.set_data(*points[: i + 1].T)
         body.set_center(pose[:2])
         nose.set_data(*zip(pose[:2], pose.compose(Pose(radius, 0))[:2], strict=True))
         caption.set_text(plot.plain(f'{i * FRAME:.0f} s   {status["state"]}: {status["message"]}'))
         canvas.restore_region(background)
-        for artist in (crate, planned, driven, body, nose, caption):
+        for artist in (pallet, planned, driven, person, hits, body, nose, caption):
             figure.draw_artist(artist)
         images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert('RGB'))
     # One palette for all, so that each frame stores only what has changed.
-    palette = images[len(images) * 3 // 4].quantize(128, method=Image.FASTOCTREE)
+    samples = np.vstack(images[:: len(images) // 12 + 1])
+    palette = Image.fromarray(samples).quantize(128, method=Image.FASTOCTREE)
     first, *others = (image.quantize(palette=palette, dither=0) for image in images)
-    durations = [*(80 if frame.course else 500 for frame in frames[:-1]), 2500]
+    durations = [*(80 if frame.trajectory else 300 for frame in frames[:-1]), 2500]
     file.parent.mkdir(parents=True, exist_ok=True)
     first.save(file, save_all=True, append_images=others, duration=durations, loop=0)
 
@@ -162,7 +214,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog='scripts/demo', description=__doc__)
     parser.add_argument('--no-ros', action='store_true', help='run in one process, without ROS')
     parser.add_argument('--out', type=Path, default=ROOT / 'out' / 'demo.gif', help='a GIF file')
-    options = parser.parse_args()
+    parser.add_argument('--console', action='store_true', help='open the console instead')
+    options, others = parser.parse_known_args()
+    if options.console:
+        open_console(others)
+    if others:
+        parser.error(f'unrecognized arguments: {" ".join(others)}')
     scenario, recording = load_scenario(SCENARIO), Recording()
     print(f'Mission on {SCENARIO.relative_to(ROOT)}: {scenario.mission}')
     with_ros = not options.no_ros and find_spec('rclpy') and find_spec('nav_msgs')

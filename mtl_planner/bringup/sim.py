@@ -24,6 +24,7 @@ from mtl_planner.errors import printable
 from mtl_planner.execution.settings import DriveLimits, PlannerSettings
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import SPEED, Scenario, load_scenario
+from mtl_planner.simulation.closed_loop import settings_of
 from mtl_planner.simulation.gazebo.bridge import bridge_config
 from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS
 from mtl_planner.simulation.gazebo.version import GazeboVersion
@@ -87,16 +88,8 @@ def _load(file: Path) -> tuple[Scenario, MapWorld]:
 
 
 def _planner_parameters(scenario: Scenario, world: MapWorld) -> dict[str, Any]:
-    lattice = world.lattice
-    settings: dict[str, Any] = {
-        'cell_size': lattice.cell_size,
-        'robot_radius': lattice.radius,
-        'speed': world.speed,
-        'cost': lattice.cost,
-        'horizon': str(scenario.horizon or 0),
-        'map_type': 'occupancy',
-        'occupied_threshold': lattice.grid.threshold,
-    }
+    # The simulator's map is turned already, and is never a costmap.
+    settings = settings_of(scenario) | {'map_type': 'occupancy', 'origin_yaw': 'apply'}
     with Field(None, file=scenario.file).blamed():
         PlannerSettings(**settings)
     regions_file = str(scenario.file) if world.regions else ''

@@ -46,10 +46,6 @@ class Tracker:
         self._arc = 0.0
         self.halt()
 
-    @property
-    def course(self) -> Trajectory | None:
-        return self.trajectory
-
     def see(self, scan: Scan) -> None:
         """Take a scan in the base frame. From then on, the robot needs a fresh one."""
         self.surroundings.scan = scan

@@ -14,6 +14,7 @@ import yaml
 from mtl_planner import InputError
 from mtl_planner.bringup import planner, sim
 from mtl_planner.bringup.parts import Host, node
+from mtl_planner.execution.site_file import load_site
 from mtl_planner.io.field import Field
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -113,7 +114,8 @@ def test_the_settings_of_a_scenario_reach_the_nodes(launch, scenario):
     file = scenario(
         cell_size=0.2,
         robot={'radius': 0.15, 'speed': 1.0},
-        cost='unit',
+        cost='time',
+        timing='actual',
         horizon=300,
         occupied_threshold=70,
         regions={'y': {'circle': [2, 2, 0.5]}},
@@ -124,7 +126,8 @@ def test_the_settings_of_a_scenario_reach_the_nodes(launch, scenario):
         'cell_size': 0.2,
         'robot_radius': 0.15,
         'speed': 1.0,
-        'cost': 'unit',
+        'cost': 'time',
+        'timing': 'actual',
         'horizon': '300',
         'occupied_threshold': 70,
         'regions_file': str(file),
@@ -138,6 +141,22 @@ def test_the_settings_of_a_scenario_reach_the_nodes(launch, scenario):
     for name in NODES:  # a node ignores a parameter that it does not know
         known = fields(importlib.import_module(f'mtl_planner.ros.{name}').Parameters)
         assert set(written(processes[name])) <= {'use_sim_time', *(each.name for each in known)}
+
+
+def test_the_default_example_drives_at_full_speed(launch):
+    assert written(launch(sim)[0]['planner_node'])['timing'] == 'actual'
+
+
+def test_a_speed_mask_and_signals_reach_the_planner(launch, scenario, examples):
+    file = scenario(
+        speed_mask=str(examples / 'workshop_map.yaml'),
+        signals={'alarm': False},
+        regions={'a': {'point': [2, 2]}},
+    )
+    given = written(launch(sim, scenario=file)[0]['planner_node'])
+    site = load_site(given['regions_file'], '', given['cell_size'])
+    assert (given['timing'], list(site.signals)) == ('actual', ['alarm'])
+    assert site.speed_mask
 
 
 def test_a_scenario_needs_no_regions(launch, scenario):

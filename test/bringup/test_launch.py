@@ -1,12 +1,14 @@
 """The launch files under the real `ros2 launch`, and the robot in a real Gazebo server."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -53,7 +55,13 @@ class Launcher(Harness):
         (folder / 'share/ament_index/resource_index/packages/mtl_planner').touch()
         for part in ('config', 'examples'):
             shutil.copytree(ROOT / part, folder / 'share/mtl_planner' / part)
-        for name in ('planner_node', 'follower_node', 'sim_node'):
+        for name in (
+            'planner_node',
+            'follower_node',
+            'sim_node',
+            'nav2_driver_node',
+            'console_node',
+        ):
             script = folder / 'lib/mtl_planner' / name
             script.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m mtl_planner.ros.{name} "$@"')
             script.chmod(0o755)
@@ -195,6 +203,17 @@ def test_the_planner_takes_a_mission_as_an_argument_and_on_its_topic(harness, tm
     harness.expect_state('active')
     end = harness.expect(lambda: harness.paths[-1].poses)[-1].pose.position
     assert scenario.world.regions['goal'].contains(np.array([[end.x, end.y]]))[0]
+    harness.interrupt(launch)
+
+
+def test_the_console_and_the_nav2_driver_start_on_request(harness, tmp_path):
+    pytest.importorskip('nav2_msgs', reason='needs nav2_msgs, which has no wheels')
+    options = {'follower': 'nav2', 'console': True, 'console_port': 0}
+    launch = harness.launch('planner', regions_file=room(tmp_path), **options)
+    url = harness.expect(lambda: re.search(r'http://127.0.0.1:\d+', harness.log.read_text()))[0]
+    with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as page:
+        assert b'<html' in page.read()
+    harness.expect(lambda: harness.node.count_publishers(f'{harness.namespace}/path_aborted'))
     harness.interrupt(launch)
 
 

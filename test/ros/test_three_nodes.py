@@ -76,6 +76,19 @@ def test_a_mission_succeeds_past_a_crate_and_a_dead_worker(workshop):
         assert loop.trajectory is None
 
 
+def test_the_robot_goes_round_a_pallet_that_only_the_laser_shows(workshop):
+    scenario = workshop.with_mission('F[0,90s] middle_door & G !wet')
+    pallet = (1.7, 1.7, 2.3, 2.3)
+    with Loop(workshop, scenario.mission, pallets=[1.0, *pallet]) as loop:
+        maps = loop.record(OccupancyGrid, 'map', LATCHED)
+        loop.expect_state('active')
+        assert loop.set_parameter('sim_node', 'time_scale', 3).successful
+        assert loop.expect_state('succeeded')['replans'] >= 1
+        grid = workshop.world.lattice.grid
+        assert np.array_equal(convert.read_grid(maps[-1]).data, grid.data)
+        assert clearance(with_box(grid, pallet), positions(loop.odometry)) > 0.18
+
+
 def test_the_robot_stops_for_a_reset_clock_and_for_a_hung_or_dead_planner(workshop):
     with Loop(workshop, 'F pick & G !wet') as loop:
         loop.drives()
@@ -131,7 +144,8 @@ def test_the_demo_replans_and_leaves_an_animation(flags, examples, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=200, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     assert ('without ROS' in done.stdout) == bool(flags)
-    assert 'blocks the path' in done.stdout
+    for words in ('A person', 'A pallet', 'an obstacle blocks the path', 'succeeded'):
+        assert words in done.stdout
     assert done.stdout.count('Path:') >= 2
     with Image.open(file) as animation:
         assert animation.n_frames > 20
