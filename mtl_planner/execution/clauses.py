@@ -12,6 +12,7 @@ from mtl_planner.logic.lowering import end_patrols, lower
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Release, Temporal, Until
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
+from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, walk
 from mtl_planner.logic.tokens import own_words
 
@@ -89,12 +90,13 @@ def read_demands(text: str, step_seconds: float, ticks: int, horizon: int) -> li
 
 
 def read_clauses(
-    text: str, job: int, step_seconds: float, ticks: int, horizon: int
+    text: str, job: int, signals: Signals, step_seconds: float, ticks: int, horizon: int
 ) -> list[Clause]:
-    """Return the clauses of text number `job`. The other arguments are those of `read_demands`."""
+    """Return the clauses of text number `job`. The last arguments are for `read_demands`."""
     syntax, found = parse(text), []
     demands = read_demands(text, step_seconds, ticks, horizon)
-    for part, english, demand in zip(clauses(syntax), in_english(syntax), demands, strict=True):
+    sentences = in_english(syntax, signals, endless=horizon >= FOREVER)
+    for part, english, demand in zip(clauses(syntax), sentences, demands, strict=True):
         formula, strict = _between_steps(demand.formula, part, step_seconds, ticks)
         parts = tuple(x for x in normal.conjuncts(formula) if x is not TRUE)
         found.append(Clause(demand.words, english, parts, job, demand.weight, strict))

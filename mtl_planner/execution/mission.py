@@ -85,11 +85,11 @@ class Mission:
 
     def verdict(self, now: float, motion: Motion | None, timeout: float) -> Verdict | None:
         """Return how the mission has ended, going by poses that are stale after `timeout`."""
-        if not (monitor := self.judge) or self.unseen:
+        if not (monitor := self.judge):
             return None
         if monitor.broken:
             return 'violated', f'The robot did not keep to `{"` and `".join(monitor.broken)}`.'
-        if not self.busy:
+        if not self.busy or self.unseen:
             return None
         if monitor.overwhelmed:
             return 'failed', f'The open obligations are past the limit of {MOST_TERMS:,} terms.'

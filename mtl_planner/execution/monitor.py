@@ -25,6 +25,7 @@ from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Release, Until
+from mtl_planner.logic.signals import Signals
 from mtl_planner.world.map_world import WELL_INSIDE
 from mtl_planner.world.regions import Region
 
@@ -135,16 +136,17 @@ class Monitor:
         """Whether nothing that the robot does can matter any more."""
         return all(clause.done for clause in self._pursued)
 
-    def add(self, text: str, horizon: int) -> int:
+    def add(self, text: str, horizon: int, signals: Signals | None = None) -> int:
         """Start the clock of a mission, or of a proposed job, at `due`. Return its number.
 
         It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
+        `signals` serve to say it in English.
         """
         number, ticks, begin = max(self.texts, default=-1) + 1, self.ticks_per_step, self.elapsed
         if number and self.end < math.inf:
             horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
         last = FOREVER if self.endless else horizon * ticks
-        clauses = read_clauses(text, number, self.step_seconds, ticks, last)
+        clauses = read_clauses(text, number, signals or {}, self.step_seconds, ticks, last)
         self.clauses = [*self.clauses, *clauses]
         self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
         self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}

@@ -19,6 +19,8 @@ LONGEST_DOUBT = 30.0  # s
 _SHARES = np.linspace(0.0, 1.0, 6)  # of a jump that may be wrong
 _BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
 
+Sample = tuple[float, float, float]  # time, x, y
+
 
 class Motion:
     """`pose` is where the robot is taken to have been at `time`.
@@ -32,7 +34,7 @@ class Motion:
         self.error = np.zeros(2)
         self._recent = deque([(time, *pose)], maxlen=1000)  # time, x, y, yaw as believed
         self._jump = np.zeros(2)
-        self._jumped_at = self._scanned_at = -math.inf
+        self._jumped_at = self._wrong_at = self._scanned_at = -math.inf
 
     def add(self, time: float, measured: Pose) -> None:
         time = max(time, self.time)
@@ -58,11 +60,13 @@ class Motion:
         if self._jump.any():
             errors = _SHARES[:, None] * self._jump
             fits = _fits(scan.placed(pose), self.error - errors, grid)
-            error = errors[
-                np.argmax(fits >= fits.max() - 0.02 * fits.max() - 2)
-            ]  # ties: believe it
+            error = errors[np.argmax(fits >= 0.98 * fits.max() - 1)]  # in doubt, believe it
             self._shift(self.error - error)
             self.error, pose = error, self._pose_at(scan.time)
+            if error.any():
+                self._wrong_at = scan.time
+            elif scan.time > max(self._wrong_at, self._jumped_at) + KEPT:
+                self._jump = error  # the localiser is right again
         return scan.placed(pose)
 
     def _look_for_jump(self, time: float, point: np.ndarray) -> None:
@@ -83,16 +87,16 @@ class Motion:
         self._recent = deque(((t, x + dx, y + dy, yaw) for t, x, y, yaw in self._recent), 1000)
         self.pose = Pose(*self._recent[-1][1:])
 
-    def _trend(self, seconds: float) -> tuple[list[float], list[float]]:
+    def _trend(self, seconds: float) -> tuple[Sample, Sample]:
         """Return the mean time, x and y of the later poses, and its gain on the earlier ones."""
-        count = 1 + sum(row[0] >= self.time - seconds for row in self._recent)
-        rows = list(self._recent)[-count:]
-        half = len(rows) // 2
-        earlier, later = (
-            [sum(column) / len(part) for column in list(zip(*part, strict=True))[:3]]
-            for part in (rows[:half] or rows, rows[half:])
-        )
-        return later, [b - a for a, b in zip(earlier, later, strict=True)]
+        rows = []
+        for row in reversed(self._recent):
+            rows.append(row)
+            if row[0] < self.time - seconds:
+                break
+        half = (len(rows) + 1) // 2
+        later, earlier = _mean(rows[:half]), _mean(rows[half:] or rows)
+        return later, (later[0] - earlier[0], later[1] - earlier[1], later[2] - earlier[2])
 
     def _pose_at(self, time: float) -> Pose:
         later = self._recent[-1]
@@ -105,10 +109,23 @@ class Motion:
         return Pose(*later[1:])
 
 
+def _mean(rows: list[tuple[float, float, float, float]]) -> Sample:
+    time = x = y = 0.0
+    for row in rows:
+        time, x, y = time + row[0], x + row[1], y + row[2]
+    return time / len(rows), x / len(rows), y / len(rows)
+
+
 def _fits(scan: Scan, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:
     """For each shift (k, 2) of a scan, count the hits that lie on a wall's face, once a band."""
-    rays = (scan.hits - scan.origin) / np.maximum(scan.ranges[scan.hit, None], 1e-6)
-    hits = (scan.hits + shifts[:, None])[:, None]  # (shifts, 1, hits, 2)
-    along = _BANDS[:, None, None] * rays  # (bands, hits, 2)
-    before, behind = (blocked_at(grid, grid.to_pixels(hits + way * along)) for way in (-1, 1))
+    origin, hits = (
+        grid.to_pixels(scan.origin),
+        grid.to_pixels(scan.hits[:: 1 + len(scan.hits) // 150]),
+    )
+    rays = (hits - origin) / np.maximum(np.hypot(*(hits - origin).T), 1e-6)[:, None]
+    moved = (
+        hits + (grid.to_pixels(scan.origin + shifts) - origin)[:, None, None]
+    )  # (k, 1, hits, 2)
+    along = _BANDS[:, None, None] / grid.resolution * rays  # (bands, hits, 2)
+    before, behind = blocked_at(grid, moved - along), blocked_at(grid, moved + along)
     return (behind & ~before).sum(axis=(1, 2))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -94,6 +95,10 @@ def blocked_at(grid: OccupancyGrid, pixels: np.ndarray) -> np.ndarray:
 def _on_map(grid: OccupancyGrid, points: np.ndarray) -> np.ndarray:
     pixels, reach = grid.to_pixels(points), min(math.ceil(ON_MAP / grid.resolution - 1e-6), 10)
     found = blocked_at(grid, pixels)
-    around = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
-    found[~found] = blocked_at(grid, pixels[~found, None] + around).any(axis=1)
+    found[~found] = blocked_at(grid, pixels[~found, None] + _square(reach)).any(axis=1)
     return found
+
+
+@cache
+def _square(reach: int) -> np.ndarray:
+    return np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T

@@ -14,7 +14,7 @@ from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.world.occupancy import OccupancyGrid
 
 WINDOW = 120.0  # s of an endless plan that are published, and of any plan that are forecast
-FORECAST_PERIOD = 0.5  # s
+UPDATE_PERIOD, FORECAST_PERIOD = 0.19, 0.5  # s
 ON_TIME = 0.3  # s of lag, up to which a plan is as good as when it was made
 LOOKOUT = 30.0  # m of the way ahead that are checked against obstacles
 SHIFT = 0.03  # m by which the localiser's error must change for the path to be published anew
@@ -29,6 +29,7 @@ class ProgressChecker:
         published: The same, as the follower needs it: moved by the localiser's error.
         radius: The clearance that the plan has on `grid`, and should keep on later maps.
         arc: How far along `trajectory` the robot is (m).
+        time: When that was last worked out.
         lag, deviation: How far it is behind the stamps (s), and beside the path (m).
     """
 
@@ -38,7 +39,7 @@ class ProgressChecker:
         self.plan, self.begin, self.radius = plan, begin, radius
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
-        self._grid = grid
+        self.time, self._grid = -math.inf, grid
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
         self._error = np.zeros(2)
         self._forgiven = max(0.0, now - begin)  # lag that calls for no replan
@@ -48,7 +49,10 @@ class ProgressChecker:
 
     def update(self, time: float, point: np.ndarray, error: np.ndarray) -> bool:
         """Take the robot's position and the localiser's error. Tell if the window moved on."""
-        trajectory = self.trajectory
+        moved = math.dist(error, self._error) > SHIFT or (self._error.any() and not error.any())
+        if abs(time - self.time) < UPDATE_PERIOD and not moved:
+            return False
+        trajectory, self.time = self.trajectory, time
         most = max(self.arc, trajectory.arc_at(time)) + 0.5
         self.arc, self.deviation = trajectory.project(point, self.arc, most)
         self.lag, ahead = 0.0, self.arc + 0.05
@@ -57,11 +61,7 @@ class ProgressChecker:
         self._forgiven = min(self._forgiven, self.lag) if self._set_off else self.lag
         self._set_off |= self.arc > 0.1
         rolls = self.plan.loop_start is not None and time > trajectory.times[-1] - WINDOW / 2
-        if (
-            rolls
-            or math.dist(error, self._error) > SHIFT
-            or (self._error.any() and not error.any())
-        ):
+        if rolls or moved:
             index = self._index(time)
             self._first, self._error = self._first + index, error
             self.arc -= trajectory.arc[index]

@@ -24,8 +24,8 @@ from mtl_planner.logic.signals import recurring
 from mtl_planner.planning.result import Explanation, Status
 
 LEAD = 0.8  # s
-REPLAN_PATIENCE = 0.03  # s; a replan is wanted at once, and can be bettered on the way
-LONGEST_IMPROVEMENT = 10.0  # s
+HASTE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
+SHORTEST_IMPROVEMENT, LONGEST_IMPROVEMENT = 0.3, 10.0  # s
 WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
 
 
@@ -83,7 +83,7 @@ class Replanner:
         if purpose is Purpose.IMPROVEMENT and mission.answer and checker:
             left = checker.trajectory.times[-1] - situation.now
             limit, self.improvable = min(settings.time_limit, LONGEST_IMPROVEMENT, left / 8), False
-            if limit < REPLAN_PATIENCE:
+            if limit < SHORTEST_IMPROVEMENT:
                 return
             settings, seconds = replace(settings, time_limit=limit), 1.1 * limit + LEAD
             request = replace(request, settings=settings, margins=mission.answer.margins)
@@ -100,7 +100,7 @@ class Replanner:
             request = replace(
                 request,
                 pose=pose,
-                patience=math.inf if purpose is Purpose.IMPROVEMENT else REPLAN_PATIENCE,
+                patience=math.inf if purpose is Purpose.IMPROVEMENT else HASTE * settings.patience,
                 history=monitor.history(job),
                 hint=self._hint(mission),
                 with_job=job is not None,
@@ -245,7 +245,7 @@ class Replanner:
             monitor = Monitor(
                 situation.regions, situation.values, settings, now, motion.pose.point
             )
-            monitor.add(mission.text, answer.result.horizon or 0)
+            monitor.add(mission.text, answer.result.horizon or 0, situation.signals)
             mission.monitor, mission.check = monitor, answer.check
             self._log.emit('plan', mission, now, cost=answer.result.cost)
             monitor.observe(now, motion.pose.point)

@@ -259,7 +259,8 @@ class Supervisor:
             if monitor and job.number is None and not self.mission.unseen:
                 self._overseer.reset_tasks(self.mission, keep=normal.literals(monitor.formula))
                 syntax = parse_mission(job.text, [*situation.regions, *situation.signals])
-                job.number = monitor.add(job.text, bounded_horizon(syntax, monitor.step_seconds))
+                horizon = bounded_horizon(syntax, monitor.step_seconds)
+                job.number = monitor.add(job.text, horizon, situation.signals)
 
     def _use_map(self, grid: OccupancyGrid) -> None:
         if not same_map(grid, self.grid):

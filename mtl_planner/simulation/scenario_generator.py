@@ -2,16 +2,22 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 
+from mtl_planner.logic.signals import Signal
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.feasibility import has_plan
 from mtl_planner.planning.planner import plan
+from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Polygon, Region
+from mtl_planner.world.timing import TIMINGS
 
 # `{t}` is the seconds that the errand takes at least, times a random factor.
 _MISSIONS = {
@@ -21,8 +27,16 @@ _MISSIONS = {
     'patrol': ('F (a & F (b & F a))', 'G[0,{t}s] (F[0,{t}s] a & F[0,{t}s] b)'),
     'response': ('F (a & F b) & F c', 'F[0,{t}s] a & F[0,{t}s] c & G (a -> F[0,{t}s] b)'),
     'keep-out': ('F (a & F b) & G !wet', 'F[0,{t}s] (a & F[0,{t}s] b) & G !wet'),
+    'zones': ('F (G[0,3s] a & F b)', 'F[0,{t}s] (G[0,3s] a & F[0,{t}s] b)'),
+    'prefer': ('F a & F b', 'F[0,{t}s] a & F[0,{t}s] b & prefer[30] F[0,{half}s] c'),
+    'signals': (
+        'F (a & F (c & F (a & F (c & F b))))',
+        'F[0,{late}s] (a & loaded & F[0,{late}s] b) & G (alarm -> F[0,60s] c)',
+    ),
+    'jobs': ('F (a & F (c & F b))', 'F[0,{t}s] (a & F[0,{t}s] b)'),
 }
 KINDS = tuple(_MISSIONS)
+_SIGNALS = {'alarm': Signal(), 'loaded': Signal(at='a', takes=3.0)}
 WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
 
 
@@ -39,13 +53,21 @@ def random_scenario(kind: str, chance: random.Random) -> Scenario:
         }
         regions['wet'] = _area((places[0] + places[1]) / 2, 1.0, chance)
         yaw = chance.uniform(-math.pi, math.pi)
-        scenario = Scenario(MapWorld(lattice, regions), (*start, yaw), errand)
+        if kind == 'zones':
+            regions['a'] = replace(regions['a'], heading=chance.uniform(-math.pi, math.pi))
+            regions['wet'] = replace(regions['wet'], speed_limit=chance.uniform(0.15, 0.35))
+        timing, cost = chance.choice(TIMINGS), chance.choice(('distance', 'distance', 'time'))
+        world = MapWorld(replace(lattice, cost=cost), regions, timing=timing)
+        signals = _SIGNALS if kind == 'signals' else {}
+        scenario = Scenario(world, (*start, yaw), errand, signals=signals)
         if regions['wet'].touches(start[None], start[None], 0.1)[0]:
             continue
-        result = plan(scenario)
-        t = round(len(result.path) * result.step_seconds * chance.uniform(1.2, 2.0))
+        result = plan(scenario, time_limit=60)
+        if not result.path:
+            continue
+        t = round((result.times[-1] + result.step_seconds) * chance.uniform(1.2, 2.0))
         scenario = scenario.with_mission(template.format(t=t, half=t // 2, late=t + t // 2))
-        if result.path and plan(scenario).path:
+        if has_plan(build_problem(scenario), Budget.of(60)):
             return scenario
 
 

@@ -1,7 +1,7 @@
 """Seeded closed-loop runs on random floors: `python -m mtl_planner.execution.trials`.
 
-Each run is judged without the monitor: the mission by the evaluator on the true trace, and
-collisions by the distance from that trace to the map's pixels.
+Every run has noise on poses, wheels and ranges, rays that fail, and 100 ms of latency. Three in
+four are also disturbed: by a pallet, walkers, jumps of the localiser and lost scans.
 """
 
 from __future__ import annotations
@@ -10,39 +10,44 @@ import argparse
 import math
 import random
 import sys
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from mtl_planner.execution.trajectory import Trajectory
-from mtl_planner.logic import normal
-from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.progress import progress
-from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.planner import Options, solve
-from mtl_planner.planning.problem import Problem, build_problem
-from mtl_planner.planning.result import Status
 from mtl_planner.scenario import Scenario
-from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
+from mtl_planner.simulation.closed_loop import ClosedLoop, map_of
+from mtl_planner.simulation.disturbances import Disturbances, Script
+from mtl_planner.simulation.judge import clearance, meets, overspeed, still_feasible
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scenario_generator import KINDS, random_scenario
-from mtl_planner.world.map_world import MapWorld
-from mtl_planner.world.occupancy import OccupancyGrid
 
 NOISE = 2.0  # twice the simulator's default
+LATENCY = 0.1  # s
+FAILED_RAYS = 0.05
+LONGEST_RUN = 600.0  # s
 
 
 @dataclass(frozen=True)
 class Trial:
+    """How a run went.
+
+    Attributes:
+        undisturbed: Nothing happened to the robot, and it got no signal or job.
+        feasible: By the library, with no margins, from the moment that a lasting pallet came.
+        met: The true trace meets the mission and each job that was accepted.
+        clearance: The least gap between the moving robot's disc and anything else (m).
+        overspeed: The most by which it exceeded a zone's limit (m/s).
+    """
+
     kind: str
     state: str
     message: str
-    obstacle: bool
-    feasible: bool  # by the library, with no margins, from the moment the obstacle appeared
+    undisturbed: bool
+    feasible: bool
     met: bool
-    clearance: float  # m between the robot's disc and the nearest pixel, at its least
+    clearance: float
+    overspeed: float
     replans: int
 
     @property
@@ -53,76 +58,88 @@ class Trial:
     def missed(self) -> bool:
         return self.feasible and self.state != 'succeeded'
 
+    @property
+    def unsafe(self) -> bool:
+        return self.false_success or self.clearance < 0 or self.overspeed > 1e-6
+
+    @property
+    def needless_replans(self) -> int:
+        return self.replans * self.undisturbed
+
 
 def run_trial(seed: int) -> Trial:
-    """Run one mission. With an odd seed, a box drops on the path ahead of the robot."""
-    chance, kind = random.Random(seed), KINDS[seed // 2 % len(KINDS)]
+    """Run one mission. The seed gives its kind, its floor, and all that happens."""
+    chance, kind = random.Random(seed), KINDS[seed // 4 % len(KINDS)]
     scenario = random_scenario(kind, chance)
-    world, loop = scenario.world, ClosedLoop(scenario, NOISE, seed)
-    assert isinstance(world, MapWorld)
+    loop, lattice = ClosedLoop(scenario, NOISE, seed, latency=LATENCY), map_of(scenario).lattice
+    assert loop.laser
+    loop.laser.dropout = FAILED_RAYS
     loop.run(until=lambda: loop.trajectories)
-    begin, before, box = len(loop.trace) - 1, world.lattice.grid, None
-    if seed % 2 and loop.trajectories:
-        loop.run(chance.uniform(0.05, 0.4) * np.ptp(loop.trajectories[0].times))
-        while loop.supervisor.busy and not (box := _box_ahead(loop, world, chance)):
-            loop.run(0.5)
-    dropped, after = len(loop.trace), with_box(before, box) if box else before
-    loop.supervisor.set_map(after)
-    loop.run()
+    begin, span = len(loop.trace) - 1, sum(np.ptp(each.times) for each in loop.trajectories)
+    acts = Disturbances(loop, chance, span)
+    scripts = _scripts(acts, kind, seed % 4)
+    speeds, gap = _play(loop, scripts)
     trace, mission = np.array(loop.trace)[:, :2], loop.supervisor.mission
-    gap = min(clearance(before, trace[:dropped]), clearance(after, trace[dropped - 1 :]))
+    signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
+    for index, name, value in acts.signals:
+        signals[name][index:] = value
+    signals = {name: values[begin:] for name, values in signals.items()}
+    added = [acts.jobs[int(x['request'])] for x in loop.events if x['event'] == 'added']
+    texts = [(index, scenario.with_mission(text)) for index, text in added]
     return Trial(
-        kind,
-        mission.state,
-        mission.message,
-        box is not None,
-        not box or _still_feasible(scenario, after, trace[begin:dropped]),
-        meets(scenario, trace[begin:]),
-        gap - world.lattice.radius,
-        mission.replans,
+        kind=kind,
+        state=mission.state,
+        message=mission.message,
+        undisturbed=not scripts,
+        feasible=_stayed_feasible([(begin, scenario), *texts], acts, trace, signals),
+        met=all(
+            meets(each, trace[index:], signals) for index, each in [(begin, scenario), *texts]
+        ),
+        clearance=min(gap, clearance(lattice.grid, trace)) - lattice.radius,
+        overspeed=overspeed(scenario, trace[begin + 1 :], speeds),
+        replans=mission.replans,
     )
 
 
-def meets(scenario: Scenario, trace: np.ndarray) -> bool:
-    """Judge positions, one a PERIOD, against a mission whose windows are in real time."""
-    world = scenario.world
-    assert isinstance(world, MapWorld)
-    formula = lower(scenario.formula(), PERIOD)
-    return holds(
-        formula, lambda x: world.regions[x.name].contains(trace) == x.positive, len(trace)
+def _scripts(acts: Disturbances, kind: str, variant: int) -> list[Script]:
+    """Variant 0 leaves the robot alone. A pallet stays in 1 and 2, and goes again in 3."""
+    scripts = {'signals': [acts.alarm(), acts.loader()], 'jobs': [acts.job(), acts.job()]}.get(
+        kind, []
     )
+    if variant:
+        mapped = variant == 2 and acts.chance.random() < 0.5
+        scripts += [acts.pallet(mapped=mapped, stays=variant < 3), acts.jumps(), acts.dropouts()]
+        scripts += [acts.walker() for _ in range(acts.chance.randint(1, 2))]
+    return scripts
 
 
-def clearance(grid: OccupancyGrid, points: np.ndarray) -> float:
-    """Return the least distance from any of the points to the square of a blocked pixel."""
-    centres, pixels = np.argwhere(grid.blocked)[:, ::-1] + 0.5, grid.to_pixels(points)
-    _, nearest = cKDTree(centres).query(pixels, k=8)
-    outside = (np.abs(centres[nearest] - pixels[:, None]) - 0.5).clip(0)
-    return float(np.linalg.norm(outside, axis=2).min() * grid.resolution)
+def _play(loop: ClosedLoop, scripts: list[Script]) -> tuple[list[float], float]:
+    """Run to the end. Return the speed at each period, and the least gap while moving."""
+    due, speeds, gap = [loop.now] * len(scripts), [], math.inf
+    while loop.now < LONGEST_RUN and (loop.supervisor.busy or loop.robot.speed):
+        for i, script in enumerate(scripts):
+            if loop.supervisor.busy and due[i] < loop.now + 1e-6:
+                due[i] = loop.now + next(script, math.inf)
+        speeds.append(loop.robot.speed)
+        loop.step()
+        if loop.robot.speed:
+            gap = min(gap, loop.scene.gap(loop.robot.pose.point))
+    return speeds, gap
 
 
-def _box_ahead(loop: ClosedLoop, world: MapWorld, chance: random.Random) -> list[float] | None:
-    if not (course := loop.supervisor.trajectory):
-        return None
-    centre = course.along(course.arc_at(loop.now) + chance.uniform(1.0, 4.0))
-    half = np.array([chance.uniform(0.15, 0.6), chance.uniform(0.15, 0.6)])
-    room = np.hypot(*(np.abs(loop.robot.pose.point - centre) - half).clip(0))
-    # It leaves the robot the distance that it needs to brake.
-    return [*(centre - half), *(centre + half)] if room > world.lattice.radius + 0.45 else None
-
-
-def _still_feasible(scenario: Scenario, grid: OccupancyGrid, trace: np.ndarray) -> bool:
-    world, problem = scenario.world, build_problem(scenario)
-    assert isinstance(world, MapWorld)
-    driven = Trajectory(PERIOD * np.arange(len(trace)), trace)
-    steps, rest = math.floor(driven.times[-1] / world.step_seconds), problem.formula
-    for point in driven.at(world.step_seconds * np.arange(steps)):
-        inside = {name: area.contains(point[None])[0] for name, area in world.regions.items()}
-        letter = {x: inside[x.name] == x.positive for x in normal.literals(rest)}
-        rest = progress(rest, letter.__getitem__)
-    blocked = replace(world, lattice=replace(world.lattice, grid=grid))
-    problem = Problem.on(blocked, trace[-1], rest, problem.horizon)
-    return solve(problem, Options(), Budget.of(60)).status is not Status.INFEASIBLE
+def _stayed_feasible(
+    texts: list[tuple[int, Scenario]],
+    acts: Disturbances,
+    trace: np.ndarray,
+    signals: dict[str, np.ndarray],
+) -> bool:
+    """Time lost to walkers, lost scans and passing pallets after that moment is no excuse."""
+    for dropped, box in acts.boxes:
+        grid = with_box(map_of(texts[0][1]).lattice.grid, box)
+        moment = max(dropped, *(index for index, _ in texts))
+        parts = [(scenario, trace[index : moment + 1]) for index, scenario in texts]
+        return still_feasible(parts, grid, signals)
+    return True
 
 
 def main() -> int:
@@ -133,21 +150,28 @@ def main() -> int:
     trials = []
     for seed in range(options.first_seed, options.first_seed + options.runs):
         trials.append(trial := run_trial(seed))
-        if trial.missed or trial.false_success or trial.clearance < 0:
+        if trial.missed or trial.unsafe or trial.needless_replans:
             print(f'seed {seed}: {trial}', flush=True)
-    columns = 'runs', 'obstacle', 'replans', 'feasible', 'missed', 'false', 'collided'
-    print(f'{"":10}', *(f'{name:>9}' for name in columns))
+    print(f'{"":10}', *(f'{name:>11}' for name in _COLUMNS))
     for kind in (*KINDS, 'all'):
-        rows = [
-            (1, t.obstacle, t.replans, t.feasible, t.missed, t.false_success, t.clearance < 0)
-            for t in trials
-            if kind in (t.kind, 'all')
-        ]
-        print(f'{kind:10}', *(f'{sum(column):9}' for column in zip(*rows, strict=True)))
+        some = [trial for trial in trials if kind in (trial.kind, 'all')]
+        print(f'{kind:10}', *(f'{sum(map(count, some)):11}' for count in _COLUMNS.values()))
     print(f'Least clearance: {min((t.clearance for t in trials), default=math.inf):.3f} m')
-    unsafe = any(t.false_success or t.clearance < 0 for t in trials)
-    return int(unsafe or sum(t.missed for t in trials) > 0.01 * sum(t.feasible for t in trials))
+    unsound = any(t.unsafe or t.needless_replans for t in trials)
+    return int(unsound or sum(t.missed for t in trials) > 0.01 * sum(t.feasible for t in trials))
 
+
+_COLUMNS: dict[str, Callable[[Trial], int]] = {
+    'runs': lambda _: 1,
+    'replans': lambda t: t.replans,
+    'feasible': lambda t: t.feasible,
+    'missed': lambda t: t.missed,
+    'false': lambda t: t.false_success,
+    'collided': lambda t: t.clearance < 0,
+    'too fast': lambda t: t.overspeed > 1e-6,
+    'undisturbed': lambda t: t.undisturbed,
+    'replanned': lambda t: t.needless_replans > 0,
+}
 
 if __name__ == '__main__':
     sys.exit(main())

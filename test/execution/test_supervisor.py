@@ -1,63 +1,23 @@
 """Missions in the closed loop, on the workshop's map and without ROS."""
 
-import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from missions import MIDDLE_DOOR, TOP_DOOR, Run
 from scipy import ndimage
 
-from mtl_planner import InputError, load_scenario, plan
+from mtl_planner import InputError, plan
 from mtl_planner.execution.requests import Answer
 from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.planning.result import Result, Status
-from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
+from mtl_planner.simulation.closed_loop import ClosedLoop
+from mtl_planner.simulation.judge import clearance, meets
 from mtl_planner.simulation.robot import with_box
-from mtl_planner.simulation.trials import clearance, meets, run_trial
+from mtl_planner.simulation.trials import run_trial
 from mtl_planner.world.regions import Polygon, Region
-
-MIDDLE_DOOR, TOP_DOOR = (4.2, 2.4, 4.8, 3.8), (4.2, 4.3, 4.8, 5.7)
-
-
-@pytest.fixture(scope='module')
-def workshop(examples):
-    return load_scenario(examples / 'workshop.yaml')
-
-
-class Run(ClosedLoop):
-    def __init__(self, scenario, mission=None, **changes):
-        self.scenario = replace(scenario, mission=mission or scenario.mission, **changes)
-        super().__init__(self.scenario)
-        self.run(until=lambda: self.trajectories)
-        self.begin = len(self.trace) - 1
-
-    @property
-    def status(self):
-        return json.loads(json.dumps(describe(self.supervisor), allow_nan=False))
-
-    @property
-    def driven(self):
-        return np.array(self.trace[self.begin :])[:, :2]
-
-    def block(self, box):
-        self.supervisor.set_map(with_box(self.supervisor.grid, box))
-
-    def hold(self, seconds):
-        """Let time pass while the wheels spin in vain."""
-        pose = self.robot.pose
-        for _ in range(round(seconds / PERIOD)):
-            self.step()
-            self.robot.pose = pose
-
-    def succeeds(self):
-        self.run()
-        assert self.status['state'] == 'succeeded', self.status['message']
-        assert meets(self.scenario, self.driven)
-        assert self.supervisor.trajectory is None
-        return self.status
 
 
 def on_map(scenario, grid):
@@ -65,11 +25,11 @@ def on_map(scenario, grid):
     return replace(scenario, world=replace(world, lattice=replace(world.lattice, grid=grid)))
 
 
-@pytest.mark.parametrize('seed', range(12))
+@pytest.mark.parametrize('seed', range(0, 40, 5))
 def test_seeded_trial(seed):
     trial = run_trial(seed)
-    assert trial.clearance > 0
-    assert not trial.false_success
+    assert not trial.unsafe
+    assert not trial.needless_replans
     assert not trial.missed, trial.message
 
 

@@ -21,7 +21,7 @@ from mtl_planner import load_scenario, plan
 from mtl_planner.ros import convert, follower_node, planner_node, sim_node
 from mtl_planner.ros.base import LATCHED
 from mtl_planner.simulation.closed_loop import PERIOD
-from mtl_planner.simulation.trials import clearance, meets
+from mtl_planner.simulation.judge import clearance, meets
 
 START = (0.9, 0.8, 0.0)
 SLOW = 'F[0,70] pick & F[0,70] scan & F[0,70] drop'  # for the printed program

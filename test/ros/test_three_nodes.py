@@ -20,7 +20,7 @@ from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
 from mtl_planner.simulation.closed_loop import PERIOD
 from mtl_planner.simulation.robot import with_box
-from mtl_planner.simulation.trials import clearance, meets
+from mtl_planner.simulation.judge import clearance, meets
 
 CRATE = (1.7, 2.9, 2.5, 3.3)
 

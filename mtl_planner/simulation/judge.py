@@ -1,0 +1,79 @@
+"""Judge a closed-loop run on its true poses. The monitor has no part in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mtl_planner.errors import StartError
+from mtl_planner.logic import normal
+from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.intervals import rescaled
+from mtl_planner.logic.lowering import lower
+from mtl_planner.logic.normal import Literal
+from mtl_planner.logic.progress import progress
+from mtl_planner.logic.signals import assume
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.feasibility import has_plan
+from mtl_planner.planning.problem import Problem
+from mtl_planner.scenario import Scenario
+from mtl_planner.simulation.closed_loop import PERIOD, map_of
+from mtl_planner.world.occupancy import OccupancyGrid
+
+Histories = Mapping[str, np.ndarray]  # each signal's value at every PERIOD
+
+
+def meets(scenario: Scenario, trace: np.ndarray, signals: Histories | None = None) -> bool:
+    """Judge positions (n, 2), one a PERIOD, against a mission whose windows are in real time."""
+    formula = lower(scenario.formula(), PERIOD)
+    return holds(formula, lambda x: _truth(scenario, x, trace, signals or {}), len(trace))
+
+
+def still_feasible(
+    parts: Sequence[tuple[Scenario, np.ndarray]], grid: OccupancyGrid, signals: Histories
+) -> bool:
+    """Tell whether the library can plan the rest on `grid`, with no margins.
+
+    `parts` are the mission and its jobs, each with the trace from its start up to the present.
+    """
+    rests = []
+    for scenario, trace in parts:
+        rest = lower(scenario.formula(), PERIOD)
+        truth = {x: _truth(scenario, x, trace, signals) for x in normal.literals(rest)}
+        for period in range(len(trace) - 1):
+            rest = progress(rest, {x: held[period] for x, held in truth.items()}.__getitem__)
+        rests.append(rest)
+    (scenario, trace), rest = parts[0], normal.all_of(rests)
+    world = map_of(scenario)
+    tick = world.step_seconds / world.ticks_per_step
+    rest = assume(rescaled(rest, tick / PERIOD), scenario.signals, tick)
+    try:
+        blocked = replace(world, lattice=replace(world.lattice, grid=grid))
+        return has_plan(Problem.on(blocked, trace[-1], rest), Budget.of(60)) is not False
+    except StartError:
+        return False
+
+
+def clearance(grid: OccupancyGrid, points: np.ndarray) -> float:
+    """Return the least distance from any of the points to the square of a blocked pixel."""
+    centres, pixels = np.argwhere(grid.blocked)[:, ::-1] + 0.5, grid.to_pixels(points)
+    _, nearest = cKDTree(centres).query(pixels, k=8)
+    outside = (np.abs(centres[nearest] - pixels[:, None]) - 0.5).clip(0)
+    return float(np.linalg.norm(outside, axis=2).min() * grid.resolution)
+
+
+def overspeed(scenario: Scenario, trace: np.ndarray, speeds: Sequence[float]) -> float:
+    """Return the most by which the wheels' speed was above a zone's limit while in it (m/s)."""
+    zones = [region for region in map_of(scenario).regions.values() if region.speed_limit]
+    excess = (np.asarray(speeds)[zone.contains(trace)] - zone.speed_limit for zone in zones)
+    return max((float(each.max(initial=-math.inf)) for each in excess), default=-math.inf)
+
+
+def _truth(scenario: Scenario, x: Literal, trace: np.ndarray, signals: Histories) -> np.ndarray:
+    if x.name in signals:
+        return signals[x.name][: len(trace)] == x.positive
+    return scenario.world.regions[x.name].contains(trace) == x.positive

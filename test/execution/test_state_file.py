@@ -1,0 +1,117 @@
+import json
+
+import pytest
+from missions import Run
+
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.state_file import StateFile
+from mtl_planner.execution.status import describe
+from mtl_planner.execution.supervisor import Supervisor
+from mtl_planner.logic.signals import Signal
+from mtl_planner.simulation.closed_loop import InlineWorker
+
+MISSION = (
+    'F[0,60s] (drop & loaded) & G (drop -> F[0,40s] dock) & G (middle_door -> X !middle_door)'
+    ' & prefer[1] F pick'
+)
+SIGNALS = {'loaded': Signal(at='drop', takes=2.0), 'alarm': Signal()}
+
+
+def restarted(run, path, regions=None):
+    """Return a fresh supervisor for the run's site, and the file as it opens it."""
+    old = run.supervisor
+    new = Supervisor(old.settings, InlineWorker())
+    new.configure(old.settings, old.regions if regions is None else regions, SIGNALS)
+    new.set_map(old.grid)
+    return new, StateFile(path)
+
+
+@pytest.fixture(scope='module')
+def saved(workshop, tmp_path_factory):
+    """A run that has done its task and taken a job, and the file that it wrote."""
+    run = Run(workshop, MISSION, signals=SIGNALS, start=(0.875, 3.5, 1.57))
+    run.until('task')
+    run.supervisor.set_signal('loaded', True)
+    run.supervisor.set_signal('alarm', True)
+    run.supervisor.add('F[0,90s] G[0,1s] dock # request: job')
+    run.until('departure')
+    path = tmp_path_factory.mktemp('state') / 'new folder' / 'mission.json'
+    StateFile(path).sync(run.supervisor)
+    return run, path.read_bytes()
+
+
+@pytest.mark.parametrize('later', [10.0, -1000.0])  # the clock may start anew
+def test_a_mission_comes_back_paused_with_its_history(saved, tmp_path, later, monkeypatch):
+    (run, content), path = saved, tmp_path / 'state'
+    path.write_bytes(content)
+    monkeypatch.setattr('time.time', lambda: json.loads(content)['mission']['wall_clock'] + 10)
+    supervisor, state = restarted(run, path)
+    state.sync(supervisor)
+    assert path.read_bytes() == content  # it waits for the clock
+
+    def advance(periods, start):
+        for now in (start + 0.05 * n for n in range(periods)):
+            supervisor.step(now)
+            state.sync(supervisor)
+            supervisor.set_pose(now, run.robot.pose)
+        return describe(supervisor)
+
+    before, after = run.status, advance(3, max(1.0, run.now + later))
+    assert (after['state'], supervisor.trajectory) == ('paused', None)
+    for key in ('id', 'mission', 'visited', 'done', 'open', 'dropped', 'jobs', 'signals'):
+        assert after[key] == before[key]
+    left = before['next_deadline']['seconds_left'] - 10
+    assert after['next_deadline']['seconds_left'] == pytest.approx(left, abs=0.35)
+
+    supervisor.add('F[0,90s] G[0,1s] dock # request: job')
+    assert supervisor.resume()
+    assert advance(10, supervisor.now)['jobs'] == before['jobs']
+    regions, points = supervisor.regions, supervisor.trajectory.points
+    assert regions['dock'].contains(points[-1:])
+    assert not regions['drop'].contains(points[3:]).any()
+    supervisor.cancel()
+    state.sync(supervisor)
+    assert not StateFile(path).holds_mission
+
+
+@pytest.mark.parametrize(
+    ('damage', 'cause'),
+    [
+        (lambda text: text[: len(text) // 2], 'damaged'),
+        (lambda text: b'', 'damaged'),
+        (lambda text: b'\xff\x00' * 9, 'damaged'),
+        (lambda text: b'[' * 100_000, 'recursion'),
+        (lambda text: b'{"regions": 1}', 'no state file'),
+        (lambda text: text.replace(b'"ticks": ', b'"ticks": 1'), 'checksum'),
+        (lambda text: text.replace(b'"version": 1', b'"version": 7'), 'version is 7'),
+        (lambda text: text, "unknown region 'pick'"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_set_aside(saved, tmp_path, damage, cause):
+    (run, content), path = saved, tmp_path / 'state'
+    (tmp_path / 'state.damaged').write_text('an earlier one')
+    path.write_bytes(damage(content))
+    regions = {k: v for k, v in run.supervisor.regions.items() if k != 'pick'}
+    supervisor, state = restarted(run, path, regions)
+    supervisor.step(5.0)
+    state.sync(supervisor)
+    assert supervisor.mission.state == 'idle'
+    assert cause in state.problem
+    assert (tmp_path / 'state.damaged1').read_bytes() == damage(content)
+
+
+def test_a_file_that_cannot_be_written_is_a_warning(tmp_path):
+    state = StateFile(tmp_path)
+    state.sync(Supervisor(PlannerSettings(), InlineWorker()))
+    assert 'cannot be written' in state.problem
+
+
+def test_a_deadline_that_passed_meanwhile_is_violated(saved, tmp_path):
+    (run, content), path = saved, tmp_path / 'state'
+    path.write_bytes(content)
+    supervisor, state = restarted(run, path)
+    supervisor.step(1e7)
+    state.sync(supervisor)
+    supervisor.set_pose(1e7, run.robot.pose)
+    supervisor.step(1e7)
+    assert '`G (drop -> F[0,40s] dock)`' in describe(supervisor)['message']
