@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import cut_keep_outs
-from mtl_planner.planning.search.resources import TooLarge
+from mtl_planner.planning.routing.router import Router, routing_refusal
 from mtl_planner.planning.search.solve import ExactSearch
 
 _SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
@@ -33,6 +34,9 @@ class Context:
     hint: Sequence[int] | np.ndarray | None = None
 
 
+Run = Callable[[Incumbent, Context, Budget], None]
+
+
 class Method(NamedTuple):
     """`run` improves an incumbent until that is settled, or the method has nothing more to give.
 
@@ -40,20 +44,31 @@ class Method(NamedTuple):
     other, that finishes the sentence "This method ...".
     """
 
-    run: Callable[[Incumbent, Context, Budget], None]
+    run: Run
     refusal: Callable[[Problem], str | None] = lambda problem: None
 
 
 def _search(
     incumbent: Incumbent, context: Context, budget: Budget, memory: int | None = None
 ) -> None:
+    """Plan first, then prove. A* has the last word, and on a short mission the first."""
     incumbent.begin('search')
-    try:
-        ExactSearch(incumbent.through(cut_keep_outs), budget, memory or limits.SEARCH_BYTES).run(
-            budget
-        )
-    except TooLarge as error:
-        incumbent.note(message=f"{error}. The method 'edge_flow' may still answer")
+    incumbent = incumbent.through(cut_keep_outs)
+    router = None if routing_refusal(incumbent.problem) else Router(incumbent, context.hint)
+    exact = ExactSearch(incumbent, memory or limits.SEARCH_BYTES)
+    if not (router and router.suits) and exact.run(budget, rounds=1):
+        return
+    if router:
+        router.run(budget)
+        while incumbent.cost == math.inf and not incumbent.settled and router.has_stops:
+            if exact.run(budget, seconds=0.05 * budget.left):
+                return
+            if not router.try_again(budget):
+                break
+    if not incumbent.settled or (
+        incumbent.problem.objective.is_time and not (router and router.suits)
+    ):
+        exact.run(budget)
 
 
 def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
@@ -80,21 +95,26 @@ def _auto(incumbent: Incumbent, context: Context, budget: Budget) -> None:
         program.run(incumbent, context, budget)
 
 
-def _with_preferences(
-    run: Callable[[Incumbent, Context, Budget], None],
-) -> Callable[[Incumbent, Context, Budget], None]:
+def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
+    """Many preferred stops are quicker to choose among as a routing problem, so that may lead."""
+
     def weighing(incumbent: Incumbent, context: Context, budget: Budget) -> None:
-        if incumbent.problem.preferences:
+        if not incumbent.problem.preferences:
+            return run(incumbent, context, budget)
+        if routing_first and not routing_refusal(incumbent.problem):
+            router = Router(incumbent.through(cut_keep_outs), context.hint)
+            if router.suits:
+                with suppress(OutOfTime):
+                    router.run(budget.share(min(0.9, 0.1 * len(incumbent.problem.preferences))))
+        if not incumbent.settled:
             weigh_preferences(incumbent, budget, lambda own, share: run(own, context, share))
-        else:
-            run(incumbent, context, budget)
 
     return weighing
 
 
 PORTFOLIO = {
-    'auto': Method(_with_preferences(_auto)),
-    'search': Method(_with_preferences(_search)),
+    'auto': Method(_with_preferences(_auto, routing_first=True)),
+    'search': Method(_with_preferences(_search, routing_first=True)),
     **{
         name: Method(_with_preferences(partial(_program, name)), partial(micp.refusal, name))
         for name in ('edge_flow', 'paper', 'standard', 'sat')

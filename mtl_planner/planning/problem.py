@@ -200,29 +200,25 @@ class Problem:
     def without_keep_outs(self) -> Problem:
         """Return an equivalent problem whose all-time `G p` are cut out of the graph instead."""
         system, rest = self.system, []
-        allowed = np.ones(system.size, bool)
+        allowed, keep = np.ones(system.size, bool), np.ones(len(system.source), bool)
         for part in normal.conjuncts(self.formula):
             if patterns.is_keep_out(part, self.horizon):
                 allowed &= self.states(part.right)
-                system = self.without_cuts(system, part.right)
+                keep[self.cutting(system, part.right)] = False
             else:
                 rest.append(part)
+        if not allowed.all():
+            keep &= allowed[system.source] & allowed[system.target]
         formula = normal.all_of(rest) if allowed[self.start] else FALSE
-        return replace(self, system=system.restricted(allowed), formula=formula)
+        return replace(self, system=system.with_edges(keep), formula=formula)
 
-    def without_cuts(self, system: TransitionSystem, held: Node) -> TransitionSystem:
-        """Return a system without the moves that break a set of states by cutting across."""
-        keys = [
-            (self.crossings or {}).get(x.name) for x in normal.literals(held) if not x.positive
-        ]
-        if not (cutting := [each for each in keys if each is not None]):
-            return system
-        source, target = np.divmod(np.concatenate(cutting), system.size)
+    def cutting(self, system: TransitionSystem, held: Node) -> np.ndarray:
+        """Return the edges of a system that break a propositional formula by cutting across."""
+        names = {x.name for x in normal.literals(held) if not x.positive}
+        keys = [keys for name, keys in (self.crossings or {}).items() if name in names]
+        source, target = np.divmod(np.concatenate([np.empty(0, int), *keys]), system.size)
         edges = system.edges_between(source, target)
-        breaks = ~self.truth(held, source, target, np.ones(len(source), bool))
-        keep = np.ones(len(system.source), bool)
-        keep[edges[breaks & (edges >= 0)]] = False
-        return system.with_edges(keep)
+        return edges[~self.truth(held, source, target, np.ones(len(edges), bool)) & (edges >= 0)]
 
     def _cuts(self, literal: Literal, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         keys = None if literal.positive else (self.crossings or {}).get(literal.name)

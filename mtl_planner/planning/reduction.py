@@ -18,12 +18,16 @@ from mtl_planner.world.system import TransitionSystem
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A path of `problem` that costs c is `undo(path)`, and costs c * scale + offset."""
+    """A path of `problem` that costs c is `undo(path)`, and costs c * scale + offset.
+
+    `lift` goes the other way.
+    """
 
     problem: Problem
     undo: Callable[[np.ndarray], np.ndarray] = np.asarray
     scale: float = 1.0
     offset: float = 0.0
+    lift: Callable[[np.ndarray], np.ndarray] = np.asarray
 
 
 def cut_keep_outs(problem: Problem) -> Reduction:
@@ -96,8 +100,15 @@ def label_moves(problem: Problem) -> Reduction:
         last_real = np.maximum.accumulate(np.where(path < system.size, np.arange(len(path)), 0))
         return path[last_real]
 
+    def lift(path: np.ndarray) -> np.ndarray:
+        stays, lifted = system.stays(path), path.copy()
+        for i in np.flatnonzero(larger.target[stays.edge] >= system.size):
+            ticks = slice(stays.departure[i] + 1, stays.arrival[i + 1] + instant)
+            lifted[ticks] = larger.target[stays.edge[i]]
+        return lifted
+
     reduced = replace(problem, system=larger, formula=formula, labels=labels, crossings=None)
-    return Reduction(replace(reduced, stands_for=stands_for), undo)
+    return Reduction(replace(reduced, stands_for=stands_for), undo, lift=lift)
 
 
 def _candidate_edges(problem: Problem, sets: list[np.ndarray]) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from mtl_planner.planning.search.automaton import SymbolicState
 from mtl_planner.planning.search.space import Space
 
 
-class Timing(NamedTuple):
-    path: np.ndarray | None  # with its waits; None if no waits will do
-    reached: int  # the last entry of the given path up to which the formula could still be met
+def schedule(
+    space: Space, path: np.ndarray, not_before: np.ndarray | None = None
+) -> np.ndarray | None:
+    """Add waits to a path, or return None if none will do.
 
-
-def schedule(space: Space, path: np.ndarray, not_before: np.ndarray | None = None) -> Timing:
-    """Add waits to a path. Its entry i is not reached before the tick `not_before[i]`.
+    Its entry i is not reached before the tick `not_before[i]`.
 
     The path is cut into legs of one letter. A forward pass finds the symbolic states with which
     each leg can begin. A backward pass then begins each leg at the earliest of those times whose
@@ -48,14 +46,14 @@ def schedule(space: Space, path: np.ndarray, not_before: np.ndarray | None = Non
                 s._replace(first=max(s.first, soonest + 1)) for s in states if s.last > soonest
             ]
         if not states:
-            return Timing(None, end - 1)
+            return None
         openings.append(states)
 
     parked, can_wait = space.parked_letter(path[-1]), space.can_wait[path[-1]]
     finishes = (automaton.finish(state, parked, can_wait) for state in openings[-1])
     now = min((time for time in finishes if time is not None), default=None)
     if now is None:
-        return Timing(None, len(path) - 1)
+        return None
     stands_for = space.problem.stands_for
     suffix = np.append(path[-1], path[-1] if stands_for is None else stands_for[path[-1]])
     legs = zip(pairwise(starts), rests, openings, strict=False)
@@ -70,7 +68,7 @@ def schedule(space: Space, path: np.ndarray, not_before: np.ndarray | None = Non
             [path[start : rest or start], waits, path[rest or start : end], suffix]
         )
         now = began
-    return Timing(suffix[:-1], len(path) - 1)
+    return suffix[:-1]
 
 
 def _resting_place(space: Space, path: np.ndarray, start: int, end: int) -> int | None:

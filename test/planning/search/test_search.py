@@ -46,7 +46,7 @@ def test_macro_steps_agree_with_a_plain_sweep(seed, monkeypatch):
     assert astar.run()
     assert astar.value == pytest.approx(best)
     if best < math.inf:
-        assert whole.accepts(schedule(space, astar.take_route()).path)
+        assert whole.accepts(schedule(space, astar.take_route()))
 
     greedy = AStar(space, 2.0)
     assert greedy.run()

@@ -1,0 +1,1 @@
+"""Long missions as routing problems: find an order of the stops first, and then prove it."""

@@ -1,0 +1,169 @@
+"""Prove a plan, or come as near as time allows, by ever finer relaxations of the necessary stops.
+
+The best tour of a relaxation is often a plan as well, so each is tried.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mtl_planner.logic.normal import FOREVER
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.routing import flow_relaxation, legs
+from mtl_planner.planning.routing.beam_search import BeamSearch
+from mtl_planner.planning.routing.completion_bounds import CompletionBounds
+from mtl_planner.planning.routing.contraction import Contraction
+from mtl_planner.planning.routing.realise import Realiser, Route
+from mtl_planner.planning.routing.stops import NONE, Stop
+from mtl_planner.planning.routing.timetable import Closures, Visits
+
+_MOST_IN_BEAM = 62  # stops: a set of them is the bits of one integer
+_FEW = 14  # stops, of which all the subsets can be tried
+_MOST_EXACT_NODES, _MOST_EXACT_BORDER = 800, 64
+_MOST_TOURS_BY_CELLS = 2_500_000
+_STAGE = 'dynamic programming over the stops'
+
+
+class Bounds:
+    def __init__(self, realiser: Realiser, stops: list[Stop], budget: Budget) -> None:
+        self._realiser, self._budget = realiser, budget
+        self._incumbent, self._problem = realiser.incumbent, realiser.problem
+        self._scale = self._problem.objective.tick_seconds or 1.0
+        self._all = stops
+        self._needed = _renumbered(
+            stops, [i for i, s in enumerate(stops) if s.preference == NONE][:_MOST_IN_BEAM]
+        )
+        self._patrols = [stop for stop in self._needed if stop.patrolled]
+        self._tables: dict[int, CompletionBounds] = {}
+
+    def tighten(self) -> None:
+        """Raise the incumbent's bound, until it is settled or there is nothing more to try."""
+        incumbent, needed, optional = (
+            self._incumbent,
+            self._needed,
+            len(self._all) > len(self._needed),
+        )
+        if needed:
+            if not all(map(len, self._contraction.borders)):
+                return incumbent.prove(np.inf, _STAGE)
+            everything, start = np.array([(1 << len(needed)) - 1]), np.array([len(needed)])
+            incumbent.prove(
+                self._completion(_FEW).cost(everything, start)[0] * self._scale, _STAGE
+            )
+            if incumbent.cost == np.inf and not incumbent.settled:  # it may be plainly impossible
+                self._widen(legs.between_stops(self._contraction), 1, passes=1)
+        if self._patrols and not incumbent.settled:
+            self._look_for_patrols(self._budget.share(0.15))
+        elif (optional or len(needed) > _FEW) and not incumbent.settled:
+            self._relax_flow(self._budget.share(1.0 if optional else 0.75))
+        if needed and not incumbent.settled:
+            self._refine()
+
+    def _refine(self) -> None:
+        contraction, incumbent = self._contraction, self._incumbent
+        table = legs.between_borders(contraction)
+        for grain in self._grains():
+            if not self._widen(table, grain) or incumbent.settled:
+                return
+        sizes = list(map(len, contraction.borders))
+        if sum(sizes) <= _MOST_EXACT_NODES and max(sizes) <= _MOST_EXACT_BORDER:
+            exact = legs.ExactLegs(contraction)
+            self._widen(exact.table, 1, exact)
+
+    def _grains(self) -> Iterator[int]:
+        """Yield how finely to tell times apart: at first not at all, unless there is a patrol."""
+        clocks = [min(stop.period, stop.within) for stop in self._needed]
+        shortest = min([*clocks, self._problem.horizon])
+        if not self._patrols:
+            yield 2 * FOREVER
+        if len(self._patrols) not in (1, 2, 3):
+            yield from (shortest // parts for parts in (8, 24, 72) if shortest // parts > 2)
+        yield 1
+
+    def _widen(
+        self,
+        table: legs.LegTable,
+        grain: int,
+        exact: legs.ExactLegs | None = None,
+        passes: int = 2,
+    ) -> bool:
+        """Search with ever wider beams. Tell whether one was wide enough to drop nothing."""
+        most, count = _MOST_TOURS_BY_CELLS // max(table.cost.shape[1], 16), len(self._needed)
+        for width, size in ((most // 40, 16), (most, 20 if count <= 20 else 16))[:passes]:
+            beam = BeamSearch(self._contraction, table, self._completion(size), width, grain)
+            try:
+                taken = beam.run(self._incumbent.cost / self._scale, self._budget)
+            finally:
+                self._incumbent.prove(beam.bound * self._scale, _STAGE)
+            self._try(table, taken, exact)
+            if self._incumbent.settled or beam.bound >= beam.ceiling - beam.tolerance:
+                return True
+        return False
+
+    def _look_for_patrols(self, budget: Budget) -> None:
+        """A patrol's best order is seldom one lap repeated: it doubles back, and waits."""
+        places = [stop.states for stop in self._needed]
+        table = legs.between_centres(
+            self._contraction, self._realiser.roads().matrix(places, [], self._budget)
+        )
+        with suppress(OutOfTime):
+            for width in (100, 1000)[: 1 + (len(self._patrols) > 3)]:
+                beam = BeamSearch(self._contraction, table, self._completion(_FEW), width, 1)
+                self._try(table, beam.run(1.3 * self._incumbent.cost / self._scale, budget))
+
+    def _relax_flow(self, budget: Budget) -> None:
+        incumbent = self._incumbent
+        stops = _renumbered(self._all, [i for i, s in enumerate(self._all) if s.states.any()])
+        if incumbent.cost == np.inf or not flow_relaxation.available():
+            return
+        contraction = (
+            self._contraction
+            if len(stops) == len(self._needed)
+            else Contraction(self._problem, stops, self._budget)
+        )
+        if stops and all(map(len, contraction.borders)):
+            with suppress(OutOfTime):
+                for bound in flow_relaxation.FlowRelaxation(contraction, incumbent.cost).bounds(
+                    budget
+                ):
+                    incumbent.prove(bound, 'the routing relaxation of the edge-flow program')
+                    if incumbent.settled:
+                        break
+
+    def _try(
+        self, table: legs.LegTable, taken: list[int] | None, exact: legs.ExactLegs | None = None
+    ) -> None:
+        if taken is None:
+            return
+        problem, stops = self._problem, self._needed
+        sequence = table.stop[table.to[taken]].tolist()
+        visits = Visits.of(stops, sequence, Closures.of(problem), problem.horizon)
+        order = range(len(sequence))
+        if exact:
+            route = Route.of(problem, [stops[i].states for i in sequence], exact.route(taken))
+            if not self._realiser.time(route, visits, order, _STAGE, self._budget):
+                return
+        self._realiser.realise(stops, visits, order, _STAGE, self._budget)
+
+    @cached_property
+    def _contraction(self) -> Contraction:
+        return Contraction(self._problem, self._needed, self._budget)
+
+    def _completion(self, size: int) -> CompletionBounds:
+        if (size := min(size, len(self._needed))) not in self._tables:
+            self._tables[size] = CompletionBounds(self._contraction, size)
+        return self._tables[size]
+
+
+def _renumbered(stops: list[Stop], kept: list[int]) -> list[Stop]:
+    """Return some of the stops, less any whose parent is not among them."""
+    number = {NONE: NONE}
+    for i in kept:
+        if stops[i].parent in number:
+            number[i] = len(number) - 1
+    return [replace(stops[i], parent=number[stops[i].parent]) for i in number if i != NONE]

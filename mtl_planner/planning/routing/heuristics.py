@@ -1,0 +1,149 @@
+"""Find a plan for a long mission quickly, and then better ones. Nothing here proves anything."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from mtl_planner.logic.normal import Node
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.routing import laps
+from mtl_planner.planning.routing.local_search import LocalSearch, Order
+from mtl_planner.planning.routing.realise import Realiser
+from mtl_planner.planning.routing.stops import NONE, Stop, likely_stops
+from mtl_planner.planning.routing.timetable import Closures, Visits
+from mtl_planner.planning.routing.travel import Matrix
+
+_PACES = (0.0, 0.3, 0.6, 1.0)  # of a patrol, for when its laziest lap leaves no room for the rest
+_MOST_VISITS = 200_000
+
+
+@dataclass(eq=False)
+class _Attempt:
+    """One reading of the mission, and the best order found for it."""
+
+    stops: list[Stop]
+    search: LocalSearch
+    by_time: bool
+    order: Order
+
+
+class Heuristics:
+    """Each attempt reads the mission's choices another way, or patrols at another pace."""
+
+    def __init__(self, realiser: Realiser, hint: Sequence[int] | np.ndarray | None = None) -> None:
+        self._realiser, self._hint = realiser, hint
+        self._incumbent, self._problem = realiser.incumbent, realiser.problem
+        self._closures = Closures.of(self._problem)
+        self._attempts = count()
+        self._best: _Attempt | None = None
+        self._tried: set[tuple] = set()
+
+    def construct(self, budget: Budget, attempts: int) -> bool:
+        """Make attempts until one gives a plan. Tell whether one did."""
+        for _ in range(attempts):
+            number = next(self._attempts)
+            if not (attempt := self._attempt(number, budget)):
+                continue
+            before = self._incumbent.cost
+            if attempt.order.lateness:
+                patience = 15 * (number + 1)
+                attempt.order = attempt.search.improve(
+                    attempt.order, budget.share(0.15), patience, until_in_time=True
+                )
+            if self._realise(attempt, 'insertion', budget):
+                if self._best is None or self._incumbent.cost < before:
+                    self._best = attempt
+                return True
+        return False
+
+    def improve(self, budget: Budget, patience: int) -> None:
+        """Search on from the best order, until so many tries in a row have failed."""
+        if attempt := self._best:
+            before = attempt.order
+            attempt.order = attempt.search.improve(before, budget.share(0.85), patience)
+            if attempt.order is not before and not self._realise(attempt, 'local search', budget):
+                attempt.order = before
+
+    def _realise(self, attempt: _Attempt, stage: str, budget: Budget) -> bool:
+        visits, order = attempt.search.visits, attempt.order.visits
+        places = tuple(id(attempt.stops[i].states) for i in visits.stop[list(order)])
+        key = places, visits.lo[list(order)].tobytes(), attempt.by_time
+        if key in self._tried:
+            return False
+        self._tried.add(key)
+        return self._realiser.realise(attempt.stops, visits, order, stage, budget, attempt.by_time)
+
+    def _attempt(self, number: int, budget: Budget) -> _Attempt | None:
+        chance = random.Random(number)
+
+        def choose(alternatives: Sequence[Node]) -> Node:
+            return (
+                alternatives[number % len(alternatives)]
+                if number < 3
+                else chance.choice(alternatives)
+            )
+
+        stops = likely_stops(self._problem, choose)
+        if not stops:
+            return None
+        by_time = number % 6 == 5
+        matrix = self._realiser.roads(by_time).matrix(
+            [s.states for s in stops], self._closures.sets, budget
+        )
+        if number > 1:  # other orders, in case the judge has refused the cheapest
+            noise = np.random.default_rng(number).uniform(0.7, 1.3, matrix.cost.shape)
+            matrix = matrix._replace(cost=matrix.cost * (noise + noise.T) / 2)
+        once = sorted(set(range(len(stops))) - set(laps.recurring(stops)))
+        if len(once) == len(stops):
+            visits = Visits.of(stops, once, self._closures, self._problem.horizon)
+            search = LocalSearch(self._problem, stops, visits, matrix, 0, number)
+            order = search.construct(budget, self._hinted(stops) if number == 0 else ())
+            return _Attempt(stops, search, by_time, order)
+        best = None
+        for pace in _PACES[min(number // 2, len(_PACES) - 1) :]:
+            for sequence, release in self._patrols(stops, matrix, pace, number, budget):
+                visits = Visits.of(
+                    stops, [*sequence.tolist(), *once], self._closures, self._problem.horizon
+                )
+                soonest = np.append(release, np.zeros(len(once))) - visits.dwell
+                visits = replace(
+                    visits, lo=np.maximum(visits.lo, np.minimum(soonest, self._problem.horizon))
+                )
+                search = LocalSearch(self._problem, stops, visits, matrix, len(sequence), number)
+                attempt = _Attempt(stops, search, by_time, search.construct(budget))
+                best = attempt if best is None or attempt.order < best.order else best
+            if best and not best.order.lateness:
+                break
+        return best
+
+    def _patrols(
+        self, stops: list[Stop], matrix: Matrix, pace: float, number: int, budget: Budget
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the cheapest few ways to repeat a lap, from any of its stops."""
+        end = max(stop.lo for stop in stops if stop.patrolled)
+        ways = [
+            laps.unroll(stops, lap, first, matrix, pace)
+            for lap in laps.find_laps(stops, matrix, pace, budget)
+            if len(lap.stops) * end / lap.ticks < _MOST_VISITS
+            for first in np.argsort(matrix.cost[-1, lap.stops])[:8].tolist()
+            if stops[lap.stops[first]].patrolled
+        ]
+        ways.sort(key=lambda way: matrix.cost[np.append(-1, way[0][:-1]), way[0]].sum())
+        return ways[:3] if number == 0 else random.Random(number).sample(ways, min(3, len(ways)))
+
+    def _hinted(self, stops: list[Stop]) -> list[int]:
+        """Return the stops in the order in which the hint passes them."""
+        hint, passed = np.asarray(() if self._hint is None else self._hint, int), {NONE: 0}
+        hint = hint[hint >= 0]
+        for number, stop in enumerate(stops):
+            if stop.parent in passed and len(
+                inside := np.flatnonzero(stop.states[hint[passed[stop.parent] :]])
+            ):
+                # A stop that is due late is made when the hint is last there, as a dock is.
+                passed[number] = passed[stop.parent] + int(inside[-1 if stop.lo else 0])
+        return sorted(set(passed) - {NONE}, key=lambda number: (passed[number], number))

@@ -1,0 +1,89 @@
+"""Plan first, then prove: how the heuristics and the bounds share a budget."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.normal import FALSE, FOREVER, Temporal, Until
+from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.routing.bounds import Bounds
+from mtl_planner.planning.routing.heuristics import Heuristics
+from mtl_planner.planning.routing.realise import Realiser
+from mtl_planner.planning.routing.stops import likely_stops, necessary_stops
+
+_LONG_COUNTDOWN = 40  # ticks
+_MOST_ATTEMPTS = 40
+
+
+def routing_refusal(problem: Problem) -> str | None:
+    if not problem.system.waits_freely.all():
+        return 'needs a robot that can wait anywhere for free'
+    return 'has nothing to order' if problem.formula is FALSE else None
+
+
+class Router:
+    def __init__(
+        self, incumbent: Incumbent, hint: Sequence[int] | np.ndarray | None = None
+    ) -> None:
+        self._incumbent, self._hint = incumbent, hint
+        self._stops = necessary_stops(incumbent.problem)
+        self._attempts = 0
+
+    @cached_property
+    def suits(self) -> bool:
+        """Whether A* would be slow: the stops are many or recur, or a countdown is long."""
+        problem, stops = self._incumbent.problem, self._stops
+        inner = (
+            n for part in patterns.certain(problem.formula) for n in normal.subformulas(part.right)
+        )
+        waits = (n.lo if isinstance(n, Until) else n.hi for n in inner if isinstance(n, Temporal))
+        return (
+            len(stops) >= (8 if all(stop.within == FOREVER for stop in stops) else 6)
+            or sum(stop.patrolled for stop in stops) > 1
+            or (bool(stops) and any(_LONG_COUNTDOWN < wait < FOREVER for wait in waits))
+        )
+
+    @cached_property
+    def has_stops(self) -> bool:
+        return bool(self._stops or likely_stops(self._incumbent.problem, lambda parts: parts[-1]))
+
+    def run(self, budget: Budget) -> None:
+        """Look for a plan and its proof, and leave some of the budget for other methods."""
+        incumbent, count = self._incumbent, len(self._stops)
+        if not self.has_stops:
+            return
+        with suppress(OutOfTime):
+            self._heuristics.construct(budget, attempts=1)
+            if incumbent.path is None:
+                self._heuristics.construct(budget.share(0.6, most=0.5 + 0.05 * count), attempts=7)
+            self._heuristics.improve(budget.share(0.25), patience=count * count // 5)
+        if self._stops:
+            with suppress(OutOfTime):
+                share = 0.4 if incumbent.cost == np.inf else 0.85 if count <= 60 else 0.5
+                Bounds(self._realiser, self._stops, budget.share(share)).tighten()
+        if not incumbent.settled:
+            self._heuristics.improve(budget.share(0.9), patience=2 * count * count)
+
+    def try_again(self, budget: Budget) -> bool:
+        """Make more attempts at a first plan. Tell whether yet more may be worth making."""
+        self._attempts += 4
+        with suppress(OutOfTime):
+            if self._heuristics.construct(budget.share(0.5), attempts=4):
+                self.run(budget)
+        budget.check()
+        return self._attempts < _MOST_ATTEMPTS
+
+    @cached_property
+    def _realiser(self) -> Realiser:
+        return Realiser(self._incumbent)
+
+    @cached_property
+    def _heuristics(self) -> Heuristics:
+        return Heuristics(self._realiser, self._hint)
