@@ -101,6 +101,7 @@ class MissionClient:
         self._status: Message = {}
         self._missions: dict[str, _Mission] = {}  # by id, oldest first
         self._answers: dict[str, Message | None] = {}  # by the token of each open request
+        self._tasks: dict[str, Message] = {}  # the event that asked for each open task
         self._received = 0
         latched = QoSProfile(depth=_HISTORY, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(String, 'mission_status', self._on_status, latched)
@@ -212,6 +213,14 @@ class MissionClient:
         publisher.publish(Bool(data=bool(value)))
         if not publisher.wait_for_all_acked(Duration(seconds=self._timeout)):
             raise self._silence(f'{topic} has not been received')
+        # The planner takes no latched value for a task, so that is repeated until it shows.
+        end, asked = time.monotonic() + self._timeout, value and self._tasks.get(name)
+        while asked and not self._spin_until(
+            lambda: self._tasks.get(name) is not asked, _RESEND_SECONDS
+        ):
+            if time.monotonic() > end:
+                raise self._silence(f'{topic} has not been taken')
+            publisher.publish(Bool(data=True))
 
     def _request(self, topic: str, text: str) -> str:
         """Send text until it is answered. The planner acts on each token once."""
@@ -294,6 +303,13 @@ class MissionClient:
             return
         if event.get('request') in self._answers:
             self._answers[event['request']] = event
+        match event:
+            case {'event': 'task', 'task': name}:
+                self._tasks[name] = event
+            case {'event': 'signal', 'signal': name} | {'event': 'task_done', 'task': name}:
+                self._tasks.pop(name, None)
+            case {'event': 'verdict'}:
+                self._tasks.clear()
         if event.get('id'):
             self._mission(event['id']).hear(event)
 
