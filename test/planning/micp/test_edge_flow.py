@@ -41,6 +41,9 @@ CLAUSES = [
     'F {p} & G[0,{hi}] ({p} -> X !{p})',
     '({p} R[{lo},{hi}] !{q}) & F {q}',
     '(F[0,{hi}] ({p} & F {q}) | F[{lo},{hi}] {r})',
+    'F {p} & G ({p} -> F[4,{hi}] {q}) & F G[0,3] {p}',
+    'F ({p} & G[{lo},inf] F[0,{hi}] {q})',
+    'F[0,{hi}] G (F[0,{hi}] {p} & F[{few},{hi}] {q})',
 ]
 
 
@@ -160,6 +163,42 @@ def solved(problem, way, first_plan=None):
     return incumbent.outcome(), [progress.bound for progress in heard]
 
 
+def soonest(rng):
+    return {**everyday(rng), 'cost': 'time', 'horizon': rng.choice([9, 14])}
+
+
+def continuous(rng, timing='uniform'):
+    """A small map, whose moves may cut corners, and last as long as they are."""
+    rows = [[rng.choice([0] * 14 + [100]) for _ in range(4)] for _ in range(3)]
+    rows[0][0] = 0
+
+    def region():
+        width, height = rng.choice([(1, 1), (1, 1), (1, 1), (2, 1), (3, 3)])
+        x, y = rng.randint(0, 4 - width), rng.randint(0, 3 - height)
+        return {'box': [x + 0.05, y + 0.05, x + width - 0.05, y + height - 0.05]}
+
+    def clause():
+        times = {'lo': rng.randint(0, 2), 'hi': rng.randint(4, 5), 'few': rng.randint(1, 2)}
+        text = rng.choice([c for c in CLAUSES if timing == 'uniform' or '-> F[' not in c])
+        return text.format(**times, **dict(zip('pqr', rng.sample('abc', 3), strict=True)))
+
+    return {
+        'map': {'data': np.array(rows), 'resolution': 1.0},
+        'robot': {'radius': 0.1},
+        'cell_size': 1.0,
+        'timing': timing,
+        'cost': rng.choice(['distance', 'time']),
+        'start': [0.5, 0.5],
+        'regions': {name: region() for name in 'abc'},
+        'mission': f'F[0,5] {rng.choice("abc")} & {clause()}',
+        'horizon': 6,
+    }
+
+
+def with_durations(rng):
+    return continuous(rng, 'actual')
+
+
 def check(scenario):
     """Try the staged solve, and by themselves the programs that its early stages often spare."""
     problem = build_problem(load_scenario(scenario))
@@ -174,7 +213,17 @@ def check(scenario):
     return best and best[0]
 
 
-@pytest.mark.parametrize(('family', 'count'), [(everyday, 80), (nested, 60), (many_visits, 6)])
+@pytest.mark.parametrize(
+    ('family', 'count'),
+    [
+        (everyday, 60),
+        (nested, 40),
+        (many_visits, 4),
+        (soonest, 30),
+        (continuous, 30),
+        (with_durations, 8),
+    ],
+)
 def test_agrees_with_a_plain_sweep(family, count):
     optima = [check(family(random.Random(seed))) for seed in range(count)]
     assert sum(map(bool, optima)) >= count // 4

@@ -19,7 +19,7 @@ from mtl_planner.planning.micp.model import Program
 
 
 def run(request: Request, improved: Listener) -> Solution:
-    """Solve a request, and tell `improved` of each better solution on the way."""
+    """Solve a request, and tell `improved` of each better solution or bound on the way."""
     import highspy
 
     highs, stopping, mixed = highspy.Highs(), request.stopping, request.program.integer.any()
@@ -59,15 +59,21 @@ def _run_in_thread(highs: Any, request: Request, improved: Listener) -> bool:
     This thread stays free for Ctrl-C and the listener: HiGHS swallows a callback's errors.
     """
     found: SimpleQueue[Solution | None] = SimpleQueue()
-    stop = Event()
+    stop, announced = Event(), 0.0
 
     def on_solution(event: Any) -> None:
         data = event.data_out
         bound = min(data.mip_dual_bound, request.stopping.cutoff)
         found.put(Solution(np.array(data.mip_solution), bound))
 
+    def on_interrupt(event: Any) -> None:
+        nonlocal announced
+        if (bound := min(event.data_out.mip_dual_bound, request.stopping.cutoff)) > announced:
+            found.put(Solution(None, announced := bound))
+        event.interrupt(stop.is_set())
+
     highs.cbMipImprovingSolution.subscribe(on_solution)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    highs.cbMipInterrupt.subscribe(on_interrupt)
     thread = ThreadPoolExecutor(1)
     try:
         thread.submit(highs.run).add_done_callback(lambda _: found.put(None))

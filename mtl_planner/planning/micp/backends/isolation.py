@@ -32,7 +32,8 @@ def run_isolated(backend: Backend, request: Request, improved: Listener) -> Solu
                 raise reply
             if final:
                 return reply
-            improved(best := reply)
+            improved(reply)
+            best = best if reply.values is None else reply
 
 
 def _serve(pipe: Connection) -> None:

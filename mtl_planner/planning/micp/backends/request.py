@@ -40,5 +40,5 @@ class Solution(NamedTuple):
     bound: float = -math.inf
 
 
-Listener = Callable[[Solution], object]  # hears each better solution
+Listener = Callable[[Solution], object]  # hears each better point or bound
 Backend = Callable[[Request, Listener], Solution]

@@ -125,8 +125,10 @@ def contract(problem: Problem, budget: Budget) -> Network:
     dropped[system.target[(in_region & ~safe)[system.source]]] = False
     dropped[problem.start] = False
     if problem.objective.is_time:  # a step that goes nowhere must not vanish into one that does
-        goes_nowhere = (stands_for[system.source] == system.target) & ~safe[system.source]
-        dropped[system.target[goes_nowhere & system.waits_freely[system.source]]] = False
+        idle = (stands_for[system.source] == system.target) & (system.source != system.target)
+        idle &= system.waits_freely[system.source]
+        dropped[system.source[idle]] = dropped[system.target[idle]] = False
+    budget.check()
     auxiliary = AuxiliaryNodes(system, ~safe[system.source] & dropped[system.target])
     larger = auxiliary.system
 
@@ -136,10 +138,12 @@ def contract(problem: Problem, budget: Budget) -> Network:
     budget.check()
     kept = extended(reached & ~dropped, True)
     through = larger.with_edges(extended(safe, True)[larger.source])
+    budget.check()
     boundary = np.unique(through.source[kept[through.source] & ~kept[through.target]])
     arcs = None
     if len(boundary) * len(system.cost) <= _MAX_WORK:
         long_arcs, forest = shortcuts(through, boundary, kept, problem.horizon, budget)
+        budget.check()
         arcs = Arcs.joined([_single_steps(larger.restricted(kept)), *long_arcs])
     if arcs is None or len(arcs.cost) > len(system.cost):
         kept, arcs, forest = extended(reached, False), _single_steps(system), NO_FOREST

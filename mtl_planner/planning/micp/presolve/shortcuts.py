@@ -62,14 +62,18 @@ def shortcuts(
 
     A way that passes a kept state is left out, since it is two shorter arcs.
     """
+    budget.check()
     discounted = replace(system, cost=system.cost * (1 - _DISCOUNT * kept[system.target]))
+    budget.check()
     bellman_ford = BellmanFord(discounted, budget.check)
     batch = max(1, _BATCH // system.size)
     arcs, forests, entries = [], [NO_FOREST], 0
     for first in range(0, len(boundary), batch):
+        budget.check()
         sources = boundary[first : first + batch]
         seeds = [Source(state) for state in sources.tolist()]
         tree = bellman_ford.grow(seeds, kept, horizon, through=True, apart=True)
+        budget.check()
         origin, state = np.divmod(tree.state, system.size)
         hits = _direct_hits(tree, kept[state])
         ends = tree.found[hits]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from itertools import product
+from operator import attrgetter
 
 import numpy as np
 
@@ -32,12 +33,20 @@ class ClauseAutomaton:
     :param clause: a formula that must hold at step 0.
     :param sets: for each of its propositional parts, (nodes + 1,): where that holds.
     :param horizon: the last step, which repeats for ever.
+    :param exact: if not, then of the windows in which one thing is awaited, it remembers only
+        the first and the last. It accepts more, but `G (a -> F[n,m] b)` no longer has 2^n states.
     """
 
     def __init__(
-        self, clause: Node, sets: dict[Node, np.ndarray], horizon: int, budget: Budget
+        self,
+        clause: Node,
+        sets: dict[Node, np.ndarray],
+        horizon: int,
+        budget: Budget,
+        *,
+        exact: bool,
     ) -> None:
-        self._horizon, self._budget = horizon, budget
+        self._horizon, self._budget, self._exact = horizon, budget, exact
         self._periods: dict[Literal, range] = {}  # the steps at which each clock literal holds
         parts = [n for n in normal.subformulas(clause, whole_sets=True) if n.propositional]
         names = {part: normal.literal(f'set {i}') for i, part in enumerate(parts)}
@@ -67,7 +76,8 @@ class ClauseAutomaton:
         if (state, letter) not in self._successors:
             self._budget.check()
             rest = progress(self._states[state], letter.__contains__)
-            self._successors[state, letter] = [self._number(way) for way in _ways(rest)]
+            ways = _ways(rest) if self._exact else map(_outer_windows, _ways(rest))
+            self._successors[state, letter] = list(dict.fromkeys(map(self._number, ways)))
         return self._successors[state, letter]
 
     def accepts(self, state: int, letter: _Letter) -> bool:
@@ -120,6 +130,22 @@ class ClauseAutomaton:
         literal = normal.literal(f'steps {period}')
         self._periods[literal] = period
         return literal
+
+
+def _outer_windows(state: Node) -> Node:
+    """Return a conjunction without the untils that lie between two others of the same operands."""
+    kept: list[Node] = []
+    alike: dict[tuple[Node, ...], list[Until]] = {}
+    for part in normal.conjuncts(state):
+        if isinstance(part, Until):
+            alike.setdefault(part.children, []).append(part)
+        else:
+            kept.append(part)
+    if all(len(untils) <= 2 for untils in alike.values()):
+        return state
+    for untils in alike.values():
+        kept += min(untils, key=attrgetter('hi')), max(untils, key=attrgetter('hi'))
+    return normal.all_of(kept)
 
 
 def _ways(node: Node) -> list[Node]:

@@ -40,11 +40,12 @@ class Lifter:
         self, driver: Driver, graph: TimeExpansion, budget: Budget, complete: bool
     ) -> None:
         self.graph, self._driver, self._budget, self._complete = graph, driver, budget, complete
-        self._automata: dict[Node, ClauseAutomaton] = {}
+        self._automata: dict[tuple[Node, bool], ClauseAutomaton] = {}
 
     def run(self, width: int) -> bool:
         """Lift with so many edges a layer at most. Tell whether no better plan is left."""
         driver, graph, least_dropped = self._driver, self.graph, math.inf
+        tried: set[Node] = set()
         while True:
             bound = min(graph.least_cost, least_dropped, driver.cost)
             if self._complete:
@@ -56,7 +57,9 @@ class Lifter:
                 if not driver.offer(path, LIFTED):
                     raise SolverError('the lifted flow gave a path that fails the mission')
                 return driver.settled or least_dropped >= driver.cutoff
-            lifted = lift(graph, self._automaton(clause), driver.cutoff, width, self._budget)
+            automaton = self._automaton(clause, exact=clause in tried)
+            tried.add(clause)
+            lifted = lift(graph, automaton, driver.cutoff, width, self._budget)
             graph, least_dropped = lifted.graph, min(least_dropped, lifted.least_dropped)
             if least_dropped == math.inf:
                 self.graph = graph
@@ -67,11 +70,12 @@ class Lifter:
         met = verdicts(clauses, lambda node: problem.states(node)[path])
         return next((clause for clause, ok in zip(clauses, met, strict=True) if not ok), None)
 
-    def _automaton(self, clause: Node) -> ClauseAutomaton:
-        if clause not in self._automata:
+    def _automaton(self, clause: Node, *, exact: bool) -> ClauseAutomaton:
+        if (clause, exact) not in self._automata:
             sets, horizon = self.graph.network.sets, len(self.graph.layers) - 1
-            self._automata[clause] = ClauseAutomaton(clause, sets, horizon, self._budget)
-        return self._automata[clause]
+            automaton = ClauseAutomaton(clause, sets, horizon, self._budget, exact=exact)
+            self._automata[clause, exact] = automaton
+        return self._automata[clause, exact]
 
 
 class Lifted(NamedTuple):

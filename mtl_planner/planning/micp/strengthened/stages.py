@@ -23,7 +23,10 @@ from mtl_planner.planning.micp.strengthened.program import Formulation
 
 ROUTING, TIMED = 'the routing relaxation', 'the timed flow'
 
-_LIFTED_EDGES = 200_000, 6_000_000  # a narrow pass finds a plan, whose cost prunes the wide one
+# Edges of a lifted flow. A narrow pass often finds a plan, whose cost then prunes the wide one.
+_NARROW, _WIDE = 400_000, 6_000_000
+_SMALL_FLOW = 100_000  # arcs times steps
+_BRIEF_SECONDS = 0.4
 
 
 def optimise(driver: Driver, budget: Budget) -> None:
@@ -35,7 +38,9 @@ def optimise(driver: Driver, budget: Budget) -> None:
             return _solve_timed(driver, formulation, network, horizon, budget, complete=True)
 
     driver.prove(formulation.find_cuts(driver.solver, budget.share(0.3)), ROUTING)
-    uses = _cheapest_route(driver, formulation, budget.share(0.75))
+    routing_budget = budget.share(0.75)
+    uses = _route_unless_lifting_is_quicker(driver, formulation, routing_budget)
+    cut_short = not routing_budget.left
     horizons = list(_horizons(int(uses @ network.steps), horizon))
     if uses @ network.cost < driver.cost:
         waits = network.states[network.source] == network.states[network.target]
@@ -44,7 +49,30 @@ def optimise(driver: Driver, budget: Budget) -> None:
         _improve(driver, formulation, network, horizons[:-1], budget)
     if not driver.settled:
         horizon = _steps_to_beat(driver, network)
-        _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+        try:
+            _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+        except LimitError:
+            if cut_short:  # with more time, the timed flow might not have been needed
+                raise OutOfTime from None
+            raise
+
+
+def _route_unless_lifting_is_quicker(
+    driver: Driver, formulation: Formulation, budget: Budget
+) -> np.ndarray:
+    """Where the timed flow is small, a routing relaxation that drags on gives it a turn."""
+    network, horizon = formulation.network, driver.problem.horizon
+    if horizon * len(network.cost) <= _SMALL_FLOW:
+        brief = budget.share(0.2, _BRIEF_SECONDS)
+        uses = _cheapest_route(driver, formulation, brief)
+        if brief.left or driver.settled:
+            return uses
+        with suppress(LimitError, OutOfTime):
+            graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
+            lifter = Lifter(driver, graph, budget.share(0.3), complete=True)
+            if lifter.run(width=_NARROW // (horizon + 1)):
+                return uses
+    return _cheapest_route(driver, formulation, budget)
 
 
 def _cheapest_route(driver: Driver, formulation: Formulation, budget: Budget) -> np.ndarray:
@@ -105,7 +133,7 @@ def _solve_timed(
     graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
     lifter = Lifter(driver, graph, budget.share(0.6), complete)
     with suppress(LimitError, OutOfTime):
-        for edges in _LIFTED_EDGES:
+        for edges in (_NARROW, _WIDE):
             if lifter.run(width=edges // (horizon + 1)):
                 return
     driver.solve(formulation.timed(lifter.graph, budget), TIMED, budget, complete=complete)
