@@ -24,7 +24,7 @@ class Snapshot:
         settings: The planner's, once they are known.
         grid: The map as the planner reads it.
         hits: (n, 2) Where the latest scan's rays ended.
-        people: x, y and radius of each, in a simulator.
+        obstacles: (n, 2) What the planner has seen to stay, as far as that is known here.
         pallets: x0, y0, x1, y1 of each, or None if there is no simulator to drop one in.
     """
 
@@ -36,7 +36,7 @@ class Snapshot:
     pose: Pose | None = None
     trajectory: Trajectory | None = None
     hits: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
-    people: Sequence[Sequence[float]] = ()
+    obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     pallets: Sequence[Sequence[float]] | None = None
     time_scale: float = 1.0
 

@@ -117,5 +117,4 @@ def _motion(snapshot: Snapshot) -> dict[str, Any]:
         'time': round(snapshot.time, 2),
         'pose': snapshot.pose and [round(value, 3) for value in snapshot.pose],
         'scan': np.round(hits, 2).tolist(),
-        'people': np.round(snapshot.people, 2).tolist(),
     }

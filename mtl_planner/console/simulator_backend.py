@@ -73,7 +73,7 @@ class SimulatorBackend:
         scenario = _scenario(file.current)
         scenario = replace(scenario, start=scenario.start or _middle(scenario))
         self.file, self._version, self._world = file, file.current, map_of(scenario)
-        self._worker = Worker()
+        self._worker, self._hits = Worker(), np.empty((0, 2))
         self._time_scale, self._owed, self._advanced_at = 1.0, 0.0, time.monotonic()
         try:
             self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
@@ -93,7 +93,10 @@ class SimulatorBackend:
         self._owed += min(now - self._advanced_at, 0.2) * scale
         self._advanced_at, was_planning = now, self._worker.busy
         while self._owed >= PERIOD:
+            pose, scan = loop.robot.pose, loop.scan
             loop.step()
+            if loop.scan and loop.scan is not scan:
+                self._hits = loop.scan.placed(pose).hits
             self._owed -= PERIOD
             if time.monotonic() > now + MOST_WORK or self._worker.busy > was_planning:
                 self._owed = 0.0
@@ -108,7 +111,8 @@ class SimulatorBackend:
             speed_mask=self._world.speed_mask,
             pose=loop.robot.pose,
             trajectory=supervisor.trajectory,
-            hits=loop.scan.placed(loop.robot.pose).hits if loop.scan else np.empty((0, 2)),
+            hits=self._hits,
+            obstacles=supervisor.obstacles,
             pallets=loop.scene.boxes,
             time_scale=self._time_scale,
         )

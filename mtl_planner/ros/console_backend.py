@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import uuid
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -59,7 +60,7 @@ class LiveBackend:
         self._map: OccupancyGrid | None = None
         self._grid: OccupancyGrid | None = None  # the map as the planner reads it
         self._speed_mask: OccupancyGrid | None = None
-        self._pose: Pose | None = None
+        self._recent: deque[tuple[float, Pose]] = deque(maxlen=50)  # poses, with their times
         self._trajectory: Trajectory | None = None
         self._scan: Scan | None = None
         self._calls = CallQueue(self._report)
@@ -103,7 +104,7 @@ class LiveBackend:
             settings=self._settings,
             grid=self._grid,
             speed_mask=self._speed_mask,
-            pose=self._pose,
+            pose=self._recent[-1][1] if self._recent else None,
             trajectory=self._trajectory,
             hits=scan.hits if scan and now - scan.time < SCAN_SHOWN else np.empty((0, 2)),
             pallets=[row[1:] for row in rows(simulator['pallets'] or ())] if simulates else None,
@@ -208,12 +209,13 @@ class LiveBackend:
             self._poses.use_frame(convert.frame_of(message) or 'map')
             self._read_map()
 
-    def _on_pose(self, _: float, pose: Pose) -> None:
-        self._pose = pose
+    def _on_pose(self, time: float, pose: Pose) -> None:
+        self._recent.append((time, pose))
 
     def _on_scan(self, scan: Scan) -> None:
-        if self._pose:
-            self._scan = scan.placed(self._pose)
+        if self._recent:
+            _, pose = min(self._recent, key=lambda timed: abs(timed[0] - scan.time))
+            self._scan = scan.placed(pose)
 
     def _on_path(self, message: nav.Path) -> None:
         with suppress(InputError):

@@ -96,8 +96,9 @@ for (const id of ['cost', 'horizon']) {
     set({ choices: { cost: $input('cost').value, horizon: $input('horizon').value.trim() } }),
   );
 }
-watch(['preview', 'serial'], () => {
-  $('send').classList.toggle('primary', !shownExplanation()); // the repair is then the next step
+watch(['preview', 'serial', 'status'], () => {
+  // The likely next step stands out: else it is the repair, or a job.
+  $('send').classList.toggle('primary', !shownExplanation() && !isBusy());
 });
 
 $('send').addEventListener('click', () => dispatch('send'));

@@ -1,4 +1,4 @@
-// What moves on the map: the robot, its scan, plan and trail, the preview, pallets and people.
+// What moves on the map: the robot, its scan, plan and trail, the preview, and pallets.
 
 import { $, h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pixelsPerMetre } from './map.js';
@@ -18,7 +18,7 @@ const trail = line('trail', moving);
 const plan = line('plan', moving);
 const preview = line('preview', still);
 const scan = line('scan', { ...moving, smoothFactor: 0, noClip: true });
-const [arrows, pallets, people, trouble] = [0, 1, 2, 3].map(() => L.layerGroup().addTo(map));
+const [arrows, pallets, trouble] = [0, 1, 2].map(() => L.layerGroup().addTo(map));
 
 /** Return a function that shows a robot at a pose, or hides it. @param {string} className */
 function robotMarker(className) {
@@ -50,10 +50,6 @@ watch(['motion', 'plan', 'trail'], () => {
     ? [poseAt(path, motion.time), ...path.points.slice(indexAt(path, motion.time) + 1)]
     : [];
   plan.setLatLngs(ahead.map(latLng));
-  people.clearLayers();
-  for (const [x, y, radius] of motion.people) {
-    L.circle(latLng([x, y]), { ...moving, radius, className: 'person' }).addTo(people);
-  }
 });
 
 watch(['scene'], () => {

@@ -4,7 +4,7 @@ import { pick } from './composer.js';
 import { h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pictureLayer } from './map.js';
 import { boxOf, centreOf, propertyOf } from './shapes.js';
-import { isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
+import { isBusy, isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
 
 const ROLE_ICONS = { goal: 'flag', 'keep-out': 'ban', conflict: 'alert', unused: '' };
 const pane = paneAt('regions', 410);
@@ -65,6 +65,11 @@ function regionLayer(region, site, { role, chosen, order }) {
 /** @returns {(name: string) => Look} */
 function looks() {
   const reading = isWatching() ? state.running : state.reading;
+  // The running mission's keep-outs stay in sight while a job is composed.
+  const keepOuts = [
+    ...(reading?.keep_outs ?? []),
+    ...((isBusy() && state.running?.keep_outs) || []),
+  ];
   const goals = new Set(reading?.goals);
   const conflict = shownExplanation()?.regions ?? [];
   const timeline = isWatching() ? state.status.timeline : shownPreview()?.timeline;
@@ -73,11 +78,7 @@ function looks() {
     ...new Set(arrivals.map(({ region }) => region).filter((name) => goals.has(name))),
   ];
   return (name) => {
-    const wanted = goals.has(name)
-      ? 'goal'
-      : reading?.keep_outs.includes(name)
-        ? 'keep-out'
-        : 'unused';
+    const wanted = goals.has(name) ? 'goal' : keepOuts.includes(name) ? 'keep-out' : 'unused';
     return {
       role: conflict.includes(name) ? 'conflict' : wanted,
       chosen: name === state.selected || Boolean(state.pattern?.picks.includes(name)),

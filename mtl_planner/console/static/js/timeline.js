@@ -82,7 +82,7 @@ function draw() {
     path?.times.at(-1) ?? Math.max(0, ...visits.map((v) => v.leave_seconds ?? v.enter_seconds));
   // A distant deadline is cut off, or it would squeeze the whole plan into a corner.
   const dues = deadlines.map(({ due_seconds }) => Math.min(due_seconds, 2 * planEnd));
-  span = Math.max(1, planEnd, ...dues);
+  span = Math.max(1, planEnd, ...dues, visits.at(-1)?.enter_seconds ?? 0);
   const hint = isWatching()
     ? 'A mission’s stops and deadlines appear here once it has a plan.'
     : 'A preview’s stops and deadlines appear here.';

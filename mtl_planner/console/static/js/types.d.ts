@@ -143,7 +143,6 @@ interface Motion {
   time: number;
   pose: Pose | null;
   scan: Point[];
-  people: [number, number, number][];
 }
 
 interface MissionEvent {

@@ -72,6 +72,7 @@ watch(['status'], () => {
   const idle =
     state.status.state === 'idle' && h('li', { class: 'empty' }, 'No mission has been sent yet.');
   fill($('clauses'), ...clauses.map(clauseRow), idle);
+  $('edit-mission').hidden = !state.status.mission;
   fill($('new-job-label'), isBusy() ? 'Add a job' : 'New mission');
 
   const switches = Object.entries(signals).map(([name, value]) =>
@@ -113,6 +114,9 @@ watch(['events', 'link'], () => {
   fill($('events'), ...(rows.length ? rows : [h('li', { class: 'quiet' }, 'Nothing yet.')]));
 });
 
+$('edit-mission').addEventListener('click', () =>
+  set({ tab: 'compose', text: state.status.mission }),
+);
 $('new-job').addEventListener('click', () => {
   const isSent = [state.status.mission, ...(state.status.jobs ?? [])].some(
     (sent) => sent.trim() === state.text.trim(),
