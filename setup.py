@@ -48,7 +48,7 @@ setup(
             'ros-visualization-msgs==5.5.1',
             'ros-diagnostic-msgs==5.5.1',
         ],
-        'test': ['pytest', 'hypothesis', 'playwright'],
+        'test': ['pytest', 'pytest-xdist', 'hypothesis', 'playwright'],
         'lint': ['ruff==0.17.8', 'mypy==2.5.0', 'types-PyYAML'],
     },
     entry_points={
