@@ -89,7 +89,8 @@ def _load(file: Path) -> tuple[Scenario, MapWorld]:
 
 def _planner_parameters(scenario: Scenario, world: MapWorld) -> dict[str, Any]:
     # The simulator's map is turned already, and is never a costmap.
-    settings = settings_of(scenario) | {'map_type': 'occupancy', 'origin_yaw': 'apply'}
+    settings = settings_of(scenario)
+    settings.update(map_type='occupancy', origin_yaw='apply')
     with Field(None, file=scenario.file).blamed():
         PlannerSettings(**settings)
     regions_file = str(scenario.file) if world.regions else ''
