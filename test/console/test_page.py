@@ -50,6 +50,13 @@ def click_at(page, x, y):
     page.mouse.click(*on_screen(page, x, y))
 
 
+def swipe(page, start, end):
+    touch = page.context.new_cdp_session(page)
+    for kind, points in (('touchStart', [start]), ('touchMove', [end]), ('touchEnd', [])):
+        pixels = [dict(zip('xy', on_screen(page, *point), strict=True)) for point in points]
+        touch.send('Input.dispatchTouchEvent', {'type': kind, 'touchPoints': pixels})
+
+
 def name_it(page, name):
     expect(page.get_by_label('Name')).to_be_focused()
     page.keyboard.type(f'{name}\n')
@@ -252,8 +259,9 @@ def test_a_tablet_with_a_token_loses_the_console_and_finds_it_again(browser, sit
             page.touchscreen.tap(*on_screen(page, 1, 5))
             page.get_by_role('button', name='Add', exact=True).tap()
             page.get_by_role('button', name='Draw a box').tap()
-            page.touchscreen.tap(*on_screen(page, 7, 5))
+            swipe(page, (6.5, 4.5), (7.5, 5.5))
             says(page, '#region-list', 'region_1')
+            swipe(page, (7.5, 5.5), (8.5, 5.5))
             expect(page.locator('#cancel')).to_be_in_viewport(ratio=1)
 
             first.send_signal(signal.SIGSTOP)  # as when the Wi-Fi goes: silence, and no close
@@ -271,7 +279,7 @@ def test_a_tablet_with_a_token_loses_the_console_and_finds_it_again(browser, sit
                 expect(page.locator('#formula')).to_have_value('F drop')
                 page.get_by_role('button', name='Save', exact=True).tap()
                 says(page, '#unsaved', 'No changes')
-    assert saved(site)['region_1']['box'] == pytest.approx([6.5, 4.5, 7.5, 5.5], abs=0.05)
+    assert saved(site)['region_1']['box'] == pytest.approx([6.5, 4.5, 8.5, 5.5], abs=0.05)
 
 
 class OtherSite(BaseHTTPRequestHandler):
