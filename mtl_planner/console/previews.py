@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from mtl_planner.execution.requests import Answer, PlanRequest, Reply
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.execution.worker import Worker
 from mtl_planner.planning.budget import Progress
-from mtl_planner.planning.result import Explanation
+from mtl_planner.planning.result import Explanation, Status
 
-NICENESS = 15  # so that the robot's own planner goes first
+NICENESS = 5  # so that the robot's own planner goes first
 
 _UNITS = {'distance': 'm', 'time': 's', 'unit': 'moves'}
 _PER = {'hour': '/h', 'lap': '/lap'}
@@ -38,7 +38,11 @@ class Previews:
         self._running: _Preview | None = None
 
     def submit(self, page: Page, serial: int, request: PlanRequest) -> None:
-        """Post what comes of a request on the page's topic `preview`, under its `serial`."""
+        """Post what comes of a request on the page's topic `preview`, under its `serial`.
+
+        A first plan is shown as soon as the robot would set off on it, and is then improved.
+        """
+        request = replace(request, patience=request.settings.patience)
         self.cancel(page)
         unit = _UNITS[request.settings.cost]
         shown = {'serial': serial, 'status': 'planning', 'unit': unit, 'cost': None, 'bound': None}
@@ -61,6 +65,9 @@ class Previews:
             return
         for reply in replies:
             preview.shown |= _news(reply, preview)
+            if isinstance(reply, Answer) and (further := _improving(preview.request, reply)):
+                preview.request = further
+                self._worker.submit(further)
         if replies or not self._worker.busy:
             preview.page.topics.post(preview=preview.shown | {'working': self._worker.busy})
         if not self._worker.busy:
@@ -88,14 +95,33 @@ def located(explanation: dict[str, Any], regions: Collection[str]) -> dict[str, 
     }
 
 
+def _improving(request: PlanRequest, answer: Answer) -> PlanRequest | None:
+    """Return the request that goes on from a first plan which is not proven cheapest."""
+    plan = answer.plan
+    if (
+        request.patience is None
+        or not plan
+        or plan.waiting_for
+        or answer.result.status is Status.OPTIMAL
+    ):
+        return None
+    return replace(request, patience=None, margins=answer.margins, hint=plan.trajectory.points)
+
+
 def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
+    shown = preview.shown
     if isinstance(reply, Progress):
-        figures = {'cost': reply.cost, 'bound': reply.bound}
-        return {key: value for key, value in figures.items() if value is not None}
+        costs, bounds = [reply.cost, shown['cost']], [reply.bound, shown['bound']]
+        return {
+            'cost': min((cost for cost in costs if cost is not None), default=None),
+            'bound': max((bound for bound in bounds if bound is not None), default=None),
+        }
     if isinstance(reply, Explanation):
         return {'explanation': located(reply.to_dict(), preview.request.site.regions)}
     assert isinstance(reply, Answer)
     result, plan = reply.result, reply.plan
+    if shown.get('path') and not plan:
+        return {}  # the first plan stands
     unit = _UNITS[preview.request.settings.cost] + _PER.get(result.cost_per or '', '')
     return {
         'unit': unit,

@@ -62,11 +62,7 @@ def test_the_page_edits_and_commands_the_live_nodes(tmp_path):
 
             planner.terminate()
             planner.wait()
-            for _ in range(PATIENCE):  # until DDS has noticed
-                press('Cancel mission')
-                page.wait_for_timeout(500)
-                if page.locator('#toasts').get_by_text('Is its node running?').count():
-                    break
+            press('Cancel mission')  # nothing serves it now, or no answer comes
             expect(page.locator('#toasts')).to_contain_text('cancel_mission')
         console.terminate()
         assert console.wait(PATIENCE) == 0

@@ -1,7 +1,7 @@
 // Regions on the map. Each shows its part in the mission by an icon and a pattern, and a colour.
 
 import { pick } from './composer.js';
-import { h, icon } from './dom.js';
+import { $, h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pictureLayer } from './map.js';
 import { boxOf, centreOf, propertyOf } from './shapes.js';
 import { isBusy, isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
@@ -119,7 +119,9 @@ watch(
       );
     }
     for (const { layer } of before.values()) layer.remove();
-    if (added) smallOnTop(site);
+    if (!added) return;
+    smallOnTop(site);
+    declutter();
   },
 );
 
@@ -131,3 +133,18 @@ function smallOnTop(site) {
   });
   for (const { group } of sized.sort((a, b) => b.area - a.area)) group.bringToFront();
 }
+
+/** Labels that overlap give up their names, until they are pointed at or there is room again. */
+function declutter() {
+  const labels = [...$('map').querySelectorAll('.label')];
+  for (const label of labels) label.classList.remove('crowded');
+  const boxes = labels.map((label) => label.getBoundingClientRect());
+  boxes.forEach((a, i) => {
+    const overlaps = boxes.some(
+      (b) =>
+        b !== a && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom,
+    );
+    labels[i].classList.toggle('crowded', overlaps);
+  });
+}
+map.on('zoomend', () => requestAnimationFrame(declutter));

@@ -6,6 +6,7 @@ import { isBusy, isWatching, set, shownPreview, state, watch } from './store.js'
 
 const TICKS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
 const MOST_VISITS = 200;
+const LETTER = 8; // pixels, roughly, in a stop's name
 const PLAY_SECONDS = 8; // for a whole preview
 const slider = $input('scrub');
 
@@ -28,18 +29,15 @@ const lane = (title, marks, slack) =>
 function visitLane(visits) {
   const goals = (isWatching() ? state.running : state.reading)?.goals ?? [];
   const shown = visits.filter(({ region }) => goals.includes(region)).slice(0, MOST_VISITS);
-  const marks = shown.map(({ region, enter_seconds: enter, leave_seconds: leave }, i) => {
-    const room = ((shown[i + 1]?.enter_seconds ?? span) - enter) / span;
-    const flipped = i === shown.length - 1 && room < 0.08;
-    const attributes = {
-      class: `visit${flipped ? ' last' : ''}`,
-      title: `${region} at ${clock(enter)}`,
-      '--room': room,
-    };
+  const letter = (LETTER * span) / $('ticks').clientWidth; // in seconds
+  const marks = shown.map(({ region, enter_seconds: enter, leave_seconds }, i) => {
+    const leave = leave_seconds ?? Math.max(enter, planEnd);
+    const room = (shown[i + 1]?.enter_seconds ?? span + 8 * letter) - leave;
+    const name = room > (region.length + 1) * letter && h('span', {}, region);
     return h(
       'div',
-      { ...attributes, ...stretch(enter, leave ?? Math.max(enter, planEnd)) },
-      h('span', {}, region),
+      { class: 'visit', title: `${region} at ${clock(enter)}`, ...stretch(enter, leave) },
+      name,
     );
   });
   return lane('Stops', [h('div', { class: 'route', ...stretch(0, planEnd) }), ...marks], '');
@@ -81,16 +79,18 @@ function draw() {
   planEnd =
     path?.times.at(-1) ?? Math.max(0, ...visits.map((v) => v.leave_seconds ?? v.enter_seconds));
   // A distant deadline is cut off, or it would squeeze the whole plan into a corner.
-  const dues = deadlines.map(({ due_seconds }) => Math.min(due_seconds, 2 * planEnd));
+  const dues = deadlines.map(({ due_seconds }) =>
+    due_seconds > 2 * planEnd ? 1.1 * planEnd : due_seconds,
+  );
   span = Math.max(1, planEnd, ...dues, visits.at(-1)?.enter_seconds ?? 0);
   const hint = isWatching()
     ? 'A mission’s stops and deadlines appear here once it has a plan.'
     : 'A preview’s stops and deadlines appear here.';
+  $('timeline').hidden = !timeline && !state.text.trim() && !isBusy();
+  $('timeline').classList.toggle('blank', !timeline); // before anything is measured
   const lanes = timeline
     ? [visitLane(visits), ...deadlines.map(deadlineLane)]
     : [h('p', { class: 'empty' }, hint)];
-  $('timeline').hidden = !timeline && !state.text.trim() && !isBusy();
-  $('timeline').classList.toggle('blank', !timeline);
   fill($('lanes'), ...lanes);
   fill($('ticks'), ...(timeline ? ticks() : []));
   slider.disabled = $input('play').disabled = !path;
