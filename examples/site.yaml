@@ -1,4 +1,4 @@
-# The workshop at work: actual timing, a slow zone, signals from outside, and a task.
+# The workshop at work: a slow zone, signals from outside, and a task.
 map: workshop_map.yaml
 cell_size: 0.25
 robot: {radius: 0.18, speed: 0.5}

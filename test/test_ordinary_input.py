@@ -123,6 +123,11 @@ def test_waypoints_as_nav2_saves_them(tmp_path):
     assert math.dist(result.path[-1], (3.1, 2.4)) < 0.25
 
 
+def test_a_scenario_with_no_regions_yet_is_a_region_file(tmp_path):
+    (tmp_path / 'job.yaml').write_text('map: map.yaml\nstart: [1, 1]\n')
+    assert load_regions(tmp_path / 'job.yaml') == {}
+
+
 @pytest.mark.parametrize('cell_size', [0.1, 0.25, 1])
 def test_a_point_holds_a_cell_wherever_it_lies(cell_size):
     floor = {'data': np.zeros((5, 5)), 'resolution': 1}

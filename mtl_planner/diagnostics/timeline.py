@@ -104,7 +104,7 @@ def _visits(trace: _Trace, named: set[str], until: int) -> list[dict[str, Any]]:
             world.label(literal(name))[states] if name in named else world.inside(name, states)
         )
         first, after = trace.stretches(inside[index])
-        for enter, leave in zip(*trace.arrival[[first, after]].tolist(), strict=True):
+        for enter, leave in trace.arrival[np.column_stack([first, after])].tolist():
             if enter <= until:
                 times = trace.times(enter=enter, leave=None if leave == ALWAYS else leave)
                 stays.append({'region': name, **times})

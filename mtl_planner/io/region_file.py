@@ -35,7 +35,7 @@ def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Re
     """Return the regions of a region file, or of a scenario file, for cells of that size."""
     document = Field.load(path)
     # Other keys are refused, as one may be a keep-out that has slipped out of its indentation.
-    if not {'regions', 'waypoints'} & set(document.names(SCENARIO_KEYS)):
+    if not {'regions', 'waypoints', 'map'} & set(document.names(SCENARIO_KEYS)):
         raise document.error("the key 'regions' is missing")
     return regions_of(document, cell_size)
 
