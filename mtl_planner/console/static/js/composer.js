@@ -85,10 +85,11 @@ function close() {
 form.addEventListener('input', showFormula);
 form.addEventListener('submit', async (event) => {
   event.preventDefault();
-  const endless = state.pattern?.name === 'Patrol' && !new FormData(form).get('lasts');
+  const { pattern } = state;
+  const endless = pattern?.name === 'Patrol' && !new FormData(form).get('lasts');
   if (!(await rewrite({ add: clauses() }))) return;
   if (endless && state.choices) set({ choices: { ...state.choices, horizon: 'forever' } });
-  close();
+  if (state.pattern === pattern) close(); // or another has been opened meanwhile
 });
 
 const tiles = Object.entries(PATTERNS).map(([name, pattern]) => {

@@ -19,7 +19,11 @@ export const isSendable = () =>
  * @param {Record<string, unknown>} change */
 export async function rewrite(change) {
   try {
-    set({ text: await request('rewrite', { text: state.text, ...change }) });
+    const before = state.text;
+    /** @type {string} */
+    const text = await request('rewrite', { text: before, ...change });
+    if (state.text !== before) return false; // what was typed meanwhile is not to be lost
+    set({ text });
     return true;
   } catch (error) {
     toast(/** @type {Error} */ (error).message);
