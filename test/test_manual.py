@@ -1,9 +1,11 @@
 """Run the manual's examples, read from its pages."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
+import sys
 from itertools import pairwise
 from pathlib import Path
 
@@ -107,6 +109,29 @@ def test_topic_examples_survive_bash_and_yaml(line):
     mission = yaml.safe_load(sent.stdout)['data']
     assert mission.endswith('G !wet')
     assert plan(load_scenario('examples/workshop.yaml').with_mission(mission)).path
+
+
+def test_the_cookbooks_node_performs_a_task(examples, capfd):
+    from harness import Harness
+
+    site = examples / 'site.yaml'
+    with Harness() as harness:
+        words = '-uc', *blocks('cookbook.md', 'python'), '--ros-args', '-r'
+        command = [sys.executable, *words, f'__ns:={harness.namespace}']
+        loader = subprocess.Popen(command, env={**os.environ, 'ROS_DOMAIN_ID': harness.domain})
+        try:
+            harness.start('planner_node', regions_file=str(site))
+            harness.send_map(load_scenario(site).world.lattice.grid)
+            harness.expect(lambda: harness.node.count_subscribers('mission_events'))
+            harness.expect(lambda: harness.statuses)
+            harness.spin(1.0)  # for the loader and the planner to match
+            harness.pose = (7.875, 1.125, 1.57)
+            harness.send_mission('F loaded')
+            harness.expect_state('succeeded')
+        finally:
+            loader.kill()
+            loader.wait()
+    assert capfd.readouterr().out == 'loading\n'
 
 
 @pytest.mark.parametrize('text', blocks('files.md', 'yaml'))

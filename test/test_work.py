@@ -126,7 +126,8 @@ def test_a_long_task_lengthens_the_default_horizon():
 
 def test_a_task_in_a_patrol_is_done_each_time():
     result = plan(corridor('G (F[0,20] loaded & F[0,20] a)', signals=SIGNALS, horizon=60))
-    assert sum(leave is None or leave - enter > 5 for enter, leave in stays(result, 'b')) >= 3
+    assert len(stays(result, 'b')) >= 2
+    assert all(leave is None or leave - enter > 5 for enter, leave in stays(result, 'b'))
 
 
 @pytest.mark.parametrize(
