@@ -85,11 +85,59 @@ def test_edge_flow_gives_the_recorded_optimum_of_nested_formulas(shared):
         assert result.cost == pytest.approx(case['cost'], abs=1e-5), line
 
 
+@pytest.mark.parametrize(('variant', 'every'), [('cost', 2), ('soonest', 3), ('preferences', 5)])
+def test_edge_flow_proves_the_recorded_optimum_of_operators_missions(examples, variant, every):
+    lines = (examples.parent / 'benchmarks/structured.jsonl').read_text().splitlines()
+    for case in map(json.loads, lines[every - 1 :: every]):
+        scenario, best = case['scenario'], case[variant]
+        if variant == 'soonest':
+            scenario['cost'] = 'time'
+        elif variant == 'preferences':
+            scenario['mission'], best = best['mission'], best['cost']
+        result = plan(load_scenario(scenario), 'edge_flow', 'highs', PATIENT)
+        assert result.status == ('infeasible' if best is None else 'optimal'), scenario
+        assert result.cost == pytest.approx(best, abs=1e-5), scenario
+
+
+@pytest.mark.parametrize(
+    ('method', 'setting', 'words'),
+    [
+        ('paper', {'cost': 'time'}, 'cost: time'),
+        ('standard', {'timing': 'actual'}, 'timing: uniform'),
+        ('edge_flow', {'horizon': 'forever'}, 'finite horizon'),
+    ],
+)
+def test_a_method_says_why_it_declines(method, setting, words):
+    world = {'grid': {'width': 3, 'height': 1}, 'start': [0, 0], **setting}
+    scenario = {**world, 'regions': {'a': {'cells': [[2, 0]]}}, 'mission': 'G F[0,9] a'}
+    result = plan(load_scenario(scenario), method)
+    assert result.status == 'error' and words in result.message
+
+
+@pytest.mark.parametrize('method', ['edge_flow', 'paper', 'standard'])
+@pytest.mark.parametrize('horizon', [7, 11, 13])
+def test_a_nested_patrol_ends_with_the_horizon(method, horizon):
+    regions = {'a': {'cells': [[0, 0]]}, 'b': {'cells': [[2, 0]]}}
+    world = {'grid': {'width': 3, 'height': 1}, 'start': [0, 0], 'regions': regions}
+    mission = 'F[0,2] (b & G (F[0,4] a & F[0,4] b))'
+    scenario = load_scenario({**world, 'mission': mission, 'horizon': horizon})
+    result = plan(scenario, method, 'highs', PATIENT)
+    assert (result.status, result.cost) == ('optimal', plan(scenario, 'search').cost)
+
+
+def test_a_choice_of_more_alternatives_than_numpy_broadcasts_at_once():
+    cells = {f'bay{x}_{y}': [[x, y]] for x in range(9) for y in range(1, 9)}
+    scenario = grid(9, cells, ' | '.join(f'G[1,2] {name}' for name in cells))
+    assert count_variables(build_problem(scenario), 'edge_flow')[0] > 0
+    assert plan(scenario, 'edge_flow', 'highs', PATIENT).cost == 1
+
+
 def test_edge_flow_gives_the_recorded_optimum_of_the_papers_scenarios(shared):
     for name, cost in json.loads((shared / 'cases/paper/costs.json').read_text()).items():
         scenario = load_scenario(shared / f'cases/paper/{name}.yaml')
         result = plan(scenario, 'edge_flow', 'highs', PATIENT)
         assert (result.status, result.cost) == ('optimal', cost), name
+        assert 'timed flow' not in result.stage, name
         if name.startswith('groups'):
             assert 0.85 * cost <= relaxed(scenario, 'edge_flow').value <= cost + 1e-6, name
 

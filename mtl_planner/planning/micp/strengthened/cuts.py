@@ -11,17 +11,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.logic.normal import Node, Until, conjuncts
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.cuts import separating_sets
 from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.model import ONE, Model, Term
 from mtl_planner.planning.micp.presolve.network import Network
 from mtl_planner.planning.micp.strengthened.routing_relaxation import RoutingRelaxation
 
 _MANY = 8  # visits
-_UNIT = 10_000  # of capacity, as SciPy's maximum flow takes whole numbers
 
 
 class Cuts:
@@ -84,20 +83,7 @@ class Cuts:
         return sets[:, moves.target] & ~sets[:, moves.source]
 
     def _broken(self, moves: Network, uses: np.ndarray, budget: Budget) -> Iterator[np.ndarray]:
-        """Yield, for each goal that too little flow can reach, the smallest such set."""
-        sink = moves.size
-        # One more on every move favours cuts that few moves cross, which ends the loop sooner.
-        capacity = np.ceil(np.clip(uses, 0, 1) * _UNIT).astype(np.int32) + 1
-        for goal in map(np.flatnonzero, self._goals):
+        """Yield sets that hold a goal, and that too little of a fractional route enters."""
+        for goal in self._goals:
             budget.check()
-            ends = np.append(moves.source, goal), np.append(moves.target, np.full(len(goal), sink))
-            amounts = np.append(capacity, np.full(len(goal), _UNIT, np.int32))
-            graph = csr_matrix((amounts, ends), (sink + 1, sink + 1))
-            most = csgraph.maximum_flow(graph, moves.start, sink)
-            if most.flow_value < _UNIT * 0.999:
-                flow = most.flow if hasattr(most, 'flow') else most.residual  # SciPy 1.8
-                spare = (graph - flow) > 0
-                near = csgraph.breadth_first_order(spare.T, sink, return_predecessors=False)
-                yield np.isin(np.arange(sink), near)
-                far = csgraph.breadth_first_order(spare, moves.start, return_predecessors=False)
-                yield ~np.isin(np.arange(sink), far)
+            yield from separating_sets(moves.source, moves.target, uses, moves.start, goal)
