@@ -17,7 +17,7 @@ from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.trajectory import Pose, wrap
 
 MEMORY = 0.45  # s between the two scans that are compared to find what moves
-MOVED = 0.08  # m into space that was free, from which a hit counts as moving
+MOVED = 0.08  # m into free space, from which a hit counts as moving
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
 GRAZE = 0.04  # m of overlap with the path that may be noise, and is left to the check of the arc
@@ -136,10 +136,17 @@ class Surroundings:
             earlier, yaw = scans[0]
             # In a turn, a small error in the stamps is a large one in the bearings.
             slack = 0.03 + 0.3 * abs(wrap(pose.yaw - yaw))
-            moved = earlier.sees_past(self._hits, MOVED, slack)
-            # One ray alone is more likely noise, or a thin leg that the earlier rays missed.
-            self._moving = self._hits[1:][moved[1:] & moved[:-1]]
+            # What goes away counts too, as it may turn round.
+            pairs = (placed, earlier), (earlier, placed)
+            self._moving = np.vstack([_moved(one, other, slack) for one, other in pairs])
         scans.append((placed, pose.yaw))
+
+
+def _moved(scan: Scan, other: Scan, slack: float) -> np.ndarray:
+    """Return the hits of one scan that lie where the other saw free space."""
+    moved = other.sees_past(scan.hits, MOVED, slack)
+    # One ray alone is more likely noise, or a thin leg that the other's rays missed.
+    return scan.hits[1:][moved[1:] & moved[:-1]]
 
 
 def free_distance(points: np.ndarray, path: np.ndarray, radius: float) -> float:

@@ -139,7 +139,8 @@ class Tracker:
         if turn and around.bars_turn(math.copysign(min(sweep, abs(error)), turn)):
             self.hindrance = 'an obstacle leaves no room to turn'
             return 0.0, 0.0
-        return min(speed, most), turn if people >= CREEP else 0.0
+        stands = people < CREEP or (self.hindrance and abs(error) < AIMED / 2)
+        return min(speed, most), 0.0 if stands else turn
 
     def _wish(self, trajectory: Trajectory, now: float, pose: Pose) -> tuple[float, float]:
         """Return the speed that the schedule and the path allow, and the heading error."""

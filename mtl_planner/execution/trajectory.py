@@ -42,8 +42,9 @@ class Pose(NamedTuple):
 
 
 def wrap(angle: Any) -> Any:
-    """Bring angles into [-pi, pi)."""
-    return (angle + math.pi) % math.tau - math.pi
+    """Bring angles into [-pi, pi). NaN stays NaN."""
+    with np.errstate(invalid='ignore'):  # numpy 1.21 warns of it
+        return (angle + math.pi) % math.tau - math.pi
 
 
 @dataclass(frozen=True, eq=False)

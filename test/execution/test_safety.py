@@ -87,6 +87,14 @@ def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
 
 
+def test_does_not_close_in_on_a_person_who_may_turn_round():
+    scene = open_floor()
+    scene.people.append(Person(np.array([(0.7, 0), (2.2, 0), (1.7, 0), (1.7, 3)]), 0.5))
+    run = drive_among(through((4, 0)), scene, Laser(), begin=10, seconds=20)
+    assert run.gaps[run.speeds > 0.05].min() > 0.25
+    assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
+
+
 def test_stands_while_scans_are_missing_but_needs_none_at_first():
     run = drive_among(through((5, 0)), laser=Laser(), scans=lambda now: 2 < now < 3 or now > 6)
     assert run.speeds[(run.times > 1) & (run.times < 3.4)].min() > 0.3
