@@ -60,8 +60,11 @@ class BeamSearch:
         self.ceiling, self.bound = np.inf, 0.0
         self.dropped = np.inf  # the least estimate that the width made us give up on
 
-    def run(self, ceiling: float, budget: Budget) -> list[int] | None:
-        """Return the legs of the best tour found that costs less than the ceiling."""
+    def run(self, ceiling: float, budget: Budget, *, whole: bool = False) -> list[int] | None:
+        """Return the legs of the best tour found that costs less than the ceiling.
+
+        With `whole`, give up as soon as the width drops a tour.
+        """
         self.ceiling, self.budget = ceiling, budget
         best: list[int] | None = None
         history: list[Tours] = []
@@ -76,8 +79,10 @@ class BeamSearch:
                     row = int(done[tours.time[done].argmin()])
                     self.ceiling, best = costs.min(), self._legs_of([*history, tours], row)
                 tours = dominance.admit(tours)
-                tours = tours[self._promising(tours.estimate, tours.todo, self.width)]
+                tours = self._best_of(tours, self.width)
             self.bound = tours.estimate.min(initial=min(self.ceiling, self.dropped))
+            if whole and self.dropped < self.ceiling:
+                break
         return best
 
     def _at_start(self) -> Tours:
@@ -118,7 +123,7 @@ class BeamSearch:
         rest = self.completion.cost(others, stop)
         guess = tours.cost.min(axis=1)[row] + self.cheapest[tours.node[row], stop] + rest
         guess = np.maximum(guess, tours.estimate[row])
-        chosen = self._promising(guess, others, 8 * self.width)
+        chosen = self._promising(guess, guess + self.completion.overlooked(others), 8 * self.width)
         chosen = chosen[np.lexsort((others[chosen], stop[chosen]))]  # so that chunks merge well
         blocks = tours.node[row] * len(bits) + stop
         sizes = np.diff(legs.first)[blocks]
@@ -131,7 +136,7 @@ class BeamSearch:
             parts.append(merged(self._travel(tours, row[pair], leg, rest[pair]), self.grain))
             if sum(map(len, parts)) > 12 * self.width:
                 longer = Tours.joined(parts)
-                parts = [longer[self._promising(longer.estimate, longer.todo, 6 * self.width)]]
+                parts = [self._best_of(longer, 6 * self.width)]
         return parts[0] if len(parts) == 1 else merged(Tours.joined(parts), self.grain)
 
     def _travel(self, tours: Tours, row: np.ndarray, leg: np.ndarray, rest: np.ndarray) -> Tours:
@@ -221,10 +226,24 @@ class BeamSearch:
         latest = np.minimum(latest, (tours.cap - away).min(axis=1))
         return np.where((tours.slack >= away).all(axis=1), latest, -1)
 
-    def _promising(self, estimate: np.ndarray, todo: np.ndarray, most: int) -> np.ndarray:
+    def _best_of(self, tours: Tours, most: int) -> Tours:
+        completion, rank = self.completion, tours.estimate
+        if len(tours) > most:
+            rank = rank + completion.overlooked(tours.todo)
+            if patrols := completion.round_stops:
+                # What counts is the time that a tour has won. The bound sees only whole rounds.
+                end = self.lo[patrols] + self.period[patrols]
+                uncovered = np.maximum(end - tours.cap[:, self.clock[patrols]], 0).mean(axis=1)
+                once = completion.cost(
+                    tours.todo & ~self.bits[patrols].sum(), self.legs.stop[tours.node]
+                )
+                rank = tours.cost.min(axis=1) + completion.rate * uncovered + 0.3 * once
+        return tours[self._promising(tours.estimate, rank, most)]
+
+    def _promising(self, estimate: np.ndarray, rank: np.ndarray, most: int) -> np.ndarray:
+        """Return the rows that may pay or, if those are too many, the first of them by rank."""
         rows = np.flatnonzero(estimate < self.ceiling - self.tolerance)
         if len(rows) > most:
-            rank = estimate[rows] + self.completion.overlooked(todo[rows])
-            rows = rows[np.argpartition(rank, most)]
+            rows = rows[np.argpartition(rank[rows], most)]
             self.dropped = min(self.dropped, estimate[rows[most:]].min())
         return rows[:most]

@@ -23,9 +23,10 @@ from mtl_planner.planning.routing.stops import NONE, Stop
 from mtl_planner.planning.routing.timetable import Closures, Visits
 
 _MOST_IN_BEAM = 62  # stops: a set of them is the bits of one integer
-_FEW = 14  # stops, of which all the subsets can be tried
+_FEW = 14  # stops, of which all the subsets are soon tried
+_MANY = 24  # stops, past which only windows and orders keep the subsets few
 _MOST_EXACT_NODES, _MOST_EXACT_BORDER = 800, 64
-_MOST_TOURS_BY_CELLS = 2_500_000
+_NARROW, _WIDE = 64_000, 2_500_000  # tours times cells in a round of the beam
 _STAGE = 'dynamic programming over the stops'
 
 
@@ -39,6 +40,7 @@ class Bounds:
             stops, [i for i, s in enumerate(stops) if s.preference == NONE][:_MOST_IN_BEAM]
         )
         self._patrols = [stop for stop in self._needed if stop.patrolled]
+        self._tried: set[tuple[int, ...]] = set()
         self._tables: dict[int, CompletionBounds] = {}
 
     def tighten(self) -> None:
@@ -56,24 +58,32 @@ class Bounds:
                 self._completion(_FEW).cost(everything, start)[0] * self._scale, _STAGE
             )
             if incumbent.cost == np.inf and not incumbent.settled:  # it may be plainly impossible
-                self._widen(legs.between_stops(self._contraction), 1, passes=1)
+                self._search(legs.between_stops(self._contraction), 1, _NARROW, whole=True)
+        if optional and not incumbent.settled:
+            self._relax_flow(self._budget)
         if self._patrols and not incumbent.settled:
             self._look_for_patrols(self._budget.share(0.15))
-        elif (optional or len(needed) > _FEW) and not incumbent.settled:
-            self._relax_flow(self._budget.share(1.0 if optional else 0.75))
         if needed and not incumbent.settled:
             self._refine()
 
     def _refine(self) -> None:
         contraction, incumbent = self._contraction, self._incumbent
         table = legs.between_borders(contraction)
-        for grain in self._grains():
-            if not self._widen(table, grain) or incumbent.settled:
+        for number, grain in enumerate(self._grains()):
+            fits = self._search(table, grain, _NARROW, whole=len(self._needed) > _MANY)
+            if not (fits or number or self._patrols or incumbent.settled):
+                self._relax_flow(self._budget.share(1.0 if len(self._needed) > _MANY else 0.4))
+            if incumbent.settled or not (fits or self._search(table, grain, _WIDE)):
                 return
         sizes = list(map(len, contraction.borders))
-        if sum(sizes) <= _MOST_EXACT_NODES and max(sizes) <= _MOST_EXACT_BORDER:
+        if (
+            not incumbent.settled
+            and sum(sizes) <= _MOST_EXACT_NODES
+            and max(sizes) <= _MOST_EXACT_BORDER
+        ):
             exact = legs.ExactLegs(contraction)
-            self._widen(exact.table, 1, exact)
+            if not (self._search(exact.table, 1, _NARROW, exact) or incumbent.settled):
+                self._search(exact.table, 1, _WIDE, exact)
 
     def _grains(self) -> Iterator[int]:
         """Yield how finely to tell times apart: at first not at all, unless there is a patrol."""
@@ -85,25 +95,25 @@ class Bounds:
             yield from (shortest // parts for parts in (8, 24, 72) if shortest // parts > 2)
         yield 1
 
-    def _widen(
+    def _search(
         self,
         table: legs.LegTable,
         grain: int,
+        room: int,
         exact: legs.ExactLegs | None = None,
-        passes: int = 2,
+        *,
+        whole: bool = False,
     ) -> bool:
-        """Search with ever wider beams. Tell whether one was wide enough to drop nothing."""
-        most, count = _MOST_TOURS_BY_CELLS // max(table.cost.shape[1], 16), len(self._needed)
-        for width, size in ((most // 40, 16), (most, 20 if count <= 20 else 16))[:passes]:
-            beam = BeamSearch(self._contraction, table, self._completion(size), width, grain)
-            try:
-                taken = beam.run(self._incumbent.cost / self._scale, self._budget)
-            finally:
-                self._incumbent.prove(beam.bound * self._scale, _STAGE)
-            self._try(table, taken, exact)
-            if self._incumbent.settled or beam.bound >= beam.ceiling - beam.tolerance:
-                return True
-        return False
+        """Search with room for so many tours times cells. Tell whether that was enough."""
+        size = 20 if room == _WIDE and len(self._needed) <= 20 else 16
+        width = room // max(table.cost.shape[1], 16)
+        beam = BeamSearch(self._contraction, table, self._completion(size), width, grain)
+        try:
+            taken = beam.run(self._incumbent.cost / self._scale, self._budget, whole=whole)
+        finally:
+            self._incumbent.prove(beam.bound * self._scale, _STAGE)
+        self._try(table, taken, exact)
+        return beam.bound >= beam.ceiling - beam.tolerance
 
     def _look_for_patrols(self, budget: Budget) -> None:
         """A patrol's best order is seldom one lap repeated: it doubles back, and waits."""
@@ -148,7 +158,9 @@ class Bounds:
             route = Route.of(problem, [stops[i].states for i in sequence], exact.route(taken))
             if not self._realiser.time(route, visits, order, _STAGE, self._budget):
                 return
-        self._realiser.realise(stops, visits, order, _STAGE, self._budget)
+        if tuple(sequence) not in self._tried:
+            self._tried.add(tuple(sequence))
+            self._realiser.realise(stops, visits, order, _STAGE, self._budget)
 
     @cached_property
     def _contraction(self) -> Contraction:

@@ -52,6 +52,7 @@ class CompletionBounds:
             self._period = max(stops[j].period for j in self.round_stops)
             self._end = min(stops[j].lo for j in self.round_stops)
             self._round_cost = self.cost(self._round, np.array(self.round_stops)).min()
+            self.rate = 1.4 * self._round_cost / self._period  # a guess at their cost by the tick
 
     def cost(self, todo: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Return a lower bound on the cost of making the stops in `todo` once, from a stop."""

@@ -7,7 +7,7 @@ is 1 if the stops of a group g are made: a preference's, or all the others.
     cover       the flow into stop j is y[g(j)]
     balance     no node sends on more than it receives, and the start sends at most 1
     time        sum of ticks[a, b] x[a, b] is within the last deadline
-    cuts        the flow into a set of nodes is y[g(j)] or more, if that has all of j and no start
+    cuts        the flow into a set of nodes with all stop j but no start is no less than into j
 
 Arcs and cuts are too many to write down, so those that matter are added as they are found. The
 bound is worked out from the duals, so it holds at every round, whatever the solver's tolerances.
@@ -26,7 +26,8 @@ from mtl_planner.planning.cuts import separating_sets
 from mtl_planner.planning.routing.contraction import Contraction
 from mtl_planner.planning.routing.stops import NONE
 
-_NEW_ARCS = 1500  # a round
+_NEW_ARCS = 1000  # a round
+_ARCS_A_NODE = 5  # kept from one round to the next
 
 
 def available() -> bool:
@@ -44,10 +45,11 @@ class FlowRelaxation:
         self._stop, self._nodes, self._stops = contraction.stop, len(contraction.stop), len(stops)
         self._group = np.array([stop.preference + 1 for stop in stops])
         self._cost, self._ticks, final = _arcs(contraction)
-        self._scale = (
-            float(np.median(self._cost[np.isfinite(self._cost)].tolist() or [1.0])) or 1.0
-        )
+        self._scale = ceiling / len(stops) or 1.0
         self._cost /= self._scale
+        self._nearness = contraction.between_nodes(ticks=problem.objective.is_time)
+        self._ceiling = ceiling / self._scale
+        self._firsts = np.flatnonzero(np.diff(self._stop, prepend=-1))  # each stop's first node
         weights = np.array([2 * ceiling, *(p.weight for p in problem.preferences)]) / self._scale
         self._weight = weights * (np.bincount(self._group, minlength=len(weights)) > 0)
         balance_high = np.where(final, np.inf, 0.0)
@@ -55,8 +57,9 @@ class FlowRelaxation:
         self._high = np.concatenate(
             [np.zeros(self._stops), balance_high, [max(s.hi for s in stops)]]
         )
-        self._sets = np.zeros((0, self._nodes), bool)  # [cut, node]
-        self._cut_group = np.empty(0, int)
+        self._sets: np.ndarray = np.zeros((0, self._nodes), bool)  # [cut, node]
+        self._cut_stop: np.ndarray = np.empty(0, int)
+        self._idle: np.ndarray = np.empty(0, int)  # for how many rounds each cut has been slack
         self._tail = self._head = np.empty(0, int)
 
         self._highs = highspy.Highs()
@@ -68,12 +71,12 @@ class FlowRelaxation:
             len(self._low), self._low, self._high, 0, nothing, nothing, np.empty(0)
         )
         cover = (-np.ones(self._stops), (self._group, np.arange(self._stops)))
-        self._add_columns(-self._weight, csr_matrix(cover, (len(weights), len(self._low))))
-        self._add_arcs(self._cheapest(self._cost, most=6, below=np.inf))
+        self._add_columns(-self._weight, 1.0, csr_matrix(cover, (len(weights), len(self._low))))
+        self._add_arcs(self._cheapest(self._cost, most=3, below=np.inf))
 
     def bounds(self, budget: Budget) -> Iterator[float]:
-        """Yield a lower bound each round, until no arc and no cut is left to add."""
-        highs = self._highs
+        """Yield a lower bound each round, until the rounds gain little or nothing."""
+        highs, proven = self._highs, [0.0]
         while True:
             budget.check()
             highs.setOptionValue('time_limit', highs.getRunTime() + budget.left)
@@ -83,11 +86,19 @@ class FlowRelaxation:
             solution = highs.getSolution()
             bound, reduced = self._price(np.array(solution.row_dual))
             yield bound * self._scale
-            values = np.array(solution.col_value)
-            cut = self._add_cuts(values[: len(self._weight)], values[len(self._weight) :], budget)
-            reduced[self._tail, self._head] = np.inf
-            if not self._add_arcs(self._cheapest(reduced, most=2, below=-1e-7)) and not cut:
+            optimum = highs.getObjectiveValue() + self._weight.sum()
+            y, x = np.split(np.array(solution.col_value), [len(self._weight)])
+            proven.append(max(bound, proven[-1]))
+            if len(proven) > 8 and optimum - proven[-8] < 0.05 * (self._ceiling - optimum):
                 return
+            cuts = self._broken_cuts(y, x, budget)
+            self._forget(reduced[self._tail, self._head], np.array(solution.row_value))
+            reduced[self._tail, self._head] = np.inf
+            arcs = self._cheapest(reduced, most=2, below=-1e-7)
+            if not len(arcs) and not cuts:
+                return
+            self._add_cuts(cuts)
+            self._add_arcs(arcs)
 
     def _price(self, dual: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the Lagrangian bound of some duals, and every arc's reduced cost."""
@@ -95,31 +106,88 @@ class FlowRelaxation:
             np.where(self._high < np.inf, -np.inf, 0), np.where(self._low > -np.inf, np.inf, 0)
         )
         cover, balance, (time,), cuts = np.split(dual, np.cumsum([self._stops, self._nodes, 1]))
-        reduced = self._cost - np.append(cover, 0)[self._stop] - balance + balance[:, None]
+        entry = np.append(cover - np.bincount(self._cut_stop, cuts, self._stops), 0)  # by stop
+        reduced = self._cost - entry[self._stop] - balance + balance[:, None]
         sets, prices = self._sets[cuts > 0], cuts[cuts > 0]
-        reduced -= time * self._ticks + (~sets).T @ (sets * prices[:, None])
-        groups = np.append(self._group, self._cut_group)
-        of_groups = np.bincount(groups, np.append(cover, cuts), len(self._weight)) - self._weight
-        into_stops = np.minimum.reduceat(
-            reduced.min(axis=0), np.flatnonzero(np.diff(self._stop, prepend=-1))
-        )
+        reduced -= time * self._ticks + (1.0 - sets.T) @ (sets * prices[:, None])
+        of_groups = np.bincount(self._group, cover, len(self._weight)) - self._weight
+        into_stops = np.minimum.reduceat(reduced.min(axis=0), self._firsts)
         sides = np.where(dual > 0, self._low, np.where(dual < 0, self._high, 0))
         rest = np.minimum(of_groups, 0).sum() + np.minimum(into_stops, 0).sum()
         return float(self._weight.sum() + dual @ sides + rest), reduced
 
     def _cheapest(self, cost: np.ndarray, most: int, below: float) -> np.ndarray:
-        """Return the cheapest few arcs out of each node and into it, as tail * nodes + head."""
-        most, nodes = min(most, self._nodes - 1), np.arange(self._nodes)
-        heads = np.argpartition(cost, most, axis=1)[:, :most]
-        tails = np.argpartition(cost, most, axis=0)[:most]
-        arcs = np.union1d(nodes[:, None] * self._nodes + heads, tails * self._nodes + nodes)
+        """Return each node's cheapest arc to and from a few stops, as tail * nodes + head."""
+        nodes, found = np.arange(self._nodes)[:, None], []
+        for table, strides in ((cost, (self._nodes, 1)), (cost.T, (1, self._nodes))):
+            parts = np.split(table, self._firsts[1:], axis=1)
+            best = np.column_stack([part.argmin(axis=1) for part in parts]) + self._firsts
+            stops = np.argsort(table[nodes, best], axis=1)[:, :most]  # [node, choice]
+            found.append(nodes * strides[0] + best[nodes, stops] * strides[1])
+        arcs = np.unique(found)
         arcs = arcs[cost.take(arcs) < below]
         return arcs[np.argsort(cost.take(arcs))[: None if below == np.inf else _NEW_ARCS]]
 
-    def _add_arcs(self, arcs: np.ndarray) -> int:
+    def _broken_cuts(
+        self, y: np.ndarray, x: np.ndarray, budget: Budget
+    ) -> list[tuple[np.ndarray, int]]:
+        """Return sets of nodes, each with a stop in it that receives more than the set does."""
+        used = x > 1e-6
+        tail, head, x = self._tail[used], self._head[used], x[used]
+        members = self._stop == np.arange(self._stops + 1)[:, None]  # [stop, node]
+        # Going back the way it came spares a flow the crossing of a stop. That is the commonest
+        # fault, and its set is a stop with a node that trades more with it than it receives.
+        exchange = np.zeros(members.shape)
+        np.add.at(exchange, (self._stop[head], tail), x)
+        np.add.at(exchange, (self._stop[tail], head), x)
+        turned = (exchange > np.bincount(head, x, self._nodes) + 1e-3)[:-1, :-1]
+        found = [
+            (members[j] | (np.append(turned[j], False) & members[other]), j)
+            for j, other in sorted({(j, self._stop[node]) for j, node in np.argwhere(turned)})
+        ]
+        for j in np.argsort(-y[self._group])[: np.count_nonzero(y[self._group] > 0.01)].tolist():
+            budget.check()
+            sets = separating_sets(tail, head, x, self._nodes - 1, members[j], y[self._group[j]])
+            found += [(nodes, j) for nodes in sets]
+        # A node with no flow goes with its nearest that has some, or the flow would only shift.
+        reached = np.unique(np.append(head, self._nodes - 1))
+        nearest = reached[self._nearness[reached].argmin(axis=0)]
+        nearest[reached] = reached
+        cuts: dict[bytes, tuple[np.ndarray, int]] = {}
+        for nodes, j in found:
+            cuts.setdefault(nodes[reached].tobytes(), (nodes[nearest] | members[j], j))
+        return list(cuts.values())
+
+    def _forget(self, reduced: np.ndarray, activity: np.ndarray) -> None:
+        """Drop the arcs and the cuts that are far from mattering. They can come back."""
+        first_cut = self._stops + self._nodes + 1
+        self._idle = np.where(activity[first_cut:] > 1e-6, self._idle + 1, 0)
+        rows = np.flatnonzero(self._idle > 2)
+        self._highs.deleteRows(len(rows), first_cut + rows)
+        self._low, self._high = (
+            np.delete(side, first_cut + rows) for side in (self._low, self._high)
+        )
+        self._sets, self._cut_stop, self._idle = (
+            np.delete(x, rows, axis=0) for x in (self._sets, self._cut_stop, self._idle)
+        )
+        arcs = np.argsort(reduced)[_ARCS_A_NODE * self._nodes :]
+        arcs = np.sort(arcs[reduced[arcs] > 1e-6])
+        self._highs.deleteCols(len(arcs), len(self._weight) + arcs)
+        self._tail, self._head = np.delete(self._tail, arcs), np.delete(self._head, arcs)
+
+    def _in_cuts(
+        self, sets: np.ndarray, stops: np.ndarray, tail: np.ndarray, head: np.ndarray
+    ) -> np.ndarray:
+        """Return the coefficients [cut, arc]: 1 for entering its set, less 1 for its stop."""
+        return (sets[:, head] & ~sets[:, tail]).astype(np.int8) - (
+            self._stop[head] == stops[:, None]
+        )
+
+    def _add_arcs(self, arcs: np.ndarray) -> None:
         tail, head = np.divmod(arcs, self._nodes)
         each, ones, time = np.arange(len(arcs)), np.ones(len(arcs)), self._stops + self._nodes
-        cut, entering = np.nonzero(self._sets[:, head] & ~self._sets[:, tail])
+        in_cuts = self._in_cuts(self._sets, self._cut_stop, tail, head)
+        cut, arc = np.nonzero(in_cuts)
         rows = [
             self._stop[head],
             self._stops + head,
@@ -127,72 +195,46 @@ class FlowRelaxation:
             time + 0 * each,
             time + 1 + cut,
         ]
-        values = [ones, ones, -ones, self._ticks[tail, head], ones[entering]]
-        places = np.concatenate([each] * 4 + [entering]), np.concatenate(rows)
+        values = [ones, ones, -ones, self._ticks[tail, head], in_cuts[cut, arc]]
+        places = np.concatenate([each] * 4 + [arc]), np.concatenate(rows)
         matrix = csr_matrix((np.concatenate(values), places), (len(arcs), len(self._low)))
-        self._add_columns(self._cost[tail, head], matrix)
+        self._add_columns(self._cost[tail, head], np.inf, matrix)  # the cover bounds an arc
         self._tail, self._head = np.append(self._tail, tail), np.append(self._head, head)
-        return len(arcs)
 
-    def _add_columns(self, cost: np.ndarray, matrix: csr_matrix) -> None:
-        """`matrix` is [column, row]. An arc needs no upper bound, as the cover gives it one."""
+    def _add_columns(self, cost: np.ndarray, upper: float, matrix: csr_matrix) -> None:
+        """`matrix` is [column, row]."""
         matrix.eliminate_zeros()
-        upper = np.full(len(cost), np.inf if self._highs.getNumCol() else 1.0)
+        lows, highs = np.zeros(len(cost)), np.full(len(cost), upper)
         self._highs.addCols(
             len(cost),
             cost,
-            0 * cost,
-            upper,
+            lows,
+            highs,
             matrix.nnz,
             matrix.indptr[:-1],
             matrix.indices,
             matrix.data,
         )
 
-    def _add_cuts(self, y: np.ndarray, x: np.ndarray, budget: Budget) -> int:
-        used = x > 1e-6
-        tail, head, x = self._tail[used], self._head[used], x[used]
-        members = self._stop == np.arange(self._stops)[:, None]  # [stop, node]
-        found: dict[object, tuple[np.ndarray, int]] = {}
-        # Going back the way it came spares a flow the crossing of a stop. That is the commonest
-        # fault, and its set is a stop with the nodes to which it sends more than others do.
-        exchange = np.zeros(members.shape)
-        np.add.at(exchange, (self._stop[head], tail), x)
-        from_stop = tail < self._nodes - 1
-        np.add.at(exchange, (self._stop[tail[from_stop]], head[from_stop]), x[from_stop])
-        turned = exchange > np.bincount(head, x, self._nodes) + 1e-3
-        for j, node in zip(*np.nonzero(turned[:, :-1]), strict=True):
-            found[j, node] = members[j] | (np.arange(self._nodes) == node), j
-        reached = np.isin(np.arange(self._nodes), head)
-        for j in np.flatnonzero(y[self._group] > 0.01).tolist():
-            budget.check()
-            for nodes in separating_sets(
-                tail, head, x, self._nodes - 1, members[j], y[self._group[j]]
-            ):
-                # Whole stops where that is as good, or the flow would only shift to the next node.
-                whole = np.isin(
-                    self._stop, np.setdiff1d(self._stop[reached], self._stop[reached & ~nodes])
-                )
-                wider = (nodes & reached) | whole | members[j]
-                found[wider.tobytes(), self._group[j]] = wider, j
-        if not found:
-            return 0
-        sets = np.array([nodes for nodes, _ in found.values()])
-        groups = self._group[[j for _, j in found.values()]]
-        entering = sets[:, self._head] & ~sets[:, self._tail]
-        matrix = csr_matrix(
-            np.hstack([-np.eye(len(y), dtype=np.int8)[groups], entering]), dtype=float
+    def _add_cuts(self, cuts: list[tuple[np.ndarray, int]]) -> None:
+        if not cuts:
+            return
+        sets, stops = map(np.array, zip(*cuts, strict=True))
+        matrix = csr_matrix(self._in_cuts(sets, stops, self._tail, self._head), dtype=float)
+        low, high, columns = (
+            np.zeros(len(sets)),
+            np.full(len(sets), np.inf),
+            matrix.indices + len(self._weight),
         )
-        low, high = np.zeros(len(sets)), np.full(len(sets), np.inf)
         self._highs.addRows(
-            len(sets), low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            len(sets), low, high, matrix.nnz, matrix.indptr[:-1], columns, matrix.data
         )
         self._low, self._high = np.append(self._low, low), np.append(self._high, high)
-        self._sets, self._cut_group = (
+        self._sets, self._cut_stop = (
             np.vstack([self._sets, sets]),
-            np.append(self._cut_group, groups),
+            np.append(self._cut_stop, stops),
         )
-        return len(sets)
+        self._idle = np.append(self._idle, 0 * stops)
 
 
 def _arcs(contraction: Contraction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -166,7 +166,7 @@ class Realiser:
                 )
             }
         reduction, space = self._automata[clauses]
-        space.resources.budget = budget.share(0.2, most=1.0)
+        space.resources.budget = budget.share(0.2, most=0.1 + 0.02 * len(clauses))
         with suppress(OutOfTime, TooLarge):
             timed = schedule(space, reduction.lift(path), not_before)
             return None if timed is None else reduction.undo(timed)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.routing.stops import NONE, Stop, bars
 
@@ -60,7 +61,7 @@ class Times(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Visits:
-    """`stop`, `lo`, `hi` and `dwell` are by visit. `parent` to `answers` are by link."""
+    """`stop`, `lo`, `hi` and `dwell` are by visit. `parent` to `latest` are by link."""
 
     stop: np.ndarray
     lo: np.ndarray
@@ -71,6 +72,7 @@ class Visits:
     gap: np.ndarray
     within: np.ndarray
     answers: np.ndarray
+    latest: np.ndarray  # the last tick from which the link's clock can be counted
     bars: np.ndarray  # [3, bar]: from this visit (or NONE) until that one, not a third
     closures: Closures
 
@@ -90,18 +92,19 @@ class Visits:
         for visit, number in enumerate(sequence):
             own = stops[number]
             if own.patrolled and number in latest:
-                links.append((latest[number], visit, 0, own.period, False))
+                links.append((latest[number], visit, 0, own.period, False, FOREVER))
                 lo[latest[number]], hi[visit] = 0, horizon
             elif own.parent in first:
                 parent = latest.get(own.parent, first[own.parent])
-                links.append((parent, visit, own.gap, own.within, own.answers))
+                last = FOREVER if stops[own.parent].patrolled else stops[own.parent].hi
+                links.append((parent, visit, own.gap, own.within, own.answers, last))
             latest[number] = visit
         barring = [
             (first.get(stops[i].parent, NONE), first[i], first[j])
             for i, j in bars(stops)
             if i in first and j in first
         ]
-        parent, child, gap, within, answers = np.array(links, int).reshape(-1, 5).T
+        parent, child, gap, within, answers, lasts = np.array(links, int).reshape(-1, 6).T
         return cls(
             stop=stop,
             lo=lo,
@@ -112,6 +115,7 @@ class Visits:
             gap=gap,
             within=within,
             answers=answers > 0,
+            latest=lasts,
             bars=np.array(barring, int).reshape(-1, 3).T,
             closures=closures,
         )
@@ -149,7 +153,7 @@ class Visits:
             lateness = np.maximum(arrive - hi, 0).sum(axis=1)
             raised, first_departure = release.copy(), start
             if len(links):
-                begun = np.minimum(leave - dwell, hi)[parent]  # as late as it can be counted
+                begun = np.minimum((leave - dwell)[parent], self.latest[links])
                 reached = np.maximum(arrive, lo)[child]
                 over = reached - np.where(answers, arrive[parent], begun) - within
                 lateness += np.maximum(over, 0).sum(axis=1)
