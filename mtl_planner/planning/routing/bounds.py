@@ -40,6 +40,7 @@ class Bounds:
             stops, [i for i, s in enumerate(stops) if s.preference == NONE][:_MOST_IN_BEAM]
         )
         self._patrols = [stop for stop in self._needed if stop.patrolled]
+        self.suggestion: list[np.ndarray] = []  # the places that the flow relaxation visits
         self._tried: set[tuple[int, ...]] = set()
         self._tables: dict[int, CompletionBounds] = {}
 
@@ -137,13 +138,13 @@ class Bounds:
             else Contraction(self._problem, stops, self._budget)
         )
         if stops and all(map(len, contraction.borders)):
+            relaxation = flow_relaxation.FlowRelaxation(contraction, incumbent.cost)
             with suppress(OutOfTime):
-                for bound in flow_relaxation.FlowRelaxation(contraction, incumbent.cost).bounds(
-                    budget
-                ):
+                for bound in relaxation.bounds(budget):
                     incumbent.prove(bound, 'the routing relaxation of the edge-flow program')
                     if incumbent.settled:
                         break
+            self.suggestion = [stops[j].states for j in relaxation.tour()]
 
     def _try(
         self, table: legs.LegTable, taken: list[int] | None, exact: legs.ExactLegs | None = None

@@ -1,13 +1,16 @@
 """The edge-flow program with its timing left out, as an LP on the contracted graph.
 
 x[a, b] is the flow from node a, where one stay begins, to node b, where the next one does. y[g]
-is 1 if the stops of a group g are made: a preference's, or all the others.
+is 1 if the stops of a group g are made: a preference's, or one needed stop.
 
     minimise    sum of cost[a, b] x[a, b]  +  sum of weight[g] (1 - y[g])
     cover       the flow into stop j is y[g(j)]
     balance     no node sends on more than it receives, and the start sends at most 1
     time        sum of ticks[a, b] x[a, b] is within the last deadline
     cuts        the flow into a set of nodes with all stop j but no start is no less than into j
+
+A needed stop has a weight too, which is raised for as long as the stop is left out. That only
+relaxes the program, and it keeps the duals steady.
 
 Arcs and cuts are too many to write down, so those that matter are added as they are found. The
 bound is worked out from the duals, so it holds at every round, whatever the solver's tolerances.
@@ -27,7 +30,8 @@ from mtl_planner.planning.routing.contraction import Contraction
 from mtl_planner.planning.routing.stops import NONE
 
 _NEW_ARCS = 1000  # a round
-_ARCS_A_NODE = 5  # kept from one round to the next
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods: for new rows, and for new columns
+_ARCS_A_NODE = 8  # kept from one round to the next
 
 
 def available() -> bool:
@@ -38,19 +42,25 @@ class FlowRelaxation:
     """Rows come in the order cover, balance, time, cuts. Columns are the y, and then the arcs."""
 
     def __init__(self, contraction: Contraction, ceiling: float) -> None:
-        """`ceiling` is the cost of a known plan. Leaving out a stop that is needed costs that."""
+        """`ceiling` is the cost of a known plan."""
         import highspy
 
         problem, stops = contraction.problem, contraction.stops
         self._stop, self._nodes, self._stops = contraction.stop, len(contraction.stop), len(stops)
-        self._group = np.array([stop.preference + 1 for stop in stops])
+        self._preferences = len(problem.preferences)
+        own = self._preferences + np.arange(len(stops))
+        self._group = np.array(
+            [own[j] if s.preference == NONE else s.preference for j, s in enumerate(stops)]
+        )
         self._cost, self._ticks, final = _arcs(contraction)
         self._scale = ceiling / len(stops) or 1.0
         self._cost /= self._scale
         self._nearness = contraction.between_nodes(ticks=problem.objective.is_time)
         self._ceiling = ceiling / self._scale
         self._firsts = np.flatnonzero(np.diff(self._stop, prepend=-1))  # each stop's first node
-        weights = np.array([2 * ceiling, *(p.weight for p in problem.preferences)]) / self._scale
+        weights = np.append(
+            [p.weight / self._scale for p in problem.preferences], np.full(len(stops), 2.0)
+        )
         self._weight = weights * (np.bincount(self._group, minlength=len(weights)) > 0)
         balance_high = np.where(final, np.inf, 0.0)
         self._low = np.concatenate([np.zeros(self._stops + self._nodes - 1), [-1.0, -np.inf]])
@@ -61,6 +71,7 @@ class FlowRelaxation:
         self._cut_stop: np.ndarray = np.empty(0, int)
         self._idle: np.ndarray = np.empty(0, int)  # for how many rounds each cut has been slack
         self._tail = self._head = np.empty(0, int)
+        self._flow = self._tail, self._head, np.empty(0)
 
         self._highs = highspy.Highs()
         for name, value in (('output_flag', False), ('presolve', 'off'), ('solver', 'simplex')):
@@ -88,17 +99,40 @@ class FlowRelaxation:
             yield bound * self._scale
             optimum = highs.getObjectiveValue() + self._weight.sum()
             y, x = np.split(np.array(solution.col_value), [len(self._weight)])
-            proven.append(max(bound, proven[-1]))
-            if len(proven) > 8 and optimum - proven[-8] < 0.05 * (self._ceiling - optimum):
-                return
-            cuts = self._broken_cuts(y, x, budget)
-            self._forget(reduced[self._tail, self._head], np.array(solution.row_value))
+            # New cuts unsettle the duals, so they wait until the bound has nearly caught up.
+            priced = optimum - bound < max(0.5 * (self._ceiling - optimum), 0.01 * optimum)
+            self._flow = self._tail, self._head, x
+            cuts = self._broken_cuts(y, x, budget) if priced else []
+            if priced:
+                proven.append(bound)
+                if len(proven) > 6 and optimum - proven[-6] < 0.05 * (self._ceiling - optimum):
+                    return
+                self._forget(reduced[self._tail, self._head], np.array(solution.row_value))
             reduced[self._tail, self._head] = np.inf
             arcs = self._cheapest(reduced, most=2, below=-1e-7)
-            if not len(arcs) and not cuts:
+            missed = np.flatnonzero(
+                (y < 0.999) & (self._weight > 0) & (self._weight < 2 * self._ceiling)
+            )
+            missed = missed[missed >= self._preferences]
+            if not (len(arcs) or cuts or len(missed)):
                 return
+            self._weight[missed] *= 1.3
+            highs.changeColsCost(len(missed), missed, -self._weight[missed])
             self._add_cuts(cuts)
             self._add_arcs(arcs)
+            highs.setOptionValue('simplex_strategy', _DUAL if cuts else _PRIMAL)
+
+    def tour(self) -> list[int]:
+        """Return the stops in the order that most of the latest flow takes."""
+        tail, head, x = self._flow
+        between = np.zeros((self._stops + 1,) * 2)
+        np.add.at(between, (self._stop[tail], self._stop[head]), x)
+        left, tour = between.sum(axis=0) > 0.4, [self._stops]
+        while left.any():
+            near = self._nearness[self._firsts[tour[-1]], self._firsts]
+            tour.append(int(np.lexsort((near, -between[tour[-1]], ~left))[0]))
+            left[tour[-1]] = False
+        return tour[1:]
 
     def _price(self, dual: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the Lagrangian bound of some duals, and every arc's reduced cost."""

@@ -51,6 +51,7 @@ class Heuristics:
                 continue
             before = self._incumbent.cost
             if attempt.order.lateness:
+                attempt = self._counting_on_corners(attempt, (0.0, 0.9, 0.5)[number % 3], budget)
                 patience = 15 * (number + 1)
                 attempt.order = attempt.search.improve(
                     attempt.order, budget.share(0.15), patience, until_in_time=True
@@ -63,11 +64,55 @@ class Heuristics:
 
     def improve(self, budget: Budget, patience: int) -> None:
         """Search on from the best order, until so many tries in a row have failed."""
-        if attempt := self._best:
-            before = attempt.order
-            attempt.order = attempt.search.improve(before, budget.share(0.85), patience)
-            if attempt.order is not before and not self._realise(attempt, 'local search', budget):
-                attempt.order = before
+        if not (best := self._best):
+            return
+        # Time that is saved buys more preferences, so count on it, as far as that proves right.
+        for trust in (1.0, 0.85, 0.6, 0.0) if self._problem.preferences else (0.0,):
+            attempt, before = self._counting_on_corners(best, trust, budget), self._incumbent.cost
+            attempt.order = attempt.search.improve(
+                attempt.order, budget.share(0.5 if trust else 0.85), patience
+            )
+            if self._realise(attempt, 'local search', budget):
+                if self._incumbent.cost < before:
+                    best.order = attempt.search.with_matrix(best.search.matrix, attempt.order)[1]
+                if self._incumbent.cost <= attempt.order.cost:
+                    return
+
+    def start_from(self, places: Sequence[np.ndarray], budget: Budget) -> None:
+        """Search from another order of the stops, such as a relaxation's, on the quickest ways."""
+        if (best := self._best) and not laps.recurring(best.stops):
+            numbers = {id(stop.states): number for number, stop in enumerate(best.stops)}
+            begun = dict.fromkeys(numbers[id(mask)] for mask in places if id(mask) in numbers)
+            by_time = bool(self._problem.preferences)
+            matrix = self._matrix(best.stops, by_time, budget)
+            search, order = best.search.with_matrix(matrix, best.order)
+            order = search.construct(budget, list(begun))
+            self._best = _Attempt(best.stops, search, by_time, order)
+
+    def _matrix(self, stops: list[Stop], by_time: bool, budget: Budget) -> Matrix:
+        places = [stop.states for stop in stops]
+        return self._realiser.roads(by_time).matrix(places, self._closures.sets, budget)
+
+    def _counting_on_corners(self, attempt: _Attempt, trust: float, budget: Budget) -> _Attempt:
+        """A route need only touch each stop, so it is quicker than the matrix of centres says.
+
+        Return an attempt whose legs are shorter by that share of what its route saves on each.
+        """
+        matrix, stops = (
+            attempt.search.matrix,
+            attempt.search.visits.stop[list(attempt.order.visits)],
+        )
+        places = [attempt.stops[i].states for i in stops]
+        if (
+            trust
+            and places
+            and (legs := self._realiser.roads(attempt.by_time).route(places, budget))
+        ):
+            driven = sum(len(self._problem.system.path_along(leg)) - 1 for leg in legs)
+            saving = (matrix.ticks[np.append(-1, stops[:-1]), stops].sum() - driven) / len(stops)
+            matrix = matrix._replace(ticks=np.maximum(matrix.ticks - trust * saving, 0))
+        search, order = attempt.search.with_matrix(matrix, attempt.order)
+        return replace(attempt, search=search, order=order)
 
     def _realise(self, attempt: _Attempt, stage: str, budget: Budget) -> bool:
         visits, order = attempt.search.visits, attempt.order.visits
@@ -92,9 +137,7 @@ class Heuristics:
         if not stops:
             return None
         by_time = number % 6 == 5
-        matrix = self._realiser.roads(by_time).matrix(
-            [s.states for s in stops], self._closures.sets, budget
-        )
+        matrix = self._matrix(stops, by_time, budget)
         if number > 1:  # other orders, in case the judge has refused the cheapest
             noise = np.random.default_rng(number).uniform(0.7, 1.3, matrix.cost.shape)
             matrix = matrix._replace(cost=matrix.cost * (noise + noise.T) / 2)

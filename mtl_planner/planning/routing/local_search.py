@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class LocalSearch:
         fixed: int,
         seed: int,
     ) -> None:
-        self.visits, self._matrix, self._fixed = visits, matrix, fixed
+        self.visits, self.matrix, self._fixed = visits, matrix, fixed
         self._tick_seconds, self._random = problem.objective.tick_seconds, random.Random(seed)
         self._travel = matrix.ticks if self._tick_seconds else matrix.cost
         self._start = len(matrix.cost) - 1
@@ -60,6 +61,13 @@ class LocalSearch:
             jobs.setdefault(key, _Job([], weight)).visits.append(visit)
         self._jobs = list(jobs.values())
         self._job_of = {visit: job for job in self._jobs for visit in job.visits}
+
+    def with_matrix(self, matrix: Matrix, order: Order) -> tuple[LocalSearch, Order]:
+        """Return the same search on other travel times, and an order as it scores there."""
+        search = copy(self)
+        search.matrix = matrix
+        (lateness,), (cost,) = search._score(np.array([order.visits], int))
+        return search, search._order(np.array(order.visits, int), lateness, cost)
 
     def construct(self, budget: Budget, begun: Sequence[int] = ()) -> Order:
         """Complete an order. The most urgent jobs go in first, and preferences last."""
@@ -81,10 +89,9 @@ class LocalSearch:
                 break
             order = self._ruin(np.array(current.visits, int))
             jobs = self._left_out(order)
-            self._random.shuffle(jobs)
+            jobs.sort(key=lambda job: self._urgency(job, order))
             # A preference may pay only together with its neighbours, so some are forced in.
             forced = self._random.choice([0, 0, 2, 4])
-            jobs.sort(key=lambda job: job.weight < np.inf)
             new = self._two_opt(self._recreate(order, jobs, Budget(), forced), budget)
             failures += 1
             if new[:2] < (best.lateness, best.cost * (1 - 1e-9)):
@@ -96,6 +103,19 @@ class LocalSearch:
             ):
                 current = new
         return best
+
+    def _urgency(self, job: _Job, order: np.ndarray) -> float:
+        """Needed jobs go back in any order, and then preferences, the best bargains first."""
+        if job.weight == np.inf:
+            return -self._random.random()
+        near = self._travel[
+            np.append(self.visits.stop[order], self._start), self.visits.stop[job.visits[0]]
+        ]
+        return float(
+            near.min() ** self._random.choice([0.3, 1])
+            * self._random.uniform(1, 2)
+            / (job.weight + 1e-9)
+        )
 
     def _ruin(self, order: np.ndarray) -> np.ndarray:
         """Remove the jobs of some visits that lie near each other, in space or in the order."""
@@ -187,7 +207,7 @@ class LocalSearch:
         """Return each order's lateness and objective."""
         if not orders.shape[1]:
             return np.zeros(1), np.zeros(1)
-        matrix, stops = self._matrix, self.visits.stop[orders]
+        matrix, stops = self.matrix, self.visits.stop[orders]
         pairs = stops.copy()
         pairs[:, 1:] += len(matrix.cost) * stops[:, :-1]
         pairs[:, 0] += len(matrix.cost) * self._start

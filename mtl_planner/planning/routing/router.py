@@ -64,12 +64,14 @@ class Router:
             if incumbent.path is None:
                 self._heuristics.construct(budget.share(0.6, most=0.5 + 0.05 * count), attempts=7)
             self._heuristics.improve(budget.share(0.25), patience=count * count // 5)
-        if self._stops:
-            with suppress(OutOfTime):
-                share = 0.4 if incumbent.cost == np.inf else 0.85 if count <= 60 else 0.5
-                Bounds(self._realiser, self._stops, budget.share(share)).tighten()
+        share = 0.4 if incumbent.cost == np.inf else 0.9 if count <= 60 else 0.5
+        bounds = Bounds(self._realiser, self._stops, budget.share(share))
+        with suppress(OutOfTime):
+            bounds.tighten()
+        if bounds.suggestion and incumbent.problem.preferences and not incumbent.settled:
+            self._heuristics.start_from(bounds.suggestion, budget)
         if not incumbent.settled:
-            self._heuristics.improve(budget.share(0.9), patience=2 * count * count)
+            self._heuristics.improve(budget.share(0.9), patience=count * count)
 
     def try_again(self, budget: Budget) -> bool:
         """Make more attempts at a first plan. Tell whether yet more may be worth making."""
