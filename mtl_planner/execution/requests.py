@@ -125,6 +125,7 @@ class Answer:
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
     check: Check | None = None  # how the mission was read; a replan has none
+    uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit
 
 

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from mtl_planner.diagnostics.check import check
 from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
 from mtl_planner.errors import InputError, StartError
@@ -14,6 +16,7 @@ from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
 from mtl_planner.execution.requests import OBSTACLE, Answer, Demand, Plan, PlanRequest, Reply
 from mtl_planner.execution.tasks import cut_at_task
 from mtl_planner.execution.timeline import mission_timeline
+from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.execution.waypoints import drivable, standing
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rescaled
@@ -25,6 +28,8 @@ from mtl_planner.planning.problem import Problem, build_problem
 from mtl_planner.planning.result import Explanation, Result, Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
+
+STAND_OFF = 0.75  # m short of an obstacle at which the robot waits for it to go
 
 
 class Responder:
@@ -72,7 +77,10 @@ class _Inquiry:
             waiting_for = []
         if not waiting_for:
             return Answer(found.result)
-        return self._finished(self._meanwhile(budget), tuple(waiting_for))
+        safe, found = self._meanwhile(budget)
+        if waiting_for == [OBSTACLE] and not (found.route and found.route.moves):
+            found = self._approach(safe, budget) or found
+        return self._finished(found, tuple(waiting_for))
 
     def explanation(self) -> Explanation:
         world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
@@ -157,8 +165,11 @@ class _Inquiry:
             return []
         return names or [x.name for x in normal.literals(required) if x.name in self.signals]
 
-    def _meanwhile(self, budget: Budget) -> Attempt:
-        """Plan to break no clause, and to meet as many as can be met, answers to signals first."""
+    def _meanwhile(self, budget: Budget) -> tuple[Node, Attempt]:
+        """Return what must hold while waiting, and a plan that also meets all that can be met.
+
+        Clauses that answer a signal come first.
+        """
         world = self.unobstructed.world()
 
         def unprompted(formula: Node) -> bool:
@@ -167,7 +178,8 @@ class _Inquiry:
         clauses = [x.formula for x in self._demands(world)[0] if x.weight is None]
         tick = _tick(world)
         parts = [meanwhile(x, self.signals, tick) for x in sorted(clauses, key=unprompted)]
-        kept = [safe for safe, _ in parts]
+        safe = normal.all_of(safe for safe, _ in parts)
+        kept = [safe]
 
         def keep_what_fits(goals: list[Node]) -> None:
             formula = normal.all_of([*kept, *goals])
@@ -180,7 +192,26 @@ class _Inquiry:
                 keep_what_fits(goals[len(goals) // 2 :])
 
         keep_what_fits([goal for _, goals in parts for goal in goals])
-        return self.planner.plan(lambda on: self._goal(on, normal.all_of(kept)), budget)
+        return safe, self.planner.plan(lambda on: self._goal(on, normal.all_of(kept)), budget)
+
+    def _approach(self, safe: Node, budget: Budget) -> Attempt | None:
+        """Follow the plan that obstacles spoil to just short of them, if `safe` allows that."""
+        found = self.unobstructed.plan(self._assumed, budget)
+        if not (route := found.route):
+            return None
+        lattice, states = self.planner.world(found.margins).lattice, route.states
+        points = np.vstack([self.request.pose.point, lattice.points[states]])
+        barred = np.append(lattice.meets_obstacle(points[:-1], points[1:], lattice.radius), True)
+        driven = Trajectory(np.arange(len(points)), points).arc[1:]
+        states = states[driven < np.append(driven, np.inf)[barred.argmax()] - STAND_OFF]
+        rest = route.lead.after(safe)
+        problem = Problem.on(route.world, points[1], rest, len(states))
+        if not len(states) or not problem.meets([problem.formula], states)[0]:
+            return None
+        route = replace(
+            route, problem=problem, states=states, loop_start=None, loose=rest, binding=False
+        )
+        return found._replace(result=replace(found.result, cost=None), route=route)
 
     def _finished(self, found: Attempt, waiting_for: tuple[str, ...] = ()) -> Answer:
         """Make a route into a plan, with all that the status says of it."""
@@ -198,11 +229,12 @@ class _Inquiry:
             steps = None if horizon in (None, FOREVER) else horizon // world.ticks_per_step
             result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
         result = replace(result, timeline=mission_timeline(request, plan))
+        uncut = plan.trajectory
         if route:
             sought = [x.formula for x in self._demands(world)[0] if x.words not in result.dropped]
             plan = cut_at_task(plan, normal.all_of(sought), request.site)
         read = None if request.history else check(self._scenario(self._checked_on(world)))
-        return Answer(result, plan, found.margins, check=read)
+        return Answer(result, plan, found.margins, check=read, uncut=uncut)
 
     def _checked_on(self, world: MapWorld) -> MapWorld:
         return self.unobstructed.world() if len(self.request.site.obstacles) else world

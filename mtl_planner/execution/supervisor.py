@@ -77,9 +77,10 @@ class Supervisor:
     def trajectory(self) -> Trajectory | None:
         """What the robot is to drive. It is another object whenever it has changed."""
         checker = self.mission.checker
-        if not checker or (checker.plan.waiting_for and len(checker.trajectory.times) == 1):
+        if not checker:
             return None
-        return checker.published
+        stands = self.mission.state == 'waiting' or len(checker.trajectory.times) == 1
+        return None if checker.plan.waiting_for and stands else checker.published
 
     def take_events(self) -> list[Event]:
         """Return what has happened since the last call."""

@@ -53,7 +53,7 @@ class Lattice:
 
     def bars(self, a: np.ndarray, b: np.ndarray, radius: float) -> np.ndarray:
         """Tell for each move a-b, both (n, 2), whether the map or an obstacle bars a disc."""
-        return self.grid.bars(a, b, radius) | self._meets_obstacle(a, b, radius)
+        return self.grid.bars(a, b, radius) | self.meets_obstacle(a, b, radius)
 
     @cached_property
     def system(self) -> TransitionSystem:
@@ -68,16 +68,17 @@ class Lattice:
         edges = edges[system.source[edges] != system.target[edges]]
         ends = self.points[system.source[edges]], self.points[system.target[edges]]
         keep = np.ones(len(system.source), bool)
-        keep[edges[self._meets_obstacle(*ends, self.radius)]] = False
+        keep[edges[self.meets_obstacle(*ends, self.radius)]] = False
         return system.with_edges(keep)
 
     @cached_property
     def _tree(self) -> cKDTree:
         return cKDTree(self.obstacles)
 
-    def _meets_obstacle(
+    def meets_obstacle(
         self, a: np.ndarray, b: np.ndarray, radius: float | np.ndarray
     ) -> np.ndarray:
+        """Tell for each move a-b whether a disc that slides along it meets an obstacle."""
         met = np.zeros(len(a), bool)
         if len(self.obstacles) and len(a):
             radii, half = np.broadcast_to(radius, len(a)), np.hypot(*(b - a).T).max() / 2
@@ -155,7 +156,7 @@ class Lattice:
         near = near[gap <= reach][np.argsort(gap[gap <= reach])][:200]
         line = np.tile(point, (len(near), 1)), self.points[near]
         room = min(self.radius, self._tree.query(point)[0]) if len(self.obstacles) else 0.0
-        barred = self.grid.collides(*line, 0.9 * radii[-1]) | self._meets_obstacle(
+        barred = self.grid.collides(*line, 0.9 * radii[-1]) | self.meets_obstacle(
             *line, 0.9 * room
         )
         near = near[~barred]

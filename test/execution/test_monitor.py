@@ -52,6 +52,11 @@ def watched(mission, *rows, period=0.03):
         ('G[0,8s] (b | annex)', [(0, 4.5), (9, 5.5)], TRUE),
         ('G[0,8s] (a | b)', [(0, 1.5), (9, 4.5)], FALSE),
         ('X a', [(0, 0.8), (0.6, 1.2), (1, 1.2)], TRUE),
+        # In a at the second step alone, and then at two steps.
+        ('G[0,5] (a -> X !a)', [(0, 0.9), (STEP, 0.99), (3 * STEP, 2.01), (9, 3)], TRUE),
+        ('G[0,5] (a -> X !a)', [(0, 0.9), (STEP, 0.99), (3.5 * STEP, 2.01), (9, 3)], FALSE),
+        ('G[0,5] (a -> F[0,1s] !a)', [(0, 0.9), (STEP, 0.99), (3 * STEP, 2.01), (9, 3)], FALSE),
+        ('F[0,5] G[0,2] a', [(0, 0.9), (STEP, 0.99), (2.8 * STEP, 2.01), (9, 3)], FALSE),
     ],
 )
 def test_verdict(mission, rows, verdict):
@@ -97,6 +102,13 @@ def test_history_keeps_the_clock_and_the_debts():
         return holds(rest, lambda x: trace[x.name] == x.positive, step + 1)
 
     assert (text, arrives(owed), arrives(owed + 1)) == (clause, True, False)
+
+
+def test_a_replan_gets_no_tolerance_between_steps():
+    monitor = watched('G (a -> X !a)', (0, 0), (1, 0))
+    (demand,) = monitor.history().demands
+    assert demand.formula is lower(parse('G (a -> X !a)'), STEP, monitor.ticks_per_step)
+    assert demand.formula is not monitor.formula
 
 
 def test_obligations_cannot_pile_up_without_end():

@@ -61,6 +61,13 @@ def test_an_obstacle_that_stays_costs_the_deadline_but_not_the_other_visits(work
     assert '`F[0,25s] dock`' in run.until_state('violated')['message']
 
 
+def test_the_robot_waits_close_to_what_is_in_its_way(workshop):
+    run = Run(workshop, 'F[0,60s] dock', laser=True, start=(3.8, 2.4, 3))
+    run.scene.boxes.append((0.1, 0.1, 1.5, 1.5))
+    run.until_state('waiting')
+    assert 0.3 < run.scene.gap(run.robot.pose.point) < 1.3
+
+
 def test_an_obstacle_that_is_out_of_sight_is_forgotten(workshop):
     run = Run(workshop, 'G[0,20s] dock', laser=True, settings={'obstacle_memory': 3})
     run.scene.boxes.append(PALLET)
