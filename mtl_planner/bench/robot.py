@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from mtl_planner.bench.measure import sweep_seconds
+from mtl_planner.bench.measure import _sweep_seconds as sweep_seconds
 from mtl_planner.execution.requests import PlanRequest
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose
@@ -37,7 +37,9 @@ class _TimedWorker(Worker):
         super().submit(request)
 
 
-def reactions(scenario: Scenario, act: Callable[[ClosedLoop], None], count: int) -> Iterator[float]:
+def reactions(
+    scenario: Scenario, act: Callable[[ClosedLoop], None], count: int
+) -> Iterator[float]:
     """Yield the seconds from the cycle that asks for a plan to the one that has its path.
 
     The worker is the node's own process. Simulated time stands still while it works.
@@ -103,7 +105,9 @@ def week(scenario: Scenario, period: float, days: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument('what', choices=('obstacle', 'job', 'week'))
     parser.add_argument('scenario')
     parser.add_argument('--mission', help="in place of the scenario's")
@@ -119,7 +123,10 @@ def main() -> None:
     rows = [(seconds, sweep_seconds()) for seconds in reactions(scenario, act, options.count)]
     sweep = min(sweep for _, sweep in rows)
     sweeps = sorted(seconds / sweep for seconds, _ in rows)
-    print(f'median {statistics.median(sweeps):.0f} sweeps of {1e3 * sweep:.1f} ms;', *map(round, sweeps))
+    print(
+        f'median {statistics.median(sweeps):.0f} sweeps of {1e3 * sweep:.1f} ms;',
+        *map(round, sweeps),
+    )
 
 
 if __name__ == '__main__':

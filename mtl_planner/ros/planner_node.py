@@ -95,7 +95,7 @@ class PlannerNode(BaseNode[Parameters]):
         if changed & _FILES:
             self._warnings.pop('regions', None)
             self._listen_to_signals()
-        self._warnings['unapplied'] = unapplied(site, settings.planning)
+        self._reporter.notes['unapplied'] = unapplied(site, settings.planning)
 
     def close(self) -> None:
         if self._state:  # the mission is to come back, so its end is not written down
@@ -133,7 +133,8 @@ class PlannerNode(BaseNode[Parameters]):
             self._warnings['map'] = f'A map was refused: {str(error).rstrip(".")}.'
         else:
             turned = abs(grid.origin[2]) > 1e-6 and 'origin_yaw' not in self.given
-            self._warnings['map'] = f'In the map, {yaw_warning(grid.origin[2])}' if turned else ''
+            self._reporter.notes['yaw'] = f'In the map, {yaw_warning(grid.origin[2])}' * turned
+            self._warnings.pop('map', None)
             if frame != self._reporter.frame:
                 self._reporter.frame, supervisor.situation.motion = frame, None
                 self._poses.use_frame(frame)
@@ -175,7 +176,7 @@ class PlannerNode(BaseNode[Parameters]):
                 unheard.append(
                     f'The signal {shown(name)} is never heard: no topic can bear its name.'
                 )
-        self._warnings['signals'] = ' '.join(unheard)
+        self._reporter.notes['signals'] = ' '.join(unheard)
 
     def _on_signal(self, name: str, source: int, message: Bool) -> None:
         # One message may come by each subscription, and a late copy must not undo a newer one.

@@ -16,6 +16,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mtl_planner.errors import printable
 from mtl_planner.execution.events import Event
+from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.ros import convert, markers
@@ -35,11 +36,15 @@ _LEVELS = {
 
 
 class Reporter:
-    """`warnings` holds, by its source, the bad input that has been set aside."""
+    """`warnings` holds, by its source, the bad input that has been set aside.
+
+    The status's message ends with those. `notes` are lasting warnings that it leaves out.
+    """
 
     def __init__(self, node: BaseNode, supervisor: Supervisor) -> None:
         self.frame = 'map'
         self.warnings: dict[str, str] = {}
+        self.notes: dict[str, str] = {}
         self._node, self._supervisor = node, supervisor
         self._path = node.create_publisher(Path, 'mission_path', LATCHED)
         self._limits = node.create_publisher(String, 'mission_speed_limits', LATCHED)
@@ -48,7 +53,8 @@ class Reporter:
         self._status = node.create_publisher(String, 'mission_status', LATCHED)
         self._markers = node.create_publisher(MarkerArray, 'mission_markers', LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
-        self._trajectory, self._ended = supervisor.trajectory, supervisor.mission
+        self._trajectory = supervisor.trajectory
+        self._halted: Mission | None = supervisor.mission
         self.path_header = Header()
         self._said: dict[str, Any] = {}
         self._logged: list[str] = []  # the warnings of the last status
@@ -60,8 +66,11 @@ class Reporter:
     def update(self, events: list[Event]) -> None:
         """Publish what is new. The path goes first, so that no news is ahead of it."""
         supervisor, now = self._supervisor, time.monotonic()
-        just_ended = not supervisor.busy and self._ended is not supervisor.mission
-        if supervisor.trajectory is not self._trajectory or just_ended:
+        # A follower may still hold a path from before a restart, so every stop is said aloud.
+        halted = not supervisor.busy or supervisor.mission.state == 'paused'
+        just_halted = halted and self._halted is not supervisor.mission
+        self._halted = supervisor.mission if halted else None
+        if supervisor.trajectory is not self._trajectory or just_halted:
             self._publish_path()
         if self._trajectory and now > self._beat_at + HEARTBEAT:
             self._heartbeat.publish(self.path_header)
@@ -109,7 +118,7 @@ class Reporter:
     def _describe(self) -> dict[str, Any]:
         status = describe(self._supervisor) | self._size
         set_aside = [text for text in self.warnings.values() if text]
-        warnings = [*set_aside, *status.get('warnings', [])]
+        warnings = [*set_aside, *filter(None, self.notes.values()), *status.get('warnings', [])]
         for text in warnings:
             if text not in self._logged:
                 self._log('warning', text)
@@ -128,8 +137,6 @@ class Reporter:
     def _publish_path(self) -> None:
         supervisor = self._supervisor
         self._trajectory, self._beat_at = supervisor.trajectory, -math.inf
-        if not supervisor.busy:
-            self._ended = supervisor.mission
         self.path_header = convert.header(supervisor.now, self.frame)
         yaw = motion.pose.yaw if (motion := supervisor.situation.motion) else 0.0
         self._limits.publish(convert.write_speed_limits(self._trajectory, self.path_header))

@@ -102,7 +102,7 @@ def test_a_robot_in_a_keep_out_can_be_driven_out(workshop):
     run = Run(workshop, 'F drop & G !wet', start=(3.6, 1.2, 0))
     run.hold(1)
     assert run.status['state'] == 'infeasible'
-    Run(workshop, 'F drop & (wet U G !wet)', start=(3.6, 1.2, 0)).succeeds()
+    Run(workshop, run.status['explanation']['suggestion'], start=(3.6, 1.2, 0)).succeeds()
 
 
 def test_escape_distance_leads_out_of_a_costmaps_keep_out(workshop):
