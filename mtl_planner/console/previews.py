@@ -105,7 +105,8 @@ def _improving(request: PlanRequest, answer: Answer) -> PlanRequest | None:
         or answer.result.status is Status.OPTIMAL
     ):
         return None
-    return replace(request, patience=None, margins=answer.margins, hint=plan.trajectory.points)
+    hint = (answer.uncut or plan.trajectory).points
+    return replace(request, patience=None, margins=answer.margins, hint=hint)
 
 
 def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
@@ -129,11 +130,11 @@ def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
         'cost': result.cost,
         'bound': result.bound if plan else None,
         'message': result.message,
-        'path': plan and path_of(plan.trajectory),
+        'path': plan and path_of(reply.uncut or plan.trajectory),
         'lap_seconds': result.lap_seconds,
         'timeline': result.timeline,
         'dropped': result.dropped,
-        'waiting_for': [*plan.waiting_for, *filter(None, [plan.task])] if plan else [],
+        'waiting_for': plan.waiting_for if plan else [],
         'warnings': list(
             dict.fromkeys([*result.warnings, *(reply.check.warnings if reply.check else ())])
         ),

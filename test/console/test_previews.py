@@ -43,3 +43,11 @@ def test_a_first_plan_is_shown_and_then_improved_to_the_optimum(tmp_path):
     assert shown[0]['path'] and shown[0]['status'] == 'feasible' and shown[0]['working']
     assert all((each['bound'] or 0) - 1e-6 <= optimum <= each['cost'] + 1e-6 for each in shown)
     assert (shown[-1]['status'], shown[-1]['cost']) == ('optimal', pytest.approx(optimum))
+
+
+def test_a_preview_goes_on_past_a_task(tmp_path):
+    path = workshop_in(tmp_path)
+    path.write_text(path.read_text() + '  loaded: {at: pick, takes: 10s}\n')
+    scenario = load_scenario(path).with_mission('F[0,60s] (pick & loaded & F[0,60s] drop)')
+    x, y = shown_for(scenario)[-1]['path']['points'][-1]
+    assert 0.5 <= x <= 1.5 and 4.5 <= y <= 5.5
