@@ -31,10 +31,10 @@ from mtl_planner.viz.figures import avoided_regions
 ROOT = Path(__file__).resolve().parent.parent
 SCENARIO = ROOT / 'examples' / 'workshop.yaml'
 # Seconds after the robot sets off, and x0, y0, x1, y1. The map shows neither.
-PALLET = (5.0, 4.15, 2.6, 4.85, 3.6)  # in the middle door
-PERSON = (1.0, 2.4, 3.6, 1.9, 0.4)  # across the robot's way
+PALLET = (6.0, 4.15, 2.6, 4.85, 3.6)  # in the middle door
+PERSON = (0.5, 2.5, 3.7, 2.2, 0.4)  # across the robot's way
 TIME_SCALE = 2.0
-FRAME = 0.3  # simulated seconds
+FRAME = 0.4  # simulated seconds
 
 
 class Frame(NamedTuple):
@@ -156,10 +156,9 @@ def run_without_ros(scenario: Scenario, recording: Recording) -> None:
         )
 
 
-def open_console(options: list[str]) -> None:
+def open_console(folder: Path, options: list[str]) -> None:
     """The console saves to its scenario's file, so it gets a copy. An earlier one is kept."""
-    folder = ROOT / 'out'
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     for file in SCENARIO.parent.glob(f'{SCENARIO.stem}*'):
         if not (folder / file.name).exists():
             shutil.copy(file, folder)
@@ -196,7 +195,8 @@ def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
         driven.set_data(*points[: i + 1].T)
         body.set_center(pose[:2])
         nose.set_data(*zip(pose[:2], pose.compose(Pose(radius, 0))[:2], strict=True))
-        caption.set_text(plot.plain(f'{i * FRAME:.0f} s   {status["state"]}: {status["message"]}'))
+        elapsed = status.get('elapsed', 0)
+        caption.set_text(plot.plain(f'{elapsed:.0f} s   {status["state"]}: {status["message"]}'))
         canvas.restore_region(background)
         for artist in (pallet, planned, driven, person, hits, body, nose, caption):
             figure.draw_artist(artist)
@@ -205,7 +205,7 @@ def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
     samples = np.vstack(images[:: len(images) // 12 + 1])
     palette = Image.fromarray(samples).quantize(128, method=Image.FASTOCTREE)
     first, *others = (image.quantize(palette=palette, dither=0) for image in images)
-    durations = [*(80 if frame.trajectory else 300 for frame in frames[:-1]), 2500]
+    durations = [*(200 if frame.person else 100 for frame in frames[:-1]), 2500]
     file.parent.mkdir(parents=True, exist_ok=True)
     first.save(file, save_all=True, append_images=others, duration=durations, loop=0)
 
@@ -214,10 +214,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog='scripts/demo', description=__doc__)
     parser.add_argument('--no-ros', action='store_true', help='run in one process, without ROS')
     parser.add_argument('--out', type=Path, default=ROOT / 'out' / 'demo.gif', help='a GIF file')
-    parser.add_argument('--console', action='store_true', help='open the console instead')
+    parser.add_argument(
+        '--console', action='store_true', help='open the console, on a copy beside --out'
+    )
     options, others = parser.parse_known_args()
     if options.console:
-        open_console(others)
+        open_console(options.out.parent, others)
     if others:
         parser.error(f'unrecognized arguments: {" ".join(others)}')
     scenario, recording = load_scenario(SCENARIO), Recording()

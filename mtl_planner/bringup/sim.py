@@ -43,7 +43,7 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
     params_file = existing_file(arguments['params_file'])
     file = existing_file(arguments['scenario']) or host.share / 'examples' / 'workshop.yaml'
     scenario, world = _load(file)
-    planner = _planner_parameters(scenario, world) | mission_parameters(arguments)
+    planner = _planner_parameters(scenario) | mission_parameters(arguments)
     if 'mission' in planner:
         scenario.with_mission(planner['mission']).formula()
 
@@ -87,14 +87,13 @@ def _load(file: Path) -> tuple[Scenario, MapWorld]:
     return scenario, world
 
 
-def _planner_parameters(scenario: Scenario, world: MapWorld) -> dict[str, Any]:
+def _planner_parameters(scenario: Scenario) -> dict[str, Any]:
     # The simulator's map is turned already, and is never a costmap.
     settings = settings_of(scenario)
     settings.update(map_type='occupancy', origin_yaw='apply')
     with Field(None, file=scenario.file).blamed():
         PlannerSettings(**settings)
-    regions_file = str(scenario.file) if world.regions else ''
-    return settings | {'regions_file': regions_file, 'base_frame': BASE}
+    return settings | {'regions_file': str(scenario.file), 'base_frame': BASE}
 
 
 def _drive_parameters(speed: float) -> dict[str, Any]:

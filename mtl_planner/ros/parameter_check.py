@@ -36,7 +36,12 @@ def unused_parameters(
     known, warnings = names_of(kind), []
     shared: set[str] = set()  # given under a wildcard, and so perhaps meant for another node
     for file in (after for word, after in pairwise(arguments) if word == '--params-file'):
-        sections = dict(_sections(_read(file)))
+        try:
+            sections = dict(_sections(_read(file)))
+        except (OSError, yaml.YAMLError, RecursionError):
+            continue  # ROS has read it, and its word counts
+        if not sections:
+            warnings.append(f'{file}: the file holds no parameters.')
         heard = [name for name in sections if _matches(name, node)]
         shared.update(key for name in heard if name.endswith('*') for key in sections[name])
         if all(name.endswith('*') for name in heard):
@@ -69,7 +74,23 @@ def startup_error(error: Exception) -> str:
         cause += '. In a list, write every number with a decimal point: [1.5, 2.0, 0.0]'
     elif 'ros__parameters' in cause:
         cause += ". Put parameters under the node's name, and then 'ros__parameters:'"
+    elif 'parsing a event' in cause:
+        cause = _syntax_error(file) or cause
     return f'{file}: ROS cannot read this parameter file: {cause}'
+
+
+def _syntax_error(file: str) -> str:
+    """Return what is wrong with a file's YAML, which ROS does not say."""
+    try:
+        _read(file)
+    except yaml.reader.ReaderError as error:
+        return f'it is not UTF-8 text at byte {error.position}. Save it as UTF-8'
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else '?'
+        return f'line {line}: {error.problem}'
+    except (OSError, RecursionError):
+        pass
+    return ''
 
 
 def _hint(key: str, known: Collection[str]) -> str:
@@ -78,10 +99,7 @@ def _hint(key: str, known: Collection[str]) -> str:
 
 
 def _read(file: str) -> Any:
-    try:
-        return yaml.load(Path(file).read_bytes(), yaml.BaseLoader)
-    except (OSError, yaml.YAMLError, RecursionError):
-        return None  # ROS has read it, and its word counts
+    return yaml.load(Path(file).read_bytes(), yaml.BaseLoader)
 
 
 def _sections(content: Any, name: str = '') -> Iterator[tuple[str, list[str]]]:

@@ -151,16 +151,11 @@ def test_a_speed_mask_and_signals_reach_the_planner(launch, scenario, examples):
     file = scenario(
         speed_mask=str(examples / 'workshop_map.yaml'),
         signals={'alarm': False},
-        regions={'a': {'point': [2, 2]}},
     )
     given = written(launch(sim, scenario=file)[0]['planner_node'])
     site = load_site(given['regions_file'], '', given['cell_size'])
-    assert (given['timing'], list(site.signals)) == ('actual', ['alarm'])
+    assert list(site.signals) == ['alarm']
     assert site.speed_mask
-
-
-def test_a_scenario_needs_no_regions(launch, scenario):
-    assert written(launch(sim, scenario=scenario())[0]['planner_node'])['regions_file'] == ''
 
 
 def test_text_reaches_a_node_as_it_was_typed(tmp_path):

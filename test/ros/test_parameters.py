@@ -43,6 +43,11 @@ def test_another_robots_section_is_no_mistake(tmp_path):
     assert check(file, ['speed']) == []
 
 
+def test_an_empty_file_is_named(tmp_path):
+    (file := tmp_path / 'robot.yaml').touch()
+    assert check(file, []) == [f'{file}: the file holds no parameters.']
+
+
 def check(file, given):
     arguments = ['--ros-args', '--params-file', str(file)]
     node = '/left/planner_node'
@@ -54,13 +59,14 @@ def check(file, given):
     [
         ('/**:\n  ros__parameters:\n    odom_origin: [1.5, 2, 0]\n', 'line 3. In a list, write'),
         ('follower_node:\n  max_speed: 0.3\n', "and then 'ros__parameters:'"),
-        ('/**:\n\tros__parameters: [', 'ROS cannot read this parameter file'),
+        ('/**:\n\tros__parameters: [', "line 2: found character '\\t'"),
+        ('# caf\xe9 \n/**: {}', 'Save it as UTF-8'),
     ],
 )
 def test_a_file_that_ros_cannot_read_ends_the_node_with_its_cause(text, cause, tmp_path):
     from harness import PATIENCE, Harness
 
-    (file := tmp_path / 'robot.yaml').write_text(text)
+    (file := tmp_path / 'robot.yaml').write_text(text, 'cp1252')
     with Harness() as harness:
         node = harness.start('follower_node', '--params-file', file, output=subprocess.PIPE)
         said = node.communicate(timeout=PATIENCE)[1].decode()

@@ -19,8 +19,8 @@ from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
 from mtl_planner.simulation.closed_loop import PERIOD
-from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.judge import clearance, meets
+from mtl_planner.simulation.robot import with_box
 
 CRATE = (1.7, 2.9, 2.5, 3.3)
 
@@ -135,6 +135,19 @@ def test_the_simulator_can_serve_the_map_alone(workshop):
         assert harness.set_parameter('sim_node', 'obstacles', [0.0, *CRATE]).successful
         harness.expect(lambda: np.array_equal(maps[-1].data, with_box(grid, CRATE).data))
         assert not harness.node.count_publishers(f'{harness.namespace}/odom')
+
+
+def test_the_demos_console_works_on_a_copy_of_the_workshop(examples, tmp_path):
+    script, copy = examples.parent / 'scripts' / 'demo.py', tmp_path / 'workshop.yaml'
+    copy.write_text(edited := (examples / 'workshop.yaml').read_text() + '# mine\n')
+    options = ['--console', '--out', tmp_path / 'demo.gif', '--no-browser', '--port', '0']
+    with subprocess.Popen([sys.executable, script, *options], stdout=subprocess.PIPE) as console:
+        try:
+            assert any(b'http://127.0.0.1:' in line for line in console.stdout)
+        finally:
+            console.terminate()
+    assert copy.read_text() == edited
+    assert load_scenario(copy).world.regions
 
 
 @pytest.mark.parametrize('flags', [[], ['--no-ros']])
