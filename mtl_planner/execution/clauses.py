@@ -106,6 +106,11 @@ def read_clauses(
 @lru_cache(maxsize=20_000)
 def _progress(formula: Node, letter: Letter) -> Node:
     """A patrol comes through the same few formulas lap after lap."""
+    if isinstance(formula, Until) and formula.left is TRUE and formula.hi < FOREVER:
+        # Most clauses of a long mission are a visit that only counts down, which is quickly done.
+        goal, lo, hi = formula.right, formula.lo, formula.hi
+        if not goal.has_end and (lo or _progress(goal, letter) is FALSE):
+            return normal.eventually(goal, max(lo - 1, 0), hi - 1)
     true, touched = letter
     return progress(formula, lambda x: x.name in true if x.positive else x.name not in touched)
 

@@ -10,6 +10,8 @@ import numpy as np
 from mtl_planner.diagnostics.timeline import Timeline, timeline
 from mtl_planner.execution.requests import Plan, PlanRequest
 from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.world.discrete import GraphWorld
 
 _MOMENTS = ('enter', 'leave', 'start', 'met', 'due')
@@ -34,7 +36,12 @@ def mission_timeline(request: PlanRequest, plan: Plan) -> Timeline:
     found: Timeline = {'visits': [], 'deadlines': []}
     for number, (text, start) in enumerate([('true', 0.0), *([] if plan.waiting_for else texts)]):
         first = min(round(start / step), len(members['']) - 1)
-        part = _timeline({name: mask[first:] for name, mask in members.items()}, step, text)
+        named = (
+            {'', *(x.name for x in walk(parse(text)) if isinstance(x, Name))}
+            if number
+            else members
+        )
+        part = _timeline({name: members[name][first:] for name in named}, step, text)
         key = 'deadlines' if number else 'visits'
         found[key] += [_later(entry, begin + first, step) for entry in part[key]]
     found['visits'] = [stay for stay in found['visits'] if stay['region'] in request.site.regions]

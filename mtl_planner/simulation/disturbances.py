@@ -14,6 +14,7 @@ from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scene import Person
 
 JUMP = 0.2  # m
+NEAR = 1.0  # m from the robot's centre
 
 Script = Iterator[float]
 Box = tuple[float, float, float, float]
@@ -27,6 +28,7 @@ class Disturbances:
         boxes: Those that stay, each with the index in the loop's trace at which it came.
         signals: Each change, as the index, the name and the value.
         jobs: Each text that was sent, with its index.
+        held: The indices at which the robot stood for something that would pass.
     """
 
     loop: ClosedLoop
@@ -35,6 +37,7 @@ class Disturbances:
     boxes: list[tuple[int, Box]] = field(default_factory=list)
     signals: list[tuple[int, str, bool]] = field(default_factory=list)
     jobs: list[tuple[int, str]] = field(default_factory=list)
+    held: list[int] = field(default_factory=list)
 
     def pallet(self, *, mapped: bool = False, stays: bool = True) -> Script:
         """Put a box on the path ahead, outside the braking distance. It may also join the map."""
@@ -110,6 +113,19 @@ class Disturbances:
         text = f'F[0,{self.chance.randrange(10, 90)}s] {self.chance.choice(["c", "G[0,2s] c"])}'
         self.jobs.append((len(self.loop.trace), text))
         self.loop.supervisor.add(f'{text} # request: {len(self.jobs) - 1}')
+
+    def count_holds(self) -> Script:
+        """Note when the robot stands with no scan, or within NEAR of a walker or a passing box."""
+        loop = self.loop
+        while True:
+            yield PERIOD
+            if loop.robot.speed < 0.05:
+                point, lasting = loop.robot.pose.point, [box for _, box in self.boxes]
+                gaps = [math.dist(point, each.point) - each.radius for each in loop.scene.people]
+                for x0, y0, x1, y1 in (box for box in loop.scene.boxes if box not in lasting):
+                    gaps.append(math.dist(point, np.clip(point, (x0, y0), (x1, y1))))
+                if not loop.laser or min(gaps, default=NEAR) < NEAR:
+                    self.held.append(len(loop.trace))
 
     def _set(self, name: str, value: bool) -> None:
         self.signals.append((len(self.loop.trace), name, value))

@@ -9,7 +9,7 @@ import numpy as np
 from mtl_planner.logic.signals import Signal
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
-from mtl_planner.planning.planner import plan
+from mtl_planner.planning.planner import Options, solve
 from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.robot import with_box
@@ -19,7 +19,7 @@ from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Polygon, Region
 from mtl_planner.world.timing import TIMINGS
 
-# `{t}` is the seconds that the errand takes at least, times a random factor.
+# `{t}` is the seconds that the errand takes, times a random factor.
 _MISSIONS = {
     'tour': ('F a & F b & F c', 'F[0,{t}s] a & F[0,{t}s] b & F[0,{t}s] c'),
     'dwell': ('F (G[0,4s] a & F G[0,3s] b)', 'F[0,{t}s] (G[0,4s] a & F[0,{t}s] G[0,3s] b)'),
@@ -41,7 +41,7 @@ WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
 
 
 def random_scenario(kind: str, chance: random.Random) -> Scenario:
-    """Return a mission that the library can plan, with 20 to 100 % more time than it needs."""
+    """Return a mission that the library can plan, with 20 to 100 % more time than its first plan."""
     errand, template = _MISSIONS[kind]
     while True:
         lattice = Lattice(_floor(chance), 0.25, chance.uniform(0.15, 0.22))
@@ -62,13 +62,21 @@ def random_scenario(kind: str, chance: random.Random) -> Scenario:
         scenario = Scenario(world, (*start, yaw), errand, signals=signals)
         if regions['wet'].touches(start[None], start[None], 0.1)[0]:
             continue
-        result = plan(scenario, time_limit=60)
-        if not result.path:
+        if (seconds := _duration(scenario)) is None:
             continue
-        t = round((result.times[-1] + result.step_seconds) * chance.uniform(1.2, 2.0))
+        t = round(seconds * chance.uniform(1.2, 2.0))
         scenario = scenario.with_mission(template.format(t=t, half=t // 2, late=t + t // 2))
         if has_plan(build_problem(scenario), Budget.of(60)):
             return scenario
+
+
+def _duration(scenario: Scenario) -> float | None:
+    """Return the seconds that the first plan takes, if there is one. Its proof would cost more."""
+    budget, world = Budget.of(60), scenario.world
+    path = solve(
+        build_problem(scenario), Options(), budget, on_plan=lambda _: budget.shorten(0)
+    ).states
+    return None if path is None else (len(path) / world.ticks_per_step) * world.step_seconds
 
 
 def _floor(chance: random.Random) -> OccupancyGrid:

@@ -34,7 +34,9 @@ class Trial:
 
     Attributes:
         undisturbed: Nothing happened to the robot, and it got no signal or job.
-        feasible: By the library, with no margins, from the moment that a lasting pallet came.
+        feasible: It succeeded, or the library can plan the rest with no margins from the last
+            lasting pallet or job, less the time for which the robot was later held up.
+        unhindered: The same, with no allowance for that time.
         met: The true trace meets the mission and each job that was accepted.
         clearance: The least gap between the moving robot's disc and anything else (m).
         overspeed: The most by which it exceeded a zone's limit (m/s).
@@ -45,6 +47,7 @@ class Trial:
     message: str
     undisturbed: bool
     feasible: bool
+    unhindered: bool
     met: bool
     clearance: float
     overspeed: float
@@ -78,23 +81,23 @@ def run_trial(seed: int) -> Trial:
     begin, span = len(loop.trace) - 1, sum(np.ptp(each.times) for each in loop.trajectories)
     acts = Disturbances(loop, chance, span)
     scripts = _scripts(acts, kind, seed % 4)
-    speeds, gap = _play(loop, scripts)
+    speeds, gap = _play(loop, [*scripts, acts.count_holds()])
     trace, mission = np.array(loop.trace)[:, :2], loop.supervisor.mission
     signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
     for index, name, value in acts.signals:
         signals[name][index:] = value
     signals = {name: values[begin:] for name, values in signals.items()}
     added = [acts.jobs[int(x['request'])] for x in loop.events if x['event'] == 'added']
-    texts = [(index, scenario.with_mission(text)) for index, text in added]
+    texts = [(begin, scenario), *((index, scenario.with_mission(text)) for index, text in added)]
+    succeeded = mission.state == 'succeeded'
     return Trial(
         kind=kind,
         state=mission.state,
         message=mission.message,
         undisturbed=not scripts,
-        feasible=_stayed_feasible([(begin, scenario), *texts], acts, trace, signals),
-        met=all(
-            meets(each, trace[index:], signals) for index, each in [(begin, scenario), *texts]
-        ),
+        feasible=succeeded or _stayed_feasible(texts, acts, trace, signals, acts.held),
+        unhindered=succeeded or _stayed_feasible(texts, acts, trace, signals, []),
+        met=all(meets(each, trace[index:], signals) for index, each in texts),
         clearance=min(gap, clearance(lattice.grid, trace)) - lattice.radius,
         overspeed=overspeed(scenario, trace[begin + 1 :], speeds),
         replans=mission.replans,
@@ -132,14 +135,16 @@ def _stayed_feasible(
     acts: Disturbances,
     trace: np.ndarray,
     signals: dict[str, np.ndarray],
+    held: list[int],
 ) -> bool:
-    """Time lost to walkers, lost scans and passing pallets after that moment is no excuse."""
-    for dropped, box in acts.boxes:
-        grid = with_box(map_of(texts[0][1]).lattice.grid, box)
-        moment = max(dropped, *(index for index, _ in texts))
-        parts = [(scenario, trace[index : moment + 1]) for index, scenario in texts]
-        return still_feasible(parts, grid, signals)
-    return True
+    """Ask the library at the last pallet or job, less the periods that are `held` after that."""
+    grid = map_of(texts[0][1]).lattice.grid
+    for _, box in acts.boxes:
+        grid = with_box(grid, box)
+    moment = max(index for index, _ in [*acts.boxes, *texts])
+    lost = sum(index > moment for index in held)
+    so_far = np.vstack([trace[: moment + 1], np.tile(trace[moment], (lost, 1))])
+    return still_feasible([(scenario, so_far[index:]) for index, scenario in texts], grid, signals)
 
 
 def main() -> int:
@@ -166,6 +171,7 @@ _COLUMNS: dict[str, Callable[[Trial], int]] = {
     'replans': lambda t: t.replans,
     'feasible': lambda t: t.feasible,
     'missed': lambda t: t.missed,
+    'or held up': lambda t: t.unhindered and not t.feasible,
     'false': lambda t: t.false_success,
     'collided': lambda t: t.clearance < 0,
     'too fast': lambda t: t.overspeed > 1e-6,

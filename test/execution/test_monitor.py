@@ -1,9 +1,11 @@
 import math
 import random
+import re
 
 import numpy as np
 import pytest
 
+from mtl_planner.execution.clauses import read_clauses
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.settings import PlannerSettings
@@ -11,7 +13,7 @@ from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.normal import FALSE, TRUE
+from mtl_planner.logic.normal import FALSE, FOREVER, TRUE
 from mtl_planner.logic.parser import parse
 from mtl_planner.world.regions import Polygon, Region
 
@@ -139,6 +141,25 @@ def test_windows_move_only_towards_the_strong_side():
         assert meets(tightened(formula, 2)) <= meets(formula)
         stricter += meets(tightened(formula, 2)) < meets(formula)
     assert stricter > 10
+
+
+def test_the_monitor_agrees_with_the_evaluator():
+    chance, verdicts = random.Random(1), []
+    for _ in range(300):
+        text = random_mission(chance).replace('X', 'F[1,1]')
+        text = re.sub(r'\[(\d+),(\d+)\]', r'[\1s,\2s]', text)  # real time gets no tolerance
+        clauses = read_clauses(text, 0, {}, 1.0, 1, FOREVER)
+        trace = {name: np.array([chance.random() < 0.5 for _ in range(9)]) for name in 'ab'}
+        for tick in range(8):
+            true = frozenset(name for name in 'ab' if trace[name][tick])
+            clauses = [each.progressed((true, true)) for each in clauses]
+
+        def meets(node, first, trace=trace):
+            return holds(node, lambda x: trace[x.name][first:] == x.positive, 9 - first)
+
+        verdicts.append(meets(lower(parse(text), 1.0), 0))
+        assert all(meets(each.rest, 8) for each in clauses) == verdicts[-1], text
+    assert 50 < sum(verdicts) < 250
 
 
 def test_repeats_are_one_mission():
