@@ -55,6 +55,7 @@ class Mission:
     explaining: bool = False
     jobs: list[Job] = field(default_factory=list)
     refused_job: dict[str, str] | None = None
+    job_warnings: list[str] = field(default_factory=list)  # of the latest one
     task: Task | None = None
     replans: int = 0
     reason: str = ''  # for the latest replan

@@ -78,11 +78,20 @@ def _granted(
     for _ in range(_MOST_TRIES):
         if not pending:
             break
-        if allows(waits + (more := pending.pop())):
-            waits = waits + more
+        longer = waits + (more := pending.pop())
+        if allows(longer):
+            waits = longer
+        elif (evened := _made_up(longer, more)) is not None and allows(evened):
+            waits = evened
         elif len(where := np.flatnonzero(more)) > 1:
             first = np.where(np.arange(len(more)) < where[len(where) // 2], more, 0)
             pending += [more - first, first]
         elif more.max() > 1:
             pending.append(more // 2)
     return waits
+
+
+def _made_up(waits: np.ndarray, added: np.ndarray) -> np.ndarray | None:
+    """Take what was added off the longest wait, as a patrol idles away its spare time."""
+    longest = np.arange(len(waits)) == (waits - added).argmax()
+    return waits - longest * added.sum() if waits[longest] > 2 * added.sum() else None

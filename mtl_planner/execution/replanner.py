@@ -123,7 +123,8 @@ class Replanner:
                 self._asked = None
                 verdict = self._take(mission, reply, asked)
             elif isinstance(reply, Explanation) and mission.explaining:
-                mission.explanation, mission.explaining = reply, False
+                mission.explanation = reply
+        mission.explaining &= self._worker.busy and not mission.explanation
         return verdict
 
     def refuse(self, mission: Mission, job: Job, message: str, why: Explanation | None) -> None:
@@ -157,6 +158,7 @@ class Replanner:
     def _take_job(self, mission: Mission, answer: Answer, asked: _Asked) -> None:
         job, situation, monitor = mission.jobs[0], self._situation, mission.monitor
         assert monitor and job.number is not None
+        mission.job_warnings = answer.result.warnings
         tasks = {name for name, signal in situation.signals.items() if signal.is_task}
         # Fitting only if a task were quicker than it is said to be is not fitting.
         if not answer.plan or (
@@ -204,7 +206,7 @@ class Replanner:
         if not self._retried and (outdated or (monitor and status is Status.ERROR)):
             self._retried = True
             return None
-        mission.answer, self._retried = answer, False
+        mission.answer, mission.check, self._retried = answer, mission.check or answer.check, False
         mission.explaining = (
             status is Status.INFEASIBLE and request.settings.explain_time_limit > 0
         )

@@ -8,12 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.diagnostics.check import check
+from mtl_planner.diagnostics.check import Check, check
 from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
+from mtl_planner.diagnostics.lint import lint
 from mtl_planner.errors import InputError, StartError
 from mtl_planner.execution.clauses import read_demands
 from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
-from mtl_planner.execution.requests import OBSTACLE, Answer, Demand, Plan, PlanRequest, Reply
+from mtl_planner.execution.requests import (
+    OBSTACLE,
+    Answer,
+    Demand,
+    Margins,
+    Plan,
+    PlanRequest,
+    Reply,
+)
 from mtl_planner.execution.tasks import cut_at_task
 from mtl_planner.execution.timeline import mission_timeline
 from mtl_planner.execution.trajectory import Trajectory
@@ -21,7 +30,9 @@ from mtl_planner.execution.waypoints import drivable, standing
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Node
+from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import assume, best_case, meanwhile, needed
+from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.problem import Problem, build_problem
@@ -45,6 +56,8 @@ class Responder:
         inquiry = _Inquiry(request, self._lattices)
         try:
             answer = inquiry.answer(budget)
+            result = replace(answer.result, warnings=inquiry.job_warnings(answer.margins))
+            answer = replace(answer, result=result, check=inquiry.check(answer.margins))
         except InputError as error:
             answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
         answer = replace(answer, result=replace(answer.result, seconds=time.monotonic() - began))
@@ -64,7 +77,9 @@ class _Inquiry:
         self.request, self.signals = request, request.site.signals
         self.planner = MarginPlanner(request, lattices)
         clear = replace(request.site, obstacles=request.site.obstacles[:0])
-        self.unobstructed = MarginPlanner(replace(request, site=clear), lattices)
+        self.unobstructed = self.planner
+        if len(request.site.obstacles):
+            self.unobstructed = MarginPlanner(replace(request, site=clear), lattices)
         self._read: dict[MapWorld, tuple[list[Demand], int | None]] = {}
 
     def answer(self, budget: Budget) -> Answer:
@@ -81,6 +96,24 @@ class _Inquiry:
         if waiting_for == [OBSTACLE] and not (found.route and found.route.moves):
             found = self._approach(safe, budget) or found
         return self._finished(found, tuple(waiting_for))
+
+    def check(self, margins: Margins) -> Check | None:
+        """Say how a new mission is read. A world with the plan's `margins` is at hand already."""
+        if self.request.history:
+            return None
+        try:
+            return check(self._scenario(self.unobstructed.world(margins)))
+        except StartError:
+            return None
+
+    def job_warnings(self, margins: Margins) -> list[str]:
+        """Lint a job by itself. The regions that it leaves out are the mission's concern."""
+        if not (self.request.with_job and self.request.history):
+            return []
+        text, world = self.request.history.texts[-1][0], self.unobstructed.world(margins)
+        named = {x.name for x in walk(parse(text)) if isinstance(x, Name)}
+        world = replace(world, regions={k: v for k, v in world.regions.items() if k in named})
+        return lint(self._scenario(world).with_mission(text), None)
 
     def explanation(self) -> Explanation:
         world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
@@ -233,11 +266,7 @@ class _Inquiry:
         if route:
             sought = [x.formula for x in self._demands(world)[0] if x.words not in result.dropped]
             plan = cut_at_task(plan, normal.all_of(sought), request.site)
-        read = None if request.history else check(self._scenario(self._checked_on(world)))
-        return Answer(result, plan, found.margins, check=read, uncut=uncut)
-
-    def _checked_on(self, world: MapWorld) -> MapWorld:
-        return self.unobstructed.world() if len(self.request.site.obstacles) else world
+        return Answer(result, plan, found.margins, uncut=uncut)
 
 
 def _tick(world: MapWorld) -> float:

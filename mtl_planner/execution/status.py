@@ -54,6 +54,7 @@ def _warnings(supervisor: Supervisor) -> list[str]:
         if supervisor.grid
         else []
     )
+    found += [warning for warning in mission.job_warnings if warning not in found]
     if (answer := mission.answer) and answer.plan and len(answer.plan.trajectory.times) > 1:
         found += [
             f'There is no room for all of {name}_margin: the plan keeps {kept:g} '

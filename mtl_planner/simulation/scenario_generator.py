@@ -41,7 +41,7 @@ WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
 
 
 def random_scenario(kind: str, chance: random.Random) -> Scenario:
-    """Return a mission that the library can plan, with 20 to 100 % more time than its first plan."""
+    """Return a mission that the library can plan, with 20 to 100 % of time to spare."""
     errand, template = _MISSIONS[kind]
     while True:
         lattice = Lattice(_floor(chance), 0.25, chance.uniform(0.15, 0.22))

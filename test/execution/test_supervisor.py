@@ -283,3 +283,6 @@ def test_the_status_says_the_mission_back_and_warns_of_slips(workshop):
     status = Run(workshop, 'F[0,60s] pick & G F drop').status
     assert 'pick' in status['english'][0]
     assert any('no period' in slip for slip in status['slips'])
+    assert status['warnings'] == status['slips']
+    refused = Run(workshop, 'F[0,2] pick & G F drop').status
+    assert (refused['state'], refused['warnings']) == ('infeasible', status['warnings'])

@@ -161,11 +161,12 @@ def test_a_job_joins_without_a_stop_and_one_that_does_not_fit_changes_nothing(si
     assert len(run.status['clauses']) == 1
 
     for _ in range(2):
-        run.supervisor.add('F[0,40s] drop\n# request: b')
+        run.supervisor.add('F[1,40s] drop\n# request: b')
     run.run(until=lambda: run.heard('added') or not run.supervisor.trajectory)
     assert run.robot.speed > 0.2
     status = run.succeeds('F[0,25s] dock & F[0,45s] drop')
-    assert (status['jobs'], run.heard('added', 'request')) == (['F[0,40s] drop'], ['b'])
+    assert (status['jobs'], run.heard('added', 'request')) == (['F[1,40s] drop'], ['b'])
+    assert 'has no unit' in status['warnings'][0]
 
 
 def test_a_job_waits_for_the_task_at_hand_and_has_its_own_asked_anew(site):
