@@ -20,7 +20,7 @@ from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 LOOKAHEAD, LOOKAHEAD_TIME = 0.18, 0.45  # m, or s at the present speed if that is farther
 LATENCY = 0.15  # s until a command takes effect. Steering that ignores it weaves.
 ARRIVED = 0.005  # m short of a stop, along the path
-LEEWAY = 0.08  # m that a hindered robot may stay short of a stop, and needs to set off again
+LEEWAY = 0.08  # m that a blocked robot may stay short of a stop, and needs to set off again
 ON_PATH = 0.1  # m beside it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
@@ -30,6 +30,7 @@ BRAKING = 0.7  # the share of each acceleration limit that is counted on
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
 ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
 CREEP = 0.02  # m/s: with no room for more, the robot stands
+IN_THE_WAY = 'an obstacle is in the way'
 
 
 class Tracker:
@@ -85,7 +86,7 @@ class Tracker:
         trajectory, limits, around = self.trajectory, self.limits, self.surroundings
         time = now if measured_at is None else measured_at
         around.update(time, pose, self._speed, self._reach)
-        self._hindered = bool(self.hindrance)
+        self._blocked = self.hindrance == IN_THE_WAY
         self.hindrance = 'the scan is stale' if around.stale(now) else ''
         if trajectory is None or self.hindrance:
             return self.halt()
@@ -123,7 +124,7 @@ class Tracker:
         around, braking = self.surroundings, BRAKING * self.limits.max_acceleration
         delay, rolling = around.settings.reaction_time, max(self._speed, 0.1)
         ahead = trajectory.between(self._arc, min(self._arc + self._reach, self._end))
-        on_path = around.room_on_path(pose.to_inner(ahead)) - LEEWAY * self._hindered
+        on_path = around.room_on_path(pose.to_inner(ahead)) - LEEWAY * self._blocked
         # The turn rate takes time to change, so the robot's arc lies between these two.
         wished = around.room_on_arc(turn / rolling, error)
         present = around.room_on_arc(self._turn / rolling, self._turn * delay)
@@ -133,7 +134,8 @@ class Tracker:
         most = min(stopping_speed(min(on_path, wished, present), braking, delay), people)
         if most < CREEP:
             most = 0.0
-            self.hindrance = 'an obstacle is in the way' if speed else ''
+            cause = 'something is moving nearby' if people < CREEP else IN_THE_WAY
+            self.hindrance = cause if speed else ''
         spin = max(abs(turn), abs(self._turn))
         sweep = spin * delay + spin**2 / (2 * BRAKING * self.limits.max_turn_acceleration)
         if turn and around.bars_turn(math.copysign(min(sweep, abs(error)), turn)):
@@ -147,7 +149,7 @@ class Tracker:
         stop = self._next_stop(now)
         end = self._end = self._corners[stop]
         self._arc, gap = trajectory.project(pose.point, self._arc, min(end, self._arc + 0.6))
-        if end - self._arc <= (LEEWAY if self._hindered else ARRIVED) and gap <= ON_PATH:
+        if end - self._arc <= (LEEWAY if self._blocked else ARRIVED) and gap <= ON_PATH:
             if stop == len(self._corners) - 1:
                 self._arc, self._aiming = end, True
                 return 0.0, self._facing_error(trajectory, stop, now, pose) or 0.0

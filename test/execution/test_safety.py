@@ -95,6 +95,13 @@ def test_does_not_close_in_on_a_person_who_may_turn_round():
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
 
 
+def test_a_passer_by_does_not_leave_it_short_of_its_goal():
+    scene = open_floor()
+    scene.people.append(Person(np.array([(0.1, -0.55), (0.1, -3)]), 0.5))
+    trajectory = Trajectory(np.array([1.0, 2.0]), np.array([(0, 0), (0.07, 0)]))
+    assert drive_among(trajectory, scene, Laser()).points[-1, 0] == pytest.approx(0.07, abs=0.025)
+
+
 def test_stands_while_scans_are_missing_but_needs_none_at_first():
     run = drive_among(through((5, 0)), laser=Laser(), scans=lambda now: 2 < now < 3 or now > 6)
     assert run.speeds[(run.times > 1) & (run.times < 3.4)].min() > 0.3
