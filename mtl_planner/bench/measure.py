@@ -179,10 +179,10 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
         record.message = result.message if result.status == 'error' else ''
 
     case.load()  # a generated case chooses its stops now, off the clock
-    sweep_before = _sweep_seconds()
+    sweep_before = sweep_seconds()
     record.time_limit = limit = cap.seconds(sweep_before)
     record.seconds = _median_seconds(cold, again=lambda: not record.capped)
-    record.sweep_seconds = min(sweep_before, _sweep_seconds())
+    record.sweep_seconds = min(sweep_before, sweep_seconds())
     record.first_plan_seconds = statistics.median(to_a_plan) if to_a_plan else None
     record.within_5_percent_seconds = statistics.median(to_5_percent) if to_5_percent else None
     if record.capped or record.seconds > _REPEAT_SECONDS:
@@ -204,7 +204,7 @@ def _median_seconds(work: Callable[[], object], again: Callable[[], bool] = lamb
     return statistics.median(times)
 
 
-def _sweep_seconds() -> float:
+def sweep_seconds() -> float:
     """Time Dijkstra's algorithm from a corner of a 200 by 200 grid: the unit called a sweep."""
     graph = csr_matrix(GridWorld(np.ones((200, 200), bool), cost='distance').system.matrix)
     graph.eliminate_zeros()

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from mtl_planner.bench.measure import _sweep_seconds as sweep_seconds
+from mtl_planner.bench.measure import sweep_seconds
 from mtl_planner.execution.requests import PlanRequest
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose
