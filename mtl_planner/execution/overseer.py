@@ -167,6 +167,7 @@ class Overseer:
         situation, motion, monitor = self._situation, self._situation.motion, mission.monitor
         assert motion and monitor and situation.grid
         settings = situation.settings
+        top_speed = situation.top_speed * (mission.answer.haste if mission.answer else 1.0)
         if checker.update(motion.time, motion.pose.point, motion.error) and checker.blocked_on(
             situation.grid
         ):
@@ -180,7 +181,7 @@ class Overseer:
         ):
             situation.slow_speed = slow
             self._replan(mission, 'the base is slower than speed', late=True)
-        elif why := checker.delay(motion.time, monitor, settings.max_lag, situation.top_speed):
+        elif why := checker.delay(motion.time, monitor, settings.max_lag, top_speed):
             self._replan(mission, why, late=True)
         elif checker.plan.task and not mission.task and checker.arrived(motion.time, motion.pose):
             self._ask_for_task(mission, checker.plan.task)

@@ -104,6 +104,7 @@ class Replanner:
                 history=monitor.history(job),
                 hint=self._hint(mission),
                 with_job=job is not None,
+                haste=situation.haste_since(monitor.start) if purpose is Purpose.PLAN else 1.0,
             )
             request = _with_task(request, mission, situation.now, stay=purpose is not Purpose.PLAN)
         passed = checker.passed(situation.motion.time) if checker else 0

@@ -81,6 +81,7 @@ class PlanRequest:
         hint: (n, 2) The rest of the previous plan, whose order is tried first.
         margins: Keep just these, and try nothing else if there is no such plan.
         with_job: The last of the history's texts is a job that may yet be refused.
+        haste: By how much `speed` may be multiplied, if there is no plan otherwise.
     """
 
     site: Site
@@ -92,6 +93,7 @@ class PlanRequest:
     hint: np.ndarray | None = None
     margins: Margins | None = None
     with_job: bool = False
+    haste: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +127,7 @@ class Answer:
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
     check: Check | None = None  # how the mission was read; a replan has none
+    haste: float = 1.0  # by how much the plan's speed is above `speed`
     uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit
 

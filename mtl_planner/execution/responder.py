@@ -74,7 +74,7 @@ class _Inquiry:
     """The work on one request."""
 
     def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
-        self.request, self.signals = request, request.site.signals
+        self.request, self.signals, self._lattices = request, request.site.signals, lattices
         self.planner = MarginPlanner(request, lattices)
         clear = replace(request.site, obstacles=request.site.obstacles[:0])
         self.unobstructed = self.planner
@@ -86,6 +86,8 @@ class _Inquiry:
         found = self.planner.plan(self._assumed, budget)
         if found.result.status is not Status.INFEASIBLE or self.request.margins:
             return self._finished(found)
+        if hurried := self._hurried(budget):
+            return hurried
         try:
             waiting_for = self._what_could_help(budget)
         except StartError:
@@ -181,6 +183,16 @@ class _Inquiry:
     def _goal(self, world: MapWorld, formula: Node) -> Goal:
         horizon = self._demands(world)[1] if self._binding else None
         return Goal(formula, horizon=horizon, binding=self._binding)
+
+    def _hurried(self, budget: Budget) -> Answer | None:
+        """Plan at the speed at which the follower catches up, if the request allows it."""
+        request, settings = self.request, self.request.settings
+        if request.haste == 1:
+            return None
+        faster = replace(settings, speed=min(request.haste * settings.speed, 100.0))
+        other = _Inquiry(replace(request, settings=faster), self._lattices)
+        found = other.planner.plan(other._assumed, budget.share(0.5))
+        return replace(other._finished(found), haste=request.haste) if found.route else None
 
     def _what_could_help(self, budget: Budget) -> list[str]:
         """Name what to wait for. There is nothing only if it is proven that nothing helps."""

@@ -119,6 +119,9 @@ class PlannerSettings(Settings):
     obstacle_memory: float = setting(
         60.0, 'Forget an obstacle that has been out of sight this long (s).', within=(0.5, 1e6)
     )
+    haste: float = setting(
+        1.3, 'Times speed, if nothing less makes up for an obstacle. 1: never.', within=(1.0, 3.0)
+    )
     escape_distance: float = setting(
         0.0, 'Drive this far out of what the map says is blocked (m).', within=(0.0, 100.0)
     )

@@ -72,6 +72,15 @@ class Situation:
         """Whether the follower may just have slowed down for something."""
         return self.now < self._hindered_at + 1.0
 
+    def haste_since(self, time: float) -> float:
+        """Return the `haste` that is allowed to make up for what the laser has seen since then.
+
+        A mask's limits are shares of `speed`, and would rise with it.
+        """
+        met_something = self._hindered_at > time or len(self.overlay.points())
+        able = not (self.slow_speed or self.speed_mask)
+        return self.settings.haste if met_something and able else 1.0
+
     def add_pose(self, time: float, pose: Pose) -> Motion:
         self.motion = self.motion or Motion(time, pose)
         self.motion.add(time, pose)

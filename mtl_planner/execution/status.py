@@ -62,6 +62,8 @@ def _warnings(supervisor: Supervisor) -> list[str]:
             for name, kept in answer.margins._asdict().items()
             if kept < (wanted := getattr(settings, f'{name}_margin'))
         ]
+    if answer and answer.haste > 1:
+        found.append(f'To make up for obstacles, the plan runs at {answer.haste:g} times speed.')
     if slow := supervisor.situation.slow_speed:
         found.append(
             f'The base does not reach speed, {settings.speed:g} m/s, so plans now use '
