@@ -40,8 +40,9 @@ class ChildDied(Exception):
 class Child:
     """The parent's end. Threads carry the messages, so no call waits on a full pipe.
 
-    :param serve: a module-level function, which the child calls with its end of the pipe.
-        The child ends when that returns, or when the parent ends in any way.
+    Args:
+        serve: a module-level function, which the child calls with its end of the pipe.
+            The child ends when that returns, or when the parent ends in any way.
     """
 
     def __init__(self, serve: Callable[[Connection], None]) -> None:
@@ -74,9 +75,12 @@ class Child:
     def receive(self, timeout: float = 0.0) -> Any:
         """Return the child's next message.
 
-        :param timeout: how many seconds to wait for one.
-        :raises TimeoutError: if none has come by then.
-        :raises ChildDied: if none can come any more.
+        Args:
+            timeout: how many seconds to wait for one.
+
+        Raises:
+            TimeoutError: if none has come by then.
+            ChildDied: if none can come any more.
         """
         try:
             message = self._inbox.get(timeout=min(timeout, _LONGEST_WAIT))

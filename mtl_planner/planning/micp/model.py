@@ -98,10 +98,11 @@ class Rows(NamedTuple):
     ) -> None:
         """Add coefficient * variables to the rows. The three arguments broadcast together.
 
-        :param variables: their indices, or ZERO or ONE.
-        :param coefficient: a number, or one for each variable.
-        :param row: the row of the block, counted from 0, that each goes to. By default the
-            variables are laid over the block's shape.
+        Args:
+            variables: their indices, or ZERO or ONE.
+            coefficient: a number, or one for each variable.
+            row: the row of the block, counted from 0, that each goes to. By default the
+                variables are laid over the block's shape.
         """
         if row is None:
             row = np.arange(math.prod(self.shape)).reshape(self.shape)

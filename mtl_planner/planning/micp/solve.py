@@ -66,11 +66,12 @@ def run(
 
     A missing solver, or a model past the size limits, is noted on the incumbent.
 
-    :param method: 'edge_flow', 'paper', 'standard' or 'sat'.
-    :param incumbent: its problem has no preferences, and no `refusal`.
-    :param budget: the time for building and solving.
-    :param solver: 'auto', 'highs' or 'gurobi'. The method 'sat' always takes z3.
-    :param gurobi_params: by Gurobi's names for them.
+    Args:
+        method: 'edge_flow', 'paper', 'standard' or 'sat'.
+        incumbent: its problem has no preferences, and no `refusal`.
+        budget: the time for building and solving.
+        solver: 'auto', 'highs' or 'gurobi'. The method 'sat' always takes z3.
+        gurobi_params: by Gurobi's names for them.
     """
     backend = Solver('z3' if method == 'sat' else solver, gurobi_params)
     incumbent.begin(method)

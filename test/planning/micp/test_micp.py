@@ -143,18 +143,22 @@ def test_edge_flow_gives_the_recorded_optimum_of_the_papers_scenarios(shared):
 
 
 @pytest.mark.parametrize(
-    ('mission', 'horizon'),
+    ('timing', 'mission', 'horizon'),
     [
-        (None, None),
-        (None, 500_000),
-        ('F G[0,10] pick & F drop & G !wet', 100_000),
-        ('F pick & G (pick -> F drop) & G (drop -> F dock)', None),
-        ('(!pick U scan) & F pick & F G dock', None),
+        ('actual', None, None),
+        ('uniform', None, None),
+        ('uniform', None, 500_000),
+        ('uniform', 'F G[0,10] pick & F drop & G !wet', 100_000),
+        ('uniform', 'F pick & G (pick -> F drop) & G (drop -> F dock)', None),
+        ('uniform', '(!pick U scan) & F pick & F G dock', None),
     ],
 )
-def test_edge_flow_proves_missions_on_a_map_however_long_the_horizon(examples, mission, horizon):
+def test_edge_flow_proves_missions_on_a_map_however_long_the_horizon(
+    examples, timing, mission, horizon
+):
     scenario = load_scenario(examples / 'workshop.yaml')
-    scenario = replace(scenario, mission=mission or scenario.mission)
+    world = replace(scenario.world, timing=timing)
+    scenario = replace(scenario, world=world, mission=mission or scenario.mission)
     result = plan(replace(scenario, horizon=horizon), 'edge_flow', 'highs', PATIENT)
     assert result.status == 'optimal'
     assert result.cost == pytest.approx(plan(scenario, 'search', time_limit=PATIENT).cost)

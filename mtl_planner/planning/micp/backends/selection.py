@@ -45,8 +45,9 @@ _SCIPY_HIGHS = _Entry(scipy_highs.run, coefficients=10_000, integers=2_000)
 class Solver:
     """Solves the programs of one problem. `name` is the back end in use.
 
-    :param choice: 'highs', 'gurobi' or 'z3'; or 'auto', which is Gurobi until that refuses.
-    :param gurobi_params: by Gurobi's names for them.
+    Args:
+        choice: 'highs', 'gurobi' or 'z3'; or 'auto', which is Gurobi until that refuses.
+        gurobi_params: by Gurobi's names for them.
     """
 
     def __init__(self, choice: str, gurobi_params: Mapping[str, Any] | None = None) -> None:

@@ -8,6 +8,7 @@ few states serve at every step.
 from __future__ import annotations
 
 import math
+from functools import cache
 from itertools import product
 from operator import attrgetter
 
@@ -30,11 +31,12 @@ _Letter = frozenset[Literal]  # those that hold
 class ClauseAutomaton:
     """States are numbers, and the first is 0.
 
-    :param clause: a formula that must hold at step 0.
-    :param sets: for each of its propositional parts, (nodes + 1,): where that holds.
-    :param horizon: the last step, which repeats for ever.
-    :param exact: if not, then of the windows in which one thing is awaited, it remembers only
-        the first and the last. It accepts more, but `G (a -> F[n,m] b)` no longer has 2^n states.
+    Args:
+        clause: a formula that must hold at step 0.
+        sets: for each of its propositional parts, (nodes + 1,): where that holds.
+        horizon: the last step, which repeats for ever.
+        exact: if not, then of the windows in which one thing is awaited, it remembers only
+            the first and the last. It accepts more, but spares `G (a -> F[n,m] b)` 2^n states.
     """
 
     def __init__(
@@ -105,15 +107,19 @@ class ClauseAutomaton:
                 new[node] = normal.with_children(node, [new[part] for part in node.children])
         return new[clause]
 
-    def _clocked(self, node: Node) -> Node:
-        """Rewrite the windows that are counted from step 0:
+    def _clocked(self, clause: Node) -> Node:
+        """Rewrite the outermost operators, whose windows are counted from step 0."""
 
-        p U[a,b] q  =  (p & t < b) U (q & t >= a)      p R[a,b] q  =  (p | t >= b) R (q | t < a)
-        """
-        if isinstance(node, normal.Junction):
-            return normal.with_children(node, map(self._clocked, node.parts))
-        if not isinstance(node, Temporal) or node.lo > self._horizon:
-            return node
+        @cache
+        def clocked(node: Node) -> Node:
+            if isinstance(node, Temporal):
+                return self._by_the_clock(node) if node.lo <= self._horizon else node
+            return normal.with_children(node, map(clocked, node.children))
+
+        return clocked(clause)
+
+    def _by_the_clock(self, node: Temporal) -> Node:
+        """p U[a,b] q = (p & t < b) U (q & t >= a). R is its dual."""
         if isinstance(node, Until):
             left = normal.all_of([node.left, self._during(0, node.hi)])
             right = normal.all_of([node.right, self._during(node.lo, normal.FOREVER)])

@@ -88,9 +88,10 @@ def lift(
 ) -> Lifted:
     """Return the paths of a graph that an automaton accepts.
 
-    :param cutoff: paths that cost this much or more are of no interest.
-    :param width: the most edges that a layer may follow. Past that, it drops those whose best
-        path is dearest.
+    Args:
+        cutoff: paths that cost this much or more are of no interest.
+        width: the most edges that a layer may follow. Past that, it drops those whose best
+            path is dearest.
     """
     price, least_dropped = np.append(graph.network.cost, 0), math.inf
     # Each vertex of the product's latest layer is a vertex of the graph and an automaton state.

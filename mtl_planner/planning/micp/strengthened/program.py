@@ -26,8 +26,9 @@ _MAX_UNPRUNED = 4 * limits.MODEL_VARIABLES  # no pruning is likely to bring more
 class Formulation:
     """The contracted network of a problem, and the cuts that all its programs share.
 
-    :param problem: in units, with labels that tell all and edges of one step.
-    :param tick_price: what a step costs until the last move ends; 0 if only travel counts.
+    Args:
+        problem: in units, with labels that tell all and edges of one step.
+        tick_price: what a step costs until the last move ends; 0 if only travel counts.
     """
 
     def __init__(self, problem: Problem, tick_price: float, budget: Budget) -> None:

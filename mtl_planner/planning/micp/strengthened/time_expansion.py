@@ -80,8 +80,8 @@ class TimeExpansion:
         """Return the state at each step of a shortest path. There must be one."""
         price, vertex, arcs = np.append(self.network.cost, 0), 0, []
         for layer, to_go in zip(self.layers, self.cost_to_go, strict=True):
-            edges = slice(*np.searchsorted(layer.tail, [vertex, vertex + 1]))
-            best = edges.start + np.argmin(price[layer.arc[edges]] + to_go[layer.head[edges]])
+            edges = np.flatnonzero(layer.tail == vertex)
+            best = edges[np.argmin(price[layer.arc[edges]] + to_go[layer.head[edges]])]
             vertex = layer.head[best]
             arcs.append(layer.arc[best])
         return self.network.path(arc for arc in arcs if arc != NO_ARC)
@@ -97,7 +97,8 @@ class TimeExpansion:
 def unroll(network: Network, allowed: np.ndarray, cutoff: float, budget: Budget) -> TimeExpansion:
     """Return the walks from the start that cost less than `cutoff`, and stay where allowed.
 
-    :param allowed: (steps + 1, nodes + 1), with the background as the last node.
+    Args:
+        allowed: (steps + 1, nodes + 1), with the background as the last node.
     """
     node, source, target, arc = _single_steps(network)
     price = np.append(network.cost, 0)[arc]
@@ -147,8 +148,9 @@ def _single_steps(network: Network) -> _Steps:
 def leaving(tails: np.ndarray, vertices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return, for every edge that leaves one of `vertices`, which one it is and the edge.
 
-    :param tails: of all the edges, sorted.
-    :param count: the number of vertices in all.
+    Args:
+        tails: of all the edges, sorted.
+        count: the number of vertices in all.
     """
     degrees = np.bincount(tails, minlength=count)
     first, degree = (np.cumsum(degrees) - degrees)[vertices], degrees[vertices]
