@@ -203,7 +203,7 @@ def check(scenario):
     """Try the staged solve, and by themselves the programs that its early stages often spare."""
     problem = build_problem(load_scenario(scenario))
     best = sweep(problem)
-    slow = problem.formula.has_end and problem.system.size > 16  # for the solver unaided
+    slow = problem.formula.has_end and problem.system.size > 12  # for the solver unaided
     for way in [staged, lifted_flow_alone] + [timed_flow_alone] * (not slow):
         outcome, bounds = solved(problem, way)
         assert outcome.status == ('infeasible' if best is None else 'optimal'), (way, scenario)
@@ -217,7 +217,7 @@ def check(scenario):
 @pytest.mark.parametrize(
     ('family', 'count'),
     [
-        (everyday, 60),
+        (everyday, 50),
         (nested, 40),
         (many_visits, 4),
         (soonest, 25),

@@ -216,8 +216,9 @@ def test_a_model_past_the_limit_is_refused_before_it_is_built(method):
     assert outcome.status == 'error' and 'variables in the model' in outcome.message
 
 
-def test_edge_flow_refuses_a_mission_that_needs_too_many_steps():
-    problem = posed({**corner(3, 4), 'mission': 'G[0,90000] !goal & F goal'})
+def test_edge_flow_refuses_a_mission_that_needs_too_many_steps(monkeypatch):
+    monkeypatch.setattr('mtl_planner.limits.MODEL_STEPS', 500)
+    problem = posed({**corner(3, 4), 'mission': 'G[0,900] !goal & F goal'})
     outcome = solve_micp(problem, 'edge_flow', Budget())
     assert outcome.status == 'error' and 'steps in the model' in outcome.message
 
