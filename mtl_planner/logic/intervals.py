@@ -4,15 +4,13 @@ A window is *awaited* if something must happen in it (`F`, `U`), and *held* if s
 through it (`G`, `R`). An awaited window shrinks to whole ticks, and a held one grows.
 """
 
-from dataclasses import replace
-from decimal import Decimal
 from fractions import Fraction
 from math import ceil, floor
 
 from mtl_planner.errors import InputError
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FOREVER, TRUE, Node, Release, Temporal, Until
-from mtl_planner.logic.syntax import Formula, Interval, Name, Op, Time
+from mtl_planner.logic.syntax import Interval
 
 Ticks = Fraction | float  # not yet rounded
 
@@ -64,25 +62,6 @@ def rescaled(formula: Node, ratio: float) -> Node:
         return rounded(type(node), left, right, scaled(node.lo), scaled(node.hi), end)
 
     return normal.rewrite(formula, rule)
-
-
-in_steps = rescaled
-
-
-def in_ticks(formula: Formula, ticks: int) -> Formula:
-    """Rewrite bare numbers and `X` for a clock with so many ticks to a step."""
-    if isinstance(formula, Name):
-        return formula
-
-    def scaled(time: Time) -> Time:
-        return time if time.unit else Time(time.value * ticks)
-
-    op, window = formula.op, formula.interval
-    if op is Op.NEXT:
-        op, window = Op.EVENTUALLY, Interval(Time(Decimal(1)), Time(Decimal(1)))
-    window = Interval(scaled(window.lo), window.hi and scaled(window.hi))
-    args = tuple(in_ticks(arg, ticks) for arg in formula.args)
-    return replace(formula, op=op, args=args, interval=window)
 
 
 def tightened(formula: Node, ticks: int) -> Node:

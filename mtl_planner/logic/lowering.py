@@ -1,5 +1,6 @@
 """Lower a syntax tree to normal form: push negations down and round times to ticks."""
 
+from collections.abc import Callable
 from math import ceil
 
 from mtl_planner import limits
@@ -73,16 +74,25 @@ def end_patrols(formula: Node, horizon: int, whole: Node | None = None) -> Node:
     """
     if horizon >= FOREVER:
         return formula
-    ring = patterns.response_rings(whole or formula)
+    ring = patterns.response_rings(patterns.lasting(whole or formula))
 
-    def with_end(node: Temporal, left: Node, right: Node) -> Node:
-        end = node.end
-        recurs = node in ring or (patterns.is_always(node) and isinstance(right, Until))
-        if recurs and node.hi == end == FOREVER and (ahead := lookahead(right)) < FOREVER:
-            end = max(0, horizon - ahead)
+    def end_of(node: Temporal) -> int:
+        recurs = node in ring or isinstance(node.right, Until)
+        return (
+            horizon - ahead if recurs and (ahead := lookahead(node.right)) < FOREVER else FOREVER
+        )
+
+    return with_ends(formula, end_of)
+
+
+def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
+    """Stop each open-ended `G` at the tick that `end_of` gives it, unless that is FOREVER."""
+
+    def rule(node: Temporal, left: Node, right: Node) -> Node:
+        end = max(0, end_of(node)) if patterns.is_always(node) and node.hi == FOREVER else node.end
         return normal.temporal(type(node), left, right, node.lo, node.hi, end)
 
-    return _with_plain_windows(normal.rewrite(formula, with_end))
+    return _with_plain_windows(normal.rewrite(formula, rule))
 
 
 def _with_plain_windows(formula: Node) -> Node:
@@ -92,6 +102,17 @@ def _with_plain_windows(formula: Node) -> Node:
     if isinstance(formula, normal.Junction) and formula.has_end:
         return normal.with_children(formula, map(_with_plain_windows, formula.parts))
     return formula
+
+
+def bounded_lookahead(root: Node) -> int:
+    """Return the last tick that bears on a formula, leaving aside the windows with no end."""
+    ticks: dict[Node, int] = {}
+    for node in normal.subformulas(root):
+        own = 0
+        if isinstance(node, Temporal):
+            own = node.hi if node.hi < FOREVER else max(node.lo, node.end % FOREVER)
+        ticks[node] = own + max((ticks[child] for child in node.children), default=0)
+    return ticks[root]
 
 
 def lookahead(root: Node) -> int:

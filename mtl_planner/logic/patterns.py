@@ -6,6 +6,7 @@ A choice such as `F (a | b)` needs no pattern: `a | b` is one set of states.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple, TypeGuard
 
 from mtl_planner.logic import normal
@@ -63,12 +64,20 @@ def response(node: Node) -> Response | None:
     return Response(excuse, normal.any_of(demands)) if excuse.propositional else None
 
 
-def response_rings(mission: Node) -> set[Node]:
-    """Return the open-ended responses that set each other off, so that the robot never parks."""
+def lasting(mission: Node) -> list[Release]:
+    """Return each `G` with no end that is sure to begin, and is not inside another."""
+    found = []
+    for node in certain(mission):
+        found += [node] if is_always(node) and node.hi == FOREVER else lasting(node.right)
+    return found
+
+
+def response_rings(clauses: Iterable[Node]) -> set[Node]:
+    """Return the responses that set each other off, so that the robot cannot park."""
     triggers: dict[Node, set[str]] = {}
     goals: dict[Node, set[str]] = {}
-    for clause in normal.conjuncts(mission):
-        if (found := response(clause)) and is_always(clause) and clause.hi == FOREVER:
+    for clause in clauses:
+        if found := response(clause):
             triggers[clause] = {x.name for x in normal.literals(found.excuse) if not x.positive}
             visits = [part.right for part in certain(found.demand) if isinstance(part, Until)]
             goals[clause] = {x.name for v in visits for x in normal.literals(v) if x.positive}

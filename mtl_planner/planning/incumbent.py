@@ -24,6 +24,8 @@ class _Record:
     cost: float
     tolerance: float
     path: np.ndarray | None = None
+    loop_start: int | None = None
+    straight: bool = False
     tie_break: float = math.inf
     bound: float = 0.0
     found: tuple[str, str] = ('', '')  # by which method, and at which of its stages
@@ -80,6 +82,10 @@ class Incumbent:
         return (self._record.cost - self._reduction.offset) / self._reduction.scale
 
     @property
+    def straight(self) -> bool:
+        return self._record.straight
+
+    @property
     def tie_break(self) -> float:
         return self._record.tie_break
 
@@ -106,17 +112,31 @@ class Incumbent:
         self._record.solver = solver or self._record.solver
         self._record.message = message or self._record.message
 
-    def offer(self, path: np.ndarray, stage: str) -> bool:
-        """Keep a path if it is the best so far. Tell whether it meets the mission."""
+    def offer(
+        self,
+        path: np.ndarray,
+        stage: str,
+        loop_start: int | None = None,
+        *,
+        straight: bool = False,
+    ) -> bool:
+        """Keep a path if it is the best so far. Tell whether it meets the mission.
+
+        `straight` says that it has no zigzags to polish away.
+        """
         record, path = self._record, self._reduction.undo(path)
         problem = record.problem
-        if not problem.accepts(path):
+        if not problem.accepts(path, loop_start):
             return False
-        cost, tie_break = problem.cost(path), problem.objective.tie_break(problem.system, path)
+        cost, tie_break = (
+            problem.cost(path, loop_start),
+            problem.objective.tie_break(problem.system, path),
+        )
         cheaper = cost < record.cost - record.tolerance
         ties = record.path is not None and cost < record.cost + record.tolerance
         if cheaper or (ties and tie_break < record.tie_break - 1e-9):
             record.path, record.cost, record.tie_break = path, cost, tie_break
+            record.loop_start, record.straight = loop_start, straight
             record.found = record.method, stage
             self._report()
             if record.on_plan:
@@ -143,10 +163,6 @@ class Incumbent:
         else:
             status = Status.FEASIBLE
         method = (record.proved[0] if self.settled else '') or record.found[0] or record.method
-        stages = {
-            'found': record.found[1],
-            'proved' if self.settled else 'bounded': record.proved[1],
-        }
         return Outcome(
             status=status,
             method=method,
@@ -154,7 +170,9 @@ class Incumbent:
             bound=None if status is Status.INFEASIBLE else float(min(record.bound, record.cost)),
             solver=None if method == 'search' else record.solver,
             message='' if self.settled else record.message,
-            stage='; '.join(f'{what} by {stage}' for what, stage in stages.items() if stage),
+            found_by=record.found[1],
+            proved_by=record.proved[1],
+            loop_start=record.loop_start,
         )
 
     def _report(self) -> None:

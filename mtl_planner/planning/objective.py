@@ -20,10 +20,12 @@ class Objective:
     """
 
     tick_seconds: float | None = None  # given if time is minimised
+    hour: float = 3600.0  # in ticks, for the cost an hour of an endless plan
 
     @classmethod
     def of(cls, world: World) -> Objective:
-        return cls(world.step_seconds / world.ticks_per_step if world.cost == 'time' else None)
+        tick = world.step_seconds / world.ticks_per_step
+        return cls(tick if world.cost == 'time' else None, 3600 / tick)
 
     @property
     def is_time(self) -> bool:

@@ -1,24 +1,21 @@
-"""The front door: choose a method, run it, and verify what it found."""
+"""Run a method on a problem, and put what it found in the world's terms."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
-from mtl_planner.planning.budget import Budget, OutOfTime, Progress
+from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.polish import polish
 from mtl_planner.planning.portfolio import PORTFOLIO, Context
-from mtl_planner.planning.problem import Problem, build_problem
+from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.scenario import Scenario
 from mtl_planner.world.protocol import World
 
 METHODS = tuple(PORTFOLIO)
@@ -41,32 +38,6 @@ class Options:
         object.__setattr__(self, 'method', Field(self.method, 'method').choice(METHODS))
         object.__setattr__(self, 'solver', Field(self.solver, 'solver').choice(SOLVERS))
         object.__setattr__(self, 'time_limit', Field(self.time_limit, 'time_limit').positive())
-
-
-def plan(
-    scenario: Scenario,
-    method: str = 'auto',
-    solver: str = 'auto',
-    time_limit: float = TIME_LIMIT,
-    *,
-    gurobi_params: Mapping[str, Any] | None = None,
-    on_progress: Callable[[Progress], None] | None = None,
-) -> Result:
-    """Return the cheapest path that meets the scenario's mission, or say why there is none.
-
-    `time_limit` is in seconds and covers all the work. Bad input raises `InputError`.
-    """
-    began = time.monotonic()
-    options = Options(method, solver, time_limit, gurobi_params or {})
-    budget = Budget.of(options.time_limit, on_progress)
-    try:
-        problem = build_problem(scenario)
-    except StartError as error:
-        step = scenario.world.step_seconds
-        result = Result(Status.INFEASIBLE, step_seconds=step, method=method, message=str(error))
-    else:
-        result = report(scenario.world, problem, solve(problem, options, budget))
-    return replace(result, seconds=time.monotonic() - began)
 
 
 def solve(
@@ -93,7 +64,7 @@ def solve(
     except OutOfTime:
         pass
     outcome = incumbent.outcome(failed=failed)
-    if outcome.states is None:
+    if outcome.states is None or outcome.loop_start is not None or incumbent.straight:
         return outcome
     hurry = outcome.method != 'search'
     return replace(
@@ -116,15 +87,25 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
     )
     if path is None:
         return result
-    ticks, cost = np.arange(len(path)), problem.cost(path)
+    loop, tick_seconds = outcome.loop_start, world.step_seconds / ticks_per_step
+    ticks, cost = np.arange(len(path)), problem.cost(path, loop)
     if ticks_per_step > 1:
-        stays = problem.system.stays(path)
-        ticks = np.union1d(stays.arrival, stays.departure)
-    return replace(
+        stays = problem.system.stays(path if loop is None else np.append(path, path[loop]))
+        ticks = np.union1d(stays.arrival, np.append(stays.departure, loop or 0))
+        ticks = ticks[ticks < len(path)]
+    result = replace(
         result,
         cost=cost,
         bound=cost if outcome.status is Status.OPTIMAL else outcome.bound,
         path=world.places(path[ticks]),
-        times=(ticks * (world.step_seconds / ticks_per_step)).round(9).tolist(),
-        dropped=[preference.words for preference in problem.dropped(path)],
+        times=(ticks * tick_seconds).round(9).tolist(),
+        dropped=[preference.words for preference in problem.dropped(path, loop)],
+    )
+    if loop is None:
+        return result
+    return replace(
+        result,
+        loop_start=int(np.searchsorted(ticks, loop)),
+        lap_seconds=round((len(path) - loop) * tick_seconds, 9),
+        cost_per=None if problem.parks(path, loop) else problem.cost_per,
     )

@@ -29,7 +29,7 @@ def polish(
         return problem.accepts(other) and problem.cost(other) <= cost * (1 + 1e-12)
 
     if hurry:
-        if problem.system.waits_freely.all() and problem.system.unit_durations:
+        if problem.waits_anywhere and problem.system.unit_durations:
             gathered = _gather_waits(path, kind)
             path = gathered if as_good(gathered) else path
         path = shorten_waits(problem.system, path, as_good, budget)

@@ -13,6 +13,7 @@ import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.endless.solve import solve_endless
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
@@ -112,9 +113,19 @@ def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
     return weighing
 
 
+def _with_laps(run: Run) -> Run:
+    def planning(incumbent: Incumbent, context: Context, budget: Budget) -> None:
+        if incumbent.problem.endless:
+            solve_endless(incumbent, budget, lambda own, share: run(own, context, share))
+        else:
+            run(incumbent, context, budget)
+
+    return planning
+
+
 PORTFOLIO = {
-    'auto': Method(_with_preferences(_auto, routing_first=True)),
-    'search': Method(_with_preferences(_search, routing_first=True)),
+    'auto': Method(_with_laps(_with_preferences(_auto, routing_first=True))),
+    'search': Method(_with_laps(_with_preferences(_search, routing_first=True))),
     **{
         name: Method(_with_preferences(partial(_program, name)), partial(micp.refusal, name))
         for name in ('edge_flow', 'paper', 'standard', 'sat')

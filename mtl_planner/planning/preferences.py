@@ -44,7 +44,7 @@ def weigh_preferences(
 
     def pass_on(outcome: Outcome) -> None:
         assert outcome.states is not None
-        incumbent.offer(outcome.states, outcome.stage.split(';')[0].removeprefix('found by '))
+        incumbent.offer(outcome.states, outcome.found_by)
 
     while nodes and nodes[0].bound < incumbent.cost + incumbent.tolerance:
         budget.check()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, patterns, syntax
+from mtl_planner.logic.endless import holds_on_lasso
 from mtl_planner.logic.evaluate import verdicts
-from mtl_planner.logic.lowering import bounded_horizon, end_patrols
+from mtl_planner.logic.lowering import bounded_horizon, bounded_lookahead, end_patrols
 from mtl_planner.logic.motion import along_moves, with_handovers
 from mtl_planner.logic.normal import (
     FALSE,
@@ -22,7 +24,7 @@ from mtl_planner.logic.normal import (
     Node,
     Or,
     Reading,
-    Temporal,
+    Release,
     Until,
 )
 from mtl_planner.logic.parser import parse_horizon
@@ -89,13 +91,19 @@ class Problem:
             crossings=crossings if continuous else None,
         )
         if horizon is None:
-            needed = max(map(_bounded_lookahead, formulas)) + _room_for_open_ends(problem, world)
+            needed = max(map(bounded_lookahead, formulas)) + _room_for_open_ends(problem, world)
             return problem.ending_at(min(needed, _most_ticks(world)))
         return problem
 
     @property
     def endless(self) -> bool:
         return self.horizon >= FOREVER
+
+    @cached_property
+    def waits_anywhere(self) -> bool:
+        """Whether the robot can wait for free at the start, and wherever an edge leads."""
+        free = self.system.waits_freely
+        return bool(free[self.start] and (free.all() or free[self.system.target].all()))
 
     @property
     def can_end(self) -> np.ndarray:
@@ -157,8 +165,25 @@ class Problem:
             return label[target] | (moving & label[source])
         return label[target] & (~moving | (label[source] & ~self._cuts(node, source, target)))
 
-    def meets(self, formulas: Iterable[Node], path: np.ndarray) -> list[bool]:
-        """Tell which formulas a path meets, if the robot then stays where it ends."""
+    def meets(
+        self, formulas: Iterable[Node], path: np.ndarray, loop_start: int | None = None
+    ) -> list[bool]:
+        """Tell which formulas a path meets. The robot then parks, or goes on at `loop_start`."""
+        if loop_start is None:
+            return verdicts(map(self.along_moves, formulas), self._signals(path))
+        # The second lap is the first that is entered, and left, as all the later ones are.
+        lap = path[loop_start:]
+        signal, length = self._signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
+        return [
+            all(
+                holds_on_lasso(part, lambda node: signal(node)[:length], len(path))
+                for part in normal.conjuncts(self.along_moves(formula))
+            )
+            for formula in formulas
+        ]
+
+    def _signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
+        """Return what gives the truth of a propositional formula at each tick of a path."""
         stays = self.system.stays(path)
         # Each stay has three phases: the tick of arrival, the wait, and the move to the next.
         here = stays.state
@@ -176,26 +201,59 @@ class Problem:
         def signal(node: Node) -> np.ndarray:
             return np.repeat(self.truth(node, source, target, moving), ticks[ticks > 0])
 
-        return verdicts(map(self.along_moves, formulas), signal)
+        return signal
 
-    def accepts(self, path: np.ndarray) -> bool:
+    def accepts(self, path: np.ndarray, loop_start: int | None = None) -> bool:
         """Tell whether a path is whole, from the start to the horizon, and meets the formula."""
-        ticks = len(path) - 1
-        parks = 0 <= ticks < self.horizon and self.system.waits_freely[path[-1]]
+        if loop_start is None:
+            ticks, driven = len(path) - 1, path
+            whole = ticks == self.horizon or (
+                0 <= ticks < self.horizon and self.system.waits_freely[path[-1]]
+            )
+        else:
+            whole, driven = (
+                self.endless,
+                np.concatenate([path, path[loop_start:], path[[loop_start]]]),
+            )
         return bool(
-            (ticks == self.horizon or parks)
+            whole
             and path[0] == self.start
-            and self.system.travel_cost(path) < np.inf
-            and self.meets([self.formula], path)[0]
+            and self.system.travel_cost(driven) < np.inf
+            and self.meets([self.formula], path, loop_start)[0]
         )
 
-    def dropped(self, path: np.ndarray) -> list[Preference]:
+    def dropped(self, path: np.ndarray, loop_start: int | None = None) -> list[Preference]:
         """Return the preferences that a path does not meet."""
-        met = self.meets([p.formula for p in self.preferences], path) if self.preferences else []
+        if not self.preferences:
+            return []
+        met = self.meets([p.formula for p in self.preferences], path, loop_start)
         return [p for p, kept in zip(self.preferences, met, strict=True) if not kept]
 
-    def cost(self, path: np.ndarray) -> float:
-        return self.objective.value(self.system, path) + sum(p.weight for p in self.dropped(path))
+    def cost(self, path: np.ndarray, loop_start: int | None = None) -> float:
+        """Return what a plan costs. An endless one that keeps moving is priced by its lap."""
+        weights = sum(p.weight for p in self.dropped(path, loop_start))
+        if self.parks(path, loop_start):
+            return self.objective.value(self.system, path) + weights
+        return self.lap_cost(path[loop_start:]) + weights
+
+    def parks(self, path: np.ndarray, loop_start: int | None) -> bool:
+        last = path[-1]
+        return loop_start is None or bool(
+            (path[loop_start:] == last).all() and self.system.waits_freely[last]
+        )
+
+    def lap_cost(self, lap: np.ndarray) -> float:
+        travel = self.system.travel_cost(np.append(lap, lap[0]))
+        return travel * self.objective.hour / len(lap) if self.cost_per == 'hour' else travel
+
+    @cached_property
+    def cost_per(self) -> str:
+        """By what a lap is priced: by the 'hour' if some deadline recurs, or else by the 'lap'."""
+        formulas = self.formula, *(p.formula for p in self.preferences)
+        nodes = (node for formula in formulas for node in normal.subformulas(formula))
+        lasting = (node for node in nodes if isinstance(node, Release) and node.hi == FOREVER)
+        inner = (node for outer in lasting for node in normal.subformulas(outer.right))
+        return 'hour' if any(isinstance(n, Until) and n.hi < FOREVER for n in inner) else 'lap'
 
     def without_keep_outs(self) -> Problem:
         """Return an equivalent problem whose all-time `G p` are cut out of the graph instead."""
@@ -242,7 +300,7 @@ def build_problem(scenario: Scenario) -> Problem:
         ]
         if scenario.signals:  # a task adds a stay
             formulas = formula, *(p.formula for p in preferences)
-            horizon = max(horizon, *map(_bounded_lookahead, formulas))
+            horizon = max(horizon, *map(bounded_lookahead, formulas))
         limits.require(horizon, MOST_TICKS, "ticks in the mission's horizon")
     asked = _horizon_setting(scenario)
     problem = Problem.on(world, scenario.start, formula, FOREVER, preferences)
@@ -268,16 +326,6 @@ def _horizon_setting(scenario: Scenario) -> int:
         steps = ceil(time.steps(world.step_seconds))
         limits.require(steps, _most_ticks(world) // world.ticks_per_step, 'steps')
     return steps * world.ticks_per_step
-
-
-def _bounded_lookahead(formula: Node) -> int:
-    ticks: dict[Node, int] = {}
-    for node in normal.subformulas(formula):
-        own = 0
-        if isinstance(node, Temporal):
-            own = node.hi if node.hi < FOREVER else max(node.lo, node.end % FOREVER)
-        ticks[node] = own + max((ticks[child] for child in node.children), default=0)
-    return ticks[formula]
 
 
 def _room_for_open_ends(problem: Problem, world: World) -> int:

@@ -34,8 +34,15 @@ class Outcome:
     bound: float | None = None
     solver: str | None = None
     message: str = ''
-    stage: str = ''
+    found_by: str = ''
+    proved_by: str = ''  # the stage that gave the bound
     loop_start: int | None = None  # the tick that follows the last one, on an endless plan
+
+    @property
+    def stage(self) -> str:
+        proven = self.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        stages = {'found': self.found_by, 'proved' if proven else 'bounded': self.proved_by}
+        return '; '.join(f'{what} by {stage}' for what, stage in stages.items() if stage)
 
 
 @dataclass(frozen=True)

@@ -111,13 +111,6 @@ class MapWorld:
             self._crossed[name] = self._find_crossings(name)
         return self._crossed[name]
 
-    def avoiding(self, avoided: Iterable[str]) -> TransitionSystem:
-        """Return the system without the moves that cut across those regions."""
-        keep = np.ones(len(self.system.source), bool)
-        for name in avoided:
-            keep[self.crossings(name)] = False
-        return self.system.with_edges(keep)
-
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
         """Return the state that a robot sets off from.
 

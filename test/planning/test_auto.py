@@ -2,7 +2,7 @@
 
 import pytest
 
-from mtl_planner import plan
+from mtl_planner import load_scenario, plan
 from mtl_planner.bench.generate import Site, appointments, hall
 from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
@@ -78,3 +78,18 @@ def test_nested_equivalences_stay_linear_in_size(site):
     for i in range(45):
         mission = f'({mission} <-> F[{i % 3},9] s{i % 2})'
     assert len(list(subformulas(build_problem(site.scenario(mission)).formula))) < 400
+
+
+def test_progress_is_reported_where_every_edge_costs_something():
+    edges = [['s', 's', 1], ['s', 'g', 2], ['g', 'g', 1]]
+    world = {'graph': {'edges': edges}, 'start': 's', 'regions': {'g': {'states': ['g']}}}
+    heard = []
+    result = plan(load_scenario({**world, 'mission': 'F[0,3] g'}), on_progress=heard.append)
+    assert heard[-1] == ('search', 4, 4)
+    assert result.stage == 'found by A*; proved by A*'
+
+
+def test_showing_an_infeasible_result_does_not_explain_it(site):
+    result = plan(site.scenario('F[0,1] s0'))
+    assert 'infeasible' in repr(result)
+    assert 'explanation' not in vars(result)

@@ -57,3 +57,19 @@ def assert_clear_of_pixels(file, path):
     gaps = np.maximum(abs(centres[nearest] - points[:, None]) - size / 2, 0)
     assert np.linalg.norm(gaps, axis=2).min() >= radius - 1e-6
     assert abs(np.diff(path, axis=0)).max() <= scenario['cell_size'] + 1e-6
+
+
+@pytest.mark.parametrize('method', ['auto', 'search'])
+def test_structured_missions_under_every_objective(shared, method):
+    lines = (shared / 'cases/structured.jsonl').read_text().splitlines()
+    for line in lines if method == 'auto' else lines[::4]:  # `auto` begins with the search
+        case = json.loads(line)
+        scenario, preferences = case['scenario'], case['preferences']
+        for changes, cost in (
+            ({}, case['cost']),
+            ({'cost': 'time'}, case['soonest']),
+            ({'mission': preferences['mission']}, preferences['cost']),
+        ):
+            result = plan(load_scenario({**scenario, **changes}), method, time_limit=120)
+            assert result.status == ('infeasible' if cost is None else 'optimal'), line
+            assert result.cost == pytest.approx(cost, abs=1e-5), line

@@ -109,11 +109,12 @@ def test_labels_are_safe_on_both_sides(seed):
         shape = Polygon(strip if seed % 4 == 2 else star(rng, centre))
         inside = Path(shape.corners).contains_points
     world = MapWorld(Lattice(grid, 0.2, 0.05), {'r': Region((shape,))})
-    points, system = world.lattice.points, world.avoiding(['r'])
+    points, system = world.lattice.points, world.system
     within, clear = world.label(literal('r')), world.label(literal('r', False))
     ring = 0.0499 * np.stack([np.cos(6.3 * ALONG), np.sin(6.3 * ALONG)], 1)[..., 0]
     assert all(inside(point + ring).all() for point in points[within])
     kept = clear[system.source] & clear[system.target]
+    kept[world.crossings('r')] = False
     a, b = points[system.source[kept]], points[system.target[kept]]
     assert not inside((a[:, None] + 0.999 * ALONG * (b - a)[:, None]).reshape(-1, 2)).any()
     # Nor are they needlessly shy.

@@ -157,7 +157,7 @@ class Bounds:
         order = range(len(sequence))
         if exact:
             route = Route.of(problem, [stops[i].states for i in sequence], exact.route(taken))
-            if not self._realiser.time(route, visits, order, _STAGE, self._budget):
+            if not self._realiser.time(route, visits, order, _STAGE, self._budget, straight=False):
                 return
         if tuple(sequence) not in self._tried:
             self._tried.add(tuple(sequence))

@@ -33,7 +33,7 @@ def recurring(stops: Sequence[Stop]) -> list[int]:
 
 
 def find_laps(stops: Sequence[Stop], matrix: Matrix, pace: float, budget: Budget) -> list[Lap]:
-    """Return some laps that keep the periods, the cheapest by the tick first.
+    """Return some laps, the cheapest by the tick first, and last any that seem too long.
 
     At a `pace` of 0 they wait as long as they can, and at 1 they keep all their slack in hand.
     """
@@ -44,9 +44,13 @@ def find_laps(stops: Sequence[Stop], matrix: Matrix, pace: float, budget: Budget
     for shape in dict.fromkeys(map(tuple, (circuit, circuit[::-1], line + line[-2:0:-1]))):
         lap = _with_responses(stops, _with_repeats(stops, list(shape), matrix, budget))
         before, dwell = np.roll(lap, 1), np.array([stops[i].dwell for i in lap])
-        if timed := time_lap(stops, lap, matrix.ticks[before, lap], dwell, pace):
-            laps.append(Lap(lap, *timed, cost=float(matrix.cost[before, lap].sum())))
-    return sorted(laps, key=lambda lap: (lap.cost / lap.ticks, lap.cost))
+        travel, cost = matrix.ticks[before, lap], float(matrix.cost[before, lap].sum())
+        # A route is quicker than the matrix of centres says, so a late lap may yet do.
+        busy = np.cumsum(travel + dwell).astype(int)
+        timed = time_lap(stops, lap, travel, dwell, pace)
+        leave, ticks = timed or (busy - busy[0], max(1, int(busy[-1])))
+        laps.append((not timed, cost / ticks, cost, Lap(lap, leave, ticks, cost)))
+    return [entry[-1] for entry in sorted(laps, key=lambda entry: entry[:-1])]
 
 
 def time_lap(

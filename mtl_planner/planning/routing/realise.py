@@ -23,7 +23,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Reduction, label_moves
 from mtl_planner.planning.routing.stops import Stop
 from mtl_planner.planning.routing.timetable import Legs, Visits
-from mtl_planner.planning.routing.travel import Roads
+from mtl_planner.planning.routing.travel import Roads, entering
 from mtl_planner.planning.search.resources import ResourceLimits, TooLarge
 from mtl_planner.planning.search.schedule import schedule
 from mtl_planner.planning.search.space import Space
@@ -79,7 +79,7 @@ class Realiser:
             if len(self._roads) > 4:
                 self._roads = {k: roads for k, roads in self._roads.items() if not k[1]}
             self._roads[key] = Roads(
-                self.problem, key[0], self._entering(avoided) if avoided else None
+                self.problem, key[0], entering(self.problem, avoided) if avoided else None
             )
         return self._roads[key]
 
@@ -109,7 +109,14 @@ class Realiser:
         return False
 
     def time(
-        self, route: Route, visits: Visits, order: Sequence[int], stage: str, budget: Budget
+        self,
+        route: Route,
+        visits: Visits,
+        order: Sequence[int],
+        stage: str,
+        budget: Budget,
+        *,
+        straight: bool = True,
     ) -> tuple[Node, ...]:
         """Offer a route with waits that meet the mission, or return the clauses in the way."""
         orders, crossing = np.array([order]), route.exit - route.enter
@@ -134,7 +141,7 @@ class Realiser:
 
         active: tuple[Node, ...] = ()
         for attempt in range(_ROUNDS + 1):
-            if self.incumbent.offer(path[: last_arrival(path) + 1], stage):
+            if self.incumbent.offer(path[: last_arrival(path) + 1], stage, straight=straight):
                 return ()
             met = self.problem.meets(self._clauses, path)
             failed = tuple(
@@ -173,16 +180,6 @@ class Realiser:
         self._automata = {}
         budget.check()
         return None
-
-    def _entering(self, avoided: frozenset[Literal]) -> np.ndarray:
-        """Return the mask of the edges that enter some regions, or cut across them."""
-        problem, system = self.problem, self.problem.system
-        entering = np.zeros(len(system.source), bool)
-        for literal in avoided:
-            clear = problem.states(literal)
-            entering |= clear[system.source] & ~clear[system.target]
-            entering[problem.cutting(system, literal)] = True
-        return entering
 
 
 def _closed_stretches(

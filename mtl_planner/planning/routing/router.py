@@ -23,7 +23,7 @@ _MOST_ATTEMPTS = 40
 
 
 def routing_refusal(problem: Problem) -> str | None:
-    if not problem.system.waits_freely.all():
+    if not problem.waits_anywhere:
         return 'needs a robot that can wait anywhere for free'
     return 'has nothing to order' if problem.formula is FALSE else None
 

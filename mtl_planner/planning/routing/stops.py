@@ -83,6 +83,14 @@ def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
     ]
 
 
+def _as_patrols(rule: Temporal) -> list[Temporal]:
+    response = patterns.response(rule)
+    visits = patterns.certain(response.demand) if response else []
+    return [
+        op for visit in visits for op in patterns.certain(normal.always(visit, rule.lo, rule.hi))
+    ]
+
+
 class _Reader:
     def __init__(self, problem: Problem, choose: Chooser | None) -> None:
         self.problem, self.choose = problem, choose
@@ -91,6 +99,13 @@ class _Reader:
     def read(self) -> list[Stop]:
         clauses = self._clauses(self.problem.formula)
         operators = [op for clause in clauses for op in patterns.certain(clause)]
+        if self.choose:  # a ring of responses is driven as a patrol of its goals
+            ring = patterns.response_rings(operators)
+            operators = [
+                new
+                for node in operators
+                for new in (_as_patrols(node) if node in ring else [node])
+            ]
         for node in operators[:]:
             for used in self._patrol(node, operators):
                 operators = [other for other in operators if other is not used]

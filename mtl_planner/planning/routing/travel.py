@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
+from mtl_planner.logic.normal import Literal
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
@@ -86,13 +87,15 @@ class Roads:
                 row, column, state = row[state >= 0], column[state >= 0], state[state >= 0]
         return Matrix(cost, ticks, enter, leave)
 
-    def route(self, places: Sequence[np.ndarray], budget: Budget) -> list[np.ndarray] | None:
+    def route(
+        self, places: Sequence[np.ndarray], budget: Budget, start: int | None = None
+    ) -> list[np.ndarray] | None:
         """Return the legs of the best route from the start through the places, in their order.
 
         Each stage gives every state of a place the least weight of getting there through the
         places before. A patrol's stages soon repeat, and are then not worked out again.
         """
-        states, weights = np.array([self.problem.start]), np.zeros(1)
+        states, weights = np.array([self.problem.start if start is None else start]), np.zeros(1)
         stages, members = [], {}
         for mask in places:
             if id(mask) not in members:
@@ -123,7 +126,9 @@ class Roads:
         """Run Dijkstra's algorithm from states with head starts, as far as the goal needs."""
         graph, size, limit = self._graph, self.system.size, np.inf
         if field := None if self._avoids else self._fields.get(self._centre(goal)):
-            limit = (weights + field.distance[states]).min() + field.distance[goal].max(initial=0) + 2
+            limit = (
+                (weights + field.distance[states]).min() + field.distance[goal].max(initial=0) + 2
+            )
         joined = csr_matrix(  # one more state leads to them all
             (
                 np.append(graph.data, weights + 1),
@@ -177,6 +182,17 @@ class Roads:
         return np.where(reached, cost * self._unit, UNREACHABLE), np.where(
             reached, ticks, UNREACHABLE
         )
+
+
+def entering(problem: Problem, avoided: Iterable[Literal]) -> np.ndarray:
+    """Return the mask of the edges that enter some negated regions, or cut across them."""
+    system = problem.system
+    edges = np.zeros(len(system.source), bool)
+    for literal in avoided:
+        clear = problem.states(literal)
+        edges |= clear[system.source] & ~clear[system.target]
+        edges[problem.cutting(system, literal)] = True
+    return edges
 
 
 def central(system: TransitionSystem, states: np.ndarray) -> int:
