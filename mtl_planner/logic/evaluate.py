@@ -1,6 +1,7 @@
 """Judge a trace straight from the definition. No encoding and no search bears on the verdict."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def verdicts(formulas: Iterable[Node], sets: Callable[[Node], np.ndarray]) -> li
     before the next, so a long trace costs little time and memory.
     """
 
+    @cache
     def at_start(node: Node) -> bool:
         if node.propositional:
             return bool(sets(node)[0])

@@ -1,6 +1,7 @@
 """Lower a syntax tree to normal form: push negations down and round times to ticks."""
 
 from collections.abc import Callable
+from functools import cache
 from math import ceil
 
 from mtl_planner import limits
@@ -92,16 +93,16 @@ def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
         end = max(0, end_of(node)) if patterns.is_always(node) and node.hi == FOREVER else node.end
         return normal.temporal(type(node), left, right, node.lo, node.hi, end)
 
-    return _with_plain_windows(normal.rewrite(formula, rule))
+    @cache
+    def plain(node: Node) -> Node:
+        """An outermost operator is judged at tick 0, so its `end` is simply its window's end."""
+        if isinstance(node, Temporal) and node.end < FOREVER:
+            return normal.always(node.right, node.lo, max(node.lo, node.end))
+        if isinstance(node, normal.Junction) and node.has_end:
+            return normal.with_children(node, map(plain, node.parts))
+        return node
 
-
-def _with_plain_windows(formula: Node) -> Node:
-    """An outermost operator is judged at tick 0, so its `end` is simply its window's end."""
-    if isinstance(formula, Temporal) and formula.end < FOREVER:
-        return normal.always(formula.right, formula.lo, max(formula.lo, formula.end))
-    if isinstance(formula, normal.Junction) and formula.has_end:
-        return normal.with_children(formula, map(_with_plain_windows, formula.parts))
-    return formula
+    return plain(normal.rewrite(formula, rule))
 
 
 def bounded_lookahead(root: Node) -> int:

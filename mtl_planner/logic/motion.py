@@ -7,6 +7,7 @@ inside nor clear. A move may cut a region's corner. And a move may last several 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from functools import cache
 
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import (
@@ -78,6 +79,7 @@ def along_moves(formula: Node, crossed: Collection[str], *, unit_durations: bool
             return normal.all_of([first, rest])
         return normal.temporal(type(node), left, right, node.lo, node.hi, node.end)
 
+    @cache
     def from_the_top(node: Node) -> Node:
         if isinstance(node, Temporal):
             left, right = (normal.rewrite(child, rule) for child in node.children)

@@ -66,9 +66,13 @@ def response(node: Node) -> Response | None:
 
 def lasting(mission: Node) -> list[Release]:
     """Return each `G` with no end that is sure to begin, and is not inside another."""
-    found = []
-    for node in certain(mission):
-        found += [node] if is_always(node) and node.hi == FOREVER else lasting(node.right)
+    found: list[Release] = []
+    nodes = list(dict.fromkeys(certain(mission)))
+    for node in nodes:  # which grow meanwhile
+        if is_always(node) and node.hi == FOREVER:
+            found.append(node)
+        else:
+            nodes += [inner for inner in certain(node.right) if inner not in nodes]
     return found
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Reduction
 from mtl_planner.planning.result import Outcome, Status
@@ -140,7 +140,11 @@ class Incumbent:
             record.found = record.method, stage
             self._report()
             if record.on_plan:
-                record.on_plan(self.outcome())
+                try:
+                    record.on_plan(self.outcome())
+                except OutOfTime:  # for every method, not only for the one at work
+                    record.budget.shorten(0)
+                    raise
         return True
 
     def prove(self, bound: float, stage: str) -> None:

@@ -78,6 +78,7 @@ def test_nested_equivalences_stay_linear_in_size(site):
     for i in range(45):
         mission = f'({mission} <-> F[{i % 3},9] s{i % 2})'
     assert len(list(subformulas(build_problem(site.scenario(mission)).formula))) < 400
+    assert plan(site.scenario(mission), time_limit=1).seconds < 60  # and not for ever
 
 
 def test_progress_is_reported_where_every_edge_costs_something():

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -152,6 +152,7 @@ def _has_unreachable_stop(problem: Problem) -> bool:
 def _may_park(problem: Problem, formula: Node) -> bool:
     """Tell whether there is a state at which all that must hold for ever does, if it is kept."""
 
+    @cache
     def on_constant(node: Node) -> np.ndarray:
         if node.propositional:
             return problem.states(node)

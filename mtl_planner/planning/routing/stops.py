@@ -95,6 +95,7 @@ class _Reader:
     def __init__(self, problem: Problem, choose: Chooser | None) -> None:
         self.problem, self.choose = problem, choose
         self.stops: list[Stop] = []
+        self._work = 0  # subformulas may be shared, so reading them all could take for ever
 
     def read(self) -> list[Stop]:
         clauses = self._clauses(self.problem.formula)
@@ -124,8 +125,10 @@ class _Reader:
     def _clauses(self, formula: Node) -> list[Node]:
         clauses = []
         for part in normal.conjuncts(formula):
-            if self.choose and isinstance(part, Or) and not part.propositional:
-                clauses += self._clauses(self.choose(part.parts))
+            choice = isinstance(part, Or) and not part.propositional
+            if self.choose and choice and self._work <= 10 * _MOST_STOPS:
+                self._work += 1
+                clauses += self._clauses(self.choose(part.children))
             else:
                 clauses.append(part)
         return clauses
@@ -151,13 +154,14 @@ class _Reader:
         return [node, *owed]
 
     def _visits(self, formula: Node, context: _Context) -> None:
+        self._work += 1
         for clause in self._clauses(formula):
             for node in patterns.certain(clause):
                 self._visit(node, context)
 
     def _visit(self, node: Temporal, at: _Context) -> None:
         """Add the stops of one operator."""
-        if len(self.stops) >= _MOST_STOPS:
+        if len(self.stops) >= _MOST_STOPS or self._work > 10 * _MOST_STOPS:
             return
         horizon, latest = self.problem.horizon, node.hi if isinstance(node, Until) else node.lo
         at_once = at.within == 0
