@@ -185,7 +185,9 @@ class Replanner:
             return
         new_cost, old_cost = answer.result.cost, old.result.cost
         assert new_cost is not None and old_cost is not None
-        if answer.result.loop_start is None:
+        if answer.result.cost_per != old.result.cost_per:
+            return
+        if not answer.result.cost_per:
             # Both count from the end of the lead, so take off what the old plan spends till then.
             since = mission.monitor.start + history.elapsed - self._began
             old_cost -= _spent(

@@ -8,7 +8,7 @@ from mtl_planner.execution.requests import Answer
 from mtl_planner.execution.supervisor import Supervisor
 
 _UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's'}
-_FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_seconds')
+_FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_seconds', 'cost_per')
 
 
 def describe(supervisor: Supervisor) -> dict[str, Any]:

@@ -100,7 +100,7 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     roomy = world.lattice.radius >= settings.robot_radius + settings.obstacle_margin
     if not roomy or world.margin < settings.region_margin:
         points = with_clearance(world, points, places.moves * tick, trace, settings, places.loop)
-    dropped = problem.dropped(route.states) if places.loop is None else []
+    dropped = problem.dropped(route.states, route.loop_start)
     wanted = [each.formula for each in problem.preferences if each not in dropped]
 
     def allows(waits: np.ndarray, strictly: bool) -> bool:
@@ -108,7 +108,8 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
         path = world.system.path_along(states, on_lattice)
         formulas = [problem.formula if strictly else loose, *wanted]
         if places.loop is not None:
-            return False
+            loop_start = int(world.system.stays(path).arrival[places.loop - own])
+            return all(problem.meets(formulas, path[:-1], loop_start))
         late = route.binding and len(path) - 1 > problem.horizon
         return not late and all(problem.meets(formulas, path))
 
