@@ -75,6 +75,10 @@ class Clause:
         return Clause(self.words, self.english, parts, self.job, self.weight, self.strict)
 
 
+def names_in(formula: Node) -> set[str]:
+    return {x.name for x in normal.literals(formula)}
+
+
 def read_demands(text: str, step_seconds: float, ticks: int, horizon: int) -> list[Demand]:
     """Lower each clause, with so many `ticks` to a step. Patrols end at the tick `horizon`."""
     syntax, demands = parse(text), []

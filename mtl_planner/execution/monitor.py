@@ -128,6 +128,13 @@ class Monitor:
         return normal.all_of(part for clause in self._pursued for part in clause.parts)
 
     @property
+    def unbroken(self) -> Node:
+        """What is left of every clause that could still be met, proposed or dropped as well."""
+        return normal.all_of(
+            x for clause in self.clauses if not clause.broken for x in clause.parts
+        )
+
+    @property
     def broken(self) -> list[str]:
         return [c.words for c in self.accepted if c.broken and c.weight is None]
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container
 
 from mtl_planner.diagnostics.wording import listed
+from mtl_planner.execution.clauses import names_in
 from mtl_planner.execution.events import EventLog
 from mtl_planner.execution.mission import BRAKING, Mission, Task
 from mtl_planner.execution.pace import PaceEstimator
@@ -13,8 +14,6 @@ from mtl_planner.execution.progress_checker import ProgressChecker
 from mtl_planner.execution.replanner import LEAD, Purpose, Replanner
 from mtl_planner.execution.requests import OBSTACLE
 from mtl_planner.execution.situation import Situation
-from mtl_planner.logic import normal
-from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import recurring
 
 ROOM = 0.5  # m short of an obstacle at which a new plan must take over
@@ -64,14 +63,14 @@ class Overseer:
                     )
                     mission.task, changed = None, name
                 elif details['value'] or not signal.is_task:  # a plan foresees that a task lapses
-                    changed = name if name in {x.name for x in monitor.literals} else changed
+                    changed = name if name in names_in(monitor.unbroken) else changed
         return changed
 
-    def reset_tasks(self, mission: Mission, keep: Iterable[Literal]) -> None:
+    def reset_tasks(self, mission: Mission, keep: Container[str]) -> None:
         """Give the tasks that are done their declared values again, but for those in `keep`."""
-        situation, kept = self._situation, {x.name for x in keep}
+        situation = self._situation
         for name, signal in situation.signals.items():
-            if signal.is_task and situation.values[name] and name not in kept:
+            if signal.is_task and situation.values[name] and name not in keep:
                 situation.values[name] = signal.value and not mission.busy
                 if mission.monitor:
                     mission.monitor.set_signal(name, situation.values[name])
@@ -108,12 +107,10 @@ class Overseer:
         if mission.task and signals[mission.task.name].at == region:
             mission.task = None
         if any(signal.at == region for signal in signals.values()):
-            formula = normal.all_of(
-                clause.rest for clause in mission.monitor.clauses if not clause.broken
-            )
-            kept = {x.name for x in normal.literals(formula)} - recurring(formula, signals)
+            formula = mission.monitor.unbroken
+            kept = names_in(formula) - recurring(formula, signals)
             kept |= {name for name, signal in signals.items() if signal.at != region}
-            self.reset_tasks(mission, keep=map(normal.literal, kept))
+            self.reset_tasks(mission, keep=kept)
 
     def _on_signal(self, mission: Mission, name: str) -> None:
         checker, monitor, motion = mission.checker, mission.monitor, self._situation.motion

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.execution.clauses import read_demands
+from mtl_planner.execution.clauses import names_in, read_demands
 from mtl_planner.execution.events import Event, EventLog, split_request
 from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.overseer import Overseer
@@ -24,7 +24,6 @@ from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.situation import Situation, read_as
 from mtl_planner.execution.trajectory import Pose, Trajectory
-from mtl_planner.logic import normal
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.logic.signals import Signals, recurring
@@ -258,7 +257,7 @@ class Supervisor:
         situation, monitor = self.situation, self.mission.monitor
         for job in self.mission.jobs:
             if monitor and job.number is None and not self.mission.unseen:
-                self._overseer.reset_tasks(self.mission, keep=normal.literals(monitor.formula))
+                self._overseer.reset_tasks(self.mission, keep=names_in(monitor.unbroken))
                 syntax = parse_mission(job.text, [*situation.regions, *situation.signals])
                 horizon = bounded_horizon(syntax, monitor.step_seconds)
                 job.number = monitor.add(job.text, horizon, situation.signals)

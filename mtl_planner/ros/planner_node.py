@@ -34,12 +34,13 @@ from mtl_planner.world.occupancy import yaw_warning
 
 PERIOD = 0.04  # s
 _FILES = {'regions_file', 'speed_mask', 'cell_size'}  # what the site is read with
-# Between them, these hear every kind of publisher. Only the first replays a latched value.
-_SIGNAL_QOS = (
-    QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL),
-    QoSProfile(depth=10),
-    QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT),
-)
+# Between them, these hear every kind of publisher. The first that hears one is believed.
+_SIGNAL_QOS = {
+    'live': QoSProfile(depth=10),
+    'latched': QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+    'lossy': QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT),
+}
+_ECHO = 0.5  # s within which a message may come again by another of those
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class PlannerNode(BaseNode[Parameters]):
         self._site = SiteFile()
         self._state = StateFile(self.settings.state_file) if self.settings.state_file else None
         self._signals: dict[str, list[Any]] = {}  # the subscriptions of each
-        self._heard: dict[str, tuple[int, float]] = {}  # by which of them, and when
+        self._heard: dict[tuple[str, str], float] = {}  # when each last brought a message
         self._poses = PoseSource(self, supervisor.set_pose)
         self._scans = ScanSource(self, self._poses, supervisor.set_scan)
         self._maps = MapSource(self, self._on_map)
@@ -168,9 +169,8 @@ class PlannerNode(BaseNode[Parameters]):
         for name in set(signals) - set(self._signals):
             try:
                 self._signals[name] = [
-                    self.listen(Bool, f'signals/{name}', partial(self._on_signal, name, i), qos)
-                    for i, qos in enumerate(_SIGNAL_QOS)
-                    if i or not signals[name].is_task  # a latched True is an earlier task's
+                    self.listen(Bool, f'signals/{name}', partial(self._on_signal, name, way), qos)
+                    for way, qos in _SIGNAL_QOS.items()
                 ]
             except InvalidTopicNameException:
                 unheard.append(
@@ -178,12 +178,19 @@ class PlannerNode(BaseNode[Parameters]):
                 )
         self._reporter.notes['signals'] = ' '.join(unheard)
 
-    def _on_signal(self, name: str, source: int, message: Bool) -> None:
-        # One message may come by each subscription, and a late copy must not undo a newer one.
-        now = time.monotonic()
-        heard_by, when = self._heard.get(name, (source, now))
-        if name in self._site.signals and (heard_by == source or now > when + 0.1):
-            self._heard[name] = source, now
+    def _on_signal(self, name: str, way: str, message: Bool) -> None:
+        now, signal, task = (
+            time.monotonic(),
+            self._site.signals.get(name),
+            self._supervisor.mission.task,
+        )
+        if not signal or (
+            way == 'latched' and signal.is_task and not (task and task.name == name)
+        ):
+            return  # a latched value may be from an earlier task
+        self._heard[name, way] = now
+        # A late copy must not undo a newer message.
+        if way == next(x for x in _SIGNAL_QOS if now < self._heard.get((name, x), -_ECHO) + _ECHO):
             self._supervisor.set_signal(name, message.data)
 
     def _serve(self, name: str, act: Callable[[], bool], done: str, refused: str) -> None:

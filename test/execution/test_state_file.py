@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 from missions import Run
@@ -98,6 +100,20 @@ def test_a_file_that_cannot_be_used_is_set_aside(saved, tmp_path, damage, cause)
     assert supervisor.mission.state == 'idle'
     assert cause in state.problem
     assert (tmp_path / 'state.damaged1').read_bytes() == damage(content)
+
+
+def test_a_file_of_version_1_opens(saved, tmp_path):
+    """Every later release must read it. Add a file for a new version, and keep this one."""
+    path = shutil.copy(Path(__file__).with_name('state_version_1.json'), tmp_path)
+    supervisor, state = restarted(saved[0], path)
+    supervisor.step(20.0)
+    state.sync(supervisor)
+    supervisor.set_pose(20.0, saved[0].robot.pose)
+    status = describe(supervisor)
+    assert (status['state'], status['mission'], state.problem) == ('paused', MISSION, '')
+    assert status['done'] == ['F[0,60s] (drop & loaded)']
+    assert status['jobs'] == ['F[0,90s] G[0,1s] dock']
+    assert 20 < status['next_deadline']['seconds_left'] < 30
 
 
 def test_a_file_that_cannot_be_written_is_a_warning(tmp_path):
