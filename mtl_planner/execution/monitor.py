@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtl_planner.execution.clauses import Clause, Letter, read_clauses
+from mtl_planner.execution.clauses import Clause, Letter, names_in, read_clauses
 from mtl_planner.execution.presence import Leg, Presence
 from mtl_planner.execution.requests import History
 from mtl_planner.execution.settings import PlannerSettings
@@ -263,13 +263,14 @@ class Monitor:
             merge = all if isinstance(node, And) else any
             return merge(self.holds_if_parked(part, credit=credit) for part in node.parts)
         lasting = isinstance(node, Release) and (node.lo, node.hi) == (0, FOREVER)
-        on_call = self.endless or self.binding
+        moot = lasting and not (self.endless or self.binding)
+        if not (credit or moot) and not names_in(node).isdisjoint(self.values):
+            return False
         true, touched = self._letter
 
         def truth(x: Literal) -> np.ndarray:
             held = x.name in true if x.positive else x.name not in touched
-            free = lasting and not on_call if x.name in self.values else lasting or not x.positive
-            return np.array([held and (credit or free)])
+            return np.array([held and (credit or lasting or not x.positive)])
 
         return holds(node, truth, 1)
 

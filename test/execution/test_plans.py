@@ -147,7 +147,7 @@ def test_an_endless_patrol_is_driven_in_windows_and_replanned_as_usual(workshop,
     run.run(70)
     status = run.status
     assert (status['state'], status['horizon']) == ('active', None)
-    assert status['lap_seconds'] <= 45
+    assert 45 < status['lap_seconds'] < 90
     assert 'the new map blocks the path' in run.heard('replan', 'reason')
     assert len(run.trajectories) > status['replans'] + 2
     assert max(np.ptp(each.times) for each in run.trajectories) < WINDOW + 45

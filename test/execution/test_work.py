@@ -116,6 +116,13 @@ def test_a_door_that_shuts_is_not_driven_through(site):
     run.succeeds(f'F middle_door & G[0,{opened - 1:.0f}s] !middle_door')
 
 
+@pytest.mark.parametrize(('horizon', 'state'), [(None, 'succeeded'), ('forever', 'active')])
+def test_a_robot_stays_on_call_only_if_the_horizon_says_so(site, horizon, state):
+    run = Run(site, 'F drop & G (call -> F[0,60s] drop)', horizon=horizon)
+    run.run(15)
+    assert (run.status['state'], run.status['done'][0]) == (state, 'F drop')
+
+
 def test_infeasible_needs_that_no_signal_could_help(site):
     assert Run(site, 'F[0,2s] (pick & call)').status['state'] == 'infeasible'
     run = Run(site, 'F[0,8s] (drop & call)')
