@@ -184,7 +184,7 @@ def test_patterns_typing_and_the_keyboard(page, site):
     for pattern, regions, written in [
         ('Visit', ['pick', 'drop'], 'F pick\n& F drop'),
         ('Window', ['pick'], 'F[45s,75s] pick'),
-        ('Patrol', ['pick', 'dock'], 'G[0,4min] (F[0,75s] pick & F[0,75s] dock)'),
+        ('Patrol', ['pick', 'dock'], 'G[0,4min] F[0,75s] pick\n& G[0,4min] F[0,75s] dock'),
         ('Preference', ['drop'], 'prefer[20] F drop'),
     ]:
         for name in (pattern, *regions, 'Add'):

@@ -59,9 +59,8 @@ export const PATTERNS = {
       { key: 'every', label: 'At least every', crossings: 3 },
       { key: 'lasts', label: 'For', crossings: 10, blank: 'ever' },
     ],
-    clauses: (names, { every, lasts }) => [
-      `G${within(lasts)} (${names.map((name) => `F${within(every)} ${name}`).join(' & ')})`,
-    ],
+    clauses: (names, { every, lasts }) =>
+      names.map((name) => `G${within(lasts)} F${within(every)} ${name}`),
   },
   'Keep-out': {
     icon: 'ban',
