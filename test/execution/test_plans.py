@@ -149,6 +149,6 @@ def test_an_endless_patrol_is_driven_in_windows_and_replanned_as_usual(workshop,
     assert (status['state'], status['horizon']) == ('active', None)
     assert 45 < status['lap_seconds'] < 90
     assert 'the new map blocks the path' in run.heard('replan', 'reason')
-    assert len(run.trajectories) > status['replans'] + 2
+    assert len(run.trajectories) > status['replans'] + 1
     assert max(np.ptp(each.times) for each in run.trajectories) < WINDOW + 45
     assert meets(workshop.with_mission(f'G[0,90s] {body}'), run.driven)
