@@ -18,7 +18,7 @@ export function duration(seconds) {
 }
 
 /** @param {number} value @param {string} unit */
-export const amount = (value, unit) => `${value.toFixed(value < 1000 ? 1 : 0)} ${unit}`.trim();
+export const amount = (value, unit) => `${value.toFixed(value < 100 ? 1 : 0)} ${unit}`.trim();
 
 /** @param {string} text */
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
