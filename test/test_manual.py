@@ -57,6 +57,8 @@ PROMISES = [
     lambda s: s.times('pick', 'leave_seconds')[0] - s.times('pick')[0] >= 10,
     lambda s: 39 < s.times('drop')[0] <= 50,
     lambda s: all(s.longest_absence(region, 180) <= 45 for region in ('pick', 'drop')),
+    lambda s: s.result['cost_per'] == 'hour' and s.result['lap_seconds'] <= 90,
+    lambda s: s.result['cost_per'] == 'lap' and {'pick', 'drop', 'scan'} <= set(s.order),
     lambda s: (
         ('pick', 'scan') in pairwise(s.order) and s.times('scan')[0] < s.times('pick')[0] + 15
     ),

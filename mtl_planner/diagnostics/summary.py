@@ -28,7 +28,7 @@ def _verdict(result: Result, world: World) -> str:
     if result.cost is None:
         return ''
     plan = f'costs {_amount(result.cost, result, world)} and {_length(result, world)}'
-    timed = world.cost == 'time' and not (result.dropped or result.lap_seconds)
+    timed = world.cost == 'time' and not (result.dropped or result.cost_per)
     plan = _length(result, world) if timed else plan
     if result.waiting_for:
         needed = listed(result.waiting_for, 'or')
@@ -54,7 +54,7 @@ def _amount(cost: float, result: Result, world: World) -> str:
 
 
 def _length(result: Result, world: World) -> str:
-    if result.lap_seconds:
+    if result.cost_per and result.lap_seconds:
         return f'repeats a lap of {seconds(result.lap_seconds)} for ever'
     if world.ticks_per_step > 1:
         return f'takes {seconds(result.times[-1])}'

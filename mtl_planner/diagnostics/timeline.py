@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from mtl_planner.diagnostics.polarity import awaits, signed_args
 from mtl_planner.logic import intervals, runs
 from mtl_planner.logic.lowering import end_patrols, lower
 from mtl_planner.logic.motion import with_handovers
-from mtl_planner.logic.normal import FOREVER, Literal, Node, literal
+from mtl_planner.logic.normal import FOREVER, Literal, Node, literal, subformulas
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals, recurring
@@ -21,6 +22,7 @@ from mtl_planner.world.protocol import World
 
 Timeline = dict[str, list[dict[str, Any]]]
 
+_SMALL_PART = 40  # in nodes. Handovers at a region's fringe take too long to find in larger ones
 _MORE_LAPS = 3  # of an endless plan, in which to meet what its first lap asks for
 
 
@@ -210,7 +212,10 @@ class _Witness:
     def truth(self, node: Formula, positive: bool) -> Runs:
         formula = lower(node if positive else Apply(Op.NOT, (node,)), *self.clock)
         if not formula.propositional:
-            formula = end_patrols(with_handovers(formula), self.horizon)
+            small = len(list(islice(subformulas(formula), _SMALL_PART))) < _SMALL_PART
+            if small and self.trace.world.as_map():
+                formula = with_handovers(formula)
+            formula = end_patrols(formula, self.horizon)
         return runs.truth(formula, self.label, self._truths)
 
     def label(self, x: Literal) -> Runs:

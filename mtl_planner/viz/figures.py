@@ -65,18 +65,18 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     if result.explanation:
         plot.draw_trouble(ax, result.explanation.places)
     if events:
-        times = np.array(result.times)
-        if (loop := result.loop_start) is not None and result.lap_seconds:  # close the lap
+        times, lap = np.array(result.times), result.lap_seconds if result.cost_per else None
+        if (loop := result.loop_start) is not None and lap:  # close the lap
             points = np.vstack([points, points[loop]])
-            times = np.append(times, times[loop] + result.lap_seconds)
+            times = np.append(times, times[loop] + lap)
         trail.draw_path(ax, points, times)
         width, height = figure.get_size_inches()
         left = max(_MARGIN, 0.25 + 0.075 * max((len(name[:24]) for name in names), default=0))
         box = left / width, 0.5 / height, 1 - (left + 0.4) / width, (below - 0.55) / height
         end, strip = max(times[-1], result.step_seconds), figure.add_axes(box)
         _draw_timeline(strip, events, {n: colours[n] for n in names}, end)
-        if result.lap_seconds:
-            strip.axvspan(end - result.lap_seconds, end, color='#eef1f8', zorder=0)
+        if lap:
+            strip.axvspan(end - lap, end, color='#eef1f8', zorder=0)
             strip.set_xlabel('time (s); the shaded lap repeats')
     return figure
 
