@@ -24,6 +24,7 @@ from mtl_planner.planning.search.solve import ExactSearch
 
 _SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
 _SMALL_SEARCH_BYTES = 60_000_000
+_HEAD_START = 0.12  # seconds for A* alone, in which most short missions are proven
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ def _search(
     incumbent = incumbent.through(cut_keep_outs)
     router = None if routing_refusal(incumbent.problem) else Router(incumbent, context.hint)
     exact = ExactSearch(incumbent, memory or limits.SEARCH_BYTES)
-    if not (router and router.suits) and exact.run(budget, rounds=1):
+    if not (router and router.suits) and exact.run(budget, rounds=4, seconds=_HEAD_START):
         return
     if router:
         router.run(budget)

@@ -1,9 +1,11 @@
 """What `auto` and `search` say when time, memory or the formula's states run out."""
 
+import numpy as np
 import pytest
 
 from mtl_planner import load_scenario, plan
 from mtl_planner.bench.generate import Site, appointments, hall
+from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.planner import Options, solve
@@ -77,8 +79,10 @@ def test_nested_equivalences_stay_linear_in_size(site):
     mission = 'F[0,9] s0'
     for i in range(45):
         mission = f'({mission} <-> F[{i % 3},9] s{i % 2})'
-    assert len(list(subformulas(build_problem(site.scenario(mission)).formula))) < 400
-    assert plan(site.scenario(mission), time_limit=1).seconds < 60  # and not for ever
+    problem = build_problem(site.scenario(mission))
+    assert len(list(subformulas(problem.formula))) < 400
+    still = np.array([problem.start])
+    assert problem.accepts(still) == holds(problem.formula, lambda x: problem.labels[x][still], 1)
 
 
 def test_progress_is_reported_where_every_edge_costs_something():

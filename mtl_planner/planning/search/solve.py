@@ -13,7 +13,7 @@ from mtl_planner.planning.search.resources import ResourceLimits, TooLarge
 from mtl_planner.planning.search.schedule import schedule
 from mtl_planner.planning.search.space import Space
 
-_TREES = 60  # between looks at the best plan. Most missions need fewer in all.
+_TREES = 15  # between looks at the best plan
 _WEIGHT = 2.0
 _GRACE_SECONDS = 0.1  # to time a route that was found just as the budget ran out
 
@@ -35,7 +35,7 @@ class ExactSearch:
         try:
             while rounds > 0 and pause.left and not self._too_large:
                 rounds -= 1
-                if self._round(weighted=rounds > 0):
+                if self._round(weighted=rounds == math.inf):
                     return True
         except TooLarge as error:
             self._given.note(message=f"{error}. The method 'edge_flow' may still answer")
