@@ -89,7 +89,7 @@ class Monitor:
         self.dropped: set[str] = set()
         self.values = dict(values)
         self.visits: dict[str, float] = {}
-        self.literals: set[Literal] = set()
+        self.literals = set()
         self.changes: list[Change] = []
         self.overwhelmed = False
         self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
@@ -299,6 +299,16 @@ class Monitor:
         return ticks * self.tick if ticks < FOREVER else None
 
     @property
+    def literals(self) -> set[Literal]:
+        """Those of every text so far."""
+        return self._literals
+
+    @literals.setter
+    def literals(self, literals: set[Literal]) -> None:
+        self._literals = literals
+        self._avoided = frozenset(x.name for x in literals if not x.positive)
+
+    @property
     def _pursued(self) -> list[Clause]:
         return [
             c
@@ -318,15 +328,9 @@ class Monitor:
     def _judge(self, x: float, y: float) -> None:
         """Progress every clause by one tick, at which the robot is at (x, y)."""
         self._take_signals()
-        presence, legs, signals = (
-            self.presence,
-            [*self._legs, (*self.point, x, y)],
-            self._true_signals,
-        )
-        near = presence.near(legs)
-        inside = presence.visited(near, (x, y), exactly=not self.ticks)
-        avoided = [name for name in near if normal.literal(name, False) in self.literals]
-        touched = presence.touched(avoided, legs) if avoided else frozenset()
+        presence, signals = self.presence, self._true_signals
+        legs = tuple(dict.fromkeys([*self._legs, (*self.point, x, y)]))
+        near, inside, touched = presence.along(legs, self._avoided, exactly=not self.ticks)
         letter = inside | signals, touched | signals
         clauses = [clause.progressed(letter) for clause in self.clauses]
         if any(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,6 +17,8 @@ CELL = 0.1  # m; hits in one such square are one piece of evidence
 ON_MAP = 0.1  # m from a blocked pixel within which a hit is taken for that pixel
 SEEN_PAST = 0.08  # m by which rays must pass beyond a point to show that it is gone
 CLEARING = 3.0  # how much faster evidence is lost than gained
+WALKED = 3.0  # how much longer something must stay if it came on foot
+TRAIL_CELLS, TRAIL_REACH = 6, (0.3, 1.0)  # left empty, at so many metres from what has come
 LONGEST_GAP = 0.3  # s that one scan can stand for
 
 
@@ -25,6 +28,7 @@ class _Cell:
     hit_at: float
     scans: int = 1
     evidence: float = 0.0  # s
+    doubts: float | None = None  # s more that it must stay, once its evidence is full
     serial: int = 0  # above 0 once it is an obstacle
 
 
@@ -42,6 +46,7 @@ class Overlay:
         self.nearest = math.inf
         self._cells: dict[tuple[int, int], _Cell] = {}
         self._time = -math.inf
+        self._trail: deque[_Cell] = deque(maxlen=500)  # those that were hit only in passing
 
     def points(self, after: int = 0) -> np.ndarray:
         """(n, 2) The obstacles whose numbers are above `after`."""
@@ -64,8 +69,7 @@ class Overlay:
             if not cell.serial:
                 cell.scans += 1
                 cell.point = cell.point + (point - cell.point) / cell.scans
-                if cell.evidence >= settings.obstacle_persistence - 1e-6:
-                    cell.serial = self.serial = self.serial + 1
+                self._promote(cell, hits, seconds, settings.obstacle_persistence)
         if missed := [key for key in self._cells if key not in struck]:
             points = np.array([self._cells[key].point for key in missed])
             for key, gone in zip(missed, scan.sees_past(points, SEEN_PAST), strict=True):
@@ -79,8 +83,25 @@ class Overlay:
         for key in [k for k, cell in self._cells.items() if abs(now - cell.hit_at) > memory]:
             self._drop(key)
 
+    def _promote(self, cell: _Cell, hits: np.ndarray, seconds: float, persistence: float) -> None:
+        """Make it an obstacle if it has stayed. Someone who halts before the robot gets longer."""
+        if cell.evidence < persistence - 1e-6:
+            return
+        if cell.doubts is None:
+            recent = [x.point for x in self._trail if x.hit_at > self._time - WALKED * persistence]
+            trail, (least, most) = np.reshape(recent, (-1, 2)), TRAIL_REACH
+            trail = trail[np.hypot(*(trail - cell.point).T) < most]
+            left = np.linalg.norm(trail[:, None] - hits, axis=2).min(axis=1) > least
+            cell.doubts = (WALKED - 1) * persistence if left.sum() >= TRAIL_CELLS else 0.0
+        cell.doubts -= seconds
+        if cell.doubts <= 0:
+            cell.serial = self.serial = self.serial + 1
+
     def _drop(self, key: tuple[int, int]) -> None:
-        self.cleared += bool(self._cells.pop(key).serial)
+        if (cell := self._cells.pop(key)).serial:
+            self.cleared += 1
+        else:
+            self._trail.append(cell)
 
 
 def blocked_at(grid: OccupancyGrid, pixels: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from mtl_planner.world.regions import Region
 
 Leg = tuple[float, float, float, float]  # x, y to x, y
+Sighting = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
 
 
 class Presence:
@@ -20,6 +21,7 @@ class Presence:
     def __init__(self, regions: Mapping[str, Region], depth: float) -> None:
         self.regions, self.depth = regions, depth
         self.inside: frozenset[str] = frozenset()
+        self._last: tuple[tuple, Sighting] = (), ([], frozenset(), frozenset())
         self._names = list(regions)
         corners = [np.vstack([s.bounds for s in region.shapes]) for region in regions.values()]
         # (regions, 4): each box as low x, low y, -high x, -high y, so that one test serves all.
@@ -42,9 +44,15 @@ class Presence:
             )
         )
 
-    def touched(self, names: Sequence[str], legs: Sequence[Leg]) -> frozenset[str]:
-        """Return those of the regions that any of the legs touches."""
+    def along(self, legs: tuple[Leg, ...], avoided: frozenset[str], exactly: bool) -> Sighting:
+        """Judge some legs: visits at the end of the last, and `avoided` regions all the way."""
+        question = legs, avoided, exactly, self.inside
+        if question != self._last[0]:  # it is the same for as long as a pose stays the same
+            near = self.near(legs)
+            touched = frozenset(x for x in near if x in avoided and self._touches(x, legs))
+            self._last = question, (near, self.visited(near, legs[-1][2:], exactly), touched)
+        return self._last[1]
+
+    def _touches(self, name: str, legs: Sequence[Leg]) -> bool:
         ends = np.array(legs)
-        return frozenset(
-            x for x in names if self.regions[x].touches(ends[:, :2], ends[:, 2:]).any()
-        )
+        return bool(self.regions[name].touches(ends[:, :2], ends[:, 2:]).any())

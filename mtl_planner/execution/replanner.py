@@ -194,7 +194,7 @@ class Replanner:
                 old.plan.trajectory, since - checker.lag, asked.request.settings.cost
             )
         if new_cost < (1 - WORTHWHILE) * old_cost:
-            self._adopt(mission, answer, asked, 'a cheaper plan was found')
+            self._adopt(mission, answer, asked, reason='')
 
     def _take_refusal(
         self, mission: Mission, answer: Answer, request: PlanRequest
@@ -243,7 +243,9 @@ class Replanner:
         mission.checker, mission.answer, self._retried = checker, answer, False
         self.known, self._began, self._rest = asked.serial, began, answer.plan.trajectory.points
         self.improvable = answer.result.status is Status.FEASIBLE and not plan.waiting_for
-        if monitor:
+        if optional:  # nothing was amiss, so it is no replan
+            self._log.emit('plan', mission, now, cost=answer.result.cost)
+        elif monitor:
             mission.replans, mission.reason = mission.replans + 1, reason
             self._log.emit('replan', mission, now, reason=reason, cost=answer.result.cost)
         else:
@@ -254,7 +256,7 @@ class Replanner:
             mission.monitor, mission.check = monitor, answer.check
             self._log.emit('plan', mission, now, cost=answer.result.cost)
             monitor.observe(now, motion.pose.point)
-        if not plan.waiting_for:
+        if monitor and not plan.waiting_for:
             monitor.dropped = set(answer.result.dropped)
         return True
 

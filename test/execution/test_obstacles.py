@@ -55,6 +55,17 @@ def test_someone_walking_past_is_waited_for(workshop):
     assert run.succeeds()['replans'] == 0
 
 
+def test_what_came_on_foot_must_stay_longer_to_be_an_obstacle(workshop):
+    run = Run(workshop, 'G[0,20s] dock', laser=True)
+    run.scene.people.append(person := Person([(3.0, 1.8), (1.0, 1.8)], speed=1.0))
+    run.run(1.5)
+    person.speed = 0.0
+    run.run(2.2)
+    assert not len(run.supervisor.obstacles)
+    run.run(1.5)
+    assert len(run.supervisor.obstacles)
+
+
 def test_a_closed_way_is_waited_for_and_no_detour_enters_a_keep_out(workshop):
     run = Run(workshop, 'F[0,90s] pick & G !wet', laser=True, start=(3.0, 3.5, 0))
     run.scene.boxes += [MIDDLE_DOOR, TOP_DOOR]

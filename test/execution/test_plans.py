@@ -123,15 +123,16 @@ class Hasty(InlineWorker):
         return replies
 
 
-@pytest.mark.parametrize(('detour', 'replans'), [('F (drop & F pick)', 1), ('F pick', 0)])
-def test_a_better_plan_takes_over_on_the_way_if_it_is_worth_it(workshop, detour, replans):
+@pytest.mark.parametrize(('detour', 'plans'), [('F (drop & F pick)', 2), ('F pick', 1)])
+def test_a_better_plan_takes_over_on_the_way_if_it_is_worth_it(workshop, detour, plans):
     worker, scenario = Hasty(detour), workshop.with_mission('F pick')
     loop = ClosedLoop(scenario, worker=worker, patience=600)
     loop.laser = None
     loop.run(until=lambda: loop.trajectories)
     loop.run(until=lambda: not loop.supervisor.trajectory)
     mission = loop.supervisor.mission
-    assert (mission.state, mission.replans) == ('succeeded', replans)
+    assert (mission.state, mission.replans) == ('succeeded', 0)
+    assert sum(event['event'] == 'plan' for event in loop.events) == plans
     assert 'drop' not in [event.get('region') for event in loop.events]
     assert math.dist(worker.requests[1].hint[-1], loop.trajectories[0].points[-1]) < 1e-9
 
