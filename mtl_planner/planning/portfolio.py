@@ -19,12 +19,13 @@ from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import cut_keep_outs
-from mtl_planner.planning.routing.router import Router, routing_refusal
+from mtl_planner.planning.routing.router import Router
 from mtl_planner.planning.search.solve import ExactSearch
 
 _SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
 _SMALL_SEARCH_BYTES = 60_000_000
-_HEAD_START = 0.12  # seconds for A* alone, in which most short missions are proven
+# Seconds for A* on a short mission: before there is a plan, and before the bounds have their turn.
+_HEAD_START, _SECOND_TURN = 0.12, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +57,27 @@ def _search(
     """Plan first, then prove. A* has the last word, and on a short mission the first."""
     incumbent.begin('search')
     incumbent = incumbent.through(cut_keep_outs)
-    router = None if routing_refusal(incumbent.problem) else Router(incumbent, context.hint)
-    exact = ExactSearch(incumbent, memory or limits.SEARCH_BYTES)
-    if not (router and router.suits) and exact.run(budget, rounds=4, seconds=_HEAD_START):
+    router, exact = (
+        Router(incumbent, context.hint),
+        ExactSearch(incumbent, memory or limits.SEARCH_BYTES),
+    )
+    if not router.suits and exact.run(budget, rounds=4, seconds=_HEAD_START):
         return
-    if router:
-        router.run(budget)
-        while incumbent.cost == math.inf and not incumbent.settled and router.has_stops:
-            if exact.run(budget, seconds=0.05 * budget.left):
-                return
-            if not router.try_again(budget):
-                break
-    if not incumbent.settled or (
-        incumbent.problem.objective.is_time and not (router and router.suits)
-    ):
+    router.find_plan(budget)
+    if not router.suits and exact.run(budget, seconds=min(_SECOND_TURN, 0.2 * budget.left)):
+        return
+    router.prove(budget)
+    while incumbent.cost == math.inf and not incumbent.settled:
+        if exact.run(budget, seconds=0.05 * budget.left):
+            return
+        if not router.try_again(budget):
+            break
+    if not incumbent.settled:
         exact.run(budget)
+    elif incumbent.path is not None and incumbent.problem.objective.is_time:
+        # Only the tie-break is open, which is worth a moment where A* is not at home.
+        small = len(incumbent.problem.system.source) * incumbent.problem.horizon <= _LARGE_PROGRAM
+        exact.run(budget.share(1.0, most=_SECOND_TURN * (5 if small else 0.1)))
 
 
 def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
@@ -103,11 +110,13 @@ def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
     def weighing(incumbent: Incumbent, context: Context, budget: Budget) -> None:
         if not incumbent.problem.preferences:
             return run(incumbent, context, budget)
-        if routing_first and not routing_refusal(incumbent.problem):
+        if routing_first:
             router = Router(incumbent.through(cut_keep_outs), context.hint)
             if router.suits:
                 with suppress(OutOfTime):
-                    router.run(budget.share(min(0.9, 0.1 * len(incumbent.problem.preferences))))
+                    share = budget.share(min(0.95, 0.1 * len(incumbent.problem.preferences)))
+                    router.find_plan(share)
+                    router.prove(share)
         if not incumbent.settled:
             weigh_preferences(incumbent, budget, lambda own, share: run(own, context, share))
 

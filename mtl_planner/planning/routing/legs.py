@@ -111,9 +111,10 @@ class ExactLegs:
     def route(self, taken: list[int]) -> list[np.ndarray]:
         """Return the states along each of a sequence of legs, from where it sets off."""
         table, route, here = self.table, [], self._problem.start
-        for leg in taken:
+        for left, leg in zip(range(len(taken) - 1, -1, -1), taken, strict=True):
             states, crossing = [here], table.leave[leg] - table.arrive[leg]
-            for node, ticks in ((self._door[leg], table.arrive[leg]), (table.to[leg], crossing)):
+            parts = (self._door[leg], table.arrive[leg]), (table.to[leg], crossing)
+            for node, ticks in parts if left else parts[:1]:  # the last stop need not be crossed
                 goal = np.arange(self._problem.system.size) == self._states[node]
                 tree = self._bellman_ford.grow([Source(states[-1])], goal, ticks, through=True)
                 states += tree.trace(int(tree.cost.argmin()))[1]

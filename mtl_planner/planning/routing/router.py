@@ -29,11 +29,14 @@ def routing_refusal(problem: Problem) -> str | None:
 
 
 class Router:
+    """It does nothing on a problem that it does not accept, or that has no stops."""
+
     def __init__(
         self, incumbent: Incumbent, hint: Sequence[int] | np.ndarray | None = None
     ) -> None:
         self._incumbent, self._hint = incumbent, hint
-        self._stops = necessary_stops(incumbent.problem)
+        self._refused = routing_refusal(incumbent.problem)
+        self._stops = [] if self._refused else necessary_stops(incumbent.problem)
         self._attempts = 0
 
     @cached_property
@@ -51,23 +54,36 @@ class Router:
         )
 
     @cached_property
-    def has_stops(self) -> bool:
-        return bool(self._stops or likely_stops(self._incumbent.problem, lambda parts: parts[-1]))
+    def _has_stops(self) -> bool:
+        if self._refused or self._stops:
+            return not self._refused
+        return bool(likely_stops(self._incumbent.problem, lambda parts: parts[-1]))
 
-    def run(self, budget: Budget) -> None:
-        """Look for a plan and its proof, and leave some of the budget for other methods."""
-        incumbent, count = self._incumbent, len(self._stops)
-        if not self.has_stops:
+    def find_plan(self, budget: Budget) -> None:
+        count = len(self._stops)
+        if not self._has_stops:
             return
         with suppress(OutOfTime):
-            self._heuristics.construct(budget, attempts=1)
-            if incumbent.path is None:
+            if not self._heuristics.construct(budget, attempts=1):
                 self._heuristics.construct(budget.share(0.6, most=0.5 + 0.05 * count), attempts=7)
-            self._heuristics.improve(budget.share(0.25), patience=count * count // 5)
+            self._heuristics.improve(
+                budget.share(0.25, most=0.02 * count), patience=count * count // 5
+            )
+
+    def prove(self, budget: Budget) -> None:
+        """Raise the bound and, if that does not meet the plan, go on improving the plan."""
+        incumbent, count = self._incumbent, len(self._stops)
+        if not self._has_stops or incumbent.settled:
+            return
         share = 0.4 if incumbent.cost == np.inf else 0.9 if count <= 60 else 0.5
         bounds = Bounds(self._realiser, self._stops, budget.share(share))
         with suppress(OutOfTime):
             bounds.tighten()
+        with suppress(OutOfTime):
+            self._improve(bounds, budget)
+
+    def _improve(self, bounds: Bounds, budget: Budget) -> None:
+        incumbent, count = self._incumbent, len(self._stops)
         if bounds.suggestion and incumbent.problem.preferences and not incumbent.settled:
             self._heuristics.start_from(bounds.suggestion, budget)
         if not incumbent.settled:
@@ -75,10 +91,12 @@ class Router:
 
     def try_again(self, budget: Budget) -> bool:
         """Make more attempts at a first plan. Tell whether yet more may be worth making."""
+        if not self._has_stops:
+            return False
         self._attempts += 4
         with suppress(OutOfTime):
             if self._heuristics.construct(budget.share(0.5), attempts=4):
-                self.run(budget)
+                self.prove(budget)
         budget.check()
         return self._attempts < _MOST_ATTEMPTS
 
