@@ -137,6 +137,8 @@ class Incumbent:
         if cheaper or (ties and tie_break < record.tie_break - 1e-9):
             record.path, record.cost, record.tie_break = path, cost, tie_break
             record.loop_start, record.straight = loop_start, straight
+            if record.found == ('', ''):
+                record.budget.shorten(record.budget.left - problem.handling_seconds(len(path)) / 2)
             record.found = record.method, stage
             self._report()
             if record.on_plan:

@@ -111,6 +111,13 @@ class Problem:
         real = self.stands_for is None or self.stands_for == np.arange(self.system.size)
         return self.system.waits_freely | real
 
+    def handling_seconds(self, ticks: int) -> float:
+        """Return about how long it takes to build, check and report a path of so many ticks.
+
+        None of that can be interrupted, so a patrol of days must leave time for it.
+        """
+        return ticks * (0.3e-6 + 2.2e-6 / self.system.duration.max(initial=1))
+
     def ending_at(self, horizon: int) -> Problem:
         """Return the problem with a horizon, at which its open-ended patrols stop."""
         ended = [p._replace(formula=end_patrols(p.formula, horizon)) for p in self.preferences]

@@ -20,6 +20,7 @@ from mtl_planner.planning.routing.travel import Matrix
 
 _PACES = (0.0, 0.3, 0.6, 1.0)  # of a patrol, for when its laziest lap leaves no room for the rest
 _MOST_VISITS = 200_000
+_GRACE_SECONDS = 0.2
 
 
 @dataclass(eq=False)
@@ -147,6 +148,9 @@ class Heuristics:
             search = LocalSearch(self._problem, stops, visits, matrix, 0, number)
             order = search.construct(budget, self._hinted(stops) if number == 0 else ())
             return _Attempt(stops, search, by_time, order)
+        end = max(stop.lo for stop in stops if stop.patrolled)
+        if self._problem.handling_seconds(end) > budget.left + _GRACE_SECONDS:
+            return None
         best = None
         for pace in _PACES[min(number // 2, len(_PACES) - 1) :]:
             for sequence, release in self._patrols(stops, matrix, pace, number, budget):
