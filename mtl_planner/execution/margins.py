@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +24,14 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.result import Result, Status
+from mtl_planner.planning.result import Outcome, Result, Status
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
 
 KEPT_LATTICES = 4
 LEAST_TRY = 0.3  # s for an attempt to win a margin back
+WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
 
 
 class Goal(NamedTuple):
@@ -162,7 +164,7 @@ class MarginPlanner:
             settings.options,
             budget,
             hint=self._hint(world),
-            on_plan=None if patience is None else lambda _: budget.shorten(patience),
+            on_plan=None if patience is None else partial(_wind_up, problem, budget, patience),
         )
         result = report(world, problem, outcome)
         if goal.horizon is not None and goal.horizon < FOREVER:
@@ -180,6 +182,16 @@ class MarginPlanner:
             return None
         states = world.states(self.request.hint.tolist())
         return states[states >= 0]
+
+
+def _wind_up(problem: Problem, budget: Budget, patience: float, outcome: Outcome) -> None:
+    """Leave only `patience` seconds once there is a good plan. One that gives up is too easy."""
+    path = outcome.states
+    assert path is not None
+    if not problem.dropped(path, outcome.loop_start):
+        budget.shorten(patience)
+    elif (path != path[0]).any():
+        budget.shorten(max(patience, WEIGHING))
 
 
 def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:

@@ -78,6 +78,12 @@ def test_a_preference_is_pursued_if_it_is_worth_its_detour(site):
     assert run.succeeds('F dock & F drop')['dropped'] == run.heard('missed', 'clause')
 
 
+def test_an_impatient_robot_does_not_settle_for_dropping_every_preference(site):
+    Run(site, 'prefer[20] F drop & prefer[20] F dock', settings={'patience': 0}).succeeds(
+        'F dock | F drop'
+    )
+
+
 def test_a_missed_preference_is_reported_and_the_rest_is_weighed_afresh(site):
     run = Run(site, 'F dock & prefer[20] F[0,8s] drop')
     run.hold(8.5)
