@@ -29,6 +29,7 @@ from mtl_planner.world.discrete import GridWorld
 
 WITNESS_ROUNDING = 0.005  # a file gives a witness's cost to two decimals
 _REPEATS, _REPEAT_SECONDS = 5, 2.0  # a quick run is repeated, and the median taken
+_NEARLY = 0.9  # of its time limit, since a method keeps a little back to finish in
 _RELAXED = ('standard', 'paper', 'edge_flow')
 _WARM_UP = {
     'grid': {'width': 3, 'height': 3},
@@ -88,10 +89,9 @@ class Record:
 
     @property
     def capped(self) -> bool:
-        if self.method == CP_SAT:  # it proves nothing, so its status does not tell
-            return (self.seconds or 0) >= (self.time_limit or math.inf)
-        # `sat` only looks for some plan, so that is a finished run.
-        return self.status == 'timeout' or (self.status == 'feasible' and self.method != 'sat')
+        """Whether time ran out. A method may also stop early with a plan and no proof."""
+        late = (self.seconds or 0) >= _NEARLY * (self.time_limit or 0)
+        return self.status == 'timeout' or (self.status == 'feasible' and late)
 
     @property
     def capped_seconds(self) -> float:
@@ -175,7 +175,7 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
         to_a_plan.extend(plans[:1])
         to_5_percent.extend(close_plans[:1])
         record.status, record.cost, record.bound = result.status.value, result.cost, result.bound
-        record.answered_by = result.method
+        record.answered_by, record.seconds = result.method, time.perf_counter() - began
         record.message = result.message if result.status == 'error' else ''
 
     case.load()  # a generated case chooses its stops now, off the clock

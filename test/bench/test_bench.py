@@ -71,6 +71,11 @@ def test_capped_runs_and_disagreements_show(tmp_path):
     assert (tmp_path / 'groups.png').read_bytes().startswith(b'\x89PNG')
 
 
+def test_a_plan_without_a_proof_is_capped_only_if_its_time_ran_out():
+    runs = [Record('', '', 'auto', status='feasible', seconds=s, time_limit=10) for s in (1, 9.9)]
+    assert [run.capped for run in runs] == [False, True]
+
+
 def test_the_series_have_the_papers_shapes():
     for case in suites.groups(SAMPLING):
         world = case.load().world
