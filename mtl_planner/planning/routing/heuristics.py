@@ -19,7 +19,9 @@ from mtl_planner.planning.routing.timetable import Closures, Visits
 from mtl_planner.planning.routing.travel import Matrix
 
 _PACES = (0.0, 0.3, 0.6, 1.0)  # of a patrol, for when its laziest lap leaves no room for the rest
+_TRUSTS = (1.0, 0.8, 1.15, 0.9, 1.3, 1.07, 0.5)  # shares of the time saved at corners
 _MOST_VISITS = 200_000
+_MANY_PREFERENCES = 8  # which are worth more than the travel, so the quickest ways are taken
 _GRACE_SECONDS = 0.2
 
 
@@ -67,17 +69,21 @@ class Heuristics:
         """Search on from the best order, until so many tries in a row have failed."""
         if not (best := self._best):
             return
-        # Time that is saved buys more preferences, so count on it, as far as that proves right.
-        for trust in (1.0, 0.85, 0.6, 0.0) if self._problem.preferences else (0.0,):
+        if not self._problem.preferences:
+            order = best.search.improve(best.order, budget.share(0.85), patience)
+            if self._realise(replace(best, order=order), 'local search', budget):
+                best.order = order
+            return
+        # Time that is saved buys more preferences. How much is saved differs from order to order.
+        for trust in _TRUSTS * (1 + patience // 400):
             attempt, before = self._counting_on_corners(best, trust, budget), self._incumbent.cost
             attempt.order = attempt.search.improve(
-                attempt.order, budget.share(0.5 if trust else 0.85), patience
+                attempt.order, budget.share(0.3), min(patience, 60)
             )
-            if self._realise(attempt, 'local search', budget):
-                if self._incumbent.cost < before:
-                    best.order = attempt.search.with_matrix(best.search.matrix, attempt.order)[1]
-                if self._incumbent.cost <= attempt.order.cost:
-                    return
+            self._realise(attempt, 'local search', budget)
+            if self._incumbent.cost < before:
+                best.order = attempt.search.with_matrix(best.search.matrix, attempt.order)[1]
+            budget.check()
 
     def start_from(self, places: Sequence[np.ndarray], budget: Budget) -> None:
         """Search from another order of the stops, such as a relaxation's, on the quickest ways."""
@@ -137,7 +143,7 @@ class Heuristics:
         stops = likely_stops(self._problem, choose)
         if not stops:
             return None
-        by_time = number % 6 == 5
+        by_time = (number % 6 == 5) != (len(self._problem.preferences) > _MANY_PREFERENCES)
         matrix = self._matrix(stops, by_time, budget)
         if number > 1:  # other orders, in case the judge has refused the cheapest
             noise = np.random.default_rng(number).uniform(0.7, 1.3, matrix.cost.shape)
