@@ -18,6 +18,8 @@ def summary(result: Result, world: World) -> str:
 
 
 def _verdict(result: Result, world: World) -> str:
+    if result.status is Status.TIMEOUT and result.horizon is None and result.message:
+        return ''  # an endless search has given up by itself, and its note says so
     if result.status is Status.TIMEOUT:
         baseline = result.method in ('paper', 'standard', 'sat')
         advice = 'use method auto' if baseline else 'plan on larger cells'
@@ -48,7 +50,8 @@ def _verdict(result: Result, world: World) -> str:
 
 
 def _amount(cost: float, result: Result, world: World) -> str:
-    unit = {'time': ' s', 'distance': ' m' if world.as_map() else ''}.get(world.cost, '')
+    measure = 'distance' if result.cost_per and world.cost == 'time' else world.cost  # of a lap
+    unit = {'time': ' s', 'distance': ' m' if world.as_map() else ''}.get(measure, '')
     per = {'hour': ' an hour', 'lap': ' a lap'}.get(result.cost_per or '', '')
     return f'{cost:{".4g" if cost < 1000 else ".0f"}}{"" if result.dropped else unit}{per}'
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.objective import last_arrival
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Reduction
 from mtl_planner.planning.result import Outcome, Status
@@ -126,6 +127,8 @@ class Incumbent:
         """
         record, path = self._record, self._reduction.undo(path)
         problem = record.problem
+        if loop_start is None and problem.system.waits_freely[path[-1]]:
+            path = path[: last_arrival(path) + 1]
         if not problem.accepts(path, loop_start):
             return False
         cost, tie_break = (

@@ -7,7 +7,7 @@ patrol, and last a lap found in a long finite plan, which serves any formula.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -21,7 +21,7 @@ from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.endless import lap_bounds
 from mtl_planner.planning.endless.patrol import Patrol
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.objective import Objective, last_arrival
+from mtl_planner.planning.objective import Objective, Preference, last_arrival
 from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.reduction import cut_keep_outs
@@ -41,39 +41,48 @@ def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
         return incumbent.prove(math.inf, 'reachability')
     # A lap has no end to reach sooner, so under `cost: time` it is its travel that counts.
     plain = replace(problem, preferences=(), objective=Objective(None, problem.objective.hour))
-    preferred = sorted(problem.preferences, key=lambda preference: preference.weight)
-    choices = [preferred, *([p for p in preferred if p is not q] for q in preferred), []]
-    formulas = dict.fromkeys(
-        normal.all_of([problem.formula, *(p.formula for p in kept)]) for kept in choices
-    )
-    for number, formula in enumerate(formulas):
-        required = formula is problem.formula
-        share = budget if required else budget.share(0.4)
-        if _may_park(problem, formula) and _park(
-            incumbent, formula, share.share(0.5), solve, number == 0
-        ):
-            return
-        goal = replace(plain, formula=formula)
-        patrol = (
-            None
-            if routing_refusal(goal)
-            else Patrol(incumbent, goal, partial(_some_path, share, solve))
-        )
-        with suppress(OutOfTime):
-            if patrol:
+    patrol = None
+
+    def attempt(kept: Sequence[Preference], share: Budget) -> None:
+        nonlocal patrol
+        formula = normal.all_of([problem.formula, *(preference.formula for preference in kept)])
+        goal, before = replace(plain, formula=formula), incumbent.cost
+        if _may_park(goal):
+            _park(
+                incumbent, formula, share.share(0.5), solve, weighing=kept is problem.preferences
+            )
+            if (
+                incumbent.path is not None
+                and problem.meets([formula], incumbent.path, incumbent.outcome().loop_start)[0]
+            ):
+                return
+        if not (incumbent.settled or routing_refusal(goal)):
+            patrol = Patrol(incumbent, goal, partial(_some_path, share, solve))
+            with suppress(OutOfTime):
                 patrol.plan(share.share(0.6))
         with suppress(OutOfTime):
-            if (
-                incumbent.path is None
-                and (ticks := _fold_or_refute(incumbent, goal, share, solve))
-                and required
-            ):
-                return incumbent.prove(math.inf, f'a search of the first {ticks:,} ticks')
-        if incumbent.path is not None:
-            _drop_idle_waits(incumbent, budget.share(0.3))
-            return _prove(incumbent, plain, patrol, budget)
-    incumbent.note(message='no lap was found that meets the mission, and none is ruled out')
-    raise OutOfTime
+            if incumbent.cost == before and not incumbent.settled:
+                ticks = _fold_or_refute(incumbent, goal, share, solve)
+                if ticks and not kept:
+                    incumbent.prove(math.inf, f'a search of the first {ticks:,} ticks')
+
+    attempt(problem.preferences, budget.share(0.3 if problem.preferences else 1.0))
+    if problem.preferences and not incumbent.settled:
+        # From none of the preferences, take up each that pays, the weightiest first.
+        attempt([], budget.share(0.5 if incumbent.path is None else 0.2))
+        kept: list[Preference] = []
+        for preference in sorted(problem.preferences, key=lambda p: -p.weight):
+            if incumbent.path is not None and budget.left:
+                attempt([*kept, preference], budget.share(0.3))
+                dropped = problem.dropped(incumbent.path, incumbent.outcome().loop_start)
+                kept += [] if any(p is preference for p in dropped) else [preference]
+    if incumbent.settled:
+        return
+    if incumbent.path is None:
+        incumbent.note(message='no lap was found that meets the mission, and none is ruled out')
+        raise OutOfTime
+    _drop_idle_waits(incumbent, budget.share(0.3))
+    _prove(incumbent, plain, patrol, budget)
 
 
 def _first_plan(budget: Budget, solve: Solve, finite: Problem) -> Incumbent:
@@ -127,7 +136,12 @@ def _drop_idle_waits(incumbent: Incumbent, budget: Budget) -> None:
 
 
 def _prove(incumbent: Incumbent, problem: Problem, patrol: Patrol | None, budget: Budget) -> None:
-    if routing_refusal(problem):
+    found = incumbent.outcome()
+    if (
+        routing_refusal(problem)
+        or found.states is None
+        or problem.parks(found.states, found.loop_start)
+    ):
         return
     stops = [stop for stop in necessary_stops(problem) if stop.patrolled and stop.lo >= FOREVER]
     if incumbent.problem.cost_per == 'hour':
@@ -149,7 +163,7 @@ def _has_unreachable_stop(problem: Problem) -> bool:
     return not all(reachable[stop.states].any() for stop in stops)
 
 
-def _may_park(problem: Problem, formula: Node) -> bool:
+def _may_park(problem: Problem) -> bool:
     """Tell whether there is a state at which all that must hold for ever does, if it is kept."""
 
     @cache
@@ -166,17 +180,22 @@ def _may_park(problem: Problem, formula: Node) -> bool:
             else right | (left & bool(node.lo))
         )
 
-    lasting = patterns.lasting(formula)
+    lasting = patterns.lasting(problem.formula)
     places = np.all(
         [problem.system.waits_freely, *(on_constant(node.right) for node in lasting)], axis=0
     )
-    return bool(places.any()) and not patterns.response_rings(lasting)
+    set_off = patterns.response_rings(lasting) and any(
+        stop.answers for stop in necessary_stops(problem)
+    )
+    return bool(places.any()) and not set_off
 
 
-def _park(incumbent: Incumbent, formula: Node, budget: Budget, solve: Solve, prove: bool) -> bool:
+def _park(
+    incumbent: Incumbent, formula: Node, budget: Budget, solve: Solve, *, weighing: bool
+) -> None:
     """Look for a plan that ends. Its cost is then that of getting there, as with a horizon.
 
-    `formula` has the preferences that it must keep. With `prove`, it is free to weigh them all.
+    `formula` has the preferences that it must keep. If `weighing`, it is free to drop any.
     """
     problem, system = incumbent.problem, incumbent.problem.system
     formulas = problem.formula, *(p.formula for p in problem.preferences)
@@ -192,19 +211,25 @@ def _park(incumbent: Incumbent, formula: Node, budget: Budget, solve: Solve, pro
             incumbent.offer(path, found.found_by, loop_start=len(path) - 1)
 
     own = Incumbent(
-        replace(problem, horizon=horizon, formula=problem.formula if prove else formula),
+        replace(problem, horizon=horizon, formula=problem.formula if weighing else formula),
         Budget(),
         offer,
     )
     with suppress(OutOfTime):
         solve(own, budget)
-    if incumbent.path is None:
-        return False
+    if own.path is None or not (weighing and free):
+        return
+    # A lap may keep a preference that no parked plan can, unless nothing in the mission recurs.
+    nodes = (node for each in formulas for node in normal.subformulas(each))
+    recurs = any(
+        isinstance(n, Release) and n.hi == FOREVER and not n.right.propositional for n in nodes
+    )
+    if recurs and problem.dropped(own.path):
+        return
     least_move = float(system.cost[system.source != system.target].min(initial=np.inf))
     moves = own.cost / (problem.objective.tick_seconds or least_move or 1e-300)
-    if prove and free and (moves + 1) * stay <= horizon:  # so no cheaper plan needs longer
+    if (moves + 1) * stay <= horizon:  # so no cheaper plan needs longer
         incumbent.prove(own.bound, own.outcome().proved_by)
-    return True
 
 
 def _stretches(problem: Problem) -> Iterator[int]:
@@ -250,11 +275,11 @@ def _strengthened(problem: Problem, ticks: int) -> Problem:
 
 
 def _fold(incumbent: Incumbent, problem: Problem, path: np.ndarray, budget: Budget) -> bool:
-    """Close a finite path into a lap, wherever it makes the same move twice."""
+    """Close a finite path into a lap, wherever it comes to the same state twice."""
     system, stays = problem.system, problem.system.stays(path)
     arrivals: dict[int, list[int]] = {}
-    for edge, tick in zip(stays.edge.tolist(), stays.arrival[1:].tolist(), strict=True):
-        arrivals.setdefault(edge, []).append(tick)
+    for state, tick in zip(stays.state.tolist(), stays.arrival.tolist(), strict=True):
+        arrivals.setdefault(state, []).append(tick)
     laps = {
         (i, j)
         for ticks in arrivals.values()
@@ -269,7 +294,8 @@ def _fold(incumbent: Incumbent, problem: Problem, path: np.ndarray, budget: Budg
     ]
     if not system.waits_freely[path[-1]] and last_arrival(path) < len(path) - 1:
         distinct.append((last_arrival(path), last_arrival(path) + 1))  # a wait that costs
+    found = False
     for begin, end in sorted(distinct, key=lambda lap: lap[1])[:_MOST_FOLDS]:
-        if (budget.left or incumbent.path is None) and problem.accepts(path[:end], begin):
-            incumbent.offer(path[:end], 'a lap in a finite plan', loop_start=begin)
-    return incumbent.path is not None
+        if (budget.left or not found) and problem.accepts(path[:end], begin):
+            found = incumbent.offer(path[:end], 'a lap in a finite plan', loop_start=begin)
+    return found

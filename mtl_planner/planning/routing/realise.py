@@ -18,7 +18,6 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.objective import last_arrival
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Reduction, label_moves
 from mtl_planner.planning.routing.stops import Stop
@@ -141,7 +140,7 @@ class Realiser:
 
         active: tuple[Node, ...] = ()
         for attempt in range(_ROUNDS + 1):
-            if self.incumbent.offer(path[: last_arrival(path) + 1], stage, straight=straight):
+            if self.incumbent.offer(path, stage, straight=straight):
                 return ()
             met = self.problem.meets(self._clauses, path)
             failed = tuple(

@@ -157,7 +157,12 @@ class _Reader:
         self._work += 1
         for clause in self._clauses(formula):
             for node in patterns.certain(clause):
+                first = len(self.stops)
                 self._visit(node, context)
+                if self.choose and context.within > 0 and len(self.stops) > first:
+                    # These count from one tick, which is ours to choose: that of the first stop.
+                    held = node.hi if isinstance(node, Release) and node.hi < FOREVER else 0
+                    context = replace(context, parent=first, gap=0, within=-held, answers=False)
 
     def _visit(self, node: Temporal, at: _Context) -> None:
         """Add the stops of one operator."""

@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from itertools import pairwise, product
 
 import numpy as np
@@ -67,7 +68,8 @@ def assert_valid(scenario, result):
     assert path[0] == scenario['start']
     assert all(there in edges[here] for here, there in pairwise([*path, lap[0]]))
     word = [letter_of(scenario, place) for place in path]
-    assert on_lasso(parse(scenario['mission']), word, result.loop_start), scenario['mission']
+    mission = parse(re.sub(r'prefer\[\d+\]', '', scenario['mission']))
+    assert on_lasso(mission, word, result.loop_start), scenario['mission']
     travel = sum(edges[here][there] for here, there in pairwise([*lap, lap[0]]))
     if result.cost_per:
         scale = 3600 / result.lap_seconds if result.cost_per == 'hour' else 1
@@ -104,6 +106,9 @@ def test_the_evaluator_agrees_with_the_definitions():
         ('F a & G (a -> F[0,9] b) & G (b -> F[0,9] a)', 'feasible', 'hour'),
         ('G F[0,30] a & G F[0,30] b & G (a -> G[0,9] !b)', 'feasible', 'hour'),
         ('G F[0,14] b & G F[0,60] a & G F[0,60] c', 'feasible', 'hour'),
+        ('G F c & G F !c', 'feasible', 'lap'),
+        ('prefer[1000] (G F a & G F b | G F a & G F c)', 'feasible', 'lap'),
+        ('F c & G (a -> F[0,9] b) & G (b -> F[0,9] a)', 'optimal', None),
         ('F b & F G c', 'optimal', None),
     ],
 )
@@ -126,6 +131,12 @@ def test_a_lap_with_no_period_is_the_cheapest_and_has_no_waits():
 )
 def test_infeasible_is_proven(mission):
     assert plan(load_scenario({**ROOM, 'mission': mission}), time_limit=60).status == 'infeasible'
+
+
+def test_preferences_are_kept_only_where_they_pay():
+    mission = 'G F a & G F b & prefer[1] G F c & prefer[5] F c & prefer[5] G !a'
+    result = plan(load_scenario({**ROOM, 'mission': mission}), time_limit=60)
+    assert result.dropped == ['prefer[1] G F c', 'prefer[5] G !a']
 
 
 def test_a_graph_with_no_waits_has_a_lap():

@@ -73,3 +73,17 @@ def test_the_flow_relaxation_is_close_below_the_best_of_all_orders(seed):
     best = min(map(length, permutations(places)))
     contracted = contraction.Contraction(problem, necessary_stops(problem), Budget())
     assert 0.93 * best <= max(FlowRelaxation(contracted, best).bounds(Budget())) <= best + 1e-6
+
+
+def test_two_stops_can_be_made_within_one_move():
+    twins = {'cells': [[6, 3], [7, 3]]}
+    scenario = {
+        'grid': {'width': 10, 'height': 4},
+        'start': [0, 0],
+        'cost': 'distance',
+        'timing': 'actual',
+        'step_seconds': 7,
+        'regions': {'a': twins, 'b': twins, 'z': {'cells': [[8, 2]]}},
+        'mission': 'F[0,48s] G[0,50s] z & F[37s,40s] a & F[37s,37s] b',
+    }
+    assert plan(load_scenario(scenario), time_limit=120).cost == pytest.approx(4 + 4 * 2**0.5)
