@@ -123,7 +123,9 @@ def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
     result, plan = reply.result, reply.plan
     if shown.get('path') and not plan:
         return {}  # the first plan stands
-    unit = _UNITS[preview.request.settings.cost] + _PER.get(result.cost_per or '', '')
+    cost = preview.request.settings.cost
+    measure = 'distance' if result.cost_per and cost == 'time' else cost  # a lap has no end
+    unit = _UNITS[measure] + _PER.get(result.cost_per or '', '')
     return {
         'unit': unit,
         'status': result.status.value,

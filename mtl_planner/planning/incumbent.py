@@ -189,3 +189,6 @@ class Incumbent:
         if (bound := min(record.bound, record.cost)) < math.inf:
             cost = None if record.path is None else record.cost
             record.budget.report(record.method, cost, float(bound))
+
+
+Solve = Callable[[Incumbent, Budget], None]  # a method, as another method may call on it

@@ -8,7 +8,6 @@ splits on it. Most preferences are met or missed on the way, so the tree stays s
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from heapq import heappop, heappush
@@ -19,7 +18,7 @@ import numpy as np
 
 from mtl_planner.logic import normal
 from mtl_planner.planning.budget import Budget, OutOfTime
-from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.result import Outcome
 
@@ -34,9 +33,7 @@ class _Node(NamedTuple):
     path: np.ndarray | None  # its best plan, if that is already known
 
 
-def weigh_preferences(
-    incumbent: Incumbent, budget: Budget, solve_plain: Callable[[Incumbent, Budget], None]
-) -> None:
+def weigh_preferences(incumbent: Incumbent, budget: Budget, solve_plain: Solve) -> None:
     """Improve an incumbent, given a way to solve problems that have no preferences."""
     problem, order = incumbent.problem, count()
     nodes = [_Node(0.0, next(order), kept=(), given_up=(), path=None)]

@@ -134,26 +134,30 @@ class Heuristics:
         chance = random.Random(number)
 
         def choose(alternatives: Sequence[Node]) -> Node:
-            return (
-                alternatives[number % len(alternatives)]
-                if number < 3
-                else chance.choice(alternatives)
-            )
+            in_turn = alternatives[number % len(alternatives)]
+            return in_turn if number < 3 else chance.choice(alternatives)
 
         stops = likely_stops(self._problem, choose)
         if not stops:
             return None
-        by_time = (number % 6 == 5) != (len(self._problem.preferences) > _MANY_PREFERENCES)
+        # Every sixth attempt swaps the cheapest ways for the quickest, or back.
+        by_time = (len(self._problem.preferences) > _MANY_PREFERENCES) != (number % 6 == 5)
         matrix = self._matrix(stops, by_time, budget)
         if number > 1:  # other orders, in case the judge has refused the cheapest
             noise = np.random.default_rng(number).uniform(0.7, 1.3, matrix.cost.shape)
             matrix = matrix._replace(cost=matrix.cost * (noise + noise.T) / 2)
-        once = sorted(set(range(len(stops))) - set(laps.recurring(stops)))
-        if len(once) == len(stops):
-            visits = Visits.of(stops, once, self._closures, self._problem.horizon)
+        if not laps.recurring(stops):
+            visits = Visits.of(stops, range(len(stops)), self._closures, self._problem.horizon)
             search = LocalSearch(self._problem, stops, visits, matrix, 0, number)
             order = search.construct(budget, self._hinted(stops) if number == 0 else ())
             return _Attempt(stops, search, by_time, order)
+        return self._attempt_patrol(stops, matrix, by_time, number, budget)
+
+    def _attempt_patrol(
+        self, stops: list[Stop], matrix: Matrix, by_time: bool, number: int, budget: Budget
+    ) -> _Attempt | None:
+        """Insert the other stops into a repeated lap, which goes faster until they fit."""
+        once = sorted(set(range(len(stops))) - set(laps.recurring(stops)))
         end = max(stop.lo for stop in stops if stop.patrolled)
         if self._problem.handling_seconds(end) > budget.left + _GRACE_SECONDS:
             return None

@@ -59,6 +59,24 @@ class Times(NamedTuple):
     lateness: np.ndarray  # [order]; zero if every window, deadline and order is kept
 
 
+class _Links(NamedTuple):
+    """The links between visits that are present. Each end indexes an [order, position] array."""
+
+    which: np.ndarray
+    parent: tuple[np.ndarray, np.ndarray]
+    child: tuple[np.ndarray, np.ndarray]
+
+
+class _Stays(NamedTuple):
+    """As [order, position]."""
+
+    arrive: np.ndarray
+    leave: np.ndarray
+    begin: np.ndarray  # the first tick within its window
+    dwell: np.ndarray
+    waited: np.ndarray  # in all, so far
+
+
 @dataclass(frozen=True, eq=False)
 class Visits:
     """`stop`, `lo`, `hi` and `dwell` are by visit. `parent` to `latest` are by link."""
@@ -125,61 +143,64 @@ class Visits:
         lo, hi, dwell = self.lo[orders], self.hi[orders], self.dwell[orders]
         release, busy = lo + dwell, np.cumsum(legs.ticks + legs.stay, axis=1)
         start = np.zeros((len(orders), 1))  # the tick of setting off
-        rows = np.arange(len(orders))[:, None]
-        disorder: np.ndarray | int = 0
-        links = np.empty(0, int)
-        if len(self.parent) or self.bars.size:
-            position = np.full((len(orders), len(self.stop) + 1), NONE)  # the last stands for NONE
-            position[rows, orders] = np.arange(orders.shape[1])
-            present = position[0] != NONE
-            links = np.flatnonzero(present[self.parent] & present[self.child])
-            parent, child = (
-                (rows, position[:, self.parent[links]]),
-                (rows, position[:, self.child[links]]),
-            )
-            since, until, other = position[
-                :, self.bars[:, present[self.bars[1:]].all(axis=0)]
-            ].swapaxes(0, 1)
-            disorder = (parent[1] > child[1]).sum(axis=1) + (
-                (since < other) & (other < until)
-            ).sum(axis=1)
-            gap, within, answers = self.gap[links], self.within[links], self.answers[links]
-
-        for remaining in range(passes + len(self.closures.windows), -1, -1):
+        links, disorder = self._place_links(orders)
+        for _ in range(passes + len(self.closures.windows) + 1):
             waited = np.maximum.accumulate(np.maximum(release - busy, start), axis=1)
             leave = busy + waited
             depart = np.concatenate([start, leave[:, :-1]], axis=1)
             arrive = depart + legs.ticks
             lateness = np.maximum(arrive - hi, 0).sum(axis=1)
-            raised, first_departure = release.copy(), start
-            if len(links):
-                begun = np.minimum((leave - dwell)[parent], self.latest[links])
-                reached = np.maximum(arrive, lo)[child]
-                over = reached - np.where(answers, arrive[parent], begun) - within
-                lateness += np.maximum(over, 0).sum(axis=1)
-                # Leaving the parent later helps only if there is a wait on the way to take from.
-                spare = waited[child] - waited[parent]
-                helps = (over > 0) & ~answers & (spare > 0)
-                if helps.any():
-                    np.maximum.at(raised, parent, np.where(helps, leave[parent] + over, 0))
-                if gap.any():
-                    soonest = np.where(
-                        answers,
-                        leave[parent],
-                        np.maximum(np.maximum(arrive, lo)[parent], reached - within),
-                    )
-                    np.maximum.at(
-                        raised, child, np.where(gap > 0, soonest + gap + dwell[child], 0)
-                    )
-            for k, closes, opens in self.closures.windows:
-                enter = legs.enter[k]
-                caught = (depart + legs.leave[k] >= closes) & (depart + enter <= opens)
-                lateness += (caught * (enter <= 0) * (opens + 1 - depart)).sum(axis=1)
-                caught &= (enter > 0) & (caught.cumsum(axis=1) == 1)  # later legs will have moved
-                held = np.where(caught, opens + 1 - enter, 0)
-                first_departure = np.maximum(first_departure, held[:, :1])
-                np.maximum(raised[:, :-1], held[:, 1:], out=raised[:, :-1])
-            if not remaining or ((raised <= leave).all() and (first_departure == start).all()):
+            raised = np.concatenate([start, release], axis=1)  # the start comes first
+            if links:
+                stays = _Stays(arrive, leave, np.maximum(arrive, lo), dwell, waited)
+                lateness += self._keep_links(links, stays, raised[:, 1:])
+            lateness += self._wait_out_closures(legs, depart, raised[:, :-1])
+            if (raised[:, 1:] <= leave).all() and (raised[:, :1] == start).all():
                 break
-            release, start = raised, first_departure
+            start, release = raised[:, :1], raised[:, 1:]
         return Times(arrive, leave, lateness + _DISORDER * disorder)
+
+    def _place_links(self, orders: np.ndarray) -> tuple[_Links | None, np.ndarray | int]:
+        """Return where the links' visits stand in each order, and how many are out of order."""
+        if not (len(self.parent) or self.bars.size):
+            return None, 0
+        rows = np.arange(len(orders))[:, None]
+        position = np.full((len(orders), len(self.stop) + 1), NONE)  # the last stands for NONE
+        position[rows, orders] = np.arange(orders.shape[1])
+        present = position[0] != NONE
+        which = np.flatnonzero(present[self.parent] & present[self.child])
+        parent, child = position[:, self.parent[which]], position[:, self.child[which]]
+        bars = self.bars[:, present[self.bars[1:]].all(axis=0)]
+        since, until, barred = (position[:, visits] for visits in bars)
+        between = (since < barred) & (barred < until)
+        links = _Links(which, (rows, parent), (rows, child)) if len(which) else None
+        return links, (parent > child).sum(axis=1) + between.sum(axis=1)
+
+    def _keep_links(self, links: _Links, stays: _Stays, release: np.ndarray) -> np.ndarray:
+        """Raise `release` where that serves a link. Return by how much each order misses them."""
+        which, parent, child = links
+        gap, within, answers = self.gap[which], self.within[which], self.answers[which]
+        left, reached = stays.leave[parent], stays.begin[child]
+        clock = np.minimum(left - stays.dwell[parent], self.latest[which])
+        over = reached - np.where(answers, stays.arrive[parent], clock) - within
+        # Leaving the parent later helps only if there is a wait on the way to take from.
+        helps = (over > 0) & ~answers & (stays.waited[child] > stays.waited[parent])
+        if helps.any():
+            np.maximum.at(release, parent, np.where(helps, left + over, 0))
+        if gap.any():
+            since = np.where(answers, left, np.maximum(stays.begin[parent], reached - within))
+            np.maximum.at(release, child, np.where(gap > 0, since + gap + stays.dwell[child], 0))
+        return np.maximum(over, 0).sum(axis=1)
+
+    def _wait_out_closures(
+        self, legs: Legs, depart: np.ndarray, release: np.ndarray
+    ) -> np.ndarray:
+        """Raise `release` where a leg meets a closure. Return the ticks caught inside one."""
+        caught_inside = np.zeros(len(depart))
+        for k, closes, opens in self.closures.windows:
+            enter = legs.enter[k]
+            caught = (depart + legs.leave[k] >= closes) & (depart + enter <= opens)
+            caught_inside += (caught * (enter <= 0) * (opens + 1 - depart)).sum(axis=1)
+            caught &= (enter > 0) & (caught.cumsum(axis=1) == 1)  # later legs will have moved
+            np.maximum(release, np.where(caught, opens + 1 - enter, 0), out=release)
+        return caught_inside
