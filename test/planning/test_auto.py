@@ -23,7 +23,7 @@ class Countdown(Budget):
         super().__init__()
         vars(self)['looks'] = iter(range(looks, -1, -1))
 
-    def share(self, *_):
+    def share(self, fraction, most=None):
         return self
 
     def check(self):

@@ -39,7 +39,7 @@ def test_a_mixture_gets_a_plan_and_no_bound_above_its_witness(addition):
 
 
 def test_a_replan_starts_from_the_order_of_its_hint():
-    scenario = draw_shift('tour_20', seed=1).scenario()
+    scenario = draw_shift('tour_40', seed=1).scenario()
     problem = build_problem(scenario)
     incumbent = Incumbent(problem, Budget())
     heuristics = Heuristics(Realiser(incumbent))
