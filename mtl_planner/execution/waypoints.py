@@ -117,7 +117,8 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     places = with_pauses(
         places, world.regions, request.pose.yaw, settings.turn_rate * tick, allows
     )
-    speed_limits = _speed_limits(world, points, np.append(states[:own], states))
+    states = np.append(states[:own], states)
+    speed_limits = _speed_limits(world, points, states, settings.region_margin / 2)
     return _stamped(places, speed_limits, tick, every_tick=world.ticks_per_step == 1)
 
 
@@ -160,8 +161,13 @@ def _stamped(places: Places, speed_limits: np.ndarray, tick: float, every_tick: 
     return Plan(trajectory, places.loop and int(np.searchsorted(ticks, arrivals[places.loop])))
 
 
-def _speed_limits(world: MapWorld, points: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return the limit on the move from each point. One above `speed` binds a late robot too."""
+def _speed_limits(
+    world: MapWorld, points: np.ndarray, states: np.ndarray, reach: float
+) -> np.ndarray:
+    """Return the limit on the move from each point. One above `speed` binds a late robot too.
+
+    A limit holds within `reach` of its region, as the robot may stray that far from the path.
+    """
     found, ends = np.full(len(points), math.inf), np.vstack([points[1:], points[-1]])
     if world.speed_mask is not None:
         masked = np.where(
@@ -170,7 +176,8 @@ def _speed_limits(world: MapWorld, points: np.ndarray, states: np.ndarray) -> np
         found = np.minimum(masked, np.append(masked[1:], math.inf))
     for region in world.regions.values():
         if region.speed_limit:
-            found[region.touches(points, ends) & (found > region.speed_limit)] = region.speed_limit
+            near = region.touches(points, ends, reach)
+            found[near] = np.minimum(found[near], region.speed_limit)
     return found
 
 

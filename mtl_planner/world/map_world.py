@@ -27,9 +27,9 @@ _CALL_COST = 2_000  # starting on a side takes as long as testing this many cell
 class MapWorld:
     """Labels err on the safe side, so a cell on a region's fringe is neither in it nor clear.
 
-    `margin` is how far a path keeps from the regions that it must be clear of. The values
-    of a `speed_mask` are percentages of `speed`; 0 and unknown set no limit. Any speed limit
-    switches `timing: actual` on.
+    `margin` is how far a path keeps from the regions that it must be clear of, and how far a
+    region's speed limit reaches. The values of a `speed_mask` are percentages of `speed`; 0 and
+    unknown set no limit. Any speed limit switches `timing: actual` on.
     """
 
     lattice: Lattice
@@ -76,10 +76,10 @@ class MapWorld:
         speeds = np.minimum(self._masked_speeds[system.source], self._masked_speeds[system.target])
         for name, region in self.regions.items():
             if region.speed_limit:
-                near = self._around(name, 1.5 * self.lattice.cell_size)
+                near = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
                 edges = system.edges_from(np.flatnonzero(near))[1]
                 ends = points[system.source[edges]], points[system.target[edges]]
-                edges = edges[region.touches(*ends)]
+                edges = edges[region.touches(*ends, self.margin)]
                 speeds[edges] = np.minimum(speeds[edges], region.speed_limit)
         return speeds
 

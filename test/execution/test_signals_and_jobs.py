@@ -57,6 +57,15 @@ def test_a_late_robot_keeps_to_a_speed_limit(workshop, as_mask):
     assert run.succeeds()['replans'] == 0
 
 
+def test_a_path_that_skirts_a_speed_limit_keeps_to_it_or_keeps_away(workshop):
+    ramp = Region((Polygon.box(2.3, 3.14, 3.5, 3.5),), speed_limit=0.2)  # 15 mm off the way
+    run = Run(with_regions(workshop, ramp=ramp), 'F middle_door', start=(1.875, 3.125, 0))
+    (path,) = run.trajectories
+    near = ramp.touches(path.points[:-1], path.points[1:], 0.05)
+    assert (path.speeds[:-1][near] <= 0.2 + 1e-9).all()
+    assert run.succeeds()['replans'] == 0
+
+
 @pytest.mark.parametrize('timing', ['uniform', 'actual'])
 def test_a_heading_is_faced_for_the_whole_dwell_and_at_the_end(site, timing):
     regions = site.world.regions
