@@ -44,6 +44,8 @@ def from_files(path: Path) -> list[Case]:
     if not files:
         raise InputError(f'{path}: the folder holds no scenario')
     suite = path.resolve().name if path.is_dir() else 'scenarios'
+    if suite in SUITES:  # cases of one suite and name are taken to be the same mission
+        suite += '_files'
     costs = _witness_costs(files[0].with_name('witnesses.json'))
     return [
         Case(suite, f.stem, partial(load_scenario, f), witness_cost=_constant(costs.get(f.stem)))

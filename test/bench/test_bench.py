@@ -125,6 +125,7 @@ def test_the_summary_counts_plans_and_holds_them_to_their_witnesses():
 
 def test_a_folder_gives_its_witnesses_costs():
     cases = {case.name: case for case in suites.from_files(BENCHMARKS / 'shifts')}
+    assert {case.suite for case in cases.values()}.isdisjoint(suites.SUITES)
     assert set(cases) == set(SHIFTS)
     assert (cases['tour_20'].witness_cost(), cases['patrol_5'].witness_cost()) == (249.91, None)
 

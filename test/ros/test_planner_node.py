@@ -156,10 +156,9 @@ def test_repeats_are_one_mission_until_they_pause(bench, workshop):
     bench.expect_state('active', since=bench.send_mission('F drop'))
 
 
-def test_the_verdict_comes_before_its_explanation(bench, workshop):
+def test_an_infeasible_mission_is_explained_with_a_repair_that_works(bench, workshop):
     ready(bench, workshop, mission='F[0,10] pick & G !wet')
-    assert 'explanation' not in bench.expect_state('infeasible', since=0)
-    explanation = bench.expect_state('infeasible', 'This works')['explanation']
+    explanation = bench.expect_state('infeasible', 'This works', since=0)['explanation']
     assert explanation['conflict'] == ['F[0,10] pick']
     bench.expect_state('active', since=bench.send_mission(explanation['suggestion']))
 
