@@ -1,7 +1,6 @@
 """Judge a trace straight from the definition. No encoding and no search bears on the verdict."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
 
 import numpy as np
 
@@ -42,16 +41,21 @@ def verdicts(formulas: Iterable[Node], sets: Callable[[Node], np.ndarray]) -> li
     The outermost operators are judged at that step alone, and each formula's signals are dropped
     before the next, so a long trace costs little time and memory.
     """
+    known: dict[Node, bool] = {}
+    return [_at_start(formula, sets, known) for formula in formulas]
 
-    @cache
-    def at_start(node: Node) -> bool:
+
+def _at_start(node: Node, sets: Callable[[Node], np.ndarray], known: dict[Node, bool]) -> bool:
+    if node not in known:
         if node.propositional:
-            return bool(sets(node)[0])
-        if not isinstance(node, Temporal):
-            return (all if isinstance(node, And) else any)(map(at_start, node.children))
-        return bool(_over_window(node, operand_signals(node, sets), np.zeros(1, int))[0])
-
-    return [at_start(formula) for formula in formulas]
+            known[node] = bool(sets(node)[0])
+        elif isinstance(node, Temporal):
+            truth = operand_signals(node, sets)
+            known[node] = bool(_over_window(node, truth, np.zeros(1, int))[0])
+        else:
+            parts = (_at_start(child, sets, known) for child in node.children)
+            known[node] = all(parts) if isinstance(node, And) else any(parts)
+    return known[node]
 
 
 def operand_signals(node: Temporal, sets: Callable[[Node], np.ndarray]) -> dict[Node, np.ndarray]:

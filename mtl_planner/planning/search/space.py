@@ -69,7 +69,8 @@ class Space:
 
     @cached_property
     def _bellman_ford(self) -> BellmanFord:
-        return BellmanFord(self.problem.system, lambda: self.resources.budget.check())
+        resources = self.resources  # a closure over self would keep the arrays until a collection
+        return BellmanFord(self.problem.system, lambda: resources.budget.check())
 
     def score(self, cost: Any, tick: Any, rest: Any = 0.0) -> tuple[Any, Any]:
         """Return the least score of a route that has come so far, given the heuristic's `rest`."""
