@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mtl_planner.execution.drive_settings import SafetySettings
 from mtl_planner.execution.scan import Scan
@@ -18,6 +20,7 @@ from mtl_planner.execution.trajectory import Pose, wrap
 
 MEMORY = 0.45  # s between the two scans that are compared to find what moves
 MOVED = 0.08  # m into free space, from which a hit counts as moving
+BEARING = 0.03  # rad by which two scans of one thing may differ
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
 GRAZE = 0.04  # m of overlap with the path that may be noise, and is left to the check of the arc
@@ -134,17 +137,38 @@ class Surroundings:
             scans.popleft()
         if scans and scan.time - scans[0][0].time < 3 * MEMORY:
             earlier, yaw = scans[0]
-            # In a turn, a small error in the stamps is a large one in the bearings.
-            slack = 0.03 + 0.3 * abs(wrap(pose.yaw - yaw))
-            # What goes away counts too, as it may turn round.
-            pairs = (placed, earlier), (earlier, placed)
-            self._moving = np.vstack([_moved(one, other, slack) for one, other in pairs])
+            self._moving = _changes(earlier, placed)
+            if len(self._moving):
+                # In a turn, a small error in the stamps is a large one in the bearings.
+                earlier = _aligned(earlier, placed, 0.3 * abs(wrap(pose.yaw - yaw)))
+                self._moving = _changes(earlier, placed)
         scans.append((placed, pose.yaw))
 
 
-def _moved(scan: Scan, other: Scan, slack: float) -> np.ndarray:
+def _aligned(scan: Scan, other: Scan, most: float) -> Scan:
+    """Turn a scan by up to `most` radians, to where it contradicts the other least."""
+    steps = round(most / BEARING)
+    turns = sorted(BEARING * np.arange(-steps, steps + 1), key=abs)
+    return min(
+        (replace(scan, first=scan.first + turn) for turn in turns),
+        key=lambda x: x.sees_past(other.hits, MOVED).sum() + other.sees_past(x.hits, MOVED).sum(),
+    )
+
+
+def _changes(earlier: Scan, later: Scan) -> np.ndarray:
+    """Return what has come, and also what has gone, as it may turn round."""
+    return np.vstack([_moved(later, earlier), _moved(earlier, later)])
+
+
+def _moved(scan: Scan, other: Scan) -> np.ndarray:
     """Return the hits of one scan that lie where the other saw free space."""
-    moved = other.sees_past(scan.hits, MOVED, slack)
+    moved = other.sees_past(scan.hits, MOVED, BEARING)
+    # Rays that end on a nearer edge must not hide someone who is well clear of that edge.
+    doubtful = np.flatnonzero(other.sees_past(scan.hits, 0.75 * MOVED) & ~moved)
+    if len(doubtful):
+        points = scan.hits[doubtful]
+        error = 2 * MOVED + BEARING * np.hypot(*(points - other.origin).T)
+        moved[doubtful] = cKDTree(other.hits).query(points)[0] > error
     # One ray alone is more likely noise, or a thin leg that the other's rays missed.
     return scan.hits[1:][moved[1:] & moved[:-1]]
 
