@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from driving import RADIUS, drive_among, open_floor
 
-from mtl_planner.execution.safety import free_distance
+from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.safety import Surroundings, free_distance
 from mtl_planner.execution.scan import Mount
-from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person
 
@@ -93,6 +94,20 @@ def test_does_not_close_in_on_a_person_who_may_turn_round():
     run = drive_among(through((4, 0)), scene, Laser(), begin=10, seconds=20)
     assert run.gaps[run.speeds > 0.05].min() > 0.25
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
+
+
+@pytest.mark.parametrize(('turn', 'bearing_error'), [(0, 0), (0.7, 0), (0.7, 0.14), (-0.7, -0.1)])
+@pytest.mark.parametrize('someone', [False, True])
+def test_tells_a_person_who_brushes_past_a_shelf_from_an_error_in_bearing(
+    someone, turn, bearing_error
+):
+    scene, around = open_floor((1.1, 0.1, 3, 1.5), (-2, -2, -1, 2)), Surroundings(SafetySettings())
+    for time, yaw, x in [(0.0, 0.0, 2.2), (0.5, turn, 1.6)]:
+        scene.people = [Person(np.array([(x, -0.1), (0, -0.1)]))] * someone
+        true_pose = Pose(0, 0, yaw + bearing_error * (time > 0))
+        around.scan = Laser().scan(scene, true_pose, time, around.settings.body)
+        around.update(time, Pose(0, 0, yaw), 0.0, 1.0)
+    assert math.isfinite(around.speed_near_people(0.7)) == someone
 
 
 def test_a_passer_by_does_not_leave_it_short_of_its_goal():
