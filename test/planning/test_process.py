@@ -23,7 +23,6 @@ def echo(pipe):
 
 
 def sleep(pipe):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         pipe.send(os.getpid())
         time.sleep(1000)
