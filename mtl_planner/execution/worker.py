@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import signal
+import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -127,11 +128,20 @@ def serve(pipe: Connection) -> None:
         if interrupted:
             interrupt()
 
+    def unraisable(report: sys.UnraisableHookArgs) -> None:
+        # An interrupt is lost in a finaliser. The parent restarts a child that works on for long.
+        if report.exc_type is not KeyboardInterrupt:
+            sys.__unraisablehook__(report)
+
+    sys.unraisablehook = unraisable
     signal.signal(signal.SIGINT, interrupt)
     while True:
         pipe.send(None)
         request = pipe.recv()
-        with suppress(KeyboardInterrupt):
+        try:
             working, interrupted = True, False
             responder.respond(request, send)
             working = False
+        except BaseException:  # numpy may turn the interrupt into an error of its own
+            if working:
+                raise

@@ -57,7 +57,8 @@ def console(*arguments, port=0, cwd=None):
             yield process
             process.send_signal(signal.SIGINT)
             assert process.wait(PATIENCE) == 0
-            assert process.stdout.read().strip() == 'Press Ctrl-C to stop it.'
+            printed = process.stdout.read().strip()
+            assert printed == 'Press Ctrl-C to stop it.', printed
         finally:
             process.kill()
 
