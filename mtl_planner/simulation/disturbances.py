@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scene import Person
+from mtl_planner.world.regions import Polygon, Region
 
 JUMP = 0.2  # m
 NEAR = 1.0  # m from the robot's centre
@@ -64,6 +65,7 @@ class Disturbances:
             if trajectory := loop.supervisor.trajectory:
                 route = trajectory.at(loop.now + 2.5 / speed + chance.uniform(0.0, 1.5)) + way
                 in_the_open = not loop.scene.grid.collides(route[:1], route[1:], 0.05)[0]
+                in_the_open &= not any(_crosses(route, box) for box in loop.scene.boxes)
                 if in_the_open and math.dist(route[0], loop.robot.pose[:2]) > 1.5:
                     loop.scene.people.append(Person(route, speed))
                     return
@@ -138,5 +140,10 @@ class Disturbances:
         x, y = trajectory.along(trajectory.arc_at(loop.now) + chance.uniform(1.0, 4.0)).tolist()
         dx, dy = chance.uniform(0.15, 0.6), chance.uniform(0.15, 0.6)
         room = np.hypot(*(np.abs(loop.robot.pose.point - (x, y)) - (dx, dy)).clip(0))
+        box = x - dx, y - dy, x + dx, y + dy
         fits = room > loop.supervisor.settings.robot_radius + 0.55
-        return (x - dx, y - dy, x + dx, y + dy) if fits else None
+        return box if fits and not any(_crosses(p.route, box) for p in loop.scene.people) else None
+
+
+def _crosses(route: np.ndarray, box: Sequence[float]) -> bool:
+    return bool(Region((Polygon.box(*box),)).touches(route[:1], route[1:], 0.05)[0])
