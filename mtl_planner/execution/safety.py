@@ -2,7 +2,8 @@
 
 From speed v, with reaction time t and deceleration a, the robot stops in T = t + v / a seconds
 and D = v t + v^2 / (2 a) metres. D must fit before the first hit that its disc would sweep.
-What moves may come from any side at walking speed w, so there D + w T must fit in the gap.
+What moves may come from any side at walking speed w, so there c D + w T must fit in the gap,
+where c is the cosine of its bearing, and 0 behind the robot.
 """
 
 from __future__ import annotations
@@ -23,6 +24,9 @@ MOVED = 0.08  # m into free space, from which a hit counts as moving
 BEARING = 0.03  # rad by which two scans of one thing may differ
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
+HALT = 3.0  # s for which what has moved may only have halted
+PASSING = 0.25  # m/s at which that may be passed, however near
+VEER = 0.5  # rad by which the robot may turn while it brakes
 GRAZE = 0.04  # m of overlap with the path that may be noise, and is left to the check of the arc
 
 
@@ -40,6 +44,7 @@ class Surroundings:
         self._scans: deque[tuple[Scan, float]] = deque(maxlen=100)  # with the robot's yaw
         self._taken: Scan | None = None
         self._hits = self._moving = self._near = np.empty((0, 2))
+        self._arrivals = np.empty((0, 3))  # x, y and time of hits that came, and are still there
 
     def stale(self, now: float) -> bool:
         """Tell whether there has been a scan, and the latest is too old to drive by."""
@@ -58,7 +63,7 @@ class Surroundings:
     @property
     def clear(self) -> bool:
         """Whether there is nothing to heed."""
-        return not (len(self._near) or len(self._moving))
+        return not (len(self._near) or len(self._moving) or len(self._arrivals))
 
     @property
     def standoff(self) -> float:
@@ -84,13 +89,18 @@ class Surroundings:
     def speed_near_people(self, braking: float) -> float:
         """Return the speed from which the robot is at rest before what moves can reach it."""
         walking, delay = self.settings.walking_speed, self.settings.reaction_time
-        if not (walking and len(self._moving)):
+        if not (walking and self.scan):
             return math.inf
         (time, here), radius = self._track[-1], self.settings.body.radius
-        assert self.scan
-        gap = np.hypot(*(self._moving - here.point).T).min() - radius
-        gap -= walking * (delay + max(0.0, time - self.scan.time))
-        return stopping_speed(gap, braking, delay + walking / braking)
+        x, y = here.to_inner(self._moving).T
+        room = np.hypot(x, y) - radius - walking * (delay + max(0.0, time - self.scan.time))
+        towards = np.cos((np.abs(np.arctan2(y, x)) - VEER).clip(0, math.pi / 2))
+        # The root of c D + w T = gap, in a form that also holds where c is 0.
+        lag, room = towards * delay + walking / braking, room.clip(0)
+        speeds = 2 * room / (lag + np.sqrt(lag**2 + 2 * towards * room / braking))
+        gap = np.hypot(*(self._arrivals[:, :2] - here.point).T).min(initial=math.inf) - radius
+        near_halted = max(PASSING, stopping_speed(gap, braking, delay))
+        return min(speeds.min(initial=math.inf), near_halted)
 
     def bars_turn(self, angle: float) -> bool:
         """Tell whether a corner of the footprint would strike a hit in turning through `angle`."""
@@ -107,6 +117,7 @@ class Surroundings:
         if self._track and time < self._track[-1][0]:
             self._track.clear()
             self._scans.clear()
+            self._arrivals = self._arrivals[:0]
             self._taken = None
         here = Pose(0.0, 0.0)
         if self._track and (before := self._measured):
@@ -135,13 +146,20 @@ class Surroundings:
         self._hits, self._moving = placed.hits, np.empty((0, 2))
         while len(scans) > 1 and scans[1][0].time <= scan.time - MEMORY:
             scans.popleft()
+        if len(old := self._arrivals[self._arrivals[:, 2] > scan.time - HALT]):
+            old = old[~placed.sees_past(old[:, :2], MOVED / 2)]
+        self._arrivals = old
         if scans and scan.time - scans[0][0].time < 3 * MEMORY:
             earlier, yaw = scans[0]
-            self._moving = _changes(earlier, placed)
-            if len(self._moving):
-                # In a turn, a small error in the stamps is a large one in the bearings.
-                earlier = _aligned(earlier, placed, 0.3 * abs(wrap(pose.yaw - yaw)))
-                self._moving = _changes(earlier, placed)
+            came, gone = _moved(placed, earlier), _moved(earlier, placed)
+            # In a turn, a small error in the stamps is a large one in the bearings.
+            error = 0.3 * abs(wrap(pose.yaw - yaw))
+            if error > BEARING / 2 and (len(came) or len(gone)):
+                earlier = _aligned(earlier, placed, error)
+                came, gone = _moved(placed, earlier), _moved(earlier, placed)
+            reach = self.settings.walking_speed * (scan.time - earlier.time) + MOVED
+            self._moving = np.vstack([came, _followed(gone, placed, reach)])
+            self._arrivals = np.vstack([old, np.insert(came, 2, scan.time, axis=1)])
         scans.append((placed, pose.yaw))
 
 
@@ -155,9 +173,12 @@ def _aligned(scan: Scan, other: Scan, most: float) -> Scan:
     )
 
 
-def _changes(earlier: Scan, later: Scan) -> np.ndarray:
-    """Return what has come, and also what has gone, as it may turn round."""
-    return np.vstack([_moved(later, earlier), _moved(earlier, later)])
+def _followed(gone: np.ndarray, scan: Scan, reach: float) -> np.ndarray:
+    """Return where points have gone: to the nearest hit within `reach`, if there is one."""
+    if not (len(gone) and len(scan.hits)):
+        return gone
+    distances, nearest = cKDTree(scan.hits).query(gone)
+    return np.where(distances[:, None] < reach, scan.hits[nearest], gone)
 
 
 def _moved(scan: Scan, other: Scan) -> np.ndarray:

@@ -84,8 +84,25 @@ def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
     scene = open_floor()
     scene.people.append(Person(np.add([away, -away], (2, 0)), speed))
     run = drive_among(through((4, 0)), scene, Laser(), seconds=22)
-    assert run.gaps[run.speeds > 0.05].min() > 0.06
+    reached = np.flatnonzero(run.gaps < 0.1)
+    assert run.speeds[reached[:1]].max(initial=0) < 0.05
+    assert run.speeds[reached].max(initial=0) < 0.3  # it may then edge past one who has halted
+    assert run.gaps.min() > 0.03
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
+
+
+def test_passes_someone_who_has_just_halted_slowly():
+    def speed_beside(start):
+        scene = open_floor()
+        scene.people.append(person := Person(np.array([start, (1.5, -5)]), 1.0))
+
+        def halt(now, tracker):
+            person.speed *= person.point[1] > 0.5
+
+        run = drive_among(through((4, 0)), scene, Laser(), each_cycle=halt)
+        return run.speeds[run.gaps.argmin()]
+
+    assert speed_beside((1.5, 2.5)) < 0.3 < 0.45 < speed_beside((1.5, 0.48))
 
 
 def test_does_not_close_in_on_a_person_who_may_turn_round():
