@@ -17,15 +17,17 @@ from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import DriveLimits
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 
-LOOKAHEAD, LOOKAHEAD_TIME = 0.18, 0.45  # m, or s at the present speed if that is farther
+LOOKAHEAD, LOOKAHEAD_TIME = 0.18, 0.4  # m, or s at the present speed if that is farther
 LATENCY = 0.15  # s until a command takes effect. Steering that ignores it weaves.
 ARRIVED = 0.005  # m short of a stop, along the path
 LEEWAY = 0.08  # m that a blocked robot may stay short of a stop, and needs to set off again
 ON_PATH = 0.1  # m beside it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
-CATCH_UP, STEERING = 1.5, 6.0  # gains, 1/s
-HASTE = 0.25  # m/s above the trajectory's fastest stretch, at most, to catch up
+HEAD_START = 0.55  # s before a turn on the spot ends, from which the robot may also set off
+BEND = 0.47  # m of the path over which it turns through a lesser corner
+LAG_GAIN, STEERING = 1.5, 6.0  # gains, 1/s
+EXTRA_SPEED = 0.25  # m/s above the trajectory's fastest stretch, at most, to catch up
 BRAKING = 0.7  # the share of each acceleration limit that is counted on
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
 ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
@@ -97,7 +99,9 @@ class Tracker:
         lead = now - time + LATENCY
         soon = pose.compose(Pose(self._speed * lead, 0.0, self._turn * lead))
         speed, error = self._wish(trajectory, now, soon)
-        self._aiming = abs(error) > (AIMED if self._aiming else ASKEW)
+        last_of_turn = BRAKING * limits.max_turn_acceleration * HEAD_START**2 / 2
+        aimed = min(max(AIMED, last_of_turn), limits.max_turn_rate * HEAD_START / 2, 0.6 * ASKEW)
+        self._aiming = abs(error) > (aimed if self._aiming else ASKEW)
         speed = min(speed, limits.max_speed, self._zone_speed(trajectory))
         speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
@@ -165,7 +169,7 @@ class Tracker:
         dx, dy = target - pose.point
         error = wrap(math.atan2(dy, dx) - pose.yaw)
         if gap > ON_PATH:
-            return min(self._pace + HASTE, self._stopping_speed(gap)), error
+            return min(self._pace + EXTRA_SPEED, self._stopping_speed(gap)), error
         if now < self._departures[self._passed] and self._arc < self._corners[self._passed] + 0.1:
             if (facing := self._facing_error(trajectory, self._passed, now, pose)) is not None:
                 return 0.0, facing
@@ -173,7 +177,7 @@ class Tracker:
         due = trajectory.arc_at(now)
         if due >= end:  # the schedule may stand there, and the gain alone would creep up to it
             return self._safe_speed(stop), error
-        pace = (trajectory.arc_at(now + 0.3) - due) / 0.3 + CATCH_UP * (due - self._arc)
+        pace = (trajectory.arc_at(now + 0.3) - due) / 0.3 + LAG_GAIN * (due - self._arc)
         return max(0.0, min(pace, self._safe_speed(stop))), error
 
     def _facing_error(
@@ -210,16 +214,17 @@ class Tracker:
 
     def _safe_speed(self, stop: int) -> float:
         limits = self.limits
-        speed = min(self._pace + HASTE, self._stopping_speed(self._corners[stop] - self._arc))
+        speed = min(
+            self._pace + EXTRA_SPEED, self._stopping_speed(self._corners[stop] - self._arc)
+        )
         first, last = np.searchsorted(self._corners, [self._arc, self._arc + 2.0])
         for corner in range(max(first, self._passed + 1), min(last, stop)):
             if (turn := self._turns[corner]) > 0.05:
-                # Slow enough to make the turn within the lookahead on either side of it.
                 seconds = max(
                     2 * math.sqrt(turn / limits.max_turn_acceleration), turn / limits.max_turn_rate
                 )
                 room = max(0.0, self._corners[corner] - self._arc - LOOKAHEAD)
-                speed = min(speed, math.hypot(2 * LOOKAHEAD / seconds, self._stopping_speed(room)))
+                speed = min(speed, math.hypot(BEND / seconds, self._stopping_speed(room)))
         return speed
 
     def _stopping_speed(self, distance: float) -> float:
