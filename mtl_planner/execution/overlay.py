@@ -15,16 +15,17 @@ from mtl_planner.world.occupancy import OccupancyGrid
 
 CELL = 0.1  # m; hits in one such square are one piece of evidence
 ON_MAP = 0.1  # m from a blocked pixel within which a hit is taken for that pixel
-SEEN_PAST = 0.08  # m by which rays must pass beyond a point to show that it is gone
+SEEN_PAST, BEARING = 0.02, 0.02  # m, and rad more, by which rays must clear a point that is gone
 CLEARING = 3.0  # how much faster evidence is lost than gained
 WALKED = 3.0  # how much longer something must stay if it came on foot
 TRAIL_CELLS, TRAIL_REACH = 6, (0.3, 1.0)  # left empty, at so many metres from what has come
+ADJOINING = 0.2  # how much of the time will do beside an obstacle, whose sides come into view
 LONGEST_GAP = 0.3  # s that one scan can stand for
 
 
 @dataclass
 class _Cell:
-    point: np.ndarray  # the mean of its hits, until it becomes an obstacle
+    point: np.ndarray  # the mean of its latest hits
     hit_at: float
     scans: int = 1
     evidence: float = 0.0  # s
@@ -66,13 +67,14 @@ class Overlay:
                 continue
             cell.hit_at = scan.time
             cell.evidence = min(cell.evidence + seconds, settings.obstacle_persistence)
+            cell.scans = min(cell.scans + 1, 10)
+            cell.point = cell.point + (point - cell.point) / cell.scans
             if not cell.serial:
-                cell.scans += 1
-                cell.point = cell.point + (point - cell.point) / cell.scans
                 self._promote(cell, hits, seconds, settings.obstacle_persistence)
         if missed := [key for key in self._cells if key not in struck]:
             points = np.array([self._cells[key].point for key in missed])
-            for key, gone in zip(missed, scan.sees_past(points, SEEN_PAST), strict=True):
+            margins = SEEN_PAST + BEARING * np.hypot(*(points - scan.origin).T)
+            for key, gone in zip(missed, scan.sees_past(points, margins), strict=True):
                 cell = self._cells[key]  # an obstacle that is only hidden stays
                 cell.evidence -= seconds * (CLEARING if gone else not cell.serial)
                 if cell.evidence < 0:
@@ -85,7 +87,8 @@ class Overlay:
 
     def _promote(self, cell: _Cell, hits: np.ndarray, seconds: float, persistence: float) -> None:
         """Make it an obstacle if it has stayed. Someone who halts before the robot gets longer."""
-        if cell.evidence < persistence - 1e-6:
+        share = cell.evidence / persistence + 1e-6
+        if share < 1 and not (share >= ADJOINING and self._adjoins_obstacle(cell)):
             return
         if cell.doubts is None:
             recent = [x.point for x in self._trail if x.hit_at > self._time - WALKED * persistence]
@@ -96,6 +99,9 @@ class Overlay:
         cell.doubts -= seconds
         if cell.doubts <= 0:
             cell.serial = self.serial = self.serial + 1
+
+    def _adjoins_obstacle(self, cell: _Cell) -> bool:
+        return bool((np.hypot(*(self.points() - cell.point).T) < 2.5 * CELL).any())
 
     def _drop(self, key: tuple[int, int]) -> None:
         if (cell := self._cells.pop(key)).serial:

@@ -37,15 +37,14 @@ def test_a_pallet_is_driven_round(workshop):
     assert clearance(with_box(run.supervisor.grid, PALLET), run.driven) > 0.18
 
 
-@pytest.mark.parametrize(('haste', 'state'), [(1.3, 'succeeded'), (1, 'infeasible')])
-def test_time_lost_to_an_obstacle_is_made_up_if_haste_allows(workshop, haste, state):
-    settings = {'timing': 'actual', 'haste': haste}
-    run = Run(workshop, 'F[0,19s] pick & G !wet', laser=True, settings=settings)
-    run.scene.boxes.append((0.2, 1.8, 0.6, 2.2))  # in sight, and out of the way
-    run.supervisor.pause()
-    run.run(3.5)
-    run.supervisor.resume()
-    assert ('times speed' in str(run.until_state(state).get('warnings'))) == (haste > 1)
+def test_what_adjoins_an_obstacle_is_one_sooner_than_what_stands_apart(workshop):
+    run = Run(workshop, 'G[0,20s] dock', laser=True)
+    run.scene.boxes.append((1.7, 1.5, 1.9, 1.7))
+    run.run(1.5)
+    run.scene.boxes += [(1.7, 1.3, 1.9, 1.5), (0.4, 2.2, 0.8, 2.4)]
+    run.run(0.5)
+    assert run.supervisor.obstacles[:, 1].min() < 1.4
+    assert run.supervisor.obstacles[:, 1].max() < 2
 
 
 def test_someone_walking_past_is_waited_for(workshop):
