@@ -42,7 +42,8 @@
     obstacle_range: 3.0       # m within which it is planned round; 0: never
     obstacle_persistence: 1.0 # s that it must stay; until then it is waited for
     obstacle_memory: 60.0     # s out of sight before it is forgotten
-    haste: 1.3                # times speed, if nothing less makes up for an obstacle; 1: never
+    time_reserve: 8.0         # s more on deadlines, for what the laser may yet see
+    haste: 1.5                # times speed, to regain time_reserve after a hold-up; 1: never
     laser_upside_down: false
     # laser_pose: [0.0, 0.0, 0.0]    # without TF: the scan's frame in base_frame
 

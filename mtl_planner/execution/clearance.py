@@ -38,7 +38,7 @@ def with_clearance(
     reach = min(max(settings.obstacle_margin, settings.region_margin / 2), settings.cell_size / 4)
     options = points[:, None] + reach * _OFFSETS  # (n, shifts, 2)
     # Moves timed by their length have no time to spare, so there the robot must make a little up.
-    longest = settings.speed * seconds * (1.0 if world.ticks_per_step == 1 else _STRETCH)
+    longest = world.speed * seconds * (1.0 if world.ticks_per_step == 1 else _STRETCH)
     costs = _move_costs(world, options, longest, trace, settings)
     if loop:
         costs[[loop - 1, -1], :, 1:] = np.inf

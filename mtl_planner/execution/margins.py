@@ -18,7 +18,7 @@ from mtl_planner.errors import StartError
 from mtl_planner.execution.requests import NO_MARGINS, Margins, PlanRequest, same_map
 from mtl_planner.execution.waypoints import LeadIn, Route, lead_in
 from mtl_planner.logic import normal
-from mtl_planner.logic.intervals import tightened
+from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.normal import FOREVER, Node, Until
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.objective import Preference
@@ -50,9 +50,13 @@ GoalOn = Callable[[MapWorld], Goal]
 
 
 class Attempt(NamedTuple):
+    """`reserve` and `haste` are those that the route was planned with: see `reserve.py`."""
+
     result: Result
     route: Route | None = None
     margins: Margins = NO_MARGINS
+    reserve: float = 0.0
+    haste: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +99,11 @@ class MarginPlanner:
             settings.obstacle_margin, settings.region_margin, settings.time_margin
         )
         self._lattices = lattices
-        self._worlds: dict[tuple[float, float], MapWorld] = {}
+        self._worlds: dict[tuple[float, float, float], MapWorld] = {}
 
-    def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
+    def world(self, margins: Margins = NO_MARGINS, haste: float = 1.0) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
-        if (key := (margins.obstacle, margins.region)) not in self._worlds:
+        if (key := (margins.obstacle, margins.region, haste)) not in self._worlds:
             site, settings = self.request.site, self.request.settings
             regions = {
                 name: _Shrunk(area.shapes, area.speed_limit, area.heading, margins.region / 2)
@@ -108,23 +112,24 @@ class MarginPlanner:
             self._worlds[key] = MapWorld(
                 self._lattices.of(self.request, settings.robot_radius + margins.obstacle),
                 regions,
-                speed=settings.speed,
+                speed=haste * settings.speed,
                 margin=margins.region,
-                timing=settings.timing,
+                timing=settings.timing if haste == 1 else 'actual',  # uniform dawdles on straights
                 speed_mask=site.speed_mask,
             )
         return self._worlds[key]
 
-    def plan(self, goal_on: GoalOn, budget: Budget) -> Attempt:
+    def plan(self, goal_on: GoalOn, budget: Budget, haste: float = 1.0) -> Attempt:
         """Return a plan with as much of each margin as the goal allows, or why there is none."""
-        patience = self.request.patience
-        if self.request.margins:
-            return self.attempt(goal_on, self.request.margins, budget, patience)
-        best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
+        request, attempt = self.request, partial(self.attempt, goal_on, haste=haste)
+        patience = request.patience
+        if request.margins:
+            return attempt(request.margins, budget, patience, reserve=request.reserve)
+        best = attempt(self.wanted, budget.share(0.6), patience)
         if best.route:
             return best
         left = budget.left
-        best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+        best = attempt(None, budget.share(1.0), patience or 0.0)
         if not best.route:
             return best
         seconds = max(LEAST_TRY, 3 * (left - budget.left))
@@ -132,7 +137,7 @@ class MarginPlanner:
             parts = (1, 0.5, 0.25) if name == 'time' else (1, 0.5)  # even one step saves a turn
             for margins in (best.margins._replace(**{name: full * part}) for part in parts):
                 if margins != self.wanted and budget.left:
-                    better = self.attempt(goal_on, margins, budget.share(1.0, seconds), patience)
+                    better = attempt(margins, budget.share(1.0, seconds), patience)
                     if better.route:
                         best = better
                         break
@@ -144,21 +149,23 @@ class MarginPlanner:
         margins: Margins | None,
         budget: Budget,
         patience: float | None = 0.0,
+        *,
+        reserve: float = 0.0,
+        haste: float = 1.0,
     ) -> Attempt:
         """Plan with margins, and go on for `patience` seconds once there is a plan.
 
         With None for margins, the plan starts on the nearest cell, just as the library's does.
         """
         kept, settings = margins or NO_MARGINS, self.request.settings
-        world = self.world(kept)
+        world = self.world(kept, haste)
         try:
             goal = goal_on(world)
             lead = lead_in(world, self.request, goal.formula, timed=margins is not None)
         except StartError as error:
             step = world.step_seconds
             return Attempt(Result(Status.INFEASIBLE, step_seconds=step, message=str(error)))
-        slack = math.ceil(kept.time * world.ticks_per_step / world.step_seconds)
-        problem = _problem(world, goal, lead, slack)
+        problem = reserving(_problem(world, goal, lead, _ticks(world, kept.time)), world, reserve)
         outcome = solve(
             problem,
             settings.options,
@@ -175,13 +182,24 @@ class MarginPlanner:
         route = Route(
             world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
         )
-        return Attempt(result, route, kept)
+        return Attempt(result, route, kept, reserve, haste)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:
             return None
         states = world.states(self.request.hint.tolist())
         return states[states >= 0]
+
+
+def reserving(problem: Problem, world: MapWorld, seconds: float) -> Problem:
+    """Return a problem whose running deadlines are so much earlier."""
+    if not seconds:
+        return problem
+    return replace(problem, formula=brought_forward(problem.formula, _ticks(world, seconds)))
+
+
+def _ticks(world: MapWorld, seconds: float) -> int:
+    return math.ceil(seconds * world.ticks_per_step / world.step_seconds)
 
 
 def _wind_up(problem: Problem, budget: Budget, patience: float, outcome: Outcome) -> None:

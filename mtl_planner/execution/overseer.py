@@ -147,10 +147,10 @@ class Overseer:
     def _ask_when_idle(self, mission: Mission) -> None:
         replanner = self._replanner
         if mission.jobs and mission.jobs[0].number is not None:
-            if replanner.purpose in (None, Purpose.IMPROVEMENT):
+            if replanner.purpose not in (Purpose.PLAN, Purpose.JOB):
                 replanner.ask(mission, Purpose.JOB)
-        elif replanner.improvable and mission.checker and not (replanner.purpose or mission.task):
-            replanner.ask(mission, Purpose.IMPROVEMENT)
+        elif not (replanner.purpose or mission.task):
+            replanner.ask_for_better(mission)
 
     def _replan(
         self, mission: Mission, reason: str, room: float = math.inf, late: bool = False
@@ -163,8 +163,7 @@ class Overseer:
     def _oversee(self, mission: Mission, checker: ProgressChecker) -> None:
         situation, motion, monitor = self._situation, self._situation.motion, mission.monitor
         assert motion and monitor and situation.grid
-        settings = situation.settings
-        top_speed = situation.top_speed * (mission.answer.haste if mission.answer else 1.0)
+        settings, top_speed = situation.settings, situation.top_speed(mission.answer)
         if checker.update(motion.time, motion.pose.point, motion.error) and checker.blocked_on(
             situation.grid
         ):

@@ -24,15 +24,17 @@ from mtl_planner.logic.signals import recurring
 from mtl_planner.planning.result import Explanation, Status
 
 LEAD = 0.8  # s
-HASTE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
+REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
 SHORTEST_IMPROVEMENT, LONGEST_IMPROVEMENT = 0.3, 10.0  # s
+REVIEW_PERIOD = 10.0  # s, for a plan that is made with haste
 WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
 
 
 class Purpose(Enum):
     PLAN = auto()  # there is none, or it will not do
     JOB = auto()  # does the first of the mission's jobs fit?
-    IMPROVEMENT = auto()
+    IMPROVEMENT = auto()  # is there a cheaper plan than the unproven one?
+    REVIEW = auto()  # is a detour, or haste, still needed?
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +53,14 @@ class Replanner:
     Attributes:
         known: The number of the latest obstacle that the plan being driven allows for.
         cleared: How many obstacles had gone when the latest request was made.
-        improvable: Whether that plan is not proven cheapest, and no better one has been sought.
     """
 
     def __init__(self, situation: Situation, worker: PlanService, log: EventLog) -> None:
         self.known = self.cleared = 0
-        self.improvable = False
         self._situation, self._worker, self._log = situation, worker, log
         self._asked: _Asked | None = None
+        self._asked_at = 0.0
+        self._improvable = False  # the plan is not proven cheapest, and no better one was sought
         self._retried = False
         self._job_lead = LEAD
         self._began = 0.0  # when the latest answer's plan did
@@ -79,14 +81,27 @@ class Replanner:
         assert situation.motion
         settings, pose, lead = situation.planning, situation.motion.pose, None
         seconds = self._job_lead if purpose is Purpose.JOB else LEAD
-        request = PlanRequest(situation.site, settings, pose, mission.text, settings.patience)
+        request = PlanRequest(
+            situation.site,
+            settings,
+            pose,
+            mission.text,
+            settings.patience,
+            reserve=situation.reserve,
+        )
         if purpose is Purpose.IMPROVEMENT and mission.answer and checker:
             left = checker.trajectory.times[-1] - situation.now
-            limit, self.improvable = min(settings.time_limit, LONGEST_IMPROVEMENT, left / 8), False
+            limit = min(settings.time_limit, LONGEST_IMPROVEMENT, left / 8)
+            self._improvable = False
             if limit < SHORTEST_IMPROVEMENT:
                 return
             settings, seconds = replace(settings, time_limit=limit), 1.1 * limit + LEAD
-            request = replace(request, settings=settings, margins=mission.answer.margins)
+            request = replace(
+                request,
+                settings=settings,
+                margins=mission.answer.margins,
+                reserve=mission.answer.reserve,
+            )
         if monitor and checker:
             lead = checker.lead(situation.motion.time, seconds)
             stands = not lead.arc[-1] or (purpose is Purpose.PLAN and situation.motion.still)
@@ -100,19 +115,34 @@ class Replanner:
             request = replace(
                 request,
                 pose=pose,
-                patience=math.inf if purpose is Purpose.IMPROVEMENT else HASTE * settings.patience,
+                patience=math.inf
+                if purpose is Purpose.IMPROVEMENT
+                else REPLAN_PATIENCE * settings.patience,
                 history=monitor.history(job),
                 hint=self._hint(mission),
                 with_job=job is not None,
-                haste=situation.haste_since(monitor.start) if purpose is Purpose.PLAN else 1.0,
             )
+            if purpose is not Purpose.IMPROVEMENT:
+                request = replace(request, haste=situation.haste_since(monitor.start))
             request = _with_task(request, mission, situation.now, stay=purpose is not Purpose.PLAN)
         passed = checker.passed(situation.motion.time) if checker else 0
         self._asked = _Asked(
             purpose, request, situation.now, lead, passed, situation.overlay.serial
         )
-        self.cleared = situation.overlay.cleared
+        self.cleared, self._asked_at = situation.overlay.cleared, situation.now
         self._worker.submit(request)
+
+    def ask_for_better(self, mission: Mission) -> None:
+        """Look for a plan to take over from the one being driven, if there may be one."""
+        situation, answer = self._situation, mission.answer
+        if not (answer and mission.checker) or mission.checker.plan.waiting_for:
+            return
+        hurries = answer.haste > 1
+        due = hurries and situation.now > self._asked_at + REVIEW_PERIOD
+        if due or situation.overlay.cleared != self.cleared:
+            self.ask(mission, Purpose.REVIEW)
+        elif self._improvable and not hurries:
+            self.ask(mission, Purpose.IMPROVEMENT)
 
     def poll(self, mission: Mission) -> Verdict | None:
         """Act on the worker's replies. Return the verdict if one of them ends the mission."""
@@ -148,7 +178,7 @@ class Replanner:
     def _take(self, mission: Mission, answer: Answer, asked: _Asked) -> Verdict | None:
         if asked.purpose is Purpose.JOB:
             self._take_job(mission, answer, asked)
-        elif asked.purpose is Purpose.IMPROVEMENT:
+        elif asked.purpose is not Purpose.PLAN:
             self._take_improvement(mission, answer, asked)
         elif not answer.plan:
             return self._take_refusal(mission, answer, asked.request)
@@ -193,7 +223,18 @@ class Replanner:
             old_cost -= _spent(
                 old.plan.trajectory, since - checker.lag, asked.request.settings.cost
             )
-        if new_cost < (1 - WORTHWHILE) * old_cost:
+        # A preference that is lost either way is no part of what could be saved.
+        pursued = {x.words for x in history.demands}.difference(answer.result.dropped)
+        for clause in mission.monitor.clauses:
+            if (
+                clause.weight
+                and clause.words in old.result.dropped
+                and clause.words not in pursued
+            ):
+                old_cost -= clause.weight
+                new_cost -= clause.weight * (clause.words in answer.result.dropped)
+        calmer = answer.haste < old.haste and answer.reserve == asked.request.reserve
+        if calmer or new_cost < (1 - WORTHWHILE) * old_cost:
             self._adopt(mission, answer, asked, reason='')
 
     def _take_refusal(
@@ -201,7 +242,12 @@ class Replanner:
     ) -> Verdict | None:
         situation, status = self._situation, answer.result.status
         checker, monitor = mission.checker, mission.monitor
-        if checker and monitor and mission.late and checker.forecast(monitor, situation.top_speed):
+        if (
+            checker
+            and monitor
+            and mission.late
+            and checker.forecast(monitor, situation.top_speed(mission.answer))
+        ):
             checker.forgive()
             return None
         mission.halt(situation.now)
@@ -237,12 +283,12 @@ class Replanner:
         checker.update(motion.time, motion.pose.point, motion.error)
         if checker.blocked_on(situation.grid):
             return False
-        optional = asked.purpose is Purpose.IMPROVEMENT
-        if optional and monitor and not checker.forecast(monitor, situation.top_speed):
+        optional = asked.purpose in (Purpose.IMPROVEMENT, Purpose.REVIEW)
+        if optional and monitor and not checker.forecast(monitor, situation.top_speed(answer)):
             return False
         mission.checker, mission.answer, self._retried = checker, answer, False
         self.known, self._began, self._rest = asked.serial, began, answer.plan.trajectory.points
-        self.improvable = answer.result.status is Status.FEASIBLE and not plan.waiting_for
+        self._improvable = answer.result.status is Status.FEASIBLE
         if optional:  # nothing was amiss, so it is no replan
             self._log.emit('plan', mission, now, cost=answer.result.cost)
         elif monitor:

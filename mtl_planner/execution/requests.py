@@ -79,9 +79,10 @@ class PlanRequest:
         patience: Seconds to spend on a better plan, or a proof, once there is a plan.
             None: all of `time_limit`, with a `Progress` for each gain.
         hint: (n, 2) The rest of the previous plan, whose order is tried first.
-        margins: Keep just these, and try nothing else if there is no such plan.
+        margins: Keep just these and the `reserve`, and try nothing else if there is no such plan.
         with_job: The last of the history's texts is a job that may yet be refused.
-        haste: By how much `speed` may be multiplied, if there is no plan otherwise.
+        reserve: Seconds by which to be early for the running deadlines, beyond the margin.
+        haste: By how much `speed` may be multiplied for that. 1: the reserve must cost nothing.
     """
 
     site: Site
@@ -93,6 +94,7 @@ class PlanRequest:
     hint: np.ndarray | None = None
     margins: Margins | None = None
     with_job: bool = False
+    reserve: float = 0.0
     haste: float = 1.0
 
 
@@ -127,6 +129,7 @@ class Answer:
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
     check: Check | None = None  # how the mission was read; a replan has none
+    reserve: float = 0.0  # s by which its deadlines were brought forward
     haste: float = 1.0  # by how much the plan's speed is above `speed`
     uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit

@@ -23,6 +23,7 @@ from mtl_planner.execution.requests import (
     PlanRequest,
     Reply,
 )
+from mtl_planner.execution.reserve import plan_with_reserve
 from mtl_planner.execution.tasks import cut_at_task
 from mtl_planner.execution.timeline import mission_timeline
 from mtl_planner.execution.trajectory import Trajectory
@@ -83,11 +84,9 @@ class _Inquiry:
         self._read: dict[MapWorld, tuple[list[Demand], int | None]] = {}
 
     def answer(self, budget: Budget) -> Answer:
-        found = self.planner.plan(self._assumed, budget)
+        found = plan_with_reserve(self.planner, self._assumed, budget)
         if found.result.status is not Status.INFEASIBLE or self.request.margins:
             return self._finished(found)
-        if hurried := self._hurried(budget):
-            return hurried
         try:
             waiting_for = self._what_could_help(budget)
         except StartError:
@@ -184,16 +183,6 @@ class _Inquiry:
         horizon = self._demands(world)[1] if self._binding else None
         return Goal(formula, horizon=horizon, binding=self._binding)
 
-    def _hurried(self, budget: Budget) -> Answer | None:
-        """Plan at the speed at which the follower catches up, if the request allows it."""
-        request, settings = self.request, self.request.settings
-        if request.haste == 1:
-            return None
-        faster = replace(settings, speed=min(request.haste * settings.speed, 100.0))
-        other = _Inquiry(replace(request, settings=faster), self._lattices)
-        found = other.planner.plan(other._assumed, budget.share(0.5))
-        return replace(other._finished(found), haste=request.haste) if found.route else None
-
     def _what_could_help(self, budget: Budget) -> list[str]:
         """Name what to wait for. There is nothing only if it is proven that nothing helps."""
         planner = self.unobstructed
@@ -278,7 +267,9 @@ class _Inquiry:
         if route:
             sought = [x.formula for x in self._demands(world)[0] if x.words not in result.dropped]
             plan = cut_at_task(plan, normal.all_of(sought), request.site)
-        return Answer(result, plan, found.margins, uncut=uncut)
+        return Answer(
+            result, plan, found.margins, reserve=found.reserve, haste=found.haste, uncut=uncut
+        )
 
 
 def _tick(world: MapWorld) -> float:

@@ -104,7 +104,9 @@ class Scan:
         """Return the scan in the frame in which the robot had `pose`."""
         return replace(self, origin=pose.to_outer(self.origin), first=self.first + pose.yaw)
 
-    def sees_past(self, points: np.ndarray, margin: float, slack: float = 0.0) -> np.ndarray:
+    def sees_past(
+        self, points: np.ndarray, margin: float | np.ndarray, slack: float = 0.0
+    ) -> np.ndarray:
         """Tell which points, of shape (n, 2), the scan shows to be free.
 
         The rays on both sides of a point, and all that pass within `margin` metres and `slack`

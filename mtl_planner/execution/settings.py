@@ -119,8 +119,13 @@ class PlannerSettings(Settings):
     obstacle_memory: float = setting(
         60.0, 'Forget an obstacle that has been out of sight this long (s).', within=(0.5, 1e6)
     )
+    time_reserve: float = setting(
+        8.0,
+        'With a laser: more slack on deadlines, for what it may see (s).',
+        within=(0.0, 3600.0),
+    )
     haste: float = setting(
-        1.3, 'Times speed, if nothing less makes up for an obstacle. 1: never.', within=(1.0, 3.0)
+        1.5, 'Times speed, to regain time_reserve after a hold-up. 1: never.', within=(1.0, 3.0)
     )
     escape_distance: float = setting(
         0.0, 'Drive this far out of what the map says is blocked (m).', within=(0.0, 100.0)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from mtl_planner.execution.motion import Motion
 from mtl_planner.execution.overlay import Overlay
-from mtl_planner.execution.requests import Site
+from mtl_planner.execution.requests import Answer, Site
 from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Pose
@@ -30,6 +30,7 @@ class Situation:
         signals: As they were declared. `values` has what each is now.
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
+        obstructed_at: When an obstacle was last known of, or a new map last blocked the path.
     """
 
     def __init__(self, settings: PlannerSettings) -> None:
@@ -44,7 +45,9 @@ class Situation:
         self.motion: Motion | None = None
         self.overlay = Overlay()
         self.slow_speed: float | None = None
+        self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
+        self._has_laser = False
         self._hindered_at = self._expired_at = -math.inf
 
     @property
@@ -53,9 +56,9 @@ class Situation:
         return replace(self.settings, speed=self.slow_speed) if self.slow_speed else self.settings
 
     @property
-    def top_speed(self) -> float:
-        """How fast a late robot is expected to drive."""
-        return 1.05 * self.slow_speed if self.slow_speed else CATCH_UP * self.settings.speed
+    def reserve(self) -> float:
+        """The seconds to keep in hand. Without a laser, nothing unforeseen holds the robot up."""
+        return self.settings.time_reserve if self._has_laser else 0.0
 
     @property
     def present_signals(self) -> Signals:
@@ -72,13 +75,19 @@ class Situation:
         """Whether the follower may just have slowed down for something."""
         return self.now < self._hindered_at + 1.0
 
+    def top_speed(self, answer: Answer | None) -> float:
+        """Return how fast a robot is expected to drive when it is late for an answer's plan."""
+        if self.slow_speed:
+            return 1.05 * self.slow_speed
+        return CATCH_UP * self.settings.speed * (answer.haste if answer else 1.0)
+
     def haste_since(self, time: float) -> float:
-        """Return the `haste` that is allowed to make up for what the laser has seen since then.
+        """Return the `haste` that is allowed to make up for what the robot has met since then.
 
         A mask's limits are shares of `speed`, and would rise with it.
         """
-        met_something = self._hindered_at > time or len(self.overlay.points())
-        able = not (self.slow_speed or self.speed_mask)
+        met_something = max(self._hindered_at, self.obstructed_at) > time
+        able = self._has_laser and not (self.slow_speed or self.speed_mask)
         return self.settings.haste if met_something and able else 1.0
 
     def add_pose(self, time: float, pose: Pose) -> Motion:
@@ -88,6 +97,7 @@ class Situation:
         return self.motion
 
     def add_scan(self, scan: Scan) -> None:
+        self._has_laser = True
         self._scans.append(scan)
         self._place_scans()
 
@@ -104,6 +114,8 @@ class Situation:
                 self.overlay.update(motion.place(scan, self.grid), self.grid, self.settings)
                 if self.overlay.nearest < HINDERING:
                     self._hindered_at = self.now
+                if len(self.overlay.points()):
+                    self.obstructed_at = self.now
 
 
 def read_as(grid: OccupancyGrid, settings: PlannerSettings) -> OccupancyGrid:

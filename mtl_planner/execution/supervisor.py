@@ -266,6 +266,7 @@ class Supervisor:
         if not same_map(grid, self.grid):
             self.situation.grid = grid
             if self.mission.checker and self.mission.checker.blocked_on(grid):
+                self.situation.obstructed_at = self.now
                 self._overseer.stop(self.mission, 'the new map blocks the path')
 
     def _set_clock(self, now: float) -> None:
