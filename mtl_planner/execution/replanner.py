@@ -214,7 +214,8 @@ class Replanner:
         if not (answer.plan and old and old.plan and checker and history and mission.monitor):
             return
         new_cost, old_cost = answer.result.cost, old.result.cost
-        assert new_cost is not None and old_cost is not None
+        if new_cost is None or old_cost is None or answer.plan.waiting_for:
+            return  # a plan that only waits is no better than one that may still succeed
         if answer.result.cost_per != old.result.cost_per:
             return
         if not answer.result.cost_per:

@@ -107,3 +107,14 @@ def test_a_detour_is_given_up_when_its_pallet_goes(workshop):
         return np.hypot(*np.diff(run.driven, axis=0).T).sum()
 
     assert driven(goes=True) < driven(goes=False) - 1.5
+
+
+def test_a_review_that_finds_the_way_closed_leaves_the_plan_as_it_is(workshop):
+    run = Run(workshop, 'F[0,60s] pick & G !wet', laser=True)
+    answer, overlay = run.supervisor.mission.answer, run.supervisor.situation.overlay
+    wall = np.column_stack([np.full(60, 4.5), np.linspace(0, 6, 60)])
+    overlay.points, overlay.cleared = lambda after=None: wall[: 60 * (after is None)], 1
+    run.run(until=lambda: run.worker.busy)
+    run.run(until=lambda: not run.worker.busy)
+    assert run.supervisor.mission.answer is answer
+    assert run.status['state'] == 'active'
