@@ -27,7 +27,9 @@ SKIN = 0.015  # m that the disc keeps from any hit
 HALT = 3.0  # s for which what has moved may only have halted
 PASSING = 0.25  # m/s at which that may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
-GRAZE = 0.04  # m of overlap with the path that may be noise, and is left to the check of the arc
+GRAZE = 0.05  # m of overlap with the path that may be the localiser's error, and is steered round
+BERTH = 0.035  # m that the disc is then steered clear by
+_SIDESTEPS = np.array(sorted(np.linspace(-0.08, 0.08, 17), key=abs))  # m; below region_margin
 
 
 class Surroundings:
@@ -69,7 +71,9 @@ class Surroundings:
     def standoff(self) -> float:
         """How far to stay from an obstacle on the path, and out of the laser's blind range."""
         blind = self.scan.origin[0] + self.scan.blind if self.scan else 0.0
-        return max(self.settings.stop_distance, blind - self.settings.body.radius + 2 * GRAZE)
+        return max(
+            self.settings.stop_distance, blind - self.settings.body.radius + GRAZE + 2 * SKIN
+        )
 
     def room_on_path(self, path: np.ndarray) -> float:
         """Return how far to drive along a polyline (n, 2) in the base frame, keeping back."""
@@ -85,6 +89,16 @@ class Surroundings:
         moves = (lengths * np.array([np.cos(yaws), np.sin(yaws)])).T
         path = np.vstack([(0.0, 0.0), moves.cumsum(0)])
         return free_distance(self._near, path, self.settings.body.radius + SKIN)
+
+    def free_bearing(self, bearing: float, distance: float) -> float:
+        """Return where to steer for a point so far off: beside it, if that clears a hit."""
+        bearings, radius = bearing + np.arctan2(_SIDESTEPS, distance), self.settings.body.radius
+        near = self._near[np.hypot(*self._near.T) < radius + BERTH + distance]
+        cos, sin = np.cos(bearings)[:, None], np.sin(bearings)[:, None]
+        along, aside = near[:, 0] * cos + near[:, 1] * sin, near[:, 1] * cos - near[:, 0] * sin
+        gaps = np.where(along > 0, np.hypot(np.maximum(along - distance, 0), aside), math.inf)
+        room = gaps.min(axis=1, initial=radius + BERTH)
+        return float(bearings[room.argmax()]) if room.max() > radius else bearing
 
     def speed_near_people(self, braking: float) -> float:
         """Return the speed from which the robot is at rest before what moves can reach it."""
@@ -149,18 +163,25 @@ class Surroundings:
         if len(old := self._arrivals[self._arrivals[:, 2] > scan.time - HALT]):
             old = old[~placed.sees_past(old[:, :2], MOVED / 2)]
         self._arrivals = old
-        if scans and scan.time - scans[0][0].time < 3 * MEMORY:
-            earlier, yaw = scans[0]
-            came, gone = _moved(placed, earlier), _moved(earlier, placed)
-            # In a turn, a small error in the stamps is a large one in the bearings.
-            error = 0.3 * abs(wrap(pose.yaw - yaw))
-            if error > BEARING / 2 and (len(came) or len(gone)):
-                earlier = _aligned(earlier, placed, error)
-                came, gone = _moved(placed, earlier), _moved(earlier, placed)
-            reach = self.settings.walking_speed * (scan.time - earlier.time) + MOVED
-            self._moving = np.vstack([came, _followed(gone, placed, reach)])
-            self._arrivals = np.vstack([old, np.insert(came, 2, scan.time, axis=1)])
+        # An old scan shows slow motion. A recent one has seen further round a corner.
+        for index in {0, 2 * len(scans) // 3} if scans else ():
+            earlier, yaw = scans[index]
+            if (seconds := scan.time - earlier.time) < 3 * MEMORY:
+                came, gone = _changes(earlier, placed, wrap(pose.yaw - yaw))
+                gone = _followed(gone, placed, self.settings.walking_speed * seconds + MOVED)
+                self._moving = np.vstack([self._moving, came, gone])
+                self._arrivals = np.vstack([self._arrivals, np.insert(came, 2, scan.time, axis=1)])
         scans.append((placed, pose.yaw))
+
+
+def _changes(earlier: Scan, later: Scan, turn: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the hits that have come and those that have gone, while the robot made a `turn`."""
+    came, gone = _moved(later, earlier), _moved(earlier, later)
+    error = 0.3 * abs(turn)  # a small error in the stamps is then a large one in the bearings
+    if error < BEARING / 2 or not (len(came) or len(gone)):
+        return came, gone
+    earlier = _aligned(earlier, later, error)
+    return _moved(later, earlier), _moved(earlier, later)
 
 
 def _aligned(scan: Scan, other: Scan, most: float) -> Scan:

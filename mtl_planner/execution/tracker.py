@@ -99,6 +99,8 @@ class Tracker:
         lead = now - time + LATENCY
         soon = pose.compose(Pose(self._speed * lead, 0.0, self._turn * lead))
         speed, error = self._wish(trajectory, now, soon)
+        if speed and self._end - self._arc > LOOKAHEAD:
+            error = around.free_bearing(error, min(self._lookahead, self._end - self._arc))
         last_of_turn = BRAKING * limits.max_turn_acceleration * HEAD_START**2 / 2
         aimed = min(max(AIMED, last_of_turn), limits.max_turn_rate * HEAD_START / 2, 0.6 * ASKEW)
         self._aiming = abs(error) > (aimed if self._aiming else ASKEW)
@@ -113,6 +115,10 @@ class Tracker:
         self._speed = approach(self._speed, speed, limits.max_acceleration * period)
         self._turn = approach(self._turn, turn, limits.max_turn_acceleration * period)
         return self._speed, self._turn
+
+    @property
+    def _lookahead(self) -> float:
+        return max(LOOKAHEAD, LOOKAHEAD_TIME * self._speed)
 
     @property
     def _reach(self) -> float:
@@ -160,8 +166,7 @@ class Tracker:
             self._passed, self._arc, self._aiming = stop, end, True
             return 0.0, 0.0
         # Off the path, head back to it more directly than along it.
-        lookahead = max(LOOKAHEAD, LOOKAHEAD_TIME * self._speed)
-        ahead = self._arc + max(0.0, lookahead - max(0.0, gap - ON_PATH / 2))
+        ahead = self._arc + max(0.0, self._lookahead - max(0.0, gap - ON_PATH / 2))
         target = trajectory.along(min(ahead, end))
         if ahead > end and stop and gap <= ON_PATH:  # aim through the stop, to arrive straight
             heading = self._headings[stop - 1]

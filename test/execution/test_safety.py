@@ -77,6 +77,24 @@ def test_a_jump_of_the_localiser_does_not_steer_it_into_a_wall(side):
     assert drive_among(through((4, 0)), scene, Laser(), localise=jump).gaps.min() > 0
 
 
+@pytest.mark.parametrize(('overlap', 'passes'), [(0.025, True), (0.12, False)])
+def test_steers_round_a_post_that_only_grazes_the_path(overlap, passes):
+    run = drive_among(through((4, 0)), open_floor((2, RADIUS - overlap, 2.2, 1)), Laser())
+    assert (run.points[-1, 0] > 3.9) == passes
+    assert run.gaps.min() > 0.01
+    assert np.abs(run.points[:, 1]).max() < 0.1
+
+
+def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
+    scene, around = open_floor((0, 0.3, 1, 3)), Surroundings(SafetySettings())
+    for time in np.arange(0, 0.55, 0.1):
+        pose = Pose(0.3 + time, 0, 0)
+        scene.people = [Person(np.array([(1.5, 1.2 - time), (1.5, 0)]))]
+        around.scan = Laser().scan(scene, pose, time, around.settings.body)
+        around.update(time, pose, 1.0, 1.0)
+    assert math.isfinite(around.speed_near_people(0.7))
+
+
 @pytest.mark.parametrize('speed', [0.5, 1.3])
 @pytest.mark.parametrize('bearing', [0.0, 0.8, 1.6, 2.4])
 def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
