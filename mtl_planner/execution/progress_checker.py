@@ -14,7 +14,7 @@ from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.world.occupancy import OccupancyGrid
 
 WINDOW = 120.0  # s of an endless plan that are published, and of any plan that are forecast
-UPDATE_PERIOD, FORECAST_PERIOD = 0.19, 0.5  # s
+UPDATE_PERIOD, FORECAST_PERIOD, CALM_FORECAST_PERIOD = 0.19, 0.5, 1.5  # s
 ON_TIME = 0.3  # s of lag, up to which a plan is as good as when it was made
 LOOKOUT = 30.0  # m of the way ahead that are checked against obstacles
 SHIFT = 0.03  # m by which the localiser's error must change for the path to be published anew
@@ -140,7 +140,7 @@ class ProgressChecker:
         return monitor.would_meet(Trajectory(times, points), completes=completes)
 
     def delay(self, now: float, monitor: Monitor, max_lag: float, top_speed: float) -> str | None:
-        """Return a reason to replan, if the robot is too late for this plan.
+        """Return a reason to replan, if the robot is too late for this plan or missed a visit.
 
         Lag from before it set off is no reason by itself: a new plan would be the same one.
         """
@@ -152,11 +152,15 @@ class ProgressChecker:
             if over:
                 sound = monitor.holds_if_parked(monitor.formula)
             else:
-                sound = (self.lag < ON_TIME and not first) or self.forecast(monitor, top_speed)
+                sound = self.forecast(monitor, top_speed)
             self._was_sound |= sound and (first or self.lag >= ON_TIME)
             self._doubts = 0 if sound else self._doubts + 1
+            if sound and self.lag < ON_TIME:  # only a visit that it has missed can change that
+                self._forecast_at = now + CALM_FORECAST_PERIOD
         # A plan with no margin may be valid in steps only. It is driven to its end.
         if self._doubts > 1 and (self._was_sound or over):
+            if self.lag < ON_TIME:
+                return 'the rest of the path does not complete the mission'
             return 'the robot is too far behind for the path to complete the mission'
         return None
 

@@ -27,7 +27,7 @@ SKIN = 0.015  # m that the disc keeps from any hit
 HALT = 3.0  # s for which what has moved may only have halted
 PASSING = 0.25  # m/s at which that may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
-GRAZE = 0.05  # m of overlap with the path that may be the localiser's error, and is steered round
+GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the disc is then steered clear by
 _SIDESTEPS = np.array(sorted(np.linspace(-0.08, 0.08, 17), key=abs))  # m; below region_margin
 
@@ -71,9 +71,7 @@ class Surroundings:
     def standoff(self) -> float:
         """How far to stay from an obstacle on the path, and out of the laser's blind range."""
         blind = self.scan.origin[0] + self.scan.blind if self.scan else 0.0
-        return max(
-            self.settings.stop_distance, blind - self.settings.body.radius + GRAZE + 2 * SKIN
-        )
+        return max(self.settings.stop_distance, blind - self.settings.body.radius + 2 * GRAZE)
 
     def room_on_path(self, path: np.ndarray) -> float:
         """Return how far to drive along a polyline (n, 2) in the base frame, keeping back."""

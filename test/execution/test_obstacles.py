@@ -108,6 +108,18 @@ def test_a_jump_that_the_laser_contradicts_earns_no_visit(workshop):
     assert run.succeeds()['replans'] == 0
 
 
+def test_a_visit_that_was_missed_is_made_up_at_once(workshop):
+    run = Run(workshop, 'F (drop & F[0,90s] pick) & G !wet', settings={'timing': 'actual'})
+    while run.robot.pose.y < 4.2:
+        run.step()
+    supervisor_pose = run.supervisor.set_pose  # the planner sees it stop short, and go on
+    run.supervisor.set_pose = lambda t, pose: supervisor_pose(
+        t, pose._replace(y=min(pose.y, 4.45))
+    )
+    assert 'does not complete' in run.until('replan')['reason']
+    assert run.robot.pose.x < 3.5
+
+
 def test_a_jump_that_corrects_the_pose_is_believed(workshop):
     run = Run(workshop, 'G[0,20s] dock', laser=True)
     for error in np.linspace(0.0, 0.2, 40):  # a drift, which cannot be noticed
