@@ -34,9 +34,12 @@ def meets(scenario: Scenario, trace: np.ndarray, signals: Histories | None = Non
 
 
 def still_feasible(
-    parts: Sequence[tuple[Scenario, np.ndarray]], grid: OccupancyGrid, signals: Histories
+    parts: Sequence[tuple[Scenario, np.ndarray]],
+    grid: OccupancyGrid,
+    signals: Histories,
+    room: float = 0.0,
 ) -> bool:
-    """Tell whether the library can plan the rest on `grid`, with no margins.
+    """Tell whether the library can plan the rest on `grid`, keeping `room` metres from it.
 
     `parts` are the mission and its jobs, each with the trace from its start up to the present.
     """
@@ -52,7 +55,8 @@ def still_feasible(
     tick = world.step_seconds / world.ticks_per_step
     rest = assume(rescaled(rest, tick / PERIOD), scenario.signals, tick)
     try:
-        blocked = replace(world, lattice=replace(world.lattice, grid=grid))
+        lattice = replace(world.lattice, grid=grid, radius=world.lattice.radius + room)
+        blocked = replace(world, lattice=lattice)
         return has_plan(Problem.on(blocked, trace[-1], rest), Budget.of(60)) is not False
     except StartError:
         return False

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtl_planner.execution.requests import NO_MARGINS, Margins
 from mtl_planner.scenario import Scenario
-from mtl_planner.simulation.closed_loop import ClosedLoop, map_of
+from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.disturbances import Disturbances, Script
 from mtl_planner.simulation.judge import clearance, meets, overspeed, still_feasible
 from mtl_planner.simulation.robot import with_box
@@ -36,7 +37,7 @@ class Trial:
         undisturbed: Nothing happened to the robot, and it got no signal or job.
         feasible: It succeeded, or the library can plan the rest with no margins from the last
             lasting pallet or job, less the time for which the robot was later held up.
-        unhindered: The same, with no allowance for that time.
+        with_margins: The same, if the library must keep `obstacle_margin` and `time_margin`.
         met: The true trace meets the mission and each job that was accepted.
         clearance: The least gap between the moving robot's disc and anything else (m).
         overspeed: The most by which it exceeded a zone's limit (m/s).
@@ -47,7 +48,7 @@ class Trial:
     message: str
     undisturbed: bool
     feasible: bool
-    unhindered: bool
+    with_margins: bool
     met: bool
     clearance: float
     overspeed: float
@@ -89,14 +90,15 @@ def run_trial(seed: int) -> Trial:
     signals = {name: values[begin:] for name, values in signals.items()}
     added = [acts.jobs[int(x['request'])] for x in loop.events if x['event'] == 'added']
     texts = [(begin, scenario), *((index, scenario.with_mission(text)) for index, text in added)]
-    succeeded = mission.state == 'succeeded'
+    succeeded, settings = mission.state == 'succeeded', loop.supervisor.settings
+    margins = Margins(settings.obstacle_margin, 0.0, settings.time_margin)
     return Trial(
         kind=kind,
         state=mission.state,
         message=mission.message,
         undisturbed=not scripts,
-        feasible=succeeded or _stayed_feasible(texts, acts, trace, signals, acts.held),
-        unhindered=succeeded or _stayed_feasible(texts, acts, trace, signals, []),
+        feasible=succeeded or _stayed_feasible(texts, acts, trace, signals, NO_MARGINS),
+        with_margins=succeeded or _stayed_feasible(texts, acts, trace, signals, margins),
         met=all(meets(each, trace[index:], signals) for index, each in texts),
         clearance=min(gap, clearance(lattice.grid, trace)) - lattice.radius,
         overspeed=overspeed(scenario, trace[begin + 1 :], speeds),
@@ -135,16 +137,17 @@ def _stayed_feasible(
     acts: Disturbances,
     trace: np.ndarray,
     signals: dict[str, np.ndarray],
-    held: list[int],
+    margins: Margins,
 ) -> bool:
-    """Ask the library at the last pallet or job, less the periods that are `held` after that."""
+    """Ask the library at the last pallet or job, less the time that the robot later stood."""
     grid = map_of(texts[0][1]).lattice.grid
     for _, box in acts.boxes:
         grid = with_box(grid, box)
     moment = max(index for index, _ in [*acts.boxes, *texts])
-    lost = sum(index > moment for index in held)
+    lost = sum(index > moment for index in acts.held) + round(margins.time / PERIOD)
     so_far = np.vstack([trace[: moment + 1], np.tile(trace[moment], (lost, 1))])
-    return still_feasible([(scenario, so_far[index:]) for index, scenario in texts], grid, signals)
+    parts = [(scenario, so_far[index:]) for index, scenario in texts]
+    return still_feasible(parts, grid, signals, margins.obstacle)
 
 
 def main() -> int:
@@ -157,10 +160,10 @@ def main() -> int:
         trials.append(trial := run_trial(seed))
         if trial.missed or trial.unsafe or trial.needless_replans:
             print(f'seed {seed}: {trial}', flush=True)
-    print(f'{"":10}', *(f'{name:>11}' for name in _COLUMNS))
+    print(f'{"":10}', *(f'{name:>12}' for name in _COLUMNS))
     for kind in (*KINDS, 'all'):
         some = [trial for trial in trials if kind in (trial.kind, 'all')]
-        print(f'{kind:10}', *(f'{sum(map(count, some)):11}' for count in _COLUMNS.values()))
+        print(f'{kind:10}', *(f'{sum(map(count, some)):12}' for count in _COLUMNS.values()))
     print(f'Least clearance: {min((t.clearance for t in trials), default=math.inf):.3f} m')
     unsound = any(t.unsafe or t.needless_replans for t in trials)
     return int(unsound or sum(t.missed for t in trials) > 0.01 * sum(t.feasible for t in trials))
@@ -171,7 +174,7 @@ _COLUMNS: dict[str, Callable[[Trial], int]] = {
     'replans': lambda t: t.replans,
     'feasible': lambda t: t.feasible,
     'missed': lambda t: t.missed,
-    'or held up': lambda t: t.unhindered and not t.feasible,
+    'with margins': lambda t: t.missed and t.with_margins,
     'false': lambda t: t.false_success,
     'collided': lambda t: t.clearance < 0,
     'too fast': lambda t: t.overspeed > 1e-6,
