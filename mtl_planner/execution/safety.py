@@ -10,22 +10,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.motion_detector import MotionDetector
 from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.trajectory import Pose, wrap
 
-MEMORY = 0.45  # s between the two scans that are compared to find what moves
-MOVED = 0.08  # m into free space, from which a hit counts as moving
-BEARING = 0.03  # rad by which two scans of one thing may differ
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
-HALT = 3.0  # s for which what has moved may only have halted
-PASSING = 0.25  # m/s at which that may be passed, however near
+PASSING = 0.25  # m/s at which someone who has just halted may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the disc is then steered clear by
@@ -43,10 +38,9 @@ class Surroundings:
         self.scan: Scan | None = None
         self._measured: Pose | None = None
         self._track: deque[tuple[float, Pose]] = deque(maxlen=500)
-        self._scans: deque[tuple[Scan, float]] = deque(maxlen=100)  # with the robot's yaw
+        self._detector = MotionDetector()
         self._taken: Scan | None = None
-        self._hits = self._moving = self._near = np.empty((0, 2))
-        self._arrivals = np.empty((0, 3))  # x, y and time of hits that came, and are still there
+        self._hits = self._near = np.empty((0, 2))
 
     def stale(self, now: float) -> bool:
         """Tell whether there has been a scan, and the latest is too old to drive by."""
@@ -58,14 +52,17 @@ class Surroundings:
             return
         here = self._reckon(time, pose, speed)
         if self.scan is not self._taken:
-            self._take(self.scan)
+            pose_then = self._pose_at(self.scan.time)
+            self._taken, placed = self.scan, self.scan.placed(pose_then)
+            self._hits = placed.hits
+            self._detector.add(placed, pose_then.yaw, self.settings.walking_speed)
         hits = here.to_inner(self._hits)
         self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
 
     @property
     def clear(self) -> bool:
         """Whether there is nothing to heed."""
-        return not (len(self._near) or len(self._moving) or len(self._arrivals))
+        return not (len(self._near) or len(self._detector.moving) or len(self._detector.arrivals))
 
     @property
     def standoff(self) -> float:
@@ -104,13 +101,13 @@ class Surroundings:
         if not (walking and self.scan):
             return math.inf
         (time, here), radius = self._track[-1], self.settings.body.radius
-        x, y = here.to_inner(self._moving).T
+        x, y = here.to_inner(self._detector.moving).T
         room = np.hypot(x, y) - radius - walking * (delay + max(0.0, time - self.scan.time))
         towards = np.cos((np.abs(np.arctan2(y, x)) - VEER).clip(0, math.pi / 2))
         # The root of c D + w T = gap, in a form that also holds where c is 0.
         lag, room = towards * delay + walking / braking, room.clip(0)
         speeds = 2 * room / (lag + np.sqrt(lag**2 + 2 * towards * room / braking))
-        gap = np.hypot(*(self._arrivals[:, :2] - here.point).T).min(initial=math.inf) - radius
+        gap = np.hypot(*(self._detector.arrivals - here.point).T).min(initial=math.inf) - radius
         near_halted = max(PASSING, stopping_speed(gap, braking, delay))
         return min(speeds.min(initial=math.inf), near_halted)
 
@@ -128,9 +125,7 @@ class Surroundings:
     def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
         if self._track and time < self._track[-1][0]:
             self._track.clear()
-            self._scans.clear()
-            self._arrivals = self._arrivals[:0]
-            self._taken = None
+            self._detector, self._taken = MotionDetector(), None
         here = Pose(0.0, 0.0)
         if self._track and (before := self._measured):
             then, here = self._track[-1]
@@ -151,66 +146,6 @@ class Surroundings:
                 return Pose(x, y, pose.yaw + part * wrap(later.yaw - pose.yaw))
             later_time, later = then, pose
         return later
-
-    def _take(self, scan: Scan) -> None:
-        pose, scans = self._pose_at(scan.time), self._scans
-        self._taken, placed = scan, scan.placed(pose)
-        self._hits, self._moving = placed.hits, np.empty((0, 2))
-        while len(scans) > 1 and scans[1][0].time <= scan.time - MEMORY:
-            scans.popleft()
-        if len(old := self._arrivals[self._arrivals[:, 2] > scan.time - HALT]):
-            old = old[~placed.sees_past(old[:, :2], MOVED / 2)]
-        self._arrivals = old
-        # An old scan shows slow motion. A recent one has seen further round a corner.
-        for index in {0, 2 * len(scans) // 3} if scans else ():
-            earlier, yaw = scans[index]
-            if (seconds := scan.time - earlier.time) < 3 * MEMORY:
-                came, gone = _changes(earlier, placed, wrap(pose.yaw - yaw))
-                gone = _followed(gone, placed, self.settings.walking_speed * seconds + MOVED)
-                self._moving = np.vstack([self._moving, came, gone])
-                self._arrivals = np.vstack([self._arrivals, np.insert(came, 2, scan.time, axis=1)])
-        scans.append((placed, pose.yaw))
-
-
-def _changes(earlier: Scan, later: Scan, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the hits that have come and those that have gone, while the robot made a `turn`."""
-    came, gone = _moved(later, earlier), _moved(earlier, later)
-    error = 0.3 * abs(turn)  # a small error in the stamps is then a large one in the bearings
-    if error < BEARING / 2 or not (len(came) or len(gone)):
-        return came, gone
-    earlier = _aligned(earlier, later, error)
-    return _moved(later, earlier), _moved(earlier, later)
-
-
-def _aligned(scan: Scan, other: Scan, most: float) -> Scan:
-    """Turn a scan by up to `most` radians, to where it contradicts the other least."""
-    steps = round(most / BEARING)
-    turns = sorted(BEARING * np.arange(-steps, steps + 1), key=abs)
-    return min(
-        (replace(scan, first=scan.first + turn) for turn in turns),
-        key=lambda x: x.sees_past(other.hits, MOVED).sum() + other.sees_past(x.hits, MOVED).sum(),
-    )
-
-
-def _followed(gone: np.ndarray, scan: Scan, reach: float) -> np.ndarray:
-    """Return where points have gone: to the nearest hit within `reach`, if there is one."""
-    if not (len(gone) and len(scan.hits)):
-        return gone
-    distances, nearest = cKDTree(scan.hits).query(gone)
-    return np.where(distances[:, None] < reach, scan.hits[nearest], gone)
-
-
-def _moved(scan: Scan, other: Scan) -> np.ndarray:
-    """Return the hits of one scan that lie where the other saw free space."""
-    moved = other.sees_past(scan.hits, MOVED, BEARING)
-    # Rays that end on a nearer edge must not hide someone who is well clear of that edge.
-    doubtful = np.flatnonzero(other.sees_past(scan.hits, 0.75 * MOVED) & ~moved)
-    if len(doubtful):
-        points = scan.hits[doubtful]
-        error = 2 * MOVED + BEARING * np.hypot(*(points - other.origin).T)
-        moved[doubtful] = cKDTree(other.hits).query(points)[0] > error
-    # One ray alone is more likely noise, or a thin leg that the other's rays missed.
-    return scan.hits[1:][moved[1:] & moved[:-1]]
 
 
 def free_distance(points: np.ndarray, path: np.ndarray, radius: float) -> float:
