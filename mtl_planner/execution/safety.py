@@ -24,7 +24,7 @@ PASSING = 0.25  # m/s at which someone who has just halted may be passed, howeve
 VEER = 0.5  # rad by which the robot may turn while it brakes
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the disc is then steered clear by
-_SIDESTEPS = np.array(sorted(np.linspace(-0.08, 0.08, 17), key=abs))  # m; below region_margin
+_SIDES = np.array(sorted(np.linspace(-1, 1, 17), key=abs))
 
 
 class Surroundings:
@@ -85,9 +85,10 @@ class Surroundings:
         path = np.vstack([(0.0, 0.0), moves.cumsum(0)])
         return free_distance(self._near, path, self.settings.body.radius + SKIN)
 
-    def free_bearing(self, bearing: float, distance: float) -> float:
-        """Return where to steer for a point so far off: beside it, if that clears a hit."""
-        bearings, radius = bearing + np.arctan2(_SIDESTEPS, distance), self.settings.body.radius
+    def free_bearing(self, bearing: float, distance: float, sidestep: float) -> float:
+        """Return where to steer for a point: up to `sidestep` beside it, if that clears a hit."""
+        bearings = bearing + np.arctan2(sidestep * _SIDES, distance)
+        radius = self.settings.body.radius
         near = self._near[np.hypot(*self._near.T) < radius + BERTH + distance]
         cos, sin = np.cos(bearings)[:, None], np.sin(bearings)[:, None]
         along, aside = near[:, 0] * cos + near[:, 1] * sin, near[:, 1] * cos - near[:, 0] * sin

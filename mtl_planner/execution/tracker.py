@@ -22,6 +22,7 @@ LATENCY = 0.15  # s until a command takes effect. Steering that ignores it weave
 ARRIVED = 0.005  # m short of a stop, along the path
 LEEWAY = 0.08  # m that a blocked robot may stay short of a stop, and needs to set off again
 ON_PATH = 0.1  # m beside it
+SIDESTEP = 0.08  # m beside it, at most, to steer round what grazes it
 SHARP = math.radians(55)  # stop and turn on the spot at a corner above this
 AIMED, ASKEW = 0.12, 0.75  # heading errors (rad): set off below one, and stop above the other
 HEAD_START = 0.55  # s before a turn on the spot ends, from which the robot may also set off
@@ -38,7 +39,9 @@ IN_THE_WAY = 'an obstacle is in the way'
 class Tracker:
     """Turns poses into (speed, turn rate) commands that stay within the limits.
 
-    `hindrance` says why the scan holds the robot still, and is empty while it does not.
+    Attributes:
+        hindrance: Why the scan holds the robot still. Empty while it does not.
+        region_margin: How far the trajectory is known to be from every keep-out (m).
     """
 
     def __init__(self, limits: DriveLimits, safety: SafetySettings | None = None) -> None:
@@ -46,7 +49,7 @@ class Tracker:
         self.surroundings = Surroundings(safety or SafetySettings())
         self.trajectory: Trajectory | None = None
         self.hindrance = ''
-        self._arc = 0.0
+        self.region_margin = self._arc = 0.0
         self.halt()
 
     def see(self, scan: Scan) -> None:
@@ -100,7 +103,8 @@ class Tracker:
         soon = pose.compose(Pose(self._speed * lead, 0.0, self._turn * lead))
         speed, error = self._wish(trajectory, now, soon)
         if speed and self._end - self._arc > LOOKAHEAD:
-            error = around.free_bearing(error, min(self._lookahead, self._end - self._arc))
+            distance = min(self._lookahead, self._end - self._arc)
+            error = around.free_bearing(error, distance, min(SIDESTEP, 0.8 * self.region_margin))
         last_of_turn = BRAKING * limits.max_turn_acceleration * HEAD_START**2 / 2
         aimed = min(max(AIMED, last_of_turn), limits.max_turn_rate * HEAD_START / 2, 0.6 * ASKEW)
         self._aiming = abs(error) > (aimed if self._aiming else ASKEW)

@@ -39,7 +39,7 @@ class FollowerNode(DriverNode[Parameters]):
         kind = TwistStamped if self.settings.stamped_cmd_vel else Twist
         self._commands = self.create_publisher(kind, 'cmd_vel', 10)
         self._scans = ScanSource(self, self.poses, self._on_scan)
-        self.heartbeat.on_status = self._take_size
+        self.heartbeat.on_status = self._on_status
         self.every(1.0, self._check_base)
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
@@ -74,8 +74,11 @@ class FollowerNode(DriverNode[Parameters]):
         if self.trajectory:
             self.cycle()
 
-    def _take_size(self, status: dict[str, Any]) -> None:
-        """Be the size that the planner plans for, unless given a size."""
+    def _on_status(self, status: dict[str, Any]) -> None:
+        """Take the plan's margin, and the size that it is for unless given a size."""
+        self._tracker.region_margin = 0.0
+        with suppress(KeyError, TypeError, ValueError):
+            self._tracker.region_margin = max(0.0, float(status['margins']['region']))
         size = {key: status[key] for key in _SIZE if key in status}
         if not self.given.intersection(_SIZE):
             with suppress(InputError):

@@ -146,6 +146,8 @@ class ClosedLoop:
         supervisor.step(now)
         if (trajectory := supervisor.trajectory) is not self.tracker.trajectory:
             self.tracker.follow(trajectory)
+            answer = supervisor.mission.answer
+            self.tracker.region_margin = answer.margins.region if answer else 0.0
             self.trajectories += [trajectory] if trajectory and self._record else []
         if self._record:
             self.trace.append(robot.pose)

@@ -85,6 +85,12 @@ def test_steers_round_a_post_that_only_grazes_the_path(overlap, passes):
     assert np.abs(run.points[:, 1]).max() < 0.1
 
 
+def test_does_not_steer_aside_where_a_keep_out_may_be():
+    scene = open_floor((2, RADIUS - 0.025, 2.2, 1))
+    run = drive_among(through((4, 0)), scene, Laser(), region_margin=0.0)
+    assert np.abs(run.points[:, 1]).max() < 0.02
+
+
 def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
     scene, around = open_floor((0, 0.3, 1, 3)), Surroundings(SafetySettings())
     for time in np.arange(0, 0.55, 0.1):

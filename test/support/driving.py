@@ -32,6 +32,7 @@ def drive_among(
     begin=0.0,
     seconds=None,
     delay=2,
+    region_margin=0.1,
     each_cycle=lambda now, tracker: None,
     localise=lambda now, pose: pose,
     scans=lambda now: True,
@@ -42,6 +43,7 @@ def drive_among(
     robot = Robot(Pose(*start), DriveLimits(), noise=1.0, seed=1)
     tracker, commands, rows = Tracker(DriveLimits(), safety), deque([(0.0, 0.0)] * delay), []
     tracker.follow(trajectory)
+    tracker.region_margin = region_margin
     times = begin + np.arange(0, seconds or trajectory.times[-1] + 4, PERIOD)
     for cycle, now in enumerate(times):
         each_cycle(now, tracker)
