@@ -95,7 +95,7 @@ class Monitor:
         self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
         self.point: tuple[float, float] = point[0], point[1]  # as last measured
         self.driven: list[tuple[float, float]] | None = []  # one position a step
-        self._top_speed = OVERSPEED * settings.speed
+        self._top_speed = max(OVERSPEED, settings.haste) * settings.speed
         self._last = start
         self._legs: list[Leg] = []  # driven since the last tick
         self._coming: dict[str, deque[bool]] = {}  # signals' values that no tick has seen yet

@@ -38,13 +38,15 @@ class Overlay:
 
     Attributes:
         serial: The number of the latest obstacle. They are numbered as they appear.
-        cleared: How many have gone.
+        cleared: How many have gone, or been forgotten.
+        forgotten: The latest points that were forgotten, and may well be there still.
         nearest: Metres from the laser to the nearest hit of the last scan that is not on the map.
     """
 
     def __init__(self) -> None:
         self.serial = self.cleared = 0
         self.nearest = math.inf
+        self.forgotten: deque[np.ndarray] = deque(maxlen=5000)
         self._cells: dict[tuple[int, int], _Cell] = {}
         self._time = -math.inf
         self._trail: deque[_Cell] = deque(maxlen=500)  # those that were hit only in passing
@@ -83,6 +85,8 @@ class Overlay:
     def expire(self, now: float, memory: float) -> None:
         """Forget what has not been hit for `memory` seconds."""
         for key in [k for k, cell in self._cells.items() if abs(now - cell.hit_at) > memory]:
+            if self._cells[key].serial:
+                self.forgotten.append(self._cells[key].point)
             self._drop(key)
 
     def _promote(self, cell: _Cell, hits: np.ndarray, seconds: float, persistence: float) -> None:

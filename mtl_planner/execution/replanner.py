@@ -36,6 +36,11 @@ class Purpose(Enum):
     IMPROVEMENT = auto()  # is there a cheaper plan than the unproven one?
     REVIEW = auto()  # is a detour, or haste, still needed?
 
+    @property
+    def optional(self) -> bool:
+        """Whether nothing is amiss, so that the answer is driven only if it is better."""
+        return self in (Purpose.IMPROVEMENT, Purpose.REVIEW)
+
 
 @dataclass(frozen=True, eq=False)
 class _Asked:
@@ -122,8 +127,9 @@ class Replanner:
                 hint=self._hint(mission),
                 with_job=job is not None,
             )
-            if purpose is not Purpose.IMPROVEMENT:
-                request = replace(request, haste=situation.haste_since(monitor.start))
+            if situation.held_up_since(monitor.start):
+                request = replace(request, held_up=True, haste=self._haste(mission, purpose))
+            request = self._with_forgotten(request, purpose)
             request = _with_task(request, mission, situation.now, stay=purpose is not Purpose.PLAN)
         passed = checker.passed(situation.motion.time) if checker else 0
         self._asked = _Asked(
@@ -170,6 +176,23 @@ class Replanner:
         details = {'request': job.request, 'explanation': why and why.to_dict()}
         self._log.emit('rejected', None, self._situation.now, **mission.refused_job, **details)
 
+    def _haste(self, mission: Mission, purpose: Purpose) -> float:
+        """Only a replan starts haste. A review ends it, at the latest once all has been clear."""
+        situation, hurries = self._situation, mission.answer and mission.answer.haste > 1
+        lately = situation.held_up_since(situation.now - situation.settings.obstacle_memory)
+        allowed = purpose is Purpose.PLAN or (hurries and (lately or purpose is Purpose.JOB))
+        return situation.haste if allowed else 1.0
+
+    def _with_forgotten(self, request: PlanRequest, purpose: Purpose) -> PlanRequest:
+        """A plan that is merely better must not turn back to what is merely out of sight."""
+        forgotten, site = self._situation.overlay.forgotten, request.site
+        if not purpose.optional:
+            if purpose is Purpose.PLAN:
+                forgotten.clear()
+            return request
+        obstacles = np.vstack([site.obstacles, *forgotten])
+        return replace(request, site=replace(site, obstacles=obstacles))
+
     def _hint(self, mission: Mission) -> np.ndarray | None:
         if mission.checker and mission.checker.plan.completes:
             self._rest = mission.checker.rest(self._situation.now).points
@@ -178,7 +201,7 @@ class Replanner:
     def _take(self, mission: Mission, answer: Answer, asked: _Asked) -> Verdict | None:
         if asked.purpose is Purpose.JOB:
             self._take_job(mission, answer, asked)
-        elif asked.purpose is not Purpose.PLAN:
+        elif asked.purpose.optional:
             self._take_improvement(mission, answer, asked)
         elif not answer.plan:
             return self._take_refusal(mission, answer, asked.request)
@@ -216,7 +239,7 @@ class Replanner:
         new_cost, old_cost = answer.result.cost, old.result.cost
         if new_cost is None or old_cost is None or answer.plan.waiting_for:
             return  # a plan that only waits is no better than one that may still succeed
-        if answer.result.cost_per != old.result.cost_per:
+        if answer.result.cost_per != old.result.cost_per or mission.task:
             return
         if not answer.result.cost_per:
             # Both count from the end of the lead, so take off what the old plan spends till then.
@@ -234,8 +257,8 @@ class Replanner:
             ):
                 old_cost -= clause.weight
                 new_cost -= clause.weight * (clause.words in answer.result.dropped)
-        calmer = answer.haste < old.haste and answer.reserve == asked.request.reserve
-        if calmer or new_cost < (1 - WORTHWHILE) * old_cost:
+        in_hand = answer.reserve == asked.request.reserve or asked.request.haste == 1
+        if (answer.haste < old.haste and in_hand) or new_cost < (1 - WORTHWHILE) * old_cost:
             self._adopt(mission, answer, asked, reason='')
 
     def _take_refusal(
@@ -284,7 +307,7 @@ class Replanner:
         checker.update(motion.time, motion.pose.point, motion.error)
         if checker.blocked_on(situation.grid):
             return False
-        optional = asked.purpose in (Purpose.IMPROVEMENT, Purpose.REVIEW)
+        optional = asked.purpose.optional
         if optional and monitor and not checker.forecast(monitor, situation.top_speed(answer)):
             return False
         mission.checker, mission.answer, self._retried = checker, answer, False

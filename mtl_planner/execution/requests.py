@@ -82,7 +82,8 @@ class PlanRequest:
         margins: Keep just these and the `reserve`, and try nothing else if there is no such plan.
         with_job: The last of the history's texts is a job that may yet be refused.
         reserve: Seconds by which to be early for the running deadlines, beyond the margin.
-        haste: By how much `speed` may be multiplied for that. 1: the reserve must cost nothing.
+        held_up: The robot has met something, so the reserve may cost travel and preferences.
+        haste: By how much `speed` may then be multiplied.
     """
 
     site: Site
@@ -95,6 +96,7 @@ class PlanRequest:
     margins: Margins | None = None
     with_job: bool = False
     reserve: float = 0.0
+    held_up: bool = False
     haste: float = 1.0
 
 

@@ -81,14 +81,20 @@ class Situation:
             return 1.05 * self.slow_speed
         return CATCH_UP * self.settings.speed * (answer.haste if answer else 1.0)
 
-    def haste_since(self, time: float) -> float:
-        """Return the `haste` that is allowed to make up for what the robot has met since then.
-
-        A mask's limits are shares of `speed`, and would rise with it.
-        """
-        met_something = max(self._hindered_at, self.obstructed_at) > time
+    @property
+    def haste(self) -> float:
+        """The most that is allowed. A mask's limits are shares of `speed`, and would rise too."""
         able = self._has_laser and not (self.slow_speed or self.speed_mask)
-        return self.settings.haste if met_something and able else 1.0
+        return self.settings.haste if able else 1.0
+
+    def held_up_since(self, time: float) -> bool:
+        """Tell whether the robot has met anything that the map did not show."""
+        return max(self._hindered_at, self.obstructed_at) > time
+
+    def restart_clock(self) -> None:
+        """Drop what is stamped by a clock that has since jumped back."""
+        self.motion = None
+        self._hindered_at = self.obstructed_at = -math.inf
 
     def add_pose(self, time: float, pose: Pose) -> Motion:
         self.motion = self.motion or Motion(time, pose)

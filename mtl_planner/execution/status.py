@@ -81,6 +81,7 @@ def _figures(answer: Answer) -> dict[str, Any]:
         figures |= {
             'steps': steps,
             'margins': answer.margins._asdict(),
+            'reserve': answer.reserve,
             'timeline': result.timeline,
         }
     return figures

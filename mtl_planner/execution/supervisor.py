@@ -145,6 +145,7 @@ class Supervisor:
         changed = any(getattr(settings, key) != getattr(self.settings, key) for key in _SHAPING)
         changed |= regions is not self.regions or signals != situation.signals
         changed |= not same_map(speed_mask, situation.speed_mask)
+        changed |= bool(self.mission.answer and self.mission.answer.haste > settings.haste)
         if settings.speed != self.settings.speed:
             situation.slow_speed = None
         situation.settings, situation.regions, situation.speed_mask = settings, regions, speed_mask
@@ -273,7 +274,8 @@ class Supervisor:
         situation, mission = self.situation, self.mission
         back, situation.now = situation.now - now, now
         if back > RESET:
-            situation.motion, mission.stopped_at = None, -math.inf
+            situation.restart_clock()
+            mission.stopped_at = -math.inf
             self._give_up(f'The clock jumped back by {back:.1f} s, so the deadlines mean nothing')
         elif (monitor := mission.judge) and not mission.unseen:
             if mission.state == 'paused':

@@ -1,6 +1,7 @@
 """Time in hand for what a laser may yet see, and the way back to a calm and direct plan."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.parser import parse
 
 ASIDE = (0.2, 1.8, 0.6, 2.2)  # in sight of the start, and out of the way
+SHELF = (0.1, 2.6, 3.4, 3.0)  # across the way from dock to drop
 
 
 def formula(text):
@@ -41,7 +43,7 @@ def test_earlier_deadlines_ask_for_more_and_never_for_something_else(text, expec
 @pytest.mark.parametrize('laser', [True, False])
 def test_only_a_robot_with_a_laser_keeps_a_reserve(workshop, laser):
     run = Run(workshop, 'F[20s,60s] dock & F[0,60s] drop', laser=laser)
-    assert run.supervisor.mission.answer.reserve == 8 * laser
+    assert run.status['reserve'] == 8 * laser
 
 
 def test_a_first_plan_pays_nothing_for_its_reserve(workshop):
@@ -52,11 +54,11 @@ def test_a_first_plan_pays_nothing_for_its_reserve(workshop):
     assert 'times speed' not in str(reserving.get('warnings'))
 
 
-def held_up(workshop, mission, **settings):
+def held_up(workshop, mission, pause=3.5, **settings):
     run = Run(workshop, mission, laser=True, settings={'timing': 'actual', **settings})
     run.scene.boxes.append(ASIDE)
     run.supervisor.pause()
-    run.run(3.5)
+    run.run(pause)
     run.supervisor.resume()
     return run
 
@@ -95,10 +97,49 @@ def test_a_job_that_needs_haste_does_not_fit(workshop):
     assert 'refused' in run.until('rejected')['message']
 
 
+def test_haste_that_the_mission_needs_bars_no_job_and_can_be_forbidden(workshop):
+    run = held_up(workshop, 'F[0,19s] pick & G !wet')
+    run.until('replan')
+    run.supervisor.add('F[0,300s] scan')
+    run.until('added')
+    assert hurries(run)
+    supervisor = run.supervisor
+    supervisor.configure(replace(supervisor.settings, haste=1), supervisor.regions)
+    assert supervisor.trajectory is None
+
+
+def test_there_is_no_haste_that_gains_nothing(workshop):
+    run = held_up(workshop, 'G[0,30s] !drop & F[0,38s] drop')
+    run.until('replan')
+    assert not hurries(run)
+
+
+def test_a_tight_patrol_calms_down_when_all_has_been_clear(workshop):
+    patrol = 'G (F[0,32s] dock & F[0,32s] pick) & G !wet'
+    run = held_up(workshop, patrol, pause=1, horizon='forever', obstacle_memory=5)
+    run.until('replan')
+    assert hurries(run)
+    run.scene.boxes.clear()
+    run.run(60, until=lambda: not hurries(run))
+    assert (run.status['state'], hurries(run)) == ('active', False)
+
+
+def test_a_detour_goes_on_when_its_pallet_is_forgotten(workshop):
+    run = Run(workshop, 'F[0,60s] drop', laser=True)
+    run.scene.boxes.append(SHELF)
+    run.until('replan')
+    run.run(1.5)
+    supervisor, plans = run.supervisor, len(run.trajectories)
+    blind = replace(supervisor.settings, obstacle_range=0, obstacle_memory=0.5)
+    supervisor.configure(blind, supervisor.regions)
+    run.run(3)
+    assert (len(supervisor.obstacles), len(run.trajectories)) == (0, plans)
+
+
 def test_a_detour_is_given_up_when_its_pallet_goes(workshop):
     def driven(goes):
         run = Run(workshop, 'F[0,60s] drop', laser=True)
-        run.scene.boxes.append((0.1, 2.6, 3.4, 3.0))
+        run.scene.boxes.append(SHELF)
         run.until('replan')
         run.run(1.5)
         if goes:
