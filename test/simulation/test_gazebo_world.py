@@ -98,6 +98,17 @@ def test_the_world_is_solid_exactly_where_the_map_is(grid, tmp_path, monkeypatch
         assert (depth(world, 'unknown', kind, points, tmp_path) == (value < 0)).all()
 
 
+@pytest.mark.parametrize('model', ['walls', 'unknown'])
+def test_the_lidar_of_a_pitching_robot_does_not_look_over_what_is_solid(model, tmp_path):
+    world = written(tmp_path, speckled(0, (5, 5)))
+    caster = world.find('.//collision[@name="front_caster"]')
+    x, _, z, *_ = numbers(caster, 'pose')
+    pitch = (z - numbers(caster, './/sphere/radius')[0]) / x
+    lidar = world.find('.//sensor')
+    highest = numbers(lidar, 'pose')[2] + pitch * numbers(lidar, './/range/max')[0]
+    assert numbers(world, f'model[@name="{model}"]/link/visual//size')[2] > highest
+
+
 def test_a_wall_is_one_box(tmp_path):
     data = np.pad(np.zeros((50, 80), np.int8), 3, constant_values=100)
     world = written(tmp_path, OccupancyGrid(data, 0.05))

@@ -78,7 +78,8 @@ def _layers(world: MapWorld, radius: float) -> Iterator[Layer]:
     grid, height = world.lattice.grid, robot.HEIGHT * radius
     unknown = grid.data < 0
     yield Layer('walls', cover(grid.blocked & ~unknown, grid), 4 * height, (0.3, 0.3, 0.35), True)
-    yield Layer('unknown', cover(unknown, grid), 1.2 * height, (0.55, 0.6, 0.6), True)
+    # Any lower, and the lidar would look over it when the robot pitches.
+    yield Layer('unknown', cover(unknown, grid), 3 * height, (0.55, 0.6, 0.6), True)
     for number, (name, region) in enumerate(world.regions.items()):
         boxes = np.concatenate([drawing(shape) for shape in region.shapes])
         colour = colorsys.hsv_to_rgb(0.618 * number % 1, 0.8, 0.85)
