@@ -79,5 +79,5 @@ def overspeed(scenario: Scenario, trace: np.ndarray, speeds: Sequence[float]) ->
 
 def _truth(scenario: Scenario, x: Literal, trace: np.ndarray, signals: Histories) -> np.ndarray:
     if x.name in signals:
-        return signals[x.name][: len(trace)] == x.positive
+        return signals[x.name].take(np.arange(len(trace)), mode='clip') == x.positive
     return scenario.world.regions[x.name].contains(trace) == x.positive
