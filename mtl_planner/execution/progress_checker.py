@@ -31,6 +31,7 @@ class ProgressChecker:
         arc: How far along `trajectory` the robot is (m).
         time: When that was last worked out.
         lag, deviation: How far it is behind the stamps (s), and beside the path (m).
+        was_sound: Whether the plan is known to do its part between its steps too.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class ProgressChecker:
         self._error = np.zeros(2)
         self._forgiven = max(0.0, now - begin)  # lag that calls for no replan
         self._set_off, self._arrived_at = False, math.inf
-        self._forecast_at, self._doubts, self._was_sound = -math.inf, 0, False
+        self._forecast_at, self._doubts, self.was_sound = -math.inf, 0, False
         self._lay_out(now)
 
     def update(self, time: float, point: np.ndarray, error: np.ndarray) -> bool:
@@ -153,12 +154,12 @@ class ProgressChecker:
                 sound = monitor.holds_if_parked(monitor.formula)
             else:
                 sound = self.forecast(monitor, top_speed)
-            self._was_sound |= sound and (first or self.lag >= ON_TIME)
+            self.was_sound |= sound and (first or self.lag >= ON_TIME)
             self._doubts = 0 if sound else self._doubts + 1
             if sound and self.lag < ON_TIME:  # only a visit that it has missed can change that
                 self._forecast_at = now + CALM_FORECAST_PERIOD
         # A plan with no margin may be valid in steps only. It is driven to its end.
-        if self._doubts > 1 and (self._was_sound or over):
+        if self._doubts > 1 and (self.was_sound or over):
             if self.lag < ON_TIME:
                 return 'the rest of the path does not complete the mission'
             return 'the robot is too far behind for the path to complete the mission'

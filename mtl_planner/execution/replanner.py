@@ -310,6 +310,10 @@ class Replanner:
         optional = asked.purpose.optional
         if optional and monitor and not checker.forecast(monitor, situation.top_speed(answer)):
             return False
+        if (
+            mission.checker and answer.margins.time
+        ):  # so that a visit missed in the lead is noticed
+            checker.was_sound = mission.checker.was_sound
         mission.checker, mission.answer, self._retried = checker, answer, False
         self.known, self._began, self._rest = asked.serial, began, answer.plan.trajectory.points
         self._improvable = answer.result.status is Status.FEASIBLE
