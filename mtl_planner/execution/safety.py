@@ -20,6 +20,7 @@ from mtl_planner.execution.trajectory import Pose, wrap
 
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
+SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
 PASSING = 0.25  # m/s at which someone who has just halted may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
@@ -39,6 +40,7 @@ class Surroundings:
         self._measured: Pose | None = None
         self._track: deque[tuple[float, Pose]] = deque(maxlen=500)
         self._detector = MotionDetector()
+        self._seen: deque[Scan] = deque(maxlen=10)
         self._taken: Scan | None = None
         self._hits = self._near = np.empty((0, 2))
 
@@ -54,7 +56,11 @@ class Surroundings:
         if self.scan is not self._taken:
             pose_then = self._pose_at(self.scan.time)
             self._taken, placed = self.scan, self.scan.placed(pose_then)
-            self._hits = placed.hits
+            # A robot that stands must not set off each time that noise hides a hit.
+            while self._seen and (speed or self._seen[0].time < placed.time - SETTLE):
+                self._seen.popleft()
+            self._seen.append(placed)
+            self._hits = np.vstack([scan.hits for scan in self._seen])
             self._detector.add(placed, pose_then.yaw, self.settings.walking_speed)
         hits = here.to_inner(self._hits)
         self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
@@ -126,6 +132,7 @@ class Surroundings:
     def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
         if self._track and time < self._track[-1][0]:
             self._track.clear()
+            self._seen.clear()
             self._detector, self._taken = MotionDetector(), None
         here = Pose(0.0, 0.0)
         if self._track and (before := self._measured):

@@ -138,14 +138,15 @@ class Tracker:
         around, braking = self.surroundings, BRAKING * self.limits.max_acceleration
         delay, rolling = around.settings.reaction_time, max(self._speed, 0.1)
         ahead = trajectory.between(self._arc, min(self._arc + self._reach, self._end))
-        on_path = around.room_on_path(pose.to_inner(ahead)) - LEEWAY * self._blocked
+        on_path = around.room_on_path(pose.to_inner(ahead))
         # The turn rate takes time to change, so the robot's arc lies between these two.
         wished = around.room_on_arc(turn / rolling, error)
         present = around.room_on_arc(self._turn / rolling, self._turn * delay)
         if wished < present and stopping_speed(wished, braking, delay) < self._speed:
             turn = 0.0  # brake first, and steer towards the obstacle only when slow enough
         people = around.speed_near_people(braking)
-        most = min(stopping_speed(min(on_path, wished, present), braking, delay), people)
+        room = min(min(on_path, wished) - LEEWAY * self._blocked, present)
+        most = min(stopping_speed(room, braking, delay), people)
         if most < CREEP:
             most = 0.0
             cause = 'something is moving nearby' if people < CREEP else IN_THE_WAY

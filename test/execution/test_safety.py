@@ -85,6 +85,14 @@ def test_steers_round_a_post_that_only_grazes_the_path(overlap, passes):
     assert np.abs(run.points[:, 1]).max() < 0.1
 
 
+def test_noise_does_not_let_it_creep_into_a_gap_that_is_too_tight():
+    posts = open_floor((1, RADIUS + 0.002, 1.1, 1), (0.5, -1, 2, -RADIUS - 0.002))
+    trajectory = through((0.2, 0.03), (1, 0.03), (3, 0))
+    run = drive_among(trajectory, posts, Laser(noise=0.01, dropout=0.05), seconds=60)
+    assert not run.speeds[run.times > 10].any()
+    assert run.gaps.min() > 0
+
+
 def test_does_not_steer_aside_where_a_keep_out_may_be():
     scene = open_floor((2, RADIUS - 0.025, 2.2, 1))
     run = drive_among(through((4, 0)), scene, Laser(), region_margin=0.0)
