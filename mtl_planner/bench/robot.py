@@ -17,7 +17,6 @@ from contextlib import closing
 from dataclasses import replace
 
 from mtl_planner.bench.measure import sweep_seconds
-from mtl_planner.execution.requests import PlanRequest
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.execution.worker import Worker
@@ -27,16 +26,6 @@ from mtl_planner.simulation.closed_loop import ClosedLoop
 DAY = 86_400  # s
 
 
-class _TimedWorker(Worker):
-    """`asked_at` is when it was last asked for a plan that the robot is waiting for."""
-
-    asked_at: float | None = None
-
-    def submit(self, request: PlanRequest) -> None:
-        self.asked_at = None if request.margins else time.perf_counter()
-        super().submit(request)
-
-
 def reactions(
     scenario: Scenario, act: Callable[[ClosedLoop], None], count: int
 ) -> Iterator[float]:
@@ -44,30 +33,29 @@ def reactions(
 
     The worker is the node's own process. Simulated time stands still while it works.
     """
-    with closing(_TimedWorker()) as worker:
+    with closing(Worker()) as worker:
         loop = ClosedLoop(scenario, worker=worker)
 
-        def until_a_new_path() -> float:
-            answers = ('plan', 'replan', 'rejected', 'verdict')
-            loop.events.clear()
-            worker.asked_at = began = None
-            while not (worker.asked_at and began):
+        def until(*answers: str) -> float:
+            while loop.supervisor.busy:
+                loop.events.clear()
                 began = time.perf_counter()
                 loop.step()
-                if not loop.supervisor.busy:
-                    raise SystemExit(describe(loop.supervisor)['message'])
-            while not any(x['event'] in answers for x in loop.supervisor.take_events()):
-                time.sleep(0.001)
-                loop.supervisor.step(loop.supervisor.now)
-            return time.perf_counter() - began
+                while worker.busy and not any(x['event'] in answers for x in loop.events):
+                    time.sleep(0.001)
+                    loop.supervisor.step(loop.supervisor.now)
+                    loop.events += loop.supervisor.take_events()
+                if any(x['event'] in answers for x in loop.events):
+                    return time.perf_counter() - began
+            raise SystemExit(describe(loop.supervisor)['message'])
 
         for _ in range(count):
             loop.scene.boxes.clear()
             loop.supervisor.start(scenario.mission)
-            until_a_new_path()
+            until('plan')
             loop.run(2.0)
             act(loop)
-            yield until_a_new_path()
+            yield until('replan', 'rejected')
 
 
 def drop_pallet(loop: ClosedLoop) -> None:
