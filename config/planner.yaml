@@ -67,6 +67,7 @@
     scan_timeout: 0.5         # s without a scan before it stops, once there has been one
     stop_distance: 0.2        # m short of an obstacle on the path
     reaction_time: 0.25       # s from a pose being measured to the wheels obeying
+    corner_speed: 0.55        # m/s close by a corner that may hide someone; keep it above speed
     walking_speed: 1.2        # m/s at which what moves may come closer
     base_frame: base_link
     # odom_origin: [0.0, 0.0, 0.0]

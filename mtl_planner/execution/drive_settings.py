@@ -25,6 +25,9 @@ class ScanSettings(Settings):
         (), "Without TF: [x, y, yaw] of the scan's frame in base_frame."
     )
     laser_upside_down: bool = setting(False, 'With laser_pose: the laser hangs upside down.')
+    corner_speed: float = setting(
+        0.55, 'Top speed close by a corner that may hide someone (m/s).', within=(0.05, 100.0)
+    )
     scan_timeout: float = setting(
         0.5, 'Once there has been a scan, stop when it is this old (s).', within=(0.05, 60.0)
     )

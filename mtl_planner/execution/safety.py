@@ -20,6 +20,7 @@ from mtl_planner.execution.trajectory import Pose, wrap
 
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
+PERSON = 0.45  # m across
 SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
 PASSING = 0.25  # m/s at which someone who has just halted may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
@@ -42,7 +43,7 @@ class Surroundings:
         self._detector = MotionDetector()
         self._seen: deque[Scan] = deque(maxlen=10)
         self._taken: Scan | None = None
-        self._hits = self._near = np.empty((0, 2))
+        self._hits = self._near = self._edges = np.empty((0, 2))
 
     def stale(self, now: float) -> bool:
         """Tell whether there has been a scan, and the latest is too old to drive by."""
@@ -61,6 +62,7 @@ class Surroundings:
                 self._seen.popleft()
             self._seen.append(placed)
             self._hits = np.vstack([scan.hits for scan in self._seen])
+            self._edges = placed.edges(PERSON)
             self._detector.add(placed, pose_then.yaw, self.settings.walking_speed)
         hits = here.to_inner(self._hits)
         self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
@@ -117,6 +119,15 @@ class Surroundings:
         gap = np.hypot(*(self._detector.arrivals - here.point).T).min(initial=math.inf) - radius
         near_halted = max(PASSING, stopping_speed(gap, braking, delay))
         return min(speeds.min(initial=math.inf), near_halted)
+
+    def speed_near_corners(self, braking: float) -> float:
+        """Return the speed from which it could stop for someone who stepped out ahead."""
+        if not self._track:
+            return math.inf
+        (x, y), radius = self._track[-1][1].to_inner(self._edges).T, self.settings.body.radius
+        gap = np.hypot(x, y)[(x > 0) & (np.abs(y) < radius + PERSON)].min(initial=math.inf)
+        speed = stopping_speed(gap - radius - PERSON, braking, self.settings.reaction_time)
+        return max(speed, self.settings.corner_speed)
 
     def bars_turn(self, angle: float) -> bool:
         """Tell whether a corner of the footprint would strike a hit in turning through `angle`."""

@@ -100,6 +100,13 @@ class Scan:
         """(hits, 2) The points on obstacles."""
         return self.ends[self.hit]
 
+    def edges(self, depth: float) -> np.ndarray:
+        """Return the hits (n, 2) beside which the next ray runs on for `depth` metres more."""
+        rays = np.flatnonzero(~np.isnan(self.ranges))
+        before, after = np.roll(rays, 1), np.roll(rays, -1)
+        beside = np.maximum(self.ranges[before], self.ranges[after])
+        return self.ends[rays[self.hit[rays] & (beside > self.ranges[rays] + depth)]]
+
     def placed(self, pose: Pose) -> Scan:
         """Return the scan in the frame in which the robot had `pose`."""
         return replace(self, origin=pose.to_outer(self.origin), first=self.first + pose.yaw)

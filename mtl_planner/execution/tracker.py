@@ -108,7 +108,8 @@ class Tracker:
         last_of_turn = BRAKING * limits.max_turn_acceleration * HEAD_START**2 / 2
         aimed = min(max(AIMED, last_of_turn), limits.max_turn_rate * HEAD_START / 2, 0.6 * ASKEW)
         self._aiming = abs(error) > (aimed if self._aiming else ASKEW)
-        speed = min(speed, limits.max_speed, self._zone_speed(trajectory))
+        at_corners = around.speed_near_corners(BRAKING * limits.max_acceleration)
+        speed = min(speed, limits.max_speed, self._zone_speed(trajectory), at_corners)
         speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)

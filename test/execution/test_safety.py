@@ -99,6 +99,14 @@ def test_does_not_steer_aside_where_a_keep_out_may_be():
     assert np.abs(run.points[:, 1]).max() < 0.02
 
 
+@pytest.mark.parametrize(('side', 'slows'), [(0.35, True), (1.0, False)])
+def test_slows_for_a_corner_close_beside_its_way(side, slows):
+    run = drive_among(through((6, 0), speed=0.9), open_floor((-1, side, 3, 2)), Laser())
+    x = run.points[:, 0]
+    assert run.speeds[(x > 1) & (x < 1.4)].min() > 0.8
+    assert (run.speeds[(x > 2.5) & (x < 2.9)].max() < 0.6) == slows
+
+
 def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
     scene, around = open_floor((0, 0.3, 1, 3)), Surroundings(SafetySettings())
     for time in np.arange(0, 0.55, 0.1):
