@@ -9,7 +9,7 @@ from math import ceil, floor
 
 from mtl_planner.errors import InputError
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FOREVER, TRUE, And, Node, Release, Temporal, Until
+from mtl_planner.logic.normal import FOREVER, TRUE, Node, Release, Temporal, Until
 from mtl_planner.logic.syntax import Interval
 
 Ticks = Fraction | float  # not yet rounded
@@ -89,13 +89,13 @@ def tightened(formula: Node, ticks: int) -> Node:
 def brought_forward(formula: Node, ticks: int) -> Node:
     """Return a formula whose deadlines are `ticks` earlier, but keep half of their windows.
 
-    Those under a `G` or `R` stay, or a patrol would go round more often for good.
+    Those under a `G` or `R` with no window stay, or a patrol would go round more often for good.
     """
-    if formula.propositional or isinstance(formula, Release):
+    if formula.propositional or (isinstance(formula, Release) and formula.hi == FOREVER):
         return formula
     parts = [brought_forward(part, ticks) for part in formula.children]
-    if not isinstance(formula, Until):
-        return normal.all_of(parts) if isinstance(formula, And) else normal.any_of(parts)
+    if not isinstance(formula, Temporal):
+        return normal.with_children(formula, parts)
     lo, hi = formula.lo, formula.hi
-    cut = min(ticks, (hi - lo) // 2) if hi < FOREVER else 0
-    return normal.temporal(Until, formula.left, parts[-1], lo, hi - cut, formula.end)
+    cut = min(ticks, (hi - lo) // 2) if isinstance(formula, Until) and hi < FOREVER else 0
+    return normal.temporal(type(formula), formula.left, parts[-1], lo, hi - cut, formula.end)

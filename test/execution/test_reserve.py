@@ -26,7 +26,8 @@ def formula(text):
         ('F[0,9] a & G[0,5] !b', 'F[0,6] a & G[0,5] !b'),
         ('F[4,6] a | F b', 'F[4,5] a | F b'),
         ('!b U[0,8] (a & F[0,6] b)', '!b U[0,5] (a & F[0,3] b)'),
-        ('G[0,3] F[0,4] a', 'G[0,3] F[0,4] a'),
+        ('G[0,3] F[0,4] a', 'G[0,3] F[0,2] a'),
+        ('G F[0,4] a', 'G F[0,4] a'),
     ],
 )
 def test_earlier_deadlines_ask_for_more_and_never_for_something_else(text, expected):
