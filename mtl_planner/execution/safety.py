@@ -3,7 +3,8 @@
 From speed v, with reaction time t and deceleration a, the robot stops in T = t + v / a seconds
 and D = v t + v^2 / (2 a) metres. D must fit before the first hit that its disc would sweep.
 What moves may come from any side at walking speed w, so there c D + w T must fit in the gap,
-where c is the cosine of its bearing, and 0 behind the robot.
+where c is the cosine of its bearing, and 0 behind the robot. Someone who has halted close behind
+it has seen it, and may then follow it: otherwise each of their steps would stop it anew.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ PERSON = 0.45  # m across
 SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
 PASSING = 0.25  # m/s at which someone who has just halted may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
+BEHIND = math.pi / 2 + 0.2  # rad of bearing, beyond which the robot drives away from a hit
+FOLLOWING = 1.5  # m behind it, beyond which someone no longer follows it
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the disc is then steered clear by
 _SIDES = np.array(sorted(np.linspace(-1, 1, 17), key=abs))
@@ -44,6 +47,7 @@ class Surroundings:
         self._seen: deque[Scan] = deque(maxlen=10)
         self._taken: Scan | None = None
         self._hits = self._near = self._edges = np.empty((0, 2))
+        self._followed = False
 
     def stale(self, now: float) -> bool:
         """Tell whether there has been a scan, and the latest is too old to drive by."""
@@ -64,6 +68,7 @@ class Surroundings:
             self._hits = np.vstack([scan.hits for scan in self._seen])
             self._edges = placed.edges(PERSON)
             self._detector.add(placed, pose_then.yaw, self.settings.walking_speed)
+            self._followed = self._is_followed(here)
         hits = here.to_inner(self._hits)
         self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
 
@@ -110,13 +115,16 @@ class Surroundings:
         if not (walking and self.scan):
             return math.inf
         (time, here), radius = self._track[-1], self.settings.body.radius
-        x, y = here.to_inner(self._detector.moving).T
+        moving, halted = map(here.to_inner, (self._detector.moving, self._detector.arrivals))
+        if self._followed:
+            moving, halted = moving[~_behind(moving)], halted[~_behind(halted)]
+        x, y = moving.T
         room = np.hypot(x, y) - radius - walking * (delay + max(0.0, time - self.scan.time))
         towards = np.cos((np.abs(np.arctan2(y, x)) - VEER).clip(0, math.pi / 2))
         # The root of c D + w T = gap, in a form that also holds where c is 0.
         lag, room = towards * delay + walking / braking, room.clip(0)
         speeds = 2 * room / (lag + np.sqrt(lag**2 + 2 * towards * room / braking))
-        gap = np.hypot(*(self._detector.arrivals - here.point).T).min(initial=math.inf) - radius
+        gap = np.hypot(*halted.T).min(initial=math.inf) - radius
         near_halted = max(PASSING, stopping_speed(gap, braking, delay))
         return min(speeds.min(initial=math.inf), near_halted)
 
@@ -125,9 +133,14 @@ class Surroundings:
         if not self._track:
             return math.inf
         (x, y), radius = self._track[-1][1].to_inner(self._edges).T, self.settings.body.radius
-        gap = np.hypot(x, y)[(x > 0) & (np.abs(y) < radius + PERSON)].min(initial=math.inf)
-        speed = stopping_speed(gap - radius - PERSON, braking, self.settings.reaction_time)
-        return max(speed, self.settings.corner_speed)
+        settings, gaps, aside = self.settings, np.hypot(x, y) - radius, np.abs(y) - radius
+        # It can already brake while they walk from the corner into its way.
+        least = settings.corner_speed + braking * aside.clip(0) / max(settings.walking_speed, 1.0)
+        speeds = (
+            max(least[i], stopping_speed(gaps[i] - PERSON, braking, settings.reaction_time))
+            for i in np.flatnonzero((x > 0) & (aside < PERSON))
+        )
+        return min(speeds, default=math.inf)
 
     def bars_turn(self, angle: float) -> bool:
         """Tell whether a corner of the footprint would strike a hit in turning through `angle`."""
@@ -139,6 +152,17 @@ class Surroundings:
         turns = np.linspace(0.0, angle, 2 + int(abs(angle) / 0.1))[1:]
         turned = np.vstack([Pose(0.0, 0.0, yaw).to_inner(hits) for yaw in turns])
         return bool(len(hits) and body.outline.contains(turned).any())
+
+    def _is_followed(self, here: Pose) -> bool:
+        def gap_behind(points: np.ndarray) -> float:
+            points = here.to_inner(points)
+            distances = np.hypot(*points[_behind(points)].T)
+            return distances.min(initial=math.inf) - self.settings.body.radius
+
+        moving, arrived = gap_behind(self._detector.moving), gap_behind(self._detector.arrivals)
+        if self._followed:
+            return min(moving, arrived) < FOLLOWING
+        return arrived < PERSON and moving > FOLLOWING
 
     def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
         if self._track and time < self._track[-1][0]:
@@ -165,6 +189,10 @@ class Surroundings:
                 return Pose(x, y, pose.yaw + part * wrap(later.yaw - pose.yaw))
             later_time, later = then, pose
         return later
+
+
+def _behind(points: np.ndarray) -> np.ndarray:
+    return np.abs(np.arctan2(points[:, 1], points[:, 0])) > BEHIND
 
 
 def free_distance(points: np.ndarray, path: np.ndarray, radius: float) -> float:

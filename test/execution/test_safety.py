@@ -104,7 +104,7 @@ def test_slows_for_a_corner_close_beside_its_way(side, slows):
     run = drive_among(through((6, 0), speed=0.9), open_floor((-1, side, 3, 2)), Laser())
     x = run.points[:, 0]
     assert run.speeds[(x > 1) & (x < 1.4)].min() > 0.8
-    assert (run.speeds[(x > 2.5) & (x < 2.9)].max() < 0.6) == slows
+    assert (run.speeds[(x > 2.5) & (x < 2.9)].max() < 0.7) == slows
 
 
 def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
@@ -129,6 +129,27 @@ def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
     assert run.speeds[reached].max(initial=0) < 0.3  # it may then edge past one who has halted
     assert run.gaps.min() > 0.03
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
+
+
+def test_drives_on_in_front_of_someone_who_has_halted_and_then_follows():
+    scene = open_floor()
+    scene.people.append(Person(np.array([(-2, 0), (9, 0)]), 1.0))
+    run = drive_among(through((5, 0)), scene, Laser(), seconds=12)
+    reached = np.flatnonzero(run.gaps < 0.1)[0]
+    assert not run.speeds[reached]
+    x = run.points[:, 0]
+    followed = (x > x[reached] + 0.5) & (x < 4.5)
+    assert run.gaps[followed].max() < 0.2
+    assert run.speeds[followed].min() > 0.4
+    assert x[-1] == pytest.approx(5, abs=0.04)
+
+
+def test_heeds_someone_from_behind_again_once_its_follower_has_left():
+    scene = open_floor()
+    scene.people += [Person(np.array([(-2, 0), (1.5, 0)])), Person(np.array([(-9, 0), (9, 0)]))]
+    run = drive_among(through((9, 0), speed=0.35), scene, Laser(), seconds=20)
+    second = np.flatnonzero((run.gaps < 0.1) & (run.points[:, 0] > 2.5))[0]
+    assert not run.speeds[second]
 
 
 def test_passes_someone_who_has_just_halted_slowly():
