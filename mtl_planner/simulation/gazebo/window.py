@@ -17,7 +17,7 @@ def window(start: Sequence[float], radius: float, version: GazeboVersion) -> Ele
     """Return a view of the robot from above and behind, with a pause button and the clock."""
 
     def plugin(file: str, name: str, *layout: Element, **settings: Any) -> Element:
-        frame = tag(f'{version.brand}-gui', *layout)
+        frame = tag(f'{version.brand}-gui', *values(title=name), *layout)  # anchors use titles
         return tag('plugin', frame, *values(**settings), filename=file, name=name)
 
     camera = start[0], start[1] - 20 * radius, 35 * radius, 0, 0.9, 1.5708
@@ -37,7 +37,7 @@ def window(start: Sequence[float], radius: float, version: GazeboVersion) -> Ele
         plugin(
             'WorldControl',
             'World control',
-            *_floating(121, 72),
+            *_floating(175, 72),
             _corner('left'),
             play_pause=True,
             step=True,

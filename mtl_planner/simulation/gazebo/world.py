@@ -63,7 +63,7 @@ def write_world(
         *([version.system('Sensors', render_engine='ogre2')] if lidar else []),
         window(start, radius, version),
         tag('scene', *values(grid=False)),
-        tag('light', *sun, name='sun', type='directional'),
+        tag('light', *sun, *values(visualize=False), name='sun', type='directional'),
         _floor(world.lattice.grid),
         *models,
         robot.robot_model(radius, start, version),
