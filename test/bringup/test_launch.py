@@ -23,6 +23,7 @@ from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import Twist, Vector3
 from harness import PATIENCE, Harness, positions
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import LaserScan
 
 from mtl_planner import load_scenario
 from mtl_planner.ros import convert
@@ -50,6 +51,7 @@ class Launcher(Harness):
         self.folder, self.log, self.groups = folder, folder / 'log.txt', []
         self.temporary = folder / 'tem porary'
         self.temporary.mkdir()
+        self.log.touch()
         for part in ('share/ament_index/resource_index/packages', 'lib/mtl_planner'):
             (folder / part).mkdir(parents=True)
         (folder / 'share/ament_index/resource_index/packages/mtl_planner').touch()
@@ -169,6 +171,22 @@ def test_the_robot_waits_until_one_message_sets_it_off(harness, simulator, tmp_p
     assert world.regions['goal'].contains(trace).any()
     assert ('[gazebo-1]' in harness.log.read_text()) == (simulator == 'gazebo')
     assert '[Err]' not in harness.log.read_text()
+    harness.interrupt(launch)
+
+
+@needs_gazebo
+@pytest.mark.parametrize('speckles', [False, True], ids=['boxes', 'mesh'])
+def test_the_lidar_sees_the_walls_where_the_map_has_them(harness, speckles, tmp_path):
+    file, scans = room(tmp_path, speckles), harness.record(LaserScan, 'scan')
+    launch = harness.launch('sim', scenario=file, headless=True)
+    scan = harness.expect(lambda: scans[5:])[0]
+    assert scan.header.frame_id == 'base_link'
+    angles = np.pi / 2 + scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    hits = (-0.5, 1.0) + np.array(scan.ranges)[:, None] * rays
+    grid = load_scenario(file).world.lattice.grid
+    assert grid.collides(hits, hits, 0.03).mean() > 0.98
+    assert grid.collides(hits - 0.1 * rays, hits - 0.1 * rays, 0.001).mean() < 0.02
     harness.interrupt(launch)
 
 

@@ -227,4 +227,5 @@ def test_sdformat_accepts_the_world(case, validate, examples, tmp_path):
         awkward_world(tmp_path, FORTRESS, (50, 50))
     verdict = validate(tmp_path / 'world.sdf')
     assert (verdict.returncode, verdict.stdout.strip()) == (0, 'Valid.'), verdict.stderr
-    assert 'Warning' not in verdict.stderr
+    # The sensor's frame is Gazebo's own tag, which later releases of sdformat remark on.
+    assert all('_frame_id]' in line for line in verdict.stderr.splitlines() if 'Warning' in line)
