@@ -25,9 +25,6 @@ class ScanSettings(Settings):
         (), "Without TF: [x, y, yaw] of the scan's frame in base_frame."
     )
     laser_upside_down: bool = setting(False, 'With laser_pose: the laser hangs upside down.')
-    corner_speed: float = setting(
-        0.55, 'Top speed close by a corner that may hide someone (m/s).', within=(0.05, 100.0)
-    )
     scan_timeout: float = setting(
         0.5, 'Once there has been a scan, stop when it is this old (s).', within=(0.05, 60.0)
     )
@@ -75,4 +72,7 @@ class SafetySettings(ScanSettings):
         1.2,
         'Be at rest before what moves could arrive at this speed (m/s). 0: treat it as fixed.',
         within=(0.0, 10.0),
+    )
+    corner_speed: float = setting(
+        0.55, 'Top speed close by a corner that may hide someone (m/s).', within=(0.05, 100.0)
     )
