@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE
+from mtl_planner.logic.normal import FALSE, FOREVER, Temporal, subformulas
 from mtl_planner.logic.patterns import certain
 from mtl_planner.planning.landmarks import held_karp, target
 from mtl_planner.planning.problem import Problem
@@ -21,8 +21,9 @@ _MOST_LANDMARKS = 3 * _GROUP
 class Heuristic:
     """A landmark is the last time that an operator is met, so it follows those that start it.
 
-    The bound is in ticks if time is minimised, and otherwise in cost. It knows nothing of
-    windows, and may hop across a region for free. A set of landmarks is the bits of an integer.
+    It also follows those whose windows close before its own opens. Otherwise the bound knows
+    nothing of windows, and it may hop across a region for free. It is in ticks if time is
+    minimised, and otherwise in cost. A set of landmarks is the bits of an integer.
     """
 
     def __init__(self, problem: Problem, tableau: Tableau) -> None:
@@ -45,10 +46,7 @@ class Heuristic:
         self._costs = np.zeros((len(self._targets), problem.system.size))  # [landmark, state]
         for i in range(len(self._targets)):
             self._costs[i] = self._field(i, self._in_ticks)
-        self._after = [0] * len(self._targets)
-        for op, i in self._landmark.items():
-            for j in _members(self._needs[op] & ~(1 << i)):
-                self._after[j] |= 1 << i
+        self._after = self._precedences()
         self._tables = [self._table(base) for base in range(0, len(self._targets), _GROUP)]
         self._ticks: dict[int, np.ndarray] = dict(enumerate(self._costs)) if self._in_ticks else {}
         self._here: dict[int, int] = {}
@@ -96,6 +94,15 @@ class Heuristic:
         pace = (system.cost / system.duration)[system.cost > 0]
         return 1.0 if self._in_ticks else float(pace.min(initial=1.0))
 
+    def _precedences(self) -> list[int]:
+        """Return for each landmark those that must come before it."""
+        after, (opens, closes) = [0] * len(self._targets), _windows(self._tableau)
+        for op, i in self._landmark.items():
+            for other, j in self._landmark.items():
+                if (i != j and self._needs[op] >> j & 1) or closes[op] < opens[other]:
+                    after[j] |= 1 << i
+        return after
+
     def _field(self, landmark: int, in_ticks: bool) -> np.ndarray:
         states = np.flatnonzero(self._targets[landmark])
         key = states.tobytes(), in_ticks
@@ -119,6 +126,19 @@ class Heuristic:
                 ready = [j for j in _members(group) if not self._after[base + j] >> base & group]
                 rest = np.array([[table[group ^ 1 << j, j]] for j in ready])
                 yield base + np.array(ready), rest
+
+
+def _windows(tableau: Tableau) -> tuple[list[int], list[int]]:
+    """Return the first and the last tick at which each operator can be met."""
+    children = (child for node in tableau.ops for child in node.children)
+    nested = {node for child in children for node in subformulas(child, whole_sets=True)}
+    opens, closes = [FOREVER] * len(tableau.ops), [0] * len(tableau.ops)
+    for node, op in tableau.op_of.items():
+        assert isinstance(node, Temporal)
+        # A nested operator can start at any time, and the others only at 0.
+        opens[op] = min(opens[op], 0 if node in nested else node.lo)
+        closes[op] = max(closes[op], FOREVER if node in nested else node.hi)
+    return opens, closes
 
 
 def _members(bits: int) -> list[int]:

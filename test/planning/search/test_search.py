@@ -1,4 +1,5 @@
 import math
+import random
 from itertools import pairwise
 
 import numpy as np
@@ -51,6 +52,39 @@ def test_macro_steps_agree_with_a_plain_sweep(seed, monkeypatch):
     greedy = AStar(space, 2.0)
     assert greedy.run()
     assert (greedy.take_route() is None) == (best == math.inf)
+
+
+@pytest.mark.parametrize(
+    ('mission', 'bound'),
+    [
+        ('F[0,20] far & F[30,30] home', 8 + 7),
+        ('F[0,30] far & F[30,30] home', 8),
+        ('F[0,20] far & (F[0,5] home | F[30,30] home)', 8),
+        ('F[0,20] far & (F[30,30] home | F[0,5] home)', 8),
+    ],
+)
+def test_the_heuristic_orders_two_visits_only_if_their_windows_do(mission, bound):
+    problem = build_problem(on_grid(mission, far=[(8, 0)], home=[(1, 0)]))
+    heuristic = Space(problem, ResourceLimits(Budget())).heuristic
+    assert heuristic.bound(0b11)[problem.start] == bound
+
+
+def test_windows_that_fix_an_order_lose_no_plan():
+    forms = 'F[{},{}] {}', 'G[{},{}] {}', 'F[{},{}] (c & F[0,4] {})', '(F[{},{}] {} | F[0,3] b)'
+    feasible = 0
+    for seed in range(150):
+        rng = random.Random(seed)
+        clauses = [
+            rng.choice(forms).format(lo, lo + rng.choice([0, 1, 4]), rng.choice('abc'))
+            for lo in rng.sample(range(0, 24, 4), 3)
+        ]
+        places = {name: [(rng.randrange(5), rng.randrange(4))] for name in 'abc'}
+        problem = build_problem(on_grid(' & '.join(clauses), rows=('.' * 5,) * 4, **places))
+        astar = AStar(Space(problem, ResourceLimits(Budget())))
+        assert astar.run()
+        assert astar.value == swept_optimum(problem), clauses
+        feasible += astar.value < math.inf
+    assert feasible > 50
 
 
 def test_a_deadline_buys_a_dearer_route_with_fewer_steps():
