@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, FOREVER, Temporal, subformulas
+from mtl_planner.logic.normal import FALSE, FOREVER, subformulas
 from mtl_planner.logic.patterns import certain
 from mtl_planner.planning.landmarks import held_karp, target
 from mtl_planner.planning.problem import Problem
@@ -134,7 +134,6 @@ def _windows(tableau: Tableau) -> tuple[list[int], list[int]]:
     nested = {node for child in children for node in subformulas(child, whole_sets=True)}
     opens, closes = [FOREVER] * len(tableau.ops), [0] * len(tableau.ops)
     for node, op in tableau.op_of.items():
-        assert isinstance(node, Temporal)
         # A nested operator can start at any time, and the others only at 0.
         opens[op] = min(opens[op], 0 if node in nested else node.lo)
         closes[op] = max(closes[op], FOREVER if node in nested else node.hi)

@@ -30,7 +30,7 @@ class Tableau:
     def __init__(self, problem: Problem, resources: ResourceLimits) -> None:
         self.resources = resources
         self.ops: list[Temporal] = []  # one node for each operator, whatever its window
-        self.op_of: dict[Node, int] = {}
+        self.op_of: dict[Temporal, int] = {}
         self._mask: dict[Node, int] = {}
         sets: list[np.ndarray] = []
         index: dict[tuple, int] = {}
