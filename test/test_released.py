@@ -1,18 +1,24 @@
-"""The released interface. `released.json` records it, and may only ever grow."""
+"""The released interface and state files. `released.json` records them, and may only grow."""
 
 import ast
 import importlib
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass
+from functools import reduce
 from pathlib import Path
 
 import pytest
 
 import mtl_planner
+from mtl_planner.execution.state_file import StateFile
+from mtl_planner.execution.status import describe
+from mtl_planner.execution.trajectory import Pose
+from mtl_planner.simulation.closed_loop import ClosedLoop
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASED = json.loads(Path(__file__).with_name('released.json').read_text())
@@ -23,9 +29,21 @@ def run(*words):
     return subprocess.run([sys.executable, '-m', *words], capture_output=True, text=True).stdout
 
 
+def public(name):
+    """Return a public class, function or method, such as `Scenario.with_mission`."""
+    first, *rest = name.split('.')
+    if first == 'MissionClient':
+        pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
+        home = importlib.import_module('mtl_planner.ros.client')
+    else:
+        home = mtl_planner
+    assert first in home.__all__
+    return reduce(getattr, [first, *rest], home)
+
+
 def arguments(name):
     """Return a callable's arguments as they are written, without their types."""
-    signature = inspect.signature(getattr(mtl_planner, name))
+    signature = inspect.signature(public(name))
     return [
         [p.name, p.kind == p.KEYWORD_ONLY, None if p.default is p.empty else repr(p.default)]
         for p in signature.parameters.values()
@@ -76,7 +94,6 @@ def ros_graph(rig):
 
 @pytest.mark.parametrize('name', RELEASED['arguments'])
 def test_functions_and_records_keep_their_arguments(name):
-    assert name in mtl_planner.__all__
     released, now = RELEASED['arguments'][name], arguments(name)
     positional = [each for each in released if not each[1]]
     assert now[: len(positional)] == positional
@@ -86,7 +103,7 @@ def test_functions_and_records_keep_their_arguments(name):
 
 @pytest.mark.parametrize('name', RELEASED['attributes'])
 def test_classes_keep_their_attributes(name):
-    kind = getattr(mtl_planner, name)
+    kind = public(name)
     now = {*dir(kind), *(each.name for each in (fields(kind) if is_dataclass(kind) else ()))}
     assert set(RELEASED['attributes'][name]) <= now
 
@@ -131,3 +148,27 @@ def test_nodes_keep_their_topics_services_and_status_keys():
         status = rig.expect_state('active')
         rig.expect(lambda: RELEASED['graph'].items() <= ros_graph(rig).items())
     assert set(RELEASED['status']) <= keys(status)
+
+
+@pytest.mark.parametrize('name', RELEASED['state_files'])
+def test_a_released_state_file_opens_and_its_mission_is_seen_through(name, tmp_path):
+    """Each was written in the middle of a mission on the example site."""
+    path = shutil.copy(Path(__file__).with_name('released_states') / name, tmp_path)
+    saved, released = json.loads(Path(path).read_text())['mission'], RELEASED['state_files'][name]
+    site = mtl_planner.load_scenario(ROOT / 'examples' / 'site.yaml').with_mission('')
+    loop, state = ClosedLoop(site, horizon=released['horizon']), StateFile(path)
+    while loop.now < saved['saved_at'] + 0.5:
+        loop.robot.pose = Pose(*released['pose'])
+        loop.step()
+    state.sync(loop.supervisor)
+    loop.step()
+    status = describe(loop.supervisor)
+    assert (status['state'], state.problem) == ('paused', '')
+    assert {key: status[key] for key in released['status']} == released['status']
+
+    loop.supervisor.resume()
+    while loop.supervisor.busy and loop.now < 600:
+        loop.step()
+        if loop.supervisor.mission.task:
+            loop.supervisor.set_signal('loaded', True)
+    assert loop.supervisor.mission.state == 'succeeded', loop.supervisor.mission.message
