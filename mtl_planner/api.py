@@ -13,11 +13,11 @@ from mtl_planner.diagnostics.timeline import timeline
 from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import TIME_LIMIT, Options, report, solve
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.result import Result, Status
 from mtl_planner.planning.waiting import plan_while_waiting
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, signals_of
 
 
 def plan(
@@ -59,7 +59,8 @@ def plan(
             scenario.mission,
             result.path,
             times=result.times,
-            signals=scenario.signals,
+            tasks=result.tasks,
+            signals=signals_of(scenario),
             horizon=result.horizon,
             loop_start=result.loop_start,
             lap_seconds=result.lap_seconds,

@@ -41,6 +41,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f'Known: {", ".join(map(shown, names[:12]))}{", ..." if len(names) > 12 else "."}'
 
 
+def described(error: Exception) -> str:
+    """Name an error that was not foreseen, so that a message always has a cause."""
+    return f'{type(error).__name__}: {str(error)[:200]}'.rstrip(':. ')
+
+
 def printable(text: str) -> str:
     """Escape the characters that a terminal, a log or an SVG file would not take as text."""
     return ''.join(

@@ -18,8 +18,9 @@ from mtl_planner.io.world_file import COSTS, ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.logic.lowering import bounded_horizon, lower
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon
-from mtl_planner.logic.signals import Signal, assume
-from mtl_planner.logic.syntax import Formula, Name, walk
+from mtl_planner.logic.signals import Signal, Signals
+from mtl_planner.logic.syntax import Formula, Name, clauses, is_preference, walk
+from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
 from mtl_planner.world.protocol import World
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     'load_scenario',
     'parse_mission',
     'scenario_on',
+    'signals_of',
 ]
 
 
@@ -70,22 +72,30 @@ class Scenario:
         return self._formula
 
     def lowered(self, part: Formula) -> Node:
-        """Return a part of the mission as it is planned: in ticks, and over regions alone."""
+        """Return a part of the mission in normal form, and in the world's ticks."""
         step, ticks = self.world.step_seconds, self.world.ticks_per_step
-        return assume(lower(part, step, ticks), self.signals, step / ticks)
+        return completed_at_start(lower(part, step, ticks), self.signals)
 
     @cached_property
     def _formula(self) -> Formula:
         with Field(self.mission, 'mission', self.file).blamed():
-            formula = parse_mission(self.mission, [*self.world.regions, *self.signals])
+            formula = parse_mission(self.mission, self.world.regions, self.signals)
             _require_affordable(formula, self.world)
         return formula
+
+
+def signals_of(scenario: Scenario) -> Signals:
+    """Return a scenario's signals, with the tasks marked that recur in its mission."""
+    world, signals = scenario.world, scenario.signals
+    bodies = (c.args[0] if is_preference(c) else c for c in clauses(scenario.formula()))
+    formulas = (lower(body, world.step_seconds, world.ticks_per_step) for body in bodies)
+    return with_recurring(signals, recurring(formulas, signals))
 
 
 def _require_affordable(formula: Formula, world: World) -> None:
     """Refuse sizes that are each within their limit, but not together."""
     parts = list(walk(formula))
-    steps = bounded_horizon(formula, world.step_seconds)
+    steps = bounded_horizon(formula, world.step_seconds, world.ticks_per_step)
     what, advice = 'names and operators times', 'Split the mission, or plan on larger cells.'
     limits.require(len(parts) * world.size, limits.PARTS_BY_CELLS, f'{what} cells', advice)
     limits.require(len(parts) * steps, limits.PARTS_BY_STEPS, f'{what} steps', advice)
@@ -94,11 +104,11 @@ def _require_affordable(formula: Formula, world: World) -> None:
         on_map.require_labels(names & set(world.regions))
 
 
-def parse_mission(text: str, names: Iterable[str]) -> Formula:
+def parse_mission(text: str, regions: Iterable[str], signals: Signals) -> Formula:
     """Parse a mission, and refuse any name but those of its regions and signals."""
     if not isinstance(text, str):
         raise InputError(f'expected text, found {shown(text)}')
-    return parse(text, set(names))
+    return parse(text, {*regions, *signals}, {name for name in signals if signals[name].is_task})
 
 
 def load_scenario(source: str | Path | Mapping[str, Any]) -> Scenario:

@@ -21,8 +21,8 @@ from mtl_planner.bench.cp_sat import CP_SAT, plan_with_cp_sat
 from mtl_planner.bench.vehicle_routing import NotRouting
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget, Progress
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.micp.solve import relax
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.result import Result
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.world.discrete import GridWorld

@@ -19,7 +19,7 @@ from mtl_planner.bench.generate import hall
 from mtl_planner.bench.layout import STOP_REACH, DeadEnd, Layout, unabstracted
 from mtl_planner.bench.witness import Witness
 from mtl_planner.errors import InputError
-from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
 

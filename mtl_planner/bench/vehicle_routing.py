@@ -15,7 +15,7 @@ from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FALSE, TRUE, Literal, Node, Or, Release, Until
-from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
 

@@ -7,7 +7,7 @@ from typing import Any
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.logic.tokens import one_line
-from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.scenario import Scenario
 
 

@@ -17,6 +17,7 @@ from mtl_planner.diagnostics.wording import counted, listed
 from mtl_planner.errors import StartError
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Node
+from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation
@@ -36,6 +37,7 @@ def explain_remainder(
     clauses: Sequence[Clause],
     horizon: int,
     time_limit: float = EXPLAIN_TIME_LIMIT,
+    signals: Signals | None = None,
 ) -> Explanation:
     """Explain clauses that are proven to have no plan, such as what is left of a mission.
 
@@ -44,7 +46,9 @@ def explain_remainder(
     budget = Budget.of(time_limit)
 
     def problem_of(some: Sequence[Clause]) -> Problem:
-        return Problem.on(world, start, normal.all_of(node for _, node in some), horizon)
+        return Problem.on(
+            world, start, normal.all_of(node for _, node in some), horizon, (), signals
+        )
 
     try:
         steps = longest_walk(problem_of([]))
@@ -84,7 +88,7 @@ def explain_remainder(
     for fact in facts:
         for key, value in (fact.settings or {}).items():
             settings[key] = min(value, settings.get(key, value))
-    places = region_places(world, [x.name for x in normal.literals(problem.formula)])
+    places = region_places(world, [x.name for x in normal.region_literals(problem.formula)])
     places += [place for fact in facts for place in fact.places]
     return Explanation(message, words, minimal, settings=settings, places=places)
 

@@ -28,6 +28,8 @@ class _Wording:
     def say(self, node: Formula, nested: bool) -> str:
         if place := self.place(node):
             return f'be {place}' if nested else f'start {place}'
+        if isinstance(node, Name) and node.done:
+            return str(self.goal(node))
         if signal := self.signal(node):
             return 'have {} {}'.format(*signal)
         assert isinstance(node, Apply)
@@ -110,11 +112,16 @@ class _Wording:
             return None
         if not signal.is_task:
             return str(name), 'off' if negated else 'on'
-        done = f'done ({seconds(signal.takes)} in {signal.at})'
-        return f'the task {name}', 'not done' if negated else done
+        state, task = 'just completed' if name.done else 'done', f'the task {Name(name.name)}'
+        return (
+            task,
+            f'not {state}' if negated else f'{state} ({seconds(signal.takes)} in {signal.at})',
+        )
 
     def goal(self, node: Formula) -> str | None:
         """Word coming to a place, or to a signal's state."""
+        if isinstance(node, Name) and node.done and (task := self.signals.get(node.name)):
+            return f'complete the task {Name(node.name)} ({seconds(task.takes)} in {task.at})'
         if signal := self.signal(node):
             return 'wait until {} is {}'.format(*signal)
         place = self.place(node)

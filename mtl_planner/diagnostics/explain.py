@@ -22,13 +22,14 @@ from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, syntax
-from mtl_planner.logic.lowering import end_patrols, lower
+from mtl_planner.logic.ending import ended
 from mtl_planner.logic.normal import FOREVER, Until
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import best_case
 from mtl_planner.logic.tokens import one_line, own_words
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.problem import MOST_TICKS, Problem, build_problem
+from mtl_planner.planning.horizon import build_problem
+from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario
@@ -115,11 +116,9 @@ class _Explainer:
         return _offering(self._with_preference(found, conflict), suggestion)
 
     def _clauses(self, parts: list[syntax.Formula], horizon: int) -> list[Clause]:
-        clock = self.scenario.world.step_seconds, self.ticks_per_step
-        nodes = [best_case(lower(part, *clock), self.scenario.signals) for part in parts]
-        whole = normal.all_of(nodes)
-        ended = (end_patrols(node, horizon, whole) for node in nodes)
-        return list(zip(self.words, ended, strict=True))
+        scenario = self.scenario
+        nodes = [best_case(scenario.lowered(part), scenario.signals) for part in parts]
+        return list(zip(self.words, ended(nodes, horizon, scenario.world.label, {}), strict=True))
 
     def _conflict(self, clauses: list[Clause], horizon: int) -> Explanation:
         world, start = self.scenario.world, self.scenario.start

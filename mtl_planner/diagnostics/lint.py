@@ -10,7 +10,6 @@ from typing import Any
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
 from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.lowering import end_patrols
 from mtl_planner.logic.normal import conjuncts, literal
 from mtl_planner.logic.parser import unused_definitions
 from mtl_planner.logic.syntax import (
@@ -20,8 +19,6 @@ from mtl_planner.logic.syntax import (
     Formula,
     Name,
     Op,
-    clauses,
-    is_preference,
     walk,
 )
 from mtl_planner.logic.tokens import one_line, own_words, tokenize
@@ -81,12 +78,7 @@ def _mixed_units(formula: Formula, world: World) -> Iterator[str]:
 def _patrols(scenario: Scenario, problem: Problem) -> Iterator[str]:
     world, formula = scenario.world, scenario.formula()
     yield from _periodless(scenario.mission, formula)
-    open_ended = (x for x in walk(formula) if isinstance(x, Apply) and not x.interval.hi)
-    if scenario.horizon or not any(x.op in (Op.ALWAYS, Op.NOT, Op.RELEASE) for x in open_ended):
-        return
-    parts = [clause.args[0] if is_preference(clause) else clause for clause in clauses(formula)]
-    whole = scenario.lowered(Apply(Op.AND, tuple(parts)))
-    if end_patrols(whole, 0) is not whole:
+    if problem.patrols and not scenario.horizon:
         end = duration(problem.horizon / world.ticks_per_step, world.step_seconds)
         yield (
             f'The patrol ends with the mission, after {end}. Set horizon to keep it up, or bound '

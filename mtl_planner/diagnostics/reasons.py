@@ -35,7 +35,9 @@ def reasons(
     if problem.formula is FALSE:
         return [Reason('it is false whatever the robot does')]
     steps = problem.system.distances(problem.start, steps=True)
-    wanted = list({x.name: x for x in normal.literals(problem.formula) if x.positive}.values())
+    wanted = list(
+        {x.name: x for x in normal.region_literals(problem.formula) if x.positive}.values()
+    )
     lost = [x for x in wanted if not np.isfinite(steps[problem.labels[x]]).any()]
     found = [_unreachable(world, start, problem, x, budget) for x in lost[:_MOST_REGIONS]]
     if facts := list(_wrong_start(world, start, problem)):
@@ -81,7 +83,7 @@ def _wrong_start(world: World, start: Any, problem: Problem) -> Iterator[str]:
         elif patterns.is_order(part) and not _holds_at_start(problem, part.right):
             part = part.left
         if part.propositional and not _holds_at_start(problem, part):
-            for x in normal.literals(part):
+            for x in normal.region_literals(part):
                 if problem.labels[x][problem.start]:
                     continue
                 if x.positive:
@@ -124,15 +126,17 @@ def _distances(
         return
     kept_out = problem.without_keep_outs()
     cut = set(normal.conjuncts(problem.formula)) - set(normal.conjuncts(kept_out.formula))
-    names = sorted({x.name for part in cut for x in normal.literals(part) if not x.positive})
+    names = sorted(
+        {x.name for part in cut for x in normal.region_literals(part) if not x.positive}
+    )
     system = kept_out.system
     steps = system.distances(problem.start, steps=True) if cut else direct
     rest = kept_out.formula
     if patterns.is_order(rest) and rest.right.propositional:
         system = system.restricted(problem.states(rest.left) | problem.states(rest.right))
-        names += [x.name for x in normal.literals(rest.left) if not x.positive]
+        names += [x.name for x in normal.region_literals(rest.left) if not x.positive]
         steps = system.distances(problem.start, steps=True)
-        wanted = [x for x in wanted if x in normal.literals(rest.right)]
+        wanted = [x for x in wanted if x in normal.region_literals(rest.right)]
     avoiding = f' without entering {listed(names, "or")}' if names else ' on the way allowed'
     for x in wanted:
         away, straight = steps[problem.labels[x]].min(), direct[problem.labels[x]].min()

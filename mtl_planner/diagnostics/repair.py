@@ -24,7 +24,8 @@ from mtl_planner.logic.syntax import (
     is_preference,
 )
 from mtl_planner.logic.tokens import one_line, tokenize
-from mtl_planner.planning.problem import Problem, build_problem
+from mtl_planner.planning.horizon import build_problem
+from mtl_planner.planning.problem import Problem
 from mtl_planner.scenario import Scenario
 
 _SECONDS_TO_TURN = 5  # a real robot does not leave as promptly as a plan does
@@ -97,7 +98,7 @@ class Repair:
         for clause in conflict:
             if not (isinstance(clause, Apply) and clause.op is Op.ALWAYS):
                 continue
-            held, lo = self.scenario.lowered(clause.args[0]), clause.interval.lo
+            held, lo = self._lowered(clause.args[0]), clause.interval.lo
             if lo.value or not held.propositional or self._states(held)[self.problem.start]:
                 continue
             bound = Bound(
@@ -143,7 +144,7 @@ class Repair:
                 continue
             targets = in_time = np.flatnonzero(self._states(self._place(node.args[-1])))
             if (hi := node.interval.hi) and len(targets) and 0 < len(origins) < system.size:
-                due = hi.steps(world.step_seconds) * world.ticks_per_step
+                due = hi.ticks(world.step_seconds, world.ticks_per_step)
                 too_soon = due < ticks_from(origins)[targets].min()
                 ticks = ticks_from(timely if too_soon else origins)[targets]
                 if too_soon and ticks.min() < np.inf:
@@ -156,9 +157,16 @@ class Repair:
 
     def _place(self, goal: Formula) -> normal.Node:
         """Return where the robot must be at the moment when it meets a goal."""
-        parts = normal.conjuncts(self.scenario.lowered(goal))
+        parts = normal.conjuncts(self._lowered(goal))
         stays = [part.right for part in parts if patterns.is_stay(part) and not part.lo]
         return normal.all_of([*(part for part in parts if part.propositional), *stays])
+
+    def _lowered(self, part: Formula) -> normal.Node:
+        """Return a part of the mission over regions alone, as if each signal were as wanted."""
+        signals = self.scenario.signals
+        return normal.substitute(
+            self.scenario.lowered(part), lambda x: normal.TRUE if x.name in signals else x
+        )
 
     def _states(self, propositional: normal.Node) -> np.ndarray:
         world, start = self.scenario.world, self.scenario.start

@@ -2,22 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from collections.abc import Set
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.execution.requests import Demand
 from mtl_planner.logic import normal
-from mtl_planner.logic.lowering import end_patrols, lower
-from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Release, Temporal, Until
+from mtl_planner.logic.ending import Label, ended
+from mtl_planner.logic.lowering import lower
+from mtl_planner.logic.normal import (
+    FALSE,
+    FOREVER,
+    TRUE,
+    Literal,
+    Node,
+    Reading,
+    Release,
+    Temporal,
+    Until,
+)
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
+from mtl_planner.logic.residual import after_ticks, flattened
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, walk
+from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, is_preference, walk
+from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
 from mtl_planner.logic.tokens import own_words
 
-# The names that are true, and those whose negation is false. A swept keep-out is in the second.
-Letter = tuple[frozenset[str], frozenset[str]]
+MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
+
+
+class Letter(NamedTuple):
+    """One tick of the measured trace.
+
+    Attributes:
+        true: The regions that the robot is visiting, and the signals that are true.
+        touched: The names whose negation is false. A keep-out that was swept is among them.
+        done: The tasks that are completed at this tick.
+    """
+
+    true: frozenset[str] = frozenset()
+    touched: frozenset[str] = frozenset()
+    done: frozenset[str] = frozenset()
+
+    def holds(self, x: Literal) -> bool:
+        if x.reading is Reading.DONE:
+            return (x.name in self.done) == x.positive
+        return x.name in self.true if x.positive else x.name not in self.touched
 
 
 @dataclass(frozen=True)
@@ -66,39 +99,77 @@ class Clause:
 
         return Demand(self.words, visit(self.rest) if self.strict else self.rest, self.weight)
 
-    def progressed(self, letter: Letter) -> Clause:
-        """Return the clause one tick later."""
-        parts = tuple(x for part in self.parts if (x := _progress(part, letter)) is not TRUE)
-        if parts == self.parts:
+    def progressed(self, letter: Letter, ticks: int = 1) -> Clause:
+        """Return the clause after so many ticks, which all have this letter."""
+        if ticks == 1:
+            return self._with_parts([_progress(part, letter) for part in self.parts])
+        step = partial(_progress, letter=letter)
+        return self._with_parts([after_ticks(x, step, ticks, MOST_TERMS) for x in self.parts])
+
+    def without_completions(self, tasks: Set[str]) -> Clause:
+        """Return the clause, given that these tasks will never be completed again."""
+
+        def never(x: Literal) -> Node:
+            over = x.reading is Reading.DONE and x.name in tasks
+            return normal.constant(not x.positive) if over else x
+
+        later = self._with_parts([normal.substitute(part, never) for part in self.parts])
+        strict = {
+            normal.substitute(a, never): normal.substitute(b, never)
+            for a, b in self.strict.items()
+        }
+        return replace(later, strict=strict)
+
+    def _with_parts(self, parts: list[Node]) -> Clause:
+        kept = (FALSE,) if FALSE in parts else tuple(part for part in parts if part is not TRUE)
+        if kept == self.parts:
             return self
-        parts = (FALSE,) if FALSE in parts else parts
-        return Clause(self.words, self.english, parts, self.job, self.weight, self.strict)
+        return Clause(self.words, self.english, kept, self.job, self.weight, self.strict)
 
 
 def names_in(formula: Node) -> set[str]:
     return {x.name for x in normal.literals(formula)}
 
 
-def read_demands(text: str, step_seconds: float, ticks: int, horizon: int) -> list[Demand]:
+def recurring_in(text: str, signals: Signals, step_seconds: float) -> set[str]:
+    """Name the tasks that recur in a mission."""
+    bodies = (part.args[0] if is_preference(part) else part for part in clauses(parse(text)))
+    return recurring((lower(body, step_seconds) for body in bodies), signals)
+
+
+def read_demands(
+    text: str, signals: Signals, label: Label, step_seconds: float, ticks: int, horizon: int
+) -> list[Demand]:
     """Lower each clause, with so many `ticks` to a step. Patrols end at the tick `horizon`."""
-    syntax, demands = parse(text), []
-    whole = lower(syntax, step_seconds, ticks)
-    for part in clauses(syntax):
-        body, weight = part, None
-        if isinstance(part, Apply) and part.op is Op.PREFER:
-            body, weight = part.args[0], float(part.weight)
-        formula = lower(body, step_seconds, ticks)
-        formula = end_patrols(formula, horizon, whole if weight is None else None)
+    signals, demands = with_recurring(signals, recurring_in(text, signals, step_seconds)), []
+    for part in clauses(parse(text)):
+        body, weight = (part.args[0], float(part.weight)) if is_preference(part) else (part, None)
+        formula = completed_at_start(lower(body, step_seconds, ticks), signals)
         demands.append(Demand(own_words(text, part), formula, weight))
-    return demands
+    required = [each.formula for each in demands if each.weight is None]
+    stopped = iter(ended(required, horizon, label, signals))
+    return [
+        each._replace(
+            formula=next(stopped)
+            if each.weight is None
+            else ended([*required, each.formula], horizon, label, signals)[-1]
+        )
+        for each in demands
+    ]
 
 
 def read_clauses(
-    text: str, job: int, signals: Signals, step_seconds: float, ticks: int, horizon: int
+    text: str,
+    job: int,
+    signals: Signals,
+    label: Label,
+    step_seconds: float,
+    ticks: int,
+    horizon: int,
 ) -> list[Clause]:
     """Return the clauses of text number `job`. The last arguments are for `read_demands`."""
     syntax, found = parse(text), []
-    demands = read_demands(text, step_seconds, ticks, horizon)
+    demands = read_demands(text, signals, label, step_seconds, ticks, horizon)
     sentences = in_english(syntax, signals, endless=horizon >= FOREVER)
     for part, english, demand in zip(clauses(syntax), sentences, demands, strict=True):
         formula, strict = _between_steps(demand.formula, part, step_seconds, ticks)
@@ -115,8 +186,7 @@ def _progress(formula: Node, letter: Letter) -> Node:
         goal, lo, hi = formula.right, formula.lo, formula.hi
         if not goal.has_end and (lo or _progress(goal, letter) is FALSE):
             return normal.eventually(goal, max(lo - 1, 0), hi - 1)
-    true, touched = letter
-    return progress(formula, lambda x: x.name in true if x.positive else x.name not in touched)
+    return flattened(progress(formula, letter.holds))
 
 
 def _between_steps(
@@ -132,7 +202,7 @@ def _between_steps(
     ends = [node.interval.hi for node in operators if node.interval.hi]
     if not any(node.op is Op.NEXT for node in operators) and all(end.unit for end in ends):
         return formula, {}
-    real = [end.steps(step_seconds) * ticks for end in ends if end.unit]
+    real = [end.ticks(step_seconds, ticks) for end in ends if end.unit]
     strict: dict[Node, Node] = {}
 
     @cache

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,12 @@ from mtl_planner.execution.requests import NO_MARGINS, Margins, PlanRequest, sam
 from mtl_planner.execution.waypoints import LeadIn, Route, lead_in
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
+from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, Until
+from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import pose
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
@@ -35,7 +40,7 @@ WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
 
 
 class Goal(NamedTuple):
-    """What to plan, in a world's ticks and over its regions alone.
+    """What to plan, in a world's ticks.
 
     `horizon` is None for as long as it needs. A `binding` one was set by the user.
     """
@@ -44,6 +49,7 @@ class Goal(NamedTuple):
     preferences: tuple[Preference, ...] = ()
     horizon: int | None = None
     binding: bool = False
+    signals: Signals = MappingProxyType({})
 
 
 GoalOn = Callable[[MapWorld], Goal]
@@ -178,7 +184,9 @@ class MarginPlanner:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
             return Attempt(result)
-        loose = lead.after(goal.formula)
+        loose = with_task_states(
+            with_handovers(lead.after(goal.formula), goal.signals), goal.signals
+        )
         route = Route(
             world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
         )
@@ -228,5 +236,10 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
         )
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
     centre = world.lattice.points[lead.state]
-    problem = Problem.on(world, centre, strict(goal.formula), horizon, preferences)
+    if horizon is None:
+        problem = pose(world, centre, strict(goal.formula), preferences, goal.signals)
+    else:
+        problem = Problem.on(
+            world, centre, strict(goal.formula), horizon, preferences, goal.signals
+        )
     return replace(problem, start=lead.state)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mtl_planner.diagnostics.check import Check
-from mtl_planner.execution.monitor import MOST_TERMS, Monitor
+from mtl_planner.execution.clauses import MOST_TERMS
+from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.motion import Motion
 from mtl_planner.execution.progress_checker import ProgressChecker
 from mtl_planner.execution.requests import Answer

@@ -17,22 +17,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtl_planner.execution.clauses import Clause, Letter, names_in, read_clauses
-from mtl_planner.execution.presence import Leg, Presence
+from mtl_planner.execution.clauses import (
+    MOST_TERMS,
+    Clause,
+    Letter,
+    names_in,
+    read_clauses,
+    recurring_in,
+)
+from mtl_planner.execution.presence import Leg, Presence, ticks_per_step
+from mtl_planner.execution.record import Record
 from mtl_planner.execution.requests import History
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Release, Until
+from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Reading, Release, Until
+from mtl_planner.logic.residual import obligations
 from mtl_planner.logic.signals import Signals
 from mtl_planner.world.map_world import WELL_INSIDE
-from mtl_planner.world.regions import Region
+from mtl_planner.world.regions import Region, sampled
 
-TICK = 0.1  # s, at most
 DEPTH = 0.03  # m inside a region at which a visit begins
-MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
-MOST_DRIVEN = 5_000  # steps of the way so far that are kept for the timeline
 MOST_JOBS = 200  # finished ones that are remembered
 JUMP = 0.5  # m between two poses, beyond what can be driven, for the localiser to have jumped
 OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
@@ -62,7 +68,8 @@ class Monitor:
         texts: The mission and each added job, by number.
         proposed: The numbers of the jobs that may yet be refused. They bear on no verdict.
         dropped: The words of the preferences that the present plan does not try to meet.
-        values: Each signal's value at the last tick.
+        signals: As they were declared. `values` has what each was at the last tick.
+        record: The trace so far, while all of it is known.
         visits: When each region that the mission asks for was first reached.
         changes: What has happened, for its reader to clear.
     """
@@ -70,13 +77,13 @@ class Monitor:
     def __init__(
         self,
         regions: Mapping[str, Region],
-        values: Mapping[str, bool],
+        signals: Signals,
         settings: PlannerSettings,
         start: float,
         point: np.ndarray,
     ) -> None:
         self.step_seconds = settings.step_seconds
-        self.ticks_per_step = math.ceil(self.step_seconds / TICK)
+        self.ticks_per_step = ticks_per_step(self.step_seconds)
         self.start, self.endless, self.binding = (
             start,
             settings.endless,
@@ -87,19 +94,21 @@ class Monitor:
         self.texts: dict[int, Text] = {}
         self.proposed: set[int] = set()
         self.dropped: set[str] = set()
-        self.values = dict(values)
+        self.signals = signals
+        self.values = {name: signal.value for name, signal in signals.items()}
         self.visits: dict[str, float] = {}
         self.literals = set()
         self.changes: list[Change] = []
         self.overwhelmed = False
         self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
         self.point: tuple[float, float] = point[0], point[1]  # as last measured
-        self.driven: list[tuple[float, float]] | None = []  # one position a step
+        self.record: Record | None = Record()
         self._top_speed = max(OVERSPEED, settings.haste) * settings.speed
         self._last = start
         self._legs: list[Leg] = []  # driven since the last tick
         self._coming: dict[str, deque[bool]] = {}  # signals' values that no tick has seen yet
-        self._letter: Letter = frozenset(), frozenset()
+        self._letter = Letter()
+        self._recurring: dict[str, set[str]] = {}  # by text
 
     @property
     def tick(self) -> float:
@@ -143,17 +152,25 @@ class Monitor:
         """Whether nothing that the robot does can matter any more."""
         return all(clause.done for clause in self._pursued)
 
-    def add(self, text: str, horizon: int, signals: Signals | None = None) -> int:
+    @property
+    def recurring(self) -> frozenset[str]:
+        """The tasks that recur in the mission, or in a job that is still open."""
+        jobs = {clause.job for clause in self.clauses if clause.parts}
+        return frozenset().union(*map(self._recurring_in, jobs))
+
+    def add(self, text: str, horizon: int, values: Mapping[str, bool] | None = None) -> int:
         """Start the clock of a mission, or of a proposed job, at `due`. Return its number.
 
         It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
-        `signals` serve to say it in English.
+        `values` are those of the signals, where the next tick will see others than the last.
         """
         number, ticks, begin = max(self.texts, default=-1) + 1, self.ticks_per_step, self.elapsed
         if number and self.end < math.inf:
             horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
         last = FOREVER if self.endless else horizon * ticks
-        clauses = read_clauses(text, number, signals or {}, self.step_seconds, ticks, last)
+        values, label = {**self.values, **(values or {})}, sampled(self.presence.regions)
+        signals = {name: replace(x, value=values[name]) for name, x in self.signals.items()}
+        clauses = read_clauses(text, number, signals, label, self.step_seconds, ticks, last)
         self.clauses = [*self.clauses, *clauses]
         self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
         self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}
@@ -168,7 +185,7 @@ class Monitor:
         for job in jobs:
             self.clauses = [clause for clause in self.clauses if clause.job != job]
             self.proposed.discard(job)
-            del self.texts[job]
+            self._recurring.pop(self.texts.pop(job).words, None)
 
     def close_preferences(self) -> list[str]:
         """Judge the open preferences as the mission ends here. Return those that are missed."""
@@ -181,15 +198,24 @@ class Monitor:
                 missed.append(clause.words)
         return missed
 
-    def set_site(self, regions: Mapping[str, Region], values: Mapping[str, bool]) -> None:
+    def set_site(self, regions: Mapping[str, Region], signals: Signals) -> None:
         """Take new regions, and the signals that there now are."""
-        self.values = {name: self.values.get(name, value) for name, value in values.items()}
+        self.values = {name: self.values.get(name, x.value) for name, x in signals.items()}
+        self.signals, self._recurring = signals, {}
         inside, self.presence = self.presence.inside, Presence(regions, self.presence.depth)
         self.presence.inside = inside & set(regions)
 
     def set_signal(self, name: str, value: bool) -> None:
-        """Take a signal's new value. Even the shortest pulse lasts for a tick."""
+        """Take a signal's new value. Even the shortest pulse lasts for a tick.
+
+        True completes a task, even one that is true already.
+        """
         self._coming.setdefault(name, deque(maxlen=2)).append(value)
+
+    def is_coming(self, name: str) -> bool:
+        """Tell whether a signal has been set to true, and that has yet to be acted on."""
+        seen = Change('signal', {'signal': name, 'value': True})
+        return True in self._coming.get(name, ()) or seen in self.changes
 
     def jumps(self, time: float, point: np.ndarray) -> bool:
         """Tell whether the robot cannot have driven to a position since it was last seen."""
@@ -215,18 +241,18 @@ class Monitor:
         there = self.presence.visited(self.presence.near([(x, y, x, y)]), (x, y), exactly=True)
         true = self._true_signals | (self.presence.inside & there)
         ticks = max(0, math.ceil((time - self.due) / self.tick))
-        last = self.ticks + ticks
-        while self.ticks < last and not self.broken:
-            before = self.clauses
-            self._advance((true, true), [clause.progressed((true, true)) for clause in before])
-            if all(a is b for a, b in zip(before, self.clauses, strict=True)):
-                self.ticks = last  # nothing counts down
-        self.point, self._last, self._legs, self.driven = (x, y), time, [], None
+        letter, self.record = Letter(true, true), None
+        if ticks and not self.broken:
+            self._advance(
+                letter, [clause.progressed(letter, ticks) for clause in self.clauses], ticks
+            )
+            self._count_terms()
+        self.point, self._last, self._legs = (x, y), time, []
 
     def after(self, trajectory: Trajectory) -> Monitor:
         """Return the monitor as it will be once the robot has driven a trajectory."""
         future = copy(self)
-        for name in ('presence', 'values', 'visits', 'changes', 'driven', '_legs'):
+        for name in ('presence', 'values', 'visits', 'changes', '_legs'):
             setattr(future, name, copy(getattr(self, name)))
         future._coming = {name: copy(values) for name, values in self._coming.items()}
         times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
@@ -236,21 +262,19 @@ class Monitor:
 
     def history(self, job: int | None = None) -> History:
         """Return what a replan needs, with the proposed `job` if one is given."""
-        hidden, elapsed, driven = self.proposed - {job}, self.elapsed, None
+        hidden = self.proposed - {job}
         clauses = [c for c in self.clauses if c.parts and c.job not in hidden]
         demands = [c.demand for c in clauses if c.weight is None or not c.broken]
-        if self.driven is not None:
-            times = np.append(self.step_seconds * np.arange(len(self.driven)), elapsed)
-            driven = Trajectory(np.minimum(times, elapsed), np.array([*self.driven, self.point]))
         left = max(0.0, self._end_without(hidden) - self.due)
         return History(
             demands=demands,
             tick=self.tick,
-            elapsed=elapsed,
+            elapsed=self.elapsed,
             seconds_left=left if self.endless or self.binding else None,
             step_seconds=self.step_seconds,
-            driven=driven,
+            record=self.record,
             texts=[text[:2] for number, text in self.texts.items() if number not in hidden],
+            recurring=frozenset().union(*(self._recurring_in(c.job) for c in clauses)),
         )
 
     def holds_if_parked(self, node: Node, *, credit: bool = True) -> bool:
@@ -266,10 +290,10 @@ class Monitor:
         moot = lasting and not (self.endless or self.binding)
         if not (credit or moot) and not names_in(node).isdisjoint(self.values):
             return False
-        true, touched = self._letter
+        parked = self._letter._replace(done=frozenset())
 
         def truth(x: Literal) -> np.ndarray:
-            held = x.name in true if x.positive else x.name not in touched
+            held = parked.holds(x)
             return np.array([held and (credit or lasting or not x.positive)])
 
         return holds(node, truth, 1)
@@ -281,13 +305,21 @@ class Monitor:
         """
         span = max(0.0, trajectory.times[-1] - self.due)
         points = trajectory.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
+        recurring = self.recurring
+
+        def truth_of_region(name: str) -> np.ndarray:
+            return self.presence.regions[name].contains(points)
 
         @cache
         def truth(x: Literal) -> np.ndarray:
             if x.name in self.values:
-                held = np.full(len(points), self.values[x.name] == x.positive)
+                held = np.full(len(points), self.values[x.name] and x.reading is not Reading.DONE)
+                if x.name in recurring:
+                    inside = truth_of_region(str(self.signals[x.name].at))
+                    held &= np.logical_and.accumulate(inside)
             else:
-                held = self.presence.regions[x.name].contains(points) == x.positive
+                held = truth_of_region(x.name)
+            held = held == x.positive
             held[-1] |= not completes  # the last tick lasts, and grants whatever is asked
             return held
 
@@ -325,46 +357,68 @@ class Monitor:
             return math.inf
         return self.start + max(x.end for number, x in self.texts.items() if number not in hidden)
 
+    def _recurring_in(self, job: int) -> set[str]:
+        if (text := self.texts[job].words) not in self._recurring:
+            self._recurring[text] = recurring_in(text, self.signals, self.step_seconds)
+        return self._recurring[text]
+
     def _judge(self, x: float, y: float) -> None:
         """Progress every clause by one tick, at which the robot is at (x, y)."""
-        self._take_signals()
-        presence, signals = self.presence, self._true_signals
-        legs = tuple(dict.fromkeys([*self._legs, (*self.point, x, y)]))
-        near, inside, touched = presence.along(legs, self._avoided, exactly=not self.ticks)
-        letter = inside | signals, touched | signals
+        done = self._take_signals()
+        inside, touched = self._regions_at(x, y)
+        self._end_lapsed_tasks(inside)
+        letter = Letter(inside | self._true_signals, touched | self._true_signals, done)
         clauses = [clause.progressed(letter) for clause in self.clauses]
-        if any(
-            new.broken and not old.broken for new, old in zip(clauses, self.clauses, strict=True)
-        ):
-            # Where one literal ends another may take over, as in `!a U a`: allow no gap between.
-            was_inside, was_touched = self._letter
-            if was_inside - letter[0] or letter[1] - was_touched:
-                inside = presence.visited(near, (x, y), exactly=True)
-                letter = inside | signals, (touched - (was_touched - inside)) | signals
-                clauses = [clause.progressed(letter) for clause in self.clauses]
-        if self.ticks % self.ticks_per_step == 0:
-            self._keep_step(x, y)
+        if done:
+            clauses = [c.without_completions(done - self._recurring_in(c.job)) for c in clauses]
+        self.record = self.record and self.record.with_tick(self.ticks, letter.true, done)
         self._note_visits(inside)
         self._advance(letter, clauses)
+        if self.ticks % self.ticks_per_step == 1 % self.ticks_per_step:
+            self._count_terms()
         self._legs, self.point = [], (x, y)
 
-    def _advance(self, letter: Letter, clauses: list[Clause]) -> None:
+    def _regions_at(self, x: float, y: float) -> tuple[frozenset[str], frozenset[str]]:
+        """Return the regions that are visited at this tick, and the avoided ones that are touched.
+
+        Both err on the safe side, but for the tick at which one literal ends. Another may take
+        over there, as in `!a U a`, so the regions are then read exactly, with no gap between.
+        """
+        presence, legs = self.presence, tuple(dict.fromkeys([*self._legs, (*self.point, x, y)]))
+        near, inside, touched = presence.along(legs, self._avoided, exactly=not self.ticks)
+        if presence.inside - inside or touched - self._letter.touched:
+            inside = presence.visited(near, (x, y), exactly=True)
+            touched -= self._letter.touched - inside
+        return inside, touched
+
+    def _advance(self, letter: Letter, clauses: list[Clause], ticks: int = 1) -> None:
         for old, new in zip(self.clauses, clauses, strict=True):
-            if (
-                new.weight is not None
-                and new.broken
-                and not old.broken
-                and new.job not in self.proposed
-            ):
+            is_preference = new.weight is not None and new.job not in self.proposed
+            if is_preference and new.broken and not old.broken:
                 self.changes.append(Change('missed', {'clause': new.words}))
         self._letter, self.clauses = letter, clauses
-        self.ticks += 1
+        self.ticks += ticks
 
-    def _take_signals(self) -> None:
+    def _take_signals(self) -> frozenset[str]:
+        """Take each signal's next value. Return the tasks that this completes."""
+        done = set()
         for name, coming in self._coming.items():
-            if coming and (value := coming.popleft()) != self.values.get(name):
-                self.values[name] = value
-                self.changes.append(Change('signal', {'signal': name, 'value': value}))
+            if coming and name in self.signals:
+                value = coming.popleft()
+                if value and self.signals[name].is_task:
+                    done.add(name)
+                if name in done or value != self.values[name]:
+                    self.values[name] = value
+                    self.changes.append(Change('signal', {'signal': name, 'value': value}))
+        return frozenset(done)
+
+    def _end_lapsed_tasks(self, inside: frozenset[str]) -> None:
+        """A task that recurs lasts only while the robot is in its region: see `logic.tasks`."""
+        for name, signal in self.signals.items():
+            away = signal.is_task and self.values[name] and signal.at not in inside
+            if away and name in self.recurring:
+                self.values[name] = False
+                self.changes.append(Change('lapse', {'task': name}))
 
     def _note_visits(self, inside: frozenset[str]) -> None:
         before, self.presence.inside = self.presence.inside, inside
@@ -375,20 +429,9 @@ class Monitor:
             self.changes += [Change('departure', {'region': x}) for x in sorted(before - inside)]
             self.changes += [Change('arrival', {'region': x}) for x in sorted(inside - before)]
 
-    def _keep_step(self, x: float, y: float) -> None:
-        if self.driven is not None and len(self.driven) < MOST_DRIVEN:
-            self.driven.append((x, y))
-        else:
-            self.driven = None
+    def _count_terms(self) -> None:
         parts = (part for clause in self.clauses for part in clause.parts)
-        self.overwhelmed = sum(map(_terms, parts)) > MOST_TERMS
-
-
-def _terms(node: Node) -> int:
-    """Count the obligations that progression has put side by side."""
-    if isinstance(node, Junction) and not node.propositional:
-        return sum(map(_terms, node.parts))
-    return 1
+        self.overwhelmed = sum(1 for part in parts for _ in obligations(part)) > MOST_TERMS
 
 
 def _deadline(node: Node) -> int:

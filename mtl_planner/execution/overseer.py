@@ -14,7 +14,6 @@ from mtl_planner.execution.progress_checker import ProgressChecker
 from mtl_planner.execution.replanner import LEAD, Purpose, Replanner
 from mtl_planner.execution.requests import OBSTACLE
 from mtl_planner.execution.situation import Situation
-from mtl_planner.logic.signals import recurring
 
 ROOM = 0.5  # m short of an obstacle at which a new plan must take over
 RETRY = 0.5  # s between looks for a way past obstacles
@@ -50,7 +49,9 @@ class Overseer:
         situation, changed = self._situation, None
         changes, monitor.changes = monitor.changes, []
         for event, details in changes if mission.busy else []:
-            if event != 'signal':
+            if event == 'lapse':
+                situation.values[details['task']] = False
+            elif event != 'signal':
                 self._log.emit(event, mission, situation.now, **details)
             if event == 'departure':
                 self._leave(mission, details['region'])
@@ -101,14 +102,13 @@ class Overseer:
             self._log.emit('waiting', mission, situation.now, waiting_for=mission.waiting_for)
 
     def _leave(self, mission: Mission, region: str) -> None:
-        """A task that recurs there, or that no clause reads any more, is to be done anew."""
+        """A task there that no clause reads any more is to be done anew."""
         signals = self._situation.signals
         assert mission.monitor
         if mission.task and signals[mission.task.name].at == region:
             mission.task = None
         if any(signal.at == region for signal in signals.values()):
-            formula = mission.monitor.unbroken
-            kept = names_in(formula) - recurring(formula, signals)
+            kept = names_in(mission.monitor.unbroken)
             kept |= {name for name, signal in signals.items() if signal.at != region}
             self.reset_tasks(mission, keep=kept)
 
@@ -203,7 +203,7 @@ class Overseer:
         if (region := situation.signals[name].at) not in mission.monitor.presence.inside:
             if situation.motion and situation.motion.still:
                 self.stop(mission, f'the robot has stopped short of {region}')
-        elif situation.values[name]:
+        elif situation.values[name] and name not in mission.monitor.recurring:
             self.stop(mission, f'{name} is done already')
         else:
             mission.task = Task(name, situation.now)

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from mtl_planner.world.regions import Region
 
+TICK = 0.1  # s, at most, from one judgement of the monitor to the next
+
 Leg = tuple[float, float, float, float]  # x, y to x, y
 Sighting = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
+
+
+def ticks_per_step(step_seconds: float) -> int:
+    return math.ceil(step_seconds / TICK)
 
 
 class Presence:

@@ -20,7 +20,6 @@ from mtl_planner.execution.requests import Answer, Demand, Plan, PlanRequest, Pl
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic import normal
-from mtl_planner.logic.signals import recurring
 from mtl_planner.planning.result import Explanation, Status
 
 LEAD = 0.8  # s
@@ -323,10 +322,9 @@ class Replanner:
             mission.replans, mission.reason = mission.replans + 1, reason
             self._log.emit('replan', mission, now, reason=reason, cost=answer.result.cost)
         else:
-            monitor = Monitor(
-                situation.regions, situation.values, settings, now, motion.pose.point
-            )
-            monitor.add(mission.text, answer.result.horizon or 0, situation.signals)
+            signals, point = situation.present_signals, motion.pose.point
+            monitor = Monitor(situation.regions, signals, settings, now, point)
+            monitor.add(mission.text, answer.result.horizon or 0)
             mission.monitor, mission.check = monitor, answer.check
             self._log.emit('plan', mission, now, cost=answer.result.cost)
             monitor.observe(now, motion.pose.point)
@@ -353,7 +351,7 @@ def _with_task(request: PlanRequest, mission: Mission, now: float, *, stay: bool
     if not (history and mission.task and (task := signals.get(mission.task.name))):
         return request
     name, takes = mission.task.name, task.takes
-    if name not in recurring(normal.all_of(x.formula for x in history.demands), signals):
+    if name not in history.recurring:
         takes = max(0.0, takes - (now - mission.task.since))
     if stay:
         waiting = normal.always(normal.literal(str(task.at)), 0, math.ceil(takes / history.tick))

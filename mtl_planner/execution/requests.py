@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check
+from mtl_planner.execution.record import Record
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.normal import Node
@@ -58,8 +59,9 @@ class History:
         elapsed: Where the new plan begins on the mission's clock (s).
         seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
         step_seconds: What a bare number meant when the mission began.
-        driven: The way so far, on the mission's clock, if all of it is still known.
+        record: The trace so far, if all of it is still known.
         texts: The mission and its added jobs, each with the time at which its clock started.
+        recurring: The tasks that recur in them.
     """
 
     demands: list[Demand]
@@ -67,8 +69,9 @@ class History:
     elapsed: float
     seconds_left: float | None
     step_seconds: float
-    driven: Trajectory | None
+    record: Record | None
     texts: list[tuple[str, float]]
+    recurring: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +112,14 @@ class Plan:
         loop_start: On an endless plan, the index of the point that the last one repeats.
         task: The trajectory stops short where this task is done. A replan follows it.
         waiting_for: The plan only meets what can be met until these change.
+        work: Each task that is done on the way, with the times at which it starts and ends.
     """
 
     trajectory: Trajectory
     loop_start: int | None = None
     task: str | None = None
     waiting_for: tuple[str, ...] = ()
+    work: tuple[tuple[str, float, float], ...] = ()
 
     @property
     def completes(self) -> bool:

@@ -12,8 +12,10 @@ from mtl_planner.diagnostics.check import Check, check
 from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.errors import InputError, StartError
-from mtl_planner.execution.clauses import read_demands
+from mtl_planner.execution.clauses import read_clauses, read_demands, recurring_in
 from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
+from mtl_planner.execution.presence import ticks_per_step
+from mtl_planner.execution.rehearsal import doubtful
 from mtl_planner.execution.requests import (
     OBSTACLE,
     Answer,
@@ -32,14 +34,24 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Node
 from mtl_planner.logic.parser import parse
-from mtl_planner.logic.signals import assume, best_case, meanwhile, needed
+from mtl_planner.logic.signals import (
+    Signals,
+    best_case,
+    ending_early,
+    meanwhile,
+    needed,
+    with_values,
+)
 from mtl_planner.logic.syntax import Name, walk
+from mtl_planner.logic.tasks import with_recurring
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem, pose
 from mtl_planner.planning.objective import Preference
-from mtl_planner.planning.problem import Problem, build_problem
+from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation, Result, Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.regions import sampled
 
 STAND_OFF = 0.75  # m short of an obstacle at which the robot waits for it to go
 
@@ -54,11 +66,11 @@ class Responder:
         """Send an `Answer`, and then an `Explanation` if the mission is infeasible."""
         began, settings = time.monotonic(), request.settings
         budget = Budget.of(settings.time_limit, send if request.patience is None else None)
-        inquiry = _Inquiry(request, self._lattices)
         try:
+            inquiry = _Inquiry(request, self._lattices)
             answer = inquiry.answer(budget)
             result = replace(answer.result, warnings=inquiry.job_warnings(answer.margins))
-            answer = replace(answer, result=result, check=inquiry.check(answer.margins))
+            answer = replace(answer, result=result, check=inquiry.check(answer))
         except InputError as error:
             answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
         answer = replace(answer, result=replace(answer.result, seconds=time.monotonic() - began))
@@ -75,7 +87,13 @@ class _Inquiry:
     """The work on one request."""
 
     def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
-        self.request, self.signals, self._lattices = request, request.site.signals, lattices
+        signals, history = request.site.signals, request.history
+        step = request.settings.step_seconds
+        again = history.recurring if history else recurring_in(request.mission, signals, step)
+        self.signals: Signals = with_recurring(signals, again)
+        self.request = request = replace(request, site=replace(request.site, signals=self.signals))
+        self._label = sampled(request.site.regions)
+        self._doubtful: list[str] = []
         self.planner = MarginPlanner(request, lattices)
         clear = replace(request.site, obstacles=request.site.obstacles[:0])
         self.unobstructed = self.planner
@@ -93,19 +111,20 @@ class _Inquiry:
             waiting_for = []
         if not waiting_for:
             return Answer(found.result)
-        safe, found = self._meanwhile(budget)
+        safe, found = self._meanwhile(ending_early(self.signals, waiting_for), budget)
         if waiting_for == [OBSTACLE] and not (found.route and found.route.moves):
             found = self._approach(safe, budget) or found
         return self._finished(found, tuple(waiting_for))
 
-    def check(self, margins: Margins) -> Check | None:
-        """Say how a new mission is read. A world with the plan's `margins` is at hand already."""
+    def check(self, answer: Answer) -> Check | None:
+        """Say how a new mission is read. A world with the plan's margins is at hand already."""
         if self.request.history:
             return None
         try:
-            return check(self._scenario(self.unobstructed.world(margins)))
+            found = check(self._scenario(self.unobstructed.world(answer.margins)))
         except StartError:
             return None
+        return replace(found, warnings=found.warnings + self._warnings())
 
     def job_warnings(self, margins: Margins) -> list[str]:
         """Lint a job by itself. The regions that it leaves out are the mission's concern."""
@@ -113,29 +132,33 @@ class _Inquiry:
             return []
         text, world = self.request.history.texts[-1][0], self.unobstructed.world(margins)
         named = {x.name for x in walk(parse(text)) if isinstance(x, Name)}
+        named |= {str(self.signals[name].at) for name in named if name in self.signals}
         world = replace(world, regions={k: v for k, v in world.regions.items() if k in named})
         return lint(self._scenario(world).with_mission(text), None)
+
+    def _warnings(self) -> list[str]:
+        return [
+            f'The plan meets `{words}` only at its steps, or only if it is driven perfectly, so the '
+            'robot may break it. Widen its windows, or make its regions larger.'
+            for words in self._doubtful
+        ]
 
     def explanation(self) -> Explanation:
         world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
         if not self.request.history:
             return explain_infeasible(self._scenario(world), seconds)
         demands, horizon = self._demands(world)
-        clauses = [
-            (each.words, assume(each.formula, self.signals, _tick(world)))
-            for each in demands
-            if each.weight is None
-        ]
+        clauses = [(each.words, each.formula) for each in demands if each.weight is None]
         start = world.lattice.way_out(
             self.request.pose.point, self.request.settings.escape_distance
         )
         if horizon is None:
             formula = normal.all_of(node for _, node in clauses)
             try:
-                horizon = Problem.on(world, start, formula).horizon
+                horizon = pose(world, start, formula, signals=self.signals).horizon
             except StartError:
                 horizon = 0
-        return explain_remainder(world, start, clauses, horizon, seconds)
+        return explain_remainder(world, start, clauses, horizon, seconds, self.signals)
 
     def _scenario(self, world: MapWorld) -> Scenario:
         request = self.request
@@ -154,7 +177,9 @@ class _Inquiry:
             else:
                 horizon = build_problem(self._scenario(world)).horizon
                 text, ticks = self.request.mission, world.ticks_per_step
-                demands = read_demands(text, world.step_seconds, ticks, horizon)
+                demands = read_demands(
+                    text, self.signals, self._label, world.step_seconds, ticks, horizon
+                )
             self._read[world] = demands, horizon
         return self._read[world]
 
@@ -170,18 +195,18 @@ class _Inquiry:
 
     def _assumed(self, world: MapWorld) -> Goal:
         """The mission, if each signal keeps its value and each task takes its time."""
-        (demands, horizon), tick = self._demands(world), _tick(world)
+        demands, horizon = self._demands(world)
         preferences = tuple(
-            Preference(each.words, assume(each.formula, self.signals, tick), each.weight)
+            Preference(each.words, with_values(each.formula, self.signals), each.weight)
             for each in demands
             if each.weight is not None
         )
-        formula = assume(self._required(world), self.signals, tick)
-        return Goal(formula, preferences, horizon, self._binding)
+        formula = with_values(self._required(world), self.signals)
+        return Goal(formula, preferences, horizon, self._binding, self.signals)
 
-    def _goal(self, world: MapWorld, formula: Node) -> Goal:
+    def _goal(self, world: MapWorld, formula: Node, signals: Signals) -> Goal:
         horizon = self._demands(world)[1] if self._binding else None
-        return Goal(formula, horizon=horizon, binding=self._binding)
+        return Goal(formula, horizon=horizon, binding=self._binding, signals=signals)
 
     def _what_could_help(self, budget: Budget) -> list[str]:
         """Name what to wait for. There is nothing only if it is proven that nothing helps."""
@@ -195,11 +220,11 @@ class _Inquiry:
         if len(self.request.site.obstacles) and possible(self._assumed):
             return [OBSTACLE]
         names, hoped = needed(required, self.signals), best_case(required, self.signals)
-        if hoped is required or not possible(lambda world: self._goal(world, hoped)):
+        if hoped is required or not possible(lambda world: self._goal(world, hoped, {})):
             return []
         return names or [x.name for x in normal.literals(required) if x.name in self.signals]
 
-    def _meanwhile(self, budget: Budget) -> tuple[Node, Attempt]:
+    def _meanwhile(self, signals: Signals, budget: Budget) -> tuple[Node, Attempt]:
         """Return what must hold while waiting, and a plan that also meets all that can be met.
 
         Clauses that answer a signal come first.
@@ -210,15 +235,14 @@ class _Inquiry:
             return not any(x.name in self.signals for x in normal.literals(formula))
 
         clauses = [x.formula for x in self._demands(world)[0] if x.weight is None]
-        tick = _tick(world)
-        parts = [meanwhile(x, self.signals, tick) for x in sorted(clauses, key=unprompted)]
+        parts = [meanwhile(x, signals) for x in sorted(clauses, key=unprompted)]
         safe = normal.all_of(safe for safe, _ in parts)
         kept = [safe]
 
         def keep_what_fits(goals: list[Node]) -> None:
             formula = normal.all_of([*kept, *goals])
             if self.planner.attempt(
-                lambda on: self._goal(on, formula), None, budget.share(0.2)
+                lambda on: self._goal(on, formula, signals), None, budget.share(0.2)
             ).route:
                 kept.extend(goals)
             elif len(goals) > 1:
@@ -226,24 +250,37 @@ class _Inquiry:
                 keep_what_fits(goals[len(goals) // 2 :])
 
         keep_what_fits([goal for _, goals in parts for goal in goals])
-        return safe, self.planner.plan(lambda on: self._goal(on, normal.all_of(kept)), budget)
+        return safe, self.planner.plan(
+            lambda on: self._goal(on, normal.all_of(kept), signals), budget
+        )
 
     def _approach(self, safe: Node, budget: Budget) -> Attempt | None:
         """Follow the plan that obstacles spoil to just short of them, if `safe` allows that."""
         found = self.unobstructed.plan(self._assumed, budget)
         if not (route := found.route):
             return None
-        lattice, states = self.planner.world(found.margins).lattice, route.states
+        lattice, states = (
+            self.planner.world(found.margins).lattice,
+            route.problem.places(route.states),
+        )
         points = np.vstack([self.request.pose.point, lattice.points[states]])
         barred = np.append(lattice.meets_obstacle(points[:-1], points[1:], lattice.radius), True)
         driven = Trajectory(np.arange(len(points)), points).arc[1:]
-        states = states[driven < np.append(driven, np.inf)[barred.argmax()] - STAND_OFF]
+        states = route.states[driven < np.append(driven, np.inf)[barred.argmax()] - STAND_OFF]
         rest = route.lead.after(safe)
-        problem = Problem.on(route.world, points[1], rest, len(states))
+        if work := route.problem.work(states):
+            states = states[: work[0].start + 1]
+        states = route.problem.places(states)
+        problem = Problem.on(route.world, points[1], rest, len(states), (), self.signals)
         if not len(states) or not problem.meets([problem.formula], states)[0]:
             return None
         route = replace(
-            route, problem=problem, states=states, loop_start=None, loose=rest, binding=False
+            route,
+            problem=problem,
+            states=states,
+            loop_start=None,
+            loose=problem.formula,
+            binding=False,
         )
         return found._replace(result=replace(found.result, cost=None), route=route)
 
@@ -264,12 +301,20 @@ class _Inquiry:
             result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
         result = replace(result, timeline=mission_timeline(request, plan))
         uncut = plan.trajectory
-        if route:
-            sought = [x.formula for x in self._demands(world)[0] if x.words not in result.dropped]
-            plan = cut_at_task(plan, normal.all_of(sought), request.site)
+        if not (request.history or waiting_for) and plan.loop_start is None:
+            self._doubtful = self._rehearse(plan, result)
+        plan = cut_at_task(plan, request.site)
         return Answer(
             result, plan, found.margins, reserve=found.reserve, haste=found.haste, uncut=uncut
         )
+
+    def _rehearse(self, plan: Plan, result: Result) -> list[str]:
+        step = self.request.settings.step_seconds
+        ticks, text = ticks_per_step(step), self.request.mission
+        horizon = FOREVER if result.horizon is None else result.horizon * ticks
+        clauses = read_clauses(text, 0, self.signals, self._label, step, ticks, horizon)
+        required = [clause for clause in clauses if clause.weight is None]
+        return doubtful(required, plan, self.request.site, step / ticks)
 
 
 def _tick(world: MapWorld) -> float:

@@ -23,10 +23,10 @@ from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.monitor import Monitor, Text
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import And, Literal, Node, Release, Temporal, Until
+from mtl_planner.logic.normal import And, Literal, Node, Reading, Release, Temporal, Until
 from mtl_planner.scenario import parse_mission
 
-VERSION = 1
+VERSIONS = (1, 2)  # the second adds `done()`, so only a file that holds one is written as that
 PERIOD = 2.0  # s between writes while nothing happens
 MOST_BYTES = 64_000_000
 
@@ -82,7 +82,7 @@ class StateFile:
 
     def _write(self, record: Record | None) -> None:
         """Replace the file in one step, so that a crash leaves the old one or the new."""
-        content = {'version': VERSION, 'sha256': _digest(record), 'mission': record}
+        content = {'version': _version(record), 'sha256': _digest(record), 'mission': record}
         target = self.path.resolve()
         draft = target.with_name(f'{target.name}.tmp')
         try:
@@ -111,6 +111,11 @@ class StateFile:
         self._set_aside_as = self.problem
 
 
+def _version(record: Record | None) -> int:
+    nodes = record['monitor']['nodes'] if record and record['monitor'] else []
+    return 2 if any(row[2:] == [Reading.DONE.value] for row in nodes) else 1
+
+
 def _digest(record: Record | None) -> str:
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
@@ -124,9 +129,9 @@ def _read(path: Path) -> Record | None:
         raise ValueError(f'it is damaged ({error})') from None
     if not isinstance(content, dict) or not {'version', 'mission', 'sha256'} <= set(content):
         raise ValueError('it is no state file')
-    if content['version'] != VERSION:
+    if content['version'] not in VERSIONS:
         raise ValueError(
-            f'its version is {content["version"]!r:.20}, and this release reads {VERSION}'
+            f'its version is {content["version"]!r:.20}, and this release reads 1 and 2'
         )
     if content['sha256'] != _digest(content['mission']):
         raise ValueError('it is damaged (its checksum is wrong)')
@@ -187,6 +192,8 @@ def _node_table(roots: Iterable[Node]) -> tuple[dict[Node, int], list[list[Any]]
         number[node], operands = len(rows), [number[child] for child in node.children]
         if isinstance(node, Literal):
             rows.append(['is' if node.positive else 'not', node.name])
+            if node.reading is Reading.DONE:
+                rows[-1].append(Reading.DONE.value)
         elif isinstance(node, Temporal):
             rows.append(
                 ['U' if isinstance(node, Until) else 'R', *operands, node.lo, node.hi, node.end]
@@ -200,7 +207,7 @@ def _nodes(rows: list[list[Any]]) -> list[Node]:
     nodes: list[Node] = []
     for kind, *rest in rows:
         if kind in ('is', 'not'):
-            nodes.append(normal.literal(rest[0], kind == 'is'))
+            nodes.append(normal.literal(rest[0], kind == 'is', *map(Reading, rest[1:])))
         elif kind in ('U', 'R'):
             left, right, lo, hi, end = rest
             operator = Until if kind == 'U' else Release
@@ -218,7 +225,7 @@ def _restore(supervisor: Supervisor, record: Record) -> None:
     mission.replans, mission.reason = record['replans'], 'the planner was restarted'
     added = [row[1] for row in kept['texts']] if kept else []
     for text in (mission.text, *added, *(job.text for job in mission.jobs)):
-        parse_mission(text, [*situation.regions, *situation.signals])
+        parse_mission(text, situation.regions, situation.signals)
     # What has been heard since the start is newer than the file.
     values = {
         name: record['signals'].get(name, value)
@@ -242,11 +249,15 @@ def _restore(supervisor: Supervisor, record: Record) -> None:
 
 def _monitor(supervisor: Supervisor, kept: Record, values: dict[str, bool]) -> Monitor:
     nodes, point = _nodes(kept['nodes']), np.array(kept['point'])
-    monitor = Monitor(supervisor.regions, values, supervisor.settings, kept['start'], point)
+    signals = {
+        name: replace(x, value=values[name]) for name, x in supervisor.situation.signals.items()
+    }
+    monitor = Monitor(supervisor.regions, signals, supervisor.settings, kept['start'], point)
     for key in _PLAIN:
         setattr(monitor, key, kept[key])
     monitor.presence.inside = frozenset(kept['inside']) & set(supervisor.regions)
     monitor.texts = {n: Text(words, begin, end) for n, words, begin, end in kept['texts']}
+    monitor.record = None
     monitor.proposed, monitor.dropped = set(kept['proposed']), set(kept['dropped'])
     monitor.literals = {node for node in nodes if isinstance(node, Literal)}
     monitor.clauses = [

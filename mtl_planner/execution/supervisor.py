@@ -8,12 +8,14 @@ Its outputs are `trajectory`, where None means stop, `take_events()`, and `statu
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
-from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.errors import InputError, described, did_you_mean, shown
 from mtl_planner.execution.clauses import names_in, read_demands
 from mtl_planner.execution.events import Event, EventLog, split_request
 from mtl_planner.execution.mission import Job, Mission
@@ -26,10 +28,12 @@ from mtl_planner.execution.situation import Situation, read_as
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.normal import FOREVER
-from mtl_planner.logic.signals import Signals, recurring
+from mtl_planner.logic.signals import Signals
 from mtl_planner.scenario import parse_mission
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.regions import Region
+from mtl_planner.world.regions import Region, sampled
+
+_LOG = logging.getLogger(__name__)
 
 BLIND = 60.0  # s without a pose, after which a mission cannot be judged
 RESET = 0.5  # s by which the clock must go back to count as reset
@@ -138,7 +142,7 @@ class Supervisor:
         texts = [text.words for text in monitor.texts.values()] if monitor else [mission.text]
         for text in [*texts, *(job.text for job in mission.jobs)] * self.busy:
             try:
-                parse_mission(text, [*regions, *signals])
+                parse_mission(text, regions, signals)
             except InputError as error:
                 raise InputError(f'the running mission needs its regions: {error}') from None
         grid = situation.raw_grid and read_as(situation.raw_grid, settings)
@@ -156,7 +160,7 @@ class Supervisor:
         if grid:
             self._use_map(grid)
         if monitor and changed:
-            monitor.set_site(regions, situation.values)
+            monitor.set_site(regions, situation.present_signals)
         if self.busy and changed:
             self._overseer.stop(mission, 'the regions or the settings have changed')
 
@@ -172,13 +176,14 @@ class Supervisor:
         mission, point = self.mission, self.situation.add_pose(time, pose).pose.point
         if not (monitor := mission.judge):
             return
-        if mission.unseen:
-            monitor.skip_to(time, point)
-            mission.unseen = False
-        elif 'pose' in mission.waiting_for and monitor.jumps(time, point):
-            self._give_up('The pose is back, but too far away to tell what the robot did')
-            return
-        monitor.observe(time, point)
+        with self._failing_the_mission():
+            if mission.unseen:
+                monitor.skip_to(time, point)
+                mission.unseen = False
+            elif 'pose' in mission.waiting_for and monitor.jumps(time, point):
+                self._give_up('The pose is back, but too far away to tell what the robot did')
+                return
+            monitor.observe(time, point)
 
     def set_scan(self, scan: Scan) -> None:
         """Take a scan in the robot's base frame."""
@@ -191,15 +196,12 @@ class Supervisor:
             raise InputError(
                 f'unknown signal {shown(name)}. {did_you_mean(name, list(situation.signals))}'
             )
-        if value == situation.values[name]:
-            return
         asked = mission.task is not None and mission.task.name == name
-        if (
-            value
-            and monitor
-            and not asked
-            and name in recurring(monitor.formula, situation.signals)
-        ):
+        if value and monitor and name in monitor.recurring:
+            news = asked and not monitor.is_coming(name)
+        else:
+            news = value != situation.values[name]
+        if not news:
             return
         situation.values[name] = bool(value)
         self.log.emit(
@@ -220,14 +222,25 @@ class Supervisor:
         self._set_clock(now)
         situation, mission = self.situation, self.mission
         situation.forget_obstacles()
-        self._propose_jobs()
-        signal = self._overseer.take_changes(mission)
-        if verdict := mission.verdict(now, situation.motion, self.settings.pose_timeout):
-            self._finish(*verdict)
-        if verdict := self._replanner.poll(mission):
-            self._finish(*verdict, explaining=mission.explaining)
-        if self.busy:
-            self._overseer.step(mission, signal)
+        with self._failing_the_mission():
+            self._propose_jobs()
+            signal = self._overseer.take_changes(mission)
+            if verdict := mission.verdict(now, situation.motion, self.settings.pose_timeout):
+                self._finish(*verdict)
+            if verdict := self._replanner.poll(mission):
+                self._finish(*verdict, explaining=mission.explaining)
+            if self.busy:
+                self._overseer.step(mission, signal)
+
+    @contextmanager
+    def _failing_the_mission(self) -> Iterator[None]:
+        """Let a fault in judging a mission end that mission, and stop the robot, but not the node."""
+        try:
+            yield
+        except Exception as error:
+            _LOG.exception('The mission could not be carried on.')
+            self.mission.monitor, self.mission.late = None, False
+            self._finish('failed', f'The mission could not be carried on: {described(error)}.')
 
     def _read(self, text: str, room: int = 1) -> tuple[str, str | None] | None:
         """Check a text, and return it and its token. Return None if it is only sent again."""
@@ -236,8 +249,9 @@ class Supervisor:
             return None
         situation, step = self.situation, self.situation.planning.step_seconds
         try:
-            bounded_horizon(parse_mission(text, [*situation.regions, *situation.signals]), step)
-            read_demands(text, step, 1, FOREVER)
+            syntax = parse_mission(text, situation.regions, situation.signals)
+            bounded_horizon(syntax, step)
+            read_demands(text, situation.signals, sampled(situation.regions), step, 1, FOREVER)
             if room < 1:
                 raise InputError(f'{MOST_JOBS} jobs are waiting for their answer already')
         except InputError as error:
@@ -259,9 +273,9 @@ class Supervisor:
         for job in self.mission.jobs:
             if monitor and job.number is None and not self.mission.unseen:
                 self._overseer.reset_tasks(self.mission, keep=names_in(monitor.unbroken))
-                syntax = parse_mission(job.text, [*situation.regions, *situation.signals])
+                syntax = parse_mission(job.text, situation.regions, situation.signals)
                 horizon = bounded_horizon(syntax, monitor.step_seconds)
-                job.number = monitor.add(job.text, horizon, situation.signals)
+                job.number = monitor.add(job.text, horizon, situation.values)
 
     def _use_map(self, grid: OccupancyGrid) -> None:
         if not same_map(grid, self.grid):

@@ -14,9 +14,9 @@ from mtl_planner.execution.pauses import Places, with_pauses
 from mtl_planner.execution.requests import Plan, PlanRequest
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic import normal
-from mtl_planner.logic.motion import with_handovers
-from mtl_planner.logic.normal import Literal, Node
+from mtl_planner.logic.normal import Literal, Node, Reading
 from mtl_planner.logic.progress import progress
+from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 
@@ -30,6 +30,7 @@ class LeadIn:
     world: MapWorld
     state: int
     points: np.ndarray
+    signals: Signals
 
     @property
     def ticks(self) -> int:
@@ -38,10 +39,18 @@ class LeadIn:
     def after(self, formula: Node) -> Node:
         """Return what is left of a formula once the robot is on the lattice."""
         literals = normal.literals(formula) if self.ticks else []
-        truth = {x: _truth(self.world, x, self.points) for x in literals}
+        truth = {x: self._truth(x) for x in literals}
         for tick in range(self.ticks):
             formula = progress(formula, {x: held[tick] for x, held in truth.items()}.__getitem__)
         return formula
+
+    def _truth(self, x: Literal) -> np.ndarray:
+        if not (signal := self.signals.get(x.name)):
+            return _truth(self.world, x, self.points)
+        true = np.full(self.ticks, signal.value and x.reading is not Reading.DONE)
+        if signal.recurs:
+            true &= self.world.regions[str(signal.at)].contains(self.points)
+        return true == x.positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +70,20 @@ class Route:
 
     @property
     def moves(self) -> bool:
+        """Whether the robot goes anywhere, or does a task."""
         return bool((self.states != self.states[0]).any())
 
 
 def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool) -> LeadIn:
     """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once."""
-    point, avoided = (
-        request.pose.point,
-        [x.name for x in normal.literals(formula) if not x.positive],
-    )
+    point, signals = request.pose.point, request.site.signals
+    avoided = [x.name for x in normal.literals(formula) if not (x.positive or x.name in signals)]
     state = world.locate(world.lattice.way_out(point, request.settings.escape_distance), avoided)
     centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step
     speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
     gap = math.dist(point, centre)
     ticks = math.ceil(gap / (speed * tick)) if timed and gap > 1e-9 else 0
-    return LeadIn(world, state, np.linspace(point, centre, ticks, endpoint=False))
+    return LeadIn(world, state, np.linspace(point, centre, ticks, endpoint=False), signals)
 
 
 def standing(pose: Pose) -> Trajectory:
@@ -86,15 +94,19 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     """Return the route as a plan from the robot's pose. It still meets the route's formula."""
     world, problem, settings = route.world, route.problem, request.settings
     tick, own = world.step_seconds / world.ticks_per_step, int(route.lead.ticks > 0)
-    places, states = _places(route)
-    loose = with_handovers(route.loose)
-    problem = replace(
-        problem, labels={x: world.label(x) for x in normal.literals(loose)} | {**problem.labels}
-    )
+    places, states, actions = _places(route)
+    loose, everywhere = route.loose, problem.places(np.arange(problem.system.size))
+    labels: dict[Node, np.ndarray] = {
+        x: world.label(x)[everywhere] for x in normal.region_literals(loose)
+    }
+    if problem.tasks:
+        tasks = (x for x in normal.literals(loose) if x.reading is Reading.DONE)
+        labels |= {x: problem.tasks.done(x.name) == x.positive for x in tasks}
+    problem = replace(problem, labels={**labels, **problem.labels})
     trace = {
         x: np.append(_truth(world, x, places.points[:own]), label[states])
         for x, label in problem.labels.items()
-        if isinstance(x, Literal)
+        if isinstance(x, Literal) and x.reading in (Reading.CELL, Reading.BORDER)
     }
     points = _straightened(world, request.pose.point, places, own, trace)
     roomy = world.lattice.radius >= settings.robot_radius + settings.obstacle_margin
@@ -103,12 +115,18 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     dropped = problem.dropped(route.states, route.loop_start)
     wanted = [each.formula for each in problem.preferences if each not in dropped]
 
+    planned = places.waits
+
+    def paused(waits: np.ndarray) -> np.ndarray:
+        """Return the route with these waits. What is added to each comes as the robot arrives."""
+        added = np.append((waits - planned)[: own + 1].sum(), (waits - planned)[own + 1 :])
+        return _with_added_waits(problem, actions, added)
+
     def allows(waits: np.ndarray, strictly: bool) -> bool:
-        on_lattice = np.append(waits[: own + 1].sum(), waits[own + 1 :])
-        path = world.system.path_along(states, on_lattice)
+        path = paused(waits)
         formulas = [problem.formula if strictly else loose, *wanted]
         if places.loop is not None:
-            loop_start = int(world.system.stays(path).arrival[places.loop - own])
+            loop_start = int(world.system.stays(problem.places(path)).arrival[places.loop - own])
             return all(problem.meets(formulas, path[:-1], loop_start))
         late = route.binding and len(path) - 1 > problem.horizon
         return not late and all(problem.meets(formulas, path))
@@ -119,25 +137,47 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     )
     states = np.append(states[:own], states)
     speed_limits = _speed_limits(world, points, states, settings.region_margin / 2)
-    return _stamped(places, speed_limits, tick, every_tick=world.ticks_per_step == 1)
+    plan = _stamped(places, speed_limits, tick, every_tick=world.ticks_per_step == 1)
+    work = problem.work(paused(places.waits)) if problem.tasks else []
+    ticks = ((name, route.lead.ticks + start, route.lead.ticks + end) for name, start, end in work)
+    return replace(
+        plan, work=tuple((name, start * tick, end * tick) for name, start, end in ticks)
+    )
 
 
-def _places(route: Route) -> tuple[Places, np.ndarray]:
-    """Return the robot's own place, if it has a lead-in, and the route's. Also their states."""
+def _with_added_waits(problem: Problem, path: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """Return a path with so many more ticks at each of its places, or fewer at its longest wait."""
+    stays = problem.system.stays(path)
+    waits = stays.departure - stays.arrival
+    places = problem.places(stays.state)
+    firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
+    for i in np.flatnonzero(added < 0):
+        there = np.split(np.arange(len(waits)), firsts[1:])[i]
+        waits[there[waits[there].argmax()]] += added[i]
+    waits[firsts] += added.clip(0)
+    return problem.system.path_along(stays.state, waits.clip(0))
+
+
+def _places(route: Route) -> tuple[Places, np.ndarray, np.ndarray]:
+    """Return the robot's own place, if it has a lead-in, and the route's.
+
+    Also return their states, and the route's path as far as they go.
+    """
     path, closes = route.states, None
     if route.loop_start is not None:
         # A lap is made to begin with an arrival. One in which nothing moves is only parking.
         lap = path[route.loop_start :]
-        if first_move := int((lap != lap[0]).argmax()):
+        if first_move := int((route.problem.places(lap) != route.problem.places(lap[0])).argmax()):
             path, closes = np.append(path, lap[: first_move + 1]), route.loop_start + first_move
-    stays, lead = route.world.system.stays(path), [route.lead.ticks][: route.lead.ticks]
+    stays = route.world.system.stays(route.problem.places(path))
+    lead = [route.lead.ticks][: route.lead.ticks]
     places = Places(
         points=np.vstack([route.lead.points[:1], route.world.lattice.points[stays.state]]),
         waits=np.append([0] * len(lead), stays.departure - stays.arrival).astype(int),
         moves=np.append(lead, stays.arrival[1:] - stays.departure[:-1]).astype(int),
         loop=closes and len(lead) + int(np.searchsorted(stays.arrival, closes)),
     )
-    return places, stays.state
+    return places, stays.state, path
 
 
 def _stamped(places: Places, speed_limits: np.ndarray, tick: float, every_tick: bool) -> Plan:

@@ -1,14 +1,16 @@
 """Judge an infinite trace that is a prefix, and then a lap repeated for ever.
 
 Every operator looks only forwards, so each subformula's truth repeats with the same lap. It is
-enough to work it out on the prefix and on one lap.
+enough to work it out on the prefix and on one lap. A task's state looks back, but it repeats too,
+provided that the prefix ends with a whole lap.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from mtl_planner.logic.normal import FOREVER, And, Node, Temporal, Until, subformulas
+from mtl_planner.logic.evaluate import since_signal
+from mtl_planner.logic.normal import FOREVER, And, Node, Since, Temporal, Until, subformulas
 
 _NEVER = 4 * FOREVER
 
@@ -23,6 +25,8 @@ def holds_on_lasso(formula: Node, sets: Callable[[Node], np.ndarray], loop_start
         parts = [] if node.propositional else [truth[child] for child in node.children]
         if node.propositional:
             truth[node] = sets(node)
+        elif isinstance(node, Since):
+            truth[node] = since_signal(node, *parts)
         elif isinstance(node, Temporal):
             # A release is the negation of an until over the negated operands.
             until, now = (

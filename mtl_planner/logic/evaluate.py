@@ -11,6 +11,7 @@ from mtl_planner.logic.normal import (
     And,
     Literal,
     Node,
+    Since,
     Temporal,
     Until,
     subformulas,
@@ -52,6 +53,8 @@ def _at_start(node: Node, sets: Callable[[Node], np.ndarray], known: dict[Node, 
         elif isinstance(node, Temporal):
             truth = operand_signals(node, sets)
             known[node] = bool(_over_window(node, truth, np.zeros(1, int))[0])
+        elif isinstance(node, Since):
+            known[node] = bool(since_signal(node, *map(sets, node.children))[0])
         else:
             parts = (_at_start(child, sets, known) for child in node.children)
             known[node] = all(parts) if isinstance(node, And) else any(parts)
@@ -74,11 +77,21 @@ def operand_signals(node: Temporal, sets: Callable[[Node], np.ndarray]) -> dict[
 def _signal(node: Node, truth: dict[Node, np.ndarray], length: int) -> np.ndarray:
     if isinstance(node, Temporal):
         return _over_window(node, truth, np.arange(length))
+    if isinstance(node, Since):
+        return since_signal(node, truth[node.lasts], truth[node.event])
     merge = np.logical_and if isinstance(node, And) else np.logical_or
     signal = np.full(length, isinstance(node, And))
     for part in node.children:
         merge(signal, truth[part], out=signal)
     return signal
+
+
+def since_signal(node: Since, lasts: np.ndarray, event: np.ndarray) -> np.ndarray:
+    """Return a task's state at every step: whether its latest event is no older than any lapse."""
+    steps, sign = np.arange(len(event)), node.positive
+    began = np.where(event == sign, steps, -1 if node.before == sign else -3)
+    lapsed = np.where(lasts != sign, steps, -2)
+    return (np.maximum.accumulate(began) >= np.maximum.accumulate(lapsed)) == sign
 
 
 def _over_window(node: Temporal, truth: dict[Node, np.ndarray], now: np.ndarray) -> np.ndarray:

@@ -19,8 +19,8 @@ def window_of(
     interval: Interval, step_seconds: float, ticks_per_step: int = 1
 ) -> tuple[Fraction, Fraction]:
     """Return an interval's ends in ticks, exactly. An open end is FOREVER."""
-    lo = interval.lo.steps(step_seconds) * ticks_per_step
-    hi = interval.hi.steps(step_seconds) * ticks_per_step if interval.hi else Fraction(FOREVER)
+    lo = interval.lo.ticks(step_seconds, ticks_per_step)
+    hi = interval.hi.ticks(step_seconds, ticks_per_step) if interval.hi else Fraction(FOREVER)
     if lo > hi:
         raise InputError(
             f'the interval {interval} ends before it starts: a bare number counts steps, '

@@ -1,23 +1,22 @@
 """Lower a syntax tree to normal form: push negations down and round times to ticks."""
 
-from collections.abc import Callable
-from functools import cache
 from math import ceil
 
 from mtl_planner import limits
-from mtl_planner.logic import normal, patterns
+from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rounded, window_of
-from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Release, Temporal, Until
+from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Reading, Release, Temporal, Until
 from mtl_planner.logic.syntax import Formula, Name, Op
 
 
-def bounded_horizon(formula: Formula, step_seconds: float) -> int:
+def bounded_horizon(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> int:
     """Return how many steps ahead the bounded parts of a mission look."""
     if isinstance(formula, Name):
         return 0
-    window = formula.interval
-    own = 1 if formula.op is Op.NEXT else ceil((window.hi or window.lo).steps(step_seconds))
-    steps = own + max((bounded_horizon(arg, step_seconds) for arg in formula.args), default=0)
+    last = formula.interval.hi or formula.interval.lo
+    own = ceil(last.ticks(step_seconds, ticks_per_step) / ticks_per_step) + (formula.op is Op.NEXT)
+    inner = (bounded_horizon(arg, step_seconds, ticks_per_step) for arg in formula.args)
+    steps = own + max(inner, default=0)
     limits.require(steps, limits.HORIZON_STEPS, "steps in the mission's horizon")
     return steps
 
@@ -36,7 +35,7 @@ def lower(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> Nod
 
     def rewrite(node: Formula, positive: bool) -> Node:
         if isinstance(node, Name):
-            return normal.literal(node.name, positive)
+            return normal.literal(node.name, positive, Reading.DONE if node.done else Reading.CELL)
         op, args = node.op, node.args
         both, either = normal.all_of, normal.any_of
         if op is Op.PREFER:
@@ -63,46 +62,6 @@ def lower(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> Nod
         return rounded(Release, parts[0] if len(parts) == 2 else FALSE, parts[-1], lo, hi)
 
     return visit(formula, True)
-
-
-def end_patrols(formula: Node, horizon: int, whole: Node | None = None) -> Node:
-    """Stop each open-ended patrol with the last window that fits the horizon.
-
-    A robot parked for good can serve only one place, so the windows that reach past the end
-    would make every patrol of two places impossible. A patrol is `G F[0,p] a` at any depth, or
-    a ring of responses in which each visit demands the next. If `formula` is one clause of a
-    mission, `whole` is that mission, in which such rings are looked for.
-    """
-    if horizon >= FOREVER:
-        return formula
-    ring = patterns.response_rings(patterns.lasting(whole or formula))
-
-    def end_of(node: Temporal) -> int:
-        recurs = node in ring or isinstance(node.right, Until)
-        return (
-            horizon - ahead if recurs and (ahead := lookahead(node.right)) < FOREVER else FOREVER
-        )
-
-    return with_ends(formula, end_of)
-
-
-def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
-    """Stop each open-ended `G` at the tick that `end_of` gives it, unless that is FOREVER."""
-
-    def rule(node: Temporal, left: Node, right: Node) -> Node:
-        end = max(0, end_of(node)) if patterns.is_always(node) and node.hi == FOREVER else node.end
-        return normal.temporal(type(node), left, right, node.lo, node.hi, end)
-
-    @cache
-    def plain(node: Node) -> Node:
-        """An outermost operator is judged at tick 0, so its `end` is simply its window's end."""
-        if isinstance(node, Temporal) and node.end < FOREVER:
-            return normal.always(node.right, node.lo, max(node.lo, node.end))
-        if isinstance(node, normal.Junction) and node.has_end:
-            return normal.with_children(node, map(plain, node.parts))
-        return node
-
-    return plain(normal.rewrite(formula, rule))
 
 
 def bounded_lookahead(root: Node) -> int:

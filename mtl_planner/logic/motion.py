@@ -1,7 +1,8 @@
 """Rewrite a mission for a robot that moves through space, and not only from cell to cell.
 
-Three things happen between cells. The robot passes a region's fringe, where it is neither well
-inside nor clear. A move may cut a region's corner. And a move may last several ticks.
+Four things happen between cells. The robot passes a region's fringe, where it is neither well
+inside nor clear. A move may cut a region's corner, or cross a gap between two regions. And a move
+may last several ticks.
 """
 
 from __future__ import annotations
@@ -12,7 +13,6 @@ from functools import cache
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import (
     TRUE,
-    And,
     Junction,
     Literal,
     Node,
@@ -26,27 +26,64 @@ from mtl_planner.logic.normal import (
 MOVING = normal.literal('', reading=Reading.MOVING)
 
 
-def with_handovers(formula: Node) -> Node:
+def with_handovers(formula: Node, signals: Collection[str] = ()) -> Node:
     """Where `a` takes over from `!a`, or gives way to it, read `a` at the region's true border.
 
     Neither holds on the fringe, so `!a U a` and `G (a -> G[0,5] a)` could otherwise never be met.
-    The goal of an until must still be reached well inside, and in time.
+    The goal of an until must still be reached well inside, and in time. `signals` have no fringe.
     """
+
+    def negated_now(part: Node) -> set[str]:
+        return _negated_now(part).difference(signals)
+
     new: dict[Node, Node] = {}
     for node in normal.subformulas(formula):
         parts = [new[child] for child in node.children]
         extra = TRUE
         if isinstance(node, Or):
-            negated = {name for part in parts for name in _negated_now(part)}
-            parts = [_at_border(part, negated - _negated_now(part)) for part in parts]
+            negated = {name for part in parts for name in negated_now(part)}
+            parts = [_at_border(part, negated - negated_now(part)) for part in parts]
         elif isinstance(node, Until) and node.left is not TRUE:
             left, right = parts
-            parts = [_at_border(left, _negated_now(right)), _at_border(right, _negated_now(left))]
+            parts = [_at_border(left, negated_now(right)), _at_border(right, negated_now(left))]
             if parts[1] is not right:
                 extra = normal.eventually(right, node.lo, node.hi)
         same = tuple(parts) == node.children
         new[node] = node if same else normal.all_of([normal.with_children(node, parts), extra])
     return new[formula]
+
+
+def without_gaps(formula: Node, gap_in: Callable[[Node], Literal | None]) -> Node:
+    """Keep the robot out of the gaps in each area that it must stay within.
+
+    Under `!room U shelf` that area is all but the part of room that is not shelf. The part may be
+    too thin to hold a cell, and is then kept out of like a thin region. `gap_in` returns the
+    negated literal of such gaps, if some move crosses one.
+    """
+
+    @cache
+    def area(node: Node) -> Node:
+        """Return the regions in which a formula can hold, as far as the present tick shows."""
+        if isinstance(node, Literal):
+            return TRUE if node.reading is Reading.DONE else node
+        if isinstance(node, Junction):
+            return normal.mapped(node, area)
+        if isinstance(node, Until):
+            return normal.any_of(map(area, node.children))
+        return area(node.right) if isinstance(node, Release) and not node.lo else TRUE
+
+    @cache
+    def visit(node: Node) -> Node:
+        if node.propositional:
+            return node
+        parts = [visit(child) for child in node.children]
+        if isinstance(node, Until) and (gap := gap_in(area(node))):
+            parts[0] = normal.all_of([parts[0], gap])
+        elif isinstance(node, Release) and (gap := gap_in(area(node.right))):
+            parts[1] = normal.all_of([parts[1], gap])
+        return node if tuple(parts) == node.children else normal.with_children(node, parts)
+
+    return visit(formula)
 
 
 def along_moves(formula: Node, crossed: Collection[str], *, unit_durations: bool) -> Node:
@@ -61,14 +98,15 @@ def along_moves(formula: Node, crossed: Collection[str], *, unit_durations: bool
 
     def rule(node: Temporal, left: Node, right: Node, outermost: bool = False) -> Node:
         if isinstance(node, Until):
-            parts = left.parts if isinstance(left, And) else (left,)
-            uncut = normal.all_of(_uncut(part, crossed) for part in parts)
+            uncut = normal.all_of(_uncut(part, crossed) for part in normal.factors(left))
             if unit_durations:
                 left, right = swept(left), normal.all_of([right, uncut])
-            elif (
-                left.propositional
-            ):  # the left side lasts until the robot has arrived where the right side holds
-                left = normal.any_of([left, normal.all_of([MOVING, uncut])])
+            else:  # the left side lasts until the robot has arrived where the right side holds
+                on_the_way = normal.all_of([MOVING, uncut])
+                left = normal.all_of(
+                    normal.any_of([part, on_the_way]) if part.propositional else part
+                    for part in normal.conjuncts(left)
+                )
         elif unit_durations and swept(right) is not right:
             if outermost and node.lo == 0:  # no move leads to tick 0
                 return normal.temporal(Release, left, swept(right), 0, node.hi, node.end)

@@ -2,6 +2,7 @@
 
     p U[a,b] q  at t:  q at some t' in [t+a, t+b], and p on all of [t, t')
     p R[a,b] q  at t:  for every t' in [t+a, t+b], q at t' or p somewhere in [t, t')
+    p S q       at t:  q at t, or else p at t and `p S q` at t-1. Only a task's state needs it
 
 F q is `true U q`, and G q is `false R q`. Traces end by repeating their last state forever.
 
@@ -37,7 +38,13 @@ class Node:
     @cached_property
     def propositional(self) -> bool:
         """Whether the present state alone decides it, which makes it a set of states."""
-        return not isinstance(self, Temporal) and all(c.propositional for c in self.children)
+        timed = isinstance(self, Temporal | Since)
+        return not timed and all(child.propositional for child in self.children)
+
+    @cached_property
+    def remembers(self) -> bool:
+        """Whether it looks back, at the state of some task."""
+        return isinstance(self, Since) or any(child.remembers for child in self.children)
 
     @cached_property
     def has_end(self) -> bool:
@@ -50,12 +57,14 @@ class Node:
 
 
 class Reading(Enum):
-    """How a literal is judged. Missions are lowered to CELL; `logic.motion` brings the others."""
+    """How a literal is judged. A mission has the first two; `logic.motion` brings the others."""
 
     CELL = 'cell'  # the robot is well inside the region, or clear of it
+    DONE = 'done'  # the task of that name is completed at this very tick
     BORDER = 'border'  # it is inside, however barely
     MOVE = 'move'  # its last move did not cut across the region
     MOVING = 'moving'  # it is between two states; the name is unused
+    GAP = 'gap'  # the name is that of a gap between regions, which only a move can cross
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +120,45 @@ class Release(Temporal):
     pass
 
 
+@dataclass(frozen=True, eq=False)
+class Since(Node):
+    """`lasts S event`, which was `before` on the tick before the trace began.
+
+    Unless `positive`, it is the dual over negated operands, as R is of U: the event's negation
+    holds now, and so does that of `lasts` or else the whole did a tick ago.
+    """
+
+    lasts: Node
+    event: Node
+    positive: bool
+    before: bool
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.lasts, self.event
+
+    def after(self, before: bool, lasts: bool, event: bool) -> bool:
+        """Return its truth at a tick, given its truth a tick before and that of its operands."""
+        return event or (lasts and before) if self.positive else event and (lasts or before)
+
+
 TRUE: Node = _share(And, ())
 FALSE: Node = _share(Or, ())
 
 
 def literal(name: str, positive: bool = True, reading: Reading = Reading.CELL) -> Literal:
     return _share(Literal, name, positive, reading)
+
+
+def constant(value: bool) -> Node:
+    return TRUE if value else FALSE
+
+
+def since(lasts: Node, event: Node, positive: bool, before: bool) -> Node:
+    """Return a task's state. Once it is true for good, it is a constant."""
+    if before == positive and lasts is constant(positive):
+        return lasts
+    return _share(Since, lasts, event, positive, before)
 
 
 def all_of(parts: Iterable[Node]) -> Node:
@@ -162,6 +204,9 @@ def with_children(node: Node, children: Iterable[Node]) -> Node:
     if isinstance(node, Temporal):
         left, right = children
         return temporal(type(node), left, right, node.lo, node.hi, node.end)
+    if isinstance(node, Since):
+        lasts, event = children
+        return since(lasts, event, node.positive, node.before)
     return _join(type(node), children) if isinstance(node, Junction) else node
 
 
@@ -178,9 +223,28 @@ def rewrite(root: Node, rule: Callable[[Temporal, Node, Node], Node]) -> Node:
     return new[root]
 
 
+def substitute(root: Node, rule: Callable[[Literal], Node]) -> Node:
+    """Replace each literal by `rule(literal)`. What holds no changed literal stays as it is."""
+    new: dict[Node, Node] = {}
+    for node in subformulas(root):
+        new[node] = rule(node) if isinstance(node, Literal) else mapped(node, new.__getitem__)
+    return new[root]
+
+
+def mapped(node: Node, rule: Callable[[Node], Node]) -> Node:
+    """Rebuild a node from its rewritten children. It is the same node if none changes."""
+    children = tuple(map(rule, node.children))
+    return node if children == node.children else with_children(node, children)
+
+
 def conjuncts(node: Node) -> tuple[Node, ...]:
     """Return the demands that together make up a formula."""
     return node.parts if isinstance(node, And) and not node.propositional else (node,)
+
+
+def factors(node: Node) -> list[Node]:
+    """Split a conjunction right down, through its sets of states too."""
+    return [x for part in node.parts for x in factors(part)] if isinstance(node, And) else [node]
 
 
 def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
@@ -200,6 +264,11 @@ def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
 
 def literals(root: Node) -> list[Literal]:
     return [node for node in subformulas(root) if isinstance(node, Literal)]
+
+
+def region_literals(root: Node) -> list[Literal]:
+    """Return the literals that a world can label, given a formula with no signals left in it."""
+    return [x for x in literals(root) if x.reading in (Reading.CELL, Reading.BORDER)]
 
 
 def _join(kind: type[Junction], parts: Iterable[Node]) -> Node:

@@ -3,7 +3,7 @@
 mission   := ((name =)? formula ;?)+
 formula   := unary (binary interval? formula)*
 unary     := (! | X | F | G) interval? unary | prefer[weight] unary
-             | ( formula ) | true | false | name
+             | ( formula ) | true | false | done(name) | name
 
 Named sub-formulas and other tools' operators are expanded here, so no later stage meets them.
 Every node keeps the span of the text that it came from.
@@ -40,14 +40,15 @@ _PREFIX = ('!', 'X', 'F', 'G')
 _BINDING = {'<->': 1, '->': 2, '^': 3, '|': 4, '&': 5, 'U': 6, 'R': 6, 'W': 6, 'M': 6}
 
 
-def parse(text: str, names: Collection[str] | None = None) -> Formula:
+def parse(text: str, names: Collection[str] | None = None, tasks: Collection[str] = ()) -> Formula:
     """Return the syntax tree of a mission, or raise an error that points at the column.
 
-    If the `names` of the regions and signals are given, any other name is refused.
+    If the `names` of the regions and signals are given, any other name is refused, and so is
+    `done()` of any but the `tasks`.
     """
     parser = _read(text)
     if names is not None:
-        parser.require_known(names)
+        parser.require_known(names, tasks)
     return parser.mission
 
 
@@ -84,6 +85,7 @@ class _Parser:
         self.ahead = tokens[::-1]
         self.end = 0  # of the last token taken
         self.names: dict[str, Name] = {}  # the first use of each region or signal
+        self.completed: dict[str, int] = {}  # where each name first stands in a `done()`
         self.defined: dict[str, tuple[Formula, int]] = {}  # and where its name stands
         self.unused: dict[str, None] = {}
         self.defining = False
@@ -171,12 +173,26 @@ class _Parser:
         if op or token.kind not in ('word', 'quoted'):
             raise self.expected("a region's name, '(' or one of ! F G X")
         name = _name(self.take())
+        if token.text == 'done' and self.at('('):
+            return self.completion(start)
         if name in self.defined:
             self.unused.pop(name, None)
             return self.defined[name][0]
         node = Name(name, token.span)
         self.names.setdefault(name, node)
         return node
+
+    def completion(self, start: int) -> Formula:
+        """Read the rest of `done(task)`."""
+        self.take()
+        if self.plain() or self.ahead[-1].kind not in ('word', 'quoted'):
+            raise self.expected("a task's name, as in done(loaded)")
+        token = self.take()
+        if not self.at(')'):
+            raise self.expected("')': done takes the name of one task")
+        self.take()
+        self.completed.setdefault(_name(token), token.span[0])
+        return Name(_name(token), (start, self.end), done=True)
 
     def interval(self, op: str) -> Interval:
         if self.ahead[-1].kind != 'interval':
@@ -243,7 +259,12 @@ class _Parser:
         self.end = token.span[1]
         return token
 
-    def require_known(self, known: Collection[str]) -> None:
+    def require_known(self, known: Collection[str], tasks: Collection[str]) -> None:
+        for name, position in self.completed.items():
+            if name not in tasks:
+                hint = 'Declare it as one under signals, with `at` and `takes`.'
+                hint = did_you_mean(name, sorted(tasks)) if tasks else hint
+                raise error_at(self.text, position, f'{shown(name)} is not a task. {hint}')
         for name, (_, position) in self.defined.items():
             if name in known:
                 problem = f'{shown(name)} is a region or a signal, so a formula needs another name'

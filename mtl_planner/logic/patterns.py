@@ -6,11 +6,20 @@ A choice such as `F (a | b)` needs no pattern: `a | b` is one set of states.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple, TypeGuard
 
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Or, Release, Temporal, Until
+from mtl_planner.logic.normal import (
+    FALSE,
+    FOREVER,
+    TRUE,
+    Node,
+    Or,
+    Release,
+    Since,
+    Temporal,
+    Until,
+)
 
 
 def is_always(node: Node) -> TypeGuard[Release]:
@@ -26,6 +35,17 @@ def certain(node: Node) -> list[Temporal]:
     """Return the operators at the top of a formula whose right side is sure to be needed."""
     operators = (part for part in normal.conjuncts(node) if isinstance(part, Temporal))
     return [part for part in operators if isinstance(part, Until) or part.left is FALSE]
+
+
+def task_states(node: Node) -> list[Since]:
+    """Return the states of tasks that a formula asks for at the tick at which it is judged."""
+    found = []
+    for part in normal.conjuncts(node):
+        if isinstance(part, Since):
+            found.append(part)
+        elif isinstance(part, Release) and not part.lo:
+            found += task_states(part.right)
+    return found
 
 
 def is_stay(node: Node) -> TypeGuard[Release]:
@@ -74,25 +94,3 @@ def lasting(mission: Node) -> list[Release]:
         else:
             nodes += [inner for inner in certain(node.right) if inner not in nodes]
     return found
-
-
-def response_rings(clauses: Iterable[Node]) -> set[Node]:
-    """Return the responses that set each other off, so that the robot cannot park."""
-    triggers: dict[Node, set[str]] = {}
-    goals: dict[Node, set[str]] = {}
-    for clause in clauses:
-        if found := response(clause):
-            triggers[clause] = {x.name for x in normal.literals(found.excuse) if not x.positive}
-            visits = [part.right for part in certain(found.demand) if isinstance(part, Until)]
-            goals[clause] = {x.name for v in visits for x in normal.literals(v) if x.positive}
-    ring = set(triggers)
-    while True:  # peel off those that set off no other, or that no other sets off
-        kept = {
-            clause
-            for clause in ring
-            if any(goals[clause] & triggers[other] for other in ring - {clause})
-            and any(goals[other] & triggers[clause] for other in ring - {clause})
-        }
-        if kept == ring:
-            return ring
-        ring = kept

@@ -10,7 +10,16 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from operator import itemgetter
 
-from mtl_planner.logic.normal import FOREVER, And, Literal, Node, Temporal, Until, subformulas
+from mtl_planner.logic.normal import (
+    FOREVER,
+    And,
+    Literal,
+    Node,
+    Since,
+    Temporal,
+    Until,
+    subformulas,
+)
 
 Runs = list[tuple[int, int]]
 
@@ -65,6 +74,12 @@ def until(left: Runs, right: Runs, lo: int, hi: int) -> Runs:
     return union(found)
 
 
+def since(lasts: Runs, events: Runs, before: bool) -> Runs:
+    """Return the ticks from each event on, and from the start if `before`, while `lasts` holds."""
+    lapses, starts = complement(lasts), [(0, -1)] if before else []
+    return union((first, first_from(lapses, last + 1) - 1) for first, last in starts + events)
+
+
 def truth(root: Node, label: Callable[[Literal], Runs], known: dict[Node, Runs]) -> Runs:
     """Return the ticks at which a formula holds. `known` keeps those of its parts."""
     for node in subformulas(root):
@@ -77,6 +92,10 @@ def truth(root: Node, label: Callable[[Literal], Runs], known: dict[Node, Runs])
 def _apply(node: Node, operands: list[Runs]) -> Runs:
     if isinstance(node, And):
         return complement(union(run for runs in operands for run in complement(runs)))
+    if isinstance(node, Since):
+        if node.positive:
+            return since(operands[0], operands[1], node.before)
+        return complement(since(complement(operands[0]), complement(operands[1]), not node.before))
     if not isinstance(node, Temporal):
         return union(run for runs in operands for run in runs)
     if isinstance(node, Until):

@@ -56,14 +56,15 @@ class Time:
     inward: int = 0  # at an open end of an interval, the way into it: 1 or -1
 
     def steps(self, step_seconds: float) -> Fraction:
-        """Return the exact number of steps, which need not be whole.
+        """Return the exact number of steps, which need not be whole."""
+        return self.ticks(step_seconds, 1)
 
-        An open end that falls on a step leaves that step out.
-        """
-        steps = Fraction(self.value)
+    def ticks(self, step_seconds: float, ticks_per_step: int) -> Fraction:
+        """Return the exact number of ticks. An open end that falls on a tick leaves it out."""
+        ticks = Fraction(self.value) * ticks_per_step
         if self.unit:  # through the decimal text, so that 0.3 s is exactly three steps of 0.1 s
-            steps *= SECONDS[self.unit] / Fraction(f'{step_seconds:.12g}')
-        return steps + self.inward * (steps.denominator == 1)
+            ticks *= SECONDS[self.unit] / Fraction(f'{step_seconds:.12g}')
+        return ticks + self.inward * (ticks.denominator == 1)
 
     def __str__(self) -> str:
         return f'{self.value:f}{self.unit}'
@@ -86,12 +87,18 @@ class Interval:
 
 @dataclass(frozen=True)
 class Name:
-    """The proposition that the robot is in a region, or that a signal is true."""
+    """The proposition that the robot is in a region, or that a signal is true.
+
+    With `done`, it is that the task of that name is completed at this moment.
+    """
 
     name: str
     span: Span = field(default=(0, 0), compare=False)
+    done: bool = False
 
     def __str__(self) -> str:
+        if self.done:
+            return f'done({Name(self.name)})'
         plain = re.fullmatch(r'\w+(-\w+)*', self.name)
         if plain and self.name not in RESERVED and self.name.lower() not in ('true', 'false'):
             return self.name

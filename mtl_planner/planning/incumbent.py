@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mtl_planner.planning.budget import Budget, OutOfTime
-from mtl_planner.planning.objective import last_arrival
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.reduction import Reduction
+from mtl_planner.planning.reduction import Fidelity, Reduction
 from mtl_planner.planning.result import Outcome, Status
+
+_DOUBT = 1e-6  # the share by which a plan must beat a bound to refute it, as solvers round
+
+
+@dataclass
+class _Proof:
+    """A bound in the original's terms, and the method and the stage that gave it."""
+
+    bound: float = 0.0
+    by: tuple[str, str] = ('', '')
 
 
 @dataclass
@@ -28,16 +37,21 @@ class _Record:
     loop_start: int | None = None
     straight: bool = False
     tie_break: float = math.inf
-    bound: float = 0.0
+    proof: _Proof = field(default_factory=_Proof)
     found: tuple[str, str] = ('', '')  # by which method, and at which of its stages
-    proved: tuple[str, str] = ('', '')
     method: str = ''
     solver: str | None = None
     message: str = ''
 
+    def settled_by(self, proof: _Proof) -> bool:
+        return proof.bound >= self.cost * (1 - 1e-13) - self.tolerance
+
 
 class Incumbent:
     """Methods `offer` it plans and `prove` bounds. It believes no plan that the evaluator fails.
+
+    Nor does it believe a bound that a plan has beaten, or one that was proved of a restriction.
+    Such a bound stays with the view through which it came.
 
     `cost`, `bound` and offered paths are in the terms of `problem`, which may be a reduction of
     the original. `path` and `outcome` are always in the original's.
@@ -54,15 +68,19 @@ class Incumbent:
         costs = problem.system.cost
         unit = problem.objective.tick_seconds or float(costs[costs > 0].min(initial=1.0))
         self._record = _Record(problem, budget, on_plan, cost=cutoff, tolerance=1e-9 * unit)
-        self._reduction = Reduction(problem)
+        self._reduction = Reduction(problem, Fidelity.EXACT)
+        self._proof = self._record.proof
 
     def through(self, reduce: Callable[[Problem], Reduction]) -> Incumbent:
         """Return a view of this incumbent for a reduction of its problem."""
         outer, inner = self._reduction, reduce(self.problem)
         view = object.__new__(Incumbent)
-        view._record = self._record
+        view._record, view._proof = self._record, self._proof
+        if Fidelity.RELAXATION not in inner.fidelity:
+            view._proof = replace(self._proof) if inner.fidelity else _Proof()
         view._reduction = Reduction(
             inner.problem,
+            outer.fidelity & inner.fidelity,
             undo=lambda path: outer.undo(inner.undo(path)),
             scale=outer.scale * inner.scale,
             offset=outer.offset + outer.scale * inner.offset,
@@ -92,7 +110,7 @@ class Incumbent:
 
     @property
     def bound(self) -> float:
-        return (self._record.bound - self._reduction.offset) / self._reduction.scale
+        return (self._proof.bound - self._reduction.offset) / self._reduction.scale
 
     @property
     def tolerance(self) -> float:
@@ -101,8 +119,8 @@ class Incumbent:
 
     @property
     def settled(self) -> bool:
-        """Whether it is proven that there is no better plan."""
-        return self._record.bound >= self._record.cost * (1 - 1e-13) - self._record.tolerance
+        """Whether it is proven that `problem` has no better plan."""
+        return self._record.settled_by(self._proof)
 
     def begin(self, method: str) -> None:
         """Credit what follows to a method."""
@@ -127,14 +145,16 @@ class Incumbent:
         """
         record, path = self._record, self._reduction.undo(path)
         problem = record.problem
-        if loop_start is None and problem.system.waits_freely[path[-1]]:
-            path = path[: last_arrival(path) + 1]
+        if problem.tasks and loop_start is None:
+            path = problem.tasks.in_order(path)
+        if loop_start is None and problem.can_park[path[-1]]:
+            path = path[: problem.finish(path) + 1]
         if not problem.accepts(path, loop_start):
             return False
-        cost, tie_break = (
-            problem.cost(path, loop_start),
-            problem.objective.tie_break(problem.system, path),
-        )
+        cost, tie_break = problem.cost(path, loop_start), problem.tie_break(path)
+        if cost < min(record.proof.bound, record.cost) * (1 - _DOUBT) - record.tolerance:
+            record.message = f'the bound from {record.proof.by[1]} was wrong, and is withdrawn'
+            record.proof.bound, record.proof.by = 0.0, ('', '')
         cheaper = cost < record.cost - record.tolerance
         ties = record.path is not None and cost < record.cost + record.tolerance
         if cheaper or (ties and tie_break < record.tie_break - 1e-9):
@@ -153,40 +173,44 @@ class Incumbent:
         return True
 
     def prove(self, bound: float, stage: str) -> None:
-        """Take note that no plan costs less than `bound`. Infinity says that there is none."""
-        record = self._record
+        """Take note that no plan of `problem` costs less. Infinity says that there is none."""
         bound = bound * self._reduction.scale + self._reduction.offset
-        if bound > record.bound:
+        if bound > self._proof.bound:
             if not self.settled:
-                record.proved = record.method, stage
-            record.bound = bound
+                self._proof.by = self._record.method, stage
+            self._proof.bound = bound
             self._report()
+
+    def prove_by_cases(self, cases: Sequence[Incumbent]) -> None:
+        """Take the least bound of some restrictions that together have every plan."""
+        least = min((case._proof for case in cases), key=lambda proof: proof.bound)
+        self.prove((least.bound - self._reduction.offset) / self._reduction.scale, least.by[1])
 
     def outcome(self, *, failed: bool = False) -> Outcome:
         """Return what is known. `failed` says that the methods gave up before the time ran out."""
         record = self._record
-        if self.settled:
+        if settled := record.settled_by(proof := record.proof):
             status = Status.INFEASIBLE if record.path is None else Status.OPTIMAL
         elif record.path is None:
             status = Status.ERROR if failed else Status.TIMEOUT
         else:
             status = Status.FEASIBLE
-        method = (record.proved[0] if self.settled else '') or record.found[0] or record.method
+        method = (proof.by[0] if settled else '') or record.found[0] or record.method
         return Outcome(
             status=status,
             method=method,
             states=record.path,
-            bound=None if status is Status.INFEASIBLE else float(min(record.bound, record.cost)),
+            bound=None if status is Status.INFEASIBLE else float(min(proof.bound, record.cost)),
             solver=None if method == 'search' else record.solver,
-            message='' if self.settled else record.message,
+            message='' if settled else record.message,
             found_by=record.found[1],
-            proved_by=record.proved[1],
+            proved_by=proof.by[1],
             loop_start=record.loop_start,
         )
 
     def _report(self) -> None:
         record = self._record
-        if (bound := min(record.bound, record.cost)) < math.inf:
+        if (bound := min(record.proof.bound, record.cost)) < math.inf:
             cost = None if record.path is None else record.cost
             record.budget.report(record.method, cost, float(bound))
 

@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from mtl_planner.logic.normal import And, Node, Or, Release, Temporal
+from mtl_planner.logic.normal import TRUE, And, Node, Or, Release, Since, Temporal
+from mtl_planner.logic.patterns import task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
 
@@ -15,6 +16,8 @@ def place(problem: Problem, node: Node, depth: int = 4) -> np.ndarray:
     """Return a mask that includes every state at which a formula can hold."""
     if node.propositional:
         return problem.states(node)
+    if isinstance(node, Since) and node.positive:
+        return problem.states(node.lasts) | problem.states(node.event)
     if depth and isinstance(node, And | Or):
         merge = np.logical_and if isinstance(node, And) else np.logical_or
         return reduce(merge, (place(problem, part, depth - 1) for part in node.parts))
@@ -29,6 +32,11 @@ def target(problem: Problem, node: Temporal) -> np.ndarray | None:
         return None  # whatever starts it has been there already
     states = place(problem, node.right)
     return states if 2 * np.count_nonzero(states) <= len(states) else None
+
+
+def tasks_before(node: Node) -> list[Since]:
+    """Return the tasks that must have been done, at any time before, for a formula to hold."""
+    return [state for state in task_states(node) if state.positive and state.lasts is TRUE]
 
 
 def held_karp(distance: np.ndarray, after: list[int], budget: Budget) -> np.ndarray:

@@ -14,7 +14,7 @@ from mtl_planner.world.system import TransitionSystem
 
 @dataclass(frozen=True)
 class Objective:
-    """Travel, which is the sum of the edges' costs, or else the time until the last move ends.
+    """Travel, which is the sum of the edges' costs, or else the time until the last action ends.
 
     Ties on travel go to the plan that ends sooner, and ties on time to the one that travels less.
     """
@@ -31,13 +31,14 @@ class Objective:
     def is_time(self) -> bool:
         return self.tick_seconds is not None
 
-    def value(self, system: TransitionSystem, path: np.ndarray) -> float:
+    def value(self, system: TransitionSystem, path: np.ndarray, finish: int) -> float:
+        """Return the objective of a path whose last move or task ends at the tick `finish`."""
         if self.tick_seconds is None:
             return system.travel_cost(path)
-        return last_arrival(path) * self.tick_seconds
+        return finish * self.tick_seconds
 
-    def tie_break(self, system: TransitionSystem, path: np.ndarray) -> float:
-        return system.travel_cost(path) if self.is_time else last_arrival(path)
+    def tie_break(self, system: TransitionSystem, path: np.ndarray, finish: int) -> float:
+        return system.travel_cost(path) if self.is_time else finish
 
 
 class Preference(NamedTuple):

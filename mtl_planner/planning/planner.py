@@ -88,18 +88,28 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
     if path is None:
         return result
     loop, tick_seconds = outcome.loop_start, world.step_seconds / ticks_per_step
-    ticks, cost = np.arange(len(path)), problem.cost(path, loop)
+    ticks, cost, places = np.arange(len(path)), problem.cost(path, loop), problem.places(path)
+    driven = path if loop is None else np.concatenate([path, path[loop:]])
+    work = [each for each in problem.work(driven) if each.start < len(path)]
     if ticks_per_step > 1:
-        stays = problem.system.stays(path if loop is None else np.append(path, path[loop]))
+        stays = world.system.stays(places if loop is None else np.append(places, places[loop]))
         ticks = np.union1d(stays.arrival, np.append(stays.departure, loop or 0))
         ticks = ticks[ticks < len(path)]
     result = replace(
         result,
         cost=cost,
         bound=cost if outcome.status is Status.OPTIMAL else outcome.bound,
-        path=world.places(path[ticks]),
+        path=world.places(places[ticks]),
         times=(ticks * tick_seconds).round(9).tolist(),
         dropped=[preference.words for preference in problem.dropped(path, loop)],
+        tasks=[
+            {
+                'task': task,
+                'start': round(start * tick_seconds, 9),
+                'end': round(end * tick_seconds, 9),
+            }
+            for task, start, end in work
+        ],
     )
     if loop is None:
         return result

@@ -14,6 +14,7 @@ from mtl_planner.planning.reduction import classify
 from mtl_planner.world.system import MOVES, TransitionSystem
 
 _REACH = 6  # how many corners one straightening may cut
+_MOST_TASKS = 100  # of a plan, that are each tried without
 
 
 def polish(
@@ -23,6 +24,7 @@ def polish(
     formulas = problem.formula, *(preference.formula for preference in problem.preferences)
     sets = {n for f in formulas for n in subformulas(f, whole_sets=True) if n.propositional}
     kind, _ = classify([problem.states(node) for node in sets], problem.system.size)
+    path = without_idle_tasks(problem, path)
     cost = problem.cost(path)
 
     def as_good(other: np.ndarray) -> bool:
@@ -69,6 +71,18 @@ def shorten_waits(
     return system.path_along(stays.state, waits)
 
 
+def without_idle_tasks(problem: Problem, path: np.ndarray) -> np.ndarray:
+    """Return a finite path that waits instead of each task from which the mission gains nothing."""
+    if not problem.tasks:
+        return path
+    cost = problem.cost(path)
+    for work in problem.work(path)[::-1][:_MOST_TASKS]:
+        other = problem.tasks.without(path, work)
+        if problem.accepts(other) and problem.cost(other) <= cost * (1 + 1e-12):
+            path = other
+    return path[: problem.finish(path) + 1] if problem.can_park[path[-1]] else path
+
+
 class _Straightener:
     """Swaps stretches of a route for ones with the same trace, no more cost and fewer turns."""
 
@@ -80,14 +94,17 @@ class _Straightener:
         self.route, self.waits = stays.state.copy(), stays.departure - stays.arrival
         self.size = np.array([column.max() + 1 for column in self.cells.T])
         self.index = np.full(self.size + 1, -1)  # the spare row and column are off the lattice
-        self.index[tuple(self.cells.T)] = np.arange(len(self.cells))
+        self.real = problem.places(np.arange(system.size)) == np.arange(system.size)
+        self.index[tuple(self.cells[self.real].T)] = np.flatnonzero(self.real)
         self.cutting = np.zeros(len(system.source), bool)
         for keys in (problem.crossings or {}).values():
             edges = system.edges_between(*np.divmod(keys, system.size))
             self.cutting[edges[edges >= 0]] = True
 
     def run(self, budget: Budget) -> np.ndarray:
-        stops = np.append(np.flatnonzero(self.waits[1:-1]) + 1, len(self.route) - 1)
+        working = ~self.real[self.route]
+        stands = (self.waits[1:-1] > 0) | working[1:-1] | working[2:]
+        stops = np.append(np.flatnonzero(stands) + 1, len(self.route) - 1)
         start = 0
         while start < len(self.route) - 1 and budget.left:
             stop = min(stops[np.searchsorted(stops, start, 'right')], start + 1000)

@@ -8,7 +8,6 @@ splits on it. Most preferences are met or missed on the way, so the tree stays s
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
@@ -38,6 +37,7 @@ def weigh_preferences(incumbent: Incumbent, budget: Budget, solve_plain: Solve) 
     problem, order = incumbent.problem, count()
     nodes = [_Node(0.0, next(order), kept=(), given_up=(), path=None)]
     unfinished = math.inf  # the least bound of the nodes that had to be left unproven
+    ran_short = False
 
     def pass_on(outcome: Outcome) -> None:
         assert outcome.states is not None
@@ -52,8 +52,10 @@ def weigh_preferences(incumbent: Incumbent, budget: Budget, solve_plain: Solve) 
             plain = replace(problem, formula=formula, preferences=())
             cutoff = incumbent.cost - paid + 3 * incumbent.tolerance  # a tie may break better
             own = Incumbent(plain, Budget(), pass_on, cutoff)
-            with suppress(OutOfTime):
+            try:
                 solve_plain(own, budget.share(0.6))
+            except OutOfTime:
+                ran_short = True
             incumbent.note(solver=own.outcome().solver, message=own.outcome().message)
             bound, path = max(bound, paid + min(own.bound, own.cost)), own.path
             if path is None and not own.settled:
@@ -72,3 +74,5 @@ def weigh_preferences(incumbent: Incumbent, budget: Budget, solve_plain: Solve) 
             else:
                 unfinished = min(unfinished, bound)
         incumbent.prove(min(unfinished, nodes[0].bound if nodes else math.inf), STAGE)
+    if not incumbent.settled and ran_short:
+        raise OutOfTime

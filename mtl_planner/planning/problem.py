@@ -5,17 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 
-from mtl_planner import limits
-from mtl_planner.io.field import Field
-from mtl_planner.logic import normal, patterns, syntax
+from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.endless import holds_on_lasso
 from mtl_planner.logic.evaluate import verdicts
-from mtl_planner.logic.lowering import bounded_horizon, bounded_lookahead, end_patrols
-from mtl_planner.logic.motion import along_moves, with_handovers
+from mtl_planner.logic.motion import along_moves, with_handovers, without_gaps
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
@@ -27,10 +23,10 @@ from mtl_planner.logic.normal import (
     Release,
     Until,
 )
-from mtl_planner.logic.parser import parse_horizon
-from mtl_planner.logic.tokens import own_words
-from mtl_planner.planning.objective import Objective, Preference
-from mtl_planner.scenario import Scenario
+from mtl_planner.logic.signals import Signals, with_values
+from mtl_planner.logic.tasks import at_most_once, with_task_states
+from mtl_planner.planning.objective import Objective, Preference, last_arrival
+from mtl_planner.planning.tasks import NO_TASK, Task, TaskSystem, Work
 from mtl_planner.world.protocol import World
 from mtl_planner.world.system import TransitionSystem
 
@@ -44,6 +40,7 @@ class Problem:
 
     Time is in ticks. A window that reaches past T sees s_T repeated, and a path may be given
     shorter if its last state can wait for free. A horizon of FOREVER asks for an endless plan.
+    The path also says when each task is done: see `planning.tasks`.
     """
 
     system: TransitionSystem
@@ -56,8 +53,11 @@ class Problem:
     # By negated region, the moves that cut across it, as source * system.size + target. None
     # says that the labels tell all: there is nothing between states.
     crossings: Mapping[str, np.ndarray] | None = None
-    # The state that each stands for, if a reduction has added some. Going there is no move.
+    # The state that each stands for, if some have been added. Going there is no move.
     stands_for: np.ndarray | None = None
+    midway: np.ndarray | None = None  # the mask of the states at which no path may end
+    tasks: TaskSystem | None = None
+    patrols: bool = False  # some demand stops only because the horizon does
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -66,34 +66,66 @@ class Problem:
         world: World,
         start: object,
         formula: Node,
-        horizon: int | None = None,
+        horizon: int,
         preferences: Sequence[Preference] = (),
+        signals: Signals | None = None,
     ) -> Problem:
-        """Set a formula in normal form on a world. With no `horizon`, it gets what it needs."""
-        if continuous := world.as_map() is not None or world.ticks_per_step > 1:
-            formula = with_handovers(formula)
-            preferences = [p._replace(formula=with_handovers(p.formula)) for p in preferences]
-        formulas = [formula, *(p.formula for p in preferences)]
-        literals = dict.fromkeys(x for each in formulas for x in normal.literals(each))
-        avoided = [x.name for x in literals if not x.positive]
-        system, crossings = world.system, {}
-        for name in avoided:
-            if len(edges := world.crossings(name)):
-                crossings[name] = _move_keys(system, system.source[edges], system.target[edges])
-        problem = cls(
+        """Set a formula in normal form on a world. Each of its `signals` keeps its value."""
+        signals = signals or {}
+        continuous = world.as_map() is not None or world.ticks_per_step > 1
+        gaps: dict[Literal, np.ndarray] = {}
+
+        def gap_in(area: Node) -> Literal | None:
+            area = normal.substitute(area, lambda x: normal.TRUE if x.name in signals else x)
+            if not len(edges := world.gaps(area)):
+                return None
+            gap = normal.literal(f'\0{hash(edges.tobytes())}', False, Reading.GAP)
+            gaps[gap] = edges
+            return gap
+
+        def as_planned(formula: Node) -> Node:
+            formula = with_values(formula, signals)
+            if continuous:
+                formula = without_gaps(with_handovers(formula, signals), gap_in)
+            return formula
+
+        formulas = [as_planned(each) for each in (formula, *(p.formula for p in preferences))]
+        avoided = [
+            x.name for x in _literals(formulas) if x.name in world.regions and not x.positive
+        ]
+        once = at_most_once(formulas, signals)
+        formulas[0] = normal.all_of([formulas[0], once])
+        formulas = [with_task_states(each, signals) for each in formulas]
+        literals = _literals(formulas)
+        tasks = _task_system(world, literals, signals)
+        system = tasks.system if tasks else world.system
+
+        def label(x: Literal) -> np.ndarray:
+            if x.reading is Reading.GAP:
+                return np.ones(system.size, bool)
+            if tasks and x.reading is Reading.DONE:
+                return tasks.done(x.name) == x.positive
+            return world.label(x)[tasks.place] if tasks else world.label(x)
+
+        crossings = {}
+        for x in (x for x in literals if not x.positive and x.reading is not Reading.DONE):
+            if len(edges := gaps[x] if x in gaps else world.crossings(x.name)):
+                edges = np.flatnonzero(np.isin(tasks.move, edges)) if tasks else edges
+                crossings[x.name] = _move_keys(system, system.source[edges], system.target[edges])
+        return cls(
             system=system,
             start=world.locate(start, avoided),
-            formula=formula,
-            horizon=FOREVER if horizon is None else horizon,
-            labels={x: world.label(x) for x in literals},
+            formula=formulas[0],
+            horizon=horizon,
+            labels={x: label(x) for x in literals},
             objective=Objective.of(world),
-            preferences=tuple(preferences),
+            preferences=tuple(
+                p._replace(formula=each) for p, each in zip(preferences, formulas[1:], strict=True)
+            ),
             crossings=crossings if continuous else None,
+            stands_for=tasks.place if tasks else None,
+            tasks=tasks,
         )
-        if horizon is None:
-            needed = max(map(bounded_lookahead, formulas)) + _room_for_open_ends(problem, world)
-            return problem.ending_at(min(needed, _most_ticks(world)))
-        return problem
 
     @property
     def endless(self) -> bool:
@@ -102,27 +134,48 @@ class Problem:
     @cached_property
     def waits_anywhere(self) -> bool:
         """Whether the robot can wait for free at the start, and wherever an edge leads."""
-        free = self.system.waits_freely
+        free = self.can_park
         return bool(free[self.start] and (free.all() or free[self.system.target].all()))
 
     @property
     def can_end(self) -> np.ndarray:
         """The mask of the states at which a path may end: all but those that lie within a move."""
-        real = self.stands_for is None or self.stands_for == np.arange(self.system.size)
-        return self.system.waits_freely | real
+        return np.ones(self.system.size, bool) if self.midway is None else ~self.midway
+
+    @cached_property
+    def can_park(self) -> np.ndarray:
+        """The mask of the states from which the robot can stay where it is for free."""
+        free = self.system.waits_freely
+        return free if self.stands_for is None else free[self.stands_for] & self.can_end
+
+    @property
+    def instant_moves(self) -> bool:
+        """Whether every move lasts one tick, however long a task may take."""
+        return (self.tasks.world if self.tasks else self.system).unit_durations
+
+    def places(self, states: np.ndarray) -> np.ndarray:
+        """Return the state that each stands for, and in which the robot is if it parks there."""
+        return states if self.stands_for is None else self.stands_for[states]
+
+    def work(self, path: np.ndarray) -> list[Work]:
+        """Return the tasks that a path does."""
+        return self.tasks.work(path) if self.tasks else []
+
+    def finish(self, path: np.ndarray) -> int:
+        """Return the tick at which a path's last move or task ends."""
+        tick = last_arrival(path)
+        if not (self.tasks and tick):
+            return tick
+        after_task = self.tasks.completes[path[tick - 1]] != NO_TASK
+        return tick - int(after_task and path[tick] == self.tasks.place[path[tick - 1]])
 
     def handling_seconds(self, ticks: int) -> float:
         """Return about how long it takes to build, check and report a path of so many ticks.
 
         None of that can be interrupted, so a patrol of days must leave time for it.
         """
-        return ticks * (0.3e-6 + 2.2e-6 / self.system.duration.max(initial=1))
-
-    def ending_at(self, horizon: int) -> Problem:
-        """Return the problem with a horizon, at which its open-ended patrols stop."""
-        ended = [p._replace(formula=end_patrols(p.formula, horizon)) for p in self.preferences]
-        formula = end_patrols(self.formula, horizon)
-        return replace(self, formula=formula, horizon=horizon, preferences=tuple(ended))
+        moves = self.tasks.world if self.tasks else self.system
+        return ticks * (0.3e-6 + 2.2e-6 / moves.duration.max(initial=1))
 
     def states(self, propositional: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""
@@ -140,7 +193,7 @@ class Problem:
         """Return a formula together with what it demands between states. `truth` judges it."""
         if self.crossings is None:
             return formula
-        return along_moves(formula, self.crossings, unit_durations=self.system.unit_durations)
+        return along_moves(formula, self.crossings, unit_durations=self.instant_moves)
 
     def truth(
         self, node: Node, source: np.ndarray, target: np.ndarray, moving: np.ndarray
@@ -149,22 +202,28 @@ class Problem:
 
         While moving, it holds if it does at both ends, and the move cuts no region that it avoids.
         """
+        if self.tasks:  # once the robot is on its way, a task's completion is over
+            source, target = (np.where(moving, self.places(x), x) for x in (source, target))
+            moving = moving & (source != target)
+        return self._truth(node, source, target, moving)
+
+    def _truth(
+        self, node: Node, source: np.ndarray, target: np.ndarray, moving: np.ndarray
+    ) -> np.ndarray:
         if not isinstance(node, Literal):
             both = isinstance(node, And)
-            parts = [self.truth(part, source, target, moving) for part in node.children]
+            parts = [self._truth(part, source, target, moving) for part in node.children]
             value = np.all(parts, axis=0) if both else np.any(parts, axis=0)
-            if (
-                isinstance(node, Or) and parts and moving.any()
-            ):  # one part may take over from another
+            if isinstance(node, Or) and parts and moving.any():  # one part may take over
                 at_rest = np.zeros_like(moving)
-                ends = [self.truth(node, end, end, at_rest) for end in (source, target)]
+                ends = [self._truth(node, end, end, at_rest) for end in (source, target)]
                 cuts = [self._cuts(x, source, target) for x in normal.literals(node)]
                 value |= ends[0] & ends[1] & ~np.any(cuts, axis=0)
             return value if parts else np.full(len(target), both)
         if node.reading is Reading.MOVING:
             return moving
         if node.reading is Reading.MOVE:
-            return ~(self._cuts(node, source, target) & (moving | self.system.unit_durations))
+            return ~(self._cuts(node, source, target) & (moving | self.instant_moves))
         label = self.labels[node]
         if not moving.any():
             return label[target]
@@ -199,11 +258,11 @@ class Problem:
         waits[-1] += 1  # for the parked robot has not just arrived
         moves = np.append(stays.arrival[1:] - stays.departure[:-1] - 1, 0)
         ticks = np.column_stack([np.ones_like(waits), waits, moves]).ravel()
-        source = np.column_stack([before, here, here]).ravel()[ticks > 0]
-        target = np.column_stack([here, here, after]).ravel()[ticks > 0]
+        resting = self.places(here)
+        source = np.column_stack([before, resting, here]).ravel()[ticks > 0]
+        target = np.column_stack([here, resting, here if self.crossings is None else after])
+        target = target.ravel()[ticks > 0]
         moving = np.tile([False, False, self.crossings is not None], len(here))[ticks > 0]
-        if self.crossings is None:
-            target = np.repeat(here, 3)[ticks > 0]
 
         def signal(node: Node) -> np.ndarray:
             return np.repeat(self.truth(node, source, target, moving), ticks[ticks > 0])
@@ -215,7 +274,7 @@ class Problem:
         if loop_start is None:
             ticks, driven = len(path) - 1, path
             whole = ticks == self.horizon or (
-                0 <= ticks < self.horizon and self.system.waits_freely[path[-1]]
+                0 <= ticks < self.horizon and self.can_park[path[-1]]
             )
         else:
             whole, driven = (
@@ -226,6 +285,7 @@ class Problem:
             whole
             and path[0] == self.start
             and self.system.travel_cost(driven) < np.inf
+            and not (self.tasks and self.tasks.repeats(driven))
             and self.meets([self.formula], path, loop_start)[0]
         )
 
@@ -240,8 +300,11 @@ class Problem:
         """Return what a plan costs. An endless one that keeps moving is priced by its lap."""
         weights = sum(p.weight for p in self.dropped(path, loop_start))
         if self.parks(path, loop_start):
-            return self.objective.value(self.system, path) + weights
+            return self.objective.value(self.system, path, self.finish(path)) + weights
         return self.lap_cost(path[loop_start:]) + weights
+
+    def tie_break(self, path: np.ndarray) -> float:
+        return self.objective.tie_break(self.system, path, self.finish(path))
 
     def parks(self, path: np.ndarray, loop_start: int | None) -> bool:
         last = path[-1]
@@ -292,62 +355,21 @@ class Problem:
         return np.isin(_move_keys(self.system, source, target), keys)
 
 
-def build_problem(scenario: Scenario) -> Problem:
-    """Turn a scenario into a problem: parse, abstract the map, and settle when it all ends."""
-    world, mission = scenario.world, scenario.formula()
-    with Field(scenario.mission, 'mission', scenario.file).blamed():
-        horizon = bounded_horizon(mission, world.step_seconds) * world.ticks_per_step
-        formula = scenario.lowered(mission)
-        preferences = [
-            Preference(
-                own_words(scenario.mission, c), scenario.lowered(c.args[0]), float(c.weight)
-            )
-            for c in syntax.clauses(mission)
-            if syntax.is_preference(c)
-        ]
-        if scenario.signals:  # a task adds a stay
-            formulas = formula, *(p.formula for p in preferences)
-            horizon = max(horizon, *map(bounded_lookahead, formulas))
-        limits.require(horizon, MOST_TICKS, "ticks in the mission's horizon")
-    asked = _horizon_setting(scenario)
-    problem = Problem.on(world, scenario.start, formula, FOREVER, preferences)
-    if asked == FOREVER:
-        return problem
-    horizon = max(horizon, asked) if asked else horizon + _room_for_open_ends(problem, world)
-    return problem.ending_at(min(horizon, _most_ticks(world)))
+def _literals(formulas: Iterable[Node]) -> list[Literal]:
+    return list(dict.fromkeys(x for formula in formulas for x in normal.literals(formula)))
+
+
+def _task_system(world: World, literals: list[Literal], signals: Signals) -> TaskSystem | None:
+    """Return the world with the tasks whose completion is among the literals, if any is."""
+    tick_seconds, tasks = world.step_seconds / world.ticks_per_step, []
+    for name in dict.fromkeys(x.name for x in literals if x.reading is Reading.DONE):
+        task = signals[name]
+        region = world.label(normal.literal(str(task.at)))
+        tasks.append(
+            Task(name, region, min(task.ticks(tick_seconds), MOST_TICKS + 1), task.recurs)
+        )
+    return TaskSystem.of(world.system, tasks) if tasks else None
 
 
 def _move_keys(system: TransitionSystem, source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return source.astype(np.int64) * system.size + target
-
-
-def _most_ticks(world: World) -> int:
-    return min(limits.HORIZON_STEPS * world.ticks_per_step, MOST_TICKS)
-
-
-def _horizon_setting(scenario: Scenario) -> int:
-    world = scenario.world
-    with Field(scenario.horizon, 'horizon', scenario.file).blamed():
-        if (time := parse_horizon(str(scenario.horizon or 0))) is None:
-            return FOREVER
-        steps = ceil(time.steps(world.step_seconds))
-        limits.require(steps, _most_ticks(world) // world.ticks_per_step, 'steps')
-    return steps * world.ticks_per_step
-
-
-def _room_for_open_ends(problem: Problem, world: World) -> int:
-    """With no `horizon` set, allow one crossing of the world for each `F` with no deadline.
-
-    No route needs more moves than there are states. On a lattice that is far too many, and
-    three times the time to the farthest cell leaves room to cross with a detour.
-    """
-    formulas = problem.formula, *(p.formula for p in problem.preferences)
-    nodes = {node for formula in formulas for node in normal.subformulas(formula)}
-    visits = sum(isinstance(node, Until) and node.hi == FOREVER for node in nodes)
-    system = problem.system
-    crossing = system.size * int(system.duration.max(initial=1))
-    if visits and system.cells is not None and system.size > 100:
-        ticks = problem.without_keep_outs().system.distances(problem.start, steps=True)
-        farthest = ticks[np.isfinite(ticks)].max()
-        crossing = int(np.clip(3 * farthest, 100 * world.ticks_per_step, crossing))
-    return visits * crossing

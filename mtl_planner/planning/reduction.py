@@ -1,4 +1,4 @@
-"""Turn a problem into a simpler one with the same optimum, and say how to undo that.
+"""Turn a problem into a simpler one, say how it differs, and say how to undo that.
 
 A method solves `reduction.problem`. `Incumbent.through` maps its plans and bounds back.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Flag
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Node, Reading
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
+
+
+class Fidelity(Flag):
+    """What carries over from a reduced problem. That of a chain is what all its links share."""
+
+    NONE = 0
+    RESTRICTION = 1  # its plans are plans, but it may lack some, so it proves nothing
+    RELAXATION = 2  # it has every plan, so its bounds are bounds, but its plans may fail
+    EXACT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,7 @@ class Reduction:
     """
 
     problem: Problem
+    fidelity: Fidelity
     undo: Callable[[np.ndarray], np.ndarray] = np.asarray
     scale: float = 1.0
     offset: float = 0.0
@@ -32,7 +43,7 @@ class Reduction:
 
 def cut_keep_outs(problem: Problem) -> Reduction:
     """Take the all-time `G p` out of the formula, and the states that break them off the graph."""
-    return Reduction(problem.without_keep_outs())
+    return Reduction(problem.without_keep_outs(), Fidelity.EXACT)
 
 
 def remove_cost_offset(problem: Problem) -> Reduction:
@@ -43,10 +54,11 @@ def remove_cost_offset(problem: Problem) -> Reduction:
     system = problem.system
     offset = float((system.cost / system.duration).min(initial=np.inf))
     if problem.objective.is_time or not 0 < offset < np.inf:
-        return Reduction(problem)
+        return Reduction(problem, Fidelity.EXACT)
     cheaper = replace(system, cost=np.maximum(system.cost - offset * system.duration, 0))
     return Reduction(
         replace(problem, system=cheaper),
+        Fidelity.EXACT,
         undo=lambda path: np.pad(path, (0, problem.horizon + 1 - len(path)), 'edge'),
         offset=offset * problem.horizon,
     )
@@ -62,18 +74,17 @@ def label_moves(problem: Problem) -> Reduction:
       end at m, or wait there.
     """
     if problem.crossings is None:
-        return Reduction(problem)
+        return Reduction(problem, Fidelity.EXACT)
     system, formula = problem.system, problem.along_moves(problem.formula)
-    instant = system.unit_durations
+    instant = problem.instant_moves
     nodes = [n for n in normal.subformulas(formula) if n.propositional]
     sets = [n for n in normal.subformulas(formula, whole_sets=True) if n.propositional]
     everywhere, never = np.arange(system.size), np.zeros(system.size, bool)
 
     def at_states(node: Node) -> np.ndarray:
-        plain = all(x.reading in (Reading.CELL, Reading.BORDER) for x in normal.literals(node))
-        return (
-            problem.states(node) if plain else problem.truth(node, everywhere, everywhere, never)
-        )
+        if any(x.reading in (Reading.MOVE, Reading.MOVING) for x in normal.literals(node)):
+            return problem.truth(node, everywhere, everywhere, never)
+        return problem.states(node)
 
     labels = {node: at_states(node) for node in nodes}
     edges = _candidate_edges(problem, [labels[node] for node in sets])
@@ -91,12 +102,12 @@ def label_moves(problem: Problem) -> Reduction:
     _, first, shared = np.unique(keys[rows], axis=0, return_index=True, return_inverse=True)
     models = rows[first]  # one move for each new state
     labels = {node: np.append(labels[node], seen[node][models]) for node in nodes}
-    stands_for = np.append(everywhere, target[models])
-    larger = _led_through(system, edges[rows], shared.ravel(), edges[models])
+    reached = np.append(everywhere, target[models])
+    larger = _led_through(system, edges[rows], shared.ravel(), edges[models], instant=instant)
 
     def undo(path: np.ndarray) -> np.ndarray:
         if instant:
-            return stands_for[path]
+            return reached[path]
         last_real = np.maximum.accumulate(np.where(path < system.size, np.arange(len(path)), 0))
         return path[last_real]
 
@@ -107,8 +118,16 @@ def label_moves(problem: Problem) -> Reduction:
             lifted[ticks] = larger.target[stays.edge[i]]
         return lifted
 
-    reduced = replace(problem, system=larger, formula=formula, labels=labels, crossings=None)
-    return Reduction(replace(reduced, stands_for=stands_for), undo, lift=lift)
+    reduced = replace(
+        problem,
+        system=larger,
+        formula=formula,
+        labels=labels,
+        crossings=None,
+        stands_for=problem.places(reached),
+        midway=np.append(~problem.can_end, np.full(len(models), not instant)),
+    )
+    return Reduction(reduced, Fidelity.EXACT, undo, lift=lift)
 
 
 def _candidate_edges(problem: Problem, sets: list[np.ndarray]) -> np.ndarray:
@@ -116,14 +135,16 @@ def _candidate_edges(problem: Problem, sets: list[np.ndarray]) -> np.ndarray:
     system = problem.system
     keys = np.concatenate([np.empty(0, np.int64), *(problem.crossings or {}).values()])
     edges = system.edges_between(*np.divmod(keys, system.size))
-    if not system.unit_durations:
+    if not problem.instant_moves:
         kind = classify(sets, system.size)[0]
-        edges = np.append(edges, np.flatnonzero(kind[system.source] != kind[system.target]))
+        between = kind[system.source] != kind[system.target]
+        between &= problem.places(system.source) != problem.places(system.target)
+        edges = np.append(edges, np.flatnonzero(between))
     return np.unique(edges[edges >= 0])
 
 
 def _led_through(
-    system: TransitionSystem, edges: np.ndarray, new: np.ndarray, models: np.ndarray
+    system: TransitionSystem, edges: np.ndarray, new: np.ndarray, models: np.ndarray, instant: bool
 ) -> TransitionSystem:
     """Lead each of `edges` to the state system.size + `new`. `models` has an edge for each."""
     if not len(edges):
@@ -131,7 +152,7 @@ def _led_through(
     states, ends = system.size + np.arange(len(models)), system.target[models]
     target, duration = system.target.copy(), system.duration.copy()
     target[edges], duration[edges] = system.size + new, 1
-    if system.unit_durations:
+    if instant:
         which, onward = system.edges_from(ends)
         loops = np.flatnonzero(system.waits_freely[ends])
         order = np.argsort(np.append(which, loops), kind='stable')

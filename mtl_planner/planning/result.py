@@ -103,6 +103,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     cost_per: str | None = None  # 'hour' or 'lap', on an endless plan
     waiting_for: list[str] = field(default_factory=list)
+    tasks: list[dict[str, Any]] = field(default_factory=list)  # task, start and end, in seconds
 
     def __repr__(self) -> str:
         # Through vars(), as reading `message` would wait for the explanation.

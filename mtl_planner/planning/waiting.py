@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mtl_planner.logic import normal, signals
-from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.normal import FOREVER, Node
+from mtl_planner.logic.normal import Node
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
+from mtl_planner.planning.horizon import pose, preferences_of
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import Options, report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, signals_of
 
 _GOAL_WEIGHT = 1e5  # a goal comes before any travel
 
@@ -40,15 +41,16 @@ def plan_while_waiting(
         return None
     if possible is None:
         return report(world, assumed, Outcome(Status.TIMEOUT, options.method))
-    tick_seconds = world.step_seconds / world.ticks_per_step
-    safe, goals = signals.meanwhile(_with_signals(scenario), scenario.signals, tick_seconds)
+    waiting_for, wishes = needed_signals(scenario), preferences_of(scenario)
+    safe, goals = signals.meanwhile(_with_signals(scenario), scenario.signals)
+    scenario = replace(scenario, signals=signals.ending_early(scenario.signals, waiting_for))
     weight = _GOAL_WEIGHT + sum(preference.weight for preference in assumed.preferences)
     attempts: tuple[tuple[Node, list[Preference]], ...] = (
         (normal.all_of([safe, *goals]), []),
         (safe, [Preference('', goal, weight) for goal in goals]),
     )
     for formula, optional in attempts:
-        problem = _problem(scenario, assumed, formula, [*assumed.preferences, *optional])
+        problem = _problem(scenario, assumed, formula, [*wishes, *optional])
         outcome = solve(problem, options, budget.share(1 if optional else 0.6))
         if outcome.states is not None:
             break
@@ -56,11 +58,11 @@ def plan_while_waiting(
         outcome = Outcome(Status.FEASIBLE, options.method, np.array([problem.start]))
     problem = replace(problem, preferences=problem.preferences[: len(assumed.preferences)])
     result = report(world, problem, replace(outcome, status=Status.FEASIBLE, bound=None))
-    return replace(result, waiting_for=needed_signals(scenario))
+    return replace(result, waiting_for=waiting_for)
 
 
 def _with_signals(scenario: Scenario) -> Node:
-    return lower(scenario.formula(), scenario.world.step_seconds, scenario.world.ticks_per_step)
+    return scenario.lowered(scenario.formula())
 
 
 def _problem(
@@ -68,7 +70,7 @@ def _problem(
 ) -> Problem:
     """A clause that a signal makes false added no time to the default horizon, so add it now."""
     world, start, horizon = scenario.world, scenario.start, assumed.horizon
-    preferences = list(preferences)
+    posed = partial(pose, world, start, formula, list(preferences), signals_of(scenario))
     if not scenario.horizon:
-        horizon = max(horizon, Problem.on(world, start, formula, None, preferences).horizon)
-    return Problem.on(world, start, formula, FOREVER, preferences).ending_at(horizon)
+        horizon = max(horizon, posed().horizon)
+    return posed(horizon=horizon, room=False)

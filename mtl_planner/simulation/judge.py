@@ -16,11 +16,10 @@ from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.progress import progress
-from mtl_planner.logic.signals import assume
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
-from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import Scenario
+from mtl_planner.planning.horizon import pose
+from mtl_planner.scenario import Scenario, signals_of
 from mtl_planner.simulation.closed_loop import PERIOD, map_of
 from mtl_planner.world.occupancy import OccupancyGrid
 
@@ -53,11 +52,14 @@ def still_feasible(
     (scenario, trace), rest = parts[0], normal.all_of(rests)
     world = map_of(scenario)
     tick = world.step_seconds / world.ticks_per_step
-    rest = assume(rescaled(rest, tick / PERIOD), scenario.signals, tick)
+    rest = rescaled(rest, tick / PERIOD)
     try:
         lattice = replace(world.lattice, grid=grid, radius=world.lattice.radius + room)
         blocked = replace(world, lattice=lattice)
-        return has_plan(Problem.on(blocked, trace[-1], rest), Budget.of(60)) is not False
+        return (
+            has_plan(pose(blocked, trace[-1], rest, signals=signals_of(scenario)), Budget.of(60))
+            is not False
+        )
     except StartError:
         return False
 

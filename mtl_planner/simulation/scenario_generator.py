@@ -9,8 +9,8 @@ import numpy as np
 from mtl_planner.logic.signals import Signal
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import Options, solve
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.world.lattice import Lattice

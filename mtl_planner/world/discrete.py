@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.logic.normal import Literal
+from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.world import timing
 from mtl_planner.world.system import TransitionSystem, move_costs
 
@@ -19,6 +19,9 @@ class _Discrete:
     """A world with nothing between its states."""
 
     def crossings(self, name: str) -> np.ndarray:
+        return np.empty(0, int)
+
+    def gaps(self, area: Node) -> np.ndarray:
         return np.empty(0, int)
 
     def as_map(self) -> None:

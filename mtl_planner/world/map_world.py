@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.logic.normal import Literal, Reading, literal
+from mtl_planner.logic.normal import Literal, Node, Reading, literal, literals
 from mtl_planner.world import timing
+from mtl_planner.world.gaps import leaves
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
@@ -39,7 +40,7 @@ class MapWorld:
     timing: str = 'uniform'
     speed_mask: OccupancyGrid | None = None
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
-    _crossed: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _crossed: dict[str | Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def system(self) -> TransitionSystem:
@@ -110,6 +111,11 @@ class MapWorld:
         if name not in self._crossed:
             self._crossed[name] = self._find_crossings(name)
         return self._crossed[name]
+
+    def gaps(self, area: Node) -> np.ndarray:
+        if area not in self._crossed:
+            self._crossed[area] = self._find_gaps(area)
+        return self._crossed[area]
 
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
         """Return the state that a robot sets off from.
@@ -202,6 +208,19 @@ class MapWorld:
             part = replace(region, shapes=(shape,))  # a kind of region may ask for more depth
             found[near] |= part.contains(self.lattice.points[near], self._depth)
         return found
+
+    def _find_gaps(self, area: Node) -> np.ndarray:
+        """With no region to be in, all that a move can cross is one to be clear of."""
+        system, points, named = self.lattice.system, self.lattice.points, literals(area)
+        near, reach = np.zeros(system.size, bool), 1.5 * self.lattice.cell_size
+        for name in {x.name for x in named if x.positive}:
+            close = np.flatnonzero(self._around(name, reach))
+            near[close[~self.regions[name].contains(points[close], reach)]] = True
+        edges = system.edges_from(np.flatnonzero(near))[1]
+        for x in (x for x in named if not x.positive and len(edges)):
+            edges = np.setdiff1d(edges, self.crossings(x.name))
+        ends = points[system.source[edges]], points[system.target[edges]]
+        return edges[leaves(area, self.regions, *ends)] if len(edges) else edges
 
     def _find_crossings(self, name: str) -> np.ndarray:
         region, points, system = self.regions[name], self.lattice.points, self.lattice.system

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from mtl_planner.logic.normal import Literal
+from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.world.system import TransitionSystem
 
 if TYPE_CHECKING:
@@ -47,6 +47,9 @@ class World(Protocol):
 
     def crossings(self, name: str) -> np.ndarray:
         """Return the edges that cut across a region, though both their ends are clear of it."""
+
+    def gaps(self, area: Node) -> np.ndarray:
+        """Return the other edges that leave an area between their ends. It has no signals."""
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:
         """Tell which of a few states are in a region, without labelling them all."""

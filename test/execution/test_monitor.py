@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from mtl_planner.execution.clauses import read_clauses
+from mtl_planner.execution.clauses import Letter, read_clauses
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.settings import PlannerSettings
@@ -15,7 +15,7 @@ from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE
 from mtl_planner.logic.parser import parse
-from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.regions import Polygon, Region, sampled
 
 STEP = PlannerSettings().step_seconds
 STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}
@@ -148,11 +148,11 @@ def test_the_monitor_agrees_with_the_evaluator():
     for _ in range(300):
         text = random_mission(chance).replace('X', 'F[1,1]')
         text = re.sub(r'\[(\d+),(\d+)\]', r'[\1s,\2s]', text)  # real time gets no tolerance
-        clauses = read_clauses(text, 0, {}, 1.0, 1, FOREVER)
+        clauses = read_clauses(text, 0, {}, sampled(REGIONS), 1.0, 1, FOREVER)
         trace = {name: np.array([chance.random() < 0.5 for _ in range(9)]) for name in 'ab'}
         for tick in range(8):
             true = frozenset(name for name in 'ab' if trace[name][tick])
-            clauses = [each.progressed((true, true)) for each in clauses]
+            clauses = [each.progressed(Letter(true, true)) for each in clauses]
 
         def meets(node, first, trace=trace):
             return holds(node, lambda x: trace[x.name][first:] == x.positive, 9 - first)

@@ -8,8 +8,8 @@ from mtl_planner.bench.generate import Site, appointments, hall
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import Options, solve
-from mtl_planner.planning.problem import build_problem
 
 
 def search(problem, budget):

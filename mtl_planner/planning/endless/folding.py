@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,23 +17,23 @@ from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import last_arrival
 from mtl_planner.planning.problem import MOST_TICKS, Problem
+from mtl_planner.planning.reduction import Fidelity, Reduction
 
 _MOST_FOLDS = 300  # laps tried in one finite plan
 
 
-def fold_or_refute(
-    incumbent: Incumbent, problem: Problem, budget: Budget, solve: Solve
-) -> int | None:
-    """Look for a lap in ever longer finite plans. Return a length that rules all plans out."""
+def fold_or_refute(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
+    """Look for a lap in ever longer finite plans, until one of them rules all plans out."""
+    problem = incumbent.problem
     for ticks in _stretches(problem):
         budget.check()
-        relaxed = _first_plan(budget, solve, _weakened(problem, ticks))
-        if relaxed.settled and relaxed.path is None:
-            return ticks
+        weakened = incumbent.through(partial(_weakened, ticks))
+        found = _first_plan(budget, solve, weakened.problem)
+        if found.settled and found.path is None:
+            return weakened.prove(math.inf, f'a search of the first {ticks:,} ticks')
         path = some_path(budget, solve, _strengthened(problem, ticks))
         if path is not None and _fold(incumbent, problem, path, budget):
             break
-    return None
 
 
 def _first_plan(budget: Budget, solve: Solve, finite: Problem) -> Incumbent:
@@ -56,7 +58,7 @@ def _stretches(problem: Problem) -> Iterator[int]:
         ticks *= 2
 
 
-def _weakened(problem: Problem, ticks: int) -> Problem:
+def _weakened(ticks: int, problem: Problem) -> Reduction:
     """Return a problem that the beginning of every endless plan solves."""
 
     def rule(node: Temporal, left: Node, right: Node) -> Node:
@@ -72,7 +74,8 @@ def _weakened(problem: Problem, ticks: int) -> Problem:
     formula = normal.rewrite(problem.formula, rule)
     if lookahead(formula) > MOST_TICKS:
         formula = TRUE
-    return replace(problem, formula=formula, horizon=lookahead(formula))
+    finite = replace(problem, formula=formula, horizon=lookahead(formula))
+    return Reduction(finite, Fidelity.RELAXATION)
 
 
 def _strengthened(problem: Problem, ticks: int) -> Problem:
@@ -106,7 +109,7 @@ def _fold(incumbent: Incumbent, problem: Problem, path: np.ndarray, budget: Budg
         for i, j in laps
         if not any((i - d, j - d) in laps for d in np.unique(system.duration).tolist())
     ]
-    if not system.waits_freely[path[-1]] and last_arrival(path) < len(path) - 1:
+    if not problem.can_park[path[-1]] and last_arrival(path) < len(path) - 1:
         distinct.append((last_arrival(path), last_arrival(path) + 1))  # a wait that costs
     found = False
     for begin, end in sorted(distinct, key=lambda lap: lap[1])[:_MOST_FOLDS]:

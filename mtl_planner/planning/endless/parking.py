@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from mtl_planner.logic import normal, patterns
+from mtl_planner.logic import ending, normal, patterns
 from mtl_planner.logic.lowering import bounded_lookahead
-from mtl_planner.logic.normal import FOREVER, Node, Release, Temporal, Until
+from mtl_planner.logic.normal import FOREVER, Node, Release, Since, Temporal, Until
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import last_arrival
@@ -26,6 +26,8 @@ def may_park(problem: Problem) -> bool:
     def on_constant(node: Node) -> np.ndarray:
         if node.propositional:
             return problem.states(node)
+        if isinstance(node, Since):
+            return np.ones(problem.system.size, bool)
         parts = [on_constant(child) for child in node.children]
         if not isinstance(node, Temporal):
             return np.all(parts, axis=0) if isinstance(node, normal.And) else np.any(parts, axis=0)
@@ -40,7 +42,7 @@ def may_park(problem: Problem) -> bool:
     places = np.all(
         [problem.system.waits_freely, *(on_constant(node.right) for node in lasting)], axis=0
     )
-    set_off = patterns.response_rings(lasting) and any(
+    set_off = ending.rings(lasting, problem.states) and any(
         stop.answers for stop in necessary_stops(problem)
     )
     return bool(places.any()) and not set_off
@@ -63,6 +65,8 @@ def park(
     def offer(found: Outcome) -> None:
         assert found.states is not None
         path = found.states[: last_arrival(found.states) + 1]
+        if (place := problem.places(path[-1])) != path[-1]:
+            path = np.append(path, place)
         if system.waits_freely[path[-1]]:
             incumbent.offer(path, found.found_by, loop_start=len(path) - 1)
 
@@ -82,7 +86,9 @@ def park(
     )
     if recurs and problem.dropped(own.path):
         return
-    least_move = float(system.cost[system.source != system.target].min(initial=np.inf))
+    moving = problem.places(system.source) != problem.places(system.target)
+    least_move = float(system.cost[moving].min(initial=np.inf))
     moves = own.cost / (problem.objective.tick_seconds or least_move or 1e-300)
-    if (moves + 1) * stay <= horizon:  # so no cheaper plan needs longer
+    tasks = len(problem.tasks.tasks) if problem.tasks else 0
+    if (moves + 1) * (tasks + 1) * stay <= horizon:  # so no cheaper plan needs longer
         incumbent.prove(own.bound, own.outcome().proved_by)

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.ending import with_ends
 from mtl_planner.logic.evaluate import operand_signals
-from mtl_planner.logic.lowering import bounded_lookahead, lookahead, with_ends
+from mtl_planner.logic.lowering import bounded_lookahead, lookahead
 from mtl_planner.logic.normal import FOREVER, TRUE, Node, Temporal
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.incumbent import Incumbent

@@ -25,7 +25,7 @@ from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import Objective, Preference
 from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.reduction import cut_keep_outs
+from mtl_planner.planning.reduction import Fidelity, Reduction, cut_keep_outs
 from mtl_planner.planning.routing.router import routing_refusal
 from mtl_planner.planning.routing.stops import necessary_stops
 
@@ -56,9 +56,11 @@ def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
                 patrol.plan(share.share(0.6))
         with suppress(OutOfTime):
             if incumbent.cost == before and not incumbent.settled:
-                ticks = fold_or_refute(incumbent, goal, share, solve)
-                if ticks and not kept:
-                    incumbent.prove(math.inf, f'a search of the first {ticks:,} ticks')
+                # Without its preferences a mission is relaxed. With some as clauses, it is not.
+                fidelity = Fidelity.RESTRICTION if kept else Fidelity.RELAXATION
+                fold_or_refute(
+                    incumbent.through(lambda _: Reduction(goal, fidelity)), share, solve
+                )
 
     attempt(problem.preferences, budget.share(0.3 if problem.preferences else 1.0))
     if problem.preferences and not incumbent.settled:

@@ -10,6 +10,8 @@ of any plan, so the soonest plan wins, and of those the shortest.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +21,7 @@ from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp.backends.request import Solution, SolverError, StoppingCriteria
 from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.model import Decoder, Encoding, Program
+from mtl_planner.planning.reduction import Fidelity, Reduction
 
 _GAP = 1e-7  # in units, as asked of a solver
 _TOLERANCE = 1e-5  # what a bound may lack besides, as solvers bend each constraint by 1e-6
@@ -97,14 +100,23 @@ class Driver:
 
         return note(self.solver.solve(relaxation, budget, self._stopping(), note))
 
-    def solve(
-        self, encoding: Encoding, stage: str, budget: Budget, *, complete: bool = True
-    ) -> None:
-        """Look for a better plan. Only a `complete` encoding, with every plan, gives a bound."""
+    @contextmanager
+    def restricted(self) -> Iterator[Driver]:
+        """Give a driver for programs that leave some plans out. Only its plans carry over."""
+        view = self._incumbent.through(lambda problem: Reduction(problem, Fidelity.RESTRICTION))
+        driver = Driver(view, self.solver)
+        driver.bound = self.bound
+        try:
+            yield driver
+        finally:
+            self._pass_on_bound()
+
+    def solve(self, encoding: Encoding, stage: str, budget: Budget) -> None:
+        """Look for a better plan in an encoding, and prove that it has no other."""
 
         def note(solution: Solution) -> bool:
             valid = solution.values is None or self.offer(encoding.path(solution.values), stage)
-            if valid and complete:
+            if valid:
                 self.prove(solution.bound, stage)
             return valid
 

@@ -3,13 +3,28 @@
 z[node][t] is the variable that equals a subformula's truth at step t. Every z comes out 0 or 1
 once the occupancy b does, so none is declared a binary. In normal form only propositions are
 negated, so (8b) becomes (8a) over the states outside the region.
+
+The paper has no tasks. Here a task is an edge, so (8a) gives d[t], which is 1 as it is completed.
+Its state y then has variables of its own, with l[t] for "it lasts" (see `logic.tasks`):
+
+    (T)   y[t] = d[t] or (l[t] and y[t-1])        by (7) and (6)
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, TRUE, And, Literal, Node, Temporal, Until, subformulas
+from mtl_planner.logic.normal import (
+    FALSE,
+    TRUE,
+    And,
+    Literal,
+    Node,
+    Since,
+    Temporal,
+    Until,
+    subformulas,
+)
 from mtl_planner.planning.micp.model import ONE, ZERO, Model, require_room
 from mtl_planner.planning.micp.presolve.windows import consulted
 from mtl_planner.planning.problem import Problem
@@ -28,10 +43,16 @@ def require_mission(model: Model, problem: Problem, occupants: Occupants) -> Non
             z[node][steps] = proposition(model, occupants(problem.labels[node], steps))
         elif isinstance(node, Temporal):
             z[node][steps] = temporal(model, node, z, steps)
+        elif isinstance(node, Since):
+            count = steps.max(initial=-1) + 1
+            z[node][:count] = task_state(model, node, z[node.lasts][:count], z[node.event][:count])
         elif node.children:
             parts = np.stack([z[part][steps] for part in node.children], axis=1)
             z[node][steps] = (conjunction if isinstance(node, And) else disjunction)(model, parts)
     model.equate('(9d), (11e) mission holds', to=1).add(z[problem.formula][0])
+    if not problem.can_end.all():
+        midway = occupants(~problem.can_end, np.array([problem.horizon]))
+        model.equate('no end within a task').add(midway, row=0)
 
 
 def proposition(model: Model, occupants: np.ndarray) -> np.ndarray:
@@ -61,6 +82,18 @@ def temporal(
             cases[:, k] = inner(model, np.column_stack([cases[:, k], z[node.left][before]]))
     cases[:, 1:][times[:, 1:] > min(last, node.end)] = ZERO if until else ONE
     return outer(model, cases)
+
+
+def task_state(model: Model, node: Since, lasts: np.ndarray, event: np.ndarray) -> np.ndarray:
+    """(T): return y at each step. The task's negation is the dual, over negated d and l."""
+    outer, inner = (disjunction, conjunction) if node.positive else (conjunction, disjunction)
+    y = model.variables(len(event))
+    before = np.append(ONE if node.before else ZERO, y)[:-1]
+    kept = inner(model, np.column_stack([lasts, before]))
+    rows = model.equate('(T) state of a task', len(y))
+    rows.add(outer(model, np.column_stack([event, kept])))
+    rows.add(y, -1)
+    return y
 
 
 def conjunction(model: Model, parts: np.ndarray) -> np.ndarray:

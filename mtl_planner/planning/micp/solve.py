@@ -18,6 +18,7 @@ from mtl_planner.planning.micp.backends.request import SolverError
 from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.driver import Driver
 from mtl_planner.planning.micp.model import Encoding, Program
+from mtl_planner.planning.micp.presolve import last_step
 from mtl_planner.planning.micp.presolve.durations import split_long_moves
 from mtl_planner.planning.micp.strengthened import stages
 from mtl_planner.planning.micp.strengthened.program import Formulation
@@ -49,7 +50,7 @@ def refusal(method: str, problem: Problem) -> str | None:
     if method != 'edge_flow':
         if problem.objective.is_time:
             return "minimises travel, not cost: time. Use the method 'auto' or 'edge_flow'"
-        if not problem.system.unit_durations:
+        if not problem.instant_moves:
             return "needs every move to last one step. Use timing: uniform, or the method 'auto'"
     return None
 
@@ -77,17 +78,30 @@ def run(
     incumbent.begin(method)
     incumbent.note(solver=backend.name)
     try:
-        driver = Driver(reduced(method, incumbent, budget), backend)
-        if method == 'edge_flow':
-            stages.optimise(driver, budget)
-        else:
-            driver.solve(_encode(method, driver, budget), _BASELINE_STAGES[method], budget)
-        if not driver.settled:
-            raise OutOfTime  # the solver met a limit, whether ours or one of its own parameters
+        whole = reduced(method, incumbent, budget)
+        cases = [whole.through(case) for case in last_step.cases(whole.problem)] or [whole]
+        try:
+            for case in cases[:-1]:
+                with suppress(OutOfTime):
+                    _settle(method, Driver(case, backend), budget.share(0.4))
+            _settle(method, Driver(cases[-1], backend), budget)
+        finally:
+            whole.prove_by_cases(cases)
+        if not whole.settled and len(cases) > 1:
+            raise OutOfTime
     except (SolverError, LimitError) as error:  # the scenario is sound; this method gives up
         incumbent.note(message=str(error))
     finally:
         incumbent.note(solver=backend.name)
+
+
+def _settle(method: str, driver: Driver, budget: Budget) -> None:
+    if method == 'edge_flow':
+        stages.optimise(driver, budget)
+    else:
+        driver.solve(_encode(method, driver, budget), _BASELINE_STAGES[method], budget)
+    if not driver.settled:
+        raise OutOfTime  # the solver met a limit, whether ours or one of its own parameters
 
 
 def relax(
@@ -134,8 +148,8 @@ def _measured(problem: Problem, method: str, solver: Solver, budget: Budget) -> 
 
 def reduced(method: str, incumbent: Incumbent, budget: Budget) -> Incumbent:
     """Return the view in which labels tell all, and every edge lasts one step."""
-    presolved = [cut_keep_outs, label_moves, split_long_moves]
-    for reduce in presolved if method == 'edge_flow' else [label_moves]:
+    needed = [label_moves, split_long_moves]
+    for reduce in [cut_keep_outs, *needed] if method == 'edge_flow' else needed:
         budget.check()
         incumbent = incumbent.through(reduce)
     return incumbent

@@ -76,7 +76,7 @@ class Bounds:
                 self._relax_flow(self._budget.share(1.0 if len(self._needed) > _MANY else 0.4))
             if incumbent.settled or not (fits or self._search(table, grain, _WIDE)):
                 return
-        if not self._problem.system.unit_durations and any(stop.shared for stop in self._needed):
+        if not self._problem.instant_moves and any(stop.shared for stop in self._needed):
             return  # two such stops can be made within one move, which no pair of legs can do
         sizes = list(map(len, contraction.borders))
         if (

@@ -12,9 +12,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtl_planner.logic import normal, patterns
-from mtl_planner.logic.normal import FOREVER, Node, Or, Reading, Release, Temporal, Until
-from mtl_planner.planning.landmarks import place, target
+from mtl_planner.logic import ending, normal, patterns
+from mtl_planner.logic.normal import (
+    FOREVER,
+    TRUE,
+    Node,
+    Or,
+    Reading,
+    Release,
+    Since,
+    Temporal,
+    Until,
+)
+from mtl_planner.planning.landmarks import place, target, tasks_before
 from mtl_planner.planning.problem import Problem
 
 NONE = -1  # in place of a stop's or a preference's number
@@ -43,6 +53,9 @@ class Stop:
     barred: np.ndarray | None = None  # not to be entered from the parent, or the start, until it
     preference: int = NONE  # it is needed only for that preference
     shared: bool = False  # it overlaps another stop
+    task: str = ''  # the task that is completed there, if that is done only once
+    needs: frozenset[str] = frozenset()  # the tasks that are done by then
+    precedes: frozenset[str] = frozenset()  # the tasks that are not
 
     @property
     def patrolled(self) -> bool:
@@ -60,6 +73,7 @@ class _Context:
     within: int = 0
     answers: bool = False
     preference: int = NONE
+    needs: frozenset[str] = frozenset()
 
 
 def necessary_stops(problem: Problem) -> list[Stop]:
@@ -74,13 +88,30 @@ def likely_stops(problem: Problem, choose: Chooser) -> list[Stop]:
 
 def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
     """Return each (i, j) such that stop j cannot begin while stop i is awaited."""
-    return [
+    task_at = {stop.task: i for i, stop in enumerate(stops) if stop.task and stop.parent == NONE}
+    ordered = [
+        pair
+        for j, stop in enumerate(stops)
+        for pair in (
+            *((task_at[task], j) for task in stop.needs if task in task_at),
+            *((j, task_at[task]) for task in stop.precedes if task in task_at),
+        )
+    ]
+    return [(i, j) for i, j in ordered if i != j] + [
         (i, j)
         for i, stop in enumerate(stops)
         if stop.barred is not None
         for j, other in enumerate(stops)
         if j != i and stop.barred[other.states].all() and not stop.states[other.states].any()
     ]
+
+
+def _within(stop: Stop, other: Stop) -> bool:
+    return bool(other.task and other.states[stop.states].all())
+
+
+def _task_name(state: Since) -> str:
+    return normal.literals(state.event)[0].name
 
 
 def _as_patrols(rule: Temporal) -> list[Temporal]:
@@ -101,7 +132,7 @@ class _Reader:
         clauses = self._clauses(self.problem.formula)
         operators = [op for clause in clauses for op in patterns.certain(clause)]
         if self.choose:  # a ring of responses is driven as a patrol of its goals
-            ring = patterns.response_rings(operators)
+            ring = ending.rings(operators, self.problem.states)
             operators = [
                 new
                 for node in operators
@@ -117,6 +148,8 @@ class _Reader:
         for clause in clauses:
             self._key(clause)
         self._answer([node for node in operators if patterns.response(node)])
+        if self.choose:
+            self._do_each_task_once()
         if not self.stops:
             return []
         crowded = np.flatnonzero(sum(stop.states.astype(np.int16) for stop in self.stops) > 1)
@@ -155,7 +188,9 @@ class _Reader:
 
     def _visits(self, formula: Node, context: _Context) -> None:
         self._work += 1
-        for clause in self._clauses(formula):
+        clauses = self._clauses(formula)
+        context = self._do_tasks(normal.all_of(clauses), context)
+        for clause in clauses:
             for node in patterns.certain(clause):
                 first = len(self.stops)
                 self._visit(node, context)
@@ -163,6 +198,50 @@ class _Reader:
                     # These count from one tick, which is ours to choose: that of the first stop.
                     held = node.hi if isinstance(node, Release) and node.hi < FOREVER else 0
                     context = replace(context, parent=first, gap=0, within=-held, answers=False)
+
+    def _do_tasks(self, formula: Node, at: _Context) -> _Context:
+        """Add a stop for each task that a formula needs, and return the context that follows."""
+        names = frozenset(map(_task_name, tasks_before(formula)))
+        for state in tasks_before(formula):
+            hi, name = min(at.hi, self.problem.horizon), _task_name(state)
+            known = (i for i, stop in enumerate(self.stops) if stop.task == name)
+            if (i := next(known, NONE)) == NONE:
+                states = self.problem.states(state.event)
+                self.stops.append(Stop(states, lo=0, hi=hi, preference=at.preference, task=name))
+            elif at.preference in (NONE, self.stops[i].preference):
+                hi = min(hi, self.stops[i].hi) if at.preference == self.stops[i].preference else hi
+                self.stops[i] = replace(self.stops[i], hi=hi, preference=at.preference)
+        if at.parent != NONE and not at.within:  # the formula is judged at the parent's own tick
+            parent = self.stops[at.parent]
+            if not parent.patrolled and parent.preference == at.preference:
+                self.stops[at.parent] = replace(
+                    parent,
+                    needs=parent.needs | names,
+                    precedes=parent.precedes | self._not_yet_done(formula),
+                )
+        return replace(at, needs=at.needs | names)
+
+    def _do_each_task_once(self) -> None:
+        """Where one stop is for `done(task)` and another for the task, the first serves both."""
+        for i, stop in reversed(list(enumerate(self.stops))):
+            same = (
+                j for j, x in enumerate(self.stops) if j != i and not x.task and _within(x, stop)
+            )
+            if stop.task and (j := next(same, NONE)) != NONE:
+                other = self.stops[j]
+                self.stops[j] = replace(other, hi=min(other.hi, stop.hi), task=stop.task)
+                self.stops = [
+                    replace(x, parent=x.parent - (x.parent > i))
+                    for x in self.stops
+                    if x is not stop
+                ]
+
+    def _not_yet_done(self, formula: Node) -> frozenset[str]:
+        """Name the tasks that must come later. That only guides the search for a plan."""
+        states = patterns.task_states(formula) if self.choose else []
+        return frozenset(
+            _task_name(x) for x in states if not x.positive and x.lasts is normal.FALSE
+        )
 
     def _visit(self, node: Temporal, at: _Context) -> None:
         """Add the stops of one operator."""
@@ -196,6 +275,8 @@ class _Reader:
                 answers=at.answers,
                 barred=barred,
                 preference=at.preference,
+                needs=at.needs,
+                precedes=self._not_yet_done(node.left),
             )
             if node.right.propositional and self._merge(stop):
                 return
@@ -203,6 +284,10 @@ class _Reader:
             at = replace(at, parent=len(self.stops) - 1, gap=0, within=0, answers=False)
         if not node.right.propositional:
             self._visits(node.right, at)
+        if states is None and (later := self._not_yet_done(node.left)):
+            for i, stop in enumerate(self.stops):
+                if stop.task in map(_task_name, tasks_before(node.right)):
+                    self.stops[i] = replace(stop, precedes=stop.precedes | later)
 
     def _merge(self, stop: Stop) -> bool:
         """Two demands for the next visit to a place, after the same stop, are met by one visit."""
@@ -211,6 +296,7 @@ class _Reader:
         parents = {other.parent for other in self.stops}
         for i, other in enumerate(self.stops):
             alike = (other.parent, other.gap, other.dwell) == (stop.parent, 0, 0)
+            alike &= other.needs == stop.needs
             if alike and i not in parents and other.barred is None and other.states is stop.states:
                 self.stops[i] = replace(
                     stop, hi=min(stop.hi, other.hi), within=min(stop.within, other.within)
@@ -251,7 +337,12 @@ class _Reader:
                 self.stops.append(Stop(key, lo=0, hi=self.problem.horizon, barred=barred))
 
     def _target(self, node: Temporal) -> np.ndarray | None:
-        if not (self.choose or self.problem.system.unit_durations):
+        redone = [
+            x for x in patterns.task_states(node.right) if x.positive and x.lasts is not TRUE
+        ]
+        if redone and self.choose and isinstance(node, Until):
+            return self.problem.states(redone[0].event)
+        if not (self.choose or self.problem.instant_moves):
             # Such a literal can hold on the way to a cell, a little before the stop is made.
             readings = {literal.reading for literal in normal.literals(node.right)}
             if Reading.BORDER in readings:

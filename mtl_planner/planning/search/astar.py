@@ -106,7 +106,9 @@ class AStar:
         automaton, heuristic = space.automaton, space.heuristic
         letter, can_wait = automaton.tableau.letter(state), space.can_wait[state]
         if space.can_end[state]:
-            now = automaton.finish(label.symbolic, space.parked_letter(state), can_wait)
+            now = automaton.finish(
+                label.symbolic, space.parked_letter(state), space.can_park[state]
+            )
             if now is not None and self._improves(*(score := space.score(label.cost, now - 1))):
                 (self.value, self.tie_break), self._best = score, label
         if can_wait:

@@ -76,7 +76,7 @@ class Automaton:
         if not dies or last > stop:
             return state
         obligations = frozenset(d if d.anchored else (d.op, d.hi + first) for d in q.obligations)
-        return obligations, stop, last - first if last < stop else None
+        return obligations, q.tasks, stop, last - first if last < stop else None
 
     def stretch(self, state: SymbolicState, letter: int) -> SymbolicState:
         """Add the later times that waiting reaches with q unchanged."""
@@ -135,6 +135,7 @@ class Automaton:
     def finish(self, state: SymbolicState, letter: int, can_wait: bool) -> int | None:
         """Return the earliest `now` at which the path may stop on this letter, if any."""
         q, first, last = state
+        letter = self.tableau.seen(q.tasks, letter)
         if not all(self.tableau.stays(self.tableau.ops[op].right, letter) for op in q.owed):
             return None
         if not can_wait:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtl_planner.logic.normal import FALSE, FOREVER, subformulas
 from mtl_planner.logic.patterns import certain
-from mtl_planner.planning.landmarks import held_karp, target
+from mtl_planner.planning.landmarks import held_karp, target, tasks_before
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.search.automaton import SymbolicState
 from mtl_planner.planning.search.tableau import Tableau
@@ -21,7 +21,8 @@ _MOST_LANDMARKS = 3 * _GROUP
 class Heuristic:
     """A landmark is the last time that an operator is met, so it follows those that start it.
 
-    It also follows those whose windows close before its own opens. Otherwise the bound knows
+    It also follows those whose windows close before its own opens. A task that an operator needs
+    is a landmark too, which comes before the operator's others. Otherwise the bound knows
     nothing of windows, and it may hop across a region for free. It is in ticks if time is
     minimised, and otherwise in cost. A set of landmarks is the bits of an integer.
     """
@@ -32,6 +33,7 @@ class Heuristic:
         self._landmark: dict[int, int] = {}  # by operator
         self._targets: list[np.ndarray] = []
         self._needs: list[int] = []  # by operator: the landmarks that it is sure to bring
+        self._tasks: list[tuple[int, int, int]] = []  # each landmark, its operator and its bit
         for op, node in enumerate(tableau.ops):  # children come first
             needs = 0
             for inner in certain(node.right):
@@ -41,6 +43,11 @@ class Heuristic:
                 self._landmark[op] = len(self._targets)
                 needs |= 1 << len(self._targets)
                 self._targets.append(states)
+            for task in tasks_before(node.right) if certain(node) else []:
+                if len(self._targets) < _MOST_LANDMARKS:
+                    self._tasks.append((len(self._targets), op, tableau.bit_of[task]))
+                    needs |= 1 << len(self._targets)
+                    self._targets.append(problem.states(task.event))
             self._needs.append(needs)
         self._fields: dict[tuple[bytes, bool], np.ndarray] = {}
         self._costs = np.zeros((len(self._targets), problem.system.size))  # [landmark, state]
@@ -60,6 +67,9 @@ class Heuristic:
             plain = self._tableau.ops[obligation.op].left is FALSE
             if obligation.until or (plain and obligation.window(last)[1] >= last):
                 landmarks |= self._needs[obligation.op]
+        for landmark, _, bit in self._tasks:
+            if q.tasks & bit:
+                landmarks &= ~(1 << landmark)
         if state not in self._here:
             self._here[state] = sum(1 << i for i, t in enumerate(self._targets) if t[state])
         return landmarks & ~self._here[state]
@@ -101,6 +111,9 @@ class Heuristic:
             for other, j in self._landmark.items():
                 if (i != j and self._needs[op] >> j & 1) or closes[op] < opens[other]:
                     after[j] |= 1 << i
+        for i, op, _ in self._tasks:
+            for j in self._landmark.values():
+                after[j] |= (self._needs[op] >> j & 1) << i
         return after
 
     def _field(self, landmark: int, in_ticks: bool) -> np.ndarray:

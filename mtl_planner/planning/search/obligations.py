@@ -1,5 +1,5 @@
-"""An automaton state q is what a formula still demands. It is a set of obligations:
- the untils and releases under way.
+"""An automaton state q is what a formula still demands. It is a set of obligations, which are
+the untils and releases under way, and the states of the tasks that these read.
 
 The set is a plain conjunction, so two of them are easy to compare. `now` is always the next
 tick to be taken.
@@ -52,10 +52,13 @@ class AutomatonState:
     owed: frozenset[int]  # its untils
     lapses: int  # the last step of its first anchored release to end
     mixed: bool  # some operator has both an anchored and a floating obligation
+    tasks: int = 0  # the bit of each task's state that it reads, set if that was last true
     results: dict[tuple[int, int], list[AutomatonState]] = field(default_factory=dict)
 
     def weaker(self, other: AutomatonState, first: int, last: int) -> bool:
         """Tell whether `other` implies it for every `now` from first to last."""
+        if self.tasks != other.tasks & self.mask:
+            return False
         for obligation in self.obligations - other.obligations:
             if obligation.anchored and obligation.hi < first:
                 continue

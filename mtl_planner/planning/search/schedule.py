@@ -49,20 +49,19 @@ def schedule(
             return None
         openings.append(states)
 
-    parked, can_wait = space.parked_letter(path[-1]), space.can_wait[path[-1]]
-    finishes = (automaton.finish(state, parked, can_wait) for state in openings[-1])
+    parked, can_park = space.parked_letter(path[-1]), space.can_park[path[-1]]
+    finishes = (automaton.finish(state, parked, can_park) for state in openings[-1])
     now = min((time for time in finishes if time is not None), default=None)
     if now is None:
         return None
-    stands_for = space.problem.stands_for
-    suffix = np.append(path[-1], path[-1] if stands_for is None else stands_for[path[-1]])
+    suffix = np.append(path[-1], space.problem.places(path[-1]))
     legs = zip(pairwise(starts), rests, openings, strict=False)
     for (start, end), rest, states in reversed(list(legs)):
         latest = began = now - (end - start)
         if rest is not None and any(state.first < latest for state in states):
-            began = _earliest(
-                space, states, latest, np.append(np.full(now - 1, path[start]), suffix)
-            )
+            # Of the way so far only the order matters, as that tells which tasks are done.
+            so_far = np.append(path[:start], np.full(now - 1 - start, path[start]))
+            began = _earliest(space, states, latest, np.append(so_far, suffix))
         waits = np.full(latest - began, path[rest or start])
         suffix = np.concatenate(
             [path[start : rest or start], waits, path[rest or start : end], suffix]

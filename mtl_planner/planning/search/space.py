@@ -54,6 +54,7 @@ class Space:
         self.problem, self.resources = problem, resources
         self.automaton = Automaton(problem, resources)
         self.can_wait, self.can_end = system.waits_freely, problem.can_end
+        self.can_park = problem.can_park
         self._trees: dict[tuple, ParetoTree] = {}
         self._by_time = problem.objective.is_time
         dearest = float(system.cost.max(initial=0)) or 1.0

@@ -1,17 +1,19 @@
 """How one step changes an automaton state q.
 
 Where the formula offers a choice (meet it now, or put it off) a step has several results.
-A letter is what the formula can see of a q: a bit for each propositional subformula.
+A letter is what the formula can see of a place: a bit for each propositional subformula. A step
+adds a bit for each task's state, which it works out from the letter and from what q remembers.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.logic.normal import FALSE, FOREVER, And, Node, Temporal, Until, subformulas
+from mtl_planner.logic.normal import FALSE, FOREVER, And, Node, Since, Temporal, Until, subformulas
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import classify
 from mtl_planner.planning.search.obligations import AutomatonState, Obligation, merged
@@ -34,8 +36,13 @@ class Tableau:
         self._mask: dict[Node, int] = {}
         sets: list[np.ndarray] = []
         index: dict[tuple, int] = {}
-        for node in subformulas(problem.formula, whole_sets=True):
-            self._mask[node] = 0
+        nodes = list(subformulas(problem.formula, whole_sets=True))
+        task_states = [node for node in nodes if isinstance(node, Since)]
+        self.bit_of: dict[Node, int] = {
+            node: 1 << len(nodes) + i for i, node in enumerate(task_states)
+        }
+        for node in nodes:
+            self._mask[node] = self.bit_of.get(node, 0)
             if node.propositional:
                 self._mask[node] = 1 << len(sets)
                 sets.append(problem.states(node))
@@ -50,14 +57,33 @@ class Tableau:
                 if len(index) > len(self.ops):
                     self.ops.append(node)
         self.kind, self.letters = classify(sets, problem.system.size)
+        self._task_states, self._task_bits = task_states, sum(self.bit_of.values())
         self._shared: dict[frozenset[Obligation], AutomatonState] = {}
+        self._with_tasks: dict[tuple[AutomatonState, int], AutomatonState] = {}
         self._unrolled: dict[tuple[Node, int], Choices] = {}
         self._constant: dict[tuple[Node, int], bool] = {}
 
     def letter(self, state: int) -> int:
         return self.letters[self.kind[state]]
 
-    def state(self, obligations: frozenset[Obligation]) -> AutomatonState:
+    def seen(self, tasks: int, letter: int) -> int:
+        """Return a letter with the tasks' states on it, given their bits of a tick before."""
+        for node in self._task_states:
+            lasts, event = (bool(letter & self._mask[child]) for child in node.children)
+            letter |= self.bit_of[node] * node.after(bool(tasks & self.bit_of[node]), lasts, event)
+        return letter
+
+    def state(self, obligations: frozenset[Obligation], tasks: int) -> AutomatonState:
+        """Return the shared state. It forgets the tasks that no obligation reads any more."""
+        q = self._without_tasks(obligations)
+        if not (tasks := tasks & q.mask & self._task_bits):
+            return q
+        if (q, tasks) not in self._with_tasks:
+            self.resources.spend(500)
+            self._with_tasks[q, tasks] = replace(q, tasks=tasks, results={})
+        return self._with_tasks[q, tasks]
+
+    def _without_tasks(self, obligations: frozenset[Obligation]) -> AutomatonState:
         if obligations not in self._shared:
             self.resources.spend(1500 + 300 * len(obligations))
             by_op: dict[int, list[Obligation]] = {}
@@ -85,14 +111,16 @@ class Tableau:
 
     def begin(self, formula: Node, letter: int) -> list[AutomatonState]:
         """Return the automaton states that tick 0 can leave."""
-        return [self.anchor(self.state(c), 1) for c in self._unroll(formula, letter)]
+        letter = self.seen(sum(self.bit_of[x] for x in self._task_states if x.before), letter)
+        return [self.anchor(self.state(c, letter), 1) for c in self._unroll(formula, letter)]
 
     def step(self, q: AutomatonState, letter: int, now: int) -> list[AutomatonState]:
         """Return the automaton states that a step can leave. Only an event changes them."""
         key = letter & q.mask, bisect_right(q.events, now)
         if key not in q.results:
+            letter = self.seen(q.tasks, letter)
             parts = (self._advance(obligation, letter, now) for obligation in q.obligations)
-            q.results[key] = [self.state(choice) for choice in self._all(parts)]
+            q.results[key] = [self.state(choice, letter) for choice in self._all(parts)]
         return q.results[key]
 
     def anchor(self, q: AutomatonState, now: int) -> AutomatonState:
@@ -107,12 +135,12 @@ class Tableau:
                 if obligation.anchored or floats
                 else obligation._replace(anchored=True, lo=obligation.lo and lo, hi=hi)
             )
-        return self.state(merged(pinned))
+        return self.state(merged(pinned), q.tasks)
 
     def count_down(self, q: AutomatonState, steps: int) -> AutomatonState | None:
         """Bring the floating deadlines nearer. Return None if that passes one."""
         later = [d if d.anchored else d._replace(hi=d.hi - steps) for d in q.obligations]
-        return None if any(d.hi < 0 for d in later) else self.state(frozenset(later))
+        return None if any(d.hi < 0 for d in later) else self.state(frozenset(later), q.tasks)
 
     def simplify(self, q: AutomatonState, first: int, last: int) -> AutomatonState:
         """Drop the obligations that others imply for every `now` from first to last."""
@@ -123,13 +151,13 @@ class Tableau:
             rivals = (d for d in q.by_op[obligation.op] if d != obligation and d in kept)
             if any(d.implies(obligation, first, last) for d in rivals):
                 kept.remove(obligation)
-        return self.state(frozenset(kept))
+        return self.state(frozenset(kept), q.tasks)
 
     def forget(self, q: AutomatonState, now: int) -> AutomatonState:
         """Drop the releases that have ended."""
         if now <= q.lapses:
             return q
-        return self.state(frozenset(d for d in q.obligations if d.window(now)[1] >= now))
+        return self.state(frozenset(d for d in q.obligations if d.window(now)[1] >= now), q.tasks)
 
     def rests(self, q: AutomatonState, letter: int, now: int) -> bool:
         """Tell whether staying on one letter for ever meets all of q."""
@@ -150,6 +178,8 @@ class Tableau:
         key = node, letter & self._mask[node]
         if node.propositional:
             return bool(key[1])
+        if isinstance(node, Since):
+            return bool(letter & self.bit_of[node])
         if key not in self._constant:
             if isinstance(node, Temporal):
                 self._constant[key] = self._on_constant(node, letter, node.lo > 0)
@@ -162,6 +192,8 @@ class Tableau:
         key = node, letter & self._mask[node]
         if node.propositional:
             return _MET if key[1] else []
+        if isinstance(node, Since):
+            return _MET if letter & self.bit_of[node] else []
         if key not in self._unrolled:
             if isinstance(node, Temporal):
                 obligation = Obligation(

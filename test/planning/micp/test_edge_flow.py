@@ -14,6 +14,7 @@ from mtl_planner.logic.normal import FALSE, TRUE, literal, subformulas, with_chi
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.driver import Driver
@@ -21,7 +22,6 @@ from mtl_planner.planning.micp.solve import reduced, relax
 from mtl_planner.planning.micp.strengthened import stages
 from mtl_planner.planning.micp.strengthened.lifting import Lifter
 from mtl_planner.planning.micp.strengthened.program import Formulation
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.reduction import label_moves
 
 CLAUSES = [
@@ -149,7 +149,7 @@ def lifted_flow_alone(driver):
     """Begin with far too little room, so that the bounds of a cramped pass are tried too."""
     formulation = formulated(driver)
     graph = formulation.unrolled(formulation.network, driver.problem.horizon, math.inf, Budget())
-    lifter = Lifter(driver, graph, Budget(), complete=True)
+    lifter = Lifter(driver, graph, Budget())
     assert any(lifter.run(width) for width in (2, 20, 10**6))
 
 

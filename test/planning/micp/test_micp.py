@@ -12,8 +12,8 @@ from oracle import assert_optimal, assert_valid, brute_force, random_scenario
 from mtl_planner import load_scenario
 from mtl_planner.api import plan
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.micp.solve import count_variables, relax
-from mtl_planner.planning.problem import build_problem
 
 PATIENT = 300  # seconds: a loaded machine must not turn a proof into a timeout
 

@@ -14,6 +14,7 @@ import pytest
 
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.micp import kurtz_lin
 from mtl_planner.planning.micp.backends import highs, selection
@@ -26,7 +27,6 @@ from mtl_planner.planning.micp.backends.request import (
 )
 from mtl_planner.planning.micp.solve import count_variables, relax, run
 from mtl_planner.planning.planner import Options, solve
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.scenario import load_scenario
 
 METHODS = ['edge_flow', 'paper', 'standard', 'sat']

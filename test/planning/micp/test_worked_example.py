@@ -12,13 +12,13 @@ import yaml
 from mtl_planner import load_scenario, plan
 from mtl_planner.logic.normal import conjuncts
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.micp import kurtz_lin
 from mtl_planner.planning.micp.backends.selection import Solver
 from mtl_planner.planning.micp.solve import relax
 from mtl_planner.planning.micp.strengthened.clause_automaton import ClauseAutomaton
 from mtl_planner.planning.micp.strengthened.lifting import lift
 from mtl_planner.planning.micp.strengthened.program import Formulation
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.search.astar import AStar
 
 DOCS = Path(__file__).resolve().parents[3] / 'docs'

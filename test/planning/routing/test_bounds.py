@@ -9,8 +9,8 @@ from everyday import swept_optimum, varied_scenario
 
 from mtl_planner import load_scenario, plan
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.routing import contraction
 from mtl_planner.planning.routing.bounds import Bounds

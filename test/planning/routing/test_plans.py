@@ -8,9 +8,9 @@ from mtl_planner import load_scenario
 from mtl_planner.bench.mixtures import ADDITIONS, draw_mixture
 from mtl_planner.bench.shifts import SHIFTS, draw_shift
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.planner import Options, solve
-from mtl_planner.planning.problem import build_problem
 from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.routing.heuristics import Heuristics
 from mtl_planner.planning.routing.realise import Realiser

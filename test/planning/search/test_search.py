@@ -9,7 +9,7 @@ from oracle import assert_optimal, random_scenario
 
 from mtl_planner import load_scenario, plan
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.problem import build_problem
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.search.astar import AStar
 from mtl_planner.planning.search.resources import ResourceLimits
 from mtl_planner.planning.search.schedule import schedule

@@ -11,7 +11,7 @@ import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.reduction import Reduction
+from mtl_planner.planning.reduction import Fidelity, Reduction
 from mtl_planner.world.system import TransitionSystem
 
 
@@ -19,7 +19,7 @@ def split_long_moves(problem: Problem) -> Reduction:
     """Return the problem with unit durations. Its labels must already tell all."""
     system = problem.system
     if system.unit_durations:
-        return Reduction(problem)
+        return Reduction(problem, Fidelity.EXACT)
     count = np.zeros(system.size, int)  # of each state's copies
     np.maximum.at(count, system.source, system.duration - 1)
     advice = "Use the method 'auto', or larger cells."
@@ -43,6 +43,7 @@ def split_long_moves(problem: Problem) -> Reduction:
             size=len(original), source=source[order], target=target[order], cost=cost[order]
         ),
         labels={node: mask[original] for node, mask in problem.labels.items()},
-        stands_for=original if problem.stands_for is None else problem.stands_for[original],
+        stands_for=problem.places(original),
+        midway=np.append(~problem.can_end, ~system.waits_freely[owner]),
     )
-    return Reduction(split, undo=lambda path: original[path])
+    return Reduction(split, Fidelity.EXACT, undo=lambda path: original[path])

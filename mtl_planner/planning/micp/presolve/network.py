@@ -34,6 +34,7 @@ class Network:
     arcs: Arcs
     sets: dict[Node, np.ndarray]  # each (nodes + 1,), with the background last
     can_end: np.ndarray  # (nodes,)
+    can_park: np.ndarray  # (nodes,)
     stands_for: np.ndarray  # (nodes,) a state; see `Problem.stands_for`
     auxiliary: AuxiliaryNodes
     forest: Forest
@@ -83,13 +84,13 @@ class Network:
         return [*self.forest.way(self.arcs.via[arc]), self.states[self.target[arc]]]
 
     def priced_by_time(self, tick_price: float) -> Network:
-        """Return a network on which a walk also pays for each step until its last move ends.
+        """Return a network on which a walk also pays for each step until its last action ends.
 
         Each node gets a *parked* copy. Steps to and among the copies pay for no time, and are
         those that go nowhere.
         """
         same_place = self.stands_for[self.source] == self.states[self.target]
-        still = (self.source == self.target) | (same_place & self.waits_freely[self.source])
+        still = (self.source == self.target) | (same_place & self.can_park[self.source])
         idle = self.arcs.only(still & (self.steps == 1))
         parking = idle._replace(target=idle.target + self.size)
         parked = parking._replace(source=idle.source + self.size)
@@ -100,6 +101,7 @@ class Network:
             arcs=Arcs.joined([moving, parking, parked]),
             sets={node: np.append(mask[:-1], mask) for node, mask in self.sets.items()},
             can_end=np.tile(self.can_end, 2),
+            can_park=np.tile(self.can_park, 2),
             stands_for=np.tile(self.stands_for, 2),
         )
 
@@ -110,7 +112,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     reached = problem.system.distances(problem.start, steps=True) <= problem.horizon
     budget.check()
     system = problem.system.restricted(reached)
-    stands_for = np.arange(system.size) if problem.stands_for is None else problem.stands_for
+    stands_for = problem.places(np.arange(system.size))
     safe, dropped = system.waits_freely.copy(), system.waits_freely.copy()
     masks, background = {}, {}
     for node in subformulas(problem.formula, whole_sets=True):
@@ -126,7 +128,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     dropped[problem.start] = False
     if problem.objective.is_time:  # a step that goes nowhere must not vanish into one that does
         idle = (stands_for[system.source] == system.target) & (system.source != system.target)
-        idle &= system.waits_freely[system.source]
+        idle &= problem.can_park[system.source]
         dropped[system.source[idle]] = dropped[system.target[idle]] = False
     budget.check()
     auxiliary = AuxiliaryNodes(system, ~safe[system.source] & dropped[system.target])
@@ -155,6 +157,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
         arcs=arcs._replace(source=node_of[arcs.source], target=node_of[arcs.target]),
         sets={n: np.append(extended(masks[n], b)[kept], b) for n, b in background.items()},
         can_end=extended(problem.can_end, True)[kept],
+        can_park=np.append(problem.can_park, larger.waits_freely[system.size :])[kept],
         stands_for=np.append(stands_for, np.arange(system.size, larger.size))[kept],
         auxiliary=auxiliary,
         forest=forest,

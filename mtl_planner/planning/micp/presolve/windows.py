@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mtl_planner.logic.normal import And, Node, Release, Temporal, Until, subformulas
+from mtl_planner.logic.normal import And, Node, Release, Since, Temporal, Until, subformulas
 from mtl_planner.logic.patterns import is_always
 from mtl_planner.planning.micp.model import require_room
 
@@ -67,6 +67,10 @@ def _masks(nodes: list[Node], horizon: int) -> Masks:
 
 def _pass_down(node: Node, masks: Masks) -> None:
     steps, size = np.flatnonzero(masks[node]), len(masks[node])
+    if isinstance(node, Since):  # it looks back, as far as the start
+        for child in node.children:
+            masks[child][: steps.max(initial=-1) + 1] = True
+        return
     for child, lo, hi in _reach(node):
         opens = np.bincount(np.minimum(steps + lo, size - 1), minlength=size + 1)
         closes = np.bincount(np.minimum(steps + hi + 1, size), minlength=size + 1)

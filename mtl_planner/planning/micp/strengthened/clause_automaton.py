@@ -17,7 +17,7 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FALSE, TRUE, And, Literal, Node, Or, Temporal, Until
+from mtl_planner.logic.normal import FALSE, TRUE, And, Literal, Node, Or, Since, Temporal, Until
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.reduction import classify
@@ -114,6 +114,8 @@ class ClauseAutomaton:
         def clocked(node: Node) -> Node:
             if isinstance(node, Temporal):
                 return self._by_the_clock(node) if node.lo <= self._horizon else node
+            if isinstance(node, Since):
+                return node
             return normal.with_children(node, map(clocked, node.children))
 
         return clocked(clause)

@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import TRUE, And, Node, Or, Release, Temporal, Until
-from mtl_planner.logic.patterns import is_always
+from mtl_planner.logic.normal import TRUE, And, Node, Or, Release, Since, Temporal, Until
+from mtl_planner.logic.patterns import certain, is_always
+from mtl_planner.planning.landmarks import tasks_before
 from mtl_planner.planning.micp.model import ONE, ZERO, Model, Term
 from mtl_planner.planning.micp.presolve.network import Network
 
@@ -48,6 +49,17 @@ def require_route(
         amount=start, unused=[Term(u)], earliest=0, latest=0, at_node=True, rules=rules
     )
     legs.meet(formula, whole)
+    for task in _needed_tasks(formula):
+        legs.meet(normal.eventually(task.event), whole)
+
+
+def _needed_tasks(formula: Node) -> list[Since]:
+    """Return the tasks that every plan does."""
+    tasks, operators = tasks_before(formula), certain(formula)
+    for node in operators:  # which grow meanwhile
+        tasks += tasks_before(node.right)
+        operators += [inner for inner in certain(node.right) if inner not in operators]
+    return list(dict.fromkeys(tasks))
 
 
 @dataclass
@@ -65,7 +77,7 @@ class _Legs:
         return self.spent >= min(_MAX_LEGS, _MAX_VARIABLES // (len(self.u) + 1))
 
     def meet(self, node: Node, demand: _Demand) -> None:
-        if node.propositional or self.full:
+        if node.propositional or isinstance(node, Since) or self.full:
             return
         if isinstance(node, Or):
             self._any(node, demand)
@@ -202,6 +214,8 @@ def _possible(formula: Node, network: Network) -> dict[Node, np.ndarray]:
             possible[node] = parts[0] if node.lo else parts[0] | parts[1]
         elif isinstance(node, Temporal):
             possible[node] = anywhere if node.lo else parts[1]
+        elif isinstance(node, Since):
+            possible[node] = parts[0] | parts[1] if node.positive else parts[1]
         elif parts:
             possible[node] = np.all(parts, 0) if isinstance(node, And) else np.any(parts, 0)
     return possible

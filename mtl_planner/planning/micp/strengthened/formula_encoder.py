@@ -13,6 +13,7 @@ from mtl_planner.logic.normal import (
     And,
     Node,
     Or,
+    Since,
     Temporal,
     Until,
     subformulas,
@@ -51,12 +52,28 @@ class FormulaEncoder:
                 self._model.at_most('and', z, [Term(self._z[part][t])])
         elif isinstance(node, Or):
             self._model.at_most('or', z, [Term(self._z[part][t]) for part in node.parts])
+        elif isinstance(node, Since):
+            self._task_state(node, z, t)
         elif isinstance(node, Until):
             self._until(node, z, t)
         elif isinstance(node, Temporal) and node.end < FOREVER:
             self._always_to_end(node, z, t)
         elif isinstance(node, Temporal):
             self._release(node.left, node.right, node.lo, node.hi, z, t)
+
+    def _task_state(self, node: Since, z: np.ndarray, t: np.ndarray) -> None:
+        """(T) of `mtl_constraints`, as upper bounds on the task's own variables y.
+
+        For the task:          y[t] <= d[t] + l[t],  y[t] <= d[t] + y[t-1]
+        For its negation:      y[t] <= d[t],         y[t] <= l[t] + y[t-1]
+        """
+        model, y = self._model, self._model.variables(t[-1] + 1)
+        lasts, event = (Term(self._z[child][: len(y)]) for child in node.children)
+        before = Term(np.append(ONE if node.before else ZERO, y[:-1]))
+        sums = [[event, lasts], [event, before]] if node.positive else [[event], [lasts, before]]
+        for terms in sums:
+            model.at_most('state of a task', y, terms)
+        model.at_most('state of a task', z, [Term(y[t])])
 
     def _until(self, node: Until, z: np.ndarray, t: np.ndarray) -> None:
         """p U[a,b] q  =  F[a,b] q  &  G[0,a-1] p  &  (p U q, with no deadline, at t + a)."""

@@ -36,10 +36,8 @@ LIFTED = 'the lifted flow'
 class Lifter:
     """Lifts the clauses that the shortest path breaks. `graph` always has every better plan."""
 
-    def __init__(
-        self, driver: Driver, graph: TimeExpansion, budget: Budget, complete: bool
-    ) -> None:
-        self.graph, self._driver, self._budget, self._complete = graph, driver, budget, complete
+    def __init__(self, driver: Driver, graph: TimeExpansion, budget: Budget) -> None:
+        self.graph, self._driver, self._budget = graph, driver, budget
         self._automata: dict[tuple[Node, bool], ClauseAutomaton] = {}
 
     def run(self, width: int) -> bool:
@@ -47,9 +45,7 @@ class Lifter:
         driver, graph, least_dropped = self._driver, self.graph, math.inf
         tried: set[Node] = set()
         while True:
-            bound = min(graph.least_cost, least_dropped, driver.cost)
-            if self._complete:
-                driver.prove(bound, LIFTED)
+            driver.prove(min(graph.least_cost, least_dropped, driver.cost), LIFTED)
             if driver.settled or graph.least_cost >= driver.cutoff:
                 return driver.settled or least_dropped >= driver.cutoff
             path = graph.shortest_path()

@@ -35,7 +35,7 @@ def optimise(driver: Driver, budget: Budget) -> None:
     network, horizon = formulation.network, driver.problem.horizon
     if formulation.convex:
         with suppress(LimitError):  # the horizon may be far longer than it need be
-            return _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+            return _solve_timed(driver, formulation, network, horizon, budget)
 
     driver.prove(formulation.find_cuts(driver.solver, budget.share(0.3)), ROUTING)
     routing_budget = budget.share(0.75)
@@ -50,7 +50,7 @@ def optimise(driver: Driver, budget: Budget) -> None:
     if not driver.settled:
         horizon = _steps_to_beat(driver, network)
         try:
-            _solve_timed(driver, formulation, network, horizon, budget, complete=True)
+            _solve_timed(driver, formulation, network, horizon, budget)
         except LimitError:
             if cut_short:  # with more time, the timed flow might not have been needed
                 raise OutOfTime from None
@@ -69,7 +69,7 @@ def _route_unless_lifting_is_quicker(
             return uses
         with suppress(LimitError, OutOfTime):
             graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
-            lifter = Lifter(driver, graph, budget.share(0.3), complete=True)
+            lifter = Lifter(driver, graph, budget.share(0.3))
             if lifter.run(width=_NARROW // (horizon + 1)):
                 return uses
     return _cheapest_route(driver, formulation, budget)
@@ -102,7 +102,8 @@ def _improve(
         for horizon in horizons:
             if driver.settled or driver.cost < cost:
                 break
-            _solve_timed(driver, formulation, network, horizon, budget, complete=False)
+            with driver.restricted() as restricted:
+                _solve_timed(restricted, formulation, network, horizon, budget)
 
 
 def _steps_to_beat(driver: Driver, network: Network) -> int:
@@ -126,14 +127,12 @@ def _solve_timed(
     network: Network,
     horizon: int,
     budget: Budget,
-    *,
-    complete: bool,
 ) -> None:
-    """Find the best plan on a network and horizon. If they are `complete`, that is a proof."""
+    """Find the best plan on a network and horizon, and prove that they have no better one."""
     graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
-    lifter = Lifter(driver, graph, budget.share(0.6), complete)
+    lifter = Lifter(driver, graph, budget.share(0.6))
     with suppress(LimitError, OutOfTime):
         for edges in (_NARROW, _WIDE):
             if lifter.run(width=edges // (horizon + 1)):
                 return
-    driver.solve(formulation.timed(lifter.graph, budget), TIMED, budget, complete=complete)
+    driver.solve(formulation.timed(lifter.graph, budget), TIMED, budget)

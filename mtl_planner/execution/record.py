@@ -1,0 +1,36 @@
+"""The trace that the monitor has judged, kept for the timeline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from mtl_planner.logic import trace
+from mtl_planner.logic.normal import Literal, Reading
+from mtl_planner.logic.runs import ALWAYS, Runs
+
+MOST_RUNS = 5_000
+
+Key = tuple[str, bool]  # a name, and whether it is its `done()` that is meant
+
+
+@dataclass(frozen=True)
+class Record:
+    """A `Trace`, with the runs of ticks at which each name was true. One that still is, is open."""
+
+    runs: dict[Key, Runs] = field(default_factory=dict)
+    true: frozenset[Key] = frozenset()
+
+    def __call__(self, x: Literal) -> Runs:
+        return trace.signed(self.runs.get((x.name, x.reading is Reading.DONE), []), x)
+
+    def with_tick(self, tick: int, names: frozenset[str], done: frozenset[str]) -> Record | None:
+        """Return the record with one more tick, or None if that is too much to keep."""
+        true = frozenset([*((name, False) for name in names), *((name, True) for name in done)])
+        if true == self.true:
+            return self
+        runs = dict(self.runs)
+        for key in true - self.true:
+            runs[key] = [*runs.get(key, []), (tick, ALWAYS)]
+        for key in self.true - true:
+            runs[key] = [*runs[key][:-1], (runs[key][-1][0], tick - 1)]
+        return Record(runs, true) if sum(map(len, runs.values())) <= MOST_RUNS else None

@@ -1,0 +1,126 @@
+"""Keep what progression leaves of a formula small, however long a robot is watched.
+
+A *residual* is made by `&` and `|` of *obligations*: the formula's own untils and releases, each
+with what is left of its window. There are only so many of those. But while both sides of an until
+stay open, each tick nests them one level deeper:
+
+    q | (p & (q | (p & ...)))
+
+So each conjunct is multiplied out into alternatives, and whatever another part makes needless is
+dropped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from math import prod
+
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import FOREVER, And, Junction, Node, Or, Temporal, Until
+from mtl_planner.logic.progress import counted_down
+
+_MOST_WAYS = 256  # that one conjunction is multiplied out into
+_RIVALS = (
+    6  # a part is compared with so many of the oldest and the newest, which keeps this linear
+)
+
+
+def flattened(residual: Node) -> Node:
+    """Return an equivalent residual that is a conjunction of alternatives."""
+    if not isinstance(residual, Junction):
+        return residual
+    parts = [normal.any_of(_ways(part)) for part in normal.conjuncts(residual)]
+    return normal.all_of(_needed(parts, lambda part, other: _implies(other, part)))
+
+
+def obligations(residual: Node) -> Iterator[Node]:
+    """Yield each obligation, as often as it stands in a residual."""
+    stack = [residual]
+    while stack:
+        if isinstance(node := stack.pop(), Junction) and not node.propositional:
+            stack.extend(node.parts)
+        else:
+            yield node
+
+
+def after_ticks(residual: Node, step: Callable[[Node], Node], ticks: int, most: int) -> Node:
+    """Return a residual after so many ticks that are all alike, of which `step` takes one.
+
+    Where a tick only counts windows down, many are taken at once. It stops early if there come
+    to be more than `most` obligations.
+    """
+    while ticks and (later := step(residual)) is not residual:
+        ticks, remaining = ticks - 1, list(obligations(later))
+        if len(remaining) > most:
+            return later
+        counting = {
+            x for x in set(obligations(residual)) - set(remaining) if isinstance(x, Temporal)
+        }
+        more = min([ticks, *((x.lo or x.hi) - 2 for x in counting)])
+        if more > 0 and _shape(later) == _shape(_counted(residual, counting, 1)):
+            # Windows move evenly, so if the last of these ticks only counts, then they all do.
+            while more and _shape(step(_counted(residual, counting, more))) != _shape(
+                _counted(residual, counting, more + 1)
+            ):
+                more //= 2
+            later, ticks = _counted(residual, counting, more + 1), ticks - more
+        residual = later
+    return residual
+
+
+def _counted(residual: Node, counting: set[Temporal], ticks: int) -> Node:
+    if isinstance(residual, Temporal):
+        return counted_down(residual, ticks) if residual in counting else residual
+    return normal.mapped(residual, lambda part: _counted(part, counting, ticks))
+
+
+def _shape(residual: Node) -> object:
+    """Return what two residuals share if they differ only in the order of their parts."""
+    if isinstance(residual, Junction):
+        return type(residual), frozenset(map(_shape, residual.parts))
+    return residual
+
+
+def _ways(node: Node) -> list[Node]:
+    """Return conjunctions of obligations, any one of which meets a residual."""
+    if isinstance(node, Or):
+        ways = [way for part in node.parts for way in _ways(part)]
+    elif isinstance(node, And) and any(isinstance(part, Or) for part in node.parts):
+        choices = [_ways(part) for part in node.parts]
+        if prod(map(len, choices)) > _MOST_WAYS * max(map(len, choices)):
+            return [node]
+        ways = [normal.all_of(choice) for choice in product(*choices)]
+    else:
+        return [node]
+    return _needed(ways, _implies)
+
+
+def _needed(parts: list[Node], needless: Callable[[Node, Node], bool]) -> list[Node]:
+    """Drop each part that is `needless(part, other)` beside another which is kept."""
+    kept = list({_shape(part): part for part in parts}.values())
+    if not any(isinstance(part, Junction) for part in kept):
+        return kept  # joining them merges their windows
+    for part in kept[::-1]:
+        rivals = kept if len(kept) <= 2 * _RIVALS else kept[:_RIVALS] + kept[-_RIVALS:]
+        if any(other is not part and needless(part, other) for other in rivals):
+            kept.remove(part)
+    return kept
+
+
+def _implies(p: Node, q: Node) -> bool:
+    """Tell whether one residual implies another, by their windows alone."""
+    if p is q:
+        return True
+    if isinstance(q, And):
+        return all(_implies(p, part) for part in q.parts)
+    if isinstance(p, Or):
+        return all(_implies(part, q) for part in p.parts)
+    if isinstance(q, Or):
+        return any(_implies(p, part) for part in q.parts)
+    if isinstance(p, And):
+        return any(_implies(part, q) for part in p.parts)
+    if not (isinstance(p, Temporal) and isinstance(q, type(p)) and p.children == q.children):
+        return False
+    inner, outer = (p, q) if isinstance(p, Until) else (q, p)
+    return p.end == q.end == FOREVER and outer.lo <= inner.lo and inner.hi <= outer.hi

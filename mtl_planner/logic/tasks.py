@@ -1,0 +1,115 @@
+"""What a task's name means on a trace. The planner, the timeline and the monitor all ask here.
+
+`done(task)` is true at the one tick at which the task is completed. The task's own name is state:
+
+    task[t]  =  done[t]  or  (lasts[t] and task[t-1])
+
+A task that the mission awaits under a `G` *recurs*: it lasts while the robot stays in its region,
+and may be done again. Any other task is done at most once, and lasts for good.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import (
+    FALSE,
+    FOREVER,
+    TRUE,
+    Literal,
+    Node,
+    Reading,
+    Release,
+    Temporal,
+    Until,
+)
+from mtl_planner.logic.signals import Signal, Signals
+
+
+def done(name: str, positive: bool = True) -> Literal:
+    return normal.literal(name, positive, Reading.DONE)
+
+
+def recurring(formulas: Iterable[Node], signals: Signals) -> set[str]:
+    """Name the tasks that are awaited over and over, as in a patrol or a response."""
+    tasks = {name for name, signal in signals.items() if signal.is_task}
+    return {
+        x.name
+        for formula in (formulas if tasks else ())
+        for outer in normal.subformulas(formula)
+        if isinstance(outer, Release)
+        for inner in normal.subformulas(outer.right)
+        if isinstance(inner, Until)
+        for x in normal.literals(inner.right)
+        if x.positive and x.name in tasks
+    }
+
+
+def with_recurring(signals: Signals, names: Iterable[str]) -> dict[str, Signal]:
+    """Return the signals, with these tasks marked as recurring."""
+    marked = {name: replace(signals[name], recurs=True) for name in names if name in signals}
+    return {**signals, **marked}
+
+
+def task_state(name: str, task: Signal, positive: bool = True) -> Node:
+    """Return the formula that a task's name stands for, or that its negation does."""
+    lasts = TRUE if positive else FALSE
+    if task.recurs:
+        lasts = normal.literal(
+            str(task.at), positive, Reading.BORDER if positive else Reading.CELL
+        )
+    return normal.since(lasts, done(name, positive), positive, task.value == positive)
+
+
+def with_task_states(formula: Node, signals: Signals) -> Node:
+    """Put in each task's state for its name. A task that is over is never completed again."""
+
+    def meaning(x: Literal) -> Node:
+        if not ((task := signals.get(x.name)) and task.is_task):
+            return x
+        if x.reading is not Reading.DONE:
+            return task_state(x.name, task, x.positive)
+        return x if task.recurs or not task.value else normal.constant(not x.positive)
+
+    return normal.substitute(formula, meaning) if signals else formula
+
+
+def at_most_once(formulas: Iterable[Node], signals: Signals) -> Node:
+    """Return the demand that no task is done twice, where these formulas could tell if it were."""
+    names = dict.fromkeys(
+        x.name
+        for formula in formulas
+        for x in normal.literals(formula)
+        if x.reading is Reading.DONE
+    )
+    not_done = (done(name, False) for name in names if not signals[name].recurs)
+    return normal.all_of(normal.always(normal.any_of([x, normal.always(x, 1)])) for x in not_done)
+
+
+def completed_at_start(formula: Node, signals: Signals) -> Node:
+    """Count each task that is already true as completed at tick 0, by unrolling that tick."""
+    finished = {name for name, signal in signals.items() if signal.is_task and signal.value}
+
+    def is_read(x: Literal) -> bool:
+        return x.reading is Reading.DONE and x.name in finished
+
+    @cache
+    def now(node: Node) -> Node:
+        if not any(map(is_read, normal.literals(node))):
+            return node
+        if isinstance(node, Literal):
+            return normal.constant(node.positive)
+        if not isinstance(node, Temporal):
+            return normal.with_children(node, map(now, node.children))
+        hi = node.hi if node.hi == FOREVER else node.hi - 1
+        rest = normal.temporal(type(node), node.left, node.right, max(node.lo - 1, 0), hi)
+        if isinstance(node, Until):
+            later = normal.all_of([now(node.left), normal.eventually(rest, 1, 1)])
+            return later if node.lo else normal.any_of([now(node.right), later])
+        later = normal.any_of([now(node.left), normal.always(rest, 1, 1)])
+        return later if node.lo else normal.all_of([now(node.right), later])
+
+    return now(formula) if finished else formula

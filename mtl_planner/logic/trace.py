@@ -1,0 +1,50 @@
+"""A trace: when each name is true, as runs of ticks. It comes from a plan, or from a robot."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from mtl_planner.logic import runs
+from mtl_planner.logic.normal import Literal, Node, Reading
+from mtl_planner.logic.runs import ALWAYS, Runs
+from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.tasks import task_state
+
+Trace = Callable[[Literal], Runs]
+
+
+def planned(regions: Trace, completions: Iterable[tuple[str, int]], signals: Signals) -> Trace:
+    """Return the whole trace of a plan, given its regions and the tick at which each task is done.
+
+    Every other signal keeps its value.
+    """
+    completed: dict[str, Runs] = {}
+    for task, tick in completions:
+        completed.setdefault(task, []).append((tick, tick))
+    known: dict[Node, Runs] = {}
+
+    def trace(x: Literal) -> Runs:
+        if not (signal := signals.get(x.name)):
+            return regions(x)
+        if x.reading is Reading.DONE:
+            return signed(runs.union(completed.get(x.name, [])), x)
+        if signal.is_task:
+            return runs.truth(task_state(x.name, signal, x.positive), trace, known)
+        return signed([(0, ALWAYS)] if signal.value else [], x)
+
+    return trace
+
+
+def signed(true: Runs, x: Literal) -> Runs:
+    """Return the ticks at which a literal holds, given those at which its name is true."""
+    return true if x.positive else runs.complement(true)
+
+
+def joined(past: Trace, now: int, future: Trace) -> Trace:
+    """Return the trace that is `past` before the tick `now`, at which `future` begins."""
+
+    def trace(x: Literal) -> Runs:
+        later = ((first + now, last + now) for first, last in future(x))
+        return runs.union([*runs.clipped(past(x), 0, now - 1), *later])
+
+    return trace

@@ -1,0 +1,140 @@
+"""Pose a mission as a problem, and settle when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from mtl_planner import limits
+from mtl_planner.io.field import Field
+from mtl_planner.logic import normal, syntax
+from mtl_planner.logic.ending import ended
+from mtl_planner.logic.lowering import bounded_horizon, bounded_lookahead
+from mtl_planner.logic.normal import FOREVER, Node, Or, Release, Until
+from mtl_planner.logic.parser import parse_horizon
+from mtl_planner.logic.signals import Signals, with_values
+from mtl_planner.logic.tokens import own_words
+from mtl_planner.planning.objective import Preference
+from mtl_planner.planning.problem import MOST_TICKS, Problem
+from mtl_planner.scenario import Scenario, signals_of
+from mtl_planner.world.protocol import World
+
+
+def build_problem(scenario: Scenario) -> Problem:
+    """Turn a scenario into a problem: parse, abstract the map, and settle when it all ends."""
+    world, mission = scenario.world, scenario.formula()
+    with Field(scenario.mission, 'mission', scenario.file).blamed():
+        steps = bounded_horizon(mission, world.step_seconds, world.ticks_per_step)
+        bounded, formula = steps * world.ticks_per_step, scenario.lowered(mission)
+        preferences = preferences_of(scenario)
+        limits.require(bounded, MOST_TICKS, "ticks in the mission's horizon")
+    asked = _horizon_setting(scenario)
+    return pose(
+        world,
+        scenario.start,
+        formula,
+        preferences,
+        signals_of(scenario),
+        horizon=max(bounded, asked),
+        room=not asked,
+    )
+
+
+def preferences_of(scenario: Scenario) -> list[Preference]:
+    return [
+        Preference(own_words(scenario.mission, c), scenario.lowered(c.args[0]), float(c.weight))
+        for c in syntax.clauses(scenario.formula())
+        if syntax.is_preference(c)
+    ]
+
+
+def pose(
+    world: World,
+    start: object,
+    formula: Node,
+    preferences: Sequence[Preference] = (),
+    signals: Signals | None = None,
+    *,
+    horizon: int | None = None,
+    room: bool = True,
+) -> Problem:
+    """Return the problem of a formula, with its patrols stopped at the horizon.
+
+    Args:
+        horizon: in ticks. By default it is as far as the bounded parts look.
+        room: whether to add time to it for what has no deadline.
+    """
+    signals = signals or {}
+    formula = with_values(formula, signals)
+    preferences = [p._replace(formula=with_values(p.formula, signals)) for p in preferences]
+    formulas = [formula, *(p.formula for p in preferences)]
+    endless = Problem.on(world, start, formula, FOREVER, preferences, signals)
+    horizon = max(map(bounded_lookahead, formulas)) if horizon is None else horizon
+    if horizon >= FOREVER:
+        return endless
+    horizon = min(horizon + (_room(endless, formulas, world) if room else 0), _most_ticks(world))
+
+    (stopped,) = ended([formula], horizon, world.label, signals)
+    wished = [
+        p._replace(formula=ended([formula, p.formula], horizon, world.label, signals)[1])
+        if _has_open_end(p.formula)
+        else p
+        for p in preferences
+    ]
+    if stopped is formula and wished == preferences:
+        return replace(endless, horizon=horizon)
+    return replace(Problem.on(world, start, stopped, horizon, wished, signals), patrols=True)
+
+
+def _has_open_end(formula: Node) -> bool:
+    return any(isinstance(x, Release) and x.hi == FOREVER for x in normal.subformulas(formula))
+
+
+def _most_ticks(world: World) -> int:
+    return min(limits.HORIZON_STEPS * world.ticks_per_step, MOST_TICKS)
+
+
+def _horizon_setting(scenario: Scenario) -> int:
+    world = scenario.world
+    with Field(scenario.horizon, 'horizon', scenario.file).blamed():
+        if (time := parse_horizon(str(scenario.horizon or 0))) is None:
+            return FOREVER
+        steps = ceil(time.steps(world.step_seconds))
+        limits.require(steps, _most_ticks(world) // world.ticks_per_step, 'steps')
+    return steps * world.ticks_per_step
+
+
+def _open_visits(formulas: Sequence[Node]) -> int:
+    """Count the untils with no deadline. Of alternatives that are chosen once, only one counts."""
+    every: dict[Node, frozenset[Node]] = {}
+    needed: dict[Node, frozenset[Node]] = {}
+    for node in (x for formula in formulas for x in normal.subformulas(formula)):
+        own = frozenset([node] if isinstance(node, Until) and node.hi == FOREVER else [])
+        every[node] = own.union(*(every[child] for child in node.children))
+        parts = [needed[child] for child in node.children]
+        if isinstance(node, Or):
+            needed[node] = max(parts, key=len, default=own)
+        else:
+            needed[node] = every[node] if isinstance(node, Release) else own.union(*parts)
+    return len(frozenset().union(*(needed[formula] for formula in formulas)))
+
+
+def _room(problem: Problem, formulas: Sequence[Node], world: World) -> int:
+    """Allow one crossing of the world for each `F` with no deadline, and then for each task too.
+
+    No route needs more moves than there are states. On a lattice that is far too many, and
+    three times the time to the farthest cell leaves room to cross with a detour.
+    """
+    if not (visits := _open_visits(formulas)):
+        return 0
+    tasks = problem.tasks.tasks if problem.tasks else ()
+    system = world.system
+    crossing = system.size * int(system.duration.max(initial=1))
+    if system.cells is not None and system.size > 100:
+        ticks = problem.without_keep_outs().system.distances(problem.start, steps=True)
+        farthest = ticks[: system.size][np.isfinite(ticks[: system.size])].max()
+        crossing = int(np.clip(3 * farthest, 100 * world.ticks_per_step, crossing))
+    return visits * crossing + sum(crossing + task.ticks for task in tasks)

@@ -1,0 +1,37 @@
+"""Tell which straight moves leave an area that is made of several regions, and come back to it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mtl_planner.logic.evaluate import signals
+from mtl_planner.logic.normal import Node, literals
+from mtl_planner.world.regions import Region
+
+_PIECES = 16  # into which a move is cut, and then each piece in which two borders are crossed
+_ROUNDS = 3  # so a gap of 0.1 mm is found on cells of 0.25 m
+_SHARES = np.concatenate([[0], (np.arange(_PIECES) + 0.5) / _PIECES, [1]])  # no corner is grazed
+
+
+def leaves(area: Node, regions: Mapping[str, Region], a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the mask of the moves from `a` to `b`, each (n, 2), with only their ends sure inside."""
+    names = list({x.name for x in literals(area)})
+
+    def survey(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return whether (n, k, 2) points are in the area, and in each region as (names, n, k)."""
+        flat, shape = points.reshape(-1, 2), points.shape[:2]
+        inside = {name: regions[name].contains(flat) for name in names}
+        within = signals(area, lambda x: inside[x.name] == x.positive, len(flat))[area]
+        return within.reshape(shape), np.reshape(list(inside.values()), (len(names), *shape))
+
+    found = np.zeros(len(a), bool)
+    move = np.flatnonzero(survey(np.stack([a, b], axis=1))[0].all(axis=1))
+    a, b = a[move], b[move]
+    for _ in range(_ROUNDS):
+        points = a[:, None] + _SHARES[:, None] * (b - a)[:, None]
+        within, inside = survey(points)
+        found[move[~within.all(axis=1)]] = True
+        borders = (inside[..., 1:] != inside[..., :-1]).sum(axis=0)
+        row, piece = np.nonzero((borders > 1) & ~found[move, None])
+        move, a, b = move[row], points[row, piece], points[row, piece + 1]
+    return found
