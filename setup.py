@@ -13,6 +13,7 @@ setup(
     package_data={
         'mtl_planner': ['py.typed'],
         'mtl_planner.bench': ['paper/*.yaml'],
+        'mtl_planner.ros': ['quick_discovery.xml'],
         'mtl_planner.console': ['static/*.*', 'static/*/*.*'],
     },
     data_files=[

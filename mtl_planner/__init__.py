@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mtl_planner.errors import InputError
     from mtl_planner.planning.result import Explanation, Result, Status
     from mtl_planner.scenario import Scenario, load_scenario
+    from mtl_planner.simulation.simulation import Simulation
 
 __all__ = [
     'Check',
@@ -21,6 +22,7 @@ __all__ = [
     'InputError',
     'Result',
     'Scenario',
+    'Simulation',
     'Status',
     'check',
     'explain',
@@ -34,6 +36,7 @@ _HOMES = (
     'api',
     'diagnostics.explain',
     'diagnostics.check',
+    'simulation.simulation',
 )
 
 

@@ -21,10 +21,10 @@ from mtl_planner import Scenario, load_scenario
 from mtl_planner.execution.footprint import Footprint
 from mtl_planner.execution.mission import BUSY
 from mtl_planner.execution.scan import Mount
-from mtl_planner.execution.status import describe
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
 from mtl_planner.simulation.script import Script
+from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
 
@@ -84,9 +84,7 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
     from visualization_msgs.msg import Marker, MarkerArray
 
     from mtl_planner.ros import convert
-
-    sys.path.append(str(ROOT / 'test' / 'support'))
-    from node_group import NodeGroup
+    from mtl_planner.ros.node_group import NodeGroup
 
     with NodeGroup() as group:
         print(f'Starting sim_node, planner_node and follower_node in ROS domain {group.domain}.')
@@ -139,16 +137,16 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
 
 def run_without_ros(scenario: Scenario, recording: Recording) -> None:
     print('This plans and drives without ROS, in one process.')
-    loop = ClosedLoop(scenario)
+    simulation = StagedSimulation(loop := ClosedLoop(scenario))
     supervisor, scene, script = loop.supervisor, loop.scene, Script(loop.scene)
     while supervisor.busy:
         script.play(loop.now, pallets=[PALLET], people=[PERSON])
-        loop.run(FRAME - 1e-3)
+        simulation.run(FRAME)
         recording.add(
             Frame(
                 loop.robot.pose,
                 supervisor.trajectory,
-                describe(supervisor),
+                simulation.status(),
                 hits=loop.scan.placed(loop.robot.pose).hits,
                 pallet=bool(scene.boxes),
                 person=next((tuple(person.point) for person in scene.people), None),

@@ -4,7 +4,6 @@ import math
 import random
 import sys
 import time
-from pathlib import Path
 from subprocess import DEVNULL
 
 import numpy as np
@@ -14,9 +13,7 @@ from sensor_msgs.msg import LaserScan
 
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
-
-sys.path.append(str(Path(__file__).resolve().parent.parent / 'test' / 'support'))
-from node_group import KEEP_ALL, NodeGroup
+from mtl_planner.ros.node_group import KEEP_ALL, NodeGroup
 
 STOPS, RAYS = 200, 1080
 

@@ -6,6 +6,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
+from mtl_planner.cli.follow import NOT_MET, follow
 from mtl_planner.cli.terminal import say
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
@@ -13,8 +14,7 @@ from mtl_planner.io.field import Field
 if TYPE_CHECKING:
     from mtl_planner.ros.client import MissionClient
 
-NOT_MET, NO_PLANNER = 1, 3
-_DETAILS = ('task', 'region', 'signal', 'value', 'reason', 'clause', 'waiting_for', 'mission')
+NO_PLANNER = 3  # the exit status
 
 
 def add_parser(subparsers: Any) -> None:
@@ -61,29 +61,10 @@ def _standard_input() -> str:
 
 def _follow(client: MissionClient, own: str | None) -> int:
     """Report a mission until it ends. If interrupted, cancel it if its id is `own`."""
-    warned: set[str] = set()
-
-    def warn(status: dict[str, Any]) -> None:
-        for warning in status.get('warnings', []):
-            if warning not in warned:
-                warned.add(warning)
-                say(f'warning: {warning}', sys.stderr)
-
     try:
-        status = client.wait(on_status=warn, on_event=_report)
+        status = follow(client.wait)
     except KeyboardInterrupt:
         if own and client.status().get('id') == own and client.cancel():
             say('cancelled')
         raise
-    say(f'{status["state"]}: {status["message"]}')
     return 0 if status['state'] == 'succeeded' else NOT_MET
-
-
-def _report(event: dict[str, Any]) -> None:
-    if event['event'] not in ('accepted', 'verdict'):
-        values = [event[key] for key in _DETAILS if event.get(key) is not None]
-        details = (', '.join(each) if isinstance(each, list) else str(each) for each in values)
-        say(
-            f'{event.get("elapsed") or 0:7.1f} s  {" ".join([event["event"], *details])}',
-            sys.stderr,
-        )

@@ -24,6 +24,7 @@ from mtl_planner.io.region_file import CELL_SIZE
 from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+from mtl_planner.simulation.simulation import StagedSimulation
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 
@@ -76,7 +77,7 @@ class SimulatorBackend:
         self._worker, self._hits = Worker(), np.empty((0, 2))
         self._time_scale, self._owed, self._advanced_at = 1.0, 0.0, time.monotonic()
         try:
-            self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
+            self._simulate(scenario)
         except BaseException:
             self._worker.close()
             raise
@@ -94,7 +95,7 @@ class SimulatorBackend:
         self._advanced_at, was_planning = now, self._worker.busy
         while self._owed >= PERIOD:
             pose, scan = loop.robot.pose, loop.scan
-            loop.step()
+            self._simulation.run(PERIOD)
             if loop.scan and loop.scan is not scan:
                 self._hits = loop.scan.placed(pose).hits
             self._owed -= PERIOD
@@ -131,25 +132,27 @@ class SimulatorBackend:
     def start(self, text: str, choices: Mapping[str, Any]) -> None:
         supervisor = self._loop.supervisor
         settings = replace(supervisor.settings, **choices)
-        supervisor.start(text)
+        self._simulation.send(text)
         supervisor.configure(
             settings, supervisor.regions, supervisor.situation.signals, self._world.speed_mask
         )
 
     def add(self, text: str) -> None:
-        self._loop.supervisor.add(text)
+        self._loop.supervisor.add(
+            text
+        )  # the page hears the answer later, and must not wait for it
 
     def pause(self) -> None:
-        self._loop.supervisor.pause()
+        self._simulation.pause()
 
     def resume(self) -> None:
-        self._loop.supervisor.resume()
+        self._simulation.resume()
 
     def cancel(self) -> None:
-        self._loop.supervisor.cancel()
+        self._simulation.cancel()
 
     def set_signal(self, name: str, value: bool) -> None:
-        self._loop.supervisor.set_signal(name, value)
+        self._simulation.set_signal(name, value)
 
     def place(self, pose: Pose) -> None:
         if self._loop.supervisor.busy:
@@ -168,15 +171,19 @@ class SimulatorBackend:
     def set_time_scale(self, scale: float) -> None:
         self._time_scale = scale
 
+    def _simulate(self, scenario: Scenario) -> None:
+        self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
+        self._simulation = StagedSimulation(self._loop)
+
     def _restart(self, version: Version, pose: Pose) -> None:
         """Begin a new simulation, with the pallets and the signals of the old one."""
         old, scenario = self._loop, replace(_scenario(version), start=pose)
-        self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
+        self._simulate(scenario)
         self._version, self._world = version, map_of(scenario)
         self._loop.scene.boxes = old.scene.boxes
         for name, value in old.supervisor.situation.values.items():
             if name in version.signals and not version.signals[name].is_task:
-                self._loop.supervisor.set_signal(name, value)
+                self._simulation.set_signal(name, value)
         self._loop.supervisor.take_events()
 
 

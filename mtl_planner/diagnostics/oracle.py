@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.feasibility import has_plan
+from mtl_planner.planning.feasibility import first_plan, verdict
 from mtl_planner.planning.problem import Problem
 
 _T = TypeVar('_T')
@@ -17,20 +19,24 @@ _T = TypeVar('_T')
 
 @dataclass
 class FeasibilityOracle:
-    """`doubts` counts the questions left open, after which nothing may be called minimal."""
+    """`doubts` counts the questions left open, after which nothing may be called minimal.
+
+    `path` is the plan that showed the latest question to be feasible, if it was.
+    """
 
     budget: Budget
     doubts: int = 0
+    path: np.ndarray | None = None
 
     def feasible(self, pose: Callable[[], Problem], share: float = 0.3) -> bool | None:
         """Tell whether a problem has a plan, or return None if that could not be settled."""
         # The changed problem may be past a limit, or have no start.
         with suppress(InputError):
-            if (
-                self.budget.left
-                and (answer := has_plan(pose(), self.budget.share(share))) is not None
-            ):
-                return answer
+            if self.budget.left:
+                outcome = first_plan(pose(), self.budget.share(share))
+                self.path = outcome.states
+                if (answer := verdict(outcome)) is not None:
+                    return answer
         self.doubts += 1
         return None
 

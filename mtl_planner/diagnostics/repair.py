@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import ceil, floor
 
 import numpy as np
 
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, least
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
+from mtl_planner.errors import InputError
 from mtl_planner.logic import intervals, normal, patterns
 from mtl_planner.logic.syntax import (
     TIMED,
@@ -69,6 +71,7 @@ class Repair:
         self.scenario, self.problem, self.oracle, self.room = scenario, problem, oracle, room
         self.clauses = [part for part in clauses(scenario.formula()) if not is_preference(part)]
         self._answers: dict[str, bool | None] = {}
+        self._paths: dict[str, np.ndarray] = {}
 
     def later_deadlines(self, conflict: Sequence[Formula]) -> str | None:
         """Put off one deadline, or several where that takes fewer steps in all."""
@@ -174,19 +177,12 @@ class Repair:
 
     def _one(self, bounds: Sequence[Bound], base: Moves) -> dict[Bound, int]:
         """Return the bound that needs the least change, if moving one alone will do."""
-        too_little, enough = dict.fromkeys(bounds, 0), {}
-
-        def some_works(by: int) -> bool:
-            for bound in bounds:
-                if too_little[bound] < min(by, bound.room):
-                    if self._works(_added(base, {bound: by})):
-                        enough[by] = bound
-                        return True
-                    too_little[bound] = by
-            return False
-
-        by = least(some_works, max((bound.room for bound in bounds), default=0))
-        return {enough[by]: by} if by else {}
+        best: dict[Bound, int] = {}
+        for bound in bounds:
+            most = min([bound.room, *(by - 1 for by in best.values())])
+            if by := self._least(base, [bound], most):
+                best = {bound: by}
+        return best
 
     def _several(self, bounds: Sequence[Bound], most: int, base: Moves) -> dict[Bound, int]:
         """Put them all off alike, then take back from each what it does not need."""
@@ -202,14 +198,52 @@ class Repair:
     def _least(
         self, base: Moves, free: Sequence[Bound], most: int, *, known: bool = False
     ) -> int | None:
-        return least(
-            lambda n: self._works(_added(base, dict.fromkeys(free, n))), most, known=known
-        )
+        """Return the least move of the `free` bounds that works, up to `most`.
+
+        Planning is slow and judging is quick, so each plan is asked how little it needs.
+        """
+
+        def moved(by: int) -> Moves:
+            return _added(base, dict.fromkeys(free, by))
+
+        if most < 1:
+            return None
+        works = self._works(moved(most))
+        if not works:
+            ruled_out = works is False and self.problem.waits_anywhere  # else time can hurt
+            return (
+                None if ruled_out else least(lambda by: self._works(moved(by)), most, known=known)
+            )
+        fails, good, stride = 0, most, 1
+        while True:
+            path = self._paths[self._text(moved(good))]
+            needs = bisect_left(
+                range(good), True, fails + 1, key=partial(self._serves, path, moved)
+            )
+            self._paths[self._text(moved(needs))], good = path, needs
+            while good - fails > 1:
+                trial = max(good - stride, (fails + good) // 2)
+                if self._works(moved(trial)):
+                    good, stride = trial, 4 * stride
+                    break
+                fails = trial
+            else:
+                return good
+
+    def _serves(self, path: np.ndarray, moved: Callable[[int], Moves], by: int) -> bool:
+        """Tell whether a plan for one trial is also a plan for another."""
+        try:
+            problem = build_problem(self.scenario.with_mission(self._text(moved(by))))
+        except InputError:
+            return False
+        return not problem.endless and path.max() < problem.system.size and problem.accepts(path)
 
     def _works(self, moves: Moves) -> bool | None:
         if (text := self._text(moves)) not in self._answers:
             changed = self.scenario.with_mission(text)
             self._answers[text] = self.oracle.feasible(lambda: build_problem(changed))
+            if self._answers[text] and self.oracle.path is not None:
+                self._paths[text] = self.oracle.path
         return self._answers[text]
 
     def _text(self, moves: Moves) -> str:

@@ -7,7 +7,7 @@ path or on time. Most missions allow for that by their margins. One that does no
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -15,12 +15,12 @@ import numpy as np
 
 from mtl_planner.execution.clauses import Clause
 from mtl_planner.execution.requests import Plan, Site
-from mtl_planner.logic import runs, trace
-from mtl_planner.logic.normal import Node
+from mtl_planner.logic import normal, runs, trace
+from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.runs import ALWAYS, Runs
 
 STRAY = 0.02  # m beside its path that a robot is tried at
-DRIFT = 0.15  # s by which it is tried late in one stretch of its way, and not in the next
+LAG = 0.4  # s by which it is tried late at one border, and on time at the next
 _MOST_TICKS = 200_000  # of a longer plan, only the waypoints are looked at
 
 
@@ -42,25 +42,34 @@ def trace_of(plan: Plan, site: Site, tick: float, *, starts: bool) -> trace.Trac
     return trace.planned(lambda x: trace.signed(inside(x.name), x), completions, site.signals)
 
 
-def doubtful(clauses: Iterable[Clause], plan: Plan, site: Site, tick: float) -> list[str]:
+def doubtful(clauses: Sequence[Clause], plan: Plan, site: Site, tick: float) -> list[str]:
     """Return the words of the clauses that a robot could break while it follows a finite plan."""
-    traces = [trace_of(each, site, tick, starts=False) for each in _as_driven(plan)]
-    known: list[dict[Node, Runs]] = [{} for _ in traces]
-    return [
-        clause.words
-        for clause in clauses
-        if any(
-            runs.first_from(runs.truth(clause.rest, each, truths), 0)
-            for each, truths in zip(traces, known, strict=True)
-        )
+    exact = trace_of(plan, site, tick, starts=False)
+    literals = {x for clause in clauses for x in normal.literals(clause.rest)}
+    traces = [
+        *(trace_of(each, site, tick, starts=False) for each in _beside(plan)),
+        *(_lagging(exact, literals, round(LAG / tick), first) for first in (0, 1)),
+        exact,
     ]
 
+    def fails(clause: Clause, each: trace.Trace) -> bool:
+        return runs.first_from(runs.truth(clause.rest, each, {}), 0) > 0
 
-def _as_driven(plan: Plan) -> list[Plan]:
-    """Return a plan, and the same a little to each side, and a little unevenly paced."""
-    way, sets_off = plan.trajectory, (plan.trajectory.arc > 0)[:, None]
-    offsets = STRAY * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)]) / math.sqrt(2)
-    beside = [replace(way, points=way.points + sets_off * offset) for offset in offsets]
-    paces = (DRIFT * np.sin(way.times * rate) ** 2 for rate in (0.7, 1.1))
-    uneven = [replace(way, times=way.times + lag) for lag in paces]
-    return [replace(plan, trajectory=each) for each in beside + uneven]
+    return [clause.words for clause in clauses if any(fails(clause, each) for each in traces)]
+
+
+def _beside(plan: Plan) -> list[Plan]:
+    """Return a plan as it is driven a little to each side."""
+    way = plan.trajectory
+    offsets = STRAY / math.sqrt(2) * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+    moved = (way.points + (way.arc > 0)[:, None] * offset for offset in offsets)
+    return [replace(plan, trajectory=replace(way, points=points)) for points in moved]
+
+
+def _lagging(exact: trace.Trace, literals: set[Literal], lag: int, first: int) -> trace.Trace:
+    """Return a trace in which every other change comes late. They all keep their order."""
+    ends = {tick for x in literals for a, b in exact(x) for tick in (a, b + 1)}
+    late, last = {0: 0, ALWAYS + 1: ALWAYS + 1}, 0
+    for number, tick in enumerate(sorted(ends - set(late))):
+        last = late[tick] = max(tick + lag * (number % 2 == first), last + 1)
+    return lambda x: [(late[a], late[b + 1] - 1) for a, b in exact(x)]

@@ -10,10 +10,16 @@ from mtl_planner.planning.result import Outcome, Status
 
 def has_plan(problem: Problem, budget: Budget) -> bool | None:
     """Tell whether a problem has a plan, or return None if the budget does not settle it."""
+    return verdict(first_plan(problem, budget))
 
+
+def first_plan(problem: Problem, budget: Budget) -> Outcome:
     def stop(outcome: Outcome) -> None:
         raise OutOfTime
 
     problem, quiet = replace(problem, preferences=()), Budget(budget.deadline)
-    outcome = solve(problem, Options('auto', 'highs'), quiet, on_plan=stop)
+    return solve(problem, Options('auto', 'highs'), quiet, on_plan=stop)
+
+
+def verdict(outcome: Outcome) -> bool | None:
     return None if outcome.status in (Status.TIMEOUT, Status.ERROR) else outcome.states is not None

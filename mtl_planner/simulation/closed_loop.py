@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.drive_settings import SafetySettings
+from mtl_planner.execution.drive_settings import SafetySettings, ScanSettings
 from mtl_planner.execution.events import Event
 from mtl_planner.execution.requests import PlanRequest, PlanService, Reply
 from mtl_planner.execution.responder import Responder
@@ -89,7 +90,7 @@ class ClosedLoop:
         worker: What makes the plans. By default an `InlineWorker`.
         record: Whether to keep `trace`, `trajectories` and `events`.
         latency: Seconds from a pose being measured to the wheels obeying.
-        settings: Any of `PlannerSettings`, in place of what the scenario states.
+        settings: Any of `PlannerSettings` or `ScanSettings`, in place of what the scenario states.
 
     Attributes:
         scene: Add boxes and people here. The laser sees them, and the map does not show them.
@@ -110,7 +111,12 @@ class ClosedLoop:
         latency: float = PERIOD,
         **settings: Any,
     ) -> None:
-        world, planning = map_of(scenario), PlannerSettings(**settings_of(scenario) | settings)
+        world, settings = map_of(scenario), settings_of(scenario) | settings
+        sensing = {
+            x.name: settings.pop(x.name) for x in fields(ScanSettings) if x.name in settings
+        }
+        safety = SafetySettings(**sensing)
+        planning = PlannerSettings(**settings, robot_radius=safety.body.radius)
         self.worker = worker or InlineWorker()
         self.supervisor = Supervisor(planning, self.worker)
         self.supervisor.configure(planning, world.regions, scenario.signals, world.speed_mask)
@@ -118,7 +124,7 @@ class ClosedLoop:
         if scenario.mission.strip():
             self.supervisor.start(scenario.mission)
         self.robot = Robot(Pose(*scenario.start), DriveLimits(), noise, seed)
-        self.tracker = Tracker(DriveLimits(), SafetySettings(robot_radius=planning.robot_radius))
+        self.tracker = Tracker(DriveLimits(), safety)
         self.scene = Scene(self.supervisor.grid or world.lattice.grid)
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
         self.scan: Scan | None = None
@@ -143,7 +149,8 @@ class ClosedLoop:
             self.scan = self.laser.scan(self.scene, robot.pose, now, body)
             self.tracker.see(self.scan)
             supervisor.set_scan(self.scan)
-        supervisor.step(now)
+        if now:  # to the planner, a time of 0 says that the clock has yet to start
+            supervisor.step(now)
         if (trajectory := supervisor.trajectory) is not self.tracker.trajectory:
             self.tracker.follow(trajectory)
             answer = supervisor.mission.answer

@@ -14,7 +14,7 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.lowering import lower
-from mtl_planner.logic.normal import Literal
+from mtl_planner.logic.normal import Literal, Reading
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
@@ -81,5 +81,8 @@ def overspeed(scenario: Scenario, trace: np.ndarray, speeds: Sequence[float]) ->
 
 def _truth(scenario: Scenario, x: Literal, trace: np.ndarray, signals: Histories) -> np.ndarray:
     if x.name in signals:
-        return signals[x.name].take(np.arange(len(trace)), mode='clip') == x.positive
+        values = signals[x.name].take(np.arange(len(trace)), mode='clip')
+        if x.reading is Reading.DONE:
+            values = values & np.diff(values, prepend=False)
+        return values == x.positive
     return scenario.world.regions[x.name].contains(trace) == x.positive

@@ -63,7 +63,7 @@ def written(process):
 def as_ros_reads(process):
     """Return the parameters that a real node gets from the process's files."""
     rclpy = pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
-    from node_group import NodeGroup
+    from mtl_planner.ros.node_group import NodeGroup
 
     files = [word for file in process.parameter_files for word in ('--params-file', str(file))]
     with NodeGroup() as group:

@@ -6,7 +6,7 @@ import pytest
 from console_process import PATIENCE, chromium, on_screen, page_at, printed_url, workshop_in
 
 pytest.importorskip('rclpy')
-from node_group import NodeGroup
+from mtl_planner.ros.node_group import NodeGroup
 
 
 def test_the_page_edits_and_commands_the_live_nodes(tmp_path):

@@ -114,8 +114,8 @@ def test_a_replan_gets_no_tolerance_between_steps():
 
 
 def test_obligations_cannot_pile_up_without_end():
-    mission = ' & '.join(f'G (!a -> F[{n}h,{n + 1}h] b)' for n in range(60))
-    assert watched(mission, (0, 0), (20, 0)).overwhelmed
+    mission = ' & '.join(f'G (a -> F[{n}h,{n + 1}h] b)' for n in range(60))
+    assert watched(mission, (0, 1.5), (20, 1.5)).overwhelmed
 
 
 def random_mission(chance, depth=3):

@@ -4,8 +4,8 @@ import numpy as np
 from oracle import random_mission
 
 from mtl_planner.logic import runs
-from mtl_planner.logic.evaluate import signals
 from mtl_planner.logic.ending import with_ends
+from mtl_planner.logic.evaluate import signals
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.parser import parse
 

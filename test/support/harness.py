@@ -9,7 +9,6 @@ import pytest
 pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
 
 from nav_msgs.msg import OccupancyGrid, Odometry
-from node_group import NodeGroup
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
@@ -20,6 +19,7 @@ from std_srvs.srv import Trigger
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
+from mtl_planner.ros.node_group import NodeGroup
 
 PATIENCE = 60.0  # s; only a failing test waits so long
 

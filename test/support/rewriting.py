@@ -5,8 +5,7 @@ import random
 
 import generated
 import reference
-from generated import always, eventually, text, window
-from reference import FALSE, TRUE
+from generated import eventually, text, window
 
 from mtl_planner import load_scenario, plan
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,9 +14,15 @@ from mtl_planner.planning.landmarks import held_karp, target, tasks_before
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.search.automaton import SymbolicState
 from mtl_planner.planning.search.tableau import Tableau
+from mtl_planner.world.system import TransitionSystem
 
 _GROUP = 14  # landmarks to one table of tours; the bound is the greatest of the groups'
 _MOST_LANDMARKS = 3 * _GROUP
+_MOST_KEPT = 2_000_000  # distances
+# Replans and explanations ask about the same few places over and over.
+_FIELDS: WeakKeyDictionary[TransitionSystem, dict[tuple[bytes, bool], np.ndarray]] = (
+    WeakKeyDictionary()
+)
 
 
 class Heuristic:
@@ -49,7 +56,9 @@ class Heuristic:
                     needs |= 1 << len(self._targets)
                     self._targets.append(problem.states(task.event))
             self._needs.append(needs)
-        self._fields: dict[tuple[bytes, bool], np.ndarray] = {}
+        self._fields = _FIELDS.setdefault(problem.system, {})
+        if len(self._fields) * problem.system.size > _MOST_KEPT:
+            self._fields.clear()
         self._costs = np.zeros((len(self._targets), problem.system.size))  # [landmark, state]
         for i in range(len(self._targets)):
             self._costs[i] = self._field(i, self._in_ticks)

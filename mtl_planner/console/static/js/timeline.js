@@ -53,14 +53,15 @@ function deadlineLane({
 }) {
   const title = `Met at ${clock(met)}, due at ${clock(due)}`;
   const marks = [
-    h('div', { class: `spare${due > span ? ' runs-on' : ''}`, title, ...stretch(met, due) }),
+    h('div', { class: `spare${due > span ? ' runs-on' : ''}`, title, ...stretch(met, Math.max(met, due)) }),
     h('div', { class: 'used', title, ...stretch(start, met) }),
   ];
   const tight = slack < Math.min(5, 0.1 * (due - start));
+  const spare = slack < 0 ? `${duration(-slack)} late` : duration(slack);
   return lane(
     h('code', { title: clause }, clause),
     marks,
-    h('b', { class: tight && 'wary' }, tight && icon('alert'), duration(slack)),
+    h('b', { class: tight && 'wary' }, tight && icon('alert'), spare),
   );
 }
 

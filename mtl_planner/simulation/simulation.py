@@ -1,0 +1,229 @@
+"""`Simulation`: try a mission or a script with no ROS. docs/simulation.md describes it."""
+
+from __future__ import annotations
+
+import json
+import math
+import uuid
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.execution.drive_settings import ScanSettings
+from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.execution.site_file import load_site
+from mtl_planner.execution.state_file import StateFile
+from mtl_planner.execution.status import describe
+from mtl_planner.io.field import Field
+from mtl_planner.scenario import Scenario
+from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+
+Message = dict[str, Any]  # the JSON of a status or an event
+Listener = Callable[[Message], object]
+
+_STATUS_PERIOD = 1.0  # s, at most, between the statuses that `wait` passes on
+_LONGEST_ANSWER = 60.0  # s that a job's answer is waited for
+_SETTINGS = tuple(
+    dict.fromkeys(x.name for kind in (PlannerSettings, ScanSettings) for x in fields(kind))
+)
+_TEXTS = ('regions_file', 'speed_mask', 'state_file', 'mission')
+_FRAMES = ('base_frame', 'odom_origin', 'use_sim_time')  # which have no effect without ROS
+
+
+class Simulation:
+    """The planner, the follower and a robot with a laser, run in simulated time.
+
+    It starts the scenario's mission, if that has one. Its commands are those of `MissionClient`.
+    Time passes only in `run`, `wait` and `add`.
+
+    Args:
+        scenario: from `load_scenario`. It needs a map.
+        seed: of the noise on the robot's pose, wheels and laser.
+        answer_tasks: whether each task is reported as done once it has had the time that it takes.
+        parameters: those of `planner_node`, in place of what the scenario states.
+
+    Raises:
+        InputError: for a bad mission or argument.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int = 0, answer_tasks: bool = True, **parameters: Any
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f'scenario: expected one from load_scenario, found {shown(scenario)}')
+        known = [*_SETTINGS, *_TEXTS, *_FRAMES]
+        for name in (name for name in parameters if name not in known):
+            raise InputError(f'unknown parameter {shown(name)}. {did_you_mean(name, known)}')
+        texts = {name: Field(str(parameters.get(name, '')), name).text() for name in _TEXTS}
+        settings = {name: parameters[name] for name in _SETTINGS if name in parameters}
+        Field(seed, 'seed').number(0)
+        scenario = _with_site(scenario, texts, settings.get('cell_size'))
+        loop = ClosedLoop(
+            scenario.with_mission(''), seed=Field(seed, 'seed').integer(), **settings
+        )
+        self._begin(loop, Field(answer_tasks, 'answer_tasks').flag())
+        self._state = StateFile(texts['state_file']) if texts['state_file'] else None
+        mission = texts['mission'].strip() or scenario.mission.strip()
+        if mission and not (self._state and self._state.holds_mission):
+            self.send(mission)
+
+    def _begin(self, loop: ClosedLoop, answer_tasks: bool) -> None:
+        self._loop, self._supervisor, self._answers_tasks = loop, loop.supervisor, answer_tasks
+        self._state = None
+        self._now, self._heard, self._saved = loop.now, 0, 0
+
+    def __enter__(self) -> Simulation:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Bring the state file up to date, if there is one. Nothing else needs closing."""
+        if self._state:
+            self._state.sync(self._supervisor, changed=True)
+
+    @property
+    def now(self) -> float:
+        """The simulated seconds since the start."""
+        return round(self._now, 9)
+
+    @property
+    def events(self) -> list[Message]:
+        """Every event so far, as on `mission_events`."""
+        self._loop.events += self._supervisor.take_events()
+        return self._loop.events
+
+    @property
+    def trace(self) -> np.ndarray:
+        """The robot's true poses so far, as rows of time, x, y and yaw."""
+        poses = np.array([*self._loop.trace, self._loop.robot.pose])
+        return np.column_stack([(PERIOD * np.arange(len(poses))).round(9), poses])
+
+    def status(self) -> Message:
+        """Return the status, as on `mission_status`."""
+        body = self._loop.tracker.surroundings.settings
+        status = describe(self._supervisor)
+        status |= {'robot_radius': body.body.radius, 'footprint': body.footprint}
+        if self._state and self._state.problem:
+            status['warnings'] = [self._state.problem, *status.get('warnings', [])]
+        return json.loads(json.dumps(status))
+
+    def send(self, mission: str) -> str:
+        """Start a mission in place of any running one, and return its id.
+
+        Text that the planner rejects raises `InputError`, and leaves a running mission alone.
+        """
+        self._supervisor.start(_text(mission))
+        return self._supervisor.mission.id
+
+    def add(self, job: str) -> str:
+        """Add a job to the running mission, or start one with it. Return the mission's id.
+
+        Time passes until the planner has answered. A job that is rejected, or does not fit,
+        raises `InputError` with the explanation.
+        """
+        supervisor, token, end = self._supervisor, uuid.uuid4().hex, self._now + _LONGEST_ANSWER
+        supervisor.add(f'{_text(job)}\n# request: {token}')
+        while not (answer := supervisor.log.answers.get(token)):
+            if supervisor.mission.state == 'paused' and not supervisor.mission.monitor:
+                return supervisor.mission.id  # nothing is planned until it is resumed
+            if self._now > end:
+                raise TimeoutError(f'the job has had no answer in {_LONGEST_ANSWER:g} s')
+            self._advance(PERIOD)
+        if answer['event'] == 'rejected':
+            raise InputError(answer['message'])
+        return answer['id']
+
+    def pause(self) -> bool:
+        """Stop the robot while the mission's clock runs on. Return whether there was one."""
+        return self._supervisor.pause()
+
+    def resume(self) -> bool:
+        """Go on with a paused mission. Return whether there was one."""
+        return self._supervisor.resume()
+
+    def cancel(self) -> bool:
+        """End the running mission, and stop the robot. Return whether there was one."""
+        return self._supervisor.cancel()
+
+    def set_signal(self, name: str, value: bool = True) -> None:
+        """Set a signal, or report a task as done. An unknown name raises `InputError`."""
+        self._supervisor.set_signal(Field(name, 'name').text(), bool(value))
+
+    def run(self, seconds: float) -> None:
+        """Let exactly so much simulated time pass, whether or not a mission is running."""
+        self._advance(Field(seconds, 'seconds').number(0))
+
+    def wait(
+        self,
+        timeout: float | None = 600,
+        *,
+        on_status: Listener | None = None,
+        on_event: Listener | None = None,
+    ) -> Message:
+        """Run until the mission has its verdict, and return the status.
+
+        Args:
+            timeout: simulated seconds after which to return the status of a mission that is still
+                on. None sets no limit.
+            on_status: hears the status when its state changes, and at least once a second.
+            on_event: hears each of the mission's events once, in order.
+        """
+        end = self._now + (math.inf if timeout is None else Field(timeout, 'timeout').number(0))
+        if self._state and self._state.holds_mission:  # it comes back once the clock runs
+            self._advance(2 * PERIOD)
+        told, due = '', self._now
+        while True:
+            mission = self._supervisor.mission
+            while self._heard < len(self.events):
+                event, self._heard = self.events[self._heard], self._heard + 1
+                if on_event and event['id'] == mission.id:
+                    on_event(event)
+            if on_status and (mission.state != told or self._now >= due):
+                told, due = mission.state, self._now + _STATUS_PERIOD - PERIOD / 2
+                on_status(self.status())
+            heard_all = self._heard == len(self.events)
+            if heard_all and (self._now >= end or not (mission.busy or mission.explaining)):
+                return self.status()
+            self._advance(min(PERIOD, end - self._now))
+
+    def _advance(self, seconds: float) -> None:
+        loop, supervisor = self._loop, self._supervisor
+        self._now += seconds
+        while loop.now + PERIOD < self._now + 1e-6:
+            if self._answers_tasks and (task := supervisor.mission.task):
+                if loop.now >= task.since + supervisor.situation.signals[task.name].takes - 1e-6:
+                    supervisor.set_signal(task.name, True)
+            loop.step()
+            if self._state:
+                self._state.sync(supervisor, changed=len(self.events) > self._saved)
+                self._saved = len(self.events)
+
+
+class StagedSimulation(Simulation):
+    """A simulation around a given `loop`, for the tools of ours that also set the scene in it."""
+
+    def __init__(self, loop: ClosedLoop, answer_tasks: bool = False) -> None:
+        self.loop = loop
+        self._begin(loop, answer_tasks)
+
+
+def _text(mission: object) -> str:
+    if not isinstance(mission, str) or not mission.strip():
+        raise InputError(f'expected a mission, found {shown(mission)}')
+    return mission
+
+
+def _with_site(scenario: Scenario, files: dict[str, str], cell_size: float | None) -> Scenario:
+    """Put in what `regions_file` and `speed_mask` give, as `planner_node` reads them."""
+    world = map_of(scenario)
+    cell_size = Field(cell_size, 'cell_size').default(world.lattice.cell_size).positive()
+    site = load_site(files['regions_file'], files['speed_mask'], cell_size)
+    if files['regions_file']:
+        world = replace(world, regions=site.regions)
+        scenario = replace(scenario, signals=site.signals)
+    return replace(scenario, world=replace(world, speed_mask=site.speed_mask or world.speed_mask))
