@@ -16,4 +16,4 @@ signals:
   door_open: true
   call: false
   loaded: {at: pick, takes: 10s}
-mission: 'F[0,60s] (pick & loaded & F[0,45s] drop)'
+mission: 'F[0,60s] (done(loaded) & F[0,45s] drop)'

@@ -84,7 +84,12 @@ def test_the_cookbook(command, promise, capsys):
 
 
 @pytest.mark.parametrize(
-    'command', commands('cli.md', 'mtl-planner') + commands('missions.md', 'mtl-planner')
+    'command',
+    [
+        x
+        for page in ('cli.md', 'missions.md', 'simulation.md')
+        for x in commands(page, 'mtl-planner')
+    ],
 )
 def test_commands(command):
     assert main(shlex.split(command)[1:]) == 0
@@ -102,6 +107,12 @@ def test_output_is_as_printed(session, capsys):
 def test_the_library_examples(code, capsys):
     exec(code, {})
     assert capsys.readouterr().out.startswith('optimal')
+
+
+def test_the_simulation_example(capsys):
+    (code,) = blocks('simulation.md', 'python')
+    exec(code, {})
+    assert capsys.readouterr().out.startswith('succeeded')
 
 
 @pytest.mark.parametrize('line', commands('cookbook.md', 'ros2') + commands('missions.md', 'ros2'))

@@ -70,7 +70,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(result.to_dict())
     else:
-        say('\n\n'.join([message, *(_tables(result.timeline) if result.timeline else [])]))
+        tables = _tables(result.timeline, result.tasks) if result.timeline else []
+        say('\n\n'.join([message, *tables]))
         say_warnings(result.warnings)
     if picture:
         try:
@@ -86,10 +87,12 @@ def _verdict(result: Result) -> str:
     return f'{result.status} ({by}, {result.seconds:.2f} s)'
 
 
-def _tables(timeline: Timeline) -> list[str]:
+def _tables(timeline: Timeline, tasks: list[dict[str, Any]]) -> list[str]:
     visits = _table(timeline['visits'], 'region', ('enter', 'leave'))
     deadlines = _table(timeline['deadlines'], 'clause', ('met', 'due', 'slack'))
-    return [table for table in (visits, deadlines) if table]
+    timed = [{**x, 'start_seconds': x['start'], 'end_seconds': x['end']} for x in tasks]
+    work = _table(timed, 'task', ('start', 'end'))
+    return [table for table in (visits, work, deadlines) if table]
 
 
 def _table(entries: list[dict[str, Any]], label: str, times: tuple[str, ...]) -> str:

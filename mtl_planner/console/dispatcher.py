@@ -21,6 +21,7 @@ from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Pose
 from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse
+from mtl_planner.scenario import parse_mission
 
 MOST_PALLETS = 50
 TIME_SCALES = 0.1, 20.0
@@ -104,7 +105,7 @@ class Dispatcher:
             raise InputError("A preview needs the map and the robot's pose.")
         drawn = request['regions']
         regions = version.draft(drawn).regions if drawn.given else version.regions
-        parse(text, [*regions, *version.signals])
+        parse_mission(text, regions, version.signals)
         values = snapshot.status.get('signals', {})
         signals = {
             name: replace(signal, value=values.get(name, signal.value) and not signal.is_task)
@@ -154,7 +155,7 @@ class Dispatcher:
     def _checked(self, request: Field) -> str:
         """Return a request's mission, once the planner has the regions that the page shows."""
         version, text = self._backend.file.current, request['text'].text()
-        parse(text, [*version.regions, *version.signals])
+        parse_mission(text, version.regions, version.signals)
         self._load()
         return text
 

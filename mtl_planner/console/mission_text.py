@@ -14,6 +14,7 @@ from mtl_planner.logic.parser import canonical_name, parse
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Name, Op, clauses, walk
 from mtl_planner.logic.tokens import own_words, tokenize
+from mtl_planner.scenario import parse_mission
 
 
 def reading(
@@ -37,7 +38,7 @@ def reading(
     words = [{'name': n, 'spelling': str(Name(n)), 'kind': kind} for n, kind in kinds.items()]
     found: dict[str, Any] = {'text': text, 'words': words, 'error': None}
     try:
-        formulas = [parse(each, kinds) for each in (text, *jobs) if each.strip()]
+        formulas = [parse_mission(each, kinds, signals) for each in (text, *jobs) if each.strip()]
     except InputError as error:
         formulas, found['error'] = [], _marked(text, error)
     english = in_english(formulas[0], signals, endless=endless) if formulas else []

@@ -23,7 +23,7 @@ _SMALL_PART = 40  # in nodes. Handovers at a region's fringe take too long to fi
 
 
 class Clock(NamedTuple):
-    """With `whole_steps`, a time between two steps is given as the later. Its seconds are exact."""
+    """With `whole_steps`, a time between two steps is given as the later one."""
 
     step_seconds: float
     ticks_per_step: int
@@ -85,7 +85,7 @@ class Deadlines:
         self._timed: dict[tuple[int, bool], bool] = {}
 
     def met(self) -> list[dict[str, Any]]:
-        """List each deadline that the trace relies on. One that recurs is given at its tightest."""
+        """List each deadline that the trace relies on, a recurring one at its tightest."""
         return [{'clause': own_words(self.mission, node), **at} for node, at in self.deadlines()]
 
     def missed(self, by: int) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ Key = tuple[str, bool]  # a name, and whether it is its `done()` that is meant
 
 @dataclass(frozen=True)
 class Record:
-    """A `Trace`, with the runs of ticks at which each name was true. One that still is, is open."""
+    """A `Trace`: the runs of ticks at which each name was true. Those of `true` are open."""
 
     runs: dict[Key, Runs] = field(default_factory=dict)
     true: frozenset[Key] = frozenset()

@@ -25,7 +25,7 @@ _MOST_TICKS = 200_000  # of a longer plan, only the waypoints are looked at
 
 
 def trace_of(plan: Plan, site: Site, tick: float, *, starts: bool) -> trace.Trace:
-    """Return the trace of a robot that keeps to a plan. `starts` says that the mission does too."""
+    """Return the trace of a robot that keeps to a plan. If it `starts`, so does the mission."""
     way = plan.trajectory
     count = math.ceil(way.times[-1] / tick - 1e-6) + 1
     ticks = np.arange(count) if count < _MOST_TICKS else np.unique(np.rint(way.times / tick))

@@ -138,8 +138,8 @@ class _Inquiry:
 
     def _warnings(self) -> list[str]:
         return [
-            f'The plan meets `{words}` only at its steps, or only if it is driven perfectly, so the '
-            'robot may break it. Widen its windows, or make its regions larger.'
+            f'The plan meets `{words}` only at its steps, or only if it is driven perfectly, so '
+            'the robot may break it. Widen its windows, or make its regions larger.'
             for words in self._doubtful
         ]
 

@@ -234,7 +234,7 @@ class Supervisor:
 
     @contextmanager
     def _failing_the_mission(self) -> Iterator[None]:
-        """Let a fault in judging a mission end that mission, and stop the robot, but not the node."""
+        """Let an unforeseen error end the mission and stop the robot, but not end the node."""
         try:
             yield
         except Exception as error:

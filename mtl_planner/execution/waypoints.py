@@ -146,7 +146,7 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
 
 
 def _with_added_waits(problem: Problem, path: np.ndarray, added: np.ndarray) -> np.ndarray:
-    """Return a path with so many more ticks at each of its places, or fewer at its longest wait."""
+    """Return a path that waits so many ticks more, or less, at each of its places."""
     stays = problem.system.stays(path)
     waits = stays.departure - stays.arrival
     places = problem.places(stays.state)

@@ -214,7 +214,7 @@ class _Analysis:
         return found
 
     def _in_force(self) -> list[frozenset[Release]]:
-        """Return the sets of open-ended `G`s that can bind together: one for each way to choose."""
+        """Return the sets of open-ended `G`s that can bind together, one for each choice."""
 
         def jointly(parts: list[list[frozenset[Release]]]) -> list[frozenset[Release]]:
             if prod(map(len, parts)) > _MOST_CASES:

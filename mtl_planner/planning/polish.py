@@ -72,7 +72,7 @@ def shorten_waits(
 
 
 def without_idle_tasks(problem: Problem, path: np.ndarray) -> np.ndarray:
-    """Return a finite path that waits instead of each task from which the mission gains nothing."""
+    """Return a finite path with a wait in place of each task that it does not need."""
     if not problem.tasks:
         return path
     cost = problem.cost(path)

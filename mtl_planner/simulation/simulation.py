@@ -195,13 +195,18 @@ class Simulation:
         loop, supervisor = self._loop, self._supervisor
         self._now += seconds
         while loop.now + PERIOD < self._now + 1e-6:
-            if self._answers_tasks and (task := supervisor.mission.task):
-                if loop.now >= task.since + supervisor.situation.signals[task.name].takes - 1e-6:
-                    supervisor.set_signal(task.name, True)
+            if self._answers_tasks:
+                self._answer_task()
             loop.step()
             if self._state:
                 self._state.sync(supervisor, changed=len(self.events) > self._saved)
                 self._saved = len(self.events)
+
+    def _answer_task(self) -> None:
+        if task := self._supervisor.mission.task:
+            takes = self._supervisor.situation.signals[task.name].takes
+            if self._loop.now >= task.since + takes - 1e-6:
+                self._supervisor.set_signal(task.name, True)
 
 
 class StagedSimulation(Simulation):

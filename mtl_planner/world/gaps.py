@@ -14,7 +14,7 @@ _SHARES = np.concatenate([[0], (np.arange(_PIECES) + 0.5) / _PIECES, [1]])  # no
 
 
 def leaves(area: Node, regions: Mapping[str, Region], a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Return the mask of the moves from `a` to `b`, each (n, 2), with only their ends sure inside."""
+    """Return the mask of the moves from `a` to `b`, each (n, 2), that leave it between the two."""
     names = list({x.name for x in literals(area)})
 
     def survey(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

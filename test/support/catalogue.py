@@ -17,7 +17,9 @@ VISITS = {
     'visit': 'F {a} & F {b} & F {c}',
     'sequenced visit': 'F ({a} & F ({b} & F {c}))',
     'ordered visit': 'F ({a} & F ({b} & F {c})) & (!{b} U {a}) & (!{c} U {b})',
-    'strict ordered visit': 'F ({a} & F {b}) & (!{b} U {a}) & (!{a} U ({a} & ({a} U (!{a} U {b}))))',
+    'strict ordered visit': (
+        'F ({a} & F {b}) & (!{b} U {a}) & (!{a} U ({a} & ({a} U (!{a} U {b}))))'
+    ),
     'strict ordered visit, by steps': 'F ({a} & F {b}) & (!{a} U ({a} & X (!{a} U {b})))',
     'fair visit': (
         'F {a} & F {b} & G ({a} -> ({a} W (!{a} & (!{a} W {b}))))'
@@ -33,7 +35,9 @@ PATROLS = {
     'sequenced patrolling': 'G F[0,{long}] ({a} & F[0,{long}] {b})',
     'ordered patrolling': 'G F[0,{long}] {a} & G F[0,{long}] {b} & (!{b} U {a})',
     'fair patrolling': 'G F[0,{long}] {a} & G F[0,{long}] {b} & G ({a} -> ({a} W (!{a} W {b})))',
-    'ring of responses': 'F[0,{long}] {a} & G ({a} -> F[0,{long}] {b}) & G ({b} -> F[0,{long}] {a})',
+    'ring of responses': (
+        'F[0,{long}] {a} & G ({a} -> F[0,{long}] {b}) & G ({b} -> F[0,{long}] {a})'
+    ),
     'patrol with a task': 'G F[0,{long}] done(loaded) & G F[0,{long}] {c}',
 }
 AVOIDANCE = {

@@ -12,6 +12,11 @@ import reference
 from reference import FALSE, TRUE
 
 from mtl_planner import load_scenario, plan
+from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.horizon import build_problem
+from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.reduction import cut_keep_outs
+from mtl_planner.planning.routing.router import Router
 
 TICKS = 7  # to a step, under timing: actual
 
@@ -253,6 +258,15 @@ def cost_of(case, result, ticks_per_step):
     return (travel if case.tick is None else finish * case.tick) + missed
 
 
+def routing_bound(scenario):
+    """Return what routing alone proves. On worlds this small, A* seldom leaves it a turn."""
+    incumbent, budget = Incumbent(build_problem(scenario), Budget()), Budget.of(10)
+    router = Router(incumbent.through(cut_keep_outs))
+    router.find_plan(budget)
+    router.prove(budget)
+    return min(incumbent.bound, incumbent.cost)
+
+
 def check(seed, method='auto', time_limit=60):
     """Plan one drawn mission, and hold every claim against the reference. Return the status."""
     drawn = draw(seed)
@@ -269,5 +283,6 @@ def check(seed, method='auto', time_limit=60):
     if best is not None:
         assert status not in ('infeasible', 'waiting'), found
         assert (result.bound or 0) <= best + 1e-6, found
+        assert routing_bound(load_scenario(scenario)) <= best + 1e-6, found
         assert status != 'optimal' or result.cost <= best + 1e-6, found
     return status

@@ -194,7 +194,7 @@ def _both(one, other):
 
 
 def _tightest(way):
-    """Of the windows from now on of one operator, keep the shortest until and the longest release."""
+    """Of like windows that are open now, keep the shortest until and the longest release."""
     alike = {}
     for formula in way:
         alike.setdefault(formula if formula[3] else formula[:3], []).append(formula)

@@ -36,8 +36,9 @@ class Closures(NamedTuple):
         windows = []
         for clause in normal.conjuncts(problem.formula):
             if patterns.is_stay(clause) and problem.states(clause.right).mean() > 0.5:
+                number = numbers.setdefault(clause.right, len(numbers))
                 windows.append(
-                    (numbers.setdefault(clause.right, len(numbers)), clause.lo, clause.hi)
+                    (number, clause.lo, min(clause.hi, max(clause.lo, problem.horizon)))
                 )
         return cls(
             [~problem.states(node) for node in numbers], sorted(windows, key=lambda w: w[1])

@@ -1,0 +1,227 @@
+"""`Simulation` and `mtl-planner simulate`, and missions that are driven in them."""
+
+import inspect
+import json
+from dataclasses import asdict
+
+import catalogue
+import numpy as np
+import pytest
+
+from mtl_planner import InputError, Simulation, load_scenario
+from mtl_planner.cli.main import main
+from mtl_planner.execution import clauses
+
+PATIENT = {'patience': 600, 'time_limit': 60}
+
+
+@pytest.fixture
+def site(examples):
+    return load_scenario(examples / 'site.yaml')
+
+
+def gallery(mission, **regions):
+    regions = {'near': {'box': [2, 1, 3, 2]}, 'far': {'box': [7, 1, 8, 2]}, **regions}
+    floor = {'data': np.zeros((60, 180), np.int8), 'resolution': 0.05}
+    return load_scenario({'map': floor, 'start': [1, 1.5], 'regions': regions, 'mission': mission})
+
+
+def heard(robot, event, key):
+    return [each[key] for each in robot.events if each['event'] == event]
+
+
+def run_until(robot, event):
+    while not heard(robot, event, 'time'):
+        assert robot.now < 200
+        robot.run(0.1)
+
+
+@pytest.mark.parametrize('seed', range(len(catalogue.PATTERNS)))
+def test_a_pattern_succeeds_or_is_warned_of(seed):
+    outcome, by_steps = catalogue.check(seed), 'by steps' in catalogue.draw(seed)[0]
+    assert outcome == 'succeeded' or by_steps
+
+
+def test_time_passes_exactly_and_only_when_asked(site):
+    robot = Simulation(site.with_mission(''), **PATIENT)
+    assert (robot.now, robot.status()['state'], robot.wait()['state']) == (0, 'idle', 'idle')
+    robot.run(1.234)
+    identifier = robot.send('F pick')
+    robot.run(3)
+    assert (robot.now, robot.status()['id']) == (4.234, identifier)
+    assert robot.wait(timeout=2)['state'] == 'active' and robot.now == 6.234
+    assert robot.trace[0].tolist() == [0, 0.875, 0.875, 0]
+    assert robot.trace.shape == (125, 4) and robot.trace[-1, 1] > 2
+
+
+def test_a_seed_gives_one_run(site):
+    runs = [Simulation(site, seed, **PATIENT) for seed in (1, 1, 2)]
+    for robot in runs:
+        robot.run(4)
+    assert np.array_equal(runs[0].trace, runs[1].trace)
+    assert not np.array_equal(runs[0].trace, runs[2].trace)
+
+
+def test_a_script_for_the_client_runs_on_it(site):
+    with Simulation(site, answer_tasks=False, **PATIENT) as robot:
+        robot.run(3)
+        assert robot.pause() and robot.resume() and not robot.resume()
+        assert robot.add('F[0,3min] scan') == robot.status()['id']
+        with pytest.raises(InputError, match='refused'):
+            robot.add('F[0,1s] scan')
+        with pytest.raises(InputError, match="Did you mean 'scan'"):
+            robot.send('F scam')
+        events, states = [], []
+
+        def on_event(event):
+            events.append(event['event'])
+            if event['event'] == 'task':
+                robot.set_signal(event['task'])
+
+        status = robot.wait(
+            on_event=on_event, on_status=lambda status: states.append(status['state'])
+        )
+    assert (status['state'], states[-1], status['jobs']) == (
+        'succeeded',
+        'succeeded',
+        ['F[0,3min] scan'],
+    )
+    assert (events[0], events.count('task_done'), events[-1]) == ('accepted', 1, 'verdict')
+    assert not robot.cancel()
+
+
+def test_it_has_the_commands_of_the_client_and_the_parameters_of_the_node(site):
+    pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
+    from mtl_planner.ros.client import MissionClient
+    from mtl_planner.ros.planner_node import Parameters
+
+    for name, method in inspect.getmembers(MissionClient, inspect.isfunction):
+        if not name.startswith('_'):
+            own = inspect.signature(getattr(Simulation, name)).parameters
+            assert set(inspect.signature(method).parameters) <= set(own)
+    assert Simulation(site, **asdict(Parameters())).status()['robot_radius'] == 0.22
+
+
+@pytest.mark.parametrize(
+    ('keywords', 'message'),
+    [
+        ({'time_margn': 1}, "Did you mean 'time_margin'"),
+        ({'speed': -1}, 'speed'),
+        ({'seed': 'one'}, 'seed'),
+        ({'mission': 'F nowhere'}, 'unknown region'),
+        ({'regions_file': 'absent.yaml'}, 'absent.yaml'),
+    ],
+)
+def test_bad_arguments_are_named(site, keywords, message):
+    with pytest.raises(InputError, match=message):
+        Simulation(site, **keywords)
+
+
+@pytest.mark.parametrize(
+    ('words', 'code', 'said'),
+    [
+        (['--mission', 'F drop'], 0, 'succeeded'),
+        (['--mission', 'F[0,3s] pick'], 1, 'This works'),
+        (['--timeout', '2'], 1, 'no verdict after 2 s'),
+        (['--mission', 'F drop', '--param', 'sped=1'], 2, ''),
+    ],
+)
+def test_the_command_exits_with_the_verdict(examples, words, code, said, capsys):
+    assert main(['simulate', str(examples / 'site.yaml'), *words]) == code
+    assert said in capsys.readouterr().out
+
+
+def test_the_command_prints_json(examples, capsys):
+    main(
+        [
+            'simulate',
+            str(examples / 'site.yaml'),
+            '--json',
+            '--mission',
+            'F drop',
+            '--param',
+            'speed=0.4',
+        ]
+    )
+    status = json.loads(capsys.readouterr().out)
+    assert (status['state'], status['events'][-1]['event']) == ('succeeded', 'verdict')
+    assert status['step_seconds'] == pytest.approx(0.25 * 2**0.5 / 0.4)
+
+
+def test_leaving_and_coming_back_is_two_arrivals():
+    robot = Simulation(gallery('F (near & (near U (!near & (!near U F near))))'), **PATIENT)
+    assert robot.wait()['state'] == 'succeeded'
+    assert heard(robot, 'arrival', 'region') == ['near', 'near']
+
+
+def test_a_plan_that_holds_only_at_its_steps_is_warned_of():
+    robot = Simulation(
+        gallery('!near U (near & X (!near U far))', near={'circle': [4, 1.5, 0.5]}), **PATIENT
+    )
+    run_until(robot, 'plan')
+    assert 'may break it' in robot.status()['warnings'][-1]
+    assert np.ptp(robot.trace[:, 1]) < 0.02
+
+
+def test_a_deadline_from_a_completion_cannot_be_restarted(site):
+    robot = Simulation(site, **PATIENT)
+    run_until(robot, 'task_done')
+    robot.pause()
+    robot.run(50)
+    assert robot.status()['state'] == 'violated'
+
+
+def test_a_recurring_task_is_asked_for_again_without_leaving(site):
+    robot = Simulation(site.with_mission('G F[0,40s] done(loaded)'), horizon='120s', **PATIENT)
+    assert robot.wait()['state'] == 'succeeded'
+    times = [0, *heard(robot, 'task_done', 'elapsed')]
+    assert np.diff(times).max() <= 40 and times[-1] >= 80
+
+
+def test_a_stay_is_no_task(site):
+    robot = Simulation(site.with_mission('F G[0,12s] pick & G !loaded'), **PATIENT)
+    assert robot.wait()['state'] == 'succeeded'
+    assert not heard(robot, 'task', 'task')
+
+
+def test_a_job_may_name_only_a_task(site):
+    robot = Simulation(site.with_mission('F[0,10min] scan'), **PATIENT)
+    robot.add('F[0,5min] loaded')
+    assert (robot.wait()['state'], heard(robot, 'task_done', 'task')) == ('succeeded', ['loaded'])
+
+
+def test_the_timeline_shows_a_task_that_was_answered_late(site):
+    mission = 'F (pick & loaded & F drop) & prefer[100] F[0,40s] (pick & loaded)'
+    robot = Simulation(site.with_mission(mission), answer_tasks=False, **PATIENT)
+    robot.run(50)
+    robot.set_signal('loaded')
+    status = robot.wait()
+    (deadline,) = status['timeline']['deadlines']
+    assert (status['state'], len(status['dropped'])) == ('succeeded', 1)
+    assert deadline['slack_seconds'] == pytest.approx(-10, abs=0.5)
+
+
+def test_a_mission_with_done_comes_back_after_a_restart(site, tmp_path):
+    with Simulation(site, state_file=tmp_path / 'state', **PATIENT) as first:
+        first.run(2)
+    assert json.loads((tmp_path / 'state').read_text())['version'] == 2
+    second = Simulation(site, state_file=tmp_path / 'state', **PATIENT)
+    second.run(1)
+    assert (second.status()['state'], second.resume()) == ('paused', True)
+    assert second.wait()['state'] == 'succeeded'
+    assert heard(second, 'task_done', 'task') == ['loaded']
+
+
+def test_an_error_in_the_monitor_ends_the_mission_alone(site, monkeypatch):
+    def overflow(*_):
+        raise RecursionError('too deep')
+
+    robot = Simulation(site, **PATIENT)
+    robot.run(3)
+    with monkeypatch.context() as patch:
+        patch.setattr(clauses.Clause, 'progressed', overflow)
+        status = robot.wait()
+    assert status['state'] == 'failed' and 'RecursionError: too deep' in status['message']
+    robot.run(2)
+    robot.send('F dock')
+    assert robot.wait()['state'] == 'succeeded'

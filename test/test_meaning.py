@@ -1,0 +1,221 @@
+"""A result is about the mission as it was written, whatever its shape."""
+
+import json
+
+import generated
+import pytest
+import rewriting
+import yaml
+from samples import corridor
+
+from mtl_planner import InputError, check, load_scenario, plan
+
+TASKS = {'p': {'at': 'a', 'takes': '2s'}, 'q': {'at': 'b', 'takes': '3s'}}
+METHODS = ('auto', 'edge_flow', 'paper', 'standard')
+
+
+def line(mission, length=10, **keys):
+    """Return a row of cells, with the start at 0 and each keyword's cells as a region."""
+    cells = {name: keys.pop(name) for name in list(keys) if isinstance(keys[name], int | range)}
+    settings = {'horizon': cells.pop('horizon')} if 'horizon' in cells else {}
+    regions = {
+        name: {'cells': [[x, 0] for x in ([xs] if isinstance(xs, int) else xs)]}
+        for name, xs in cells.items()
+    }
+    scenario = {'grid': {'width': length, 'height': 1}, 'start': [0, 0], 'regions': regions}
+    return load_scenario({**scenario, 'mission': mission, **settings, **keys})
+
+
+def verdict(scenario, method='auto'):
+    result = plan(scenario, method, time_limit=120)
+    return 'waiting' if result.waiting_for else result.status.value, result.cost
+
+
+@pytest.mark.parametrize('seed', range(250))
+def test_no_claim_is_false(seed):
+    assert generated.check(seed) in ('optimal', 'infeasible', 'waiting')
+
+
+@pytest.mark.parametrize('method', METHODS[1:])
+def test_no_claim_of_a_program_is_false(method):
+    statuses = [generated.check(seed, method, time_limit=2) for seed in range(50)]
+    assert statuses.count('optimal') >= 8
+
+
+@pytest.mark.parametrize('seed', range(80))
+def test_other_words_get_the_same_result(seed):
+    assert rewriting.check(seed) in ('optimal', 'infeasible', 'waiting')
+
+
+def test_the_reference_notices_a_wrong_result(monkeypatch):
+    def misread(scenario, *arguments, **keywords):
+        return plan(
+            scenario.with_mission(scenario.mission.replace('!', '')), *arguments, **keywords
+        )
+
+    monkeypatch.setattr(generated, 'plan', misread)
+    with pytest.raises(AssertionError):
+        [generated.check(seed) for seed in range(20)]
+
+
+@pytest.mark.parametrize('method', METHODS[:2])
+def test_the_reference_cases(shared, method):
+    folder = shared / 'cases'
+    cases = [json.loads(row) for row in (folder / 'tasks.jsonl').read_text().splitlines()]
+    for name, cost in json.loads((folder / 'meaning' / 'costs.json').read_text()).items():
+        file = (folder / 'meaning' / name).with_suffix('.yaml')
+        cases.append({'scenario': yaml.safe_load(file.read_text()), 'cost': cost})
+    for case in cases:
+        result = plan(
+            load_scenario(case['scenario']), method, time_limit=120 if method == 'auto' else 2
+        )
+        assert result.status == 'optimal' or method != 'auto', case
+        assert result.bound - 1e-6 <= case['cost'] <= (result.cost or case['cost']) + 1e-6, case
+
+
+@pytest.mark.parametrize('method', METHODS)
+@pytest.mark.parametrize(
+    ('mission', 'cost', 'order'),
+    [
+        ('(!p U q) & F p', 7, 'qp'),
+        ('F[0,6] p & F (c & F (p & b))', 7, 'p'),
+        ('F (home & q)', 10, 'q'),
+        ('F[0,9] G[0,5] a & G !p', 3, ''),
+        ('F c & G (c -> p)', 6, 'p'),
+        ('F a & (F p | F a)', 3, ''),
+        ('F (done(p) & F[0,3] home) & F q', 10, 'qp'),
+        ('F (done(p) & F[0,3] home) & F (done(p) & F[0,2] b)', None, 'p'),
+        ('F[5,5] (done(p) & X !done(p)) & F G a', 3, 'p'),
+    ],
+)
+def test_a_task_is_done_when_the_plan_does_it(mission, cost, order, method):
+    scenario = line(mission, 7, home=0, a=3, b=5, c=6, signals=TASKS, horizon=18)
+    result = plan(scenario, method, time_limit=120)
+    if cost is None:  # only a second completion could meet it
+        assert result.waiting_for or result.status == 'infeasible'
+    else:
+        assert (result.status, result.cost) == ('optimal', cost)
+        assert ''.join(each['task'] for each in result.tasks) == order
+
+
+@pytest.mark.parametrize('method', METHODS)
+def test_a_completion_at_the_horizon_is_not_repeated(method):
+    def cost(mission):
+        return verdict(line(mission, 5, a=3, b=4, signals=TASKS, horizon=5), method)
+
+    assert cost('F (done(p) & F !done(p))') == ('optimal', 3)
+    assert cost('F G done(p)')[0] == 'waiting'
+
+
+def test_the_result_lists_its_tasks_in_seconds():
+    result = plan(line('F p & F q', a=3, b=5, signals=TASKS, step_seconds=0.5, cost='time'))
+    assert json.loads(json.dumps(result.to_dict()))['tasks'] == [
+        {'task': 'p', 'start': 1.5, 'end': 3.5},
+        {'task': 'q', 'start': 4.5, 'end': 7.5},
+    ]
+    assert result.cost == result.times[-1] == 7.5
+
+
+def test_tasks_in_one_place_are_done_in_turn():
+    tasks = {'p': TASKS['p'], 'q': {'at': 'a', 'takes': '3s'}}
+    assert verdict(line('F p & F q', a=3, signals=tasks, cost='time')) == ('optimal', 8)
+
+
+def test_the_default_horizon_adds_the_tasks_up():
+    tasks = {name: {**task, 'takes': '2min'} for name, task in TASKS.items()}
+    for wish in ('F q', 'prefer[1000] F q'):
+        scenario = line(f'F p & {wish} & F G home', home=0, a=3, b=8, signals=tasks)
+        assert verdict(scenario) == ('optimal', 16)
+
+
+def test_a_task_that_is_true_already_is_completed_at_the_start():
+    scenario = line('F (done(p) & F[0,6] b) & F[0,9] c', a=3, b=5, c=9, signals=TASKS)
+    result = plan(scenario.with_signals({'p': True}))
+    assert (result.status, result.tasks) == ('optimal', [])
+    assert (0, 5, 6) in [(x['start'], x['met'], x['due']) for x in result.timeline['deadlines']]
+
+
+def test_an_endless_patrol_does_its_task_in_every_lap():
+    scenario = line('G F[0,20] done(p) & G F[0,20] b', a=3, b=8, signals=TASKS, horizon='forever')
+    result = plan(scenario, time_limit=120)
+    assert result.cost_per == 'hour' and result.lap_seconds <= 21
+    assert result.tasks[-1]['start'] >= result.times[result.loop_start]
+
+
+@pytest.mark.parametrize(
+    ('mission', 'message'),
+    [
+        ('F done(a)', "'a' is not a task"),
+        ('F done(pp)', "Did you mean 'p'"),
+        ('F done()', "a task's name"),
+        ('F done(p & q)', 'one task'),
+    ],
+)
+def test_done_takes_one_task(mission, message):
+    with pytest.raises(InputError, match=message):
+        check(line(mission, a=3, b=5, signals=TASKS))
+
+
+def test_done_is_still_a_name():
+    assert verdict(line('F done & F (done)', done=4)) == ('optimal', 4)
+
+
+PATROLS = 'G F[0,12] a & G F[0,12] b'
+
+
+@pytest.mark.parametrize(
+    'mission',
+    [
+        '!F (G[0,12] !a | G[0,12] !b)',
+        'G (!a -> F[0,12] a) & G (b | F[1,12] b)',
+        'G (c -> F[0,12] a) & G (!c -> F[0,12] a) & G F[0,12] b',
+        'G F[0,12] a & G F[0,12] also_b',
+        f'{PATROLS} & G F a & G F also_b',
+        f'{PATROLS} & G (b -> F[0,12] a) & G (a -> F[0,20] b)',
+        f'{PATROLS} & G (F[0,12] a | F[0,3] c)',
+        f'({PATROLS} & F c) | ({PATROLS} & G !c)',
+    ],
+)
+def test_a_patrol_ends_alike_however_it_is_written(mission):
+    places = {'a': 2, 'b': 6, 'also_b': 6, 'c': 4, 'horizon': 40}
+    assert verdict(line(mission, **places)) == verdict(line(PATROLS, **places))
+
+
+@pytest.mark.parametrize(
+    ('mission', 'cost'),
+    [
+        ('F a & G (a -> F[0,10] b) & G (b -> F[0,10] (a | c))', 9),  # it can be finished at c
+        ('F a & G (a -> F[0,10] c) & G F[0,30] home', 9),  # a patrol excuses no response
+        ('F G[0,2] a & G (G[0,2] a -> F[0,10] c)', 9),
+        ('G F[0,30] (G[0,2] a | G[0,2] b) & F G c', 9),
+        ('G (!home -> F[0,10] b) & F a', 7),  # leaving home sets it off
+    ],
+)
+def test_a_response_is_not_dodged_by_setting_it_off_late(mission, cost):
+    assert verdict(line(mission, home=0, a=3, b=7, c=9, horizon=34)) == ('optimal', cost)
+
+
+def test_a_ring_is_known_by_its_places():
+    places = {'a': 2, 'b': 6, 'also_a': 2, 'near_b': range(5, 8), 'horizon': 40}
+    by_name = verdict(line('F[0,3] a & G (a -> F[0,8] b) & G (b -> F[0,8] a)', **places))
+    assert by_name[0] == 'optimal' and by_name[1] > 10
+    assert (
+        verdict(line('F[0,3] a & G (also_a -> F[0,8] b) & G (b -> F[0,8] a)', **places)) == by_name
+    )
+    assert (
+        verdict(line('F[0,3] a & G (a -> F[0,8] b) & G (near_b -> F[0,8] a)', **places))[0]
+        == 'optimal'
+    )
+
+
+def test_an_open_end_leaves_out_a_tick():
+    assert verdict(line('F[0,3s) a', a=3, timing='actual')) == ('optimal', 3)
+    assert verdict(line('F[0,3s) a', a=3))[0] == 'infeasible'
+    result = plan(line('G[0,3s) !a & F a', a=3, timing='actual', cost='time'))
+    assert result.timeline['visits'][0]['enter_seconds'] >= 3
+
+
+def test_preferences_that_run_out_of_time_are_no_error():
+    wishes = ' & '.join(f'prefer[1] F[{n},{n}] {"ab"[n % 2]}' for n in range(3, 60))
+    result = plan(corridor(f'F[0,2] c & {wishes}'), 'paper', time_limit=0.3)
+    assert result.status != 'error'
