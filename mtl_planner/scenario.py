@@ -19,7 +19,7 @@ from mtl_planner.logic.lowering import bounded_horizon, lower
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon
 from mtl_planner.logic.signals import Signal, Signals
-from mtl_planner.logic.syntax import Formula, Name, clauses, is_preference, walk
+from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
 from mtl_planner.world.protocol import World
 
@@ -86,10 +86,8 @@ class Scenario:
 
 def signals_of(scenario: Scenario) -> Signals:
     """Return a scenario's signals, with the tasks marked that recur in its mission."""
-    world, signals = scenario.world, scenario.signals
-    bodies = (c.args[0] if is_preference(c) else c for c in clauses(scenario.formula()))
-    formulas = (lower(body, world.step_seconds, world.ticks_per_step) for body in bodies)
-    return with_recurring(signals, recurring(formulas, signals))
+    again = recurring(scenario.formula(), scenario.signals, scenario.world.step_seconds)
+    return with_recurring(scenario.signals, again)
 
 
 def _require_affordable(formula: Formula, world: World) -> None:

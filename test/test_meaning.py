@@ -85,6 +85,8 @@ def test_the_reference_cases(shared, method):
         ('F a & (F p | F a)', 3, ''),
         ('F (done(p) & F[0,3] home) & F q', 10, 'qp'),
         ('F (done(p) & F[0,3] home) & F (done(p) & F[0,2] b)', None, 'p'),
+        ('F c & G (c -> X p)', 6, 'p'),
+        ('F (p | G[0,3] !home) & !done(p)', 1, ''),
         ('F[5,5] (done(p) & X !done(p)) & F G a', 3, 'p'),
     ],
 )
@@ -92,7 +94,7 @@ def test_a_task_is_done_when_the_plan_does_it(mission, cost, order, method):
     scenario = line(mission, 7, home=0, a=3, b=5, c=6, signals=TASKS, horizon=18)
     result = plan(scenario, method, time_limit=120)
     if cost is None:  # only a second completion could meet it
-        assert result.waiting_for or result.status == 'infeasible'
+        assert result.status == 'infeasible'
     else:
         assert (result.status, result.cost) == ('optimal', cost)
         assert ''.join(each['task'] for each in result.tasks) == order
@@ -104,7 +106,7 @@ def test_a_completion_at_the_horizon_is_not_repeated(method):
         return verdict(line(mission, 5, a=3, b=4, signals=TASKS, horizon=5), method)
 
     assert cost('F (done(p) & F !done(p))') == ('optimal', 3)
-    assert cost('F G done(p)')[0] == 'waiting'
+    assert cost('F G done(p)')[0] == 'infeasible'
 
 
 def test_the_result_lists_its_tasks_in_seconds():
@@ -133,6 +135,23 @@ def test_a_task_that_is_true_already_is_completed_at_the_start():
     result = plan(scenario.with_signals({'p': True}))
     assert (result.status, result.tasks) == ('optimal', [])
     assert (0, 5, 6) in [(x['start'], x['met'], x['due']) for x in result.timeline['deadlines']]
+
+
+@pytest.mark.parametrize(
+    ('mission', 'cause'),
+    [
+        ('F done(p) & G !a', 'a cannot be reached without entering a'),
+        ('F[0,1] p', 'a is 3 steps away. This works: F[0,5] p'),
+    ],
+)
+def test_a_task_that_no_haste_could_save_is_explained(mission, cause):
+    result = plan(line(mission, a=3, b=5, signals=TASKS), explain_time_limit=120)
+    assert result.status == 'infeasible' and cause in result.message
+
+
+def test_a_clause_that_a_recurring_task_may_surprise_is_warned_of():
+    (warning,) = check(line('F (p & b) & G (a -> F p)', a=3, b=5, signals=TASKS)).warnings
+    assert 'p recurs' in warning and '`F (p & b)`' in warning
 
 
 def test_an_endless_patrol_does_its_task_in_every_lap():
@@ -187,6 +206,8 @@ def test_a_patrol_ends_alike_however_it_is_written(mission):
         ('F a & G (a -> F[0,10] b) & G (b -> F[0,10] (a | c))', 9),  # it can be finished at c
         ('F a & G (a -> F[0,10] c) & G F[0,30] home', 9),  # a patrol excuses no response
         ('F G[0,2] a & G (G[0,2] a -> F[0,10] c)', 9),
+        ('F a & G (a -> F[0,10] c) & G (b & home -> G F[0,10] c)', 9),  # nor one that never starts
+        ('F a & G (a -> F[0,10] c) & (home | G F[0,10] c)', 9),
         ('G F[0,30] (G[0,2] a | G[0,2] b) & F G c', 9),
         ('G (!home -> F[0,10] b) & F a', 7),  # leaving home sets it off
     ],

@@ -219,8 +219,8 @@ def test_a_robot_in_a_keep_out_is_offered_a_way_out(tmp_path, mission, suggestio
 
 
 def test_distances_spare_the_explanation_its_trials(monkeypatch):
-    trials, real = [], oracle.has_plan
-    monkeypatch.setattr(oracle, 'has_plan', lambda *args: trials.append(1) or real(*args))
+    trials, real = [], oracle.first_plan
+    monkeypatch.setattr(oracle, 'first_plan', lambda *args: trials.append(1) or real(*args))
     regions = {'a': {'cells': [[299, 0]]}, 'b': {'cells': [[100, 0]]}}
     hall = {'grid': {'width': 300, 'height': 1}, 'start': [0, 0], 'regions': regions}
     scenario = load_scenario({**hall, 'mission': 'F[0,60] (a & F[0,60] b)'})

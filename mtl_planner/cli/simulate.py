@@ -45,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
 
     scenario, parameters = scenario_from(args), dict(args.param)
     timeout = Field(args.timeout, '--timeout').positive()
-    for name in {'scenario', 'seed', 'answer_tasks'} & set(parameters):
-        raise InputError(f'--param: {name} is not a parameter of planner_node')
+    if taken := {'self', 'scenario', 'seed', 'answer_tasks'} & set(parameters):
+        raise InputError(f'--param: {min(taken)} is not a parameter of planner_node')
     if not parameters.keys() & {'mission', 'regions_file', 'state_file'}:
         scenario.formula()  # so that an error names the file
     with Simulation(scenario, args.seed, **parameters) as simulation:

@@ -26,7 +26,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--horizon',
         metavar='TIME',
-        help='when an open-ended mission ends: steps, as in 10min, or forever',
+        help='when an open-ended mission ends: steps, a time such as 10min, or forever',
     )
     parser.add_argument(
         '--signal',

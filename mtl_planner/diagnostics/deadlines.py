@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 from mtl_planner.diagnostics.polarity import awaits, signed_args
 from mtl_planner.logic import intervals, runs
-from mtl_planner.logic.ending import Label, ended
+from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, subformulas
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, is_preference, walk
+from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, demanded, walk
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.logic.trace import Trace
 
@@ -92,7 +93,7 @@ class Deadlines:
         """List the clauses that were due before a tick, and whose goal is only reached late."""
         found = []
         for clause in clauses(self.formula):
-            node = clause.args[0] if is_preference(clause) else clause
+            node = demanded(clause)
             if isinstance(node, Apply) and awaits(node, True):
                 lo, due = (self.begin + tick for tick in self.window(node, True))
                 if (

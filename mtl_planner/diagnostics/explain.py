@@ -25,14 +25,14 @@ from mtl_planner.logic import normal, syntax
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.normal import FOREVER, Until
 from mtl_planner.logic.parser import parse
-from mtl_planner.logic.signals import best_case
+from mtl_planner.logic.signals import best_case, ending_early
 from mtl_planner.logic.tokens import one_line, own_words
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, signals_of
 
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
@@ -82,7 +82,7 @@ class _Explainer:
         self.scenario, self.problem, self.oracle = scenario, problem, oracle
         self.ticks_per_step = scenario.world.ticks_per_step
         self.most_ticks = min(limits.HORIZON_STEPS * self.ticks_per_step, MOST_TICKS)
-        self.parts = _demands(scenario.formula())
+        self.parts, self.signals = _demands(scenario.formula()), ending_early(signals_of(scenario))
         self.words = [own_words(scenario.mission, part) for part in self.parts]
         self.room = min(self._room(), self.most_ticks // 4) // self.ticks_per_step
         self.repair = Repair(scenario, problem, oracle, self.room)
@@ -117,19 +117,22 @@ class _Explainer:
 
     def _clauses(self, parts: list[syntax.Formula], horizon: int) -> list[Clause]:
         scenario = self.scenario
-        nodes = [best_case(scenario.lowered(part), scenario.signals) for part in parts]
-        return list(zip(self.words, ended(nodes, horizon, scenario.world.label, {}), strict=True))
+        nodes = [best_case(scenario.lowered(part), self.signals) for part in parts]
+        nodes = ended(nodes, horizon, scenario.world.label, self.signals)
+        return list(zip(self.words, nodes, strict=True))
 
     def _conflict(self, clauses: list[Clause], horizon: int) -> Explanation:
         world, start = self.scenario.world, self.scenario.start
-        return explain_remainder(world, start, clauses, horizon, 0.6 * self.oracle.budget.left)
+        seconds = 0.6 * self.oracle.budget.left
+        return explain_remainder(world, start, clauses, horizon, seconds, self.signals)
 
     def _with_lasting_conflict(self, found: Explanation, horizon: int) -> Explanation:
         """A late deadline may hide a conflict that no deadline cures. Name that one as well."""
         world, start = self.scenario.world, self.scenario.start
         clauses = self._clauses(_demands(parse(self.repair.loosest())), self.problem.horizon)
         horizon = self._with_room(horizon)
-        problem = Problem.on(world, start, normal.all_of(node for _, node in clauses), horizon)
+        formula = normal.all_of(node for _, node in clauses)
+        problem = Problem.on(world, start, formula, horizon, (), self.signals)
         if longest_walk(problem) is not None or self.oracle.feasible(lambda: problem) is not False:
             return found
         lasting = self._conflict(clauses, horizon)
@@ -161,10 +164,19 @@ class _Explainer:
         now = ceil(self.problem.horizon / self.ticks_per_step)
 
         def works(more: int) -> bool | None:
-            longer = replace(self.scenario, horizon=now + more)
-            return self.oracle.feasible(lambda: best_case_problem(longer, build_problem(longer)))
+            return self.oracle.feasible(lambda: build_problem(longer(more)))
 
-        more = least(works, min(self.room, self.most_ticks // self.ticks_per_step - now))
+        def could_work(more: int) -> bool | None:
+            scenario = longer(more)
+            return self.oracle.feasible(
+                lambda: best_case_problem(scenario, build_problem(scenario))
+            )
+
+        def longer(more: int) -> Scenario:
+            return replace(self.scenario, horizon=now + more)
+
+        most = min(self.room, self.most_ticks // self.ticks_per_step - now)
+        more = least(works, most) or (least(could_work, most) if self.signals else None)
         return more and now + more
 
     def _with_room(self, horizon: int) -> int:

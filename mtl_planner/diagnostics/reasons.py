@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -38,6 +39,10 @@ def reasons(
     wanted = list(
         {x.name: x for x in normal.region_literals(problem.formula) if x.positive}.values()
     )
+    if tasks := problem.tasks:  # a task sends the robot to its region
+        sites = {normal.literal(task.at): task.region[tasks.place] for task in tasks.tasks}
+        problem = replace(problem, labels=dict([*problem.labels.items(), *sites.items()]))
+        wanted += [x for x in sites if x.name not in {other.name for other in wanted}]
     lost = [x for x in wanted if not np.isfinite(steps[problem.labels[x]]).any()]
     found = [_unreachable(world, start, problem, x, budget) for x in lost[:_MOST_REGIONS]]
     if facts := list(_wrong_start(world, start, problem)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.execution.requests import Demand
 from mtl_planner.logic import normal
-from mtl_planner.logic.ending import Label, ended
+from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import (
     FALSE,
@@ -24,10 +24,11 @@ from mtl_planner.logic.normal import (
     Until,
 )
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.places import Label
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.residual import after_ticks, flattened
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, is_preference, walk
+from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_preference, walk
 from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
 from mtl_planner.logic.tokens import own_words
 
@@ -131,46 +132,52 @@ def names_in(formula: Node) -> set[str]:
     return {x.name for x in normal.literals(formula)}
 
 
-def recurring_in(text: str, signals: Signals, step_seconds: float) -> set[str]:
-    """Name the tasks that recur in a mission."""
-    bodies = (part.args[0] if is_preference(part) else part for part in clauses(parse(text)))
-    return recurring((lower(body, step_seconds) for body in bodies), signals)
+class Ending(NamedTuple):
+    """What `logic.ending` needs to stop a mission's patrols.
+
+    Attributes:
+        horizon: In ticks.
+        binding: Whether the user has set it. If not, a signal is answered while the mission runs.
+    """
+
+    horizon: int
+    binding: bool
+    label: Label
 
 
 def read_demands(
-    text: str, signals: Signals, label: Label, step_seconds: float, ticks: int, horizon: int
+    text: str, signals: Signals, step_seconds: float, ticks: int, ending: Ending
 ) -> list[Demand]:
-    """Lower each clause, with so many `ticks` to a step. Patrols end at the tick `horizon`."""
-    signals, demands = with_recurring(signals, recurring_in(text, signals, step_seconds)), []
-    for part in clauses(parse(text)):
-        body, weight = (part.args[0], float(part.weight)) if is_preference(part) else (part, None)
-        formula = completed_at_start(lower(body, step_seconds, ticks), signals)
+    """Lower each clause, with so many `ticks` to a step."""
+    mission, demands = parse(text), []
+    signals = with_recurring(signals, recurring(mission, signals, step_seconds))
+    for part in clauses(mission):
+        formula = completed_at_start(lower(demanded(part), step_seconds, ticks), signals)
+        weight = float(part.weight) if is_preference(part) else None
         demands.append(Demand(own_words(text, part), formula, weight))
+
+    def stopped(formulas: list[Node]) -> list[Node]:
+        return ended(formulas, ending.horizon, ending.label, signals, values_last=ending.binding)
+
     required = [each.formula for each in demands if each.weight is None]
-    stopped = iter(ended(required, horizon, label, signals))
+    in_turn = iter(stopped(required))
     return [
         each._replace(
-            formula=next(stopped)
+            formula=next(in_turn)
             if each.weight is None
-            else ended([*required, each.formula], horizon, label, signals)[-1]
+            else stopped([*required, each.formula])[-1]
         )
         for each in demands
     ]
 
 
 def read_clauses(
-    text: str,
-    job: int,
-    signals: Signals,
-    label: Label,
-    step_seconds: float,
-    ticks: int,
-    horizon: int,
+    text: str, job: int, signals: Signals, step_seconds: float, ticks: int, ending: Ending
 ) -> list[Clause]:
     """Return the clauses of text number `job`. The last arguments are for `read_demands`."""
     syntax, found = parse(text), []
-    demands = read_demands(text, signals, label, step_seconds, ticks, horizon)
-    sentences = in_english(syntax, signals, endless=horizon >= FOREVER)
+    demands = read_demands(text, signals, step_seconds, ticks, ending)
+    sentences = in_english(syntax, signals, endless=ending.horizon >= FOREVER)
     for part, english, demand in zip(clauses(syntax), sentences, demands, strict=True):
         formula, strict = _between_steps(demand.formula, part, step_seconds, ticks)
         parts = tuple(x for x in normal.conjuncts(formula) if x is not TRUE)

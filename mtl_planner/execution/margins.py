@@ -25,7 +25,7 @@ from mtl_planner.logic.normal import FOREVER, Node, Until
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.horizon import pose
+from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
@@ -237,7 +237,7 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
     centre = world.lattice.points[lead.state]
     if horizon is None:
-        problem = pose(world, centre, strict(goal.formula), preferences, goal.signals)
+        problem = with_horizon(world, centre, strict(goal.formula), preferences, goal.signals)
     else:
         problem = Problem.on(
             world, centre, strict(goal.formula), horizon, preferences, goal.signals

@@ -20,21 +20,23 @@ import numpy as np
 from mtl_planner.execution.clauses import (
     MOST_TERMS,
     Clause,
+    Ending,
     Letter,
     names_in,
     read_clauses,
-    recurring_in,
 )
+from mtl_planner.execution.measured_trace import MeasuredTrace
 from mtl_planner.execution.presence import Leg, Presence, ticks_per_step
-from mtl_planner.execution.record import Record
 from mtl_planner.execution.requests import History
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Reading, Release, Until
-from mtl_planner.logic.residual import obligations
+from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Release, Until
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.tasks import recurring, with_recurring, without_news
 from mtl_planner.world.map_world import WELL_INSIDE
 from mtl_planner.world.regions import Region, sampled
 
@@ -69,7 +71,7 @@ class Monitor:
         proposed: The numbers of the jobs that may yet be refused. They bear on no verdict.
         dropped: The words of the preferences that the present plan does not try to meet.
         signals: As they were declared. `values` has what each was at the last tick.
-        record: The trace so far, while all of it is known.
+        trace: The trace so far, while all of it is known.
         visits: When each region that the mission asks for was first reached.
         changes: What has happened, for its reader to clear.
     """
@@ -102,7 +104,7 @@ class Monitor:
         self.overwhelmed = False
         self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
         self.point: tuple[float, float] = point[0], point[1]  # as last measured
-        self.record: Record | None = Record()
+        self.trace: MeasuredTrace | None = MeasuredTrace()
         self._top_speed = max(OVERSPEED, settings.haste) * settings.speed
         self._last = start
         self._legs: list[Leg] = []  # driven since the last tick
@@ -168,9 +170,10 @@ class Monitor:
         if number and self.end < math.inf:
             horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
         last = FOREVER if self.endless else horizon * ticks
-        values, label = {**self.values, **(values or {})}, sampled(self.presence.regions)
+        values = {**self.values, **(values or {})}
         signals = {name: replace(x, value=values[name]) for name, x in self.signals.items()}
-        clauses = read_clauses(text, number, signals, label, self.step_seconds, ticks, last)
+        ending = Ending(last, self.binding, sampled(self.presence.regions))
+        clauses = read_clauses(text, number, signals, self.step_seconds, ticks, ending)
         self.clauses = [*self.clauses, *clauses]
         self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
         self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}
@@ -239,14 +242,14 @@ class Monitor:
         """
         x, y = point.tolist()
         there = self.presence.visited(self.presence.near([(x, y, x, y)]), (x, y), exactly=True)
+        self._end_lapsed_tasks(self.presence.inside & there)
         true = self._true_signals | (self.presence.inside & there)
         ticks = max(0, math.ceil((time - self.due) / self.tick))
-        letter, self.record = Letter(true, true), None
+        letter, self.trace = Letter(true, true), None
         if ticks and not self.broken:
             self._advance(
                 letter, [clause.progressed(letter, ticks) for clause in self.clauses], ticks
             )
-            self._count_terms()
         self.point, self._last, self._legs = (x, y), time, []
 
     def after(self, trajectory: Trajectory) -> Monitor:
@@ -272,7 +275,7 @@ class Monitor:
             elapsed=self.elapsed,
             seconds_left=left if self.endless or self.binding else None,
             step_seconds=self.step_seconds,
-            record=self.record,
+            trace=self.trace,
             texts=[text[:2] for number, text in self.texts.items() if number not in hidden],
             recurring=frozenset().union(*(self._recurring_in(c.job) for c in clauses)),
         )
@@ -305,21 +308,18 @@ class Monitor:
         """
         span = max(0.0, trajectory.times[-1] - self.due)
         points = trajectory.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
-        recurring = self.recurring
+        signals = with_recurring(self.signals, self.recurring)
 
-        def truth_of_region(name: str) -> np.ndarray:
+        def in_region(name: str) -> np.ndarray:
             return self.presence.regions[name].contains(points)
 
         @cache
         def truth(x: Literal) -> np.ndarray:
-            if x.name in self.values:
-                held = np.full(len(points), self.values[x.name] and x.reading is not Reading.DONE)
-                if x.name in recurring:
-                    inside = truth_of_region(str(self.signals[x.name].at))
-                    held &= np.logical_and.accumulate(inside)
+            if signal := signals.get(x.name):
+                signal = replace(signal, value=self.values[x.name])
+                held = np.full(len(points), without_news(x, signal, in_region))
             else:
-                held = truth_of_region(x.name)
-            held = held == x.positive
+                held = in_region(x.name) == x.positive
             held[-1] |= not completes  # the last tick lasts, and grants whatever is asked
             return held
 
@@ -359,7 +359,7 @@ class Monitor:
 
     def _recurring_in(self, job: int) -> set[str]:
         if (text := self.texts[job].words) not in self._recurring:
-            self._recurring[text] = recurring_in(text, self.signals, self.step_seconds)
+            self._recurring[text] = recurring(parse(text), self.signals, self.step_seconds)
         return self._recurring[text]
 
     def _judge(self, x: float, y: float) -> None:
@@ -371,11 +371,9 @@ class Monitor:
         clauses = [clause.progressed(letter) for clause in self.clauses]
         if done:
             clauses = [c.without_completions(done - self._recurring_in(c.job)) for c in clauses]
-        self.record = self.record and self.record.with_tick(self.ticks, letter.true, done)
+        self.trace = self.trace and self.trace.with_tick(self.ticks, letter.true, done)
         self._note_visits(inside)
         self._advance(letter, clauses)
-        if self.ticks % self.ticks_per_step == 1 % self.ticks_per_step:
-            self._count_terms()
         self._legs, self.point = [], (x, y)
 
     def _regions_at(self, x: float, y: float) -> tuple[frozenset[str], frozenset[str]]:
@@ -398,6 +396,7 @@ class Monitor:
                 self.changes.append(Change('missed', {'clause': new.words}))
         self._letter, self.clauses = letter, clauses
         self.ticks += ticks
+        self.overwhelmed = exceeds((part for c in clauses for part in c.parts), MOST_TERMS)
 
     def _take_signals(self) -> frozenset[str]:
         """Take each signal's next value. Return the tasks that this completes."""
@@ -429,12 +428,12 @@ class Monitor:
             self.changes += [Change('departure', {'region': x}) for x in sorted(before - inside)]
             self.changes += [Change('arrival', {'region': x}) for x in sorted(inside - before)]
 
-    def _count_terms(self) -> None:
-        parts = (part for clause in self.clauses for part in clause.parts)
-        self.overwhelmed = sum(1 for part in parts for _ in obligations(part)) > MOST_TERMS
 
+def _deadline(root: Node) -> int:
+    @cache
+    def visit(node: Node) -> int:
+        if isinstance(node, Junction) and not node.propositional:
+            return (min if isinstance(node, And) else max)(map(visit, node.parts))
+        return node.hi if isinstance(node, Until) else FOREVER
 
-def _deadline(node: Node) -> int:
-    if isinstance(node, Junction) and not node.propositional:
-        return (min if isinstance(node, And) else max)(map(_deadline, node.parts))
-    return node.hi if isinstance(node, Until) else FOREVER
+    return visit(root)

@@ -28,6 +28,7 @@ class Overseer:
         self._pace = PaceEstimator()
         self._looked: tuple[ProgressChecker | None, int, float] = None, 0, 0.0  # for obstacles
         self._aborts, self._hold_until = 0, -math.inf
+        self._answered: str | None = None  # the task at hand, if its end is this cycle's only news
 
     def stop(self, mission: Mission, reason: str) -> None:
         """Stop the robot. A new plan is asked for once it stands."""
@@ -46,7 +47,7 @@ class Overseer:
         """Report what the monitor has seen. Return a signal whose change calls for a replan."""
         if not (monitor := mission.monitor) or not monitor.changes:
             return None
-        situation, changed = self._situation, None
+        situation, changed, self._answered = self._situation, None, None
         changes, monitor.changes = monitor.changes, []
         for event, details in changes if mission.busy else []:
             if event == 'lapse':
@@ -62,7 +63,7 @@ class Overseer:
                     self._log.emit(
                         'task_done', mission, situation.now, task=name, region=signal.at
                     )
-                    mission.task, changed = None, name
+                    mission.task, self._answered, changed = None, None if changed else name, name
                 elif details['value'] or not signal.is_task:  # a plan foresees that a task lapses
                     changed = name if name in names_in(monitor.unbroken) else changed
         return changed
@@ -114,6 +115,8 @@ class Overseer:
 
     def _on_signal(self, mission: Mission, name: str) -> None:
         checker, monitor, motion = mission.checker, mission.monitor, self._situation.motion
+        if self._answered == name and self._replanner.go_on(mission):
+            return
         reason = f'{name} has turned {"true" if self._situation.values.get(name) else "false"}'
         # It drives on only if there would still be time to brake after the lead.
         ahead = checker.lead(motion.time, 2 * LEAD) if checker and motion else None

@@ -90,13 +90,13 @@ class ProgressChecker:
 
     def rest(self, time: float) -> Trajectory:
         """Return the trajectory from the last point that the robot has passed."""
-        return _part(self.trajectory, np.arange(self._index(time), len(self.trajectory.times)))
+        return self.trajectory.part(np.arange(self._index(time), len(self.trajectory.times)))
 
     def lead(self, time: float, seconds: float) -> Trajectory:
         """Return what the robot will drive in the next `seconds`, and on to the next waypoint."""
         rest, until = self.rest(time), time - self.lag + seconds
         count = min(int(np.searchsorted(rest.times, until)) + 1, len(rest.times))
-        lead = _part(rest, np.append(np.arange(count), count - 1))
+        lead = rest.part(np.append(np.arange(count), count - 1))
         times = np.append(lead.times[:-1], max(until, lead.times[-1]))
         if count > 1 and lead.arc[-1] == lead.arc[-3]:  # a wait need not be sat out
             times = np.minimum(times, max(until, times[-3]))
@@ -188,7 +188,7 @@ class ProgressChecker:
             times = self.begin + lap * seconds + whole.times[index - lap * size]
             count = np.searchsorted(times, now + WINDOW) + 1
             index, times = (index - lap * size)[:count], times[:count]
-        self.trajectory = self.published = _part(whole, index, times)
+        self.trajectory = self.published = whole.part(index, times)
         if self._error.any():
             self.published = replace(self.trajectory, points=self.trajectory.points + self._error)
 
@@ -217,12 +217,3 @@ def spliced(lead: Trajectory, first: int, plan: Plan, begin: float) -> Plan:
     )
     loop_start = None if plan.loop_start is None else plan.loop_start + int(kept.sum())
     return replace(plan, trajectory=trajectory, loop_start=loop_start)
-
-
-def _part(whole: Trajectory, index: np.ndarray, times: np.ndarray | None = None) -> Trajectory:
-    return Trajectory(
-        whole.times[index] if times is None else times,
-        whole.points[index],
-        facing=None if whole.facing is None else whole.facing[index],
-        speed_limits=None if whole.speed_limits is None else whole.speed_limits[index],
-    )

@@ -16,7 +16,7 @@ import numpy as np
 from mtl_planner.execution.clauses import Clause
 from mtl_planner.execution.requests import Plan, Site
 from mtl_planner.logic import normal, runs, trace
-from mtl_planner.logic.normal import Literal
+from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.logic.runs import ALWAYS, Runs
 
 STRAY = 0.02  # m beside its path that a robot is tried at
@@ -56,6 +56,13 @@ def doubtful(clauses: Sequence[Clause], plan: Plan, site: Site, tick: float) -> 
         return runs.first_from(runs.truth(clause.rest, each, {}), 0) > 0
 
     return [clause.words for clause in clauses if any(fails(clause, each) for each in traces)]
+
+
+def breaks(formula: Node, plan: Plan, site: Site, tick: float) -> bool:
+    """Tell whether keeping to a plan breaks a formula before the plan's last point."""
+    exact, end = trace_of(plan, site, tick, starts=False), round(plan.trajectory.times[-1] / tick)
+    met = runs.truth(formula, lambda x: runs.union([*exact(x), (end + 1, ALWAYS)]), {})
+    return runs.first_from(met, 0) > 0
 
 
 def _beside(plan: Plan) -> list[Plan]:

@@ -16,11 +16,15 @@ from mtl_planner.execution.events import EventLog
 from mtl_planner.execution.mission import Job, Mission, Verdict, no_plan
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.progress_checker import ProgressChecker, spliced
+from mtl_planner.execution.rehearsal import breaks
 from mtl_planner.execution.requests import Answer, Demand, Plan, PlanRequest, PlanService
 from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.tasks import after_task, cut_at_task
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic import normal
+from mtl_planner.logic.tasks import with_recurring
 from mtl_planner.planning.result import Explanation, Status
+from mtl_planner.world.occupancy import OccupancyGrid
 
 LEAD = 0.8  # s
 REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
@@ -69,6 +73,7 @@ class Replanner:
         self._job_lead = LEAD
         self._began = 0.0  # when the latest answer's plan did
         self._rest: np.ndarray | None = None  # of that plan
+        self._grid: OccupancyGrid | None = None  # on which it was made
 
     @property
     def purpose(self) -> Purpose | None:
@@ -136,6 +141,25 @@ class Replanner:
         )
         self.cleared, self._asked_at = situation.overlay.cleared, situation.now
         self._worker.submit(request)
+
+    def go_on(self, mission: Mission) -> bool:
+        """Take an endless plan up again after its task, if it will still do. Tell whether.
+
+        A replan would begin a new lap, and might never come to the end of one.
+        """
+        situation, monitor, checker = self._situation, mission.monitor, mission.checker
+        if not (checker and checker.plan.whole and monitor and situation.motion) or self._asked:
+            return False
+        rest, site, now = after_task(checker.plan.whole), situation.site, situation.now
+        site = replace(site, signals=with_recurring(site.signals, monitor.recurring))
+        if rest.waiting_for or breaks(monitor.formula, rest, site, monitor.tick):
+            return False
+        plan, pose = cut_at_task(rest, site), situation.motion.pose
+        going_on = ProgressChecker(plan, now, self._grid or site.grid, checker.radius, now, pose)
+        if going_on.blocked_on(site.grid):
+            return False
+        mission.checker = going_on
+        return True
 
     def ask_for_better(self, mission: Mission) -> None:
         """Look for a plan to take over from the one being driven, if there may be one."""
@@ -315,6 +339,7 @@ class Replanner:
             checker.was_sound = mission.checker.was_sound
         mission.checker, mission.answer, self._retried = checker, answer, False
         self.known, self._began, self._rest = asked.serial, began, answer.plan.trajectory.points
+        self._grid = request.site.grid
         self._improvable = answer.result.status is Status.FEASIBLE
         if optional:  # nothing was amiss, so it is no replan
             self._log.emit('plan', mission, now, cost=answer.result.cost)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check
-from mtl_planner.execution.record import Record
+from mtl_planner.execution.measured_trace import MeasuredTrace
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.normal import Node
@@ -59,7 +59,7 @@ class History:
         elapsed: Where the new plan begins on the mission's clock (s).
         seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
         step_seconds: What a bare number meant when the mission began.
-        record: The trace so far, if all of it is still known.
+        trace: The trace so far, if all of it is still known.
         texts: The mission and its added jobs, each with the time at which its clock started.
         recurring: The tasks that recur in them.
     """
@@ -69,7 +69,7 @@ class History:
     elapsed: float
     seconds_left: float | None
     step_seconds: float
-    record: Record | None
+    trace: MeasuredTrace | None
     texts: list[tuple[str, float]]
     recurring: frozenset[str] = frozenset()
 
@@ -110,9 +110,10 @@ class Plan:
     Attributes:
         trajectory: Its times count from 0.
         loop_start: On an endless plan, the index of the point that the last one repeats.
-        task: The trajectory stops short where this task is done. A replan follows it.
+        task: The trajectory stops short where this task is done.
         waiting_for: The plan only meets what can be met until these change.
         work: Each task that is done on the way, with the times at which it starts and ends.
+        whole: The endless plan of which this is the way to the next task.
     """
 
     trajectory: Trajectory
@@ -120,6 +121,7 @@ class Plan:
     task: str | None = None
     waiting_for: tuple[str, ...] = ()
     work: tuple[tuple[str, float, float], ...] = ()
+    whole: Plan | None = None
 
     @property
     def completes(self) -> bool:

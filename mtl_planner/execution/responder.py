@@ -12,7 +12,7 @@ from mtl_planner.diagnostics.check import Check, check
 from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.errors import InputError, StartError
-from mtl_planner.execution.clauses import read_clauses, read_demands, recurring_in
+from mtl_planner.execution.clauses import Ending, read_clauses, read_demands
 from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
 from mtl_planner.execution.presence import ticks_per_step
 from mtl_planner.execution.rehearsal import doubtful
@@ -31,6 +31,7 @@ from mtl_planner.execution.timeline import mission_timeline
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.execution.waypoints import drivable, standing
 from mtl_planner.logic import normal
+from mtl_planner.logic.ending import ended
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Node
 from mtl_planner.logic.parser import parse
@@ -43,9 +44,9 @@ from mtl_planner.logic.signals import (
     with_values,
 )
 from mtl_planner.logic.syntax import Name, walk
-from mtl_planner.logic.tasks import with_recurring
+from mtl_planner.logic.tasks import recurring, with_recurring
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.horizon import build_problem, pose
+from mtl_planner.planning.horizon import build_problem, with_horizon
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation, Result, Status
@@ -89,7 +90,7 @@ class _Inquiry:
     def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
         signals, history = request.site.signals, request.history
         step = request.settings.step_seconds
-        again = history.recurring if history else recurring_in(request.mission, signals, step)
+        again = history.recurring if history else recurring(parse(request.mission), signals, step)
         self.signals: Signals = with_recurring(signals, again)
         self.request = request = replace(request, site=replace(request.site, signals=self.signals))
         self._label = sampled(request.site.regions)
@@ -153,9 +154,9 @@ class _Inquiry:
             self.request.pose.point, self.request.settings.escape_distance
         )
         if horizon is None:
-            formula = normal.all_of(node for _, node in clauses)
+            formula = normal.all_of(node for _, node in clauses if node is not normal.FALSE)
             try:
-                horizon = pose(world, start, formula, signals=self.signals).horizon
+                horizon = with_horizon(world, start, formula, signals=self.signals).horizon
             except StartError:
                 horizon = 0
         return explain_remainder(world, start, clauses, horizon, seconds, self.signals)
@@ -178,7 +179,7 @@ class _Inquiry:
                 horizon = build_problem(self._scenario(world)).horizon
                 text, ticks = self.request.mission, world.ticks_per_step
                 demands = read_demands(
-                    text, self.signals, self._label, world.step_seconds, ticks, horizon
+                    text, self.signals, world.step_seconds, ticks, self._ending(horizon)
                 )
             self._read[world] = demands, horizon
         return self._read[world]
@@ -189,6 +190,9 @@ class _Inquiry:
         if history:
             return history.seconds_left is not None
         return settings.endless or bool(settings.horizon_steps)
+
+    def _ending(self, horizon: int) -> Ending:
+        return Ending(horizon, self._binding, self._label)
 
     def _required(self, world: MapWorld) -> Node:
         return normal.all_of(x.formula for x in self._demands(world)[0] if x.weight is None)
@@ -202,6 +206,8 @@ class _Inquiry:
             if each.weight is not None
         )
         formula = with_values(self._required(world), self.signals)
+        if horizon is not None and not self._binding:  # a plan ends, though a signal may last
+            (formula,) = ended([formula], horizon, self._label, self.signals)
         return Goal(formula, preferences, horizon, self._binding, self.signals)
 
     def _goal(self, world: MapWorld, formula: Node, signals: Signals) -> Goal:
@@ -219,10 +225,10 @@ class _Inquiry:
 
         if len(self.request.site.obstacles) and possible(self._assumed):
             return [OBSTACLE]
-        names, hoped = needed(required, self.signals), best_case(required, self.signals)
-        if hoped is required or not possible(lambda world: self._goal(world, hoped, {})):
+        if not (names := needed(required, self.signals)):
             return []
-        return names or [x.name for x in normal.literals(required) if x.name in self.signals]
+        hoped, early = best_case(required, self.signals), ending_early(self.signals)
+        return names if possible(lambda world: self._goal(world, hoped, early)) else []
 
     def _meanwhile(self, signals: Signals, budget: Budget) -> tuple[Node, Attempt]:
         """Return what must hold while waiting, and a plan that also meets all that can be met.
@@ -312,7 +318,7 @@ class _Inquiry:
         step = self.request.settings.step_seconds
         ticks, text = ticks_per_step(step), self.request.mission
         horizon = FOREVER if result.horizon is None else result.horizon * ticks
-        clauses = read_clauses(text, 0, self.signals, self._label, step, ticks, horizon)
+        clauses = read_clauses(text, 0, self.signals, step, ticks, self._ending(horizon))
         required = [clause for clause in clauses if clause.weight is None]
         return doubtful(required, plan, self.request.site, step / ticks)
 

@@ -257,7 +257,7 @@ def _monitor(supervisor: Supervisor, kept: Record, values: dict[str, bool]) -> M
         setattr(monitor, key, kept[key])
     monitor.presence.inside = frozenset(kept['inside']) & set(supervisor.regions)
     monitor.texts = {n: Text(words, begin, end) for n, words, begin, end in kept['texts']}
-    monitor.record = None
+    monitor.trace = None
     monitor.proposed, monitor.dropped = set(kept['proposed']), set(kept['dropped'])
     monitor.literals = {node for node in nodes if isinstance(node, Literal)}
     monitor.clauses = [

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from mtl_planner.errors import InputError, described, did_you_mean, shown
-from mtl_planner.execution.clauses import names_in, read_demands
+from mtl_planner.execution.clauses import Ending, names_in, read_demands
 from mtl_planner.execution.events import Event, EventLog, split_request
 from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.overseer import Overseer
@@ -251,7 +251,8 @@ class Supervisor:
         try:
             syntax = parse_mission(text, situation.regions, situation.signals)
             bounded_horizon(syntax, step)
-            read_demands(text, situation.signals, sampled(situation.regions), step, 1, FOREVER)
+            ending = Ending(FOREVER, False, sampled(situation.regions))
+            read_demands(text, situation.signals, step, 1, ending)
             if room < 1:
                 raise InputError(f'{MOST_JOBS} jobs are waiting for their answer already')
         except InputError as error:

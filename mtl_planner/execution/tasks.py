@@ -24,4 +24,21 @@ def cut_at_task(plan: Plan, site: Site) -> Plan:
         facing=np.append(facing, np.nan if heading is None else heading),
         speed_limits=None if limits is None else np.append(limits, np.inf)[: count + 1],
     )
-    return Plan(kept, task=name, waiting_for=plan.waiting_for)
+    whole = plan if plan.loop_start is not None else None
+    return Plan(kept, task=name, waiting_for=plan.waiting_for, whole=whole)
+
+
+def after_task(plan: Plan) -> Plan:
+    """Return an endless plan from the end of its first task on."""
+    assert plan.loop_start is not None
+    way, loop, begin = plan.trajectory, plan.loop_start, plan.work[0][2]
+    index, times, work = np.arange(len(way.times)), way.times, plan.work
+    if begin > times[loop]:  # the task is in the lap, so the rest of that leads up to the next one
+        lap, in_lap = times[-1] - times[loop], [each for each in work if each[2] > times[loop]]
+        work += tuple((name, start + lap, end + lap) for name, start, end in in_lap)
+        index, loop = np.append(index, index[loop + 1 :]), len(times) - 1
+        times = np.append(times, times[plan.loop_start + 1 :] + lap)
+    first = int(np.searchsorted(times, begin + 1e-6)) - 1  # the robot still stands at this point
+    rest = way.part(index[first:], np.maximum(times[first:] - begin, 0))
+    later = tuple((name, max(start - begin, 0), end - begin) for name, start, end in work[1:])
+    return Plan(rest, loop - first, waiting_for=plan.waiting_for, work=later)

@@ -22,7 +22,7 @@ def mission_timeline(request: PlanRequest, plan: Plan) -> Timeline:
     step = history.step_seconds if history else request.settings.step_seconds
     clock = Clock(step, ticks_per_step(step), whole_steps=True)
     now = round(history.elapsed / clock.tick) if history else 0
-    past = history.record if history else None
+    past = history.trace if history else None
     texts = (history.texts if past else []) if history else [(request.mission, 0.0)]
     whole = trace.joined(
         past or (lambda literal: []), now, trace_of(plan, site, clock.tick, starts=not history)

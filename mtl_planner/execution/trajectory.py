@@ -85,6 +85,15 @@ class Trajectory:
         same_times = np.array_equal(self.times, other.times)
         return same_times and np.array_equal(self.points, other.points)
 
+    def part(self, index: np.ndarray, times: np.ndarray | None = None) -> Trajectory:
+        """Return the points with these indices, at their own times or at others."""
+        return Trajectory(
+            self.times[index] if times is None else times,
+            self.points[index],
+            facing=None if self.facing is None else self.facing[index],
+            speed_limits=None if self.speed_limits is None else self.speed_limits[index],
+        )
+
     def at(self, times: np.ndarray | float) -> np.ndarray:
         return np.stack([np.interp(times, self.times, axis) for axis in self.points.T], -1)
 

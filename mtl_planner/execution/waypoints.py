@@ -17,6 +17,7 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Literal, Node, Reading
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.tasks import without_news
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 
@@ -47,10 +48,10 @@ class LeadIn:
     def _truth(self, x: Literal) -> np.ndarray:
         if not (signal := self.signals.get(x.name)):
             return _truth(self.world, x, self.points)
-        true = np.full(self.ticks, signal.value and x.reading is not Reading.DONE)
-        if signal.recurs:
-            true &= self.world.regions[str(signal.at)].contains(self.points)
-        return true == x.positive
+        regions = self.world.regions
+        return np.full(
+            self.ticks, without_news(x, signal, lambda at: regions[at].contains(self.points))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,21 +141,35 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     plan = _stamped(places, speed_limits, tick, every_tick=world.ticks_per_step == 1)
     work = problem.work(paused(places.waits)) if problem.tasks else []
     ticks = ((name, route.lead.ticks + start, route.lead.ticks + end) for name, start, end in work)
-    return replace(
-        plan, work=tuple((name, start * tick, end * tick) for name, start, end in ticks)
-    )
+    seconds = tuple((name, start * tick, end * tick) for name, start, end in ticks)
+    plan = replace(plan, work=seconds)
+    if places.loop is None and not problem.parks(route.states, route.loop_start):
+        return _with_standing_lap(plan, (len(route.states) - (route.loop_start or 0)) * tick)
+    return plan
+
+
+def _with_standing_lap(plan: Plan, seconds: float) -> Plan:
+    """Make a plan endless by repeating its last `seconds`, in which it only does tasks."""
+    way = plan.trajectory
+    index = np.append(np.arange(len(way.times)), -1)
+    longer = way.part(index, np.append(way.times, way.times[-1] + seconds))
+    in_lap = (each for each in plan.work if each[2] > way.times[-1] - seconds + 1e-6)
+    again = tuple((name, start + seconds, end + seconds) for name, start, end in in_lap)
+    return Plan(longer, loop_start=len(way.times) - 1, work=plan.work + again)
 
 
 def _with_added_waits(problem: Problem, path: np.ndarray, added: np.ndarray) -> np.ndarray:
     """Return a path that waits so many ticks more, or less, at each of its places."""
     stays = problem.system.stays(path)
-    waits = stays.departure - stays.arrival
-    places = problem.places(stays.state)
-    firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
-    for i in np.flatnonzero(added < 0):
-        there = np.split(np.arange(len(waits)), firsts[1:])[i]
-        waits[there[waits[there].argmax()]] += added[i]
-    waits[firsts] += added.clip(0)
+    waits, places = stays.departure - stays.arrival, problem.places(stays.state)
+    # A place at which tasks are done has several stays. `arrivals` has the first of each place.
+    arrivals = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
+    ends = np.append(arrivals[1:], len(waits))
+    for first, end, change in zip(
+        arrivals[added < 0], ends[added < 0], added[added < 0], strict=True
+    ):
+        waits[first + waits[first:end].argmax()] += change
+    waits[arrivals] += added.clip(0)
     return problem.system.path_along(stays.state, waits.clip(0))
 
 
@@ -165,10 +180,11 @@ def _places(route: Route) -> tuple[Places, np.ndarray, np.ndarray]:
     """
     path, closes = route.states, None
     if route.loop_start is not None:
-        # A lap is made to begin with an arrival. One in which nothing moves is only parking.
+        # A lap is made to begin with an arrival. One in which nothing moves has none.
         lap = path[route.loop_start :]
         if first_move := int((route.problem.places(lap) != route.problem.places(lap[0])).argmax()):
-            path, closes = np.append(path, lap[: first_move + 1]), route.loop_start + first_move
+            closes = route.loop_start + first_move
+        path = np.append(path, lap[: first_move + 1])
     stays = route.world.system.stays(route.problem.places(path))
     lead = [route.lead.ticks][: route.lead.ticks]
     places = Places(

@@ -13,34 +13,28 @@ first split into its demands, `G (excuse | demand)`, and these are compared as s
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import product
 from math import prod
 from typing import NamedTuple
 
-import numpy as np
-
 from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.implication import Implication
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
-    TRUE,
     And,
     Junction,
-    Literal,
     Node,
     Or,
-    Reading,
     Release,
-    Since,
     Temporal,
     Until,
 )
-from mtl_planner.logic.signals import Signals
-
-Label = Callable[[Literal], np.ndarray]  # the mask of the places at which a region's literal holds
+from mtl_planner.logic.places import Label, Places, holds_when_idle, union
+from mtl_planner.logic.signals import Signals, with_values
 
 _MOST_CASES = 64  # into which a formula is multiplied out; past that, it is taken whole
 
@@ -62,19 +56,23 @@ def ended(
     label: Label,
     signals: Signals,
     *,
+    values_last: bool = True,
     outermost: bool = True,
 ) -> list[Node]:
     """Return a mission's clauses, with its patrols and rings stopped at the horizon.
 
-    Unless they are `outermost`, they are parts of a mission, and may be judged at any tick.
+    Args:
+        values_last: whether each signal is taken to keep its value. If not, a demand that a
+            signal raises is a response, as the signal may yet end it.
+        outermost: if not, the clauses are parts of a mission, and may be judged at any tick.
     """
     if horizon >= FOREVER:
         return list(clauses)
-    ahead = _Analysis(clauses, label, signals).waived()
+    early = _Analysis(clauses, label, signals, values_last).stopping()
 
     def stopped(node: Temporal, left: Node, right: Node) -> Node:
         rules = _rules(node) if _is_open(node) else []
-        ends = [max(0, horizon - ahead[rule]) if rule in ahead else FOREVER for rule in rules]
+        ends = [max(0, horizon - early[node, x]) if (node, x) in early else FOREVER for x in rules]
         if len(set(ends)) < 2:
             end = ends[0] if ends else node.end
             return normal.temporal(type(node), left, right, node.lo, node.hi, end)
@@ -84,10 +82,10 @@ def ended(
             for body, end in zip(bodies, ends, strict=True)
         )
 
-    if not ahead:
+    if not early:
         return list(clauses)
     parts = [normal.rewrite(clause, stopped) for clause in clauses]
-    return [_plain(part) for part in parts] if outermost else parts
+    return [_with_outer_windows(part) for part in parts] if outermost else parts
 
 
 def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
@@ -97,17 +95,17 @@ def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
         end = max(0, end_of(node)) if _is_open(node) else node.end
         return normal.temporal(type(node), left, right, node.lo, node.hi, end)
 
-    return _plain(normal.rewrite(formula, stopped))
+    return _with_outer_windows(normal.rewrite(formula, stopped))
 
 
 def rings(responses: Sequence[Temporal], label: Label) -> set[Node]:
     """Return those of some `G`s that set each other off, whatever their windows."""
     responses = [node for node in responses if patterns.is_always(node)]
     rules = {rule: node for node in responses for rule in _rules(node)}
-    return {rules[rule] for rule in _Analysis(responses, label, {}).rings(list(rules))}
+    return {rules[rule] for rule in _Analysis(responses, label, {}, False).rings(list(rules))}
 
 
-def _plain(formula: Node) -> Node:
+def _with_outer_windows(formula: Node) -> Node:
     """An outermost operator is judged at tick 0, so its `end` is simply its window's end."""
 
     @cache
@@ -167,30 +165,57 @@ def _has_deadline(demand: Node) -> bool:
     return any(until.hi < FOREVER for until in _awaited(demand))
 
 
+def _in_force(clauses: Sequence[Node]) -> list[frozenset[Release]]:
+    """Return the open-ended `G`s that bind together, for each way to meet some clauses."""
+    Ways = list[frozenset[Release]]
+    nothing: frozenset[Release] = frozenset()
+
+    def jointly(parts: list[Ways]) -> Ways:
+        if prod(map(len, parts)) <= _MOST_CASES:
+            return list({nothing.union(*choice) for choice in product(*parts)})
+        sure = nothing.union(*(frozenset.intersection(*part) for part in parts))
+        return list({sure, *(sure | way for part in parts for way in part)})
+
+    ways: dict[Node, Ways] = {}
+    for node in (x for clause in clauses for x in normal.subformulas(clause, whole_sets=True)):
+        parts = [] if node.propositional else [ways[child] for child in node.children]
+        if isinstance(node, Or) and parts:
+            ways[node] = list({way for part in parts for way in part})
+        elif isinstance(node, Temporal):
+            left, right = parts
+            excusable = isinstance(node, Release) and node.left is not FALSE and node.lo
+            own = frozenset([node]) if isinstance(node, Release) and _is_open(node) else nothing
+            optional = [{nothing, *left}, {nothing, *right} if excusable else right]
+            ways[node] = jointly([*map(list, optional), [own]])
+        else:
+            ways[node] = jointly(parts)
+    return jointly([ways[clause] for clause in clauses])
+
+
 class _Analysis:
-    """A set of places is the bits of an integer. Places that are in the same regions are one."""
-
-    def __init__(self, clauses: Sequence[Node], label: Label, signals: Signals) -> None:
+    def __init__(
+        self, clauses: Sequence[Node], label: Label, signals: Signals, values_last: bool
+    ) -> None:
         self._clauses, self._label, self._signals = clauses, label, signals
-        self._sets: dict[Node, int] = {}
-        self._implied: dict[tuple[Node, Node], bool] = {}
-        self._everywhere = self._at_rest = 0
+        self._lasting = signals if values_last else {}
+        self._implies = Implication(self._within)
 
-    def waived(self) -> dict[_Rule, int]:
-        """Return the rules that stop, each with how many ticks before the horizon it does."""
-        ahead: dict[_Rule, int] = {}
-        for together in self._in_force():
-            rules = [rule for node in together for rule in _rules(node)]
-            if not any(_has_deadline(rule.demand) for rule in rules):
-                continue
-            patrols = self._patrols(rules)
-            causes = patrols + [rule for rule in self.rings(rules) if _has_deadline(rule.demand)]
-            # A demand that one of those makes anyway is no more than that one.
-            for rule, cause in product((rule for rule in rules if _awaited(rule.demand)), causes):
-                as_often = cause in patrols or self._implies(cause.excuse, rule.excuse)
-                if as_often and self._implies(cause.demand, rule.demand):
-                    ahead[rule] = max(ahead.get(rule, 0), bounded_lookahead(cause.demand))
-        return ahead
+    def stopping(self) -> dict[tuple[Node, _Rule], int]:
+        """Return the rules of each `G` that stop, with how many ticks before the horizon.
+
+        A rule stops only if it does so for every way to meet the mission in which it binds.
+        """
+        early: dict[tuple[Node, _Rule], int] = {}
+        owed = set()
+        for together in _in_force(self._clauses):
+            rules = {(node, x): self._with_values(x) for node in together for x in _rules(node)}
+            found = self._stopping_among(list(rules.values()))
+            for key, rule in rules.items():
+                if rule in found:
+                    early[key] = min(found[rule], early.get(key, FOREVER))
+                else:
+                    owed.add(key)
+        return {key: ticks for key, ticks in early.items() if key not in owed}
 
     def rings(self, rules: list[_Rule]) -> list[_Rule]:
         """Return the responses that can never be finished, and that lead back to themselves."""
@@ -198,47 +223,45 @@ class _Analysis:
         responses = [rule for rule in rules if _awaited(rule.demand) and rule not in patrols]
         if not responses:
             return []
-        self._find_places()
+        places = self._places
         keep_outs = [rule.excuse for rule in rules if rule.demand is FALSE]
-        calm = self._calm([*keep_outs, *(rule.body for rule in responses)])
-        stuck = {rule: self._everywhere & ~self._can_hold(rule.body, calm) for rule in responses}
+        good = self._able_to_finish(keep_outs, responses)
+        stuck = {x: places.everywhere & ~places.where_possible(x.body, good) for x in responses}
         goals = {rule: self._goals(rule.demand) for rule in responses}
         found = []
         for rule in responses:
             reached, more = 0, goals[rule]
             while more & ~reached:
                 reached |= more
-                more = _union(goals[other] for other in responses if stuck[other] & reached)
+                more = union(goals[other] for other in responses if stuck[other] & reached)
             if reached & stuck[rule]:
                 found.append(rule)
         return found
 
-    def _in_force(self) -> list[frozenset[Release]]:
-        """Return the sets of open-ended `G`s that can bind together, one for each choice."""
+    @cached_property
+    def _places(self) -> Places:
+        return Places(self._clauses, self._label, self._signals)
 
-        def jointly(parts: list[list[frozenset[Release]]]) -> list[frozenset[Release]]:
-            if prod(map(len, parts)) > _MOST_CASES:
-                return [frozenset().union(*(way for part in parts for way in part))]
-            return list({frozenset().union(*choice) for choice in product(*parts)})
+    def _with_values(self, rule: _Rule) -> _Rule:
+        return _Rule(*(with_values(part, self._lasting) for part in rule))
 
-        ways: dict[Node, list[frozenset[Release]]] = {}
-        for clause in self._clauses:
-            for node in normal.subformulas(clause, whole_sets=True):
-                parts = [] if node.propositional else [ways[child] for child in node.children]
-                if isinstance(node, Or) and parts:
-                    ways[node] = list({way for part in parts for way in part})
-                elif isinstance(node, Release) and _is_open(node):
-                    ways[node] = jointly([*parts, [frozenset([node])]])
-                else:
-                    ways[node] = jointly(parts)
-        return jointly([ways[clause] for clause in self._clauses])
+    def _stopping_among(self, rules: list[_Rule]) -> dict[_Rule, int]:
+        if not any(_has_deadline(rule.demand) for rule in rules):
+            return {}
+        patrols, early = self._patrols(rules), dict[_Rule, int]()
+        causes = patrols + [rule for rule in self.rings(rules) if _has_deadline(rule.demand)]
+        # A demand that one of those makes anyway is no more than that one.
+        for rule, cause in product((rule for rule in rules if _awaited(rule.demand)), causes):
+            as_often = cause in patrols or self._implies(cause.excuse, rule.excuse)
+            if as_often and self._implies(cause.demand, rule.demand):
+                early[rule] = max(early.get(rule, 0), bounded_lookahead(cause.demand))
+        return early
 
     def _patrols(self, rules: list[_Rule]) -> list[_Rule]:
         """Return the rules that a robot breaks by standing in no region, and is never spared."""
         excuses: dict[Node, list[Node]] = {}
         for excuse, demand in rules:
-            idle = _when_parked(demand, lambda x: int(not x.positive), everywhere=1)
-            if _has_deadline(demand) and not idle:
+            if _has_deadline(demand) and not holds_when_idle(demand):
                 excuses.setdefault(demand, []).append(excuse)
         never_spared = [d for d in excuses if not self._spares(normal.all_of(excuses[d]), d)]
         return [_Rule(excuse, demand) for demand in never_spared for excuse in excuses[demand]]
@@ -247,159 +270,28 @@ class _Analysis:
         """Tell whether an excuse holds at some place where staying does not meet the demand."""
         if excuse is FALSE:
             return False
-        self._find_places()
-        served = _when_parked(demand, self._parked_places(demand), self._everywhere)
-        return bool(self._places(excuse) & ~served)
+        return bool(self._places.of(excuse) & ~self._places.where_served(demand))
 
-    def _calm(self, bodies: list[Node]) -> int:
-        """Return the places from which the robot can come to park with every body holding."""
-        calm = self._at_rest
-        for body in bodies:
-            calm &= _when_parked(body, self._parked_places(body), self._everywhere)
+    def _able_to_finish(self, keep_outs: list[Node], responses: list[_Rule]) -> int:
+        """Return the places from which the robot can come to park with every response answered."""
+        places = self._places
+        allowed = places.everywhere & ~union(~places.of(keep_out) for keep_out in keep_outs)
+        good = places.at_rest & allowed & ~union(~places.where_parked(x.body) for x in responses)
         while True:
-            more = self._everywhere
-            for body in bodies:
-                more &= self._can_hold(body, calm)
-            if not more & ~calm:
-                return calm
-            calm |= more
-
-    def _parked_places(self, body: Node) -> Callable[[Literal], int]:
-        """A task that sets off a response goes on doing so, so every task is taken as done."""
-
-        def places(x: Literal) -> int:
-            task = self._signals.get(x.name)
-            if not (task and task.is_task) or x.reading is Reading.DONE or body.propositional:
-                return self._places(x)
-            if not task.recurs:
-                return self._everywhere * x.positive
-            return self._places(normal.literal(str(task.at), x.positive))
-
-        return places
-
-    def _can_hold(self, root: Node, later: int) -> int:
-        """Return the places at which a formula can hold, if the robot then keeps to `later`."""
-        can: dict[Node, int] = {}
-        for node in normal.subformulas(root, whole_sets=True):
-            if node.propositional:
-                can[node] = self._places(node)
-            elif isinstance(node, Temporal):
-                left, right = can[node.left], can[node.right]
-                if isinstance(node, Until):
-                    can[node] = (0 if node.lo else right) | (left if right & later else 0)
-                else:
-                    can[node] = self._everywhere if node.lo else right
-            else:
-                can[node] = _joined(node, can, self._everywhere)
-        return can[root]
+            more = allowed & ~union(~places.where_possible(x.body, good) for x in responses)
+            if not more & ~good:
+                return good
+            good |= more
 
     def _goals(self, demand: Node) -> int:
         """Return the places to which a demand may send the robot."""
+        everywhere = self._places.everywhere
         untils = (node for node in normal.subformulas(demand) if isinstance(node, Until))
-        places = (self._can_hold(until.right, self._everywhere) for until in untils)
-        return _union(each for each in places if each != self._everywhere)
+        goals = (self._places.where_possible(until.right, everywhere) for until in untils)
+        return union(goal for goal in goals if goal != everywhere)
 
-    def _implies(self, p: Node, q: Node) -> bool:
-        """Tell whether q plainly holds wherever p does. False may mean that it is not plain."""
-        if (p, q) not in self._implied:
-            self._implied[p, q] = p is q or q is TRUE or self._follows(p, q)
-        return self._implied[p, q]
-
-    def _follows(self, p: Node, q: Node) -> bool:
-        implies = self._implies
-        if p.propositional and q.propositional and not self._reads_signals(p, q):
-            self._find_places()
-            return not self._places(p) & ~self._places(q)
-        if isinstance(q, And):
-            return all(implies(p, part) for part in q.parts)
-        if isinstance(p, Or):
-            return all(implies(part, q) for part in p.parts)
-        if isinstance(p, And) and any(implies(part, q) for part in p.parts):
-            return True
-        if isinstance(q, Or):
-            return any(implies(p, part) for part in q.parts)
-        if isinstance(q, Until) and not q.lo and implies(p, q.right):
-            return True
-        if isinstance(p, Release) and not p.lo and implies(p.right, q):
-            return True
-        if isinstance(p, Until) and isinstance(q, Until) and q.lo <= p.lo and p.hi <= q.hi:
-            left_over = q.hi if q.hi == FOREVER else q.hi - p.hi
-            rest = normal.temporal(Until, q.left, q.right, 0, left_over)
-            return implies(p.left, q.left) and implies(p.right, rest)
-        if isinstance(p, Release) and isinstance(q, Release) and p.lo <= q.lo and q.hi <= p.hi:
-            return implies(p.left, q.left) and implies(p.right, q.right)
-        return False
-
-    def _reads_signals(self, *formulas: Node) -> bool:
-        return any(x.name in self._signals for each in formulas for x in normal.literals(each))
-
-    def _places(self, node: Node) -> int:
-        """Return the places at which a propositional formula can hold."""
-        if node not in self._sets:
-            for part in node.children:
-                self._places(part)
-            self._sets[node] = _joined(node, self._sets, self._everywhere)
-        return self._sets[node]
-
-    def _find_places(self) -> None:
-        """Number the kinds of place. Each task adds one for each kind where it is completed."""
-        if self._everywhere:
-            return
-        named = {x for clause in self._clauses for x in normal.literals(clause)}
-        tasks = {x.name: task for x in named if (task := self._signals.get(x.name)) and task.at}
-        regions = [x for x in named if x.name not in self._signals]
-        regions += [
-            normal.literal(str(t.at), sign) for t in tasks.values() for sign in (True, False)
-        ]
-        masks = np.array([self._label(x) for x in regions] or [np.ones(1, bool)])
-        first = np.unique(np.packbits(masks, axis=0), axis=1, return_index=True)[1]
-        kinds = dict(zip(regions, masks[:, first], strict=False))
-        place, completed = list(range(len(first))), [''] * len(first)
-        for name, task in tasks.items():
-            inside = np.flatnonzero(kinds[normal.literal(str(task.at))]).tolist()
-            place, completed = place + inside, completed + [name] * len(inside)
-        self._everywhere, self._at_rest = (1 << len(place)) - 1, (1 << len(first)) - 1
-        self._sets = {x: _bits(mask[place]) for x, mask in kinds.items()}
-        for x in named.difference(regions):
-            once_and_for_all = x.positive and x.reading is not Reading.DONE
-            if x.name not in tasks or (once_and_for_all and not tasks[x.name].recurs):
-                self._sets[x] = self._everywhere
-            else:
-                self._sets[x] = _bits([(name == x.name) == x.positive for name in completed])
-
-
-def _when_parked(root: Node, places: Callable[[Literal], int], everywhere: int) -> int:
-    """Return the places at which a formula holds for a robot that never leaves."""
-    holds: dict[Node, int] = {}
-    for node in normal.subformulas(root):
-        if isinstance(node, Literal):
-            holds[node] = places(node)
-        elif isinstance(node, Temporal) and node.lo:
-            left, right = holds[node.left], holds[node.right]
-            holds[node] = left & right if isinstance(node, Until) else left | right
-        elif isinstance(node, Temporal):
-            holds[node] = holds[node.right]
-        else:
-            holds[node] = _joined(node, holds, everywhere)
-    return holds[root]
-
-
-def _joined(junction: Node, places: dict[Node, int], everywhere: int) -> int:
-    if isinstance(junction, Since):
-        return places[junction.event]
-    if isinstance(junction, Or):
-        return _union(places[part] for part in junction.children)
-    return everywhere & ~_union(~places[part] for part in junction.children)
-
-
-def _union(sets: Iterable[int]) -> int:
-    union = 0
-    for places in sets:
-        union |= places
-    return union
-
-
-def _bits(mask: Sequence[bool] | np.ndarray) -> int:
-    return int.from_bytes(
-        np.packbits(np.asarray(mask, bool), bitorder='little').tobytes(), 'little'
-    )
+    def _within(self, p: Node, q: Node) -> bool:
+        """Tell whether one set of regions lies within another. Signals have no place."""
+        if any(x.name in self._signals for each in (p, q) for x in normal.literals(each)):
+            return False
+        return not self._places.of(p) & ~self._places.of(q)

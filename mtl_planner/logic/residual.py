@@ -12,26 +12,40 @@ dropped.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from itertools import product
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, product
 from math import prod
 
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FOREVER, And, Junction, Node, Or, Temporal, Until
+from mtl_planner.logic.implication import Implication
+from mtl_planner.logic.normal import And, Junction, Node, Or, Temporal
 from mtl_planner.logic.progress import counted_down
 
-_MOST_WAYS = 256  # that one conjunction is multiplied out into
-_RIVALS = (
-    6  # a part is compared with so many of the oldest and the newest, which keeps this linear
-)
+_MOST_OBLIGATIONS = 2_000  # in a residual that is flattened, before and after
+# A part is compared with only so many of the oldest and the newest, which keeps the work linear.
+_RIVALS = 6
+
+
+class _TooMany(Exception):
+    pass
 
 
 def flattened(residual: Node) -> Node:
-    """Return an equivalent residual that is a conjunction of alternatives."""
-    if not isinstance(residual, Junction):
+    """Return an equivalent residual that is a conjunction of alternatives, unless it is huge."""
+    if not isinstance(residual, Junction) or exceeds([residual], _MOST_OBLIGATIONS):
         return residual
-    parts = [normal.any_of(_ways(part)) for part in normal.conjuncts(residual)]
-    return normal.all_of(_needed(parts, lambda part, other: _implies(other, part)))
+    implies = Implication()
+    try:
+        parts = [normal.any_of(_ways(part, implies)) for part in normal.conjuncts(residual)]
+    except _TooMany:
+        return residual
+    return normal.all_of(_needed(parts, lambda part, other: implies(other, part)))
+
+
+def exceeds(residuals: Iterable[Node], most: int) -> bool:
+    """Tell whether some residuals have more obligations than that, without counting them all."""
+    every = (obligation for residual in residuals for obligation in obligations(residual))
+    return next(islice(every, most, None), None) is not None
 
 
 def obligations(residual: Node) -> Iterator[Node]:
@@ -51,9 +65,9 @@ def after_ticks(residual: Node, step: Callable[[Node], Node], ticks: int, most: 
     to be more than `most` obligations.
     """
     while ticks and (later := step(residual)) is not residual:
-        ticks, remaining = ticks - 1, list(obligations(later))
-        if len(remaining) > most:
+        if exceeds([later], most):
             return later
+        ticks, remaining = ticks - 1, obligations(later)
         counting = {
             x for x in set(obligations(residual)) - set(remaining) if isinstance(x, Temporal)
         }
@@ -82,18 +96,20 @@ def _shape(residual: Node) -> object:
     return residual
 
 
-def _ways(node: Node) -> list[Node]:
+def _ways(node: Node, implies: Implication) -> list[Node]:
     """Return conjunctions of obligations, any one of which meets a residual."""
     if isinstance(node, Or):
-        ways = [way for part in node.parts for way in _ways(part)]
+        ways = [way for part in node.parts for way in _ways(part, implies)]
     elif isinstance(node, And) and any(isinstance(part, Or) for part in node.parts):
-        choices = [_ways(part) for part in node.parts]
-        if prod(map(len, choices)) > _MOST_WAYS * max(map(len, choices)):
-            return [node]
+        choices = [_ways(part, implies) for part in node.parts]
+        if prod(map(len, choices)) * len(choices) > _MOST_OBLIGATIONS:
+            raise _TooMany
         ways = [normal.all_of(choice) for choice in product(*choices)]
     else:
         return [node]
-    return _needed(ways, _implies)
+    if exceeds(ways, _MOST_OBLIGATIONS):
+        raise _TooMany
+    return _needed(ways, implies)
 
 
 def _needed(parts: list[Node], needless: Callable[[Node, Node], bool]) -> list[Node]:
@@ -106,21 +122,3 @@ def _needed(parts: list[Node], needless: Callable[[Node, Node], bool]) -> list[N
         if any(other is not part and needless(part, other) for other in rivals):
             kept.remove(part)
     return kept
-
-
-def _implies(p: Node, q: Node) -> bool:
-    """Tell whether one residual implies another, by their windows alone."""
-    if p is q:
-        return True
-    if isinstance(q, And):
-        return all(_implies(p, part) for part in q.parts)
-    if isinstance(p, Or):
-        return all(_implies(part, q) for part in p.parts)
-    if isinstance(q, Or):
-        return any(_implies(p, part) for part in q.parts)
-    if isinstance(p, And):
-        return any(_implies(part, q) for part in p.parts)
-    if not (isinstance(p, Temporal) and isinstance(q, type(p)) and p.children == q.children):
-        return False
-    inner, outer = (p, q) if isinstance(p, Until) else (q, p)
-    return p.end == q.end == FOREVER and outer.lo <= inner.lo and inner.hi <= outer.hi

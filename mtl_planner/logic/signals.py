@@ -61,21 +61,33 @@ def with_values(formula: Node, signals: Signals) -> Node:
 
 
 def best_case(formula: Node, signals: Signals) -> Node:
-    """Return a formula that has a plan if any later values of the signals allow one."""
-    values = {name: signal.value for name, signal in signals.items()}
+    """Return a formula that has a plan if any later values of the signals allow one.
+
+    A task that is yet to be done stays in it: plan it with `ending_early`.
+    """
+    values = {
+        name: signal.value
+        for name, signal in signals.items()
+        if not signal.is_task or (signal.value and not signal.recurs)
+    }
+
+    def hoped_for(x: Literal) -> Node:
+        if x.name not in values:
+            return x
+        return normal.constant(not x.positive) if x.reading is Reading.DONE else TRUE
 
     def from_now(node: Node) -> Node:
         """What an operator demands of the present cannot be helped by a later value."""
         if not isinstance(node, Temporal):
             return normal.mapped(node, from_now) if node.children else _now(node, values)
-        if not any(x.name in signals for x in normal.literals(node)):
+        if not any(x.name in values for x in normal.literals(node)):
             return node
         left, right = _now(node.left, values), _now(node.right, values)
         if isinstance(node, Until):
             return all_of([node, left if node.lo else any_of([left, right])])
         return node if node.lo else all_of([node, right])
 
-    return normal.substitute(from_now(formula), lambda x: TRUE if x.name in signals else x)
+    return normal.substitute(from_now(formula), hoped_for)
 
 
 def meanwhile(formula: Node, signals: Signals) -> tuple[Node, list[Node]]:
@@ -103,12 +115,14 @@ def needed(formula: Node, signals: Signals) -> list[str]:
     """Name the signals whose change could help. Tasks, which come anyway, only if no other can."""
     wanted = [x for x in normal.literals(formula) if x.name in signals]
     names = list(dict.fromkeys(x.name for x in wanted if x.positive != signals[x.name].value))
-    return [name for name in names if not signals[name].is_task] or names
+    names = [name for name in names if not signals[name].is_task] or names
+    return names or list(dict.fromkeys(x.name for x in wanted))
 
 
-def ending_early(signals: Signals, names: Collection[str]) -> Signals:
-    """Return the signals as they would be if these tasks took no time."""
-    return {k: replace(x, takes=0.0) if k in names else x for k, x in signals.items()}
+def ending_early(signals: Signals, names: Collection[str] | None = None) -> Signals:
+    """Return the signals as they would be if these tasks, or all, ended as soon as they began."""
+    early = signals if names is None else names
+    return {k: replace(x, takes=0.0) if k in early else x for k, x in signals.items()}
 
 
 def _safety(root: Node) -> Node:

@@ -147,6 +147,11 @@ def is_preference(clause: Formula) -> TypeGuard[Apply]:
     return isinstance(clause, Apply) and clause.op is Op.PREFER
 
 
+def demanded(clause: Formula) -> Formula:
+    """Return what a clause asks for, be it only a preference."""
+    return clause.args[0] if is_preference(clause) else clause
+
+
 def clauses(formula: Formula) -> list[Formula]:
     """Split a mission at its outermost `&`s."""
     if isinstance(formula, Apply) and formula.op is Op.AND:

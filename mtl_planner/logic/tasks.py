@@ -1,4 +1,4 @@
-"""What a task's name means on a trace. The planner, the timeline and the monitor all ask here.
+"""What a task's name means on a trace. The planner, the timeline and the monitor share this.
 
 `done(task)` is true at the one tick at which the task is completed. The task's own name is state:
 
@@ -10,11 +10,14 @@ and may be done again. Any other task is done at most once, and lasts for good.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from mtl_planner.logic import normal
+from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
@@ -27,25 +30,33 @@ from mtl_planner.logic.normal import (
     Until,
 )
 from mtl_planner.logic.signals import Signal, Signals
+from mtl_planner.logic.syntax import Formula, clauses, demanded
+
+_FINE_TICKS = 10_000  # to a step, so that no clock's rounding decides whether a task recurs
 
 
 def done(name: str, positive: bool = True) -> Literal:
     return normal.literal(name, positive, Reading.DONE)
 
 
-def recurring(formulas: Iterable[Node], signals: Signals) -> set[str]:
-    """Name the tasks that are awaited over and over, as in a patrol or a response."""
+def recurring(mission: Formula, signals: Signals, step_seconds: float) -> set[str]:
+    """Name the tasks that a mission awaits over and over, as a patrol or a response does."""
     tasks = {name for name, signal in signals.items() if signal.is_task}
+    parts = clauses(mission) if tasks else []
+    formulas = [lower(demanded(part), step_seconds, _FINE_TICKS) for part in parts]
     return {
         x.name
-        for formula in (formulas if tasks else ())
-        for outer in normal.subformulas(formula)
-        if isinstance(outer, Release)
-        for inner in normal.subformulas(outer.right)
-        if isinstance(inner, Until)
+        for outer in _windows(formulas, Release)
+        for inner in _windows([outer.right], Until)
         for x in normal.literals(inner.right)
         if x.positive and x.name in tasks
     }
+
+
+def _windows(formulas: Iterable[Node], kind: type[Temporal]) -> Iterator[Temporal]:
+    """Yield the operators of a kind, but for those that look at one moment, as `X` does."""
+    nodes = (node for formula in formulas for node in normal.subformulas(formula))
+    return (node for node in nodes if isinstance(node, kind) and node.hi - node.lo > 1)
 
 
 def with_recurring(signals: Signals, names: Iterable[str]) -> dict[str, Signal]:
@@ -62,6 +73,16 @@ def task_state(name: str, task: Signal, positive: bool = True) -> Node:
             str(task.at), positive, Reading.BORDER if positive else Reading.CELL
         )
     return normal.since(lasts, done(name, positive), positive, task.value == positive)
+
+
+def without_news(
+    x: Literal, signal: Signal, in_region: Callable[[str], np.ndarray]
+) -> np.ndarray | bool:
+    """Return a signal's literal at each tick, if nothing more is heard of the signal."""
+    true = signal.value and x.reading is not Reading.DONE
+    if true and signal.recurs:
+        return np.logical_and.accumulate(in_region(str(signal.at))) == x.positive
+    return true == x.positive
 
 
 def with_task_states(formula: Node, signals: Signals) -> Node:

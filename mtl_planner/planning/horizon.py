@@ -32,7 +32,7 @@ def build_problem(scenario: Scenario) -> Problem:
         preferences = preferences_of(scenario)
         limits.require(bounded, MOST_TICKS, "ticks in the mission's horizon")
     asked = _horizon_setting(scenario)
-    return pose(
+    return with_horizon(
         world,
         scenario.start,
         formula,
@@ -51,7 +51,7 @@ def preferences_of(scenario: Scenario) -> list[Preference]:
     ]
 
 
-def pose(
+def with_horizon(
     world: World,
     start: object,
     formula: Node,
@@ -86,7 +86,7 @@ def pose(
     ]
     if stopped is formula and wished == preferences:
         return replace(endless, horizon=horizon)
-    return replace(Problem.on(world, start, stopped, horizon, wished, signals), patrols=True)
+    return replace(Problem.on(world, start, stopped, horizon, wished, signals), has_patrol=True)
 
 
 def _has_open_end(formula: Node) -> bool:

@@ -76,11 +76,11 @@ class Incumbent:
         outer, inner = self._reduction, reduce(self.problem)
         view = object.__new__(Incumbent)
         view._record, view._proof = self._record, self._proof
-        if Fidelity.RELAXATION not in inner.fidelity:
-            view._proof = replace(self._proof) if inner.fidelity else _Proof()
+        if inner.fidelity is Fidelity.RESTRICTION:
+            view._proof = replace(self._proof)  # a copy, from which nothing carries back
         view._reduction = Reduction(
             inner.problem,
-            outer.fidelity & inner.fidelity,
+            inner.fidelity,
             undo=lambda path: outer.undo(inner.undo(path)),
             scale=outer.scale * inner.scale,
             offset=outer.offset + outer.scale * inner.offset,

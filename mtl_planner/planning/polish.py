@@ -11,7 +11,7 @@ from mtl_planner.logic.normal import subformulas
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import classify
-from mtl_planner.world.system import MOVES, TransitionSystem
+from mtl_planner.world.system import MOVES
 
 _REACH = 6  # how many corners one straightening may cut
 _MOST_TASKS = 100  # of a plan, that are each tried without
@@ -34,7 +34,7 @@ def polish(
         if problem.waits_anywhere and problem.system.unit_durations:
             gathered = _gather_waits(path, kind)
             path = gathered if as_good(gathered) else path
-        path = shorten_waits(problem.system, path, as_good, budget)
+        path = shorten_waits(problem, path, as_good, budget)
     if problem.system.cells is not None:
         straight = _Straightener(problem, kind, path).run(budget)
         path = straight if as_good(straight) else path
@@ -51,13 +51,13 @@ def _gather_waits(path: np.ndarray, kind: np.ndarray) -> np.ndarray:
 
 
 def shorten_waits(
-    system: TransitionSystem,
+    problem: Problem,
     path: np.ndarray,
     allowed: Callable[[np.ndarray], bool],
     budget: Budget,
 ) -> np.ndarray:
     """Shorten each wait by bisection, the last first, as far as the path stays `allowed`."""
-    stays = system.stays(path)
+    system, stays = problem.system, problem.system.stays(path)
     waits = stays.departure - stays.arrival
 
     def suffices(wait: int) -> bool:
@@ -68,7 +68,13 @@ def shorten_waits(
         if budget.left:
             whole = waits[i]
             waits[i] = 0 if suffices(0) else bisect_left(range(whole), True, 1, key=suffices)
-    return system.path_along(stays.state, waits)
+    # After a task, even the first tick at its place is a wait.
+    route = stays.state
+    after_task = (route[1:-1] == problem.places(route[:-2])) & (waits[1:-1] == 0)
+    for i in np.flatnonzero(after_task)[::-1] + 1:
+        if budget.left and allowed(system.path_along(np.delete(route, i), np.delete(waits, i))):
+            route, waits = np.delete(route, i), np.delete(waits, i)
+    return system.path_along(route, waits)
 
 
 def without_idle_tasks(problem: Problem, path: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ from mtl_planner.logic.normal import (
 from mtl_planner.logic.signals import Signals, with_values
 from mtl_planner.logic.tasks import at_most_once, with_task_states
 from mtl_planner.planning.objective import Objective, Preference, last_arrival
-from mtl_planner.planning.tasks import NO_TASK, Task, TaskSystem, Work
+from mtl_planner.planning.tasks import NO_TASK, TaskSpec, TaskSystem, Work
 from mtl_planner.world.protocol import World
 from mtl_planner.world.system import TransitionSystem
 
@@ -55,9 +55,9 @@ class Problem:
     crossings: Mapping[str, np.ndarray] | None = None
     # The state that each stands for, if some have been added. Going there is no move.
     stands_for: np.ndarray | None = None
-    midway: np.ndarray | None = None  # the mask of the states at which no path may end
+    must_go_on: np.ndarray | None = None  # the mask of the states at which no path may end
     tasks: TaskSystem | None = None
-    patrols: bool = False  # some demand stops only because the horizon does
+    has_patrol: bool = False  # some demand stops only because the horizon does
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -140,7 +140,7 @@ class Problem:
     @property
     def can_end(self) -> np.ndarray:
         """The mask of the states at which a path may end: all but those that lie within a move."""
-        return np.ones(self.system.size, bool) if self.midway is None else ~self.midway
+        return np.ones(self.system.size, bool) if self.must_go_on is None else ~self.must_go_on
 
     @cached_property
     def can_park(self) -> np.ndarray:
@@ -365,9 +365,8 @@ def _task_system(world: World, literals: list[Literal], signals: Signals) -> Tas
     for name in dict.fromkeys(x.name for x in literals if x.reading is Reading.DONE):
         task = signals[name]
         region = world.label(normal.literal(str(task.at)))
-        tasks.append(
-            Task(name, region, min(task.ticks(tick_seconds), MOST_TICKS + 1), task.recurs)
-        )
+        ticks = min(task.ticks(tick_seconds), MOST_TICKS + 1)
+        tasks.append(TaskSpec(name, str(task.at), region, ticks, task.recurs))
     return TaskSystem.of(world.system, tasks) if tasks else None
 
 

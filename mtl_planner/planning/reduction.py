@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Flag
+from enum import Enum, auto
 
 import numpy as np
 
@@ -17,13 +17,12 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
 
 
-class Fidelity(Flag):
-    """What carries over from a reduced problem. That of a chain is what all its links share."""
+class Fidelity(Enum):
+    """What carries over from a reduced problem."""
 
-    NONE = 0
-    RESTRICTION = 1  # its plans are plans, but it may lack some, so it proves nothing
-    RELAXATION = 2  # it has every plan, so its bounds are bounds, but its plans may fail
-    EXACT = 3
+    EXACT = auto()
+    RELAXATION = auto()  # it has every plan, so its bounds are bounds, but its plans may fail
+    RESTRICTION = auto()  # it may lack some plans, so it proves nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +124,7 @@ def label_moves(problem: Problem) -> Reduction:
         labels=labels,
         crossings=None,
         stands_for=problem.places(reached),
-        midway=np.append(~problem.can_end, np.full(len(models), not instant)),
+        must_go_on=np.append(~problem.can_end, np.full(len(models), not instant)),
     )
     return Reduction(reduced, Fidelity.EXACT, undo, lift=lift)
 

@@ -22,8 +22,9 @@ from mtl_planner.world.system import TransitionSystem
 NO_TASK = -1
 
 
-class Task(NamedTuple):
+class TaskSpec(NamedTuple):
     name: str
+    at: str
     region: np.ndarray  # the mask of the world's states at which it can be done
     ticks: int
     recurs: bool
@@ -48,14 +49,14 @@ class TaskSystem:
     """
 
     world: TransitionSystem
-    tasks: Sequence[Task]
+    tasks: Sequence[TaskSpec]
     system: TransitionSystem
     place: np.ndarray
     completes: np.ndarray
     move: np.ndarray
 
     @classmethod
-    def of(cls, world: TransitionSystem, tasks: Sequence[Task]) -> TaskSystem:
+    def of(cls, world: TransitionSystem, tasks: Sequence[TaskSpec]) -> TaskSystem:
         """A task is done standing, so it needs a self-loop, and costs what waiting there does."""
         loops = np.flatnonzero(world.source == world.target)
         standing = np.full(world.size, np.inf)
@@ -65,12 +66,17 @@ class TaskSystem:
         twin = np.full(world.size, -1)
         twin[sites] = at_work = world.size + np.arange(len(sites))
 
-        place, completes = (
-            [np.arange(world.size), sites],
-            [np.full(world.size + len(sites), NO_TASK)],
-        )
-        # Edges as (source, target, ticks): first those that set off from a state of the world.
-        begun, going_on = [(sites, at_work, 1)], [(at_work, at_work, 1)]
+        place = [np.arange(world.size), sites]  # of each state, in blocks
+        completes = [np.full(world.size + len(sites), NO_TASK)]
+
+        def standing_edges(source: np.ndarray, target: np.ndarray, ticks: int) -> _Edges:
+            cost, count = ticks * standing[np.concatenate(place)[source]], len(source)
+            return _Edges(source, target, cost, np.full(count, ticks), np.full(count, -1))
+
+        moves = np.arange(len(world.source))
+        from_world = [_Edges(world.source, world.target, world.cost, world.duration, moves)]
+        from_world.append(standing_edges(sites, at_work, 1))
+        from_twins = [standing_edges(at_work, at_work, 1)]
         for number, (task, states) in enumerate(zip(tasks, regions, strict=True)):
             # No edge may lead from a done state to itself, so a task of one tick takes turns.
             for _ in range(2 if task.ticks == 1 and task.recurs else 1):
@@ -78,27 +84,18 @@ class TaskSystem:
                 place.append(states)
                 completes.append(np.full(len(states), number))
                 if task.ticks == 1:
-                    begun.append((states, done, 1))
+                    from_world.append(standing_edges(states, done, 1))
                 else:
-                    going_on.append((twin[states], done, task.ticks - 1))
+                    from_twins.append(standing_edges(twin[states], done, task.ticks - 1))
         places, completed = np.concatenate(place), np.concatenate(completes)
 
-        def edges(groups: list[tuple[np.ndarray, np.ndarray, int]]) -> _Edges:
-            source, target = (np.concatenate([group[i] for group in groups]) for i in (0, 1))
-            ticks = np.repeat([group[2] for group in groups], [len(group[0]) for group in groups])
-            cost = standing[places[source]] * ticks
-            return _Edges(source, target, cost, ticks, np.full(len(source), -1))
-
-        moves = np.arange(len(world.source))
-        own = _joined(
-            _Edges(world.source, world.target, world.cost, world.duration, moves), edges(begun)
-        )
-        done = np.flatnonzero(completed != NO_TASK)
+        # Each done state gets a copy of the edges that leave its place.
+        own, done = _joined(*from_world), np.flatnonzero(completed != NO_TASK)
         which, copied = own.system(len(places)).edges_from(places[done])
-        onward = own.only(copied)._replace(source=done[which])
-        every = _joined(own, edges(going_on), onward.only(onward.source != onward.target))
+        from_done = own.only(copied)._replace(source=done[which])
+        edges = _joined(own, *from_twins, from_done.only(from_done.source != from_done.target))
         cells = None if world.cells is None else world.cells[places]
-        return cls(world, tasks, every.system(len(places), cells), places, completed, every.move)
+        return cls(world, tasks, edges.system(len(places), cells), places, completed, edges.move)
 
     def done(self, name: str) -> np.ndarray:
         """Return the mask of the states at which a task has just been completed."""
@@ -114,30 +111,36 @@ class TaskSystem:
 
     def without(self, path: np.ndarray, work: Work) -> np.ndarray:
         """Return a path that waits where this one does a task."""
-        waiting = path.copy()
-        waiting[work.start + 1 : work.end + 1] = self.place[path[work.end]]
-        waiting[work.end + 1 :][_while_same(path[work.end + 1 :], path[work.end])] = waiting[
-            work.end
-        ]
+        done, waiting = path[work.end], path.copy()
+        # The done state lasts for as long as the move out of it does.
+        lasts = int(np.append(path[work.end :] != done, True).argmax())
+        at_work = (path[: work.end] >= self.world.size) & (
+            self.completes[path[: work.end]] == NO_TASK
+        )
+        began = np.flatnonzero(~at_work)[-1]
+        waiting[began + 1 : work.end + lasts] = self.place[done]
         return waiting
 
     def in_order(self, path: np.ndarray) -> np.ndarray:
         """Put right what a method need not mind. None of it changes where the robot is, or when.
 
-        A wait at a done state is a wait at its place, and so is work that is never completed.
+        Work that is never completed is a wait, and so is a task that may not be done again.
         """
-        stays = self.system.stays(path)
-        tidy = path.copy()
-        for i in np.flatnonzero(stays.state >= self.world.size).tolist():
-            state, arrival = stays.state[i], stays.arrival[i]
-            end = stays.arrival[i + 1] if i + 1 < len(stays.state) else len(path)
-            if self.completes[state] != NO_TASK and stays.departure[i] > arrival:
-                tidy[arrival + 1 : end] = self.place[state]
-            elif self.completes[state] == NO_TASK and end == len(path):
-                tidy[arrival:] = self.place[state]
+        tidy = self.with_plain_waits(path)
+        if tidy[-1] >= self.world.size and self.completes[tidy[-1]] == NO_TASK:
+            tidy[self.system.stays(tidy).arrival[-1] :] = self.place[tidy[-1]]
         for work in self.repeats(tidy):
             tidy = self.without(tidy, work)
         return tidy
+
+    def with_plain_waits(self, path: np.ndarray) -> np.ndarray:
+        """Return a path in which each wait at a done state is a wait at its place instead."""
+        stays, plain = self.system.stays(path), path.copy()
+        ends = np.append(stays.arrival[1:], len(path))
+        waits = (self.completes[stays.state] != NO_TASK) & (stays.departure > stays.arrival)
+        for i in np.flatnonzero(waits):
+            plain[stays.arrival[i] + 1 : ends[i]] = self.place[stays.state[i]]
+        return plain
 
     def repeats(self, path: np.ndarray) -> list[Work]:
         """Return each time that a path does a task again, though it does not recur."""
@@ -175,7 +178,3 @@ def _joined(*parts: _Edges) -> _Edges:
     """Return some edges as one table, sorted by source."""
     edges = _Edges(*map(np.concatenate, zip(*parts, strict=True)))
     return edges.only(np.argsort(edges.source, kind='stable'))
-
-
-def _while_same(states: np.ndarray, state: int) -> np.ndarray:
-    return np.logical_and.accumulate(states == state)

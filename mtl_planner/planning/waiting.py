@@ -10,7 +10,7 @@ from mtl_planner.logic import normal, signals
 from mtl_planner.logic.normal import Node
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
-from mtl_planner.planning.horizon import pose, preferences_of
+from mtl_planner.planning.horizon import preferences_of, with_horizon
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import Options, report, solve
 from mtl_planner.planning.problem import Problem
@@ -25,7 +25,8 @@ def best_case_problem(scenario: Scenario, assumed: Problem) -> Problem:
     mission = _with_signals(scenario)
     if not any(x.name in scenario.signals for x in normal.literals(mission)):
         return assumed
-    return _problem(scenario, assumed, signals.best_case(mission, scenario.signals))
+    hoped = replace(scenario, signals=signals.ending_early(scenario.signals))
+    return _problem(hoped, assumed, signals.best_case(mission, signals_of(scenario)))
 
 
 def needed_signals(scenario: Scenario) -> list[str]:
@@ -70,7 +71,7 @@ def _problem(
 ) -> Problem:
     """A clause that a signal makes false added no time to the default horizon, so add it now."""
     world, start, horizon = scenario.world, scenario.start, assumed.horizon
-    posed = partial(pose, world, start, formula, list(preferences), signals_of(scenario))
+    posed = partial(with_horizon, world, start, formula, list(preferences), signals_of(scenario))
     if not scenario.horizon:
         horizon = max(horizon, posed().horizon)
     return posed(horizon=horizon, room=False)

@@ -18,7 +18,7 @@ from mtl_planner.logic.normal import Literal, Reading
 from mtl_planner.logic.progress import progress
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
-from mtl_planner.planning.horizon import pose
+from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.scenario import Scenario, signals_of
 from mtl_planner.simulation.closed_loop import PERIOD, map_of
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -57,7 +57,9 @@ def still_feasible(
         lattice = replace(world.lattice, grid=grid, radius=world.lattice.radius + room)
         blocked = replace(world, lattice=lattice)
         return (
-            has_plan(pose(blocked, trace[-1], rest, signals=signals_of(scenario)), Budget.of(60))
+            has_plan(
+                with_horizon(blocked, trace[-1], rest, signals=signals_of(scenario)), Budget.of(60)
+            )
             is not False
         )
     except StartError:

@@ -55,8 +55,8 @@ class Simulation:
         if not isinstance(scenario, Scenario):
             raise InputError(f'scenario: expected one from load_scenario, found {shown(scenario)}')
         known = [*_SETTINGS, *_TEXTS, *_FRAMES]
-        for name in (name for name in parameters if name not in known):
-            raise InputError(f'unknown parameter {shown(name)}. {did_you_mean(name, known)}')
+        if unknown := next((name for name in parameters if name not in known), None):
+            raise InputError(f'unknown parameter {shown(unknown)}. {did_you_mean(unknown, known)}')
         texts = {name: Field(str(parameters.get(name, '')), name).text() for name in _TEXTS}
         settings = {name: parameters[name] for name in _SETTINGS if name in parameters}
         Field(seed, 'seed').number(0)
@@ -152,7 +152,8 @@ class Simulation:
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""
-        self._supervisor.set_signal(Field(name, 'name').text(), bool(value))
+        flag = Field(value, 'value').flag() if isinstance(value, str) else bool(value)
+        self._supervisor.set_signal(Field(name, 'name').text(), flag)
 
     def run(self, seconds: float) -> None:
         """Let exactly so much simulated time pass, whether or not a mission is running."""
@@ -209,12 +210,11 @@ class Simulation:
                 self._supervisor.set_signal(task.name, True)
 
 
-class StagedSimulation(Simulation):
-    """A simulation around a given `loop`, for the tools of ours that also set the scene in it."""
-
-    def __init__(self, loop: ClosedLoop, answer_tasks: bool = False) -> None:
-        self.loop = loop
-        self._begin(loop, answer_tasks)
+def around(loop: ClosedLoop) -> Simulation:
+    """Return a simulation of a given loop, for the tools of ours that also set the scene in it."""
+    simulation = object.__new__(Simulation)
+    simulation._begin(loop, answer_tasks=False)
+    return simulation
 
 
 def _text(mission: object) -> str:

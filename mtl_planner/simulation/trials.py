@@ -22,7 +22,7 @@ from mtl_planner.simulation.disturbances import Disturbances, Script
 from mtl_planner.simulation.judge import clearance, meets, overspeed, still_feasible
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scenario_generator import KINDS, random_scenario
-from mtl_planner.simulation.simulation import StagedSimulation
+from mtl_planner.simulation.simulation import Simulation, around
 
 NOISE = 2.0  # twice the simulator's default
 LATENCY = 0.1  # s
@@ -76,8 +76,8 @@ def run_trial(seed: int) -> Trial:
     """Run one mission. The seed gives its kind, its floor, and all that happens."""
     chance, kind = random.Random(seed), KINDS[seed // 4 % len(KINDS)]
     scenario = random_scenario(kind, chance)
-    simulation = StagedSimulation(ClosedLoop(scenario, NOISE, seed, latency=LATENCY))
-    loop, lattice = simulation.loop, map_of(scenario).lattice
+    loop, lattice = ClosedLoop(scenario, NOISE, seed, latency=LATENCY), map_of(scenario).lattice
+    simulation = around(loop)
     assert loop.laser
     loop.laser.dropout = FAILED_RAYS
     while loop.supervisor.busy and not loop.trajectories:
@@ -85,7 +85,7 @@ def run_trial(seed: int) -> Trial:
     begin, span = len(loop.trace) - 1, sum(np.ptp(each.times) for each in loop.trajectories)
     acts = Disturbances(loop, chance, span)
     scripts = _scripts(acts, kind, seed % 4)
-    speeds, gap = _play(simulation, [*scripts, acts.count_holds()])
+    speeds, gap = _play(simulation, loop, [*scripts, acts.count_holds()])
     trace, mission = np.array(loop.trace)[:, :2], loop.supervisor.mission
     signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
     for index, name, value in acts.signals:
@@ -121,9 +121,10 @@ def _scripts(acts: Disturbances, kind: str, variant: int) -> list[Script]:
     return scripts
 
 
-def _play(simulation: StagedSimulation, scripts: list[Script]) -> tuple[list[float], float]:
+def _play(
+    simulation: Simulation, loop: ClosedLoop, scripts: list[Script]
+) -> tuple[list[float], float]:
     """Run to the end. Return the speed at each period, and the least gap while moving."""
-    loop = simulation.loop
     due, speeds, gap = [loop.now] * len(scripts), [], math.inf
     while loop.now < LONGEST_RUN and (loop.supervisor.busy or loop.robot.speed):
         for i, script in enumerate(scripts):

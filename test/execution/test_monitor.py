@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from mtl_planner.execution.clauses import Letter, read_clauses
+from mtl_planner.execution.clauses import Ending, Letter, read_clauses
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.settings import PlannerSettings
@@ -15,6 +15,7 @@ from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.signals import Signal
 from mtl_planner.world.regions import Polygon, Region, sampled
 
 STEP = PlannerSettings().step_seconds
@@ -118,6 +119,18 @@ def test_obligations_cannot_pile_up_without_end():
     assert watched(mission, (0, 1.5), (20, 1.5)).overwhelmed
 
 
+def test_a_recurring_task_lapses_while_the_robot_is_not_seen():
+    monitor = Monitor(
+        REGIONS, {'done': Signal(at='a')}, PlannerSettings(), 0.0, np.array([1.5, 0])
+    )
+    monitor.add('G[0,100s] F[0,20s] done', 1000)
+    monitor.set_signal('done', True)
+    monitor.observe(1.0, np.array([1.5, 0]))
+    assert not monitor.broken
+    monitor.skip_to(125.0, np.array([4.5, 0]))
+    assert monitor.broken
+
+
 def random_mission(chance, depth=3):
     if not depth:
         return chance.choice(['a', 'b', '!a', '!b'])
@@ -148,7 +161,7 @@ def test_the_monitor_agrees_with_the_evaluator():
     for _ in range(300):
         text = random_mission(chance).replace('X', 'F[1,1]')
         text = re.sub(r'\[(\d+),(\d+)\]', r'[\1s,\2s]', text)  # real time gets no tolerance
-        clauses = read_clauses(text, 0, {}, sampled(REGIONS), 1.0, 1, FOREVER)
+        clauses = read_clauses(text, 0, {}, 1.0, 1, Ending(FOREVER, False, sampled(REGIONS)))
         trace = {name: np.array([chance.random() < 0.5 for _ in range(9)]) for name in 'ab'}
         for tick in range(8):
             true = frozenset(name for name in 'ab' if trace[name][tick])

@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import catalogue
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 from mtl_planner import InputError, Simulation, load_scenario
 from mtl_planner.cli.main import main
 from mtl_planner.execution import clauses
+from mtl_planner.logic.signals import Signal
 
 PATIENT = {'patience': 600, 'time_limit': 60}
 
@@ -176,6 +177,39 @@ def test_a_recurring_task_is_asked_for_again_without_leaving(site):
     assert robot.wait()['state'] == 'succeeded'
     times = [0, *heard(robot, 'task_done', 'elapsed')]
     assert np.diff(times).max() <= 40 and times[-1] >= 80
+
+
+@pytest.mark.parametrize('other', ['drop', 'pick'])
+def test_an_endless_lap_goes_on_after_each_task(site, other):
+    tasks = {'loaded': Signal(at='pick', takes=1), 'checked': Signal(at=other, takes=1)}
+    scenario = replace(site, signals=tasks, mission='G F done(loaded) & G F done(checked)')
+    robot = Simulation(scenario, horizon='forever', **PATIENT)
+    while len(done := heard(robot, 'task_done', 'task')) < 4 and robot.now < 200:
+        robot.run(1)
+    assert done[:4] in (['loaded', 'checked'] * 2, ['checked', 'loaded'] * 2)
+
+
+def test_a_patrol_that_a_signal_holds_ends_as_it_was_planned(site):
+    mission = 'G (door_open -> F[0,60s] scan) & G (door_open -> F[0,60s] drop)'
+    assert (
+        Simulation(site.with_mission(mission), horizon='100s', **PATIENT).wait()['state']
+        == 'succeeded'
+    )
+
+
+def test_a_mission_too_large_to_watch_fails_and_stops_nothing_else(site):
+    chain = ' <-> '.join(f'F[0,{20 + n}s] {("pick", "drop")[n % 2]}' for n in range(18))
+    robot = Simulation(site.with_mission(f'F drop & G (call -> ({chain}))'))
+    run_until(robot, 'plan')
+    robot.set_signal('call', 'true')
+    assert 'past the limit' in robot.wait()['message']
+
+
+def test_a_refused_job_blames_itself(site):
+    robot = Simulation(site.with_mission('F[0,60s] drop'), **PATIENT)
+    robot.run(2)
+    with pytest.raises(InputError, match=r'`F\[0,0.5s\] done\(loaded\)` cannot be met'):
+        robot.add('F[0,0.5s] done(loaded)')
 
 
 def test_a_stay_is_no_task(site):

@@ -136,6 +136,11 @@ def _standing_rules(rng, tasks, reach):
             ([response('a', 'b'), response('b', 'a')], []),
             ([], [response('a', 'b'), response('b', 'c')]),
             ([always(visit('a'))], [response('b', 'c')]),
+            ([], [response('b', patrolled)]),
+            (
+                [],
+                [always(('|', ('not', 'b'), eventually(('is', rng.choice(['c', *tasks])), 1, 1)))],
+            ),
         ]
     )
 

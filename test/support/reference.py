@@ -47,8 +47,9 @@ def lookahead(formula):
 
 
 def awaited_under_g(formula):
-    releases = (part for part in parts(formula) if part[0] == 'R')
-    untils = (part for release in releases for part in parts(release[2]) if part[0] == 'U')
+    releases = (part for part in parts(formula) if part[0] == 'R' and part[3] != part[4])
+    inner = (part for release in releases for part in parts(release[2]))
+    untils = (part for part in inner if part[0] == 'U' and part[3] != part[4])
     names = (part[1] for until in untils for part in parts(until[2]) if part[0] == 'is')
     return {name.removeprefix('done(').removesuffix(')') for name in names}
 

@@ -122,4 +122,18 @@ def check(seed):
         found = verdict(other)
         same = found[0] == status and (cost is None or math.isclose(found[1], cost, abs_tol=1e-6))
         assert same, f'{kind}: {found} against {status, cost}: {other["mission"]} in {original}'
+    shorter = verdict(fewer) if (fewer := _without_last_clause(seed)) else (status, cost)
+    assert cost is None or (shorter[1] is not None and shorter[1] <= cost + 1e-6), original
     return status
+
+
+def _without_last_clause(seed):
+    """Return the mission less one clause, which can be no dearer, if the same tasks recur."""
+    drawn = generated.draw(seed)
+    *kept, last = drawn.clauses
+    if not kept or last in drawn.standing or reference.awaited_under_g(last) & set('pqr'):
+        return None
+    horizon = generated.as_case(drawn).horizon // (
+        generated.TICKS if 'timing' in drawn.scenario else 1
+    )
+    return drawn._replace(clauses=kept).with_mission() | {'horizon': horizon}

@@ -96,7 +96,8 @@ class Patrol:
             ends = np.flatnonzero(route.path == state)
             begin = ends[(ends >= route.enter[count - 1]) & (ends <= exits[0])][0]
             lazy, brisk = (
-                _with_waits(route.path, exits, w)[begin:-1] for w in (waits, stay - crossing)
+                _with_waits(problem, route.path, exits, w)[begin:-1]
+                for w in (waits, stay - crossing)
             )
             if not len(lazy) or not len(brisk):
                 return
@@ -160,7 +161,10 @@ class Patrol:
             horizon *= 2
 
 
-def _with_waits(path: np.ndarray, entries: np.ndarray, waits: np.ndarray) -> np.ndarray:
+def _with_waits(
+    problem: Problem, path: np.ndarray, entries: np.ndarray, waits: np.ndarray
+) -> np.ndarray:
     repeats = np.ones(len(path), int)
     np.add.at(repeats, entries, waits.astype(int))
-    return np.repeat(path, repeats)
+    longer = np.repeat(path, repeats)
+    return problem.tasks.with_plain_waits(longer) if problem.tasks else longer

@@ -101,7 +101,7 @@ def _drop_idle_waits(incumbent: Incumbent, budget: Budget) -> None:
         return as_good and incumbent.offer(path, found.found_by, loop_start)
 
     for which in (1, 0):
-        parts[which] = shorten_waits(problem.system, parts[which], partial(offer, which), budget)
+        parts[which] = shorten_waits(problem, parts[which], partial(offer, which), budget)
 
 
 def _prove(incumbent: Incumbent, problem: Problem, patrol: Patrol | None, budget: Budget) -> None:

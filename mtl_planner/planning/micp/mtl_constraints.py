@@ -51,8 +51,8 @@ def require_mission(model: Model, problem: Problem, occupants: Occupants) -> Non
             z[node][steps] = (conjunction if isinstance(node, And) else disjunction)(model, parts)
     model.equate('(9d), (11e) mission holds', to=1).add(z[problem.formula][0])
     if not problem.can_end.all():
-        midway = occupants(~problem.can_end, np.array([problem.horizon]))
-        model.equate('no end within a task').add(midway, row=0)
+        must_go_on = occupants(~problem.can_end, np.array([problem.horizon]))
+        model.equate('no end within a task').add(must_go_on, row=0)
 
 
 def proposition(model: Model, occupants: np.ndarray) -> np.ndarray:

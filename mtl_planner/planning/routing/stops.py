@@ -106,10 +106,6 @@ def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
     ]
 
 
-def _within(stop: Stop, other: Stop) -> bool:
-    return bool(other.task and other.states[stop.states].all())
-
-
 def _task_name(state: Since) -> str:
     return normal.literals(state.event)[0].name
 
@@ -147,9 +143,9 @@ class _Reader:
             self._visits(preference.formula, _Context(preference=number))
         for clause in clauses:
             self._key(clause)
-        self._answer([node for node in operators if patterns.response(node)])
         if self.choose:
             self._do_each_task_once()
+        self._answer([node for node in operators if patterns.response(node)])
         if not self.stops:
             return []
         crowded = np.flatnonzero(sum(stop.states.astype(np.int16) for stop in self.stops) > 1)
@@ -222,19 +218,26 @@ class _Reader:
         return replace(at, needs=at.needs | names)
 
     def _do_each_task_once(self) -> None:
-        """Where one stop is for `done(task)` and another for the task, the first serves both."""
-        for i, stop in reversed(list(enumerate(self.stops))):
-            same = (
-                j for j, x in enumerate(self.stops) if j != i and not x.task and _within(x, stop)
-            )
-            if stop.task and (j := next(same, NONE)) != NONE:
-                other = self.stops[j]
-                self.stops[j] = replace(other, hi=min(other.hi, stop.hi), task=stop.task)
-                self.stops = [
-                    replace(x, parent=x.parent - (x.parent > i))
-                    for x in self.stops
-                    if x is not stop
-                ]
+        """Where one stop is for `done(task)` and another for the task, the first serves both.
+
+        No stop has a task's stop for its parent yet, so only the parents' numbers change.
+        """
+        for task_stop in [stop for stop in self.stops if stop.task]:
+            for j, stop in enumerate(self.stops):
+                if not stop.task and stop.states.any() and task_stop.states[stop.states].all():
+                    self.stops[j] = replace(
+                        stop, hi=min(stop.hi, task_stop.hi), task=task_stop.task
+                    )
+                    gone = next(
+                        i
+                        for i, other in enumerate(self.stops)
+                        if other.task == task_stop.task and i != j
+                    )
+                    del self.stops[gone]
+                    self.stops = [
+                        replace(x, parent=x.parent - (x.parent > gone)) for x in self.stops
+                    ]
+                    break
 
     def _not_yet_done(self, formula: Node) -> frozenset[str]:
         """Name the tasks that must come later. That only guides the search for a plan."""

@@ -122,7 +122,8 @@ class Heuristic:
                     after[j] |= 1 << i
         for i, op, _ in self._tasks:
             for j in self._landmark.values():
-                after[j] |= (self._needs[op] >> j & 1) << i
+                if self._needs[op] >> j & 1:
+                    after[j] |= 1 << i
         return after
 
     def _field(self, landmark: int, in_ticks: bool) -> np.ndarray:

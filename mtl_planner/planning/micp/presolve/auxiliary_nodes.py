@@ -41,10 +41,14 @@ class AuxiliaryNodes:
                 size=size + len(new), source=source[order], target=target[order], cost=cost[order]
             )
 
+    @property
+    def originals(self) -> np.ndarray:
+        """The original state of each state. A node's is its cheapest neighbour."""
+        return np.append(np.arange(self._size), self._resting)
+
     def fold(self, amounts: np.ndarray) -> np.ndarray:
-        """Return an amount for each original state. A node's goes to its cheapest neighbour."""
-        states = np.append(np.arange(self._size), self._resting)
-        return np.bincount(states, amounts, self._size)
+        """Return an amount for each original state."""
+        return np.bincount(self.originals, amounts, self._size)
 
     def resolve(self, path: np.ndarray) -> np.ndarray:
         """Replace each auxiliary node in a path with the neighbour that leads to what follows."""

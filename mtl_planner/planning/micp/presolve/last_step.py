@@ -40,8 +40,8 @@ def _fleeting(problem: Problem) -> np.ndarray:
 
 
 def _completing_sooner(problem: Problem) -> Reduction:
-    midway = ~problem.can_end | _fleeting(problem)
-    return Reduction(replace(problem, midway=midway), Fidelity.RESTRICTION)
+    must_go_on = ~problem.can_end | _fleeting(problem)
+    return Reduction(replace(problem, must_go_on=must_go_on), Fidelity.RESTRICTION)
 
 
 def _completing_at_last(problem: Problem) -> Reduction:
@@ -57,7 +57,7 @@ def _completing_at_last(problem: Problem) -> Reduction:
         horizon=problem.horizon + 1,
         labels={node: mask[alike] for node, mask in problem.labels.items()},
         stands_for=problem.places(alike),
-        midway=np.arange(len(alike)) < system.size,
+        must_go_on=np.arange(len(alike)) < system.size,
     )
     return Reduction(
         longer,

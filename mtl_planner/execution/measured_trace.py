@@ -14,7 +14,7 @@ Key = tuple[str, bool]  # a name, and whether it is its `done()` that is meant
 
 
 @dataclass(frozen=True)
-class Record:
+class MeasuredTrace:
     """A `Trace`: the runs of ticks at which each name was true. Those of `true` are open."""
 
     runs: dict[Key, Runs] = field(default_factory=dict)
@@ -23,8 +23,10 @@ class Record:
     def __call__(self, x: Literal) -> Runs:
         return trace.signed(self.runs.get((x.name, x.reading is Reading.DONE), []), x)
 
-    def with_tick(self, tick: int, names: frozenset[str], done: frozenset[str]) -> Record | None:
-        """Return the record with one more tick, or None if that is too much to keep."""
+    def with_tick(
+        self, tick: int, names: frozenset[str], done: frozenset[str]
+    ) -> MeasuredTrace | None:
+        """Return the trace with one more tick, or None if that is too much to keep."""
         true = frozenset([*((name, False) for name in names), *((name, True) for name in done)])
         if true == self.true:
             return self
@@ -33,4 +35,4 @@ class Record:
             runs[key] = [*runs.get(key, []), (tick, ALWAYS)]
         for key in self.true - true:
             runs[key] = [*runs[key][:-1], (runs[key][-1][0], tick - 1)]
-        return Record(runs, true) if sum(map(len, runs.values())) <= MOST_RUNS else None
+        return MeasuredTrace(runs, true) if sum(map(len, runs.values())) <= MOST_RUNS else None
