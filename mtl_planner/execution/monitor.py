@@ -387,7 +387,8 @@ class Monitor:
         if presence.inside - inside or touched - self._letter.touched:
             inside = presence.visited(near, (x, y), exactly=True)
             touched -= self._letter.touched - inside
-        return inside, touched
+        before = self._letter.touched if self.ticks else touched
+        return presence.steadied(inside, touched, before, legs, self.elapsed)
 
     def _advance(self, letter: Letter, clauses: list[Clause], ticks: int = 1) -> None:
         for old, new in zip(self.clauses, clauses, strict=True):

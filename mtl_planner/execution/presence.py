@@ -10,6 +10,7 @@ import numpy as np
 from mtl_planner.world.regions import Region
 
 TICK = 0.1  # s, at most, from one judgement of the monitor to the next
+SETTLING = 1.0  # s after a border is crossed, in which noise may seem to take the robot back
 
 Leg = tuple[float, float, float, float]  # x, y to x, y
 Sighting = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
@@ -29,6 +30,7 @@ class Presence:
         self.regions, self.depth = regions, depth
         self.inside: frozenset[str] = frozenset()
         self._last: tuple[tuple, Sighting] = (), ([], frozenset(), frozenset())
+        self._crossed: dict[str, float] = {}  # when, for the crossings that are settling
         self._names = list(regions)
         corners = [np.vstack([s.bounds for s in region.shapes]) for region in regions.values()]
         # (regions, 4): each box as low x, low y, -high x, -high y, so that one test serves all.
@@ -59,6 +61,36 @@ class Presence:
             touched = frozenset(x for x in near if x in avoided and self._touches(x, legs))
             self._last = question, (near, self.visited(near, legs[-1][2:], exactly), touched)
         return self._last[1]
+
+    def steadied(
+        self,
+        inside: frozenset[str],
+        touched: frozenset[str],
+        before: frozenset[str],
+        legs: Sequence[Leg],
+        time: float,
+    ) -> tuple[frozenset[str], frozenset[str]]:
+        """Read one crossing of an avoided region's border as one, though the poses go to and fro.
+
+        A crossing counts at once. While it settles, only going `depth` back undoes it. `before`
+        is what was touched at the last tick. Return `inside` and `touched`, corrected.
+        """
+        settling = {name: at for name, at in self._crossed.items() if time - at < SETTLING}
+        left = {x for x in settling if x not in before and not self._goes_deep(x, legs)}
+        crossed = (touched - left).symmetric_difference(before) & self.regions.keys()
+        end = np.array([legs[-1][2:]])
+        entered = {
+            name
+            for name in (settling.keys() & before) | (crossed & touched)
+            if self.regions[name].contains(end, -self.depth)
+        }
+        self._crossed = settling | dict.fromkeys(crossed - (entered & before), time)
+        return (inside - left) | entered, (touched - left) | entered
+
+    def _goes_deep(self, name: str, legs: Sequence[Leg]) -> bool:
+        ends = np.array(legs)
+        points = np.linspace(ends[:, :2], ends[:, 2:], 9).reshape(-1, 2)
+        return bool(self.regions[name].contains(points, self.depth).any())
 
     def _touches(self, name: str, legs: Sequence[Leg]) -> bool:
         ends = np.array(legs)

@@ -66,6 +66,26 @@ def test_verdict(mission, rows, verdict):
     assert watched(mission, *rows).formula is verdict
 
 
+@pytest.mark.parametrize('seed', range(10))
+def test_noise_at_a_border_makes_no_second_crossing(seed):
+    times = np.arange(0, 25, 0.05)
+    xs = 0.5 + 0.2 * times + np.random.default_rng(seed).normal(0, 0.012, len(times))
+    once = 'F[0,4s] a & (!a W (a W G !a))'
+    assert not watched(once, *zip(times, xs, strict=True)).broken
+
+
+@pytest.mark.parametrize(
+    ('back_at', 'depth', 'broken'), [(5.3, 0.01, False), (5.3, 0.06, True), (6.5, 0.01, True)]
+)
+@pytest.mark.parametrize(('mission', 'way'), [('!a W G a', 1), ('a W G !a', -1)])
+def test_going_back_over_a_border_is_noise_only_if_brief_and_slight(
+    mission, way, back_at, depth, broken
+):
+    beyond = [(0, -0.5), (5.1, 0.01), (back_at - 0.1, 0.01), (back_at, -depth)]
+    beyond += [(back_at + 0.2, -depth), (back_at + 0.3, 0.1), (9, 0.4)]
+    assert bool(watched(mission, *((t, 1 + way * x) for t, x in beyond)).broken) == broken
+
+
 def test_rare_poses_hide_no_crossing_and_no_early_leaving():
     assert watched('G !wire', (0, 2), (4, 4), (9, 4), period=4).broken
     assert watched('G[0,3s] a', (0, 1.5), (4, 4), (9, 4), period=4).broken
