@@ -46,17 +46,16 @@ def recurring(mission: Formula, signals: Signals, step_seconds: float) -> set[st
     formulas = [lower(demanded(part), step_seconds, _FINE_TICKS) for part in parts]
     return {
         x.name
-        for outer in _windows(formulas, Release)
-        for inner in _windows([outer.right], Until)
+        for outer in _operators(formulas, Release)
+        for inner in _operators([outer.right], Until)
         for x in normal.literals(inner.right)
         if x.positive and x.name in tasks
     }
 
 
-def _windows(formulas: Iterable[Node], kind: type[Temporal]) -> Iterator[Temporal]:
-    """Yield the operators of a kind, but for those that look at one moment, as `X` does."""
+def _operators(formulas: Iterable[Node], kind: type[Temporal]) -> Iterator[Temporal]:
     nodes = (node for formula in formulas for node in normal.subformulas(formula))
-    return (node for node in nodes if isinstance(node, kind) and node.hi - node.lo > 1)
+    return (node for node in nodes if isinstance(node, kind))
 
 
 def with_recurring(signals: Signals, names: Iterable[str]) -> dict[str, Signal]:

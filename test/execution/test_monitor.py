@@ -162,7 +162,7 @@ def random_mission(chance, depth=3):
 
 def test_windows_move_only_towards_the_strong_side():
     chance, stricter = random.Random(0), 0
-    for _ in range(500):
+    for _ in range(1000):
         syntax = parse(random_mission(chance))
         formula = lower(syntax, 1.0)
         trace = {n: np.repeat([chance.random() < 0.5 for _ in range(8)], 2) for n in 'ab'}

@@ -46,10 +46,15 @@ def lookahead(formula):
     return 0
 
 
+def _kind(formula):
+    """A G that looks at one moment is an F."""
+    return 'U' if formula[:2] == ('R', FALSE) and formula[3] == formula[4] else formula[0]
+
+
 def awaited_under_g(formula):
-    releases = (part for part in parts(formula) if part[0] == 'R' and part[3] != part[4])
+    releases = (part for part in parts(formula) if _kind(part) == 'R')
     inner = (part for release in releases for part in parts(release[2]))
-    untils = (part for part in inner if part[0] == 'U' and part[3] != part[4])
+    untils = (part for part in inner if _kind(part) == 'U')
     names = (part[1] for until in untils for part in parts(until[2]) if part[0] == 'is')
     return {name.removeprefix('done(').removesuffix(')') for name in names}
 
