@@ -57,10 +57,12 @@ def lower(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> Nod
         if op is Op.NEXT:
             return normal.eventually(parts[0], ticks_per_step, ticks_per_step)
         lo, hi = window_of(node.interval, step_seconds, ticks_per_step)
-        one_moment = lo == hi and len(parts) == 1  # then G says the same as F
-        if one_moment or (op in (Op.EVENTUALLY, Op.UNTIL)) == positive:
+        if (op in (Op.EVENTUALLY, Op.UNTIL)) == positive:
             return rounded(Until, parts[0] if len(parts) == 2 else TRUE, parts[-1], lo, hi)
-        return rounded(Release, parts[0] if len(parts) == 2 else FALSE, parts[-1], lo, hi)
+        left = parts[0] if len(parts) == 2 else FALSE
+        if lo == hi and left is FALSE:  # of one moment, G says the same as F
+            return rounded(Until, TRUE, parts[-1], lo, hi)
+        return rounded(Release, left, parts[-1], lo, hi)
 
     return visit(formula, True)
 
