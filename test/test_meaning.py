@@ -87,6 +87,8 @@ def test_the_reference_cases(shared, method):
         ('F (done(p) & F[0,3] home) & F (done(p) & F[0,2] b)', None, 'p'),
         ('F a & G (home -> F[5,5] p) & F[9,9] done(p)', 3, 'pp'),
         ('F a & G (home -> G[5,5] p) & F[9,9] done(p)', 3, 'pp'),
+        ('F a & G (a -> F[4,4] p)', 3, 'p'),
+        ('G F[8,8] done(p)', None, ''),
         ('G[1,1] F p & F (c & p)', 6, 'p'),
         ('F (p | G[0,3] !home) & !done(p)', 1, ''),
         ('F[5,5] (done(p) & X !done(p)) & F G a', 3, 'p'),
@@ -95,11 +97,17 @@ def test_the_reference_cases(shared, method):
 def test_a_task_is_done_when_the_plan_does_it(mission, cost, order, method):
     scenario = line(mission, 7, home=0, a=3, b=5, c=6, signals=TASKS, horizon=18)
     result = plan(scenario, method, time_limit=120)
-    if cost is None:  # only a second completion could meet it
+    if cost is None:
         assert result.status == 'infeasible'
     else:
         assert (result.status, result.cost) == ('optimal', cost)
         assert ''.join(each['task'] for each in result.tasks) == order
+
+
+def test_a_response_that_parking_can_meet_is_no_ring():
+    """So it is not dodged by arriving at the horizon: only a quicker task would do."""
+    result = plan(line('F a & G (a -> X p)', 7, a=3, b=5, signals=TASKS, horizon=18))
+    assert (result.status, result.waiting_for) == ('feasible', ['p'])
 
 
 @pytest.mark.parametrize('method', METHODS)

@@ -25,6 +25,7 @@ from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
+    TRUE,
     And,
     Junction,
     Node,
@@ -68,7 +69,8 @@ def ended(
     """
     if horizon >= FOREVER:
         return list(clauses)
-    early = _Analysis(clauses, label, signals, values_last).stopping()
+    plain = [normal.rewrite(clause, _undelayed) for clause in clauses]
+    early = _Analysis(plain, label, signals, values_last).stopping()
 
     def stopped(node: Temporal, left: Node, right: Node) -> Node:
         rules = _rules(node) if _is_open(node) else []
@@ -84,7 +86,7 @@ def ended(
 
     if not early:
         return list(clauses)
-    parts = [normal.rewrite(clause, stopped) for clause in clauses]
+    parts = [normal.rewrite(clause, stopped) for clause in plain]
     return [_with_outer_windows(part) for part in parts] if outermost else parts
 
 
@@ -103,6 +105,13 @@ def rings(responses: Sequence[Temporal], label: Label) -> set[Node]:
     responses = [node for node in responses if patterns.is_always(node)]
     rules = {rule: node for node in responses for rule in _rules(node)}
     return {rules[rule] for rule in _Analysis(responses, label, {}, False).rings(list(rules))}
+
+
+def _undelayed(node: Temporal, left: Node, right: Node) -> Node:
+    """Write `G X p` as the `G[1,inf] p` that it equals, which has no deadline."""
+    if _is_open(node) and isinstance(right, Until) and right.left is TRUE and right.lo == right.hi:
+        return normal.always(right.right, node.lo + right.lo)
+    return normal.temporal(type(node), left, right, node.lo, node.hi, node.end)
 
 
 def _with_outer_windows(formula: Node) -> Node:
@@ -276,7 +285,7 @@ class _Analysis:
         """Return the places from which the robot can come to park with every response answered."""
         places = self._places
         allowed = places.everywhere & ~union(~places.of(keep_out) for keep_out in keep_outs)
-        good = places.at_rest & allowed & ~union(~places.where_parked(x.body) for x in responses)
+        good = allowed & ~union(~places.where_parked(x.body) for x in responses)
         while True:
             more = allowed & ~union(~places.where_possible(x.body, good) for x in responses)
             if not more & ~good:

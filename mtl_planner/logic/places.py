@@ -22,7 +22,6 @@ class Places:
 
     Attributes:
         everywhere: all of them.
-        at_rest: those at which the robot can stay, as no task is being completed.
     """
 
     def __init__(self, formulas: Iterable[Node], label: Label, signals: Signals) -> None:
@@ -39,7 +38,7 @@ class Places:
         for name, at in tasks.items():
             sites = np.flatnonzero(inside[normal.literal(at)]).tolist()
             place, completed = place + sites, completed + [name] * len(sites)
-        self.everywhere, self.at_rest = (1 << len(place)) - 1, (1 << len(distinct)) - 1
+        self.everywhere = (1 << len(place)) - 1
         self._sets: dict[Node, int] = {x: _bits(mask[place]) for x, mask in inside.items()}
         for x in named.difference(regions):
             lasts = x.positive and x.reading is not Reading.DONE and not signals[x.name].recurs
@@ -74,12 +73,15 @@ class Places:
     def where_parked(self, root: Node) -> int:
         """Return the places at which a formula holds for good, with every task there done.
 
-        That is the harder case, since a task that sets off a response goes on doing so.
+        That is the harder case, since a task that sets off a response goes on doing so. A
+        completion may set one off too, but it does not last, and so answers none.
         """
 
         def holds(x: Literal) -> int:
             task = self._signals.get(x.name)
-            if not (task and task.is_task) or x.reading is Reading.DONE:
+            if x.reading is Reading.DONE:
+                return 0 if x.positive else self.of(x)
+            if not (task and task.is_task):
                 return self.of(x)
             if task.recurs:
                 return self.of(normal.literal(str(task.at), x.positive))
@@ -91,9 +93,9 @@ class Places:
         """Return the places that meet a formula by being there, whatever the signals are."""
 
         def holds(x: Literal) -> int:
-            if not (signal := self._signals.get(x.name)):
+            if not (signal := self._signals.get(x.name)) or x.reading is Reading.DONE:
                 return self.of(x)
-            return self.where_parked(x) if signal.recurs or x.reading is Reading.DONE else 0
+            return self.where_parked(x) if signal.recurs else 0
 
         return _when_parked(root, holds, self.everywhere)
 
