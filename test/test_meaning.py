@@ -31,7 +31,7 @@ def verdict(scenario, method='auto'):
     return 'waiting' if result.waiting_for else result.status.value, result.cost
 
 
-@pytest.mark.parametrize('seed', range(250))
+@pytest.mark.parametrize('seed', [*range(250), 1228, 6822, 11483, 12193, 12487])  # and rare ones
 def test_no_claim_is_false(seed):
     assert generated.check(seed) in ('optimal', 'infeasible', 'waiting')
 
@@ -42,7 +42,7 @@ def test_no_claim_of_a_program_is_false(method):
     assert statuses.count('optimal') >= 8
 
 
-@pytest.mark.parametrize('seed', range(80))
+@pytest.mark.parametrize('seed', [*range(80), 265, 1354])
 def test_other_words_get_the_same_result(seed):
     assert rewriting.check(seed) in ('optimal', 'infeasible', 'waiting')
 

@@ -4,6 +4,7 @@ python test/support/sweep.py proofs 20000
 """
 
 import argparse
+import signal
 import sys
 import traceback
 from collections import Counter
@@ -14,7 +15,13 @@ from importlib import import_module
 CHECKS = {'proofs': 'generated', 'rewritings': 'rewriting', 'driven': 'catalogue'}
 
 
+def give_up(*_):
+    raise AssertionError('it hangs')
+
+
 def outcome(module, options, seed):
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(400)
     try:
         return import_module(module).check(seed, **options)
     except Exception as error:

@@ -218,26 +218,24 @@ class _Reader:
         return replace(at, needs=at.needs | names)
 
     def _do_each_task_once(self) -> None:
-        """Where one stop is for `done(task)` and another for the task, the first serves both.
-
-        No stop has a task's stop for its parent yet, so only the parents' numbers change.
-        """
-        for task_stop in [stop for stop in self.stops if stop.task]:
+        """Where one stop is for `done(task)` and another for the task, the first serves both."""
+        for task in [stop.task for stop in self.stops if stop.task]:
+            i, own = next((i, stop) for i, stop in enumerate(self.stops) if stop.task == task)
             for j, stop in enumerate(self.stops):
-                if not stop.task and stop.states.any() and task_stop.states[stop.states].all():
-                    self.stops[j] = replace(
-                        stop, hi=min(stop.hi, task_stop.hi), task=task_stop.task
-                    )
-                    gone = next(
-                        i
-                        for i, other in enumerate(self.stops)
-                        if other.task == task_stop.task and i != j
-                    )
-                    del self.stops[gone]
-                    self.stops = [
-                        replace(x, parent=x.parent - (x.parent > gone)) for x in self.stops
-                    ]
+                if not stop.task and stop.states.any() and own.states[stop.states].all():
+                    self.stops[j] = replace(stop, hi=min(stop.hi, own.hi), task=task)
+                    self._remove(i, heir=j)
                     break
+
+    def _remove(self, gone: int, heir: int) -> None:
+        """Delete a stop. Parents come first, so a child that precedes the heir is set free."""
+        for i, stop in enumerate(self.stops):
+            parent = heir if stop.parent == gone else stop.parent
+            if parent < i:
+                self.stops[i] = replace(stop, parent=parent - (parent > gone))
+            else:
+                self.stops[i] = replace(stop, parent=NONE, gap=0, within=FOREVER, answers=False)
+        del self.stops[gone]
 
     def _not_yet_done(self, formula: Node) -> frozenset[str]:
         """Name the tasks that must come later. That only guides the search for a plan."""
