@@ -53,7 +53,11 @@ function deadlineLane({
 }) {
   const title = `Met at ${clock(met)}, due at ${clock(due)}`;
   const marks = [
-    h('div', { class: `spare${due > span ? ' runs-on' : ''}`, title, ...stretch(met, Math.max(met, due)) }),
+    h('div', {
+      class: `spare${due > span ? ' runs-on' : ''}`,
+      title,
+      ...stretch(met, Math.max(met, due)),
+    }),
     h('div', { class: 'used', title, ...stretch(start, met) }),
   ];
   const tight = slack < Math.min(5, 0.1 * (due - start));
