@@ -207,7 +207,6 @@ class _Analysis:
     ) -> None:
         self._clauses, self._label, self._signals = clauses, label, signals
         self._lasting = signals if values_last else {}
-        self._implies = Implication(self._within)
 
     def stopping(self) -> dict[tuple[Node, _Rule], int]:
         """Return the rules of each `G` that stop, with how many ticks before the horizon.
@@ -259,10 +258,11 @@ class _Analysis:
             return {}
         patrols, early = self._patrols(rules), dict[_Rule, int]()
         causes = patrols + [rule for rule in self.rings(rules) if _has_deadline(rule.demand)]
+        implies = Implication(self._within)
         # A demand that one of those makes anyway is no more than that one.
         for rule, cause in product((rule for rule in rules if _awaited(rule.demand)), causes):
-            as_often = cause in patrols or self._implies(cause.excuse, rule.excuse)
-            if as_often and self._implies(cause.demand, rule.demand):
+            as_often = cause in patrols or implies(cause.excuse, rule.excuse)
+            if as_often and implies(cause.demand, rule.demand):
                 early[rule] = max(early.get(rule, 0), bounded_lookahead(cause.demand))
         return early
 

@@ -72,18 +72,15 @@ def without_gaps(formula: Node, gap_in: Callable[[Node], Literal | None]) -> Nod
             return normal.any_of(map(area, node.children))
         return area(node.right) if isinstance(node, Release) and not node.lo else TRUE
 
-    @cache
-    def visit(node: Node) -> Node:
-        if node.propositional:
-            return node
-        parts = [visit(child) for child in node.children]
+    new: dict[Node, Node] = {}
+    for node in normal.subformulas(formula, whole_sets=True):
+        parts = [new.get(child, child) for child in node.children]
         if isinstance(node, Until) and (gap := gap_in(area(node))):
             parts[0] = normal.all_of([parts[0], gap])
         elif isinstance(node, Release) and (gap := gap_in(area(node.right))):
             parts[1] = normal.all_of([parts[1], gap])
-        return node if tuple(parts) == node.children else normal.with_children(node, parts)
-
-    return visit(formula)
+        new[node] = node if tuple(parts) == node.children else normal.with_children(node, parts)
+    return new[formula]
 
 
 def along_moves(formula: Node, crossed: Collection[str], *, unit_durations: bool) -> Node:

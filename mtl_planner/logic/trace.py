@@ -23,13 +23,16 @@ def planned(regions: Trace, completions: Iterable[tuple[str, int]], signals: Sig
         completed.setdefault(task, []).append((tick, tick))
     known: dict[Node, Runs] = {}
 
-    def trace(x: Literal) -> Runs:
-        if not (signal := signals.get(x.name)):
-            return regions(x)
+    def acted(x: Literal) -> Runs:
         if x.reading is Reading.DONE:
             return signed(runs.union(completed.get(x.name, [])), x)
+        return regions(x)
+
+    def trace(x: Literal) -> Runs:
+        if not (signal := signals.get(x.name)) or x.reading is Reading.DONE:
+            return acted(x)
         if signal.is_task:
-            return runs.truth(task_state(x.name, signal, x.positive), trace, known)
+            return runs.truth(task_state(x.name, signal, x.positive), acted, known)
         return signed([(0, ALWAYS)] if signal.value else [], x)
 
     return trace

@@ -1,5 +1,8 @@
 """What `auto` and `search` say when time, memory or the formula's states run out."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -98,3 +101,24 @@ def test_showing_an_infeasible_result_does_not_explain_it(site):
     result = plan(site.scenario('F[0,1] s0'))
     assert 'infeasible' in repr(result)
     assert 'explanation' not in vars(result)
+
+
+@pytest.mark.parametrize('mission', ['!b U[0,60s] a', 'G F[0,40s] a & G (a -> F[0,30s] b)'])
+def test_a_map_is_freed_as_soon_as_its_scenario_is(mission):
+    """The cycle collector counts objects and not bytes, so it would let old maps pile up."""
+    scenario = load_scenario(
+        {
+            'map': {'data': np.zeros((60, 60), np.int8), 'resolution': 0.05},
+            'start': [0.875, 0.875],
+            'regions': {'a': {'box': [2, 2, 2.6, 2.6]}, 'b': {'box': [2, 0.4, 2.6, 1]}},
+            'mission': mission,
+        }
+    )
+    lattice = weakref.ref(scenario.world.lattice)
+    gc.disable()
+    try:
+        assert plan(scenario).path
+        del scenario
+        assert lattice() is None
+    finally:
+        gc.enable()
