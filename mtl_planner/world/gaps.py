@@ -6,11 +6,32 @@ import numpy as np
 
 from mtl_planner.logic.evaluate import signals
 from mtl_planner.logic.normal import Node, literals
-from mtl_planner.world.regions import Region
+from mtl_planner.world.regions import Region, Shape
 
 _PIECES = 16  # into which a move is cut, and then each piece in which two borders are crossed
 _ROUNDS = 3  # so a gap of 0.1 mm is found on cells of 0.25 m
 _SHARES = np.concatenate([[0], (np.arange(_PIECES) + 0.5) / _PIECES, [1]])  # no corner is grazed
+
+
+def beside_gaps(area: Node, regions: Mapping[str, Region], reach: float) -> set[str]:
+    """Return the regions to be in at whose borders a move of length `reach` may find a gap.
+
+    A straight move that has left a convex shape is out of it for good. So to come back it needs
+    a shape that is not convex, or a second one within reach.
+    """
+    named = literals(area)
+    shapes = [shape for name in {x.name for x in named} for shape in regions[name].shapes]
+    low, high = np.reshape([shape.bounds for shape in shapes], (-1, 2, 2)).swapaxes(0, 1)
+
+    def alone(shape: Shape) -> bool:
+        first, last = shape.bounds
+        return int(((low <= last + reach) & (high >= first - reach)).all(axis=1).sum()) == 1
+
+    return {
+        x.name
+        for x in named
+        if x.positive and not all(each.convex and alone(each) for each in regions[x.name].shapes)
+    }
 
 
 def leaves(area: Node, regions: Mapping[str, Region], a: np.ndarray, b: np.ndarray) -> np.ndarray:

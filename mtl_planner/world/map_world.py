@@ -13,7 +13,7 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.logic.normal import Literal, Node, Reading, literal, literals
 from mtl_planner.world import timing
-from mtl_planner.world.gaps import leaves
+from mtl_planner.world.gaps import beside_gaps, leaves
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
@@ -213,7 +213,7 @@ class MapWorld:
         """With no region to be in, all that a move can cross is one to be clear of."""
         system, points, named = self.lattice.system, self.lattice.points, literals(area)
         near, reach = np.zeros(system.size, bool), 1.5 * self.lattice.cell_size
-        for name in {x.name for x in named if x.positive}:
+        for name in beside_gaps(area, self.regions, reach):
             close = np.flatnonzero(self._around(name, reach))
             near[close[~self.regions[name].contains(points[close], reach)]] = True
         edges = system.edges_from(np.flatnonzero(near))[1]

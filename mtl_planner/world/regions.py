@@ -25,6 +25,7 @@ _SAMPLES = 16  # along each side of a shape
 class Circle:
     centre: np.ndarray
     radius: float
+    convex = True
 
     @property
     def bounds(self) -> np.ndarray:
@@ -50,6 +51,13 @@ class Polygon:
     @cached_property
     def bounds(self) -> np.ndarray:
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether its bends, to the left and to the right, add up to one full turn."""
+        sides = (np.roll(self.corners, -1, axis=0) - self.corners) @ (1, 1j)
+        sides = sides[sides != 0]
+        return bool(np.abs(np.angle(np.roll(sides, -1) / sides)).sum() < 2 * np.pi + _EPSILON)
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         gap = np.full(len(points), np.inf)
@@ -85,6 +93,7 @@ class Mask:
     """The occupied pixels of a Nav2 filter mask, which has its own origin and resolution."""
 
     grid: OccupancyGrid
+    convex = False
 
     @property
     def pixels(self) -> np.ndarray:
