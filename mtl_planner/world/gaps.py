@@ -9,7 +9,7 @@ from mtl_planner.logic.normal import Node, literals
 from mtl_planner.world.regions import Region, Shape
 
 _PIECES = 16  # into which a move is cut, and then each piece in which two borders are crossed
-_ROUNDS = 3  # so a gap of 0.1 mm is found on cells of 0.25 m
+_ROUNDS = 3  # so a gap of 0.1 mm between two shapes is found on cells of 0.25 m
 _SHARES = np.concatenate([[0], (np.arange(_PIECES) + 0.5) / _PIECES, [1]])  # no corner is grazed
 
 
@@ -39,20 +39,25 @@ def leaves(area: Node, regions: Mapping[str, Region], a: np.ndarray, b: np.ndarr
     names = list({x.name for x in literals(area)})
 
     def survey(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return whether (n, k, 2) points are in the area, and in each region as (names, n, k)."""
-        flat, shape = points.reshape(-1, 2), points.shape[:2]
-        inside = {name: regions[name].contains(flat) for name in names}
+        """Return whether (n, k, 2) points are in the area, and the borders between neighbours."""
+        flat, (n, k) = points.reshape(-1, 2), points.shape[:2]
+        inside = {name: np.zeros(n * k, bool) for name in names}
+        borders = np.zeros((n, k - 1), int)
+        for name in names:
+            for shape in regions[name].shapes:
+                in_shape = Region((shape,)).contains(flat)
+                inside[name] |= in_shape
+                borders += np.diff(in_shape.reshape(n, k))
         within = signals(area, lambda x: inside[x.name] == x.positive, len(flat))[area]
-        return within.reshape(shape), np.reshape(list(inside.values()), (len(names), *shape))
+        return within.reshape(n, k), borders
 
     found = np.zeros(len(a), bool)
     move = np.flatnonzero(survey(np.stack([a, b], axis=1))[0].all(axis=1))
     a, b = a[move], b[move]
     for _ in range(_ROUNDS):
         points = a[:, None] + _SHARES[:, None] * (b - a)[:, None]
-        within, inside = survey(points)
+        within, borders = survey(points)
         found[move[~within.all(axis=1)]] = True
-        borders = (inside[..., 1:] != inside[..., :-1]).sum(axis=0)
         row, piece = np.nonzero((borders > 1) & ~found[move, None])
         move, a, b = move[row], points[row, piece], points[row, piece + 1]
     return found

@@ -41,6 +41,19 @@ def test_a_gap_between_two_regions_is_driven_round(timing):
     assert 3 <= path[crossing - 1 : crossing + 1, 1].mean() <= 3.5
 
 
+def test_a_thin_gap_between_the_shapes_of_one_region_is_not_crossed():
+    scenario = {
+        'map': {'data': np.zeros((80, 100), np.int8), 'resolution': 0.05},
+        'start': [0.875, 0.875],
+        'regions': {
+            'floor': [{'box': [0, 0, 2.0, 4]}, {'box': [2.002, 0, 5, 4]}],
+            'goal': {'box': [3, 0.5, 3.5, 1]},
+        },
+        'mission': 'G floor & F[0,60s] goal',
+    }
+    assert plan(load_scenario(scenario), time_limit=120).status == 'infeasible'
+
+
 def random_shape(rng):
     """Return a box, a circle or a box with a slit, and its own test of points (x, y)."""
     (x0, y0), (w, h) = rng.uniform(0.2, 2.4, 2), rng.uniform(0.8, 1.4, 2)
