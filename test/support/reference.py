@@ -176,7 +176,11 @@ def _after(owed, letter):
         for formula in way:
             rest = _both(rest, _step(formula, letter))
         ways |= rest
-    return frozenset(way for way in ways if not any(other < way for other in ways))
+    least = []
+    for way in sorted(ways, key=len):
+        if not any(other < way for other in least):
+            least.append(way)
+    return frozenset(least)
 
 
 @cache

@@ -21,7 +21,7 @@ def give_up(*_):
 
 def outcome(module, options, seed):
     signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(400)
+    signal.alarm(900)  # the reference takes six minutes on the worst case
     try:
         return import_module(module).check(seed, **options)
     except Exception as error:
