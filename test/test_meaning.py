@@ -12,6 +12,7 @@ from mtl_planner import InputError, check, load_scenario, plan
 
 TASKS = {'p': {'at': 'a', 'takes': '2s'}, 'q': {'at': 'b', 'takes': '3s'}}
 METHODS = ('auto', 'edge_flow', 'paper', 'standard')
+RARE_SEEDS = [1228, 6822, 11483, 12193, 12487, 17856]
 
 
 def line(mission, length=10, **keys):
@@ -31,7 +32,7 @@ def verdict(scenario, method='auto'):
     return 'waiting' if result.waiting_for else result.status.value, result.cost
 
 
-@pytest.mark.parametrize('seed', [*range(250), 1228, 6822, 11483, 12193, 12487])  # and rare ones
+@pytest.mark.parametrize('seed', [*range(250), *RARE_SEEDS])
 def test_no_claim_is_false(seed):
     assert generated.check(seed) in ('optimal', 'infeasible', 'waiting')
 
@@ -117,6 +118,13 @@ def test_a_completion_at_the_horizon_is_not_repeated(method):
 
     assert cost('F (done(p) & F !done(p))') == ('optimal', 3)
     assert cost('F G done(p)')[0] == 'infeasible'
+
+
+@pytest.mark.parametrize('method', ['auto', 'edge_flow'])
+def test_parking_after_the_last_task_takes_no_time(method):
+    mission = 'F (p & a & !done(p)) & F b'
+    scenario = line(mission, a=2, b=0, signals=TASKS, cost='time', start=[1, 0])
+    assert verdict(scenario, method) == ('optimal', 5)
 
 
 def test_the_result_lists_its_tasks_in_seconds():

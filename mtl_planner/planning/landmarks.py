@@ -31,6 +31,9 @@ def target(problem: Problem, node: Temporal) -> np.ndarray | None:
     if isinstance(node, Release) and node.lo == 0:
         return None  # whatever starts it has been there already
     states = place(problem, node.right)
+    if problem.stands_for is not None and problem.objective.is_time:
+        # The clock stops with the last action, so the tick in which the robot then parks is free.
+        states = states | (problem.can_park & states[problem.stands_for])
     return states if 2 * np.count_nonzero(states) <= len(states) else None
 
 

@@ -297,8 +297,8 @@ class _Reader:
         parents = {other.parent for other in self.stops}
         for i, other in enumerate(self.stops):
             alike = (other.parent, other.gap, other.dwell) == (stop.parent, 0, 0)
-            alike &= other.needs == stop.needs
-            if alike and i not in parents and other.barred is None and other.states is stop.states:
+            alike &= other.needs == stop.needs and i not in parents and other.barred is None
+            if alike and np.array_equal(other.states, stop.states):
                 self.stops[i] = replace(
                     stop, hi=min(stop.hi, other.hi), within=min(stop.within, other.within)
                 )
