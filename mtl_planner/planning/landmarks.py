@@ -33,7 +33,7 @@ def target(problem: Problem, node: Temporal) -> np.ndarray | None:
     states = place(problem, node.right)
     if problem.stands_for is not None and problem.objective.is_time:
         # The clock stops with the last action, so the tick in which the robot then parks is free.
-        states = states | (problem.can_park & states[problem.stands_for])
+        states = states | (problem.at_rest & states[problem.stands_for])
     return states if 2 * np.count_nonzero(states) <= len(states) else None
 
 

@@ -55,7 +55,8 @@ class Problem:
     crossings: Mapping[str, np.ndarray] | None = None
     # The state that each stands for, if some have been added. Going there is no move.
     stands_for: np.ndarray | None = None
-    must_go_on: np.ndarray | None = None  # the mask of the states at which no path may end
+    within_move: np.ndarray | None = None  # the mask of the states added along moves
+    last_states: np.ndarray | None = None  # the mask of the states allowed at the horizon
     tasks: TaskSystem | None = None
     has_patrol: bool = False  # some demand stops only because the horizon does
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
@@ -138,15 +139,20 @@ class Problem:
         return bool(free[self.start] and (free.all() or free[self.system.target].all()))
 
     @property
+    def at_rest(self) -> np.ndarray:
+        """The mask of the states that do not lie within a move."""
+        return np.ones(self.system.size, bool) if self.within_move is None else ~self.within_move
+
+    @property
     def can_end(self) -> np.ndarray:
-        """The mask of the states at which a path may end: all but those that lie within a move."""
-        return np.ones(self.system.size, bool) if self.must_go_on is None else ~self.must_go_on
+        """The mask of the states at which a path may be at the horizon."""
+        return self.at_rest if self.last_states is None else self.at_rest & self.last_states
 
     @cached_property
     def can_park(self) -> np.ndarray:
         """The mask of the states from which the robot can stay where it is for free."""
         free = self.system.waits_freely
-        return free if self.stands_for is None else free[self.stands_for] & self.can_end
+        return free if self.stands_for is None else free[self.stands_for] & self.at_rest
 
     @property
     def instant_moves(self) -> bool:

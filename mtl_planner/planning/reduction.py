@@ -124,7 +124,7 @@ def label_moves(problem: Problem) -> Reduction:
         labels=labels,
         crossings=None,
         stands_for=problem.places(reached),
-        must_go_on=np.append(~problem.can_end, np.full(len(models), not instant)),
+        within_move=np.append(~problem.at_rest, np.full(len(models), not instant)),
     )
     return Reduction(reduced, Fidelity.EXACT, undo, lift=lift)
 

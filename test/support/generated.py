@@ -5,6 +5,7 @@ They mix several tasks, signals, preferences, open-ended operators, both timings
 
 import math
 import random
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ import reference
 from reference import FALSE, TRUE
 
 from mtl_planner import load_scenario, plan
-from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.portfolio import PORTFOLIO, Context
 from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.routing.router import Router
 
@@ -272,6 +274,18 @@ def routing_bound(scenario):
     return min(incumbent.bound, incumbent.cost)
 
 
+def bound_below(cutoff, scenario, method, time_limit):
+    """Return what a method proves if it is asked only for plans cheaper than a cutoff.
+
+    One that overcharges the best plan often finds it all the same. Here it cannot.
+    """
+    incumbent = Incumbent(build_problem(scenario), Budget(), cutoff=cutoff)
+    if not PORTFOLIO[method].refusal(incumbent.problem):
+        with suppress(OutOfTime):
+            PORTFOLIO[method].run(incumbent, Context(), Budget.of(time_limit))
+    return min(incumbent.bound, incumbent.cost)
+
+
 def check(seed, method='auto', time_limit=60):
     """Plan one drawn mission, and hold every claim against the reference. Return the status."""
     drawn = draw(seed)
@@ -290,4 +304,6 @@ def check(seed, method='auto', time_limit=60):
         assert (result.bound or 0) <= best + 1e-6, found
         assert routing_bound(load_scenario(scenario)) <= best + 1e-6, found
         assert status != 'optimal' or result.cost <= best + 1e-6, found
+        bound = bound_below(best + 0.01, load_scenario(scenario), method, time_limit)
+        assert bound <= best + 1e-6, found
     return status

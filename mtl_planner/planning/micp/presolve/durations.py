@@ -44,6 +44,6 @@ def split_long_moves(problem: Problem) -> Reduction:
         ),
         labels={node: mask[original] for node, mask in problem.labels.items()},
         stands_for=problem.places(original),
-        must_go_on=np.append(~problem.can_end, ~system.waits_freely[owner]),
+        within_move=np.append(~problem.at_rest, ~system.waits_freely[owner]),
     )
     return Reduction(split, Fidelity.EXACT, undo=lambda path: original[path])

@@ -40,8 +40,7 @@ def _fleeting(problem: Problem) -> np.ndarray:
 
 
 def _completing_sooner(problem: Problem) -> Reduction:
-    must_go_on = ~problem.can_end | _fleeting(problem)
-    return Reduction(replace(problem, must_go_on=must_go_on), Fidelity.RESTRICTION)
+    return Reduction(replace(problem, last_states=~_fleeting(problem)), Fidelity.RESTRICTION)
 
 
 def _completing_at_last(problem: Problem) -> Reduction:
@@ -57,7 +56,8 @@ def _completing_at_last(problem: Problem) -> Reduction:
         horizon=problem.horizon + 1,
         labels={node: mask[alike] for node, mask in problem.labels.items()},
         stands_for=problem.places(alike),
-        must_go_on=np.arange(len(alike)) < system.size,
+        within_move=~problem.at_rest[alike],
+        last_states=np.arange(len(alike)) >= system.size,
     )
     return Reduction(
         longer,

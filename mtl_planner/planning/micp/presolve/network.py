@@ -34,7 +34,7 @@ class Network:
     arcs: Arcs
     sets: dict[Node, np.ndarray]  # each (nodes + 1,), with the background last
     can_end: np.ndarray  # (nodes,)
-    can_park: np.ndarray  # (nodes,)
+    at_rest: np.ndarray  # (nodes,)
     stands_for: np.ndarray  # (nodes,) a state; see `Problem.stands_for`
     auxiliary: AuxiliaryNodes
     forest: Forest
@@ -90,7 +90,7 @@ class Network:
         those that go nowhere.
         """
         same_place = self.stands_for[self.source] == self.states[self.target]
-        still = (self.source == self.target) | (same_place & self.can_park[self.source])
+        still = (self.source == self.target) | (same_place & self.at_rest[self.source])
         idle = self.arcs.only(still & (self.steps == 1))
         parking = idle._replace(target=idle.target + self.size)
         parked = parking._replace(source=idle.source + self.size)
@@ -101,7 +101,7 @@ class Network:
             arcs=Arcs.joined([moving, parking, parked]),
             sets={node: np.append(mask[:-1], mask) for node, mask in self.sets.items()},
             can_end=np.tile(self.can_end, 2),
-            can_park=np.tile(self.can_park, 2),
+            at_rest=np.tile(self.at_rest, 2),
             stands_for=np.tile(self.stands_for, 2),
         )
 
@@ -128,7 +128,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
     dropped[problem.start] = False
     if problem.objective.is_time:  # a step that goes nowhere must not vanish into one that does
         idle = (stands_for[system.source] == system.target) & (system.source != system.target)
-        idle &= problem.can_park[system.source]
+        idle &= problem.at_rest[system.source]
         dropped[system.source[idle]] = dropped[system.target[idle]] = False
     budget.check()
     auxiliary = AuxiliaryNodes(system, ~safe[system.source] & dropped[system.target])
@@ -157,7 +157,7 @@ def contract(problem: Problem, budget: Budget) -> Network:
         arcs=arcs._replace(source=node_of[arcs.source], target=node_of[arcs.target]),
         sets={n: np.append(extended(masks[n], b)[kept], b) for n, b in background.items()},
         can_end=problem.can_end[auxiliary.originals][kept],
-        can_park=problem.can_park[auxiliary.originals][kept],
+        at_rest=problem.at_rest[auxiliary.originals][kept],
         stands_for=np.append(stands_for, np.arange(system.size, larger.size))[kept],
         auxiliary=auxiliary,
         forest=forest,
