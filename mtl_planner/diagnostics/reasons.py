@@ -139,6 +139,9 @@ def _distances(
     rest = kept_out.formula
     if patterns.is_order(rest) and rest.right.propositional:
         system = system.restricted(problem.states(rest.left) | problem.states(rest.right))
+        uncut = np.ones(len(system.source), bool)
+        uncut[problem.cutting(system, rest.left)] = False
+        system = system.with_edges(uncut)
         names += [x.name for x in normal.region_literals(rest.left) if not x.positive]
         steps = system.distances(problem.start, steps=True)
         wanted = [x for x in wanted if x in normal.region_literals(rest.right)]

@@ -27,7 +27,15 @@ def test_the_rim_of_a_room_comes_before_a_shelf_in_it(mission, timing, rim, stat
     scenario = floor(mission, timing, room=[2, 2, 3.5, 3.5], shelf=[2 + rim, 2 + rim, 3, 3])
     result = plan(scenario, time_limit=120)
     assert result.status == status
-    assert result.message
+
+
+@pytest.mark.parametrize('timing', ['uniform', 'actual'])
+def test_the_rim_is_named_as_the_cause(timing):
+    scenario = floor(
+        '!room U[0,60s] shelf', timing, room=[2, 2, 3.5, 3.5], shelf=[2.05, 2.05, 3, 3]
+    )
+    result = plan(scenario, time_limit=120, explain_time_limit=120)
+    assert 'shelf cannot be reached without entering room' in result.message
 
 
 @pytest.mark.parametrize('timing', ['uniform', 'actual'])
