@@ -208,6 +208,8 @@ PATROLS = 'G F[0,12] a & G F[0,12] b'
         'G (c -> F[0,12] a) & G (!c -> F[0,12] a) & G F[0,12] b',
         'G F[0,12] a & G F[0,12] also_b',
         f'{PATROLS} & G F a & G F also_b',
+        f'{PATROLS} & G F (a & F b) & G F[0,12] (b & F[0,12] a)',
+        f'{PATROLS} & G (a -> X F b) & G (b -> (!a U a))',
         f'{PATROLS} & G (b -> F[0,12] a) & G (a -> F[0,20] b)',
         f'{PATROLS} & G (F[0,12] a | F[0,3] c)',
         f'({PATROLS} & F c) | ({PATROLS} & G !c)',
@@ -216,6 +218,11 @@ PATROLS = 'G F[0,12] a & G F[0,12] b'
 def test_a_patrol_ends_alike_however_it_is_written(mission):
     places = {'a': 2, 'b': 6, 'also_b': 6, 'c': 4, 'horizon': 40}
     assert verdict(line(mission, **places)) == verdict(line(PATROLS, **places))
+
+
+def test_a_part_of_a_sequenced_patrol_adds_nothing_to_it():
+    mission, places = 'G F[0,12] (b & F[0,12] a)', {'a': 2, 'b': 6, 'horizon': 50}
+    assert verdict(line(f'{mission} & G F[0,12] b', **places)) == verdict(line(mission, **places))
 
 
 @pytest.mark.parametrize(
@@ -228,10 +235,33 @@ def test_a_patrol_ends_alike_however_it_is_written(mission):
         ('F a & G (a -> F[0,10] c) & (home | G F[0,10] c)', 9),
         ('G F[0,30] (G[0,2] a | G[0,2] b) & F G c', 9),
         ('G (!home -> F[0,10] b) & F a', 7),  # leaving home sets it off
+        ('G (X !home -> F[0,10] b) & F a', 7),
+        ('G (!G[0,1] home -> F[0,10] b) & F a', 7),
+        ('G (!(home U[0,3] home) -> F[0,10] b) & F a', 7),
+        ('F a & G (a -> F[0,10] b) & G (b -> F[0,10] a)', 7),  # a ring owes its first response
+        ('F a & G (a | X a -> F[0,10] G[0,2] b) & G (b -> F[0,10] G[0,2] a)', 7),
     ],
 )
 def test_a_response_is_not_dodged_by_setting_it_off_late(mission, cost):
     assert verdict(line(mission, home=0, a=3, b=7, c=9, horizon=34)) == ('optimal', cost)
+
+
+def test_a_ring_that_cannot_be_answered_has_no_plan():
+    mission = 'F a & G (a -> F[0,2] b) & G (b -> F[0,2] a)'
+    assert verdict(line(mission, a=3, b=7, horizon=30))[0] == 'infeasible'
+
+
+@pytest.mark.parametrize(
+    ('mission', 'cost'),
+    [
+        ('F[0,6] p & G (p -> (F[0,10] b & F[0,10] c))', 13),
+        ('F p & F q & G (p -> F[0,15] c) & G (q -> F[0,15] home)', 18),
+        ('F p & G (p -> F[0,10] b) & F c', 11),  # it can be finished, and so it is
+    ],
+)
+def test_a_task_may_start_a_patrol(mission, cost):
+    scenario = line(mission, home=0, a=3, b=7, c=9, signals=TASKS, horizon=40)
+    assert verdict(scenario) == ('optimal', cost)
 
 
 def test_a_ring_is_known_by_its_places():

@@ -2,7 +2,7 @@
 
 After the horizon the robot is parked, and owes all that it was ever asked for. The exception is
 an open-ended `G` that would never let it park. That stops asking at the last tick from which its
-deadlines fit the horizon. There are two kinds:
+deadlines fit the horizon, but it is owed the first time that it asks. There are two kinds:
 
 - a *patrol*, which asks for a visit wherever the robot is, so that time alone raises it;
 - a *ring* of responses, in which every way to answer one sets off another.
@@ -20,7 +20,7 @@ from math import prod
 from typing import NamedTuple
 
 from mtl_planner.logic import normal, patterns
-from mtl_planner.logic.implication import Implication
+from mtl_planner.logic.implication import Guarantee, Implication
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import (
     FALSE,
@@ -28,8 +28,10 @@ from mtl_planner.logic.normal import (
     TRUE,
     And,
     Junction,
+    Literal,
     Node,
     Or,
+    Reading,
     Release,
     Temporal,
     Until,
@@ -49,6 +51,19 @@ class _Rule(NamedTuple):
     @property
     def body(self) -> Node:
         return normal.any_of([self.excuse, self.demand])
+
+    @property
+    def trigger(self) -> Node:
+        """What sets it off: no excuse holds, nor any part of the demand that needs no visit."""
+        idle = filter(holds_when_idle, normal.disjuncts(self.demand))
+        return normal.negated(normal.any_of([self.excuse, *idle]))
+
+
+class _Stop(NamedTuple):
+    """How a rule stops: so many ticks before the horizon, but not before `first` has held."""
+
+    early: int
+    first: Node = TRUE
 
 
 def ended(
@@ -70,21 +85,20 @@ def ended(
     if horizon >= FOREVER:
         return list(clauses)
     plain = [normal.rewrite(clause, _undelayed) for clause in clauses]
-    early = _Analysis(plain, label, signals, values_last).stopping()
+    stops = _Analysis(plain, label, signals, values_last).stopping()
 
     def stopped(node: Temporal, left: Node, right: Node) -> Node:
         rules = _rules(node) if _is_open(node) else []
-        ends = [max(0, horizon - early[node, x]) if (node, x) in early else FOREVER for x in rules]
-        if len(set(ends)) < 2:
-            end = ends[0] if ends else node.end
-            return normal.temporal(type(node), left, right, node.lo, node.hi, end)
-        bodies = (normal.rewrite(rule.body, stopped) for rule in rules)
+        found = [stops.get((node, rule)) for rule in rules]
+        if len(set(found)) < 2:
+            whole = normal.temporal(type(node), left, right, node.lo, node.hi, node.end)
+            return _until_stop(right, node.lo, found[0], horizon) if any(found) else whole
         return normal.all_of(
-            normal.temporal(Release, left, body, node.lo, FOREVER, end)
-            for body, end in zip(bodies, ends, strict=True)
+            _until_stop(normal.rewrite(rule.body, stopped), node.lo, stop, horizon)
+            for rule, stop in zip(rules, found, strict=True)
         )
 
-    if not early:
+    if not stops:
         return list(clauses)
     parts = [normal.rewrite(clause, stopped) for clause in plain]
     return [_with_outer_windows(part) for part in parts] if outermost else parts
@@ -104,7 +118,19 @@ def rings(responses: Sequence[Temporal], label: Label) -> set[Node]:
     """Return those of some `G`s that set each other off, whatever their windows."""
     responses = [node for node in responses if patterns.is_always(node)]
     rules = {rule: node for node in responses for rule in _rules(node)}
-    return {rules[rule] for rule in _Analysis(responses, label, {}, False).rings(list(rules))}
+    analysis = _Analysis(responses, label, {}, False)
+    return {rules[rule] for rule in analysis.rings(list(rules), analysis.patrols(list(rules)))}
+
+
+def _until_stop(body: Node, lo: int, stop: _Stop | None, horizon: int) -> Node:
+    """Return `G[lo,inf] body`, as far as it is owed."""
+    if not stop:
+        return normal.always(body, lo)
+    in_time = normal.temporal(Release, FALSE, body, lo, FOREVER, max(0, horizon - stop.early))
+    if stop.first is TRUE:  # every G is owed at its first tick
+        return in_time
+    first_time = normal.temporal(Release, stop.first, body, 0, FOREVER)
+    return normal.all_of([in_time, normal.eventually(first_time, lo, lo)])
 
 
 def _undelayed(node: Temporal, left: Node, right: Node) -> Node:
@@ -148,7 +174,7 @@ def _rules(always: Temporal) -> list[_Rule]:
         return [normal.any_of(choice) for choice in product(*parts)]
 
     def split(case: Node) -> _Rule:
-        parts = case.parts if isinstance(case, Or) else (case,)
+        parts = normal.disjuncts(case)
         return _Rule(
             excuse=normal.any_of(part for part in parts if part.propositional),
             demand=normal.any_of(part for part in parts if not part.propositional),
@@ -172,6 +198,11 @@ def _awaited(node: Node) -> list[Until]:
 
 def _has_deadline(demand: Node) -> bool:
     return any(until.hi < FOREVER for until in _awaited(demand))
+
+
+def _has_window(node: Node) -> bool:
+    """Tell whether a formula leaves the robot some time, as `X a` and `G[0,5] a` do not."""
+    return any(isinstance(x, Until) and x.lo < x.hi for x in normal.subformulas(node))
 
 
 def _in_force(clauses: Sequence[Node]) -> list[frozenset[Release]]:
@@ -208,26 +239,26 @@ class _Analysis:
         self._clauses, self._label, self._signals = clauses, label, signals
         self._lasting = signals if values_last else {}
 
-    def stopping(self) -> dict[tuple[Node, _Rule], int]:
-        """Return the rules of each `G` that stop, with how many ticks before the horizon.
+    def stopping(self) -> dict[tuple[Node, _Rule], _Stop]:
+        """Return the rules of each `G` that stop.
 
         A rule stops only if it does so for every way to meet the mission in which it binds.
         """
-        early: dict[tuple[Node, _Rule], int] = {}
+        stops: dict[tuple[Node, _Rule], _Stop] = {}
         owed = set()
         for together in _in_force(self._clauses):
             rules = {(node, x): self._with_values(x) for node in together for x in _rules(node)}
             found = self._stopping_among(list(rules.values()))
             for key, rule in rules.items():
-                if rule in found:
-                    early[key] = min(found[rule], early.get(key, FOREVER))
-                else:
+                if rule not in found:
                     owed.add(key)
-        return {key: ticks for key, ticks in early.items() if key not in owed}
+                    continue
+                (early, first), other = found[rule], stops.get(key, found[rule])
+                stops[key] = _Stop(min(early, other.early), normal.all_of([first, other.first]))
+        return {key: stop for key, stop in stops.items() if key not in owed}
 
-    def rings(self, rules: list[_Rule]) -> list[_Rule]:
+    def rings(self, rules: list[_Rule], patrols: list[_Rule]) -> list[_Rule]:
         """Return the responses that can never be finished, and that lead back to themselves."""
-        patrols = self._patrols(rules)
         responses = [rule for rule in rules if _awaited(rule.demand) and rule not in patrols]
         if not responses:
             return []
@@ -253,33 +284,57 @@ class _Analysis:
     def _with_values(self, rule: _Rule) -> _Rule:
         return _Rule(*(with_values(part, self._lasting) for part in rule))
 
-    def _stopping_among(self, rules: list[_Rule]) -> dict[_Rule, int]:
+    def _once_done(self, rule: _Rule) -> _Rule:
+        """Return a rule as it stands once every task that lasts for good has been done."""
+
+        def excuse(x: Literal) -> Node:
+            task = self._signals.get(x.name)
+            lasts = task and task.is_task and not task.recurs and x.reading is not Reading.DONE
+            return FALSE if lasts and not x.positive else x
+
+        later = normal.substitute(rule.excuse, excuse)
+        return rule._replace(excuse=later) if _awaited(rule.demand) else rule
+
+    def _stopping_among(self, rules: list[_Rule]) -> dict[_Rule, _Stop]:
         if not any(_has_deadline(rule.demand) for rule in rules):
             return {}
-        patrols, early = self._patrols(rules), dict[_Rule, int]()
-        causes = patrols + [rule for rule in self.rings(rules) if _has_deadline(rule.demand)]
-        implies = Implication(self._within)
-        # A demand that one of those makes anyway is no more than that one.
-        for rule, cause in product((rule for rule in rules if _awaited(rule.demand)), causes):
-            as_often = cause in patrols or implies(cause.excuse, rule.excuse)
-            if as_often and implies(cause.demand, rule.demand):
-                early[rule] = max(early.get(rule, 0), bounded_lookahead(cause.demand))
-        return early
+        patrols, implies = self.patrols(rules), Implication(self._within)
+        guarantee = Guarantee.of_fewest([rule.demand for rule in patrols], implies)
+        # A demand that a patrol or a ring makes anyway is no more than that patrol or ring.
+        stops = {
+            rule: _Stop(early)
+            for rule in rules
+            if _awaited(rule.demand) and (early := guarantee.within(rule.demand)) < FOREVER
+        }
+        late = {rule: self._once_done(rule) for rule in rules}
+        in_ring = self.rings(list(late.values()), patrols)
+        ring = [x for x in rules if late[x] in in_ring and _has_deadline(x.demand)]
+        # A ring is set off once, wherever that is. A task sets off its own rule for good.
+        entry = normal.any_of(rule.trigger for rule in ring if late[rule] == rule)
+        for rule in (rule for rule in rules if _awaited(rule.demand) and rule not in stops):
+            causes = [x for x in ring if all(map(implies, x, rule))]
+            if causes:
+                own = rule in ring and late[rule] != rule
+                first = rule.trigger if own else entry if rule in ring else TRUE
+                stops[rule] = _Stop(max(bounded_lookahead(x.demand) for x in causes), first)
+        return stops
 
-    def _patrols(self, rules: list[_Rule]) -> list[_Rule]:
+    def patrols(self, rules: list[_Rule]) -> list[_Rule]:
         """Return the rules that a robot breaks by standing in no region, and is never spared."""
-        excuses: dict[Node, list[Node]] = {}
-        for excuse, demand in rules:
-            if _has_deadline(demand) and not holds_when_idle(demand):
-                excuses.setdefault(demand, []).append(excuse)
-        never_spared = [d for d in excuses if not self._spares(normal.all_of(excuses[d]), d)]
-        return [_Rule(excuse, demand) for demand in never_spared for excuse in excuses[demand]]
+        by_visit: dict[Node, list[_Rule]] = {}
+        for rule in rules:
+            visit = normal.any_of(filter(_has_window, normal.disjuncts(rule.demand)))
+            if _has_deadline(visit) and not holds_when_idle(rule.demand):
+                by_visit.setdefault(visit, []).append(rule)
+        return [x for visit, xs in by_visit.items() if not self._spares(xs, visit) for x in xs]
 
-    def _spares(self, excuse: Node, demand: Node) -> bool:
-        """Tell whether an excuse holds at some place where staying does not meet the demand."""
-        if excuse is FALSE:
+    def _spares(self, rules: list[_Rule], visit: Node) -> bool:
+        """Tell whether some place meets all these rules, though staying there is not the visit."""
+        if any(rule.body is visit for rule in rules):
             return False
-        return bool(self._places.of(excuse) & ~self._places.where_served(demand))
+        places = self._places
+        unspared = union(~(places.of(x.excuse) | places.where_served(x.demand)) for x in rules)
+        return bool(places.everywhere & ~unspared & ~places.where_served(visit))
 
     def _able_to_finish(self, keep_outs: list[Node], responses: list[_Rule]) -> int:
         """Return the places from which the robot can come to park with every response answered."""

@@ -185,6 +185,8 @@ def temporal(
     hi = min(hi, FOREVER)
     if hi == 0 or right is decided or (right is idle and (lo == 0 or left is idle)):
         return right
+    if left is right and lo == 0:
+        return right
     if left is decided:
         return right if lo == 0 else decided
     if (
@@ -237,9 +239,31 @@ def mapped(node: Node, rule: Callable[[Node], Node]) -> Node:
     return node if children == node.children else with_children(node, children)
 
 
+def negated(root: Node) -> Node:
+    """Return the negation of a formula in which no operator has an `end`."""
+    new: dict[Node, Node] = {}
+    for node in subformulas(root):
+        parts = [new[child] for child in node.children]
+        if isinstance(node, Literal):
+            new[node] = literal(node.name, not node.positive, node.reading)
+        elif isinstance(node, Temporal):
+            dual = Release if isinstance(node, Until) else Until
+            new[node] = temporal(dual, parts[0], parts[1], node.lo, node.hi)
+        elif isinstance(node, Since):
+            new[node] = since(parts[0], parts[1], not node.positive, not node.before)
+        else:
+            new[node] = _join(Or if isinstance(node, And) else And, parts)
+    return new[root]
+
+
 def conjuncts(node: Node) -> tuple[Node, ...]:
     """Return the demands that together make up a formula."""
     return node.parts if isinstance(node, And) and not node.propositional else (node,)
+
+
+def disjuncts(node: Node) -> tuple[Node, ...]:
+    """Return the alternatives, any one of which meets a formula."""
+    return node.parts if isinstance(node, Or) else (node,)
 
 
 def factors(node: Node) -> list[Node]:

@@ -21,6 +21,7 @@ from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.routing.router import Router
 
 TICKS = 7  # to a step, under timing: actual
+_RING = [('|', ('not', 'a')), ('|', ('not', 'b'))]  # how the bodies of its responses begin
 
 
 def eventually(body, lo=0, hi=None):
@@ -186,6 +187,9 @@ def as_case(drawn):
     formula = TRUE
     for clause in drawn.clauses:
         if clause in drawn.standing:
+            if clause[2][:2] in _RING:  # the first response that is set off is owed, however late
+                first = ('R', ('|', ('is', 'a'), ('is', 'b')), clause[2], 0, None)
+                formula = ('&', formula, in_ticks(first))
             clause = (*clause[:4], horizon - reference.lookahead(clause))
         formula = ('&', formula, in_ticks(clause))
     tasks = {name: x for name, x in scenario['signals'].items() if isinstance(x, dict)}
