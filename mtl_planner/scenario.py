@@ -20,7 +20,7 @@ from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon
 from mtl_planner.logic.signals import Signal, Signals
 from mtl_planner.logic.syntax import Formula, Name, walk
-from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
+from mtl_planner.logic.tasks import as_it_starts, recurring, with_recurring
 from mtl_planner.world.protocol import World
 
 __all__ = [
@@ -74,7 +74,7 @@ class Scenario:
     def lowered(self, part: Formula) -> Node:
         """Return a part of the mission in normal form, and in the world's ticks."""
         step, ticks = self.world.step_seconds, self.world.ticks_per_step
-        return completed_at_start(lower(part, step, ticks), self.signals)
+        return as_it_starts(lower(part, step, ticks), signals_of(self))
 
     @cached_property
     def _formula(self) -> Formula:
@@ -83,11 +83,15 @@ class Scenario:
             _require_affordable(formula, self.world)
         return formula
 
+    @cached_property
+    def _signals(self) -> Signals:
+        again = recurring(self.formula(), self.signals, self.world.step_seconds)
+        return with_recurring(self.signals, again)
+
 
 def signals_of(scenario: Scenario) -> Signals:
     """Return a scenario's signals, with the tasks marked that recur in its mission."""
-    again = recurring(scenario.formula(), scenario.signals, scenario.world.step_seconds)
-    return with_recurring(scenario.signals, again)
+    return scenario._signals
 
 
 def _require_affordable(formula: Formula, world: World) -> None:

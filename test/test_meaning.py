@@ -167,9 +167,11 @@ def test_a_task_that_no_haste_could_save_is_explained(mission, cause):
     assert result.status == 'infeasible' and cause in result.message
 
 
-def test_a_clause_that_a_recurring_task_may_surprise_is_warned_of():
-    (warning,) = check(line('F (p & b) & G (a -> F p)', a=3, b=5, signals=TASKS)).warnings
-    assert 'p recurs' in warning and '`F (p & b)`' in warning
+@pytest.mark.parametrize('more', ['G (a -> F p)', 'prefer[1] G (a -> F[0,5] p)', 'G[0,1] F p'])
+def test_a_task_that_recurs_in_one_clause_still_lasts_in_another(more):
+    result = plan(line(f'F[0,9] (p & b) & {more}', a=3, b=5, signals=TASKS), time_limit=120)
+    assert (result.status, result.cost) == ('optimal', 5)
+    assert result.timeline['deadlines'][0]['clause'] == 'F[0,9] (p & b)'
 
 
 def test_an_endless_patrol_does_its_task_in_every_lap():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mtl_planner.diagnostics.polarity import awaits, signed_args
+from mtl_planner.diagnostics.polarity import awaits, signed_args, signed_walk
 from mtl_planner.logic import intervals, runs
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import lower
@@ -17,6 +17,7 @@ from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, demanded, walk
+from mtl_planner.logic.tasks import Scope, with_earlier_completions
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.logic.trace import Trace
 
@@ -56,6 +57,19 @@ class _Meeting(NamedTuple):
 Signed = tuple[Formula, bool]  # a part of a mission, and whether it is wanted true
 
 
+def _scopes(mission: Formula) -> dict[tuple[int, bool], Scope]:
+    """Return where each part of a mission stands, by its id and whether it is wanted true."""
+    scopes = {(id(mission), True): Scope.OUTSIDE}
+    for node, positive in signed_walk(mission):
+        if isinstance(node, Apply):
+            own = scopes[id(node), positive]
+            inner = own.within(awaits=node.op is Op.NEXT or awaits(node, positive))
+            for arg, sign in signed_args(node, positive):
+                leads_in = arg is node.args[-1] and (node.op in TIMED or node.op is Op.NEXT)
+                scopes[id(arg), sign] = inner if leads_in else own
+    return scopes
+
+
 class Deadlines:
     """Follows a mission down its syntax tree, with the ticks at which each part is relied on.
 
@@ -84,6 +98,7 @@ class Deadlines:
         self.begin, self.horizon, self.listed_until = begin, horizon, listed_until
         self._truths: dict[Node, Runs] = {}
         self._timed: dict[tuple[int, bool], bool] = {}
+        self._scopes = _scopes(self.formula)
 
     def met(self) -> list[dict[str, Any]]:
         """List each deadline that the trace relies on, a recurring one at its tightest."""
@@ -182,6 +197,8 @@ class Deadlines:
 
     def truth(self, node: Formula, positive: bool) -> Runs:
         formula = lower(node if positive else Apply(Op.NOT, (node,)), *self.clock[:2])
+        scope = self._scopes.get((id(node), positive), Scope.OUTSIDE)
+        formula = with_earlier_completions(formula, self.signals, scope)
         if not formula.propositional:
             small = len(list(islice(subformulas(formula), _SMALL_PART))) < _SMALL_PART
             (formula,) = ended([formula], self.horizon, self.label, self.signals, outermost=False)

@@ -19,10 +19,8 @@ from mtl_planner.logic.syntax import (
     Formula,
     Name,
     Op,
-    clauses,
     walk,
 )
-from mtl_planner.logic.tasks import recurring
 from mtl_planner.logic.tokens import one_line, own_words, tokenize
 from mtl_planner.planning.problem import Problem
 from mtl_planner.scenario import Scenario
@@ -41,7 +39,6 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
     if problem and _met_by_standing_still(scenario, problem):
         found.append('The mission is met by standing still.' + _why_still(formula))
     found += [*_groupings(mission, formula), *_mixed_units(formula, world), *_left_out(mission)]
-    found += _lapsing_tasks(scenario)
     if problem and not problem.endless:
         found += _patrols(scenario, problem)
     return list(dict.fromkeys([*found, *_regions(scenario), *world_warnings(world)]))
@@ -87,26 +84,6 @@ def _patrols(scenario: Scenario, problem: Problem) -> Iterator[str]:
             f'The patrol ends with the mission, after {end}. Set horizon to keep it up, or bound '
             'it, as in G[0,10min].'
         )
-
-
-def _lapsing_tasks(scenario: Scenario) -> Iterator[str]:
-    """A task recurs in every clause if it does in one, which another may not expect."""
-    step, signals, parts = (
-        scenario.world.step_seconds,
-        scenario.signals,
-        clauses(scenario.formula()),
-    )
-    again = recurring(scenario.formula(), signals, step)
-    for part in parts if again else []:
-        wanted = {
-            x.name for x, sign in signed_walk(part) if isinstance(x, Name) and sign and not x.done
-        }
-        for name in sorted(wanted & again - recurring(part, signals, step)):
-            yield (
-                f'{name} recurs, as the mission awaits it under a G. So in '
-                f'`{own_words(scenario.mission, part)}` too, it is true only until the robot '
-                f'leaves {signals[name].at}.'
-            )
 
 
 def _why_still(formula: Formula) -> str:

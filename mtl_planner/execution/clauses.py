@@ -29,7 +29,7 @@ from mtl_planner.logic.progress import progress
 from mtl_planner.logic.residual import after_ticks, flattened
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_preference, walk
-from mtl_planner.logic.tasks import completed_at_start, recurring, with_recurring
+from mtl_planner.logic.tasks import as_it_starts, recurring, with_recurring
 from mtl_planner.logic.tokens import own_words
 
 MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
@@ -152,7 +152,7 @@ def read_demands(
     mission, demands = parse(text), []
     signals = with_recurring(signals, recurring(mission, signals, step_seconds))
     for part in clauses(mission):
-        formula = completed_at_start(lower(demanded(part), step_seconds, ticks), signals)
+        formula = as_it_starts(lower(demanded(part), step_seconds, ticks), signals)
         weight = float(part.weight) if is_preference(part) else None
         demands.append(Demand(own_words(text, part), formula, weight))
 

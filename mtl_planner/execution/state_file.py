@@ -23,7 +23,7 @@ from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.monitor import Monitor, Text
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import And, Literal, Node, Reading, Release, Temporal, Until
+from mtl_planner.logic.normal import And, Literal, Node, Reading, Release, Since, Temporal, Until
 from mtl_planner.scenario import parse_mission
 
 VERSIONS = (1, 2)  # the second adds `done()`, so only a file that holds one is written as that
@@ -198,6 +198,8 @@ def _node_table(roots: Iterable[Node]) -> tuple[dict[Node, int], list[list[Any]]
             rows.append(
                 ['U' if isinstance(node, Until) else 'R', *operands, node.lo, node.hi, node.end]
             )
+        elif isinstance(node, Since):
+            rows.append(['S', *operands, node.positive, node.before])
         else:
             rows.append(['&' if isinstance(node, And) else '|', *operands])
     return number, rows
@@ -212,6 +214,8 @@ def _nodes(rows: list[list[Any]]) -> list[Node]:
             left, right, lo, hi, end = rest
             operator = Until if kind == 'U' else Release
             nodes.append(normal.temporal(operator, nodes[left], nodes[right], lo, hi, end))
+        elif kind == 'S':
+            nodes.append(normal.since(nodes[rest[0]], nodes[rest[1]], *rest[2:]))
         else:
             nodes.append({'&': normal.all_of, '|': normal.any_of}[kind](nodes[i] for i in rest))
     return nodes

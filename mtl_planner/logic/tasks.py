@@ -4,14 +4,18 @@
 
     task[t]  =  done[t]  or  (lasts[t] and task[t-1])
 
-A task that the mission awaits under a `G` *recurs*: it lasts while the robot stays in its region,
-and may be done again. Any other task is done at most once, and lasts for good.
+A task that the mission awaits under a `G` *recurs*: it may be done again, and is due again once
+the robot leaves its region. Any other task is done at most once, and lasts for good.
+
+So that one clause never makes another harder, a recurring task still lasts for good wherever the
+mission wants it true and no `G` awaits it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cache
 
 import numpy as np
@@ -25,7 +29,6 @@ from mtl_planner.logic.normal import (
     Literal,
     Node,
     Reading,
-    Release,
     Temporal,
     Until,
 )
@@ -35,27 +38,71 @@ from mtl_planner.logic.syntax import Formula, clauses, demanded
 _FINE_TICKS = 10_000  # to a step, so that no clock's rounding decides whether a task recurs
 
 
+class Scope(Enum):
+    """Where a part of a formula stands. Only the right sides of operators lead further in."""
+
+    OUTSIDE = auto()
+    HELD = auto()  # under a G or an R
+    AWAITED = auto()  # under an F or a U, and that under a G or an R
+
+    def within(self, *, awaits: bool) -> Scope:
+        """Return the scope of the right side of an operator that stands here."""
+        if awaits:
+            return Scope.OUTSIDE if self is Scope.OUTSIDE else Scope.AWAITED
+        return Scope.HELD if self is Scope.OUTSIDE else self
+
+
 def done(name: str, positive: bool = True) -> Literal:
     return normal.literal(name, positive, Reading.DONE)
 
 
 def recurring(mission: Formula, signals: Signals, step_seconds: float) -> set[str]:
     """Name the tasks that a mission awaits over and over, as a patrol or a response does."""
-    tasks = {name for name, signal in signals.items() if signal.is_task}
-    parts = clauses(mission) if tasks else []
-    formulas = [lower(demanded(part), step_seconds, _FINE_TICKS) for part in parts]
-    return {
-        x.name
-        for outer in _operators(formulas, Release)
-        for inner in _operators([outer.right], Until)
-        for x in normal.literals(inner.right)
-        if x.positive and x.name in tasks
-    }
+    tasks, found = {name for name, signal in signals.items() if signal.is_task}, set()
+
+    def note(x: Literal, scope: Scope) -> Node:
+        if x.positive and x.name in tasks and scope is Scope.AWAITED:
+            found.add(x.name)
+        return x
+
+    for part in clauses(mission) if tasks else []:
+        _substitute(lower(demanded(part), step_seconds, _FINE_TICKS), note)
+    return found
 
 
-def _operators(formulas: Iterable[Node], kind: type[Temporal]) -> Iterator[Temporal]:
-    nodes = (node for formula in formulas for node in normal.subformulas(formula))
-    return (node for node in nodes if isinstance(node, kind))
+def with_earlier_completions(
+    formula: Node, signals: Signals, scope: Scope = Scope.OUTSIDE
+) -> Node:
+    """Let any earlier completion of a recurring task meet its name, unless a `G` awaits it."""
+
+    def meaning(x: Literal, scope: Scope) -> Node:
+        task, wanted = signals.get(x.name), x.positive and x.reading is not Reading.DONE
+        if task and task.recurs and wanted and scope is not Scope.AWAITED:
+            return task_state(x.name, replace(task, recurs=False))
+        return x
+
+    recurs = any(signal.recurs for signal in signals.values())
+    return _substitute(formula, meaning, scope) if recurs else formula
+
+
+def _substitute(
+    formula: Node, rule: Callable[[Literal, Scope], Node], scope: Scope = Scope.OUTSIDE
+) -> Node:
+    @cache
+    def visit(node: Node, scope: Scope) -> Node:
+        if isinstance(node, Literal):
+            return rule(node, scope)
+        if isinstance(node, Temporal):
+            inner = scope.within(awaits=isinstance(node, Until))
+            return normal.with_children(node, [visit(node.left, scope), visit(node.right, inner)])
+        return normal.mapped(node, lambda part: visit(part, scope))
+
+    return visit(formula, scope)
+
+
+def as_it_starts(formula: Node, signals: Signals) -> Node:
+    """Return a clause, given which tasks recur, and which are true as its clock starts."""
+    return _completed_at_start(with_earlier_completions(formula, signals), signals)
 
 
 def with_recurring(signals: Signals, names: Iterable[str]) -> dict[str, Signal]:
@@ -109,7 +156,7 @@ def at_most_once(formulas: Iterable[Node], signals: Signals) -> Node:
     return normal.all_of(normal.always(normal.any_of([x, normal.always(x, 1)])) for x in not_done)
 
 
-def completed_at_start(formula: Node, signals: Signals) -> Node:
+def _completed_at_start(formula: Node, signals: Signals) -> Node:
     """Count each task that is already true as completed at tick 0, by unrolling that tick."""
     finished = {name for name, signal in signals.items() if signal.is_task and signal.value}
 

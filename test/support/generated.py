@@ -184,24 +184,29 @@ def as_case(drawn):
         ends = (end and end * ticks for end in node[3:])
         return (node[0], in_ticks(node[1]), in_ticks(node[2]), *ends)
 
+    tasks = {name: x for name, x in scenario['signals'].items() if isinstance(x, dict)}
+    recurring = frozenset().union(*map(reference.awaited_under_g, everything)) & set(tasks)
     formula = TRUE
-    for clause in drawn.clauses:
-        if clause in drawn.standing:
+    for written in drawn.clauses:
+        clause = reference.with_ever(written, recurring)
+        if written in drawn.standing:
             if clause[2][:2] in _RING:  # the first response that is set off is owed, however late
                 first = ('R', ('|', ('is', 'a'), ('is', 'b')), clause[2], 0, None)
                 formula = ('&', formula, in_ticks(first))
             clause = (*clause[:4], horizon - reference.lookahead(clause))
         formula = ('&', formula, in_ticks(clause))
-    tasks = {name: x for name, x in scenario['signals'].items() if isinstance(x, dict)}
     return reference.Case(
         edges=_edges(scenario, ticks),
         start=scenario['start'],
         regions={name: next(iter(x.values())) for name, x in scenario['regions'].items()},
         values={name: x for name, x in scenario['signals'].items() if name not in tasks},
         tasks={k: (x['at'], math.ceil(float(x['takes'][:-1]) * ticks)) for k, x in tasks.items()},
-        recurring=frozenset().union(*map(reference.awaited_under_g, everything)),
+        recurring=recurring,
         formula=formula,
-        preferences=tuple((weight, in_ticks(wish)) for weight, wish in drawn.preferences),
+        preferences=tuple(
+            (weight, reference.with_ever(in_ticks(wish), recurring))
+            for weight, wish in drawn.preferences
+        ),
         horizon=horizon * ticks,
         tick=1 / ticks if scenario.get('cost') == 'time' else None,
     )
@@ -259,7 +264,7 @@ def cost_of(case, result, ticks_per_step):
     for tick, (here, there) in enumerate([*ends, ends[-1]]):
         done = next((task for task, _, end in work if end == tick), None)
         true = reference.still_true(case, true, there) if here == there else true
-        true |= {done} - {None}
+        true |= reference.completed(case, done) if done else set()
         lenient = reference.letter(case, here, there, true, done, lenient=True)
         word.append((lenient[0], lenient[1] - (true - reference.still_true(case, true, there))))
     assert reference.satisfies(case.formula, word)

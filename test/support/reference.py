@@ -4,7 +4,8 @@ A formula is a tuple, with negation on names only:
 
     ('is', name)  ('not', name)  ('&', p, q)  ('|', p, q)  ('U', p, q, lo, hi)  ('R', p, q, lo, hi)
 
-Windows are in ticks, and `hi` is None if it is open. The name `done(k)` is a task's completion.
+Windows are in ticks, and `hi` is None if it is open. The name `done(k)` is a task's completion,
+and `ever(k)` says that it has been completed.
 A letter is a pair of sets: the names that hold, and the names whose negation does not.
 """
 
@@ -57,6 +58,21 @@ def awaited_under_g(formula):
     untils = (part for part in inner if _kind(part) == 'U')
     names = (part[1] for until in untils for part in parts(until[2]) if part[0] == 'is')
     return {name.removeprefix('done(').removesuffix(')') for name in names}
+
+
+def with_ever(formula, recurring, under=''):
+    """Write `ever(k)` where a recurring task is wanted, and no G awaits it."""
+    if len(formula) < 3:
+        lasts = formula[0] == 'is' and formula[1] in recurring and 'U' not in under.lstrip('U')
+        return ('is', f'ever({formula[1]})') if lasts else formula
+    inner = under + (_kind(formula) if formula[0] in 'UR' else '')
+    p, q = with_ever(formula[1], recurring, under), with_ever(formula[2], recurring, inner)
+    return (formula[0], p, q, *formula[3:])
+
+
+def completed(case, name):
+    """Return the names that become true as a task is completed."""
+    return {name, f'ever({name})'} if name in case.recurring else {name}
 
 
 def satisfies(formula, word):
@@ -150,8 +166,9 @@ def _actions(case, place, tasks):
         allowed = name in case.recurring or name not in tasks
         if allowed and place in _region_of(case, name) and place in case.edges[place]:
             working = [letter(case, place, place, tasks)] * (ticks - 1)
-            word = [*working, letter(case, place, place, tasks | {name}, name)]
-            yield place, tasks | {name}, case.edges[place][place][0] * ticks, word
+            later = tasks | completed(case, name)
+            word = [*working, letter(case, place, place, later, name)]
+            yield place, later, case.edges[place][place][0] * ticks, word
 
 
 def _region_of(case, task):
