@@ -136,6 +136,20 @@ def test_the_result_lists_its_tasks_in_seconds():
     assert result.cost == result.times[-1] == 7.5
 
 
+@pytest.mark.parametrize('method', METHODS)
+def test_a_task_that_takes_no_time_is_done_on_arrival(method):
+    result = plan(
+        line('F[0,3] p', a=3, signals={'p': {'at': 'a', 'takes': '0s'}}), method, time_limit=120
+    )
+    assert (result.status, result.tasks) == ('optimal', [{'task': 'p', 'start': 3, 'end': 3}])
+
+
+def test_the_lap_of_a_patrol_of_tasks_is_proven():
+    mission = 'G F[0,20] p & G F[0,20] q'
+    status, cost = verdict(line(mission, a=3, b=7, signals=TASKS, horizon='forever'))
+    assert (status, cost) == ('optimal', pytest.approx(8 / 29 * 3600))
+
+
 def test_tasks_in_one_place_are_done_in_turn():
     tasks = {'p': TASKS['p'], 'q': {'at': 'a', 'takes': '3s'}}
     assert verdict(line('F p & F q', a=3, signals=tasks, cost='time')) == ('optimal', 8)
@@ -277,6 +291,11 @@ def test_a_ring_is_known_by_its_places():
         verdict(line('F[0,3] a & G (a -> F[0,8] b) & G (near_b -> F[0,8] a)', **places))[0]
         == 'optimal'
     )
+
+
+def test_a_region_hands_over_to_itself_under_another_name():
+    scenario = line('F a & G (a -> G[0,2] also_a)', a=3, also_a=3, timing='actual')
+    assert verdict(scenario) == ('optimal', 3)
 
 
 def test_an_open_end_leaves_out_a_tick():

@@ -5,6 +5,7 @@ through it (`G`, `R`). An awaited window shrinks to whole ticks, and a held one 
 """
 
 from fractions import Fraction
+from functools import cache
 from math import ceil, floor
 
 from mtl_planner.errors import InputError
@@ -91,11 +92,15 @@ def brought_forward(formula: Node, ticks: int) -> Node:
 
     Those under a `G` or `R` with no window stay, or a patrol would go round more often for good.
     """
-    if formula.propositional or (isinstance(formula, Release) and formula.hi == FOREVER):
-        return formula
-    parts = [brought_forward(part, ticks) for part in formula.children]
-    if not isinstance(formula, Temporal):
-        return normal.with_children(formula, parts)
-    lo, hi = formula.lo, formula.hi
-    cut = min(ticks, (hi - lo) // 2) if isinstance(formula, Until) and hi < FOREVER else 0
-    return normal.temporal(type(formula), formula.left, parts[-1], lo, hi - cut, formula.end)
+
+    @cache
+    def visit(node: Node) -> Node:
+        if node.propositional or (isinstance(node, Release) and node.hi == FOREVER):
+            return node
+        if not isinstance(node, Temporal):
+            return normal.with_children(node, map(visit, node.children))
+        lo, hi = node.lo, node.hi
+        cut = min(ticks, (hi - lo) // 2) if isinstance(node, Until) and hi < FOREVER else 0
+        return normal.temporal(type(node), node.left, visit(node.right), lo, hi - cut, node.end)
+
+    return visit(formula)

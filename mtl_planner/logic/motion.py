@@ -7,7 +7,7 @@ may last several ticks.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from functools import cache
 
 from mtl_planner.logic import normal
@@ -24,6 +24,17 @@ from mtl_planner.logic.normal import (
 )
 
 MOVING = normal.literal('', reading=Reading.MOVING)
+
+
+def with_one_name_each(formula: Node, outline: Callable[[str], Hashable]) -> Node:
+    """Call a region that has several names by the one that is negated, so that it hands over."""
+    literals = normal.literals(formula)
+    negated = {outline(x.name): x.name for x in literals if not x.positive}
+
+    def renamed(x: Literal) -> Node:
+        return normal.literal(negated.get(outline(x.name), x.name), x.positive, x.reading)
+
+    return normal.substitute(formula, renamed) if negated else formula
 
 
 def with_handovers(formula: Node, signals: Collection[str] = ()) -> Node:

@@ -29,6 +29,8 @@ from mtl_planner.logic.normal import (
     temporal,
 )
 
+_MOMENT = 1e-6  # s, which is less than any tick
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -47,8 +49,8 @@ class Signal:
         return self.at is not None
 
     def ticks(self, tick_seconds: float) -> int:
-        """Return how long the task takes, rounded up, and at least one tick."""
-        return max(1, ceil(round(self.takes / tick_seconds, 6)))
+        """Return how long the task takes, rounded up."""
+        return max(int(self.takes > 0), ceil(round(self.takes / tick_seconds, 6)))
 
 
 Signals = Mapping[str, Signal]
@@ -120,9 +122,11 @@ def needed(formula: Node, signals: Signals) -> list[str]:
 
 
 def ending_early(signals: Signals, names: Collection[str] | None = None) -> Signals:
-    """Return the signals as they would be if these tasks, or all, ended as soon as they began."""
+    """Return the signals as they would be if these tasks, or all, took no more than a tick."""
     early = signals if names is None else names
-    return {k: replace(x, takes=0.0) if k in early else x for k, x in signals.items()}
+    return {
+        k: replace(x, takes=min(x.takes, _MOMENT)) if k in early else x for k, x in signals.items()
+    }
 
 
 def _safety(root: Node) -> Node:

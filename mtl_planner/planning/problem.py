@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.endless import holds_on_lasso
 from mtl_planner.logic.evaluate import verdicts
-from mtl_planner.logic.motion import along_moves, with_handovers, without_gaps
+from mtl_planner.logic.motion import along_moves, with_handovers, with_one_name_each, without_gaps
 from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
@@ -75,18 +75,24 @@ class Problem:
         signals = signals or {}
         continuous = world.as_map() is not None or world.ticks_per_step > 1
         gaps: dict[Literal, np.ndarray] = {}
+        gap_names: dict[bytes, str] = {}
+
+        def outline(name: str) -> Hashable:
+            return name if name in signals else world.outline(name)
 
         def gap_in(area: Node) -> Literal | None:
             area = normal.substitute(area, lambda x: normal.TRUE if x.name in signals else x)
             if not len(edges := world.gaps(area)):
                 return None
-            gap = normal.literal(f'\0{hash(edges.tobytes())}', False, Reading.GAP)
+            name = gap_names.setdefault(edges.tobytes(), f'\0gap {len(gap_names)}')  # no region's
+            gap = normal.literal(name, False, Reading.GAP)
             gaps[gap] = edges
             return gap
 
         def as_planned(formula: Node) -> Node:
             formula = with_values(formula, signals)
             if continuous:
+                formula = with_one_name_each(formula, outline)
                 formula = without_gaps(with_handovers(formula, signals), gap_in)
             return formula
 

@@ -7,6 +7,8 @@ Each state s in a task's region gets a twin, *at work in s*, and for each task a
 Only the last has the label `done(task)`. It lasts one tick: it has the edges of s, so that a wait
 there leads back to s. Both are otherwise labelled as s is. A path is thus the whole plan, and
 says which task is done where and when.
+
+A task that takes no time needs no twin: each edge that leads to s also leads to done in s.
 """
 
 from __future__ import annotations
@@ -61,8 +63,10 @@ class TaskSystem:
         loops = np.flatnonzero(world.source == world.target)
         standing = np.full(world.size, np.inf)
         standing[world.source[loops]] = world.cost[loops]
-        regions = [np.flatnonzero(task.region & np.isfinite(standing)) for task in tasks]
+        can_stand = np.isfinite(standing)
+        regions = [np.flatnonzero(task.region & (can_stand | (not task.ticks))) for task in tasks]
         sites = np.unique(np.concatenate(regions))
+        sites = sites[can_stand[sites]]
         twin = np.full(world.size, -1)
         twin[sites] = at_work = world.size + np.arange(len(sites))
 
@@ -78,12 +82,16 @@ class TaskSystem:
         from_world.append(standing_edges(sites, at_work, 1))
         from_twins = [standing_edges(at_work, at_work, 1)]
         for number, (task, states) in enumerate(zip(tasks, regions, strict=True)):
-            # No edge may lead from a done state to itself, so a task of one tick takes turns.
-            for _ in range(2 if task.ticks == 1 and task.recurs else 1):
+            # No edge may lead from a done state to itself, so the quickest tasks take turns.
+            for _ in range(2 if task.ticks <= 1 and task.recurs else 1):
                 done = sum(map(len, place)) + np.arange(len(states))
                 place.append(states)
                 completes.append(np.full(len(states), number))
-                if task.ticks == 1:
+                if not task.ticks:
+                    arrivals = from_world[0].only(np.isin(world.target, states))
+                    ends = done[np.searchsorted(states, arrivals.target)]
+                    from_world.append(arrivals._replace(target=ends))
+                elif task.ticks == 1:
                     from_world.append(standing_edges(states, done, 1))
                 else:
                     from_twins.append(standing_edges(twin[states], done, task.ticks - 1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,11 @@ from mtl_planner.world.system import TransitionSystem, move_costs
 
 class _Discrete:
     """A world with nothing between its states."""
+
+    regions: Mapping[str, Sequence[Any]]
+
+    def outline(self, name: str) -> Hashable:
+        return frozenset(map(str, self.regions[name]))
 
     def crossings(self, name: str) -> np.ndarray:
         return np.empty(0, int)

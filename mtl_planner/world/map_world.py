@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -106,6 +106,9 @@ class MapWorld:
             else:
                 self._labels[literal] = self._well_inside(literal.name)
         return self._labels[literal]
+
+    def outline(self, name: str) -> Hashable:
+        return frozenset(shape.outline for shape in self.regions[name].shapes)
 
     def crossings(self, name: str) -> np.ndarray:
         if name not in self._crossed:

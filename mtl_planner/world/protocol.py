@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -44,6 +44,9 @@ class World(Protocol):
 
     def label(self, literal: Literal) -> np.ndarray:
         """Return the mask of the states at which a literal surely holds."""
+
+    def outline(self, name: str) -> Hashable:
+        """Return what two regions share only if they are one region under two names."""
 
     def crossings(self, name: str) -> np.ndarray:
         """Return the edges that cut across a region, though both their ends are clear of it."""

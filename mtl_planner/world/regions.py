@@ -7,7 +7,7 @@ of the shape, border included?
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -31,6 +31,10 @@ class Circle:
     def bounds(self) -> np.ndarray:
         return np.array([self.centre - self.radius, self.centre + self.radius])
 
+    @property
+    def outline(self) -> Hashable:
+        return *self.centre.tolist(), self.radius
+
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         return np.hypot(*(points - self.centre).T) <= self.radius - depth + _EPSILON
 
@@ -51,6 +55,10 @@ class Polygon:
     @cached_property
     def bounds(self) -> np.ndarray:
         return np.array([self.corners.min(axis=0), self.corners.max(axis=0)])
+
+    @property
+    def outline(self) -> Hashable:
+        return self.corners.tobytes()
 
     @cached_property
     def convex(self) -> bool:
@@ -103,6 +111,10 @@ class Mask:
     def bounds(self) -> np.ndarray:
         corners = self.grid.to_map(Polygon.box(0, 0, *self.grid.extent).corners)
         return Polygon(corners).bounds
+
+    @property
+    def outline(self) -> Hashable:
+        return self.grid
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         if depth <= 0:

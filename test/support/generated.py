@@ -74,7 +74,10 @@ def draw(seed):
         'd': rng.sample(places, 2),
     }
     tasks = {
-        name: {'at': rng.choice('abcd'), 'takes': rng.choice(['1s', '2s', '2s', '3s', '0.5s'])}
+        name: {
+            'at': rng.choice('abcd'),
+            'takes': rng.choice(['1s', '2s', '2s', '3s', '0.5s', '0s']),
+        }
         for name in 'pqr'[: rng.choice([0, 1, 1, 2, 2, 3])]
     }
     signals = {name: rng.random() < 0.5 for name in 'uv'[: rng.choice([0, 0, 1, 2])]}
@@ -252,8 +255,8 @@ def cost_of(case, result, ticks_per_step):
         ends += [(here, there)] * (reached - left - 1) + [(there, there)]
         finish = finish if here == there else reached
     assert ticks[-1] == case.horizon or case.edges[places[-1]].get(places[-1]) == (0, 1)
-    for (_, _, end), (_, start, _) in pairwise(work):
-        assert end <= start
+    for (_, _, end), (_, start, next_end) in pairwise(work):
+        assert end <= start and end < next_end
     for task, start, end in work:
         ((place, there),) = set(ends[start : end + 1])
         assert place == there and place in case.regions[case.tasks[task][0]]

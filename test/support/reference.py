@@ -158,13 +158,21 @@ def _cheapest(case, formula, best):
 
 def _actions(case, place, tasks):
     """Yield each action's end, the tasks true there, its cost and the letters of its ticks."""
+    allowed = [name for name in case.tasks if name in case.recurring or name not in tasks]
     for there, (cost, ticks) in case.edges[place].items():
         later = still_true(case, tasks, there)
         moving = [letter(case, place, there, tasks)] * (ticks - 1)
         yield there, later, cost, [*moving, letter(case, there, there, later)]
-    for name, (_, ticks) in case.tasks.items():
-        allowed = name in case.recurring or name not in tasks
-        if allowed and place in _region_of(case, name) and place in case.edges[place]:
+        for name in allowed:
+            if not case.tasks[name][1] and there in _region_of(case, name):  # it takes no time
+                after = later | completed(case, name)
+                yield there, after, cost, [*moving, letter(case, there, there, after, name)]
+    for name in allowed:
+        if (
+            (ticks := case.tasks[name][1])
+            and place in _region_of(case, name)
+            and place in case.edges[place]
+        ):
             working = [letter(case, place, place, tasks)] * (ticks - 1)
             later = tasks | completed(case, name)
             word = [*working, letter(case, place, place, later, name)]

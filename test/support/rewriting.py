@@ -91,8 +91,7 @@ def rewritings(seed):
     everything = [*drawn.clauses, *(wish for _, wish in drawn.preferences)]
     horizon = max(scenario['horizon'], *map(reference.lookahead, everything))
     more = implied(rng.choice(drawn.clauses), rng, list(scenario['regions']))
-    twice = 1 if 'timing' in scenario else 2  # between two names, a move has no handover
-    names = {x: [f'{new}{i}' for i in range(twice)] for x, new in zip('abcd', 'zyxw', strict=True)}
+    names = {x: [f'{new}{i}' for i in range(2)] for x, new in zip('abcd', 'zyxw', strict=True)}
     names |= {name: [f'{name}_'] for name in scenario['signals']}
     signals = {
         f'{name}_': {**x, 'at': names[x['at']][0]} if isinstance(x, dict) else x

@@ -35,7 +35,7 @@ def by_the_hour(problem: Problem, stops: Sequence[Stop], budget: Budget) -> floa
         return 0.0
     contraction = Contraction(problem, stops, budget)
     cost, ticks = contraction.stop_costs[:-1, :-1], contraction.stop_ticks[:-1, :-1]
-    period = np.array([stop.period - stop.dwell for stop in stops])
+    period = np.array([stop.period - stop.dwell - stop.setup for stop in stops])
     round_trip = np.maximum(period + period[:, None] - ticks - ticks.T, 1)
     through_all = held_karp(cost, [0] * len(stops), budget)[-1].min()
     rate = max(((cost + cost.T) / round_trip).max(), through_all / max(s.period for s in stops))

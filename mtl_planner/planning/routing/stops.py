@@ -46,6 +46,7 @@ class Stop:
     hi: int
     dwell: int = 0
     period: int = FOREVER
+    setup: int = 0  # ticks from each arrival at a patrol's stop until being there counts
     parent: int = NONE  # it begins from `gap` to `within` ticks after that stop does
     gap: int = 0
     within: int = FOREVER
@@ -176,7 +177,14 @@ class _Reader:
         period = min(visit.hi + 1, FOREVER - 1)
         dwell = self._dwell(visit, states)
         self.stops.append(
-            Stop(states, lo=min(node.hi, horizon), hi=first, dwell=dwell, period=period)
+            Stop(
+                states,
+                lo=min(node.hi, horizon),
+                hi=first,
+                dwell=dwell,
+                period=period,
+                setup=self._setup(visit.right),
+            )
         )
         if self.choose:
             self._visits(visit.right, _Context(hi=horizon, parent=len(self.stops) - 1))
@@ -349,6 +357,13 @@ class _Reader:
             if Reading.BORDER in readings:
                 return None
         return target(self.problem, node)
+
+    def _setup(self, goal: Node) -> int:
+        """A recurring task is to be done anew on each return to its region."""
+        tasks = self.problem.tasks
+        if not (tasks and isinstance(goal, Since) and goal.positive) or self.choose:
+            return 0
+        return next(task.ticks for task in tasks.tasks if task.name == _task_name(goal))
 
     def _way_out(self, node: Temporal, parent: np.ndarray) -> np.ndarray | None:
         """Where nearly anywhere will do but the parent's place, take the states beside that."""
