@@ -24,7 +24,7 @@ from mtl_planner.execution.scan import Mount
 from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
 from mtl_planner.simulation.script import Script
-from mtl_planner.simulation.simulation import around
+from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
 
@@ -137,7 +137,7 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
 
 def run_without_ros(scenario: Scenario, recording: Recording) -> None:
     print('This plans and drives without ROS, in one process.')
-    simulation = around(loop := ClosedLoop(scenario))
+    simulation = StagedSimulation(loop := ClosedLoop(scenario))
     supervisor, scene, script = loop.supervisor, loop.scene, Script(loop.scene)
     while supervisor.busy:
         script.play(loop.now, pallets=[PALLET], people=[PERSON])

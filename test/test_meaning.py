@@ -90,6 +90,7 @@ def test_the_reference_cases(shared, method):
         ('F a & G (home -> G[5,5] p) & F[9,9] done(p)', 3, 'pp'),
         ('F a & G (a -> F[4,4] p)', 3, 'p'),
         ('G F[8,8] done(p)', None, ''),
+        ('F (p & !p) & G (a -> F p)', None, ''),
         ('G[1,1] F p & F (c & p)', 6, 'p'),
         ('F (p | G[0,3] !home) & !done(p)', 1, ''),
         ('F[5,5] (done(p) & X !done(p)) & F G a', 3, 'p'),

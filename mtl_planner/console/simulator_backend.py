@@ -24,7 +24,7 @@ from mtl_planner.io.region_file import CELL_SIZE
 from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
-from mtl_planner.simulation.simulation import around
+from mtl_planner.simulation.simulation import StagedSimulation
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 
@@ -138,9 +138,8 @@ class SimulatorBackend:
         )
 
     def add(self, text: str) -> None:
-        self._loop.supervisor.add(
-            text
-        )  # the page hears the answer later, and must not wait for it
+        # The page hears the answer later, and must not wait for it.
+        self._loop.supervisor.add(text)
 
     def pause(self) -> None:
         self._simulation.pause()
@@ -173,7 +172,7 @@ class SimulatorBackend:
 
     def _simulate(self, scenario: Scenario) -> None:
         self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
-        self._simulation = around(self._loop)
+        self._simulation = StagedSimulation(self._loop)
 
     def _restart(self, version: Version, pose: Pose) -> None:
         """Begin a new simulation, with the pallets and the signals of the old one."""

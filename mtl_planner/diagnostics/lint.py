@@ -123,8 +123,8 @@ def _periodless(mission: str, formula: Formula) -> Iterator[str]:
         parts = body.args if isinstance(body, Apply) and body.op is Op.AND else [body]
         if any(isinstance(p, Apply) and awaits(p, True) and not p.interval.hi for p in parts):
             yield (
-                f'`{own_words(mission, node)}` has no period, so it is no patrol: getting there '
-                'once, at the end, meets it. Give the F a period, as in G F[0,60s], or set '
+                f'`{own_words(mission, node)}` has no period, so it is no patrol: it only asks '
+                'where the robot parks at the end. Give the F a period, as in G F[0,60s], or set '
                 'horizon: forever.'
             )
 

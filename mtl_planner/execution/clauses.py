@@ -26,7 +26,7 @@ from mtl_planner.logic.normal import (
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.progress import progress
-from mtl_planner.logic.residual import after_ticks, flattened
+from mtl_planner.logic.residual import after_ticks, flattened, is_steady
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_preference, walk
 from mtl_planner.logic.tasks import as_it_starts, recurring, with_recurring
@@ -130,6 +130,11 @@ class Clause:
 
 def names_in(formula: Node) -> set[str]:
     return {x.name for x in normal.literals(formula)}
+
+
+def stays_steady(residual: Node, letter: Letter) -> bool:
+    """Tell whether ticks with this letter count nothing of a residual down."""
+    return is_steady(residual, partial(_progress, letter=letter))
 
 
 class Ending(NamedTuple):

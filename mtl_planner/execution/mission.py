@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mtl_planner.diagnostics.check import Check
+from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.execution.clauses import MOST_TERMS
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.motion import Motion
@@ -52,6 +53,7 @@ class Mission:
     checker: ProgressChecker | None = None  # of the plan being driven
     answer: Answer | None = None  # the latest that was acted on
     check: Check | None = None
+    timeline: Timeline | None = None  # as it was driven, once it has ended
     explanation: Explanation | None = None
     explaining: bool = False
     jobs: list[Job] = field(default_factory=list)
@@ -126,7 +128,8 @@ class Mission:
         if now > self.met_at + BRAKING:
             return True
         parked = now - motion.time < timeout and motion.still
-        return parked and monitor.holds_if_parked(monitor.formula, credit=False)
+        rest = monitor.formula
+        return parked and monitor.holds_if_parked(rest) and monitor.is_served(rest)
 
 
 def no_plan(answer: Answer, what: str, time_limit: float) -> Verdict:

@@ -24,6 +24,7 @@ from mtl_planner.execution.clauses import (
     Letter,
     names_in,
     read_clauses,
+    stays_steady,
 )
 from mtl_planner.execution.measured_trace import MeasuredTrace
 from mtl_planner.execution.presence import Leg, Presence, ticks_per_step
@@ -32,13 +33,14 @@ from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Release, Until
+from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Or, Release, Until
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.places import Label
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import recurring, with_recurring, without_news
 from mtl_planner.world.map_world import WELL_INSIDE
-from mtl_planner.world.regions import Region, sampled
+from mtl_planner.world.regions import Region
 
 DEPTH = 0.03  # m inside a region at which a visit begins
 MOST_JOBS = 200  # finished ones that are remembered
@@ -157,10 +159,18 @@ class Monitor:
     @property
     def recurring(self) -> frozenset[str]:
         """The tasks that recur in the mission, or in a job that is still open."""
-        jobs = {clause.job for clause in self.clauses if clause.parts}
-        return frozenset().union(*map(self._recurring_in, jobs))
+        return self.recurring_in({clause.job for clause in self.clauses if clause.parts})
 
-    def add(self, text: str, horizon: int, values: Mapping[str, bool] | None = None) -> int:
+    def recurring_in(self, jobs: Iterable[int]) -> frozenset[str]:
+        """Return the tasks that recur in the texts with these numbers."""
+        texts = {self.texts[job].words for job in jobs}
+        for text in texts.difference(self._recurring):
+            self._recurring[text] = recurring(parse(text), self.signals, self.step_seconds)
+        return frozenset().union(*(self._recurring[text] for text in texts))
+
+    def add(
+        self, text: str, horizon: int, label: Label, values: Mapping[str, bool] | None = None
+    ) -> int:
         """Start the clock of a mission, or of a proposed job, at `due`. Return its number.
 
         It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
@@ -172,7 +182,7 @@ class Monitor:
         last = FOREVER if self.endless else horizon * ticks
         values = {**self.values, **(values or {})}
         signals = {name: replace(x, value=values[name]) for name, x in self.signals.items()}
-        ending = Ending(last, self.binding, sampled(self.presence.regions))
+        ending = Ending(last, self.binding, label)
         clauses = read_clauses(text, number, signals, self.step_seconds, ticks, ending)
         self.clauses = [*self.clauses, *clauses]
         self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
@@ -217,8 +227,10 @@ class Monitor:
 
     def is_coming(self, name: str) -> bool:
         """Tell whether a signal has been set to true, and that has yet to be acted on."""
-        seen = Change('signal', {'signal': name, 'value': True})
-        return True in self._coming.get(name, ()) or seen in self.changes
+        seen = (x.details for x in self.changes if x.event == 'signal')
+        return True in self._coming.get(name, ()) or any(
+            each['signal'] == name and each['value'] for each in seen
+        )
 
     def jumps(self, time: float, point: np.ndarray) -> bool:
         """Tell whether the robot cannot have driven to a position since it was last seen."""
@@ -277,29 +289,29 @@ class Monitor:
             step_seconds=self.step_seconds,
             trace=self.trace,
             texts=[text[:2] for number, text in self.texts.items() if number not in hidden],
-            recurring=frozenset().union(*(self._recurring_in(c.job) for c in clauses)),
+            recurring=self.recurring_in(c.job for c in clauses),
         )
 
-    def holds_if_parked(self, node: Node, *, credit: bool = True) -> bool:
-        """Tell whether standing here for good meets a formula, if the signals stay as they are.
+    def holds_if_parked(self, node: Node) -> bool:
+        """Tell whether standing here for good meets a formula, if the signals stay as they are."""
+        return holds(node, lambda x: np.array([self._parked.holds(x)]), 1)
 
-        Without `credit`, time that has yet to be spent in a region, or on call for a signal, does
-        not count. That is, unless the demand has no end and so could never be served out.
+    def is_served(self, node: Node) -> bool:
+        """Tell whether a robot that parks here has nothing more to do for a formula.
+
+        Time in a region, or on call for a signal, must be served out. That is, unless standing
+        here no longer brings its end any nearer.
         """
-        if isinstance(node, Junction):
-            merge = all if isinstance(node, And) else any
-            return merge(self.holds_if_parked(part, credit=credit) for part in node.parts)
-        lasting = isinstance(node, Release) and (node.lo, node.hi) == (0, FOREVER)
-        moot = lasting and not (self.endless or self.binding)
-        if not (credit or moot) and not names_in(node).isdisjoint(self.values):
-            return False
-        parked = self._letter._replace(done=frozenset())
-
-        def truth(x: Literal) -> np.ndarray:
-            held = parked.holds(x)
-            return np.array([held and (credit or lasting or not x.positive)])
-
-        return holds(node, truth, 1)
+        if isinstance(node, And):
+            rest = [part for part in node.parts if not self.is_served(part)]
+            renewing = (x for x in node.parts if isinstance(x, Release) and x.hi == FOREVER)
+            return not rest or self._only_lasts(normal.all_of([*rest, *renewing]))
+        if isinstance(node, Or):
+            return any(map(self.is_served, node.parts)) or self._only_lasts(node)
+        only_keeps_out = names_in(node).isdisjoint(self.values) and holds(
+            node, lambda x: np.array([not x.positive and self._parked.holds(x)]), 1
+        )
+        return only_keeps_out or self._only_lasts(node)
 
     def would_meet(self, trajectory: Trajectory, *, completes: bool = True) -> bool:
         """Tell whether driving a trajectory exactly, from `due` on, would complete the mission.
@@ -352,15 +364,18 @@ class Monitor:
     def _true_signals(self) -> frozenset[str]:
         return frozenset(name for name, value in self.values.items() if value)
 
+    @property
+    def _parked(self) -> Letter:
+        return self._letter._replace(done=frozenset())
+
+    def _only_lasts(self, node: Node) -> bool:
+        on_call = (self.endless or self.binding) and not names_in(node).isdisjoint(self.values)
+        return not on_call and self.holds_if_parked(node) and stays_steady(node, self._parked)
+
     def _end_without(self, hidden: set[int]) -> float:
         if not self.binding:
             return math.inf
         return self.start + max(x.end for number, x in self.texts.items() if number not in hidden)
-
-    def _recurring_in(self, job: int) -> set[str]:
-        if (text := self.texts[job].words) not in self._recurring:
-            self._recurring[text] = recurring(parse(text), self.signals, self.step_seconds)
-        return self._recurring[text]
 
     def _judge(self, x: float, y: float) -> None:
         """Progress every clause by one tick, at which the robot is at (x, y)."""
@@ -370,7 +385,7 @@ class Monitor:
         letter = Letter(inside | self._true_signals, touched | self._true_signals, done)
         clauses = [clause.progressed(letter) for clause in self.clauses]
         if done:
-            clauses = [c.without_completions(done - self._recurring_in(c.job)) for c in clauses]
+            clauses = [c.without_completions(done - self.recurring_in([c.job])) for c in clauses]
         self.trace = self.trace and self.trace.with_tick(self.ticks, letter.true, done)
         self._note_visits(inside)
         self._advance(letter, clauses)
@@ -409,7 +424,9 @@ class Monitor:
                     done.add(name)
                 if name in done or value != self.values[name]:
                     self.values[name] = value
-                    self.changes.append(Change('signal', {'signal': name, 'value': value}))
+                    read = name in names_in(self.unbroken)  # this very tick may settle that
+                    details = {'signal': name, 'value': value, 'read': read}
+                    self.changes.append(Change('signal', details))
         return frozenset(done)
 
     def _end_lapsed_tasks(self, inside: frozenset[str]) -> None:

@@ -65,7 +65,7 @@ class Overseer:
                     )
                     mission.task, self._answered, changed = None, None if changed else name, name
                 elif details['value'] or not signal.is_task:  # a plan foresees that a task lapses
-                    changed = name if name in names_in(monitor.unbroken) else changed
+                    changed = name if details['read'] else changed
         return changed
 
     def reset_tasks(self, mission: Mission, keep: Container[str]) -> None:

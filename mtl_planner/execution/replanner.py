@@ -349,7 +349,7 @@ class Replanner:
         else:
             signals, point = situation.present_signals, motion.pose.point
             monitor = Monitor(situation.regions, signals, settings, now, point)
-            monitor.add(mission.text, answer.result.horizon or 0)
+            monitor.add(mission.text, answer.result.horizon or 0, situation.label)
             mission.monitor, mission.check = monitor, answer.check
             self._log.emit('plan', mission, now, cost=answer.result.cost)
             monitor.observe(now, motion.pose.point)

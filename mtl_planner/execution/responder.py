@@ -15,7 +15,7 @@ from mtl_planner.errors import InputError, StartError
 from mtl_planner.execution.clauses import Ending, read_clauses, read_demands
 from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
 from mtl_planner.execution.presence import ticks_per_step
-from mtl_planner.execution.rehearsal import doubtful
+from mtl_planner.execution.rehearsal import rehearse
 from mtl_planner.execution.requests import (
     OBSTACLE,
     Answer,
@@ -33,7 +33,7 @@ from mtl_planner.execution.waypoints import drivable, standing
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.intervals import rescaled
-from mtl_planner.logic.normal import FOREVER, Node
+from mtl_planner.logic.normal import FOREVER, Literal, Node
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import (
     Signals,
@@ -52,7 +52,6 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation, Result, Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
-from mtl_planner.world.regions import sampled
 
 STAND_OFF = 0.75  # m short of an obstacle at which the robot waits for it to go
 
@@ -93,8 +92,7 @@ class _Inquiry:
         again = history.recurring if history else recurring(parse(request.mission), signals, step)
         self.signals: Signals = with_recurring(signals, again)
         self.request = request = replace(request, site=replace(request.site, signals=self.signals))
-        self._label = sampled(request.site.regions)
-        self._doubtful: list[str] = []
+        self._warnings: list[str] = []  # of what the robot may fail
         self.planner = MarginPlanner(request, lattices)
         clear = replace(request.site, obstacles=request.site.obstacles[:0])
         self.unobstructed = self.planner
@@ -125,7 +123,7 @@ class _Inquiry:
             found = check(self._scenario(self.unobstructed.world(answer.margins)))
         except StartError:
             return None
-        return replace(found, warnings=found.warnings + self._warnings())
+        return replace(found, warnings=found.warnings + self._warnings)
 
     def job_warnings(self, margins: Margins) -> list[str]:
         """Lint a job by itself. The regions that it leaves out are the mission's concern."""
@@ -136,13 +134,6 @@ class _Inquiry:
         named |= {str(self.signals[name].at) for name in named if name in self.signals}
         world = replace(world, regions={k: v for k, v in world.regions.items() if k in named})
         return lint(self._scenario(world).with_mission(text), None)
-
-    def _warnings(self) -> list[str]:
-        return [
-            f'The plan meets `{words}` only at its steps, or only if it is driven perfectly, so '
-            'the robot may break it. Widen its windows, or make its regions larger.'
-            for words in self._doubtful
-        ]
 
     def explanation(self) -> Explanation:
         world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
@@ -190,6 +181,10 @@ class _Inquiry:
         if history:
             return history.seconds_left is not None
         return settings.endless or bool(settings.horizon_steps)
+
+    def _label(self, literal: Literal) -> np.ndarray:
+        """No margin and no obstacle has a say in how the mission ends."""
+        return self.unobstructed.world().label(literal)
 
     def _ending(self, horizon: int) -> Ending:
         return Ending(horizon, self._binding, self._label)
@@ -305,22 +300,23 @@ class _Inquiry:
             horizon = self._demands(self.unobstructed.world())[1]
             steps = None if horizon in (None, FOREVER) else horizon // world.ticks_per_step
             result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
-        result = replace(result, timeline=mission_timeline(request, plan))
+        result = replace(result, timeline=mission_timeline(request, plan, self._label))
         uncut = plan.trajectory
         if not (request.history or waiting_for) and plan.loop_start is None:
-            self._doubtful = self._rehearse(plan, result)
+            self._warnings = self._rehearse(plan, result)
         plan = cut_at_task(plan, request.site)
         return Answer(
             result, plan, found.margins, reserve=found.reserve, haste=found.haste, uncut=uncut
         )
 
     def _rehearse(self, plan: Plan, result: Result) -> list[str]:
-        step = self.request.settings.step_seconds
-        ticks, text = ticks_per_step(step), self.request.mission
+        settings, text = self.request.settings, self.request.mission
+        step = settings.step_seconds
+        ticks = ticks_per_step(step)
         horizon = FOREVER if result.horizon is None else result.horizon * ticks
         clauses = read_clauses(text, 0, self.signals, step, ticks, self._ending(horizon))
         required = [clause for clause in clauses if clause.weight is None]
-        return doubtful(required, plan, self.request.site, step / ticks)
+        return rehearse(required, plan, self.request.site, step / ticks, settings.turn_rate)
 
 
 def _tick(world: MapWorld) -> float:

@@ -7,14 +7,18 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from mtl_planner.execution.motion import Motion
 from mtl_planner.execution.overlay import Overlay
 from mtl_planner.execution.requests import Answer, Site
 from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.trajectory import Pose
+from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import Signals
 from mtl_planner.world.lattice import Lattice
+from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid, looks_inflated
 from mtl_planner.world.regions import Region
 
@@ -48,6 +52,7 @@ class Situation:
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
         self._has_laser = False
+        self._world: tuple[tuple[object, ...], MapWorld] | None = None  # and what it was made of
         self._hindered_at = self._expired_at = -math.inf
 
     @property
@@ -74,6 +79,14 @@ class Situation:
     def hindered(self) -> bool:
         """Whether the follower may just have slowed down for something."""
         return self.now < self._hindered_at + 1.0
+
+    def label(self, literal: Literal) -> np.ndarray:
+        """Label the map's cells as the planner does, which shows how the regions overlap."""
+        assert self.grid
+        shape = self.grid, self.settings.cell_size, self.settings.robot_radius
+        if not self._world or self._world[0] != (*shape, self.regions):
+            self._world = (*shape, self.regions), MapWorld(Lattice(*shape), self.regions)
+        return self._world[1].label(literal)
 
     def top_speed(self, answer: Answer | None) -> float:
         """Return how fast a robot is expected to drive when it is late for an answer's plan."""

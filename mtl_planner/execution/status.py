@@ -36,6 +36,7 @@ def describe(supervisor: Supervisor) -> dict[str, Any]:
         status['explanation'] = mission.explanation.to_dict()
         status['message'] += f' {mission.explanation.message}'
     optional = {
+        'timeline': mission.timeline,
         'waiting_for': mission.waiting_for,
         'explaining': mission.explaining,
         'refused_job': mission.refused_job,

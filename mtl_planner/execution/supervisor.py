@@ -12,6 +12,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,13 +26,15 @@ from mtl_planner.execution.requests import PlanService, same_map
 from mtl_planner.execution.scan import Scan
 from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.situation import Situation, read_as
+from mtl_planner.execution.timeline import driven_timeline
 from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.tasks import with_recurring
 from mtl_planner.scenario import parse_mission
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.regions import Region, sampled
+from mtl_planner.world.regions import Region
 
 _LOG = logging.getLogger(__name__)
 
@@ -251,14 +254,18 @@ class Supervisor:
         try:
             syntax = parse_mission(text, situation.regions, situation.signals)
             bounded_horizon(syntax, step)
-            ending = Ending(FOREVER, False, sampled(situation.regions))
+            ending = Ending(FOREVER, False, situation.label)
             read_demands(text, situation.signals, step, 1, ending)
             if room < 1:
                 raise InputError(f'{MOST_JOBS} jobs are waiting for their answer already')
-        except InputError as error:
-            details = {'mission': text[:1000], 'request': request, 'message': str(error)}
+        except Exception as error:  # whatever a text causes is the text's fault, and ends no node
+            known = isinstance(error, InputError)
+            message = str(error) if known else f'the mission cannot be read: {described(error)}'
+            details = {'mission': text[:1000], 'request': request, 'message': message}
             self.log.emit('rejected', None, self.now, **details)
-            raise
+            if known:
+                raise
+            raise InputError(message) from error
         return text, request
 
     def _begin(self, text: str, request: str | None) -> None:
@@ -276,7 +283,7 @@ class Supervisor:
                 self._overseer.reset_tasks(self.mission, keep=names_in(monitor.unbroken))
                 syntax = parse_mission(job.text, situation.regions, situation.signals)
                 horizon = bounded_horizon(syntax, monitor.step_seconds)
-                job.number = monitor.add(job.text, horizon, situation.values)
+                job.number = monitor.add(job.text, horizon, situation.label, situation.values)
 
     def _use_map(self, grid: OccupancyGrid) -> None:
         if not same_map(grid, self.grid):
@@ -304,6 +311,15 @@ class Supervisor:
             self._finish('failed', f'{cause}. The robot is stopped. Send the mission again.')
         self.mission.late = False
 
+    def _close_timeline(self) -> None:
+        """What was only planned will not happen now, so leave what the monitor has seen."""
+        mission, situation = self.mission, self.situation
+        if (monitor := mission.monitor) and monitor.trace and situation.grid:
+            history, parked = monitor.history(), mission.state == 'succeeded'
+            signals = with_recurring(situation.signals, monitor.recurring_in(monitor.texts))
+            site = replace(situation.site, signals=signals)
+            mission.timeline = driven_timeline(site, history, situation.label, parked=parked)
+
     def _finish(self, state: str, message: str, *, explaining: bool = False) -> None:
         mission, was_busy = self.mission, self.busy
         if not explaining:
@@ -322,3 +338,5 @@ class Supervisor:
                 self.log.emit('missed', mission, self.now, clause=clause)
         self._overseer.reset_tasks(mission, keep=[])
         self.log.emit('verdict', mission, self.now, state=state, message=message)
+        with self._failing_the_mission():
+            self._close_timeline()

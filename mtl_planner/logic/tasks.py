@@ -7,8 +7,8 @@
 A task that the mission awaits under a `G` *recurs*: it may be done again, and is due again once
 the robot leaves its region. Any other task is done at most once, and lasts for good.
 
-So that one clause never makes another harder, a recurring task still lasts for good wherever the
-mission wants it true and no `G` awaits it.
+So that one clause never makes another harder, a recurring task still lasts for good outside any
+`G`, and where a `G` only checks that it is true.
 """
 
 from __future__ import annotations
@@ -73,12 +73,12 @@ def recurring(mission: Formula, signals: Signals, step_seconds: float) -> set[st
 def with_earlier_completions(
     formula: Node, signals: Signals, scope: Scope = Scope.OUTSIDE
 ) -> Node:
-    """Let any earlier completion of a recurring task meet its name, unless a `G` awaits it."""
+    """Let a recurring task last for good, but where a `G` awaits it or negates it."""
 
     def meaning(x: Literal, scope: Scope) -> Node:
-        task, wanted = signals.get(x.name), x.positive and x.reading is not Reading.DONE
-        if task and task.recurs and wanted and scope is not Scope.AWAITED:
-            return task_state(x.name, replace(task, recurs=False))
+        lasts = scope is Scope.OUTSIDE or (scope is Scope.HELD and x.positive)
+        if lasts and (task := signals.get(x.name)) and task.recurs and x.reading is Reading.CELL:
+            return task_state(x.name, replace(task, recurs=False), x.positive)
         return x
 
     recurs = any(signal.recurs for signal in signals.values())

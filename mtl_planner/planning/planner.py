@@ -12,7 +12,7 @@ import numpy as np
 from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.polish import polish
+from mtl_planner.planning.polish import polish, without_idle_tasks
 from mtl_planner.planning.portfolio import PORTFOLIO, Context
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
@@ -64,12 +64,13 @@ def solve(
     except OutOfTime:
         pass
     outcome = incumbent.outcome(failed=failed)
-    if outcome.states is None or outcome.loop_start is not None or incumbent.straight:
+    if outcome.states is None or outcome.loop_start is not None:
         return outcome
-    hurry = outcome.method != 'search'
-    return replace(
-        outcome, states=polish(problem, outcome.states, Budget.of(allowance), hurry=hurry)
-    )
+    spare = Budget.of(allowance)
+    path = without_idle_tasks(problem, outcome.states, spare, every=not incumbent.straight)
+    if not (incumbent.straight and np.array_equal(path, outcome.states)):
+        path = polish(problem, path, spare, hurry=outcome.method != 'search' or incumbent.straight)
+    return replace(outcome, states=path)
 
 
 def report(world: World, problem: Problem, outcome: Outcome) -> Result:

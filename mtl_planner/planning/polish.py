@@ -14,7 +14,7 @@ from mtl_planner.planning.reduction import classify
 from mtl_planner.world.system import MOVES
 
 _REACH = 6  # how many corners one straightening may cut
-_MOST_TASKS = 100  # of a plan, that are each tried without
+_SURELY_TRIED = 20  # tasks of a plan that it is tried without
 
 
 def polish(
@@ -24,7 +24,6 @@ def polish(
     formulas = problem.formula, *(preference.formula for preference in problem.preferences)
     sets = {n for f in formulas for n in subformulas(f, whole_sets=True) if n.propositional}
     kind, _ = classify([problem.states(node) for node in sets], problem.system.size)
-    path = without_idle_tasks(problem, path)
     cost = problem.cost(path)
 
     def as_good(other: np.ndarray) -> bool:
@@ -77,12 +76,22 @@ def shorten_waits(
     return system.path_along(route, waits)
 
 
-def without_idle_tasks(problem: Problem, path: np.ndarray) -> np.ndarray:
-    """Return a finite path with a wait in place of each task that it does not need."""
+def without_idle_tasks(
+    problem: Problem, path: np.ndarray, budget: Budget, *, every: bool
+) -> np.ndarray:
+    """Return a finite path with a wait in place of each task that it does not need.
+
+    A route has a stop for a one-off task only if that is needed, so `every` may leave those out.
+    The first few are tried whatever the budget, as a robot would be asked for them next.
+    """
     if not problem.tasks:
         return path
-    cost = problem.cost(path)
-    for work in problem.work(path)[::-1][:_MOST_TASKS]:
+    names = {task.name for task in problem.tasks.tasks if every or task.recurs}
+    tried = [work for work in problem.work(path) if work.task in names]
+    cost = problem.cost(path) if tried else 0.0
+    for number, work in enumerate(tried):
+        if number >= _SURELY_TRIED and not budget.left:
+            break
         other = problem.tasks.without(path, work)
         if problem.accepts(other) and problem.cost(other) <= cost * (1 + 1e-12):
             path = other

@@ -210,11 +210,14 @@ class Simulation:
                 self._supervisor.set_signal(task.name, True)
 
 
-def around(loop: ClosedLoop) -> Simulation:
-    """Return a simulation of a given loop, for the tools of ours that also set the scene in it."""
-    simulation = object.__new__(Simulation)
-    simulation._begin(loop, answer_tasks=False)
-    return simulation
+class StagedSimulation(Simulation):
+    """A simulation of a given loop, for the console, the trials and the demo.
+
+    They set the scene in that loop, with pallets and people, and they answer its tasks themselves.
+    """
+
+    def __init__(self, loop: ClosedLoop) -> None:
+        self._begin(loop, answer_tasks=False)
 
 
 def _text(mission: object) -> str:

@@ -22,7 +22,7 @@ from mtl_planner.simulation.disturbances import Disturbances, Script
 from mtl_planner.simulation.judge import clearance, meets, overspeed, still_feasible
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scenario_generator import KINDS, random_scenario
-from mtl_planner.simulation.simulation import Simulation, around
+from mtl_planner.simulation.simulation import Simulation, StagedSimulation
 
 NOISE = 2.0  # twice the simulator's default
 LATENCY = 0.1  # s
@@ -77,7 +77,7 @@ def run_trial(seed: int) -> Trial:
     chance, kind = random.Random(seed), KINDS[seed // 4 % len(KINDS)]
     scenario = random_scenario(kind, chance)
     loop, lattice = ClosedLoop(scenario, NOISE, seed, latency=LATENCY), map_of(scenario).lattice
-    simulation = around(loop)
+    simulation = StagedSimulation(loop)
     assert loop.laser
     loop.laser.dropout = FAILED_RAYS
     while loop.supervisor.busy and not loop.trajectories:

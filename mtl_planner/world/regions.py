@@ -7,18 +7,16 @@ of the shape, border included?
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from mtl_planner.logic.normal import Literal
 from mtl_planner.world.bitmap import Bitmap
 from mtl_planner.world.occupancy import OccupancyGrid
 
 _EPSILON = 1e-9
-_SAMPLES = 16  # along each side of a shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,19 +157,6 @@ class Region:
             if len(near := _near(shape, a, b, margin)):
                 touch[near] |= shape.touches(a[near], b[near], margin)
         return touch
-
-
-def sampled(regions: Mapping[str, Region]) -> Callable[[Literal], np.ndarray]:
-    """Return what labels some points in and around the regions, to show how these overlap."""
-
-    @cache
-    def points() -> np.ndarray:
-        shares = (np.mgrid[:_SAMPLES, :_SAMPLES].reshape(2, -1).T + 0.5) / _SAMPLES
-        boxes = [shape.bounds for region in regions.values() for shape in region.shapes]
-        nowhere = np.full((1, 2), 1e12)
-        return np.vstack([nowhere, *(low + shares * (high - low) for low, high in boxes)])
-
-    return lambda x: regions[x.name].contains(points()) == x.positive
 
 
 def distance_to_segment(point: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -16,11 +16,16 @@ from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signal
-from mtl_planner.world.regions import Polygon, Region, sampled
+from mtl_planner.world.regions import Polygon, Region
 
 STEP = PlannerSettings().step_seconds
 STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}
 REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STRIPS.items()}
+
+
+def label(literal):
+    points = np.column_stack([np.arange(0.125, 7, 0.25), np.zeros(28)])
+    return REGIONS[literal.name].contains(points) == literal.positive
 
 
 def watched(mission, *rows, period=0.03):
@@ -28,7 +33,7 @@ def watched(mission, *rows, period=0.03):
     times, xs = np.array(rows, float).T
     trajectory = Trajectory(times, np.stack([xs, 0 * xs], 1))
     monitor = Monitor(REGIONS, {}, PlannerSettings(), 0.0, trajectory.points[0])
-    monitor.add(mission, 1000)
+    monitor.add(mission, 1000, label)
     for time in np.arange(0, times[-1], period):
         monitor.observe(time, trajectory.at(time))
     return monitor
@@ -109,7 +114,7 @@ def test_a_jump_of_the_pose_crosses_nothing():
 )
 def test_parking_settles_only_what_needs_no_more_time(mission, settled):
     monitor = watched(mission, (0, 0), (3, 1.5), (4, 1.5))
-    assert monitor.holds_if_parked(monitor.formula, credit=False) == settled
+    assert monitor.is_served(monitor.formula) == settled
 
 
 def test_history_keeps_the_clock_and_the_debts():
@@ -143,7 +148,7 @@ def test_a_recurring_task_lapses_while_the_robot_is_not_seen():
     monitor = Monitor(
         REGIONS, {'done': Signal(at='a')}, PlannerSettings(), 0.0, np.array([1.5, 0])
     )
-    monitor.add('G[0,100s] F[0,20s] done', 1000)
+    monitor.add('G[0,100s] F[0,20s] done', 1000, label)
     monitor.set_signal('done', True)
     monitor.observe(1.0, np.array([1.5, 0]))
     assert not monitor.broken
@@ -181,7 +186,7 @@ def test_the_monitor_agrees_with_the_evaluator():
     for _ in range(300):
         text = random_mission(chance).replace('X', 'F[1,1]')
         text = re.sub(r'\[(\d+),(\d+)\]', r'[\1s,\2s]', text)  # real time gets no tolerance
-        clauses = read_clauses(text, 0, {}, 1.0, 1, Ending(FOREVER, False, sampled(REGIONS)))
+        clauses = read_clauses(text, 0, {}, 1.0, 1, Ending(FOREVER, False, label))
         trace = {name: np.array([chance.random() < 0.5 for _ in range(9)]) for name in 'ab'}
         for tick in range(8):
             true = frozenset(name for name in 'ab' if trace[name][tick])

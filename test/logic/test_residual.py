@@ -37,7 +37,26 @@ def test_an_open_residual_does_not_grow(mission, true):
         assert 0 < len(list(obligations(residual))) <= 30
 
 
-def test_flattening_and_skipping_keep_the_meaning():
+def test_no_residual_without_windows_grows():
+    def formula(rng, depth):
+        if not depth:
+            return rng.choice(['F ', 'G !']) + rng.choice('abcde')
+        operator, (p, q) = rng.choice('UURW&|FG'), (formula(rng, depth - 1) for _ in 'pq')
+        return f'{operator} ({p})' if operator in 'FG' else f'({p}) {operator} ({q})'
+
+    choices = ' & '.join(f'(F a{n} | F b{n})' for n in range(9))
+    missions = [formula(random.Random(seed), 3 + seed % 2) for seed in range(60)]
+    for mission in [*missions, f'({choices}) U F c']:
+        residual, step, sizes = lower(parse(mission), 1.0), stepping(''), []
+        for _ in range(16):
+            residual = step(residual)
+            sizes.append(len(list(obligations(residual))))
+        assert max(sizes[8:]) <= max(sizes[:8]), mission
+
+
+@pytest.mark.parametrize('most', [2000, 0])
+def test_flattening_and_skipping_keep_the_meaning(most, monkeypatch):
+    monkeypatch.setattr('mtl_planner.logic.residual._MOST_OBLIGATIONS', most)
     verdicts = []
     for seed in range(400):
         rng = random.Random(seed)

@@ -4,9 +4,11 @@ import inspect
 import json
 from dataclasses import asdict, replace
 
+import any_shape
 import catalogue
 import numpy as np
 import pytest
+import true_poses
 
 from mtl_planner import InputError, Simulation, load_scenario
 from mtl_planner.cli.main import main
@@ -41,6 +43,92 @@ def run_until(robot, event):
 def test_a_pattern_succeeds_or_is_warned_of(seed):
     outcome, by_steps = catalogue.check(seed), 'by steps' in catalogue.draw(seed)[0]
     assert outcome == 'succeeded' or by_steps
+
+
+def test_missions_of_any_shape_succeed_or_are_warned_of():
+    assert [any_shape.check(seed) for seed in range(24)].count('succeeded') >= 5
+
+
+def test_the_judge_of_true_poses_notices_a_miss():
+    scenario = {**catalogue.draw(0)[1], 'mission': 'F shelf'}
+    robot = Simulation(load_scenario(scenario), **PATIENT)
+    robot.wait()
+    missions = ['F shelf', 'F[0,1s] shelf', 'G !shelf', '!shelf U loaded', 'F G !shelf']
+    assert [true_poses.meets(x, scenario, robot) for x in missions] == [True] + [False] * 4
+
+
+@pytest.mark.parametrize(
+    'mission',
+    [
+        'F (G !far & F G near)',
+        'G F G F G F near',
+        'F G[4s,inf] near',
+        'F near & G (near -> G[0,2s] near)',
+    ],
+)
+def test_a_mission_ends_once_parking_is_all_that_is_left(mission):
+    assert Simulation(gallery(mission), **PATIENT).wait(30)['state'] == 'succeeded'
+
+
+def test_the_robot_and_the_library_agree_on_what_is_a_ring():
+    """The regions overlap, but at no cell, so there is nowhere to park."""
+    mission = 'F[0,10s] a & G (a -> F[0,15s] b) & G (b -> F[0,15s] a)'
+    scenario = gallery(mission, a={'box': [2, 1, 4, 2]}, b={'box': [3.9, 1, 6, 2]})
+    assert Simulation(scenario, horizon='70s', **PATIENT).wait()['state'] == 'succeeded'
+
+
+@pytest.mark.parametrize(
+    'mission',
+    [
+        'F (done(loaded) & F[0,2s] !pick)',  # no time to set off
+        'F (pick & G[0,5s] (door_open W[10s,12s] call))',  # too much to monitor
+    ],
+)
+def test_a_plan_that_the_robot_may_fail_is_warned_of(site, mission):
+    robot = Simulation(replace(site, mission=mission), timing='uniform', **PATIENT)
+    run_until(robot, 'plan')
+    assert 'may break it' in robot.status()['warnings'][-1]
+
+
+def test_a_plan_with_no_time_to_turn_is_warned_of():
+    robot = Simulation(gallery('F near & G (near -> X !near)'), **PATIENT)
+    run_until(robot, 'plan')
+    assert 'may break it' in robot.status()['warnings'][-1]
+
+
+def test_a_task_that_is_reported_early_brings_a_replan(site):
+    robot = Simulation(site.with_mission('F (done(loaded) & F[0,20s] drop)'), **PATIENT)
+    robot.run(3)
+    robot.set_signal('loaded')
+    assert robot.wait()['state'] == 'succeeded'
+    assert 'pick' not in heard(robot, 'arrival', 'region')
+
+
+def test_a_task_that_still_holds_is_not_asked_for_again(site):
+    tasks = {'p': Signal(at='pick', takes=2), 'q': Signal(at='pick', takes=1)}
+    mission = 'F (p & q) & G (pick -> F p) & G (pick -> F q)'
+    robot = Simulation(replace(site, signals=tasks, mission=mission), **PATIENT)
+    assert robot.wait(100)['state'] == 'succeeded'
+    assert sorted(heard(robot, 'task', 'task')) == ['p', 'q']
+
+
+@pytest.mark.parametrize(('answered', 'met'), [(True, [50]), (False, [])])
+def test_the_last_timeline_has_only_what_happened(site, answered, met):
+    robot = Simulation(site.with_mission('F[0,60s] done(loaded)'), answer_tasks=False, **PATIENT)
+    robot.run(50)
+    robot.set_signal('loaded', answered)
+    deadlines = robot.wait()['timeline']['deadlines']
+    assert [each['met_seconds'] for each in deadlines] == pytest.approx(met, abs=0.5)
+
+
+def test_a_recurring_task_that_another_clause_needs_survives_a_restart(site, tmp_path):
+    scenario = site.with_mission('F (loaded & drop) & G (pick -> F loaded)')
+    with Simulation(scenario, state_file=tmp_path / 'state', **PATIENT) as first:
+        first.run(2)
+    second = Simulation(scenario, state_file=tmp_path / 'state', **PATIENT)
+    second.run(1)
+    assert second.resume() and second.wait()['state'] == 'succeeded'
+    assert heard(second, 'arrival', 'region')[-1] == 'drop'
 
 
 def test_time_passes_exactly_and_only_when_asked(site):

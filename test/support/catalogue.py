@@ -7,11 +7,12 @@ have a period and a horizon, so that they end, and there are patterns with tasks
 
 import math
 import random
+import re
 
 import numpy as np
+import true_poses
 
 from mtl_planner import Simulation, load_scenario
-from mtl_planner.simulation.judge import meets
 
 VISITS = {
     'visit': 'F {a} & F {b} & F {c}',
@@ -115,28 +116,26 @@ def _shape(rng, x, y):
 def check(seed):
     """Drive one mission undisturbed. It must succeed, unless it was warned of before it moved."""
     name, scenario = draw(seed)
-    loaded = load_scenario(scenario)
-    robot = Simulation(loaded, seed)
+    judged = scenario['mission']
+    if name in PATROLS:  # each stops where its deadlines still fit the horizon
+        reach = int(re.search(r'F\[0,(\d+)s', judged)[1]) * (2 if 'sequenced' in name else 1)
+        end = max(0, int(scenario['horizon'][:-1]) - reach)
+        judged = re.sub(r'G (?=F|\(\w+ -> F)', f'G[0,{end}s] ', judged)
+    return drive(scenario, seed, judged)
+
+
+def drive(scenario, seed, judged):
+    """Return how a mission ends. If it succeeds, the mission `judged` must hold on true poses."""
+    robot = Simulation(load_scenario(scenario), seed)
     while robot.status()['state'] in ('waiting', 'planning') and 'cost' not in robot.status():
         robot.run(0.05)
     first = robot.status()
     warnings = ' '.join(first.get('warnings', []))
-    if first['state'] not in ('active', 'waiting') or 'no room for all' in warnings:
+    if first['state'] not in ('active', 'waiting', 'succeeded') or 'no room for all' in warnings:
         return 'no plan with the margins'
     last = robot.wait()
     if last['state'] != 'succeeded':
-        assert 'may break it' in warnings, f'{name}: {last["message"]} {scenario["mission"]}'
+        assert 'may break it' in warnings, f'{last["message"]} {scenario["mission"]}'
         return 'warned, and did not succeed'
-    if name not in PATROLS:
-        assert meets(loaded, *_as_it_was(robot, loaded)), f'{name}: not by its true poses'
+    assert true_poses.meets(judged, scenario, robot), f'not by its true poses: {judged}'
     return 'warned, and succeeded' if 'may break it' in warnings else 'succeeded'
-
-
-def _as_it_was(robot, scenario):
-    """Return the true positions from the start of the mission's clock, and the signals then."""
-    began = next(event['time'] for event in robot.events if event['event'] == 'plan')
-    trace = robot.trace[robot.trace[:, 0] >= began]
-    signals = {name: np.full(len(trace), x.value) for name, x in scenario.signals.items()}
-    for event in (event for event in robot.events if event['event'] == 'task_done'):
-        signals[event['task']] |= trace[:, 0] >= event['time'] - 0.1
-    return trace[:, 1:3], signals

@@ -61,10 +61,13 @@ def awaited_under_g(formula):
 
 
 def with_ever(formula, recurring, under=''):
-    """Write `ever(k)` where a recurring task is wanted, and no G awaits it."""
+    """Write `ever(k)` for a recurring task outside any G, and where a G only checks it."""
     if len(formula) < 3:
-        lasts = formula[0] == 'is' and formula[1] in recurring and 'U' not in under.lstrip('U')
-        return ('is', f'ever({formula[1]})') if lasts else formula
+        inside = under.lstrip('U')  # the operators from the outermost G inwards
+        lasts = not inside or (formula[0] == 'is' and 'U' not in inside)
+        return (
+            (formula[0], f'ever({formula[1]})') if lasts and formula[-1] in recurring else formula
+        )
     inner = under + (_kind(formula) if formula[0] in 'UR' else '')
     p, q = with_ever(formula[1], recurring, under), with_ever(formula[2], recurring, inner)
     return (formula[0], p, q, *formula[3:])

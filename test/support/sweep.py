@@ -12,7 +12,12 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib import import_module
 
-CHECKS = {'proofs': 'generated', 'rewritings': 'rewriting', 'driven': 'catalogue'}
+CHECKS = {
+    'proofs': 'generated',
+    'rewritings': 'rewriting',
+    'driven': 'catalogue',
+    'shapes': 'any_shape',
+}
 
 
 def give_up(*_):

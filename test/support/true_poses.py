@@ -1,0 +1,85 @@
+"""Judge a driven mission on the robot's true poses, from the definitions of the operators.
+
+It shares the parser with the product, and nothing else: no normal form, evaluator or geometry.
+"""
+
+import math
+
+import numpy as np
+
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.syntax import Name, Op
+
+PERIOD = 0.05  # s between two poses
+# The robot's own pose is noisy, and its clock has ticks. So a name may change this much sooner or
+# later than it truly does.
+DOUBT = 0.25  # s
+
+
+def meets(mission, scenario, robot):
+    """Tell whether a mission holds from its first plan on, with the robot parked at the end."""
+    began = next(event['time'] for event in robot.events if event['event'] == 'plan')
+    times, x, y, _ = robot.trace[robot.trace[:, 0] >= began - 1e-6].T
+    times, x, y = (np.pad(each, (0, 20), 'edge') for each in (times, x, y))
+    truth = {(name, False): _inside(shape, x, y) for name, shape in scenario['regions'].items()}
+    for name, signal in scenario['signals'].items():
+        ends = [e['time'] for e in robot.events if e['event'] == 'task_done' and e['task'] == name]
+        truth[name, True] = np.isin(np.arange(len(times)), np.searchsorted(times, ends))
+        truth[name, False] = np.logical_or.accumulate(truth[name, True]) | (signal is True)
+    step = robot.status()['step_seconds']
+
+    def holds(node, wanted):
+        """Return when a node may have the value that is wanted."""
+        if isinstance(node, Name):
+            return _widened(truth[node.name, node.done] == wanted)
+        op, args = node.op, node.args
+        if op in (Op.TRUE, Op.FALSE, Op.PREFER):
+            return np.full(len(times), (op is not Op.FALSE) == wanted)
+        if op is Op.NOT:
+            return holds(args[0], not wanted)
+        if op is Op.IFF:
+            same = [holds(args[0], p) & holds(args[1], p == wanted) for p in (True, False)]
+            return same[0] | same[1]
+        if op in (Op.AND, Op.OR, Op.IMPLIES):
+            signs = [not wanted, wanted] if op is Op.IMPLIES else [wanted] * len(args)
+            parts = [holds(arg, sign) for arg, sign in zip(args, signs, strict=True)]
+            return np.all(parts, 0) if (op is Op.AND) == wanted else np.any(parts, 0)
+        lo, hi = (
+            step * (1 if op is Op.NEXT else float(end.steps(step)) if end else math.inf) / PERIOD
+            for end in (node.interval.lo, node.interval.hi)
+        )
+        right = holds(args[-1], wanted)
+        left = holds(args[0], wanted) if len(args) == 2 else None
+        if op is Op.NEXT:  # which has a step of tolerance
+            return _until(None, right, 0, 2 * hi)
+        if (op in (Op.EVENTUALLY, Op.UNTIL)) == wanted:
+            return _until(left, right, lo, hi)
+        return ~_until(None if left is None else ~left, ~right, lo, hi)
+
+    return bool(holds(parse(mission), True)[0])
+
+
+def _inside(shape, x, y):
+    if 'circle' in shape:
+        centre_x, centre_y, radius = shape['circle']
+        return np.hypot(x - centre_x, y - centre_y) <= radius
+    x0, y0, x1, y1 = shape['box']
+    return (x0 <= x) & (x <= x1) & (y0 <= y) & (y <= y1)
+
+
+def _widened(true):
+    reach = round(DOUBT / PERIOD)
+    return np.convolve(np.pad(true, reach, 'edge'), np.ones(2 * reach + 1), 'valid') > 0
+
+
+def _until(left, right, lo, hi):
+    """The last pose lasts for ever. No `left` is one that is always true."""
+    count, now = len(right), np.arange(len(right))
+
+    def next_at(true):
+        return np.minimum.accumulate(np.where(true, now, np.inf)[::-1])[::-1]
+
+    opens = now + round(lo)
+    met = np.maximum(next_at(right)[np.minimum(opens, count - 1)], opens)
+    gives_way = np.inf if left is None else next_at(~left)
+    return (met < np.inf) & (met <= np.minimum(now + np.rint(hi), gives_way))
