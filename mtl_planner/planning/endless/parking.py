@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from mtl_planner.logic import ending, normal, patterns
+from mtl_planner.logic import normal, patrols, patterns
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, Node, Release, Since, Temporal, Until
 from mtl_planner.planning.budget import Budget, OutOfTime
@@ -42,7 +42,7 @@ def may_park(problem: Problem) -> bool:
     places = np.all(
         [problem.system.waits_freely, *(on_constant(node.right) for node in lasting)], axis=0
     )
-    set_off = ending.rings(lasting, problem.states) and any(
+    set_off = patrols.rings(lasting, problem.states) and any(
         stop.answers for stop in necessary_stops(problem)
     )
     return bool(places.any()) and not set_off

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtl_planner.logic import ending, normal, patterns
+from mtl_planner.logic import normal, patrols, patterns
 from mtl_planner.logic.normal import (
     FOREVER,
     TRUE,
@@ -129,7 +129,7 @@ class _Reader:
         clauses = self._clauses(self.problem.formula)
         operators = [op for clause in clauses for op in patterns.certain(clause)]
         if self.choose:  # a ring of responses is driven as a patrol of its goals
-            ring = ending.rings(operators, self.problem.states)
+            ring = patrols.rings(operators, self.problem.states)
             operators = [
                 new
                 for node in operators
