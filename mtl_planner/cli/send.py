@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import signal
 import sys
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mtl_planner.cli.follow import NOT_MET, follow
@@ -12,7 +14,7 @@ from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 
 if TYPE_CHECKING:
-    from mtl_planner.ros.client import MissionClient
+    from mtl_planner.ros.client import Listener, Message, MissionClient
 
 NO_PLANNER = 3  # the exit status
 
@@ -62,9 +64,33 @@ def _standard_input() -> str:
 def _follow(client: MissionClient, own: str | None) -> int:
     """Report a mission until it ends. If interrupted, cancel it if its id is `own`."""
     try:
-        status = follow(client.wait)
+        status = follow(partial(_wait, client))
     except KeyboardInterrupt:
         if own and client.status().get('id') == own and client.cancel():
             say('cancelled')
         raise
     return 0 if status['state'] == 'succeeded' else NOT_MET
+
+
+def _wait(client: MissionClient, on_status: Listener, on_event: Listener) -> Message:
+    """Take Ctrl-C at the next status, or a second one at once.
+
+    An interrupt inside rclpy can leave its executor stuck, and then nothing could cancel.
+    """
+    usual, interrupted = signal.getsignal(signal.SIGINT), False
+
+    def put_off(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        signal.signal(signal.SIGINT, usual)
+
+    def hear(status: Message) -> None:
+        if interrupted:
+            raise KeyboardInterrupt
+        on_status(status)
+
+    signal.signal(signal.SIGINT, put_off if callable(usual) else usual)
+    try:
+        return client.wait(hear, on_event)
+    finally:
+        signal.signal(signal.SIGINT, usual)
