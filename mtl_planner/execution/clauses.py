@@ -29,7 +29,12 @@ from mtl_planner.logic.progress import progress
 from mtl_planner.logic.residual import after_ticks, flattened, is_steady
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_preference, walk
-from mtl_planner.logic.tasks import as_it_starts, recurring, with_recurring
+from mtl_planner.logic.tasks import (
+    as_it_starts,
+    recurring,
+    with_earlier_completions,
+    with_recurring,
+)
 from mtl_planner.logic.tokens import own_words
 
 MOST_TERMS = 5_000  # in what is left of a mission; more could not be progressed in real time
@@ -120,6 +125,10 @@ class Clause:
             for a, b in self.strict.items()
         }
         return replace(later, strict=strict)
+
+    def with_earlier_completions(self, signals: Signals) -> Clause:
+        """Return the clause, given that some tasks recur from now on."""
+        return self._with_parts([with_earlier_completions(x, signals) for x in self.parts])
 
     def _with_parts(self, parts: list[Node]) -> Clause:
         kept = (FALSE,) if FALSE in parts else tuple(part for part in parts if part is not TRUE)

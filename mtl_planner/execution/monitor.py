@@ -183,9 +183,17 @@ class Monitor:
         values = {**self.values, **(values or {})}
         signals = {name: replace(x, value=values[name]) for name, x in self.signals.items()}
         ending = Ending(last, self.binding, label)
-        clauses = read_clauses(text, number, signals, self.step_seconds, ticks, ending)
-        self.clauses = [*self.clauses, *clauses]
+        # A task that recurs in one text must not make another harder.
+        recurs = self.recurring
+        clauses = read_clauses(
+            text, number, with_recurring(signals, recurs), self.step_seconds, ticks, ending
+        )
         self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
+        signals = with_recurring(signals, self.recurring_in([number]) - recurs)
+        self.clauses = [
+            *(each.with_earlier_completions(signals) for each in self.clauses),
+            *clauses,
+        ]
         self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}
         self.proposed |= {number} - {0}
         if len(self.texts) > MOST_JOBS:

@@ -121,6 +121,15 @@ def test_the_last_timeline_has_only_what_happened(site, answered, met):
     assert [each['met_seconds'] for each in deadlines] == pytest.approx(met, abs=0.5)
 
 
+@pytest.mark.parametrize('order', [1, -1])
+def test_a_task_that_recurs_in_one_job_still_lasts_in_another(site, order):
+    first, second = ['F[0,200s] (loaded & drop)', 'G[0,70s] (pick -> F[0,30s] loaded)'][::order]
+    robot = Simulation(site.with_mission(f'{first} & F scan'), **PATIENT)
+    robot.run(2)
+    robot.add(second)
+    assert (robot.wait()['state'], heard(robot, 'task', 'task')) == ('succeeded', ['loaded'])
+
+
 def test_a_recurring_task_that_another_clause_needs_survives_a_restart(site, tmp_path):
     scenario = site.with_mission('F (loaded & drop) & G (pick -> F loaded)')
     with Simulation(scenario, state_file=tmp_path / 'state', **PATIENT) as first:
