@@ -205,7 +205,7 @@ def _progress(formula: Node, letter: Letter) -> Node:
     if isinstance(formula, Until) and formula.left is TRUE and formula.hi < FOREVER:
         # Most clauses of a long mission are a visit that only counts down, which is quickly done.
         goal, lo, hi = formula.right, formula.lo, formula.hi
-        if not goal.has_end and (lo or _progress(goal, letter) is FALSE):
+        if not (goal.has_end or goal.remembers) and (lo or _progress(goal, letter) is FALSE):
             return normal.eventually(goal, max(lo - 1, 0), hi - 1)
     return flattened(progress(formula, letter.holds))
 
