@@ -10,7 +10,6 @@ import numpy as np
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.logic import trace
 from mtl_planner.logic.normal import Literal, literal
-from mtl_planner.logic.parser import parse
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Name, walk
@@ -67,7 +66,7 @@ def timeline(
         listed_until=listed_until,
         fringes=world.as_map() is not None,
     )
-    named = {node.name for node in walk(parse(mission)) if isinstance(node, Name)}
+    named = {node.name for node in walk(deadlines.formula) if isinstance(node, Name)}
     return {'visits': stays.visits(named, clock, listed_until), 'deadlines': deadlines.met()}
 
 
