@@ -12,7 +12,7 @@ from mtl_planner import InputError, check, load_scenario, plan
 
 TASKS = {'p': {'at': 'a', 'takes': '2s'}, 'q': {'at': 'b', 'takes': '3s'}}
 METHODS = ('auto', 'edge_flow', 'paper', 'standard')
-RARE_SEEDS = [1228, 6822, 11483, 12193, 12487, 17856]
+RARE_SEEDS = [1228, 5000, 15480, 6822, 11483, 12193, 12487, 17856]
 
 
 def line(mission, length=10, **keys):

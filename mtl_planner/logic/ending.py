@@ -91,7 +91,9 @@ def _until_stop(body: Node, lo: int, stop: Cutoff | None, horizon: int) -> Node:
 
 
 def _undelayed(node: Temporal, left: Node, right: Node) -> Node:
-    """Write `G X p` as the `G[1,inf] p` that it equals, which has no deadline."""
+    """Write `G X p` as `G[1,inf] p`, and `p U[0,d] p` as p, since neither has a deadline."""
+    if left is right and not node.lo:
+        return right
     if is_open(node) and isinstance(right, Until) and right.left is TRUE and right.lo == right.hi:
         return normal.always(right.right, node.lo + right.lo)
     return normal.temporal(type(node), left, right, node.lo, node.hi, node.end)

@@ -185,8 +185,6 @@ def temporal(
     hi = min(hi, FOREVER)
     if hi == 0 or right is decided or (right is idle and (lo == 0 or left is idle)):
         return right
-    if left is right and lo == 0:
-        return right
     if left is decided:
         return right if lo == 0 else decided
     if (
