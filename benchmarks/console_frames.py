@@ -5,17 +5,23 @@ zoomed in and out and dragged about.
 """
 
 import math
+import os
+import re
+import shutil
+import signal
+import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / 'test' / 'support'))
-from console_process import chromium, console, page_at
+from playwright.sync_api import Page, sync_playwright
 
 SECONDS = 10
+CONSOLE = [sys.executable, '-m', 'mtl_planner', 'console', '--no-browser', '--port', '0']
+FLAGS = ['--disable-gpu', '--disable-background-networking', '--disable-component-update']
 RECORD_FRAMES = """() => {
     window.stamps = [];
     const record = (now) => { stamps.push(now); requestAnimationFrame(record); };
@@ -23,9 +29,20 @@ RECORD_FRAMES = """() => {
 }"""
 
 
-def measure(page: Any) -> str:
-    page.emulate_media(reduced_motion='no-preference')
-    page.reload()
+@contextmanager
+def console(scenario: str) -> Iterator[str]:
+    """Serve the scenario's console, and yield its address."""
+    with subprocess.Popen([*CONSOLE, scenario], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            address = re.search(r'http://\S+', process.stdout.readline())
+            if not address:
+                sys.exit(f'The console did not start on {scenario}.')
+            yield address[0]
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def measure(page: Page) -> str:
     page.get_by_role('button', name='Send to the robot').click()
     page.locator('#state').get_by_text('Active').wait_for()
     tools = page.context.new_cdp_session(page)
@@ -51,8 +68,20 @@ def measure(page: Any) -> str:
     )
 
 
-if __name__ == '__main__':
-    with chromium() as browser:
+def main() -> None:
+    chromium = os.environ.get('MTL_CHROMIUM') or shutil.which('chromium')
+    if not chromium:
+        sys.exit('This needs chromium on PATH, or its path in MTL_CHROMIUM.')
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
         for scenario in sys.argv[1:]:
-            with console(scenario) as process, page_at(browser, process.url) as page:
+            with (
+                console(scenario) as address,
+                browser.new_page(viewport={'width': 1440, 'height': 900}) as page,
+            ):
+                page.goto(address)
                 print(f'{Path(scenario).name}: {measure(page)}')
+
+
+if __name__ == '__main__':
+    main()

@@ -27,3 +27,15 @@ def test_a_package_imports_only_from_those_before_it():
             if top == 'rclpy' and own != 'ros':
                 wrong.append((file.name, top))
     assert not wrong
+
+
+def test_nothing_outside_the_tests_imports_from_them():
+    modules = {'test', *(file.stem for file in (ROOT / 'test').rglob('*.py'))}
+    wrong = [
+        (file.name, top)
+        for folder in ('benchmarks', 'examples', 'launch', 'mtl_planner', 'scripts')
+        for file in (ROOT / folder).rglob('*.py')
+        for top, *_ in imports(file)
+        if top in modules
+    ]
+    assert not wrong
