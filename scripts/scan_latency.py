@@ -11,9 +11,9 @@ from geometry_msgs.msg import Twist
 from nav_msgs import msg as nav
 from sensor_msgs.msg import LaserScan
 
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.node_group import KEEP_ALL, NodeGroup
+from mtl_planner.world.trajectory import Trajectory
 
 STOPS, RAYS = 200, 1080
 

@@ -17,8 +17,8 @@ import pytest
 import mtl_planner
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.simulation.closed_loop import ClosedLoop
+from mtl_planner.world.trajectory import Pose
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASED = json.loads(Path(__file__).with_name('released.json').read_text())

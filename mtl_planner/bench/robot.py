@@ -17,11 +17,11 @@ from contextlib import closing
 from dataclasses import replace
 
 from mtl_planner.bench.measure import sweep_seconds
+from mtl_planner.dispatch.worker import Worker
 from mtl_planner.execution.status import describe
-from mtl_planner.execution.trajectory import Pose
-from mtl_planner.execution.worker import Worker
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.simulation.closed_loop import ClosedLoop
+from mtl_planner.world.trajectory import Pose
 
 DAY = 86_400  # s
 

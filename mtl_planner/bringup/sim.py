@@ -21,9 +21,9 @@ from mtl_planner.bringup.parts import (
 from mtl_planner.bringup.planner import console_parameters, mission_parameters
 from mtl_planner.bringup.rviz import write_view
 from mtl_planner.errors import printable
-from mtl_planner.execution.settings import DriveLimits, PlannerSettings
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import SPEED, Scenario, load_scenario
+from mtl_planner.settings import DriveLimits, PlannerSettings
 from mtl_planner.simulation.closed_loop import settings_of
 from mtl_planner.simulation.gazebo.bridge import bridge_config
 from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS

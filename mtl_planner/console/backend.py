@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from mtl_planner.console.scenario_file import ScenarioFile, Version
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,14 @@ from mtl_planner.console.display import Display
 from mtl_planner.console.exchange import Exchange, Page, to_json
 from mtl_planner.console.previews import Previews
 from mtl_planner.console.scenario_file import Version
+from mtl_planner.dispatch.requests import PlanRequest, Site
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.mission import BUSY
-from mtl_planner.execution.requests import PlanRequest, Site
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse
 from mtl_planner.scenario import parse_mission
+from mtl_planner.settings import PlannerSettings
+from mtl_planner.world.trajectory import Pose
 
 MOST_PALLETS = 50
 TIME_SCALES = 0.1, 20.0

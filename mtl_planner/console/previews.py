@@ -10,11 +10,11 @@ import numpy as np
 
 from mtl_planner.console.exchange import Page
 from mtl_planner.console.mission_text import names_in
-from mtl_planner.execution.requests import Answer, PlanRequest, Reply
-from mtl_planner.execution.trajectory import Trajectory
-from mtl_planner.execution.worker import Worker
+from mtl_planner.dispatch.requests import Answer, PlanRequest, Reply
+from mtl_planner.dispatch.worker import Worker
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Explanation, Status
+from mtl_planner.world.trajectory import Trajectory
 
 NICENESS = 5  # so that the robot's own planner goes first
 

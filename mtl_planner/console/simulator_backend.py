@@ -15,16 +15,16 @@ import numpy as np
 from mtl_planner.console.backend import Snapshot
 from mtl_planner.console.scenario_file import ScenarioFile, Version
 from mtl_planner.console.yaml_edit import edited
+from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError
 from mtl_planner.execution.status import describe
-from mtl_planner.execution.trajectory import Pose
-from mtl_planner.execution.worker import Worker
 from mtl_planner.io.field import Field
 from mtl_planner.io.region_file import CELL_SIZE
 from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.simulation import StagedSimulation
+from mtl_planner.world.trajectory import Pose
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from mtl_planner.diagnostics.check import Check
 from mtl_planner.diagnostics.timeline import Timeline
-from mtl_planner.execution.clauses import MOST_TERMS
+from mtl_planner.dispatch.clauses import MOST_TERMS
+from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.motion import Motion
 from mtl_planner.execution.progress_checker import ProgressChecker
-from mtl_planner.execution.requests import Answer
+from mtl_planner.perception.motion import Motion
 from mtl_planner.planning.result import Explanation, Status
 
 BUSY = ('waiting', 'planning', 'active', 'paused')

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtl_planner.execution.clauses import (
+from mtl_planner.dispatch.clauses import (
     MOST_TERMS,
     Clause,
     Ending,
@@ -26,11 +26,8 @@ from mtl_planner.execution.clauses import (
     read_clauses,
     stays_steady,
 )
-from mtl_planner.execution.measured_trace import MeasuredTrace
-from mtl_planner.execution.presence import Leg, Presence, ticks_per_step
-from mtl_planner.execution.requests import History
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.dispatch.measured_trace import MeasuredTrace
+from mtl_planner.dispatch.requests import History
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Or, Release, Until
@@ -39,8 +36,11 @@ from mtl_planner.logic.places import Label
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import recurring, with_recurring, without_news
+from mtl_planner.perception.presence import Leg, Presence, ticks_per_step
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.map_world import WELL_INSIDE
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Trajectory
 
 DEPTH = 0.03  # m inside a region at which a visit begins
 MOST_JOBS = 200  # finished ones that are remembered

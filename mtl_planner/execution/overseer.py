@@ -6,13 +6,13 @@ import math
 from collections.abc import Container
 
 from mtl_planner.diagnostics.wording import listed
-from mtl_planner.execution.clauses import names_in
+from mtl_planner.dispatch.clauses import names_in
+from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.execution.events import EventLog
 from mtl_planner.execution.mission import BRAKING, Mission, Task
 from mtl_planner.execution.pace import PaceEstimator
 from mtl_planner.execution.progress_checker import ProgressChecker
 from mtl_planner.execution.replanner import LEAD, Purpose, Replanner
-from mtl_planner.execution.requests import OBSTACLE
 from mtl_planner.execution.situation import Situation
 
 ROOM = 0.5  # m short of an obstacle at which a new plan must take over

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from mtl_planner.execution.motion import Motion
 from mtl_planner.execution.progress_checker import ProgressChecker
+from mtl_planner.perception.motion import Motion
 
 SAMPLE = 1.0  # s
 SAMPLES = 3  # that must agree

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mtl_planner.control.safety import free_distance
+from mtl_planner.dispatch.requests import Plan
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.requests import Plan
-from mtl_planner.execution.safety import free_distance
-from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 WINDOW = 120.0  # s of an endless plan that are published, and of any plan that are forecast
 UPDATE_PERIOD, FORECAST_PERIOD, CALM_FORECAST_PERIOD = 0.19, 0.5, 1.5  # s

@@ -12,19 +12,19 @@ from enum import Enum, auto
 
 import numpy as np
 
+from mtl_planner.dispatch.rehearsal import breaks
+from mtl_planner.dispatch.requests import Answer, Demand, Plan, PlanRequest, PlanService
+from mtl_planner.dispatch.tasks import after_task, cut_at_task
 from mtl_planner.execution.events import EventLog
 from mtl_planner.execution.mission import Job, Mission, Verdict, no_plan
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.progress_checker import ProgressChecker, spliced
-from mtl_planner.execution.rehearsal import breaks
-from mtl_planner.execution.requests import Answer, Demand, Plan, PlanRequest, PlanService
 from mtl_planner.execution.situation import Situation
-from mtl_planner.execution.tasks import after_task, cut_at_task
-from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic import normal
 from mtl_planner.logic.tasks import with_recurring
 from mtl_planner.planning.result import Explanation, Status
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 LEAD = 0.8  # s
 REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way

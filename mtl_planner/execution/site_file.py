@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import MapOptions, load_speed_mask, read_speed_mask
 from mtl_planner.io.region_file import load_regions, load_signals
 from mtl_planner.logic.signals import Signals
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 

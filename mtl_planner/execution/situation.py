@@ -9,18 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.execution.motion import Motion
-from mtl_planner.execution.overlay import Overlay
-from mtl_planner.execution.requests import Answer, Site
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.dispatch.requests import Answer, Site
 from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import Signals
+from mtl_planner.perception.motion import Motion
+from mtl_planner.perception.overlay import Overlay
+from mtl_planner.perception.scan import Scan
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid, looks_inflated
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Pose
 
 CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.dispatch.clauses import Clause
 from mtl_planner.errors import InputError
-from mtl_planner.execution.clauses import Clause
 from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.monitor import Monitor, Text
 from mtl_planner.execution.supervisor import Supervisor

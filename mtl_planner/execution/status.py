@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from mtl_planner.execution.clauses import Clause
+from mtl_planner.dispatch.clauses import Clause
+from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.requests import Answer
 from mtl_planner.execution.supervisor import Supervisor
 
 _UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's'}

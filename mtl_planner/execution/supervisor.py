@@ -16,25 +16,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from mtl_planner.dispatch.clauses import Ending, names_in, read_demands
+from mtl_planner.dispatch.requests import PlanService, same_map
+from mtl_planner.dispatch.timeline import driven_timeline
 from mtl_planner.errors import InputError, described, did_you_mean, shown
-from mtl_planner.execution.clauses import Ending, names_in, read_demands
 from mtl_planner.execution.events import Event, EventLog, split_request
 from mtl_planner.execution.mission import Job, Mission
 from mtl_planner.execution.overseer import Overseer
 from mtl_planner.execution.replanner import Replanner
-from mtl_planner.execution.requests import PlanService, same_map
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.situation import Situation, read_as
-from mtl_planner.execution.timeline import driven_timeline
-from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import with_recurring
+from mtl_planner.perception.scan import Scan
 from mtl_planner.scenario import parse_mission
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 _LOG = logging.getLogger(__name__)
 

@@ -24,8 +24,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from mtl_planner.errors import InputError, printable
-from mtl_planner.execution.settings import Settings
 from mtl_planner.ros.parameter_check import startup_error, unused_parameters
+from mtl_planner.settings import Settings
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

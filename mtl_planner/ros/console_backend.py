@@ -20,21 +20,21 @@ from std_srvs.srv import Trigger
 
 from mtl_planner.console.backend import Snapshot
 from mtl_planner.console.scenario_file import ScenarioFile, Version
+from mtl_planner.dispatch.requests import same_map
 from mtl_planner.errors import InputError
-from mtl_planner.execution.requests import same_map
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.situation import read_as
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.perception.scan import Scan
 from mtl_planner.ros import convert, planner_node
 from mtl_planner.ros.base import LATCHED, BaseNode
 from mtl_planner.ros.map_source import MapSource
 from mtl_planner.ros.pose_source import PoseSource
 from mtl_planner.ros.remote_calls import PATIENCE, Call, CallQueue, RemoteParameters, service_call
 from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.script import rows
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 SCAN_SHOWN = 1.0  # s, so that a laser that has failed does not seem to see
 

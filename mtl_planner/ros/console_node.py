@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from mtl_planner.console.access import HOST, PORT, TOKEN_VARIABLE, Access
 from mtl_planner.console.dispatcher import Dispatcher
-from mtl_planner.execution.drive_settings import ScanSettings
-from mtl_planner.execution.settings import setting
+from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.ros.base import BaseNode, run
 from mtl_planner.ros.console_backend import LiveBackend
 from mtl_planner.ros.pose_source import PoseSettings
+from mtl_planner.settings import setting
 
 PERIOD = 0.05  # s
 

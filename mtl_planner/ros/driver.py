@@ -13,12 +13,12 @@ from nav_msgs.msg import Path
 from std_msgs.msg import String
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.settings import setting
-from mtl_planner.execution.trajectory import Pose, Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED, BaseNode
 from mtl_planner.ros.heartbeat import Heartbeat
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
+from mtl_planner.settings import setting
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 GIVE_UP = 5.0  # s of waiting for a silent planner, before its path is dropped
 GUARD = 0.1  # s of real time between the checks that need no clock

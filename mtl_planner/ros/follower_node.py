@@ -11,16 +11,16 @@ from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 
+from mtl_planner.control.tracker import Tracker
 from mtl_planner.errors import InputError
-from mtl_planner.execution.drive_settings import SafetySettings
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import DriveLimits, setting
-from mtl_planner.execution.tracker import Tracker
-from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import run
 from mtl_planner.ros.driver import DriverNode, DriverSettings
 from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.settings import DriveLimits, setting
+from mtl_planner.world.trajectory import Trajectory
 
 LINGER = 3.0  # s of zeros once there is no path. Then cmd_vel is left to others.
 _SIZE = ('robot_radius', 'footprint')

@@ -11,10 +11,10 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.logic.normal import Literal
 from mtl_planner.ros.convert import write_pose
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
+from mtl_planner.world.trajectory import Pose
 
 _GOAL = ColorRGBA(r=0.1, g=0.6, b=0.25, a=1.0)
 _AVOIDED = ColorRGBA(r=0.85, g=0.15, b=0.1, a=1.0)

@@ -14,9 +14,9 @@ from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.driver import DriverNode
+from mtl_planner.world.trajectory import Pose
 
 _PLUGINS = ('controller_id', 'goal_checker_id', 'progress_checker_id')  # Humble lacks the last
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from std_msgs.msg import String
 
-from mtl_planner.execution.leg_driver import LegDriver
-from mtl_planner.execution.settings import setting
-from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.control.leg_driver import LegDriver
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import run
 from mtl_planner.ros.driver import DriverNode, DriverSettings
 from mtl_planner.ros.nav2_controller import Nav2Controller
+from mtl_planner.settings import setting
+from mtl_planner.world.trajectory import Trajectory
 
 SHORT = 0.15  # m from the end of a leg, at which a goal checker is too lax for regions
 FAREWELL = 2.0  # s for the controller to stop when this node exits

@@ -15,21 +15,21 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
+from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.debouncer import Debouncer
-from mtl_planner.execution.drive_settings import ScanSettings
 from mtl_planner.execution.events import split_request
-from mtl_planner.execution.settings import PlannerSettings, setting
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.supervisor import Supervisor
-from mtl_planner.execution.worker import Worker
+from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
 from mtl_planner.ros.map_source import MapSource
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
 from mtl_planner.ros.reporter import Reporter
 from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.settings import PlannerSettings, setting
 from mtl_planner.world.occupancy import yaw_warning
 
 PERIOD = 0.04  # s

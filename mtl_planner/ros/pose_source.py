@@ -13,10 +13,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
 from mtl_planner.errors import InputError, shown
-from mtl_planner.execution.settings import Settings, setting
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode
+from mtl_planner.settings import Settings, setting
+from mtl_planner.world.trajectory import Pose
 
 try:
     import tf2_ros

@@ -8,7 +8,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan
 
 from mtl_planner.errors import InputError, shown
-from mtl_planner.execution.scan import Mount, Scan
+from mtl_planner.perception.scan import Mount, Scan
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode
 from mtl_planner.ros.pose_source import PoseSource

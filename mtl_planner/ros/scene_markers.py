@@ -6,9 +6,9 @@ from geometry_msgs.msg import Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.simulation.scene import Scene
+from mtl_planner.world.trajectory import Pose
 
 _HEIGHT = 0.3  # m
 _COLOURS = {

@@ -16,16 +16,16 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.settings import DriveLimits, setting
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED, BaseNode, run
 from mtl_planner.ros.scene_markers import scene_markers
 from mtl_planner.scenario import load_scenario
+from mtl_planner.settings import DriveLimits, setting
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.simulation.script import Script, rows
+from mtl_planner.world.trajectory import Pose
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.control.tracker import Tracker
+from mtl_planner.dispatch.requests import PlanRequest, PlanService, Reply
+from mtl_planner.dispatch.responder import Responder
 from mtl_planner.errors import InputError
-from mtl_planner.execution.drive_settings import SafetySettings, ScanSettings
 from mtl_planner.execution.events import Event
-from mtl_planner.execution.requests import PlanRequest, PlanService, Reply
-from mtl_planner.execution.responder import Responder
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import DriveLimits, PlannerSettings
 from mtl_planner.execution.supervisor import Supervisor
-from mtl_planner.execution.tracker import Tracker
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.settings import SafetySettings, ScanSettings
 from mtl_planner.scenario import Scenario
+from mtl_planner.settings import DriveLimits, PlannerSettings
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERIOD = 0.05  # s
 SCAN_EVERY = 2  # periods

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mtl_planner.execution.footprint import Footprint
-from mtl_planner.execution.scan import Mount, Scan
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.perception.footprint import Footprint
+from mtl_planner.perception.scan import Mount, Scan
 from mtl_planner.simulation.scene import Scene
+from mtl_planner.world.trajectory import Pose
 
 
 @dataclass(eq=False)

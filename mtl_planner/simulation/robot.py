@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.execution.settings import DriveLimits
-from mtl_planner.execution.tracker import approach
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.control.tracker import approach
+from mtl_planner.settings import DriveLimits
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
+from mtl_planner.world.trajectory import Pose
 
 # Standard deviations at `noise` 1.
 POSITION_NOISE, YAW_NOISE = 0.005, 0.01  # of each measured pose: m, rad

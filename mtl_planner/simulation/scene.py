@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Trajectory
 
 PERSONAL_SPACE = 0.05  # m that a person keeps from the robot
 PATIENCE = 2.0  # s that a person stands before the robot, and then turns back

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
-from mtl_planner.execution.drive_settings import ScanSettings
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe
 from mtl_planner.io.field import Field
+from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.scenario import Scenario
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 
 Message = dict[str, Any]  # the JSON of a status or an event

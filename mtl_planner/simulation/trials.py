@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtl_planner.execution.requests import NO_MARGINS, Margins
+from mtl_planner.dispatch.requests import NO_MARGINS, Margins
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.disturbances import Disturbances, Script

@@ -8,10 +8,10 @@ from console_process import PATIENCE, workshop_in
 from mtl_planner import load_scenario, plan
 from mtl_planner.console.exchange import Page
 from mtl_planner.console.previews import Previews
-from mtl_planner.execution.requests import PlanRequest, Site
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.dispatch.requests import PlanRequest, Site
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import settings_of
+from mtl_planner.world.trajectory import Pose
 
 
 def shown_for(scenario):

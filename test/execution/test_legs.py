@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from mtl_planner.execution.leg_driver import ANSWER, LegDriver
-from mtl_planner.execution.legs import SPACING, cut
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.control.leg_driver import ANSWER, LegDriver
+from mtl_planner.control.legs import SPACING, cut
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERIOD = 0.05
 NAN = math.nan

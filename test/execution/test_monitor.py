@@ -5,18 +5,18 @@ import re
 import numpy as np
 import pytest
 
-from mtl_planner.execution.clauses import Ending, Letter, read_clauses
+from mtl_planner.dispatch.clauses import Ending, Letter, read_clauses
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signal
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.trajectory import Trajectory
 
 STEP = PlannerSettings().step_seconds
 STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from missions import MIDDLE_DOOR, TOP_DOOR, Run
 
-from mtl_planner.execution.settings import DriveLimits
+from mtl_planner.settings import DriveLimits
 from mtl_planner.simulation.closed_loop import PERIOD
 from mtl_planner.simulation.judge import clearance
 from mtl_planner.simulation.robot import with_box

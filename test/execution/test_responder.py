@@ -10,19 +10,19 @@ from hypothesis import strategies as st
 from missions import Run, with_regions
 
 from mtl_planner import plan
+from mtl_planner.dispatch.requests import Answer, PlanRequest, Site
+from mtl_planner.dispatch.responder import Responder
 from mtl_planner.execution.progress_checker import WINDOW
-from mtl_planner.execution.requests import Answer, PlanRequest, Site
-from mtl_planner.execution.responder import Responder
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.planning.result import Status
 from mtl_planner.scenario import Scenario
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import ClosedLoop, InlineWorker, settings_of
 from mtl_planner.simulation.judge import meets
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.trajectory import Pose
 
 NO_MARGINS = {'obstacle_margin': 0, 'region_margin': 0, 'time_margin': 0}
 CLAUSES = [

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from driving import RADIUS, drive_among, open_floor
 
-from mtl_planner.execution.drive_settings import SafetySettings
-from mtl_planner.execution.safety import Surroundings, free_distance
-from mtl_planner.execution.scan import Mount
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.control.safety import Surroundings, free_distance
+from mtl_planner.perception.scan import Mount
+from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 LASERS = {
     'plain': {},

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from mtl_planner import InputError
-from mtl_planner.execution.drive_settings import ScanSettings
-from mtl_planner.execution.footprint import Footprint
-from mtl_planner.execution.scan import Mount, Scan
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.perception.footprint import Footprint
+from mtl_planner.perception.scan import Mount, Scan
+from mtl_planner.perception.settings import ScanSettings
+from mtl_planner.world.trajectory import Pose
 
 QUARTER = math.pi / 2
 

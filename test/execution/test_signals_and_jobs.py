@@ -7,11 +7,11 @@ import pytest
 from missions import MIDDLE_DOOR, Run, with_regions
 
 from mtl_planner import InputError
-from mtl_planner.execution.trajectory import wrap
 from mtl_planner.logic.signals import Signal
 from mtl_planner.simulation.closed_loop import PERIOD
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.trajectory import wrap
 
 SIGNALS = {
     'alarm': Signal(),

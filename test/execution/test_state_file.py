@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 from missions import Run
 
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe
 from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.logic.signals import Signal
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import InlineWorker
 
 MISSION = (

@@ -9,15 +9,15 @@ from missions import MIDDLE_DOOR, TOP_DOOR, Run
 from scipy import ndimage
 
 from mtl_planner import InputError, plan
-from mtl_planner.execution.requests import Answer
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.dispatch.requests import Answer
 from mtl_planner.planning.result import Result, Status
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import ClosedLoop
 from mtl_planner.simulation.judge import clearance, meets
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.trials import run_trial
 from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.trajectory import Pose
 
 
 def on_map(scenario, grid):

@@ -5,11 +5,11 @@ import pytest
 from driving import drive_among
 
 from mtl_planner import InputError
-from mtl_planner.execution.settings import DriveLimits
-from mtl_planner.execution.tracker import Tracker
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.control.tracker import Tracker
+from mtl_planner.settings import DriveLimits
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.world.regions import distance_to_segment
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERIOD = 0.05
 TRAJECTORIES = {  # rows of time, x, y

@@ -3,10 +3,10 @@
 import random
 import time
 
-from mtl_planner.execution.requests import Answer, PlanRequest, Site
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose
-from mtl_planner.execution.worker import Worker
+from mtl_planner.dispatch.requests import Answer, PlanRequest, Site
+from mtl_planner.dispatch.worker import Worker
+from mtl_planner.settings import PlannerSettings
+from mtl_planner.world.trajectory import Pose
 
 
 def test_answers_only_the_last_request_wherever_the_interrupts_land(workshop, capfd):

@@ -15,9 +15,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import String
 
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
+from mtl_planner.world.trajectory import Trajectory
 
 
 def send_line(harness, x=50.0):

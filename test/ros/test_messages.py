@@ -12,8 +12,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from mtl_planner import load_scenario
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
+from mtl_planner.world.trajectory import Trajectory
 
 HEAD = convert.header(1234.5678, 'map')
 NAN, INF = math.nan, math.inf

@@ -20,9 +20,9 @@ from rclpy.task import Future
 from std_msgs.msg import String
 
 from mtl_planner import load_scenario
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
+from mtl_planner.world.trajectory import Trajectory
 
 
 class Server(Harness):

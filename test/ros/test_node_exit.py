@@ -7,7 +7,7 @@ from harness import PATIENCE, Harness
 
 PROGRAM = """
 import signal
-from mtl_planner.execution.settings import Settings
+from mtl_planner.settings import Settings
 from mtl_planner.ros.base import BaseNode, run
 
 class Brief(BaseNode):

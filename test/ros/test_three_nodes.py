@@ -15,12 +15,12 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from PIL import Image
 
 from mtl_planner import load_scenario
-from mtl_planner.execution.trajectory import Trajectory
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
 from mtl_planner.simulation.closed_loop import PERIOD
 from mtl_planner.simulation.judge import clearance, meets
 from mtl_planner.simulation.robot import with_box
+from mtl_planner.world.trajectory import Trajectory
 
 CRATE = (1.7, 2.9, 2.5, 3.3)
 

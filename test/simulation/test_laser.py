@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from driving import open_floor
 
-from mtl_planner.execution.footprint import Footprint
-from mtl_planner.execution.scan import Mount
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.perception.footprint import Footprint
+from mtl_planner.perception.scan import Mount
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person, Scene
 from mtl_planner.simulation.script import Script
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose
 
 
 @pytest.mark.parametrize('seed', range(6))

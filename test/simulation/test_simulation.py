@@ -12,7 +12,7 @@ import true_poses
 
 from mtl_planner import InputError, Simulation, load_scenario
 from mtl_planner.cli.main import main
-from mtl_planner.execution import clauses
+from mtl_planner.dispatch import clauses
 from mtl_planner.logic.signals import Signal
 
 PATIENT = {'patience': 600, 'time_limit': 60}

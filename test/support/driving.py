@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mtl_planner.execution.drive_settings import SafetySettings
-from mtl_planner.execution.settings import DriveLimits
-from mtl_planner.execution.tracker import Tracker
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.control.tracker import Tracker
+from mtl_planner.perception.settings import SafetySettings
+from mtl_planner.settings import DriveLimits
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose
 
 PERIOD = 0.05
 RADIUS = 0.2

@@ -16,10 +16,10 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mtl_planner.execution.trajectory import Pose
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
 from mtl_planner.ros.node_group import NodeGroup
+from mtl_planner.world.trajectory import Pose
 
 PATIENCE = 60.0  # s; only a failing test waits so long
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mtl_planner.dispatch.margins import LEAST_TRY, Attempt, GoalOn, MarginPlanner, reserving
 from mtl_planner.errors import LimitError
-from mtl_planner.execution.margins import LEAST_TRY, Attempt, GoalOn, MarginPlanner, reserving
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.result import Status
 

@@ -9,15 +9,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check
-from mtl_planner.execution.measured_trace import MeasuredTrace
-from mtl_planner.execution.settings import PlannerSettings
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Explanation, Result
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 OBSTACLE = 'obstacle'  # in `waiting_for`: something that the laser saw closes the only way
 

@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from mtl_planner.execution.drive_settings import SafetySettings
-from mtl_planner.execution.safety import Surroundings, stopping_speed
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import DriveLimits
-from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
+from mtl_planner.control.safety import Surroundings, stopping_speed
+from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.settings import SafetySettings
+from mtl_planner.settings import DriveLimits
+from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 LOOKAHEAD, LOOKAHEAD_TIME = 0.18, 0.4  # m, or s at the present speed if that is farther
 LATENCY = 0.15  # s until a command takes effect. Steering that ignores it weaves.

@@ -14,10 +14,10 @@ from collections import deque
 
 import numpy as np
 
-from mtl_planner.execution.drive_settings import SafetySettings
-from mtl_planner.execution.motion_detector import MotionDetector
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.trajectory import Pose, wrap
+from mtl_planner.perception.motion_detector import MotionDetector
+from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.settings import SafetySettings
+from mtl_planner.world.trajectory import Pose, wrap
 
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit

@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 
-from mtl_planner.execution.requests import Answer, PlanRequest, Reply
-from mtl_planner.execution.responder import Responder
+from mtl_planner.dispatch.requests import Answer, PlanRequest, Reply
+from mtl_planner.dispatch.responder import Responder
 from mtl_planner.planning.process import Child, ChildDied
 from mtl_planner.planning.result import Result, Status
 

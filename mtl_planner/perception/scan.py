@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.errors import InputError
-from mtl_planner.execution.footprint import Footprint
-from mtl_planner.execution.trajectory import Pose
+from mtl_planner.perception.footprint import Footprint
+from mtl_planner.world.trajectory import Pose
 
 FAR = 30.0  # m to which a ray with no return counts as free, whatever the laser's range
 

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mtl_planner.execution.settings import PlannerSettings
 from mtl_planner.logic.normal import Literal
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 from mtl_planner.world.system import MOVES
 

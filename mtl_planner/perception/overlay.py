@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.settings import PlannerSettings
+from mtl_planner.perception.scan import Scan
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 
 CELL = 0.1  # m; hits in one such square are one piece of evidence

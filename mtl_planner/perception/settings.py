@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from mtl_planner.errors import InputError, shown
-from mtl_planner.execution.footprint import Footprint
-from mtl_planner.execution.scan import Mount
-from mtl_planner.execution.settings import Settings, setting
+from mtl_planner.perception.footprint import Footprint
+from mtl_planner.perception.scan import Mount
 from mtl_planner.scenario import ROBOT_RADIUS
+from mtl_planner.settings import Settings, setting
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,10 @@ import numpy as np
 from mtl_planner.diagnostics.check import Check, check
 from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
 from mtl_planner.diagnostics.lint import lint
-from mtl_planner.errors import InputError, StartError
-from mtl_planner.execution.clauses import Ending, read_clauses, read_demands
-from mtl_planner.execution.margins import Attempt, Goal, Lattices, MarginPlanner
-from mtl_planner.execution.presence import ticks_per_step
-from mtl_planner.execution.rehearsal import rehearse
-from mtl_planner.execution.requests import (
+from mtl_planner.dispatch.clauses import Ending, read_clauses, read_demands
+from mtl_planner.dispatch.margins import Attempt, Goal, Lattices, MarginPlanner
+from mtl_planner.dispatch.rehearsal import rehearse
+from mtl_planner.dispatch.requests import (
     OBSTACLE,
     Answer,
     Demand,
@@ -25,11 +23,11 @@ from mtl_planner.execution.requests import (
     PlanRequest,
     Reply,
 )
-from mtl_planner.execution.reserve import plan_with_reserve
-from mtl_planner.execution.tasks import cut_at_task
-from mtl_planner.execution.timeline import mission_timeline
-from mtl_planner.execution.trajectory import Trajectory
-from mtl_planner.execution.waypoints import drivable, standing
+from mtl_planner.dispatch.reserve import plan_with_reserve
+from mtl_planner.dispatch.tasks import cut_at_task
+from mtl_planner.dispatch.timeline import mission_timeline
+from mtl_planner.dispatch.waypoints import drivable, standing
+from mtl_planner.errors import InputError, StartError
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.intervals import rescaled
@@ -45,6 +43,7 @@ from mtl_planner.logic.signals import (
 )
 from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.logic.tasks import recurring, with_recurring
+from mtl_planner.perception.presence import ticks_per_step
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import build_problem, with_horizon
 from mtl_planner.planning.objective import Preference
@@ -52,6 +51,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Explanation, Result, Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
+from mtl_planner.world.trajectory import Trajectory
 
 STAND_OFF = 0.75  # m short of an obstacle at which the robot waits for it to go
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.diagnostics.timeline import Timeline
-from mtl_planner.execution.presence import ticks_per_step
-from mtl_planner.execution.rehearsal import trace_of
-from mtl_planner.execution.requests import History, Plan, PlanRequest, Site
+from mtl_planner.dispatch.rehearsal import trace_of
+from mtl_planner.dispatch.requests import History, Plan, PlanRequest, Site
 from mtl_planner.logic import normal, trace
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS
+from mtl_planner.perception.presence import ticks_per_step
 
 
 def mission_timeline(request: PlanRequest, plan: Plan, label: Label) -> Timeline:

@@ -7,10 +7,10 @@ from collections import deque
 
 import numpy as np
 
-from mtl_planner.execution.overlay import blocked_at
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.trajectory import Pose, wrap
+from mtl_planner.perception.overlay import blocked_at
+from mtl_planner.perception.scan import Scan
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose, wrap
 
 KEPT = 1.0  # s of poses
 STILL_SECONDS, STILL_SPEED = 0.5, 0.06

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtl_planner.dispatch.requests import NO_MARGINS, Margins, PlanRequest, same_map
+from mtl_planner.dispatch.waypoints import LeadIn, Route, lead_in
 from mtl_planner.errors import StartError
-from mtl_planner.execution.requests import NO_MARGINS, Margins, PlanRequest, same_map
-from mtl_planner.execution.waypoints import LeadIn, Route, lead_in
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.motion import with_handovers

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtl_planner.execution.tracker import SHARP
-from mtl_planner.execution.trajectory import Trajectory, wrap
+from mtl_planner.control.tracker import SHARP
+from mtl_planner.world.trajectory import Trajectory, wrap
 
 DIRECT = 0.8  # the least ratio of the straight line to the way between two points of a leg
 SPACING = 0.05  # m between poses at most: controllers expect a path as dense as their costmap

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtl_planner.execution.trajectory import Trajectory, wrap
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Trajectory, wrap
 
 SHARP = 1.0  # rad; the robot turns on the spot at a corner above this
 _MOST_TRIES = 80  # each costs an evaluation of the whole path

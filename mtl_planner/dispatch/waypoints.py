@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.execution.clearance import with_clearance
-from mtl_planner.execution.pauses import Places, with_pauses
-from mtl_planner.execution.requests import Plan, PlanRequest
-from mtl_planner.execution.trajectory import Pose, Trajectory
+from mtl_planner.dispatch.clearance import with_clearance
+from mtl_planner.dispatch.pauses import Places, with_pauses
+from mtl_planner.dispatch.requests import Plan, PlanRequest
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Literal, Node, Reading
 from mtl_planner.logic.progress import progress
@@ -20,6 +19,7 @@ from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import without_news
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 MOST_POSES = 100_000  # a Path of more takes many seconds to publish
 

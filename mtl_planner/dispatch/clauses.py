@@ -8,7 +8,7 @@ from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from mtl_planner.diagnostics.english import in_english
-from mtl_planner.execution.requests import Demand
+from mtl_planner.dispatch.requests import Demand
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import lower

@@ -14,16 +14,16 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from mtl_planner.execution.clauses import MOST_TERMS, Clause
-from mtl_planner.execution.pauses import SHARP
-from mtl_planner.execution.requests import Plan, Site
-from mtl_planner.execution.trajectory import wrap
+from mtl_planner.dispatch.clauses import MOST_TERMS, Clause
+from mtl_planner.dispatch.pauses import SHARP
+from mtl_planner.dispatch.requests import Plan, Site
 from mtl_planner.logic import normal, runs, trace
 from mtl_planner.logic.normal import Literal, Node, Reading, Temporal
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.residual import after_ticks, exceeds, flattened, obligations
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.tasks import done
+from mtl_planner.world.trajectory import wrap
 
 STRAY = 0.02  # m beside its path that a robot is tried at
 LAG = 0.4  # s by which it is tried late at one border, and on time at the next

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mtl_planner.execution.requests import Plan, Site
-from mtl_planner.execution.trajectory import Trajectory
+from mtl_planner.dispatch.requests import Plan, Site
+from mtl_planner.world.trajectory import Trajectory
 
 
 def cut_at_task(plan: Plan, site: Site) -> Plan:

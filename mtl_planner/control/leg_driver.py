@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mtl_planner.execution.legs import Leg, cut
-from mtl_planner.execution.trajectory import Pose, Trajectory, wrap
+from mtl_planner.control.legs import Leg, cut
+from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 ANSWER = 5.0  # s for the controller to be there, or to confirm that it has stopped
 AHEAD = 0.15  # m ahead of the schedule, from which the robot is held back

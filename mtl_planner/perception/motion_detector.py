@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mtl_planner.execution.scan import Scan
-from mtl_planner.execution.trajectory import wrap
+from mtl_planner.perception.scan import Scan
+from mtl_planner.world.trajectory import wrap
 
 MEMORY = 0.45  # s between the two scans that are compared, for the slowest motion
 MOVED = 0.08  # m into free space, from which a hit counts as moving

@@ -1,0 +1,1 @@
+"""Driving a trajectory: the tracker, braking, and legs for Nav2."""

@@ -1,0 +1,1 @@
+"""From a request to a trajectory: the planning process, margins and waypoints."""
