@@ -153,6 +153,11 @@ class PlannerSettings(Settings):
         return parse_horizon(self.horizon or '0') is None
 
     @property
+    def binding(self) -> bool:
+        """Whether `horizon` is set, be it to `forever`."""
+        return self.endless or bool(self.horizon_steps)
+
+    @property
     def options(self) -> Options:
         pairs = dict(pair.split('=', 1) for pair in self.gurobi_params.split())
         return Options(self.method, self.solver, self.time_limit, pairs)

@@ -138,14 +138,14 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
 def run_without_ros(scenario: Scenario, recording: Recording) -> None:
     print('This plans and drives without ROS, in one process.')
     simulation = StagedSimulation(loop := ClosedLoop(scenario))
-    supervisor, scene, script = loop.supervisor, loop.scene, Script(loop.scene)
-    while supervisor.busy:
+    executive, scene, script = loop.executive, loop.scene, Script(loop.scene)
+    while executive.busy:
         script.play(loop.now, pallets=[PALLET], people=[PERSON])
         simulation.run(FRAME)
         recording.add(
             Frame(
                 loop.robot.pose,
-                supervisor.trajectory,
+                executive.trajectory,
                 simulation.status(),
                 hits=loop.scan.placed(loop.robot.pose).hits,
                 pallet=bool(scene.boxes),

@@ -16,7 +16,7 @@ import pytest
 
 import mtl_planner
 from mtl_planner.execution.state_file import StateFile
-from mtl_planner.execution.status import describe
+from mtl_planner.execution.status import describe, state_of
 from mtl_planner.simulation.closed_loop import ClosedLoop
 from mtl_planner.world.trajectory import Pose
 
@@ -160,15 +160,15 @@ def test_a_released_state_file_opens_and_its_mission_is_seen_through(name, tmp_p
     while loop.now < saved['saved_at'] + 0.5:
         loop.robot.pose = Pose(*released['pose'])
         loop.step()
-    state.sync(loop.supervisor)
+    state.sync(loop.executive)
     loop.step()
-    status = describe(loop.supervisor)
+    status = describe(loop.executive)
     assert (status['state'], state.problem) == ('paused', '')
     assert {key: status[key] for key in released['status']} == released['status']
 
-    loop.supervisor.resume()
-    while loop.supervisor.busy and loop.now < 600:
+    loop.executive.resume()
+    while loop.executive.busy and loop.now < 600:
         loop.step()
-        if loop.supervisor.mission.task:
-            loop.supervisor.set_signal('loaded', True)
-    assert loop.supervisor.mission.state == 'succeeded', loop.supervisor.mission.message
+        if loop.executive.mission.task:
+            loop.executive.set_signal('loaded', True)
+    assert state_of(loop.executive).state == 'succeeded', state_of(loop.executive).message

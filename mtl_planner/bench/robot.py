@@ -1,4 +1,4 @@
-"""Measure the supervisor: `python -m mtl_planner.bench.robot {obstacle,job,week} SCENARIO`.
+"""Measure the executive: `python -m mtl_planner.bench.robot {obstacle,job,week} SCENARIO`.
 
 obstacle  Drop a pallet ahead of the robot, and time the new path from when it counts as lasting.
 job       Add a visit to the running mission, and time the new path.
@@ -37,21 +37,21 @@ def reactions(
         loop = ClosedLoop(scenario, worker=worker)
 
         def until(*answers: str) -> float:
-            while loop.supervisor.busy:
+            while loop.executive.busy:
                 loop.events.clear()
                 began = time.perf_counter()
                 loop.step()
                 while worker.busy and not any(x['event'] in answers for x in loop.events):
                     time.sleep(0.001)
-                    loop.supervisor.step(loop.supervisor.now)
-                    loop.events += loop.supervisor.take_events()
+                    loop.executive.step(loop.executive.now)
+                    loop.events += loop.executive.take_events()
                 if any(x['event'] in answers for x in loop.events):
                     return time.perf_counter() - began
-            raise SystemExit(describe(loop.supervisor)['message'])
+            raise SystemExit(describe(loop.executive)['message'])
 
         for _ in range(count):
             loop.scene.boxes.clear()
-            loop.supervisor.start(scenario.mission)
+            loop.executive.start(scenario.mission)
             until('plan')
             loop.run(2.0)
             act(loop)
@@ -59,31 +59,31 @@ def reactions(
 
 
 def drop_pallet(loop: ClosedLoop) -> None:
-    trajectory = loop.supervisor.trajectory
+    trajectory = loop.executive.trajectory
     assert trajectory
     x, y = trajectory.along(trajectory.arc_at(loop.now) + 2.5)
     loop.scene.boxes.append((x - 0.4, y - 0.4, x + 0.4, y + 0.4))
 
 
 def add_visit(loop: ClosedLoop) -> None:
-    name = random.Random(round(loop.now)).choice(list(loop.supervisor.regions))
-    loop.supervisor.add(f'F[0,25min] G[0,3s] "{name}"')
+    name = random.Random(round(loop.now)).choice(list(loop.executive.situation.regions))
+    loop.executive.add(f'F[0,25min] G[0,3s] "{name}"')
 
 
 def week(scenario: Scenario, period: float, days: int) -> None:
     """Print a line a day. The robot is always just where its trajectory says."""
     loop = ClosedLoop(replace(scenario, horizon='forever'), pose_timeout=2 * period)
-    supervisor, pose, cycles = loop.supervisor, loop.robot.pose, round(DAY / period)
+    executive, pose, cycles = loop.executive, loop.robot.pose, round(DAY / period)
     for day in range(days):
         began, arrivals = time.process_time(), 0
         for cycle in range(day * cycles + 1, (day + 1) * cycles + 1):
-            if supervisor.trajectory:
-                x, y = supervisor.trajectory.at(cycle * period)
+            if executive.trajectory:
+                x, y = executive.trajectory.at(cycle * period)
                 pose = Pose(x, y)
-            supervisor.set_pose(cycle * period, pose)
-            supervisor.step(cycle * period)
-            arrivals += sum(x['event'] == 'arrival' for x in supervisor.take_events())
-        each, status = (time.process_time() - began) / cycles, describe(supervisor)
+            executive.set_pose(cycle * period, pose)
+            executive.step(cycle * period)
+            arrivals += sum(x['event'] == 'arrival' for x in executive.take_events())
+        each, status = (time.process_time() - began) / cycles, describe(executive)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(
             f'day {day + 1}: {status["state"]}, {arrivals} arrivals, {status.get("replans")} '

@@ -89,7 +89,7 @@ class SimulatorBackend:
         """Simulate the time that has passed. What the machine cannot keep up with is let go."""
         now, loop = time.monotonic(), self._loop
         # The planner is no faster for a faster clock, so it would seem that much slower.
-        may_hurry = loop.supervisor.busy and not self._worker.busy
+        may_hurry = loop.executive.busy and not self._worker.busy
         scale = self._time_scale if may_hurry else min(1.0, self._time_scale)
         self._owed += min(now - self._advanced_at, 0.2) * scale
         self._advanced_at, was_planning = now, self._worker.busy
@@ -103,43 +103,48 @@ class SimulatorBackend:
                 self._owed = 0.0
 
     def snapshot(self) -> Snapshot:
-        loop, supervisor = self._loop, self._loop.supervisor
+        loop, executive = self._loop, self._loop.executive
         return Snapshot(
             time=loop.now,
-            status=describe(supervisor),
-            settings=supervisor.settings,
-            grid=supervisor.grid,
+            status=describe(executive),
+            settings=executive.situation.settings,
+            grid=executive.situation.grid,
             speed_mask=self._world.speed_mask,
             pose=loop.robot.pose,
-            trajectory=supervisor.trajectory,
+            trajectory=executive.trajectory,
             hits=self._hits,
-            obstacles=supervisor.obstacles,
+            obstacles=executive.situation.overlay.points(),
             pallets=loop.scene.boxes,
             time_scale=self._time_scale,
         )
 
     def take_events(self) -> list[dict[str, Any]]:
-        return self._loop.supervisor.take_events()
+        return self._loop.executive.take_events()
 
     def load(self, version: Version) -> None:
-        supervisor = self._loop.supervisor
-        if supervisor.busy or _setup(version) == _setup(self._version):
+        executive = self._loop.executive
+        if executive.busy or _setup(version) == _setup(self._version):
             mask = self._world.speed_mask
-            supervisor.configure(supervisor.settings, version.regions, version.signals, mask)
+            executive.configure(
+                executive.situation.settings, version.regions, version.signals, mask
+            )
         else:
             self._restart(version, self._loop.robot.pose)
 
     def start(self, text: str, choices: Mapping[str, Any]) -> None:
-        supervisor = self._loop.supervisor
-        settings = replace(supervisor.settings, **choices)
+        executive = self._loop.executive
+        settings = replace(executive.situation.settings, **choices)
         self._simulation.send(text)
-        supervisor.configure(
-            settings, supervisor.regions, supervisor.situation.signals, self._world.speed_mask
+        executive.configure(
+            settings,
+            executive.situation.regions,
+            executive.situation.signals,
+            self._world.speed_mask,
         )
 
     def add(self, text: str) -> None:
         # The page hears the answer later, and must not wait for it.
-        self._loop.supervisor.add(text)
+        self._loop.executive.add(text)
 
     def pause(self) -> None:
         self._simulation.pause()
@@ -154,7 +159,7 @@ class SimulatorBackend:
         self._simulation.set_signal(name, value)
 
     def place(self, pose: Pose) -> None:
-        if self._loop.supervisor.busy:
+        if self._loop.executive.busy:
             raise InputError('Cancel the mission before you move the robot by hand.')
         self._world.locate(pose)
         self._restart(self.file.current, pose)
@@ -180,10 +185,10 @@ class SimulatorBackend:
         self._simulate(scenario)
         self._version, self._world = version, map_of(scenario)
         self._loop.scene.boxes = old.scene.boxes
-        for name, value in old.supervisor.situation.values.items():
+        for name, signal in old.executive.situation.signals.items():
             if name in version.signals and not version.signals[name].is_task:
-                self._simulation.set_signal(name, value)
-        self._loop.supervisor.take_events()
+                self._simulation.set_signal(name, signal.value)
+        self._loop.executive.take_events()
 
 
 def _setup(version: Version) -> dict[str, Any]:

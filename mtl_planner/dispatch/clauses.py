@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
     TRUE,
+    And,
+    Junction,
     Literal,
     Node,
     Reading,
@@ -32,7 +34,6 @@ from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_p
 from mtl_planner.logic.tasks import (
     as_it_starts,
     recurring,
-    with_earlier_completions,
     with_recurring,
 )
 from mtl_planner.logic.tokens import own_words
@@ -65,7 +66,6 @@ class Clause:
 
     Attributes:
         parts: What is left, as conjuncts that are progressed one by one.
-        job: The number of the text that it comes from: 0 for the mission's own.
         weight: What missing it costs, if it is a preference.
         strict: The subformulas as they were written, by those that `_between_steps` made.
     """
@@ -73,7 +73,6 @@ class Clause:
     words: str
     english: str
     parts: tuple[Node, ...]
-    job: int = 0
     weight: float | None = None
     strict: dict[Node, Node] = field(default_factory=dict)
 
@@ -105,6 +104,18 @@ class Clause:
 
         return Demand(self.words, visit(self.rest) if self.strict else self.rest, self.weight)
 
+    @property
+    def deadline(self) -> int:
+        """The ticks after which it fails if nothing is done, or FOREVER."""
+
+        @cache
+        def visit(node: Node) -> int:
+            if isinstance(node, Junction) and not node.propositional:
+                return (min if isinstance(node, And) else max)(map(visit, node.parts))
+            return node.hi if isinstance(node, Until) else FOREVER
+
+        return min(map(visit, self.parts), default=FOREVER)
+
     def progressed(self, letter: Letter, ticks: int = 1) -> Clause:
         """Return the clause after so many ticks, which all have this letter."""
         if ticks == 1:
@@ -112,29 +123,19 @@ class Clause:
         step = partial(_progress, letter=letter)
         return self._with_parts([after_ticks(x, step, ticks, MOST_TERMS) for x in self.parts])
 
-    def without_completions(self, tasks: Set[str]) -> Clause:
-        """Return the clause, given that these tasks will never be completed again."""
-
-        def never(x: Literal) -> Node:
-            over = x.reading is Reading.DONE and x.name in tasks
-            return normal.constant(not x.positive) if over else x
-
-        later = self._with_parts([normal.substitute(part, never) for part in self.parts])
+    def substituted(self, rule: Callable[[Literal], Node]) -> Clause:
+        """Return the clause with each literal replaced by `rule(literal)`."""
+        later = self._with_parts([normal.substitute(part, rule) for part in self.parts])
         strict = {
-            normal.substitute(a, never): normal.substitute(b, never)
-            for a, b in self.strict.items()
+            normal.substitute(a, rule): normal.substitute(b, rule) for a, b in self.strict.items()
         }
         return replace(later, strict=strict)
-
-    def with_earlier_completions(self, signals: Signals) -> Clause:
-        """Return the clause, given that some tasks recur from now on."""
-        return self._with_parts([with_earlier_completions(x, signals) for x in self.parts])
 
     def _with_parts(self, parts: list[Node]) -> Clause:
         kept = (FALSE,) if FALSE in parts else tuple(part for part in parts if part is not TRUE)
         if kept == self.parts:
             return self
-        return Clause(self.words, self.english, kept, self.job, self.weight, self.strict)
+        return Clause(self.words, self.english, kept, self.weight, self.strict)
 
 
 def names_in(formula: Node) -> set[str]:
@@ -186,16 +187,16 @@ def read_demands(
 
 
 def read_clauses(
-    text: str, job: int, signals: Signals, step_seconds: float, ticks: int, ending: Ending
+    text: str, signals: Signals, step_seconds: float, ticks: int, ending: Ending
 ) -> list[Clause]:
-    """Return the clauses of text number `job`. The last arguments are for `read_demands`."""
+    """Return the clauses of a text, as the monitor judges them."""
     syntax, found = parse(text), []
     demands = read_demands(text, signals, step_seconds, ticks, ending)
     sentences = in_english(syntax, signals, endless=ending.horizon >= FOREVER)
     for part, english, demand in zip(clauses(syntax), sentences, demands, strict=True):
         formula, strict = _between_steps(demand.formula, part, step_seconds, ticks)
         parts = tuple(x for x in normal.conjuncts(formula) if x is not TRUE)
-        found.append(Clause(demand.words, english, parts, job, demand.weight, strict))
+        found.append(Clause(demand.words, english, parts, demand.weight, strict))
     return found
 
 

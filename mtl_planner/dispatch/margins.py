@@ -2,19 +2,22 @@
 
 Margins are preferences. When a mission does not allow them all, it is planned with none, which
 alone can prove it infeasible, and then each margin is won back as far as it goes.
+
+The margin in time goes on past `time_margin` into the *reserve*, which is for the people and
+obstacles that a laser may yet see. A plan takes what it can have of the reserve for free. Once
+the robot has met something, a replan pays for it too.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
+from mtl_planner.dispatch.goals import Goal, GoalOn
 from mtl_planner.dispatch.requests import NO_MARGINS, Margins, PlanRequest, same_map
 from mtl_planner.dispatch.waypoints import LeadIn, Route, lead_in
 from mtl_planner.errors import StartError
@@ -22,11 +25,9 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, Until
-from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
-from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
@@ -36,33 +37,14 @@ from mtl_planner.world.regions import Region
 
 KEPT_LATTICES = 4
 LEAST_TRY = 0.3  # s for an attempt to win a margin back
+SHARES = (1.0, 0.5, 0.25)  # of a margin, as they are tried. Even one step saves a turn
 WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
 
 
-class Goal(NamedTuple):
-    """What to plan, in a world's ticks.
-
-    `horizon` is None for as long as it needs. A `binding` one was set by the user.
-    """
-
-    formula: Node
-    preferences: tuple[Preference, ...] = ()
-    horizon: int | None = None
-    binding: bool = False
-    signals: Signals = MappingProxyType({})
-
-
-GoalOn = Callable[[MapWorld], Goal]
-
-
 class Attempt(NamedTuple):
-    """`reserve` and `haste` are those that the route was planned with: see `reserve.py`."""
-
     result: Result
     route: Route | None = None
     margins: Margins = NO_MARGINS
-    reserve: float = 0.0
-    haste: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +87,11 @@ class MarginPlanner:
             settings.obstacle_margin, settings.region_margin, settings.time_margin
         )
         self._lattices = lattices
-        self._worlds: dict[tuple[float, float, float], MapWorld] = {}
+        self._worlds: dict[tuple[float, float], MapWorld] = {}
 
-    def world(self, margins: Margins = NO_MARGINS, haste: float = 1.0) -> MapWorld:
+    def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
-        if (key := (margins.obstacle, margins.region, haste)) not in self._worlds:
+        if (key := (margins.obstacle, margins.region)) not in self._worlds:
             site, settings = self.request.site, self.request.settings
             regions = {
                 name: _Shrunk(area.shapes, area.speed_limit, area.heading, margins.region / 2)
@@ -118,34 +100,57 @@ class MarginPlanner:
             self._worlds[key] = MapWorld(
                 self._lattices.of(self.request, settings.robot_radius + margins.obstacle),
                 regions,
-                speed=haste * settings.speed,
+                speed=settings.speed,
                 margin=margins.region,
-                timing=settings.timing if haste == 1 else 'actual',  # uniform dawdles on straights
+                timing=settings.timing,
                 speed_mask=site.speed_mask,
             )
         return self._worlds[key]
 
-    def plan(self, goal_on: GoalOn, budget: Budget, haste: float = 1.0) -> Attempt:
+    def plan(self, goal_on: GoalOn, budget: Budget) -> Attempt:
         """Return a plan with as much of each margin as the goal allows, or why there is none."""
-        request, attempt = self.request, partial(self.attempt, goal_on, haste=haste)
-        patience = request.patience
-        if request.margins:
-            return attempt(request.margins, budget, patience, reserve=request.reserve)
-        best = attempt(self.wanted, budget.share(0.6), patience)
-        if best.route:
-            return best
-        left = budget.left
-        best = attempt(None, budget.share(1.0), patience or 0.0)
+        patience = self.request.patience
+        if self.request.margins:
+            return self.attempt(goal_on, self.request.margins, budget, patience)
+        best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
         if not best.route:
+            left = budget.left
+            best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+            if best.route:
+                seconds = max(LEAST_TRY, 3 * (left - budget.left))
+                best = self._won_back(goal_on, best, budget, seconds)
+        return best
+
+    def with_reserve(self, goal_on: GoalOn, best: Attempt, budget: Budget) -> Attempt:
+        """Return a plan with as much of the reserve as can be afforded."""
+        request, route, cost = self.request, best.route, best.result.cost
+        if not (route and request.reserve) or cost is None or best.margins.time < self.wanted.time:
             return best
-        seconds = max(LEAST_TRY, 3 * (left - budget.left))
+        for reserve in (share * request.reserve for share in SHARES):
+            margins = best.margins._replace(time=self.wanted.time + reserve)
+            stricter = brought_forward(route.problem.formula, ticks_in(route.world, reserve))
+            if route.problem.meets([stricter], route.states, route.loop_start)[0]:
+                return best._replace(margins=margins)
+            moment = budget.share(1.0, LEAST_TRY / 2)
+            other = self.attempt(goal_on, margins, moment, request.patience)
+            free = other.result.cost is not None and other.result.cost <= cost * (1 + 1e-9)
+            if free and best.result.status is Status.OPTIMAL:  # that proof covers this plan too
+                proven = replace(other.result, status=Status.OPTIMAL, bound=other.result.cost)
+                return other._replace(result=replace(proven, stage=best.result.stage))
+            if free or (other.route and request.held_up):
+                return other
+        return best
+
+    def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
         for name, full in self.wanted._asdict().items():
-            parts = (1, 0.5, 0.25) if name == 'time' else (1, 0.5)  # even one step saves a turn
-            for margins in (best.margins._replace(**{name: full * part}) for part in parts):
+            for share in SHARES if name == 'time' else SHARES[:2]:
+                margins = best.margins._replace(**{name: full * share})
                 if margins != self.wanted and budget.left:
-                    better = attempt(margins, budget.share(1.0, seconds), patience)
-                    if better.route:
-                        best = better
+                    moment = budget.share(1.0, each)
+                    if (
+                        other := self.attempt(goal_on, margins, moment, self.request.patience)
+                    ).route:
+                        best = other
                         break
         return best
 
@@ -155,23 +160,23 @@ class MarginPlanner:
         margins: Margins | None,
         budget: Budget,
         patience: float | None = 0.0,
-        *,
-        reserve: float = 0.0,
-        haste: float = 1.0,
     ) -> Attempt:
         """Plan with margins, and go on for `patience` seconds once there is a plan.
 
         With None for margins, the plan starts on the nearest cell, just as the library's does.
         """
         kept, settings = margins or NO_MARGINS, self.request.settings
-        world = self.world(kept, haste)
+        world = self.world(kept)
         try:
             goal = goal_on(world)
             lead = lead_in(world, self.request, goal.formula, timed=margins is not None)
         except StartError as error:
             step = world.step_seconds
             return Attempt(Result(Status.INFEASIBLE, step_seconds=step, message=str(error)))
-        problem = reserving(_problem(world, goal, lead, _ticks(world, kept.time)), world, reserve)
+        slack = min(kept.time, self.wanted.time)
+        problem = _problem(world, goal, lead, ticks_in(world, slack))
+        if reserve := ticks_in(world, kept.time - slack):
+            problem = replace(problem, formula=brought_forward(problem.formula, reserve))
         outcome = solve(
             problem,
             settings.options,
@@ -190,7 +195,7 @@ class MarginPlanner:
         route = Route(
             world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
         )
-        return Attempt(result, route, kept, reserve, haste)
+        return Attempt(result, route, kept)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:
@@ -199,14 +204,7 @@ class MarginPlanner:
         return states[states >= 0]
 
 
-def reserving(problem: Problem, world: MapWorld, seconds: float) -> Problem:
-    """Return a problem whose running deadlines are so much earlier."""
-    if not seconds:
-        return problem
-    return replace(problem, formula=brought_forward(problem.formula, _ticks(world, seconds)))
-
-
-def _ticks(world: MapWorld, seconds: float) -> int:
+def ticks_in(world: MapWorld, seconds: float) -> int:
     return math.ceil(seconds * world.ticks_per_step / world.step_seconds)
 
 

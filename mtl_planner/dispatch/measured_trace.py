@@ -15,18 +15,20 @@ Key = tuple[str, bool]  # a name, and whether it is its `done()` that is meant
 
 @dataclass(frozen=True)
 class MeasuredTrace:
-    """A `Trace`: the runs of ticks at which each name was true. Those of `true` are open."""
+    """A `Trace`: the runs of ticks at which each name was true. Those of `true` are open.
+
+    It is known from the tick `first` on.
+    """
 
     runs: dict[Key, Runs] = field(default_factory=dict)
     true: frozenset[Key] = frozenset()
+    first: int = 0
 
     def __call__(self, x: Literal) -> Runs:
         return trace.signed(self.runs.get((x.name, x.reading is Reading.DONE), []), x)
 
-    def with_tick(
-        self, tick: int, names: frozenset[str], done: frozenset[str]
-    ) -> MeasuredTrace | None:
-        """Return the trace with one more tick, or None if that is too much to keep."""
+    def with_tick(self, tick: int, names: frozenset[str], done: frozenset[str]) -> MeasuredTrace:
+        """Return the trace with one more tick. Past its limit, the older half is forgotten."""
         true = frozenset([*((name, False) for name in names), *((name, True) for name in done)])
         if true == self.true:
             return self
@@ -35,4 +37,12 @@ class MeasuredTrace:
             runs[key] = [*runs.get(key, []), (tick, ALWAYS)]
         for key in self.true - true:
             runs[key] = [*runs[key][:-1], (runs[key][-1][0], tick - 1)]
-        return MeasuredTrace(runs, true) if sum(map(len, runs.values())) <= MOST_RUNS else None
+        longer = MeasuredTrace(runs, true, self.first)
+        too_long = sum(map(len, runs.values())) > MOST_RUNS
+        return longer.since((self.first + tick) // 2) if too_long else longer
+
+    def since(self, tick: int) -> MeasuredTrace:
+        """Return the trace without what was over before a tick."""
+        kept = {key: [run for run in runs if run[1] >= tick] for key, runs in self.runs.items()}
+        runs = {key: each for key, each in kept.items() if each}
+        return MeasuredTrace(runs, self.true, max(tick, self.first))

@@ -1,4 +1,4 @@
-"""What the supervisor asks of its worker, and what comes back. All of it crosses a pipe."""
+"""What the executive asks of its worker, and what comes back. All of it crosses a pipe."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ OBSTACLE = 'obstacle'  # in `waiting_for`: something that the laser saw closes t
 class Margins(NamedTuple):
     obstacle: float = 0.0  # m
     region: float = 0.0  # m
-    time: float = 0.0  # s
+    time: float = 0.0  # s; what is beyond `time_margin` is the reserve
 
 
 NO_MARGINS = Margins()
@@ -50,6 +50,17 @@ class Demand(NamedTuple):
     weight: float | None = None
 
 
+class JobText(NamedTuple):
+    """A job as it was written, and when on the mission's clock it was released.
+
+    `tasks` has the name of the job's own copy of each task.
+    """
+
+    text: str
+    begin: float
+    tasks: Mapping[str, str]
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """How far a mission has come.
@@ -59,9 +70,6 @@ class History:
         elapsed: Where the new plan begins on the mission's clock (s).
         seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
         step_seconds: What a bare number meant when the mission began.
-        trace: The trace so far, if all of it is still known.
-        texts: The mission and its added jobs, each with the time at which its clock started.
-        recurring: The tasks that recur in them.
     """
 
     demands: list[Demand]
@@ -69,9 +77,8 @@ class History:
     elapsed: float
     seconds_left: float | None
     step_seconds: float
-    trace: MeasuredTrace | None
-    texts: list[tuple[str, float]]
-    recurring: frozenset[str] = frozenset()
+    trace: MeasuredTrace
+    jobs: list[JobText]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +89,10 @@ class PlanRequest:
         patience: Seconds to spend on a better plan, or a proof, once there is a plan.
             None: all of `time_limit`, with a `Progress` for each gain.
         hint: (n, 2) The rest of the previous plan, whose order is tried first.
-        margins: Keep just these and the `reserve`, and try nothing else if there is no such plan.
-        with_job: The last of the history's texts is a job that may yet be refused.
-        reserve: Seconds by which to be early for the running deadlines, beyond the margin.
+        margins: Keep just these, and try nothing else if there is no such plan.
+        with_job: The last of the history's jobs may yet be refused.
+        task: The task at hand, which is finished first if the mission allows.
+        reserve: Seconds by which to be early for the running deadlines, beyond `time_margin`.
         held_up: The robot has met something, so the reserve may cost travel and preferences.
         haste: By how much `speed` may then be multiplied.
     """
@@ -98,6 +106,7 @@ class PlanRequest:
     hint: np.ndarray | None = None
     margins: Margins | None = None
     with_job: bool = False
+    task: str | None = None
     reserve: float = 0.0
     held_up: bool = False
     haste: float = 1.0
@@ -138,7 +147,7 @@ class Answer:
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
     check: Check | None = None  # how the mission was read; a replan has none
-    reserve: float = 0.0  # s by which its deadlines were brought forward
+    stays: bool = False  # the plan finishes the task at hand first
     haste: float = 1.0  # by how much the plan's speed is above `speed`
     uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit

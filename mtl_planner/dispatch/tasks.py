@@ -1,11 +1,33 @@
-"""A plan is driven as far as its first task. Nobody knows how long that will really take."""
+"""A plan is driven as far as its first task. Nobody knows how long that will really take.
+
+Each job has its own copy of a task, so that two orders at one shelf are both loaded. To the
+planner and the monitor, a copy is a task of another name.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from mtl_planner.dispatch.requests import Plan, Site
+from mtl_planner.logic.normal import Literal, literal
 from mtl_planner.world.trajectory import Trajectory
+
+_OF = '\N{NO-BREAK SPACE}of '  # no name that a user declares has that space
+
+
+def copy_of(task: str, job: str) -> str:
+    return f'{task}{_OF}{job}'
+
+
+def original(copy: str) -> str:
+    """Return the task that a copy stands for. Any other name stays as it is."""
+    return copy.partition(_OF)[0]
+
+
+def renamed(names: Mapping[str, str], x: Literal) -> Literal:
+    return literal(names.get(x.name, x.name), x.positive, x.reading)
 
 
 def cut_at_task(plan: Plan, site: Site) -> Plan:

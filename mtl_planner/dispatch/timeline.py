@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.diagnostics.timeline import Timeline
+from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.rehearsal import trace_of
-from mtl_planner.dispatch.requests import History, Plan, PlanRequest, Site
+from mtl_planner.dispatch.requests import History, JobText, Plan, PlanRequest, Site
+from mtl_planner.dispatch.tasks import renamed
 from mtl_planner.logic import normal, trace
+from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.places import Label
-from mtl_planner.logic.runs import ALWAYS
+from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.perception.presence import ticks_per_step
 
 
 def mission_timeline(request: PlanRequest, plan: Plan, label: Label) -> Timeline:
     """Return the visits and deadlines on the mission's clock.
 
-    Deadlines need the whole way from the start. Where that is no longer known, or the plan is
-    not whole, there are only visits.
+    A plan that waits for something is not whole, and has only visits.
     """
     site, history = request.site, request.history
     clock = _clock(history.step_seconds if history else request.settings.step_seconds)
     now = round(history.elapsed / clock.tick) if history else 0
-    past = history.trace if history else None
-    texts = (history.texts if past else []) if history else [(request.mission, 0.0)]
-    whole = trace.joined(
-        past or (lambda literal: []), now, trace_of(plan, site, clock.tick, starts=not history)
-    )
+    past = history.trace if history else MeasuredTrace()
+    jobs = history.jobs if history else [JobText(request.mission, 0.0, {})]
+    whole = trace.joined(past, now, trace_of(plan, site, clock.tick, starts=not history))
     end = now + round(plan.trajectory.times[-1] / clock.tick)
-    deadlines = _deadlines(whole, [] if plan.waiting_for else texts, site, clock, label, now, end)
+    known = [] if plan.waiting_for else _known(jobs, past, clock)
+    deadlines = _deadlines(whole, known, site, clock, label, now, end)
     return {'visits': _visits(whole, site, clock), 'deadlines': deadlines}
 
 
@@ -39,11 +42,15 @@ def driven_timeline(site: Site, history: History, label: Label, *, parked: bool)
     Unless the robot is `parked` with the mission met, no later tick meets anything.
     """
     seen, clock = history.trace, _clock(history.step_seconds)
-    assert seen
-    now = round(history.elapsed / clock.tick)
+    now, known = round(history.elapsed / clock.tick), _known(history.jobs, seen, clock)
     judged = seen if parked else trace.joined(seen, now, lambda literal: [])
-    deadlines = _deadlines(judged, history.texts, site, clock, label, now, end=now)
+    deadlines = _deadlines(judged, known, site, clock, label, now, end=now)
     return {'visits': _visits(seen, site, clock), 'deadlines': deadlines}
+
+
+def _known(jobs: list[JobText], past: MeasuredTrace, clock: Clock) -> list[JobText]:
+    """A job's deadlines need the whole way from its release."""
+    return [job for job in jobs if round(job.begin / clock.tick) >= past.first]
 
 
 def _clock(step_seconds: float) -> Clock:
@@ -61,7 +68,7 @@ def _visits(whole: trace.Trace, site: Site, clock: Clock) -> list[dict[str, Any]
 
 def _deadlines(
     whole: trace.Trace,
-    texts: list[tuple[str, float]],
+    jobs: list[JobText],
     site: Site,
     clock: Clock,
     label: Label,
@@ -69,8 +76,13 @@ def _deadlines(
     end: int,
 ) -> list[dict[str, Any]]:
     deadlines = []
-    for text, start in texts:
-        begin = round(start / clock.tick)
-        found = Deadlines(text, whole, clock, site.signals, label=label, horizon=end, begin=begin)
+    for text, start, tasks in jobs:
+        begin, own = round(start / clock.tick), partial(_as_seen_by, tasks, whole)
+        signals = {**site.signals, **{task: site.signals[copy] for task, copy in tasks.items()}}
+        found = Deadlines(text, own, clock, signals, label=label, horizon=end, begin=begin)
         deadlines += found.met() + found.missed(by=now)
     return deadlines
+
+
+def _as_seen_by(tasks: Mapping[str, str], whole: trace.Trace, x: Literal) -> Runs:
+    return whole(renamed(tasks, x))

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
-from mtl_planner.execution.mission import Mission
-
-Event = dict[str, Any]
+Message = dict[str, Any]  # the JSON of an event or a status
 
 MOST_EVENTS = 1_000  # that wait to be taken
 MOST_ANSWERS = 100  # that are kept for senders who ask again
 
 _TAG = re.compile(r'# ?request: ?([\w-]{1,64})\s*\Z', re.ASCII)
+
+
+class Event(NamedTuple):
+    """Something that has happened: its `kind`, and the keys that docs/ros.md lists for that."""
+
+    kind: str
+    details: Message
 
 
 def split_request(text: str) -> tuple[str, str | None]:
@@ -26,20 +31,15 @@ class EventLog:
     """`answers` holds the event that answered each token, or None while there is none yet."""
 
     def __init__(self) -> None:
-        self.answers: dict[str, Event | None] = {}
-        self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
+        self.answers: dict[str, Message | None] = {}
+        self._events: deque[Message] = deque(maxlen=MOST_EVENTS)
 
-    def emit(self, event: str, about: Mission | None, now: float, /, **details: Any) -> None:
-        """Record an event. One with a `request` is the answer to that."""
-        elapsed = round(now - about.monitor.start, 2) if about and about.monitor else None
-        entry = {
-            'event': event,
-            'id': about and about.id,
-            'time': round(now, 3),
-            'elapsed': elapsed,
-        }
-        self._events.append(entry | details)
-        if token := details.get('request'):
+    def emit(self, event: Event, now: float, mission: str | None, start: float | None) -> None:
+        """Record an event of the mission with that id and start. It may answer a `request`."""
+        elapsed = None if start is None else round(now - start, 2)
+        entry = {'event': event.kind, 'id': mission, 'time': round(now, 3), 'elapsed': elapsed}
+        self._events.append(entry | event.details)
+        if token := event.details.get('request'):
             self.answers[token] = self._events[-1]
 
     def is_repeat(self, token: str | None) -> bool:
@@ -53,7 +53,7 @@ class EventLog:
             self._events.append(answer)
         return True
 
-    def take(self) -> list[Event]:
+    def take(self) -> list[Message]:
         events = list(self._events)
         self._events.clear()
         return events

@@ -1,4 +1,4 @@
-"""Judge a mission on measured poses and signals, by progressing each clause.
+"""Judge jobs on measured poses and signals, by progressing each clause.
 
 A robot moves between steps too, so the monitor ticks at least ten times a second, and tests
 keep-outs on the whole line through the poses. What is left of the clauses is the mission's
@@ -9,73 +9,47 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
 
 import numpy as np
 
-from mtl_planner.dispatch.clauses import (
-    MOST_TERMS,
-    Clause,
-    Ending,
-    Letter,
-    names_in,
-    read_clauses,
-    stays_steady,
-)
+from mtl_planner.dispatch.clauses import MOST_TERMS, Clause, Ending, Letter, names_in
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.requests import History
-from mtl_planner.logic import normal
-from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FOREVER, And, Junction, Literal, Node, Or, Release, Until
-from mtl_planner.logic.parser import parse
+from mtl_planner.dispatch.tasks import original
+from mtl_planner.execution.events import Event
+from mtl_planner.execution.job import Job
+from mtl_planner.execution.parking import Parked
+from mtl_planner.logic import evaluate, normal
+from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.tasks import recurring, with_recurring, without_news
-from mtl_planner.perception.presence import Leg, Presence, ticks_per_step
+from mtl_planner.logic.tasks import without_news
+from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
-from mtl_planner.world.map_world import WELL_INSIDE
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory
 
-DEPTH = 0.03  # m inside a region at which a visit begins
 MOST_JOBS = 200  # finished ones that are remembered
-JUMP = 0.5  # m between two poses, beyond what can be driven, for the localiser to have jumped
-OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
-
-
-class Change(NamedTuple):
-    """Something that the monitor saw: the name and the keys of an event."""
-
-    event: str
-    details: dict[str, Any]
-
-
-class Text(NamedTuple):
-    """The mission or an added job, and when on the mission's clock it begins and ends."""
-
-    words: str
-    begin: float
-    end: float
+MOST_SHORTFALL = 5.0  # s; a path that needs more of a head start than this will not do at all
 
 
 class Monitor:
-    """Each of `clauses` holds what it still demands from the time `due` on.
+    """Each clause of its `jobs` holds what it still demands from the time `due` on.
 
     Attributes:
         start: When the mission's clock started.
         endless, binding: Whether `horizon` is `forever`, and whether it is a time.
-        texts: The mission and each added job, by number.
-        proposed: The numbers of the jobs that may yet be refused. They bear on no verdict.
         dropped: The words of the preferences that the present plan does not try to meet.
-        signals: As they were declared. `values` has what each was at the last tick.
-        trace: The trace so far, while all of it is known.
+        site_signals: As they were declared, but with their values at the last tick.
         visits: When each region that the mission asks for was first reached.
-        changes: What has happened, for its reader to clear.
+        literals: Those of every job so far.
+        events: What has happened, for its reader to clear.
+        news: The signals and tasks that have changed what a clause demands. Likewise.
     """
 
     def __init__(
@@ -86,54 +60,47 @@ class Monitor:
         start: float,
         point: np.ndarray,
     ) -> None:
-        self.step_seconds = settings.step_seconds
+        self.start, self.ticks, self.step_seconds = start, 0, settings.step_seconds
         self.ticks_per_step = ticks_per_step(self.step_seconds)
-        self.start, self.endless, self.binding = (
-            start,
-            settings.endless,
-            bool(settings.horizon_steps),
-        )
-        self.ticks = 0
-        self.clauses: list[Clause] = []
-        self.texts: dict[int, Text] = {}
-        self.proposed: set[int] = set()
+        self.endless, self.binding = settings.endless, bool(settings.horizon_steps)
+        self.jobs: list[Job] = []
         self.dropped: set[str] = set()
-        self.signals = signals
-        self.values = {name: signal.value for name, signal in signals.items()}
+        self.site_signals = dict(signals)
         self.visits: dict[str, float] = {}
-        self.literals = set()
-        self.changes: list[Change] = []
+        self.literals: frozenset[Literal] = frozenset()
+        self.events: list[Event] = []
+        self.news: list[str] = []
         self.overwhelmed = False
-        self.presence = Presence(regions, min(DEPTH, WELL_INSIDE * settings.cell_size / 2))
-        self.point: tuple[float, float] = point[0], point[1]  # as last measured
-        self.trace: MeasuredTrace | None = MeasuredTrace()
-        self._top_speed = max(OVERSPEED, settings.haste) * settings.speed
-        self._last = start
-        self._legs: list[Leg] = []  # driven since the last tick
-        self._coming: dict[str, deque[bool]] = {}  # signals' values that no tick has seen yet
+        self.presence = Presence(regions, settings, start, point)
+        self.trace = MeasuredTrace()
+        self._coming: dict[str, deque[tuple[float, bool]]] = {}  # values that no tick has seen
+        self._read: list[str] = []  # the site's signals that some job has named
         self._letter = Letter()
-        self._recurring: dict[str, set[str]] = {}  # by text
 
     @property
     def tick(self) -> float:
         return self.step_seconds / self.ticks_per_step
 
     @property
-    def due(self) -> float:
-        return self.start + self.elapsed
-
-    @property
     def elapsed(self) -> float:
         return self.ticks * self.tick
 
     @property
-    def end(self) -> float:
-        """When all that is open is due: inf, unless `horizon` is a time."""
-        return self._end_without(self.proposed)
+    def due(self) -> float:
+        return self.start + self.elapsed
 
     @property
-    def accepted(self) -> list[Clause]:
-        return [clause for clause in self.clauses if clause.job not in self.proposed]
+    def accepted(self) -> list[Job]:
+        return [job for job in self.jobs if not job.proposed]
+
+    @property
+    def end(self) -> float:
+        """When all that is open is due: inf, unless `horizon` is a time."""
+        return self._end_of(self.accepted)
+
+    @property
+    def clauses(self) -> list[Clause]:
+        return [clause for job in self.accepted for clause in job.clauses]
 
     @property
     def formula(self) -> Node:
@@ -141,15 +108,8 @@ class Monitor:
         return normal.all_of(part for clause in self._pursued for part in clause.parts)
 
     @property
-    def unbroken(self) -> Node:
-        """What is left of every clause that could still be met, proposed or dropped as well."""
-        return normal.all_of(
-            x for clause in self.clauses if not clause.broken for x in clause.parts
-        )
-
-    @property
     def broken(self) -> list[str]:
-        return [c.words for c in self.accepted if c.broken and c.weight is None]
+        return [c.words for c in self.clauses if c.broken and c.weight is None]
 
     @property
     def settled(self) -> bool:
@@ -157,178 +117,121 @@ class Monitor:
         return all(clause.done for clause in self._pursued)
 
     @property
-    def recurring(self) -> frozenset[str]:
-        """The tasks that recur in the mission, or in a job that is still open."""
-        return self.recurring_in({clause.job for clause in self.clauses if clause.parts})
+    def tasks(self) -> Signals:
+        """Every job's own copies."""
+        return {name: task for job in self.jobs for name, task in job.tasks.items()}
 
-    def recurring_in(self, jobs: Iterable[int]) -> frozenset[str]:
-        """Return the tasks that recur in the texts with these numbers."""
-        texts = {self.texts[job].words for job in jobs}
-        for text in texts.difference(self._recurring):
-            self._recurring[text] = recurring(parse(text), self.signals, self.step_seconds)
-        return frozenset().union(*(self._recurring[text] for text in texts))
+    @property
+    def signals(self) -> Signals:
+        """All that the clauses read, regions aside."""
+        return {**{name: self.site_signals[name] for name in self._read}, **self.tasks}
 
-    def add(
-        self, text: str, horizon: int, label: Label, values: Mapping[str, bool] | None = None
-    ) -> int:
-        """Start the clock of a mission, or of a proposed job, at `due`. Return its number.
+    @property
+    def parked(self) -> Parked:
+        letter = self._letter._replace(done=frozenset())
+        return Parked(letter, self.signals, self.endless or self.binding)
+
+    def release(self, job: Job, horizon: int, signals: Signals, label: Label) -> None:
+        """Start a job's clock at `due`.
 
         It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
-        `values` are those of the signals, where the next tick will see others than the last.
         """
-        number, ticks, begin = max(self.texts, default=-1) + 1, self.ticks_per_step, self.elapsed
-        if number and self.end < math.inf:
+        if self.jobs and self.end < math.inf:
             horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
-        last = FOREVER if self.endless else horizon * ticks
-        values = {**self.values, **(values or {})}
-        signals = {name: replace(x, value=values[name]) for name, x in self.signals.items()}
-        ending = Ending(last, self.binding, label)
-        # A task that recurs in one text must not make another harder.
-        recurs = self.recurring
-        clauses = read_clauses(
-            text, number, with_recurring(signals, recurs), self.step_seconds, ticks, ending
-        )
-        self.texts[number] = Text(text, begin, begin + horizon * self.step_seconds)
-        signals = with_recurring(signals, self.recurring_in([number]) - recurs)
-        self.clauses = [
-            *(each.with_earlier_completions(signals) for each in self.clauses),
-            *clauses,
+        ticks = self.ticks_per_step
+        ending = Ending(FOREVER if self.endless else horizon * ticks, self.binding, label)
+        job.read(signals, self.step_seconds, ticks, ending)
+        job.begin, job.end = self.elapsed, self.elapsed + horizon * self.step_seconds
+        self.watch(job)
+        finished = [x for x in self.accepted[1:] if not any(c.parts for c in x.clauses)]
+        if finished and len(self.jobs) > MOST_JOBS:
+            self.jobs.remove(finished[0])
+
+    def watch(self, job: Job) -> None:
+        """Take in a job that has its clauses."""
+        self.jobs.append(job)
+        literals = (x for clause in job.clauses for x in normal.literals(clause.rest))
+        self.literals |= {x for x in literals if x.name not in job.tasks}
+        self._read = [
+            name for name in {x.name for x in self.literals} if name in self.site_signals
         ]
-        self.literals = self.literals | {x for c in clauses for x in normal.literals(c.rest)}
-        self.proposed |= {number} - {0}
-        if len(self.texts) > MOST_JOBS:
-            unfinished = {0, *self.proposed, *(c.job for c in self.clauses if c.parts)}
-            self.remove(sorted(set(self.texts) - unfinished)[:1])
-        return number
-
-    def remove(self, jobs: Iterable[int]) -> None:
-        """Forget the jobs with these numbers."""
-        for job in jobs:
-            self.clauses = [clause for clause in self.clauses if clause.job != job]
-            self.proposed.discard(job)
-            self._recurring.pop(self.texts.pop(job).words, None)
-
-    def close_preferences(self) -> list[str]:
-        """Judge the open preferences as the mission ends here. Return those that are missed."""
-        missed = []
-        for i, clause in enumerate(self.clauses):
-            if clause.weight is not None and not (
-                clause.broken or self.holds_if_parked(clause.rest)
-            ):
-                self.clauses[i] = replace(clause, parts=(normal.FALSE,))
-                missed.append(clause.words)
-        return missed
+        self.presence.avoided = frozenset(x.name for x in self.literals if not x.positive)
 
     def set_site(self, regions: Mapping[str, Region], signals: Signals) -> None:
         """Take new regions, and the signals that there now are."""
-        self.values = {name: self.values.get(name, x.value) for name, x in signals.items()}
-        self.signals, self._recurring = signals, {}
-        inside, self.presence = self.presence.inside, Presence(regions, self.presence.depth)
-        self.presence.inside = inside & set(regions)
+        seen, self.site_signals = self.site_signals, dict(signals)
+        for name in seen.keys() & signals.keys():
+            self.site_signals[name] = replace(signals[name], value=seen[name].value)
+        self._read = [name for name in self._read if name in signals]
+        self.presence.set_regions(regions)
+        for job in self.jobs:
+            job.tasks = {
+                name: replace(signals.get(original(name), x), value=x.value, recurs=x.recurs)
+                for name, x in job.tasks.items()
+            }
 
-    def set_signal(self, name: str, value: bool) -> None:
-        """Take a signal's new value. Even the shortest pulse lasts for a tick.
-
-        True completes a task, even one that is true already.
-        """
-        self._coming.setdefault(name, deque(maxlen=2)).append(value)
+    def set_signal(self, time: float, name: str, value: bool) -> None:
+        """Take a signal's new value, or a task's end. Even the shortest pulse lasts for a tick."""
+        self._coming.setdefault(name, deque(maxlen=2)).append((time, value))
 
     def is_coming(self, name: str) -> bool:
-        """Tell whether a signal has been set to true, and that has yet to be acted on."""
-        seen = (x.details for x in self.changes if x.event == 'signal')
-        return True in self._coming.get(name, ()) or any(
-            each['signal'] == name and each['value'] for each in seen
-        )
-
-    def jumps(self, time: float, point: np.ndarray) -> bool:
-        """Tell whether the robot cannot have driven to a position since it was last seen."""
-        reach = self._top_speed * max(0.0, time - self._last)
-        return math.dist(self.point, point) > JUMP + reach
+        """Tell whether no tick has yet seen a signal's last change."""
+        return name in self._coming
 
     def observe(self, time: float, point: np.ndarray) -> None:
         """Take in a measured position. The robot has come straight there, or has jumped."""
-        (x0, y0), (x, y) = self.point, point.tolist()
-        since, jumped = self._last, self.jumps(time, point)
+        at = self.presence.way_to(time, point)
         while self.due <= time and not (self.overwhelmed or self.broken):
-            share = 0.0 if jumped or time <= since else (self.due - since) / (time - since)
-            self._judge(x0 + share * (x - x0), y0 + share * (y - y0))
-        self._legs.append((x, y, x, y) if jumped else (*self.point, x, y))
-        self._last, self.point = max(time, since), (x, y)
+            self._judge(*self.presence.judge(at(self.due), self.elapsed, first=not self.ticks))
+        self.presence.move(time, point)
 
     def skip_to(self, time: float, point: np.ndarray) -> None:
         """Let a time pass in which the robot was not seen, and find it at `point`.
 
         It is credited with the regions that it was in both before and after, and crosses none.
         """
-        x, y = point.tolist()
-        there = self.presence.visited(self.presence.near([(x, y, x, y)]), (x, y), exactly=True)
-        self._end_lapsed_tasks(self.presence.inside & there)
-        true = self._true_signals | (self.presence.inside & there)
-        ticks = max(0, math.ceil((time - self.due) / self.tick))
-        letter, self.trace = Letter(true, true), None
-        if ticks and not self.broken:
-            self._advance(
-                letter, [clause.progressed(letter, ticks) for clause in self.clauses], ticks
-            )
-        self.point, self._last, self._legs = (x, y), time, []
+        inside = self.presence.reappear(time, point)
+        while (ticks := math.ceil((time - self.due) / self.tick)) > 0 and not self.broken:
+            heard = min((values[0][0] for values in self._coming.values()), default=time)
+            quiet = min(ticks, math.floor((heard - self.due) / self.tick))
+            self._judge(inside, inside, max(1, quiet))
 
-    def after(self, trajectory: Trajectory) -> Monitor:
-        """Return the monitor as it will be once the robot has driven a trajectory."""
+    def after(self, trajectory: Trajectory | None) -> Monitor:
+        """Return the monitor as it will be once the robot has driven a trajectory, if any."""
         future = copy(self)
-        for name in ('presence', 'values', 'visits', 'changes', '_legs'):
+        for name in ('presence', 'site_signals', 'visits', 'events', 'news'):
             setattr(future, name, copy(getattr(self, name)))
+        future.jobs = [copy(job) for job in self.jobs]
         future._coming = {name: copy(values) for name, values in self._coming.items()}
-        times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
-        for x, y in trajectory.at(times).tolist():
-            future._judge(x, y)
+        if trajectory:
+            times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
+            for x, y in trajectory.at(times).tolist():
+                future._judge(*future.presence.judge((x, y), future.elapsed, not future.ticks))
         return future
 
-    def history(self, job: int | None = None) -> History:
-        """Return what a replan needs, with the proposed `job` if one is given."""
-        hidden = self.proposed - {job}
-        clauses = [c for c in self.clauses if c.parts and c.job not in hidden]
-        demands = [c.demand for c in clauses if c.weight is None or not c.broken]
-        left = max(0.0, self._end_without(hidden) - self.due)
+    def history(self, proposed: str | None = None) -> History:
+        """Return what a replan needs, with the `proposed` job of that name."""
+        jobs = [job for job in self.jobs if not job.proposed or job.name == proposed]
+        clauses = (clause for job in jobs for clause in job.clauses if clause.parts)
+        left = max(0.0, self._end_of(jobs) - self.due)
         return History(
-            demands=demands,
+            demands=[c.demand for c in clauses if c.weight is None or not c.broken],
             tick=self.tick,
             elapsed=self.elapsed,
             seconds_left=left if self.endless or self.binding else None,
             step_seconds=self.step_seconds,
             trace=self.trace,
-            texts=[text[:2] for number, text in self.texts.items() if number not in hidden],
-            recurring=self.recurring_in(c.job for c in clauses),
+            jobs=[job.as_written for job in jobs],
         )
 
-    def holds_if_parked(self, node: Node) -> bool:
-        """Tell whether standing here for good meets a formula, if the signals stay as they are."""
-        return holds(node, lambda x: np.array([self._parked.holds(x)]), 1)
+    def shortfall(self, trajectory: Trajectory, *, completes: bool = True) -> float:
+        """Return the head start (s) that a trajectory, driven from `due` on, needs to meet all.
 
-    def is_served(self, node: Node) -> bool:
-        """Tell whether a robot that parks here has nothing more to do for a formula.
-
-        Time in a region, or on call for a signal, must be served out. That is, unless standing
-        here no longer brings its end any nearer.
-        """
-        if isinstance(node, And):
-            rest = [part for part in node.parts if not self.is_served(part)]
-            renewing = (x for x in node.parts if isinstance(x, Release) and x.hi == FOREVER)
-            return not rest or self._only_lasts(normal.all_of([*rest, *renewing]))
-        if isinstance(node, Or):
-            return any(map(self.is_served, node.parts)) or self._only_lasts(node)
-        only_keeps_out = names_in(node).isdisjoint(self.values) and holds(
-            node, lambda x: np.array([not x.positive and self._parked.holds(x)]), 1
-        )
-        return only_keeps_out or self._only_lasts(node)
-
-    def would_meet(self, trajectory: Trajectory, *, completes: bool = True) -> bool:
-        """Tell whether driving a trajectory exactly, from `due` on, would complete the mission.
-
-        If it is not one that `completes` it, tell whether it would break no clause on the way.
+        If it is not one that `completes` the mission, it need only break no clause on the way.
         """
         span = max(0.0, trajectory.times[-1] - self.due)
         points = trajectory.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
-        signals = with_recurring(self.signals, self.recurring)
+        signals, formula = self.signals, self.formula
 
         def in_region(name: str) -> np.ndarray:
             return self.presence.regions[name].contains(points)
@@ -336,114 +239,81 @@ class Monitor:
         @cache
         def truth(x: Literal) -> np.ndarray:
             if signal := signals.get(x.name):
-                signal = replace(signal, value=self.values[x.name])
                 held = np.full(len(points), without_news(x, signal, in_region))
             else:
                 held = in_region(x.name) == x.positive
             held[-1] |= not completes  # the last tick lasts, and grants whatever is asked
             return held
 
-        return holds(self.formula, truth, len(points))
+        met = evaluate.signals(formula, truth, len(points))[formula]
+        met = met[: min(len(points) - 1, math.ceil(MOST_SHORTFALL / self.tick))]
+        return float(met.argmax() * self.tick) if met.any() else math.inf
 
-    def deadline(self, clause: Clause) -> float | None:
-        """Return the seconds after `due` at which a clause fails if nothing is done."""
-        ticks = min(map(_deadline, clause.parts), default=FOREVER)
-        return ticks * self.tick if ticks < FOREVER else None
-
-    @property
-    def literals(self) -> set[Literal]:
-        """Those of every text so far."""
-        return self._literals
-
-    @literals.setter
-    def literals(self, literals: set[Literal]) -> None:
-        self._literals = literals
-        self._avoided = frozenset(x.name for x in literals if not x.positive)
+    def close_preferences(self) -> None:
+        """Judge the open preferences as the mission ends here."""
+        parked = self.parked
+        for job in self.accepted:
+            lost = [c.weight is not None and not parked.meets(c.rest) for c in job.clauses]
+            pairs = zip(job.clauses, lost, strict=True)
+            self._update(job, [replace(c, parts=(normal.FALSE,)) if x else c for c, x in pairs])
 
     @property
     def _pursued(self) -> list[Clause]:
         return [
             c
-            for c in self.accepted
+            for c in self.clauses
             if c.weight is None or not (c.broken or c.words in self.dropped)
         ]
 
-    @property
-    def _true_signals(self) -> frozenset[str]:
-        return frozenset(name for name, value in self.values.items() if value)
+    def _end_of(self, jobs: list[Job]) -> float:
+        return self.start + max(job.end for job in jobs) if self.binding else math.inf
 
-    @property
-    def _parked(self) -> Letter:
-        return self._letter._replace(done=frozenset())
-
-    def _only_lasts(self, node: Node) -> bool:
-        on_call = (self.endless or self.binding) and not names_in(node).isdisjoint(self.values)
-        return not on_call and self.holds_if_parked(node) and stays_steady(node, self._parked)
-
-    def _end_without(self, hidden: set[int]) -> float:
-        if not self.binding:
-            return math.inf
-        return self.start + max(x.end for number, x in self.texts.items() if number not in hidden)
-
-    def _judge(self, x: float, y: float) -> None:
-        """Progress every clause by one tick, at which the robot is at (x, y)."""
+    def _judge(self, inside: frozenset[str], touched: frozenset[str], ticks: int = 1) -> None:
+        """Progress every clause by so many ticks, at which the robot has these regions."""
         done = self._take_signals()
-        inside, touched = self._regions_at(x, y)
-        self._end_lapsed_tasks(inside)
-        letter = Letter(inside | self._true_signals, touched | self._true_signals, done)
-        clauses = [clause.progressed(letter) for clause in self.clauses]
-        if done:
-            clauses = [c.without_completions(done - self.recurring_in([c.job])) for c in clauses]
-        self.trace = self.trace and self.trace.with_tick(self.ticks, letter.true, done)
         self._note_visits(inside)
-        self._advance(letter, clauses)
-        self._legs, self.point = [], (x, y)
-
-    def _regions_at(self, x: float, y: float) -> tuple[frozenset[str], frozenset[str]]:
-        """Return the regions that are visited at this tick, and the avoided ones that are touched.
-
-        Both err on the safe side, but for the tick at which one literal ends. Another may take
-        over there, as in `!a U a`, so the regions are then read exactly, with no gap between.
-        """
-        presence, legs = self.presence, tuple(dict.fromkeys([*self._legs, (*self.point, x, y)]))
-        near, inside, touched = presence.along(legs, self._avoided, exactly=not self.ticks)
-        if presence.inside - inside or touched - self._letter.touched:
-            inside = presence.visited(near, (x, y), exactly=True)
-            touched -= self._letter.touched - inside
-        before = self._letter.touched if self.ticks else touched
-        return presence.steadied(inside, touched, before, legs, self.elapsed)
-
-    def _advance(self, letter: Letter, clauses: list[Clause], ticks: int = 1) -> None:
-        for old, new in zip(self.clauses, clauses, strict=True):
-            is_preference = new.weight is not None and new.job not in self.proposed
-            if is_preference and new.broken and not old.broken:
-                self.changes.append(Change('missed', {'clause': new.words}))
-        self._letter, self.clauses = letter, clauses
+        for job in self.jobs:  # a task that recurs lasts only while the robot is in its region
+            for name, task in job.tasks.items():
+                if task.value and task.recurs and task.at not in inside:
+                    job.set_task(name, False)
+        true = frozenset(name for name, signal in self.signals.items() if signal.value)
+        letter = self._letter = Letter(inside | true, touched | true, done)
+        for job in self.jobs:
+            clauses = [clause.progressed(letter, ticks) for clause in job.clauses]
+            if over := {name for name in done & job.tasks.keys() if not job.tasks[name].recurs}:
+                clauses = [clause.substituted(partial(_never_again, over)) for clause in clauses]
+            self._update(job, clauses)
+        self.trace = self.trace.with_tick(self.ticks, letter.true, done)
         self.ticks += ticks
-        self.overwhelmed = exceeds((part for c in clauses for part in c.parts), MOST_TERMS)
+        parts = (part for job in self.jobs for clause in job.clauses for part in clause.parts)
+        self.overwhelmed = exceeds(parts, MOST_TERMS)
+
+    def _update(self, job: Job, clauses: list[Clause]) -> None:
+        for old, new in zip(job.clauses, clauses, strict=True):
+            if new.weight is not None and new.broken and not (old.broken or job.proposed):
+                self.events.append(Event('missed', {'clause': new.words}))
+        job.clauses = tuple(clauses)
 
     def _take_signals(self) -> frozenset[str]:
-        """Take each signal's next value. Return the tasks that this completes."""
+        """Take each signal's next value that is due. Return the tasks that this completes."""
         done = set()
-        for name, coming in self._coming.items():
-            if coming and name in self.signals:
-                value = coming.popleft()
-                if value and self.signals[name].is_task:
-                    done.add(name)
-                if name in done or value != self.values[name]:
-                    self.values[name] = value
-                    read = name in names_in(self.unbroken)  # this very tick may settle that
-                    details = {'signal': name, 'value': value, 'read': read}
-                    self.changes.append(Change('signal', details))
+        for name in [
+            x for x, values in self._coming.items() if values[0][0] < self.due + self.tick
+        ]:
+            _, value = self._coming[name].popleft()
+            if not self._coming[name]:
+                del self._coming[name]
+            if owner := next((job for job in self.jobs if name in job.tasks), None):
+                owner.set_task(name, True)
+                done.add(name)
+            elif (signal := self.site_signals.get(name)) and signal.value != value:
+                self.site_signals[name] = replace(signal, value=value)
+            else:
+                continue
+            rests = (c.rest for job in self.jobs for c in job.clauses)
+            if name in done or (name in self._read and any(name in names_in(x) for x in rests)):
+                self.news.append(name)
         return frozenset(done)
-
-    def _end_lapsed_tasks(self, inside: frozenset[str]) -> None:
-        """A task that recurs lasts only while the robot is in its region: see `logic.tasks`."""
-        for name, signal in self.signals.items():
-            away = signal.is_task and self.values[name] and signal.at not in inside
-            if away and name in self.recurring:
-                self.values[name] = False
-                self.changes.append(Change('lapse', {'task': name}))
 
     def _note_visits(self, inside: frozenset[str]) -> None:
         before, self.presence.inside = self.presence.inside, inside
@@ -451,15 +321,10 @@ class Monitor:
             if normal.literal(name) in self.literals:
                 self.visits.setdefault(name, self.elapsed)
         if inside != before:
-            self.changes += [Change('departure', {'region': x}) for x in sorted(before - inside)]
-            self.changes += [Change('arrival', {'region': x}) for x in sorted(inside - before)]
+            self.events += [Event('departure', {'region': x}) for x in sorted(before - inside)]
+            self.events += [Event('arrival', {'region': x}) for x in sorted(inside - before)]
 
 
-def _deadline(root: Node) -> int:
-    @cache
-    def visit(node: Node) -> int:
-        if isinstance(node, Junction) and not node.propositional:
-            return (min if isinstance(node, And) else max)(map(visit, node.parts))
-        return node.hi if isinstance(node, Until) else FOREVER
-
-    return visit(root)
+def _never_again(tasks: set[str], x: Literal) -> Node:
+    over = x.reading is Reading.DONE and x.name in tasks
+    return normal.constant(not x.positive) if over else x

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from mtl_planner.execution.progress_checker import ProgressChecker
+from mtl_planner.execution.course import Course
 from mtl_planner.perception.motion import Motion
 
 SAMPLE = 1.0  # s
@@ -19,25 +19,23 @@ class PaceEstimator:
 
     def __init__(self) -> None:
         self._speeds: list[float] = []
-        self._since: tuple[ProgressChecker, float, tuple[float, float], bool] | None = None
+        self._since: tuple[Course, float, tuple[float, float], bool] | None = None
 
-    def update(
-        self, motion: Motion, checker: ProgressChecker, speed: float, hindered: bool
-    ) -> float | None:
+    def update(self, motion: Motion, course: Course, speed: float, hindered: bool) -> float | None:
         """Return the speed to plan with, once it is clear that the base is slower than `speed`."""
-        since, hurried = self._since, checker.lag > LATE and not hindered
-        if not since or since[0] is not checker:
-            self._since = checker, motion.time, motion.pose[:2], hurried
+        since, hurried = self._since, course.lag > LATE and not hindered
+        if not since or since[0] is not course:
+            self._since = course, motion.time, motion.pose[:2], hurried
             return None
         _, time, point, was_hurried = since
         if motion.time < time + SAMPLE:
-            self._since = checker, time, point, hurried and was_hurried
+            self._since = course, time, point, hurried and was_hurried
             return None
         self._since, distance = None, math.dist(point, motion.pose[:2])
         measured = distance / (motion.time - time)
         if measured >= SLOW * speed:
             self._speeds.clear()
-        elif hurried and was_hurried and measured > 0.1 * speed and _is_open(checker, distance):
+        elif hurried and was_hurried and measured > 0.1 * speed and _is_open(course, distance):
             self._speeds = [*self._speeds, measured][-SAMPLES:]
             if len(self._speeds) == SAMPLES and min(self._speeds) > 0.85 * max(self._speeds):
                 found, self._speeds = SPARE * sorted(self._speeds)[1], []
@@ -45,10 +43,10 @@ class PaceEstimator:
         return None
 
 
-def _is_open(checker: ProgressChecker, distance: float) -> bool:
+def _is_open(course: Course, distance: float) -> bool:
     """Tell whether the stretch just driven, and a little on either side, is straight and free."""
-    trajectory = checker.trajectory
-    least, most = checker.arc - distance - 0.1, checker.arc + 0.3
+    trajectory = course.trajectory
+    least, most = course.arc - distance - 0.1, course.arc + 0.3
     if least < 0 or most > trajectory.arc[-1]:
         return False
     limits, moves = trajectory.speed_limits, trajectory.moves_within(least - 0.2, most + 0.5)

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.dispatch.requests import Answer, Site
+from mtl_planner.dispatch.requests import Answer, Site, same_map
+from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.normal import Literal
-from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.signals import Signal, Signals
 from mtl_planner.perception.motion import Motion
 from mtl_planner.perception.overlay import Overlay
 from mtl_planner.perception.scan import Scan
@@ -25,13 +26,14 @@ from mtl_planner.world.trajectory import Pose
 CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it
 HINDERING = 1.5  # m within which something that is not on the map may slow the robot
+_SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
 
 
 class Situation:
-    """The supervisor's inputs.
+    """The executive's inputs.
 
     Attributes:
-        signals: As they were declared. `values` has what each is now.
+        signals: As they were declared, but with the values that were last heard.
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
         obstructed_at: When an obstacle was last known of, or a new map last blocked the path.
@@ -41,8 +43,7 @@ class Situation:
         self.now = 0.0
         self.settings = settings
         self.regions: Mapping[str, Region] = {}
-        self.signals: Signals = {}
-        self.values: dict[str, bool] = {}
+        self.signals: dict[str, Signal] = {}
         self.speed_mask: OccupancyGrid | None = None
         self.raw_grid: OccupancyGrid | None = None
         self.grid: OccupancyGrid | None = None
@@ -51,6 +52,8 @@ class Situation:
         self.slow_speed: float | None = None
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
+        self._poses: list[tuple[float, np.ndarray]] = []  # that the monitor has yet to see
+        self._declared: Signals = {}
         self._has_laser = False
         self._world: tuple[tuple[object, ...], MapWorld] | None = None  # and what it was made of
         self._hindered_at = self._expired_at = -math.inf
@@ -66,14 +69,14 @@ class Situation:
         return self.settings.time_reserve if self._has_laser else 0.0
 
     @property
-    def present_signals(self) -> Signals:
-        return {name: replace(x, value=self.values[name]) for name, x in self.signals.items()}
-
-    @property
     def site(self) -> Site:
         assert self.grid
         obstacles = self.overlay.points()
-        return Site(self.grid, self.regions, self.present_signals, self.speed_mask, obstacles)
+        return Site(self.grid, self.regions, dict(self.signals), self.speed_mask, obstacles)
+
+    def site_for(self, monitor: Monitor) -> Site:
+        """Return the site with the jobs' own copies of its tasks."""
+        return replace(self.site, signals={**self.signals, **monitor.tasks})
 
     @property
     def hindered(self) -> bool:
@@ -104,27 +107,66 @@ class Situation:
         """Tell whether the robot has met anything that the map did not show."""
         return max(self._hindered_at, self.obstructed_at) > time
 
-    def restart_clock(self) -> None:
-        """Drop what is stamped by a clock that has since jumped back."""
-        self.motion = None
-        self._hindered_at = self.obstructed_at = -math.inf
+    def configure(
+        self,
+        settings: PlannerSettings,
+        regions: Mapping[str, Region],
+        signals: Signals,
+        speed_mask: OccupancyGrid | None,
+    ) -> bool:
+        """Take settings and a site, unless they are bad. Tell whether plans must change."""
+        grid = self.raw_grid and read_as(self.raw_grid, settings)
+        changed = any(getattr(settings, key) != getattr(self.settings, key) for key in _SHAPING)
+        changed |= regions is not self.regions or signals != self._declared
+        changed |= not (same_map(speed_mask, self.speed_mask) and same_map(grid, self.grid))
+        if settings.speed != self.settings.speed:
+            self.slow_speed = None
+        self.settings, self.regions, self.speed_mask = settings, regions, speed_mask
+        self.grid = self.grid if same_map(grid, self.grid) else grid
+        heard, self._declared = self.signals, signals
+        self.signals = {k: replace(x, value=heard.get(k, x).value) for k, x in signals.items()}
+        return changed
 
-    def add_pose(self, time: float, pose: Pose) -> Motion:
-        self.motion = self.motion or Motion(time, pose)
+    def recall(self, values: Mapping[str, bool]) -> None:
+        """Take the signals' values from before a restart. What has been heard since is newer."""
+        for name in values.keys() & self.signals.keys():
+            if self.signals[name].value == self._declared[name].value:
+                self.signals[name] = replace(self.signals[name], value=values[name])
+
+    def reset_tasks(self) -> None:
+        """Forget the tasks that were reported ahead of a mission."""
+        done = [name for name, signal in self.signals.items() if signal.is_task and signal.value]
+        self.signals |= {name: replace(self.signals[name], value=False) for name in done}
+
+    def set_map(self, grid: OccupancyGrid) -> OccupancyGrid:
+        self.grid, self.raw_grid = read_as(grid, self.settings), grid
+        return self.grid
+
+    def set_clock(self, now: float, *, reset: bool) -> None:
+        """Take the time. After a `reset`, drop what the old clock has stamped."""
+        self.now = now
+        if reset:
+            self.motion, self._poses = None, []
+            self._hindered_at = self.obstructed_at = -math.inf
+        if abs(now - self._expired_at) > 1.0:
+            self._expired_at = now
+            self.overlay.expire(now, self.settings.obstacle_memory)
+
+    def add_pose(self, time: float, pose: Pose) -> None:
+        self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose)
         self._place_scans()
-        return self.motion
+        self._poses.append((time, self.motion.pose.point))
+
+    def take_poses(self) -> list[tuple[float, np.ndarray]]:
+        """Return the positions since the last call, each with its time."""
+        poses, self._poses = self._poses, []
+        return poses
 
     def add_scan(self, scan: Scan) -> None:
         self._has_laser = True
         self._scans.append(scan)
         self._place_scans()
-
-    def forget_obstacles(self) -> None:
-        """Drop those that have long been out of sight. This looks once a second."""
-        if abs(self.now - self._expired_at) > 1.0:
-            self._expired_at = self.now
-            self.overlay.expire(self.now, self.settings.obstacle_memory)
 
     def _place_scans(self) -> None:
         motion, scans = self.motion, self._scans

@@ -27,7 +27,7 @@ _MOST_PIXELS = 20_000  # of a mask's outline
 
 
 def region_markers(
-    regions: Mapping[str, Region], literals: set[Literal], head: Header
+    regions: Mapping[str, Region], literals: frozenset[Literal], head: Header
 ) -> list[Marker]:
     """Return each region's outline and name, coloured by its part in the mission."""
     roles = {x.name: _AVOIDED for x in literals} | {x.name: _GOAL for x in literals if x.positive}

@@ -15,13 +15,14 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
+from mtl_planner.dispatch.tasks import original
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.events import split_request
+from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
 from mtl_planner.execution.state_file import StateFile
-from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
@@ -63,35 +64,35 @@ class PlannerNode(BaseNode[Parameters]):
         super().__init__('planner_node', Parameters)
         self._worker = Worker()
         self._restarts = 0
-        self._supervisor = supervisor = Supervisor(self.settings.planning, self._worker)
-        self._reporter = Reporter(self, supervisor)
+        self._executive = executive = Executive(self.settings.planning, self._worker)
+        self._reporter = Reporter(self, executive)
         self._warnings = self._reporter.warnings
         self._site = SiteFile()
         self._state = StateFile(self.settings.state_file) if self.settings.state_file else None
         self._signals: dict[str, list[Any]] = {}  # the subscriptions of each
         self._heard: dict[tuple[str, str], float] = {}  # when each last brought a message
-        self._poses = PoseSource(self, supervisor.set_pose)
-        self._scans = ScanSource(self, self._poses, supervisor.set_scan)
+        self._poses = PoseSource(self, executive.set_pose)
+        self._scans = ScanSource(self, self._poses, executive.set_scan)
         self._maps = MapSource(self, self._on_map)
-        for topic, act in (('mission', supervisor.start), ('add_mission', supervisor.add)):
+        for topic, act in (('mission', executive.start), ('add_mission', executive.add)):
             self.create_subscription(String, topic, partial(self._on_text, act, Debouncer()), 100)
         self.create_subscription(String, 'path_aborted', self._on_abort, 10)
-        self._serve('cancel_mission', supervisor.cancel, 'Cancelled.', 'No mission is running.')
-        self._serve('pause_mission', supervisor.pause, 'Paused.', 'No mission is running.')
-        self._serve('resume_mission', supervisor.resume, 'Resumed.', 'No mission is paused.')
+        self._serve('cancel_mission', executive.cancel, 'Cancelled.', 'No mission is running.')
+        self._serve('pause_mission', executive.pause, 'Paused.', 'No mission is running.')
+        self._serve('resume_mission', executive.resume, 'Resumed.', 'No mission is paused.')
         self.create_service(Trigger, 'reload_regions', self._on_reload)
         self.every(PERIOD, self._step)
         self._on_reload(None, Trigger.Response())
         restores = self._state and self._state.holds_mission
         self._step()
         if self.settings.mission.strip() and not restores:
-            self._on_text(supervisor.start, Debouncer(), String(data=self.settings.mission))
+            self._on_text(executive.start, Debouncer(), String(data=self.settings.mission))
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
         site = self._site
         if changed & _FILES:
             site = load_site(settings.regions_file, settings.speed_mask, settings.cell_size)
-        self._supervisor.configure(settings.planning, site.regions, site.signals, site.speed_mask)
+        self._executive.configure(settings.planning, site.regions, site.signals, site.speed_mask)
         self._site = site
         if changed & _FILES:
             self._warnings.pop('regions', None)
@@ -100,36 +101,36 @@ class PlannerNode(BaseNode[Parameters]):
 
     def close(self) -> None:
         if self._state:  # the mission is to come back, so its end is not written down
-            self._state.sync(self._supervisor, changed=True)
+            self._state.sync(self._executive, changed=True)
         kept = ' The mission is kept in state_file.' if self._state else ''
-        self._supervisor.cancel(f'The planner has shut down.{kept}')
-        self._reporter.update(self._supervisor.take_events())
+        self._executive.cancel(f'The planner has shut down.{kept}')
+        self._reporter.update(self._executive.take_events())
         self._worker.close()
         time.sleep(0.1)  # for the empty path to get out
 
     def _step(self) -> None:
-        supervisor = self._supervisor
+        executive = self._executive
         self._poses.poll()
-        if self._poses.problem and not supervisor.trajectory:
-            supervisor.situation.motion = None  # no plan may start from an earlier pose
-        supervisor.step(self.now())
+        if self._poses.problem and not executive.trajectory:
+            executive.situation.motion = None  # no plan may start from an earlier pose
+        executive.step(self.now())
         self._warnings |= {'pose': self._poses.problem, 'scan': self._scans.problem}
         if self._worker.restarts != self._restarts:
             self._restarts = self._worker.restarts
             self._warnings['solver'] = "The solver's worker died and has been restarted."
-        events = supervisor.take_events()
+        events = executive.take_events()
         if self._state:  # first, so that nothing is announced that a crash could undo
-            self._state.sync(supervisor, changed=bool(events))
+            self._state.sync(executive, changed=bool(events))
             self._warnings['state'] = self._state.problem
         self._reporter.update(events)
 
     def _on_map(self, message: OccupancyGrid) -> None:
-        frame, supervisor = convert.frame_of(message) or 'map', self._supervisor
-        under_way = supervisor.busy and supervisor.mission.monitor and supervisor.grid
+        frame, executive = convert.frame_of(message) or 'map', self._executive
+        under_way = executive.busy and executive.mission.monitor and executive.situation.grid
         try:
             if frame != self._reporter.frame and under_way:
                 raise InputError(f'its frame has changed to {shown(frame)} during the mission')
-            supervisor.set_map(grid := convert.read_grid(message))
+            executive.set_map(grid := convert.read_grid(message))
         except InputError as error:
             self._warnings['map'] = f'A map was refused: {str(error).rstrip(".")}.'
         else:
@@ -137,7 +138,7 @@ class PlannerNode(BaseNode[Parameters]):
             self._reporter.notes['yaw'] = f'In the map, {yaw_warning(grid.origin[2])}' * turned
             self._warnings.pop('map', None)
             if frame != self._reporter.frame:
-                self._reporter.frame, supervisor.situation.motion = frame, None
+                self._reporter.frame, executive.situation.motion = frame, None
                 self._poses.use_frame(frame)
         self._step()
 
@@ -149,7 +150,7 @@ class PlannerNode(BaseNode[Parameters]):
             act(message.data)
         except InputError as error:
             lines = [str(error), self._warnings.get('regions')]
-            if self._supervisor.busy:
+            if self._executive.busy:
                 lines.append('The running mission carries on.')
             self._reporter.reject(text, request, '\n'.join(filter(None, lines)))
         else:
@@ -158,7 +159,7 @@ class PlannerNode(BaseNode[Parameters]):
 
     def _on_abort(self, message: String) -> None:
         if (cause := convert.read_abort(message, self._reporter.path_header)) is not None:
-            self._supervisor.report_abort(cause)
+            self._executive.report_abort(cause)
             self._step()
 
     def _listen_to_signals(self) -> None:
@@ -182,16 +183,16 @@ class PlannerNode(BaseNode[Parameters]):
         now, signal, task = (
             time.monotonic(),
             self._site.signals.get(name),
-            self._supervisor.mission.task,
+            self._executive.mission.task,
         )
         if not signal or (
-            way == 'latched' and signal.is_task and not (task and task.name == name)
+            way == 'latched' and signal.is_task and not (task and original(task.name) == name)
         ):
             return  # a latched value may be from an earlier task
         self._heard[name, way] = now
         # A late copy must not undo a newer message.
         if way == next(x for x in _SIGNAL_QOS if now < self._heard.get((name, x), -_ECHO) + _ECHO):
-            self._supervisor.set_signal(name, message.data)
+            self._executive.set_signal(name, message.data)
 
     def _serve(self, name: str, act: Callable[[], bool], done: str, refused: str) -> None:
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -208,7 +209,10 @@ class PlannerNode(BaseNode[Parameters]):
         except InputError as error:
             response.message = self._warnings['regions'] = f'Regions were not loaded: {error}'
         else:
-            response.success, response.message = True, f'{len(self._supervisor.regions)} regions.'
+            response.success, response.message = (
+                True,
+                f'{len(self._executive.situation.regions)} regions.',
+            )
         return response
 
 

@@ -15,10 +15,10 @@ from std_msgs.msg import Header, String
 from visualization_msgs.msg import MarkerArray
 
 from mtl_planner.errors import printable
-from mtl_planner.execution.events import Event
+from mtl_planner.execution.events import Message
+from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.status import describe
-from mtl_planner.execution.supervisor import Supervisor
 from mtl_planner.ros import convert, markers
 from mtl_planner.ros.base import LATCHED, BaseNode
 
@@ -41,11 +41,11 @@ class Reporter:
     The status's message ends with those. `notes` are lasting warnings that it leaves out.
     """
 
-    def __init__(self, node: BaseNode, supervisor: Supervisor) -> None:
+    def __init__(self, node: BaseNode, executive: Executive) -> None:
         self.frame = 'map'
         self.warnings: dict[str, str] = {}
         self.notes: dict[str, str] = {}
-        self._node, self._supervisor = node, supervisor
+        self._node, self._executive = node, executive
         self._path = node.create_publisher(Path, 'mission_path', LATCHED)
         self._limits = node.create_publisher(String, 'mission_speed_limits', LATCHED)
         self._events = node.create_publisher(String, 'mission_events', _EVENTS)
@@ -53,8 +53,8 @@ class Reporter:
         self._status = node.create_publisher(String, 'mission_status', LATCHED)
         self._markers = node.create_publisher(MarkerArray, 'mission_markers', LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
-        self._trajectory = supervisor.trajectory
-        self._halted: Mission | None = supervisor.mission
+        self._trajectory = executive.trajectory
+        self._halted: Mission | None = executive.mission
         self.path_header = Header()
         self._said: dict[str, Any] = {}
         self._logged: list[str] = []  # the warnings of the last status
@@ -63,25 +63,25 @@ class Reporter:
         self._regions: list[Any] = []
         self._said_at = self._beat_at = -math.inf
 
-    def update(self, events: list[Event]) -> None:
+    def update(self, events: list[Message]) -> None:
         """Publish what is new. The path goes first, so that no news is ahead of it."""
-        supervisor, now = self._supervisor, time.monotonic()
+        executive, now = self._executive, time.monotonic()
         # A follower may still hold a path from before a restart, so every stop is said aloud.
-        halted = not supervisor.busy or supervisor.mission.state == 'paused'
-        just_halted = halted and self._halted is not supervisor.mission
-        self._halted = supervisor.mission if halted else None
-        if supervisor.trajectory is not self._trajectory or just_halted:
+        halted = not executive.busy or bool(executive.mission.paused)
+        just_halted = halted and self._halted is not executive.mission
+        self._halted = executive.mission if halted else None
+        if executive.trajectory is not self._trajectory or just_halted:
             self._publish_path()
         if self._trajectory and now > self._beat_at + HEARTBEAT:
             self._heartbeat.publish(self.path_header)
             self._beat_at = now
         status = self._describe()
-        gist = supervisor.mission, {k: v for k, v in status.items() if k not in _RUNNING}
+        gist = executive.mission, {k: v for k, v in status.items() if k not in _RUNNING}
         if gist != self._gist:
             self._gist = gist
             self._say(status)
         elif now > self._said_at + REFRESH:
-            self._say(status if supervisor.busy else self._said)
+            self._say(status if executive.busy else self._said)
         for event in events:
             self._events.publish(String(data=json.dumps(event, ensure_ascii=False)))
             if event['event'] in ('missed', 'task', 'added') or 'explanation' in event:
@@ -99,13 +99,13 @@ class Reporter:
         self._say(status | self._size)
 
     def redraw(self) -> None:
-        supervisor, head = self._supervisor, convert.header(0, self.frame)  # 0: at any time
-        monitor, grid = supervisor.mission.monitor, supervisor.grid
-        literals = monitor.literals if monitor else set()
-        drawn = supervisor.regions, literals, self.frame
+        executive, head = self._executive, convert.header(0, self.frame)  # 0: at any time
+        monitor, grid = executive.mission.monitor, executive.situation.grid
+        literals = monitor.literals if monitor else frozenset()
+        drawn = executive.situation.regions, literals, self.frame
         if drawn != self._drawn:
             self._drawn = drawn
-            self._regions = markers.region_markers(supervisor.regions, literals, head)
+            self._regions = markers.region_markers(executive.situation.regions, literals, head)
         place = grid.to_map(grid.extent * (0.5, 1) + (0, 0.5)) if grid else np.zeros(2)
         self._markers.publish(markers.with_status(self._regions, self._said, place, head))
 
@@ -116,7 +116,7 @@ class Reporter:
         return {'robot_radius': settings.body.radius, 'footprint': settings.footprint}
 
     def _describe(self) -> dict[str, Any]:
-        status = describe(self._supervisor) | self._size
+        status = describe(self._executive) | self._size
         set_aside = [text for text in self.warnings.values() if text]
         warnings = [*set_aside, *filter(None, self.notes.values()), *status.get('warnings', [])]
         for text in warnings:
@@ -135,10 +135,10 @@ class Reporter:
             logger.info(text)
 
     def _publish_path(self) -> None:
-        supervisor = self._supervisor
-        self._trajectory, self._beat_at = supervisor.trajectory, -math.inf
-        self.path_header = convert.header(supervisor.now, self.frame)
-        yaw = motion.pose.yaw if (motion := supervisor.situation.motion) else 0.0
+        executive = self._executive
+        self._trajectory, self._beat_at = executive.trajectory, -math.inf
+        self.path_header = convert.header(executive.now, self.frame)
+        yaw = motion.pose.yaw if (motion := executive.situation.motion) else 0.0
         self._limits.publish(convert.write_speed_limits(self._trajectory, self.path_header))
         self._path.publish(convert.write_path(self._trajectory, self.path_header, yaw))
 
@@ -148,7 +148,7 @@ class Reporter:
             self._status.publish(String(data=json.dumps(status, ensure_ascii=False)))
         if any(status[key] != before.get(key) for key in ('state', 'message')):
             self._log('info', f'{status["state"]}: {status["message"]}')
-        if status is not before or self._drawn[0] is not self._supervisor.regions:
+        if status is not before or self._drawn[0] is not self._executive.situation.regions:
             self.redraw()
         calm = DiagnosticStatus.WARN if 'warnings' in status else DiagnosticStatus.OK
         entry = DiagnosticStatus(
@@ -161,5 +161,5 @@ class Reporter:
                 if isinstance(value, str | int | float)
             ],
         )
-        head = convert.header(self._supervisor.now, '')
+        head = convert.header(self._executive.now, '')
         self._diagnostics.publish(DiagnosticArray(header=head, status=[entry]))

@@ -1,4 +1,4 @@
-"""The supervisor, the tracker and the robot model in one loop, with no ROS and no waiting."""
+"""The executive, the tracker and the robot model in one loop, with no ROS and no waiting."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from mtl_planner.control.tracker import Tracker
 from mtl_planner.dispatch.requests import PlanRequest, PlanService, Reply
 from mtl_planner.dispatch.responder import Responder
 from mtl_planner.errors import InputError
-from mtl_planner.execution.events import Event
-from mtl_planner.execution.supervisor import Supervisor
+from mtl_planner.execution.events import Message
+from mtl_planner.execution.executive import Executive
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.settings import SafetySettings, ScanSettings
 from mtl_planner.scenario import Scenario
@@ -118,20 +118,20 @@ class ClosedLoop:
         safety = SafetySettings(**sensing)
         planning = PlannerSettings(**settings, robot_radius=safety.body.radius)
         self.worker = worker or InlineWorker()
-        self.supervisor = Supervisor(planning, self.worker)
-        self.supervisor.configure(planning, world.regions, scenario.signals, world.speed_mask)
-        self.supervisor.set_map(world.lattice.grid)
+        self.executive = Executive(planning, self.worker)
+        self.executive.configure(planning, world.regions, scenario.signals, world.speed_mask)
+        self.executive.set_map(world.lattice.grid)
         if scenario.mission.strip():
-            self.supervisor.start(scenario.mission)
+            self.executive.start(scenario.mission)
         self.robot = Robot(Pose(*scenario.start), DriveLimits(), noise, seed)
         self.tracker = Tracker(DriveLimits(), safety)
-        self.scene = Scene(self.supervisor.grid or world.lattice.grid)
+        self.scene = Scene(self.executive.situation.grid or world.lattice.grid)
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
         self.scan: Scan | None = None
         self.pose_error = np.zeros(2)
         self.trace: list[Pose] = []
         self.trajectories: list[Trajectory] = []
-        self.events: list[Event] = []
+        self.events: list[Message] = []
         self._record, self._periods = record, 0
         self._commands = deque([(0.0, 0.0)] * round(latency / PERIOD))
 
@@ -141,24 +141,24 @@ class ClosedLoop:
 
     def step(self) -> None:
         """Advance by one PERIOD."""
-        now, supervisor, robot = self.now, self.supervisor, self.robot
+        now, executive, robot = self.now, self.executive, self.robot
         body, (x, y, yaw) = self.tracker.surroundings.settings.body, robot.measure()
         measured = Pose(x + self.pose_error[0], y + self.pose_error[1], yaw)
-        supervisor.set_pose(now, measured)
+        executive.set_pose(now, measured)
         if self.laser and self._periods % SCAN_EVERY == 0:
             self.scan = self.laser.scan(self.scene, robot.pose, now, body)
             self.tracker.see(self.scan)
-            supervisor.set_scan(self.scan)
+            executive.set_scan(self.scan)
         if now:  # to the planner, a time of 0 says that the clock has yet to start
-            supervisor.step(now)
-        if (trajectory := supervisor.trajectory) is not self.tracker.trajectory:
+            executive.step(now)
+        if (trajectory := executive.trajectory) is not self.tracker.trajectory:
             self.tracker.follow(trajectory)
-            answer = supervisor.mission.answer
+            answer = executive.mission.answer
             self.tracker.region_margin = answer.margins.region if answer else 0.0
             self.trajectories += [trajectory] if trajectory and self._record else []
         if self._record:
             self.trace.append(robot.pose)
-            self.events += supervisor.take_events()
+            self.events += executive.take_events()
         self._commands.append(self.tracker.command(now, measured, PERIOD))
         robot.command = self._commands.popleft()
         robot.advance(PERIOD)
@@ -168,5 +168,5 @@ class ClosedLoop:
     def run(self, seconds: float = 600.0, until: Callable[[], object] = bool) -> None:
         """Go on for so long, or until a condition holds, or the mission and the motion end."""
         end = self.now + seconds
-        while self.now < end and not until() and (self.supervisor.busy or self.robot.speed):
+        while self.now < end and not until() and (self.executive.busy or self.robot.speed):
             self.step()

@@ -47,8 +47,8 @@ class Disturbances:
         while not (box := self._box_ahead()):
             yield 0.5
         loop.scene.boxes.append(box)
-        if mapped and loop.supervisor.grid:
-            loop.supervisor.set_map(with_box(loop.supervisor.grid, box))
+        if mapped and loop.executive.situation.grid:
+            loop.executive.set_map(with_box(loop.executive.situation.grid, box))
         if stays:
             self.boxes.append((len(loop.trace), box))
         else:
@@ -62,7 +62,7 @@ class Disturbances:
         while True:
             speed, angle = chance.uniform(0.5, 1.2), chance.uniform(0, math.tau)
             way = np.outer([-2.5, 2.5], [math.cos(angle), math.sin(angle)])
-            if trajectory := loop.supervisor.trajectory:
+            if trajectory := loop.executive.trajectory:
                 route = trajectory.at(loop.now + 2.5 / speed + chance.uniform(0.0, 1.5)) + way
                 in_the_open = not loop.scene.grid.collides(route[:1], route[1:], 0.05)[0]
                 in_the_open &= not any(_crosses(route, box) for box in loop.scene.boxes)
@@ -106,7 +106,10 @@ class Disturbances:
         while True:
             asked, seen = any(x['event'] == 'task' for x in loop.events[seen:]), len(loop.events)
             yield self.chance.uniform(1.0, 6.0) if asked else 0.2
-            if asked and loop.supervisor.regions['a'].contains(loop.robot.pose.point[None])[0]:
+            if (
+                asked
+                and loop.executive.situation.regions['a'].contains(loop.robot.pose.point[None])[0]
+            ):
                 self._set('loaded', True)
 
     def job(self) -> Script:
@@ -114,7 +117,7 @@ class Disturbances:
         yield self.chance.uniform(0.05, 0.8) * self.span
         text = f'F[0,{self.chance.randrange(10, 90)}s] {self.chance.choice(["c", "G[0,2s] c"])}'
         self.jobs.append((len(self.loop.trace), text))
-        self.loop.supervisor.add(f'{text} # request: {len(self.jobs) - 1}')
+        self.loop.executive.add(f'{text} # request: {len(self.jobs) - 1}')
 
     def count_holds(self) -> Script:
         """Note when the robot stands with no scan, or within NEAR of a walker or a passing box."""
@@ -131,17 +134,17 @@ class Disturbances:
 
     def _set(self, name: str, value: bool) -> None:
         self.signals.append((len(self.loop.trace), name, value))
-        self.loop.supervisor.set_signal(name, value)
+        self.loop.executive.set_signal(name, value)
 
     def _box_ahead(self) -> Box | None:
         loop, chance = self.loop, self.chance
-        if not (trajectory := loop.supervisor.trajectory):
+        if not (trajectory := loop.executive.trajectory):
             return None
         x, y = trajectory.along(trajectory.arc_at(loop.now) + chance.uniform(1.0, 4.0)).tolist()
         dx, dy = chance.uniform(0.15, 0.6), chance.uniform(0.15, 0.6)
         room = np.hypot(*(np.abs(loop.robot.pose.point - (x, y)) - (dx, dy)).clip(0))
         box = x - dx, y - dy, x + dx, y + dy
-        fits = room > loop.supervisor.settings.robot_radius + 0.55
+        fits = room > loop.executive.situation.settings.robot_radius + 0.55
         return box if fits and not any(_crosses(p.route, box) for p in loop.scene.people) else None
 
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.dispatch.tasks import original
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
-from mtl_planner.execution.status import describe
+from mtl_planner.execution.status import describe, state_of
 from mtl_planner.io.field import Field
 from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.scenario import Scenario
@@ -71,7 +72,7 @@ class Simulation:
             self.send(mission)
 
     def _begin(self, loop: ClosedLoop, answer_tasks: bool) -> None:
-        self._loop, self._supervisor, self._answers_tasks = loop, loop.supervisor, answer_tasks
+        self._loop, self._executive, self._answers_tasks = loop, loop.executive, answer_tasks
         self._state = None
         self._now, self._heard, self._saved = loop.now, 0, 0
 
@@ -84,7 +85,7 @@ class Simulation:
     def close(self) -> None:
         """Bring the state file up to date, if there is one. Nothing else needs closing."""
         if self._state:
-            self._state.sync(self._supervisor, changed=True)
+            self._state.sync(self._executive, changed=True)
 
     @property
     def now(self) -> float:
@@ -94,7 +95,7 @@ class Simulation:
     @property
     def events(self) -> list[Message]:
         """Every event so far, as on `mission_events`."""
-        self._loop.events += self._supervisor.take_events()
+        self._loop.events += self._executive.take_events()
         return self._loop.events
 
     @property
@@ -106,7 +107,7 @@ class Simulation:
     def status(self) -> Message:
         """Return the status, as on `mission_status`."""
         body = self._loop.tracker.surroundings.settings
-        status = describe(self._supervisor)
+        status = describe(self._executive)
         status |= {'robot_radius': body.body.radius, 'footprint': body.footprint}
         if self._state and self._state.problem:
             status['warnings'] = [self._state.problem, *status.get('warnings', [])]
@@ -117,8 +118,8 @@ class Simulation:
 
         Text that the planner rejects raises `InputError`, and leaves a running mission alone.
         """
-        self._supervisor.start(_text(mission))
-        return self._supervisor.mission.id
+        self._executive.start(_text(mission))
+        return self._executive.mission.id
 
     def add(self, job: str) -> str:
         """Add a job to the running mission, or start one with it. Return the mission's id.
@@ -126,11 +127,11 @@ class Simulation:
         Time passes until the planner has answered. A job that is rejected, or does not fit,
         raises `InputError` with the explanation.
         """
-        supervisor, token, end = self._supervisor, uuid.uuid4().hex, self._now + _LONGEST_ANSWER
-        supervisor.add(f'{_text(job)}\n# request: {token}')
-        while not (answer := supervisor.log.answers.get(token)):
-            if supervisor.mission.state == 'paused' and not supervisor.mission.monitor:
-                return supervisor.mission.id  # nothing is planned until it is resumed
+        executive, token, end = self._executive, uuid.uuid4().hex, self._now + _LONGEST_ANSWER
+        executive.add(f'{_text(job)}\n# request: {token}')
+        while not (answer := executive.log.answers.get(token)):
+            if executive.mission.paused and not executive.mission.monitor:
+                return executive.mission.id  # nothing is planned until it is resumed
             if self._now > end:
                 raise TimeoutError(f'the job has had no answer in {_LONGEST_ANSWER:g} s')
             self._advance(PERIOD)
@@ -140,20 +141,20 @@ class Simulation:
 
     def pause(self) -> bool:
         """Stop the robot while the mission's clock runs on. Return whether there was one."""
-        return self._supervisor.pause()
+        return self._executive.pause()
 
     def resume(self) -> bool:
         """Go on with a paused mission. Return whether there was one."""
-        return self._supervisor.resume()
+        return self._executive.resume()
 
     def cancel(self) -> bool:
         """End the running mission, and stop the robot. Return whether there was one."""
-        return self._supervisor.cancel()
+        return self._executive.cancel()
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""
         flag = Field(value, 'value').flag() if isinstance(value, str) else bool(value)
-        self._supervisor.set_signal(Field(name, 'name').text(), flag)
+        self._executive.set_signal(Field(name, 'name').text(), flag)
 
     def run(self, seconds: float) -> None:
         """Let exactly so much simulated time pass, whether or not a mission is running."""
@@ -179,13 +180,15 @@ class Simulation:
             self._advance(2 * PERIOD)
         told, due = '', self._now
         while True:
-            mission = self._supervisor.mission
+            mission = self._executive.mission
             while self._heard < len(self.events):
                 event, self._heard = self.events[self._heard], self._heard + 1
                 if on_event and event['id'] == mission.id:
                     on_event(event)
-            if on_status and (mission.state != told or self._now >= due):
-                told, due = mission.state, self._now + _STATUS_PERIOD - PERIOD / 2
+            if on_status and (
+                (state := state_of(self._executive).state) != told or self._now >= due
+            ):
+                told, due = state, self._now + _STATUS_PERIOD - PERIOD / 2
                 on_status(self.status())
             heard_all = self._heard == len(self.events)
             if heard_all and (self._now >= end or not (mission.busy or mission.explaining)):
@@ -193,21 +196,21 @@ class Simulation:
             self._advance(min(PERIOD, end - self._now))
 
     def _advance(self, seconds: float) -> None:
-        loop, supervisor = self._loop, self._supervisor
+        loop, executive = self._loop, self._executive
         self._now += seconds
         while loop.now + PERIOD < self._now + 1e-6:
             if self._answers_tasks:
                 self._answer_task()
             loop.step()
             if self._state:
-                self._state.sync(supervisor, changed=len(self.events) > self._saved)
+                self._state.sync(executive, changed=len(self.events) > self._saved)
                 self._saved = len(self.events)
 
     def _answer_task(self) -> None:
-        if task := self._supervisor.mission.task:
-            takes = self._supervisor.situation.signals[task.name].takes
+        if task := self._executive.mission.task:
+            takes = self._executive.situation.signals[original(task.name)].takes
             if self._loop.now >= task.since + takes - 1e-6:
-                self._supervisor.set_signal(task.name, True)
+                self._executive.set_signal(original(task.name), True)
 
 
 class StagedSimulation(Simulation):

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtl_planner.dispatch.requests import NO_MARGINS, Margins
+from mtl_planner.execution.status import state_of
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.disturbances import Disturbances, Script
@@ -80,25 +81,26 @@ def run_trial(seed: int) -> Trial:
     simulation = StagedSimulation(loop)
     assert loop.laser
     loop.laser.dropout = FAILED_RAYS
-    while loop.supervisor.busy and not loop.trajectories:
+    while loop.executive.busy and not loop.trajectories:
         simulation.run(PERIOD)
     begin, span = len(loop.trace) - 1, sum(np.ptp(each.times) for each in loop.trajectories)
     acts = Disturbances(loop, chance, span)
     scripts = _scripts(acts, kind, seed % 4)
     speeds, gap = _play(simulation, loop, [*scripts, acts.count_holds()])
-    trace, mission = np.array(loop.trace)[:, :2], loop.supervisor.mission
+    trace, mission = np.array(loop.trace)[:, :2], loop.executive.mission
     signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
     for index, name, value in acts.signals:
         signals[name][index:] = value
     signals = {name: values[begin:] for name, values in signals.items()}
     added = [acts.jobs[int(x['request'])] for x in loop.events if x['event'] == 'added']
     texts = [(begin, scenario), *((index, scenario.with_mission(text)) for index, text in added)]
-    succeeded, settings = mission.state == 'succeeded', loop.supervisor.settings
+    state, message = state_of(loop.executive)
+    succeeded, settings = state == 'succeeded', loop.executive.situation.settings
     margins = Margins(settings.obstacle_margin, 0.0, settings.time_margin)
     return Trial(
         kind=kind,
-        state=mission.state,
-        message=mission.message,
+        state=state,
+        message=message,
         undisturbed=not scripts,
         feasible=succeeded or _stayed_feasible(texts, acts, trace, signals, NO_MARGINS),
         with_margins=succeeded or _stayed_feasible(texts, acts, trace, signals, margins),
@@ -126,9 +128,9 @@ def _play(
 ) -> tuple[list[float], float]:
     """Run to the end. Return the speed at each period, and the least gap while moving."""
     due, speeds, gap = [loop.now] * len(scripts), [], math.inf
-    while loop.now < LONGEST_RUN and (loop.supervisor.busy or loop.robot.speed):
+    while loop.now < LONGEST_RUN and (loop.executive.busy or loop.robot.speed):
         for i, script in enumerate(scripts):
-            if loop.supervisor.busy and due[i] < loop.now + 1e-6:
+            if loop.executive.busy and due[i] < loop.now + 1e-6:
                 due[i] = loop.now + next(script, math.inf)
         speeds.append(loop.robot.speed)
         simulation.run(PERIOD)

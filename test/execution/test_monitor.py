@@ -7,6 +7,7 @@ import pytest
 
 from mtl_planner.dispatch.clauses import Ending, Letter, read_clauses
 from mtl_planner.execution.debouncer import Debouncer
+from mtl_planner.execution.job import Job
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.intervals import rescaled, tightened
@@ -33,7 +34,7 @@ def watched(mission, *rows, period=0.03):
     times, xs = np.array(rows, float).T
     trajectory = Trajectory(times, np.stack([xs, 0 * xs], 1))
     monitor = Monitor(REGIONS, {}, PlannerSettings(), 0.0, trajectory.points[0])
-    monitor.add(mission, 1000, label)
+    monitor.release(Job(mission), 1000, {}, label)
     for time in np.arange(0, times[-1], period):
         monitor.observe(time, trajectory.at(time))
     return monitor
@@ -114,12 +115,12 @@ def test_a_jump_of_the_pose_crosses_nothing():
 )
 def test_parking_settles_only_what_needs_no_more_time(mission, settled):
     monitor = watched(mission, (0, 0), (3, 1.5), (4, 1.5))
-    assert monitor.is_served(monitor.formula) == settled
+    assert monitor.parked.has_served(monitor.formula) == settled
 
 
 def test_history_keeps_the_clock_and_the_debts():
     monitor = watched('F[0,60s] a & G (a -> F[0,20s] b)', (0, 0), (2, 1.0), (3, 1.5), (7, 0))
-    clause, due = 'G (a -> F[0,20s] b)', monitor.due + monitor.deadline(monitor.clauses[1])
+    clause, due = 'G (a -> F[0,20s] b)', monitor.due + monitor.clauses[1].deadline * monitor.tick
     assert due == pytest.approx(22, abs=0.2)
     ((text, rest, _),) = monitor.history().demands
     rest = rescaled(rest, monitor.ticks_per_step)
@@ -148,8 +149,8 @@ def test_a_recurring_task_lapses_while_the_robot_is_not_seen():
     monitor = Monitor(
         REGIONS, {'done': Signal(at='a')}, PlannerSettings(), 0.0, np.array([1.5, 0])
     )
-    monitor.add('G[0,100s] F[0,20s] done', 1000, label)
-    monitor.set_signal('done', True)
+    monitor.release(Job('G[0,100s] F[0,20s] done'), 1000, monitor.site_signals, label)
+    monitor.set_signal(0.0, 'done', True)
     monitor.observe(1.0, np.array([1.5, 0]))
     assert not monitor.broken
     monitor.skip_to(125.0, np.array([4.5, 0]))
@@ -186,7 +187,7 @@ def test_the_monitor_agrees_with_the_evaluator():
     for _ in range(300):
         text = random_mission(chance).replace('X', 'F[1,1]')
         text = re.sub(r'\[(\d+),(\d+)\]', r'[\1s,\2s]', text)  # real time gets no tolerance
-        clauses = read_clauses(text, 0, {}, 1.0, 1, Ending(FOREVER, False, label))
+        clauses = read_clauses(text, {}, 1.0, 1, Ending(FOREVER, False, label))
         trace = {name: np.array([chance.random() < 0.5 for _ in range(9)]) for name in 'ab'}
         for tick in range(8):
             true = frozenset(name for name in 'ab' if trace[name][tick])

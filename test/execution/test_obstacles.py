@@ -34,7 +34,7 @@ def test_a_pallet_is_driven_round(workshop):
     run.scene.boxes.append(PALLET)
     run.succeeds()
     assert 'obstacle' in run.heard('replan', 'reason')[0]
-    assert clearance(with_box(run.supervisor.grid, PALLET), run.driven) > 0.18
+    assert clearance(with_box(run.executive.situation.grid, PALLET), run.driven) > 0.18
 
 
 def test_what_adjoins_an_obstacle_is_one_sooner_than_what_stands_apart(workshop):
@@ -43,8 +43,8 @@ def test_what_adjoins_an_obstacle_is_one_sooner_than_what_stands_apart(workshop)
     run.run(1.5)
     run.scene.boxes += [(1.7, 1.3, 1.9, 1.5), (0.4, 2.2, 0.8, 2.4)]
     run.run(0.5)
-    assert run.supervisor.obstacles[:, 1].min() < 1.4
-    assert run.supervisor.obstacles[:, 1].max() < 2
+    assert run.executive.situation.overlay.points()[:, 1].min() < 1.4
+    assert run.executive.situation.overlay.points()[:, 1].max() < 2
 
 
 def test_someone_walking_past_is_waited_for(workshop):
@@ -60,16 +60,16 @@ def test_what_came_on_foot_must_stay_longer_to_be_an_obstacle(workshop):
     run.run(1.5)
     person.speed = 0.0
     run.run(2.2)
-    assert not len(run.supervisor.obstacles)
+    assert not len(run.executive.situation.overlay.points())
     run.run(1.5)
-    assert len(run.supervisor.obstacles)
+    assert len(run.executive.situation.overlay.points())
 
 
 def test_a_closed_way_is_waited_for_and_no_detour_enters_a_keep_out(workshop):
     run = Run(workshop, 'F[0,90s] pick & G !wet', laser=True, start=(3.0, 3.5, 0))
     run.scene.boxes += [MIDDLE_DOOR, TOP_DOOR]
     assert run.until_state('waiting')['waiting_for'] == ['obstacle']
-    assert run.supervisor.trajectory is None
+    assert run.executive.trajectory is None
     run.run(3)
     run.scene.boxes.clear()
     run.succeeds()
@@ -93,12 +93,14 @@ def test_an_obstacle_that_is_out_of_sight_is_forgotten(workshop):
     run = Run(workshop, 'G[0,20s] dock', laser=True, settings={'obstacle_memory': 3})
     run.scene.boxes.append(PALLET)
     run.run(2)
-    assert np.abs(run.supervisor.obstacles - (1.7, 2.6)).min(axis=1).max() < 0.06  # its near sides
+    assert (
+        np.abs(run.executive.situation.overlay.points() - (1.7, 2.6)).min(axis=1).max() < 0.06
+    )  # its near sides
     run.laser = None
     run.run(2)
-    assert len(run.supervisor.obstacles)
+    assert len(run.executive.situation.overlay.points())
     run.run(2.5)
-    assert not len(run.supervisor.obstacles)
+    assert not len(run.executive.situation.overlay.points())
 
 
 def test_a_jump_that_the_laser_contradicts_earns_no_visit(workshop):
@@ -112,10 +114,8 @@ def test_a_visit_that_was_missed_is_made_up_at_once(workshop):
     run = Run(workshop, 'F (drop & F[0,90s] pick) & G !wet', settings={'timing': 'actual'})
     while run.robot.pose.y < 4.2:
         run.step()
-    supervisor_pose = run.supervisor.set_pose  # the planner sees it stop short, and go on
-    run.supervisor.set_pose = lambda t, pose: supervisor_pose(
-        t, pose._replace(y=min(pose.y, 4.45))
-    )
+    executive_pose = run.executive.set_pose  # the planner sees it stop short, and go on
+    run.executive.set_pose = lambda t, pose: executive_pose(t, pose._replace(y=min(pose.y, 4.45)))
     assert 'does not complete' in run.until('replan')['reason']
     assert run.robot.pose.x < 3.5
 
@@ -128,7 +128,7 @@ def test_a_jump_that_corrects_the_pose_is_believed(workshop):
     run.hold(1)
     run.pose_error = np.zeros(2)
     run.hold(0.5)
-    assert math.dist(run.supervisor.situation.motion.pose[:2], run.robot.pose[:2]) < 0.05
+    assert math.dist(run.executive.situation.motion.pose[:2], run.robot.pose[:2]) < 0.05
 
 
 def test_a_robot_in_a_keep_out_can_be_driven_out(workshop):
@@ -164,9 +164,9 @@ def test_a_follower_that_starts_late_causes_no_replan(workshop):
 def test_an_abort_is_replanned_and_repeated_ones_ever_more_slowly(workshop):
     run, times = Run(workshop, 'F drop'), []
     for _ in range(4):
-        run.supervisor.report_abort('failed to make progress')
-        assert run.supervisor.trajectory is None
-        run.run(until=lambda: run.supervisor.trajectory)
+        run.executive.report_abort('failed to make progress')
+        assert run.executive.trajectory is None
+        run.run(until=lambda: run.executive.trajectory)
         times.append(run.now)
     assert np.diff(times) == pytest.approx([1.2, 2.2, 4.2], abs=0.2)
     assert 'failed to make progress' in run.status['message']

@@ -58,9 +58,9 @@ def test_a_first_plan_pays_nothing_for_its_reserve(workshop):
 def held_up(workshop, mission, pause=3.5, **settings):
     run = Run(workshop, mission, laser=True, settings={'timing': 'actual', **settings})
     run.scene.boxes.append(ASIDE)
-    run.supervisor.pause()
+    run.executive.pause()
     run.run(pause)
-    run.supervisor.resume()
+    run.executive.resume()
     return run
 
 
@@ -94,19 +94,21 @@ def test_after_a_hold_up_the_urgent_visit_comes_first_at_a_cost(workshop, reserv
 def test_a_job_that_needs_haste_does_not_fit(workshop):
     run = held_up(workshop, 'G[0,60s] !wet & F[50s,90s] drop')
     run.until('replan')
-    run.supervisor.add('F[0,14s] pick')
+    run.executive.add('F[0,14s] pick')
     assert 'refused' in run.until('rejected')['message']
 
 
 def test_haste_that_the_mission_needs_bars_no_job_and_can_be_forbidden(workshop):
     run = held_up(workshop, 'F[0,19s] pick & G !wet')
     run.until('replan')
-    run.supervisor.add('F[0,300s] scan')
+    run.executive.add('F[0,300s] scan')
     run.until('added')
     assert hurries(run)
-    supervisor = run.supervisor
-    supervisor.configure(replace(supervisor.settings, haste=1), supervisor.regions)
-    assert supervisor.trajectory is None
+    executive = run.executive
+    executive.configure(
+        replace(executive.situation.settings, haste=1), executive.situation.regions
+    )
+    assert executive.trajectory is None
 
 
 def test_there_is_no_haste_that_gains_nothing(workshop):
@@ -130,11 +132,11 @@ def test_a_detour_goes_on_when_its_pallet_is_forgotten(workshop):
     run.scene.boxes.append(SHELF)
     run.until('replan')
     run.run(1.5)
-    supervisor, plans = run.supervisor, len(run.trajectories)
-    blind = replace(supervisor.settings, obstacle_range=0, obstacle_memory=0.5)
-    supervisor.configure(blind, supervisor.regions)
+    executive, plans = run.executive, len(run.trajectories)
+    blind = replace(executive.situation.settings, obstacle_range=0, obstacle_memory=0.5)
+    executive.configure(blind, executive.situation.regions)
     run.run(3)
-    assert (len(supervisor.obstacles), len(run.trajectories)) == (0, plans)
+    assert (len(executive.situation.overlay.points()), len(run.trajectories)) == (0, plans)
 
 
 def test_a_detour_is_given_up_when_its_pallet_goes(workshop):
@@ -153,10 +155,10 @@ def test_a_detour_is_given_up_when_its_pallet_goes(workshop):
 
 def test_a_review_that_finds_the_way_closed_leaves_the_plan_as_it_is(workshop):
     run = Run(workshop, 'F[0,60s] pick & G !wet', laser=True)
-    answer, overlay = run.supervisor.mission.answer, run.supervisor.situation.overlay
+    answer, overlay = run.executive.mission.answer, run.executive.situation.overlay
     wall = np.column_stack([np.full(60, 4.5), np.linspace(0, 6, 60)])
     overlay.points, overlay.cleared = lambda after=None: wall[: 60 * (after is None)], 1
     run.run(until=lambda: run.worker.busy)
     run.run(until=lambda: not run.worker.busy)
-    assert run.supervisor.mission.answer is answer
+    assert run.executive.mission.answer is answer
     assert run.status['state'] == 'active'

@@ -12,7 +12,7 @@ from missions import Run, with_regions
 from mtl_planner import plan
 from mtl_planner.dispatch.requests import Answer, PlanRequest, Site
 from mtl_planner.dispatch.responder import Responder
-from mtl_planner.execution.progress_checker import WINDOW
+from mtl_planner.execution.course import WINDOW
 from mtl_planner.planning.result import Status
 from mtl_planner.scenario import Scenario
 from mtl_planner.settings import PlannerSettings
@@ -89,7 +89,7 @@ def test_a_patrol_of_four_stops_keeps_its_margins_and_stops_at_its_first_good_pl
     patrol = replace(workshop, mission=mission, horizon='6min')
     loop = ClosedLoop(patrol, time_limit=1e4)
     loop.run(until=lambda: loop.trajectories)
-    assert loop.supervisor.mission.answer.margins == (0.05, 0.1, 2.0)
+    assert loop.executive.mission.answer.margins == (0.05, 0.1, 2.0)
     (way,) = loop.trajectories
     driven = way.at(np.arange(way.times[0], way.times[-1] + 1, 0.05))
     assert meets(patrol.with_mission(mission.replace('G', 'G[0,270s]')), driven)
@@ -129,9 +129,9 @@ def test_a_better_plan_takes_over_on_the_way_if_it_is_worth_it(workshop, detour,
     loop = ClosedLoop(scenario, worker=worker, patience=600)
     loop.laser = None
     loop.run(until=lambda: loop.trajectories)
-    loop.run(until=lambda: not loop.supervisor.trajectory)
-    mission = loop.supervisor.mission
-    assert (mission.state, mission.replans) == ('succeeded', 0)
+    loop.run(until=lambda: not loop.executive.trajectory)
+    mission = loop.executive.mission
+    assert (mission.verdict.state, mission.replans) == ('succeeded', 0)
     assert sum(event['event'] == 'plan' for event in loop.events) == plans
     assert 'drop' not in [event.get('region') for event in loop.events]
     assert math.dist(worker.requests[1].hint[-1], loop.trajectories[0].points[-1]) < 1e-9

@@ -30,7 +30,7 @@ def site(workshop):
 def speeds(run):
     """Drive to the end, and return each position with the wheels' speed there."""
     rows = []
-    while run.supervisor.busy:
+    while run.executive.busy:
         run.step()
         rows.append((*run.robot.pose[:2], run.robot.speed))
     return np.array(rows).T
@@ -103,11 +103,11 @@ def test_a_missed_preference_is_reported_and_the_rest_is_weighed_afresh(site):
 def test_an_alarm_is_answered_with_the_history_kept(site):
     run = Run(site, 'F[0,60s] drop & G (alarm -> F[0,12s] dock)')
     run.run(1)
-    run.supervisor.set_signal('alarm', True)
-    run.supervisor.set_signal('alarm', False)  # no tick falls within this pulse
+    run.executive.set_signal('alarm', True)
+    run.executive.set_signal('alarm', False)  # no tick falls within this pulse
     run.succeeds('F[0,13s] dock & F[0,60s] drop')
     with pytest.raises(InputError, match="Did you mean 'alarm'"):
-        run.supervisor.set_signal('alrm', True)
+        run.executive.set_signal('alrm', True)
 
 
 def test_a_call_is_waited_for_after_what_can_be_done(site):
@@ -115,7 +115,7 @@ def test_a_call_is_waited_for_after_what_can_be_done(site):
     assert (run.status['state'], run.status['waiting_for']) == ('active', ['call'])
     assert 'dock' in run.until_state('waiting')['visited']
     run.run(5)
-    run.supervisor.set_signal('call', True)
+    run.executive.set_signal('call', True)
     run.succeeds('F[0,20s] dock & F drop')
 
 
@@ -123,11 +123,11 @@ def test_a_door_that_shuts_is_not_driven_through(site):
     mission = 'F middle_door & G (!open -> !middle_door)'
     run = Run(site, mission, start=(2.0, 3.1, 0), signals={'open': Signal(True)})
     run.run(3.5)
-    run.supervisor.set_signal('open', False)
+    run.executive.set_signal('open', False)
     assert run.until_state('waiting')['waiting_for'] == ['open']
     run.run(3)
     opened = run.now
-    run.supervisor.set_signal('open', True)
+    run.executive.set_signal('open', True)
     run.succeeds(f'F middle_door & G[0,{opened - 1:.0f}s] !middle_door')
 
 
@@ -150,7 +150,7 @@ def test_a_task_is_announced_and_waited_for_however_long_it_takes(site):
     assert run.until('task').items() >= {'task': 'loaded', 'region': 'drop'}.items()
     run.run(15)
     assert (run.status['state'], run.status['waiting_for']) == ('waiting', ['loaded'])
-    run.supervisor.set_signal('loaded', True)
+    run.executive.set_signal('loaded', True)
     run.succeeds('F (G[0,15s] drop & F dock)')
     names = [each['event'] for each in run.events if each['event'] not in ('signal', 'waiting')]
     assert names == [
@@ -162,11 +162,11 @@ def test_a_task_is_announced_and_waited_for_however_long_it_takes(site):
 def test_a_task_in_a_patrol_is_asked_for_each_time(site):
     run = Run(site, 'G[0,35s] (F[0,35s] (drop & loaded) & F[0,35s] dock)')
     for count in (1, 2):
-        run.supervisor.set_signal('loaded', True)  # before it is asked for
+        run.executive.set_signal('loaded', True)  # before it is asked for
         run.until('task', count)
         run.run(4)
         assert run.status['waiting_for'] == ['loaded']
-        run.supervisor.set_signal('loaded', True)
+        run.executive.set_signal('loaded', True)
         run.until('task_done', count)
     assert run.status['state'] != 'violated'
 
@@ -174,17 +174,17 @@ def test_a_task_in_a_patrol_is_asked_for_each_time(site):
 def test_a_job_joins_without_a_stop_and_one_that_does_not_fit_changes_nothing(site):
     run = Run(site, 'F[0,25s] dock', start=(2.0, 4.0, -1.57))
     run.run(1.5)
-    trajectory = run.supervisor.trajectory
-    run.supervisor.add('F[0,60s] G[0,30s] drop & G[0,40s] !dock # request: a')
+    trajectory = run.executive.trajectory
+    run.executive.add('F[0,60s] G[0,30s] drop & G[0,40s] !dock # request: a')
     refusal = run.until('rejected')
     assert refusal['request'] == 'a'
     assert 'F[0,25s] dock' in refusal['explanation']['conflict']
-    assert run.supervisor.trajectory is trajectory
+    assert run.executive.trajectory is trajectory
     assert len(run.status['clauses']) == 1
 
     for _ in range(2):
-        run.supervisor.add('F[1,40s] drop\n# request: b')
-    run.run(until=lambda: run.heard('added') or not run.supervisor.trajectory)
+        run.executive.add('F[1,40s] drop\n# request: b')
+    run.run(until=lambda: run.heard('added') or not run.executive.trajectory)
     assert run.robot.speed > 0.2
     status = run.succeeds('F[0,25s] dock & F[0,45s] drop')
     assert (status['jobs'], run.heard('added', 'request')) == (['F[1,40s] drop'], ['b'])
@@ -194,13 +194,13 @@ def test_a_job_joins_without_a_stop_and_one_that_does_not_fit_changes_nothing(si
 def test_a_job_waits_for_the_task_at_hand_and_has_its_own_asked_anew(site):
     run = Run(site, 'F (drop & loaded)')
     run.until('task')
-    run.supervisor.add('F dock')
+    run.executive.add('F dock')
     run.until('added')
     run.run(8)
     assert run.heard('departure') == []
-    run.supervisor.set_signal('loaded', True)
+    run.executive.set_signal('loaded', True)
     run.until('departure')
-    run.supervisor.add('F (drop & loaded)')
+    run.executive.add('F (drop & loaded)')
     run.until('task', 2)
 
 
@@ -208,27 +208,27 @@ def test_a_token_is_acted_on_once_and_answered_each_time(site):
     run = Run(site, 'F dock')
     first = run.status['id']
     for _ in range(2):
-        run.supervisor.start('F drop\n# request: abc')
+        run.executive.start('F drop\n# request: abc')
         run.run(1)
     assert run.heard('verdict', 'id') == [first]
     assert run.heard('accepted', 'id') == [first, run.status['id'], run.status['id']]
     assert (run.status['mission'], run.status['request']) == ('F drop', 'abc')
     with pytest.raises(InputError):
-        run.supervisor.add('F drp # request: bad')
+        run.executive.add('F drp # request: bad')
     assert run.until('rejected')['request'] == 'bad'
 
 
 def test_a_pause_stops_the_robot_and_not_the_clock(site):
     run = Run(site, 'F[0,30s] drop & F[0,30s] dock')
     run.run(1)
-    assert not run.supervisor.resume()
-    assert run.supervisor.pause()
+    assert not run.executive.resume()
+    assert run.executive.pause()
     run.block(MIDDLE_DOOR)
     run.run(5)
     assert (run.status['state'], run.robot.speed) == ('paused', 0)
     assert run.status['next_deadline']['seconds_left'] == pytest.approx(24, abs=0.3)
-    assert run.supervisor.resume()
+    assert run.executive.resume()
     run.succeeds()
     late = Run(site, 'F[0,8s] drop')
-    late.supervisor.pause()
+    late.executive.pause()
     late.until_state('violated')

@@ -122,12 +122,12 @@ def test_the_last_timeline_has_only_what_happened(site, answered, met):
 
 
 @pytest.mark.parametrize('order', [1, -1])
-def test_a_task_that_recurs_in_one_job_still_lasts_in_another(site, order):
+def test_a_job_has_its_own_task_though_that_recurs_in_another(site, order):
     first, second = ['F[0,200s] (loaded & drop)', 'G[0,70s] (pick -> F[0,30s] loaded)'][::order]
     robot = Simulation(site.with_mission(f'{first} & F scan'), **PATIENT)
     robot.run(2)
     robot.add(second)
-    assert (robot.wait()['state'], heard(robot, 'task', 'task')) == ('succeeded', ['loaded'])
+    assert (robot.wait()['state'], heard(robot, 'task', 'task')) == ('succeeded', ['loaded'] * 2)
 
 
 def test_a_recurring_task_that_another_clause_needs_survives_a_restart(site, tmp_path):
@@ -335,7 +335,7 @@ def test_the_timeline_shows_a_task_that_was_answered_late(site):
 def test_a_mission_with_done_comes_back_after_a_restart(site, tmp_path):
     with Simulation(site, state_file=tmp_path / 'state', **PATIENT) as first:
         first.run(2)
-    assert json.loads((tmp_path / 'state').read_text())['version'] == 2
+    assert json.loads((tmp_path / 'state').read_text())['version'] == 3
     second = Simulation(site, state_file=tmp_path / 'state', **PATIENT)
     second.run(1)
     assert (second.status()['state'], second.resume()) == ('paused', True)

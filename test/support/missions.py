@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.execution.status import describe
+from mtl_planner.execution.status import describe, state_of
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
 from mtl_planner.simulation.judge import meets
 from mtl_planner.simulation.robot import with_box
@@ -25,12 +25,12 @@ class Run(ClosedLoop):
         self.scenario = replace(scenario, mission=mission or scenario.mission, **changes)
         super().__init__(self.scenario, **{'patience': 600, 'time_limit': 60, **(settings or {})})
         self.laser = self.laser if laser else None
-        self.run(until=lambda: self.supervisor.mission.monitor)
+        self.run(until=lambda: self.executive.mission.monitor)
         self.begin = len(self.trace) - 1
 
     @property
     def status(self):
-        return json.loads(json.dumps(describe(self.supervisor), allow_nan=False))
+        return json.loads(json.dumps(describe(self.executive), allow_nan=False))
 
     @property
     def driven(self):
@@ -44,12 +44,12 @@ class Run(ClosedLoop):
         return self.heard(event)[count - 1]
 
     def until_state(self, state):
-        self.run(200, until=lambda: self.supervisor.mission.state == state)
+        self.run(200, until=lambda: state_of(self.executive).state == state)
         assert self.status['state'] == state, self.status['message']
         return self.status
 
     def block(self, box):
-        self.supervisor.set_map(with_box(self.supervisor.grid, box))
+        self.executive.set_map(with_box(self.executive.situation.grid, box))
 
     def hold(self, seconds):
         """Let time pass while the wheels spin in vain."""
@@ -63,6 +63,6 @@ class Run(ClosedLoop):
         self.run()
         assert self.status['state'] == 'succeeded', self.status['message']
         assert meets(self.scenario.with_mission(judged or self.scenario.mission), self.driven)
-        assert self.supervisor.trajectory is None
+        assert self.executive.trajectory is None
         assert self.heard('verdict', 'state')[-1] == 'succeeded'
         return self.status

@@ -1,9 +1,10 @@
-"""Keep track of a robot on its plan, and tell when that plan will no longer do."""
+"""Keep track of a robot on its plan, and predict whether that plan will still do."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,32 +22,48 @@ SHIFT = 0.03  # m by which the localiser's error must change for the path to be 
 TURNING = 4.0  # s that the robot is given at the end to face its heading
 
 
-class ProgressChecker:
+class Delay(NamedTuple):
+    """How late a robot is, in seconds.
+
+    Attributes:
+        lag: Behind the path's stamps.
+        shortfall: The head start that it would need for the path to do its part, even catching
+            up as fast as it can. It is inf if no head start would do, as after a missed visit.
+    """
+
+    lag: float = 0.0
+    shortfall: float = 0.0
+
+
+class Course:
     """Lays a plan out from the time `begin`.
 
     Attributes:
         trajectory: What is being driven: all of a finite plan, or a window on an endless one.
         published: The same, as the follower needs it: moved by the localiser's error.
         radius: The clearance that the plan has on `grid`, and should keep on later maps.
-        arc: How far along `trajectory` the robot is (m).
+        arc, deviation: How far along `trajectory` the robot is, and how far beside it (m).
         time: When that was last worked out.
-        lag, deviation: How far it is behind the stamps (s), and beside the path (m).
-        was_sound: Whether the plan is known to do its part between its steps too.
+        accepted: The part of the `delay` that a new plan would not mend.
     """
 
     def __init__(
         self, plan: Plan, begin: float, grid: OccupancyGrid, radius: float, now: float, pose: Pose
     ) -> None:
-        self.plan, self.begin, self.radius = plan, begin, radius
+        self.plan, self.begin, self.grid, self.radius = plan, begin, grid, radius
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
-        self.time, self._grid = -math.inf, grid
+        self.time, self.accepted = -math.inf, Delay()
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
         self._error = np.zeros(2)
-        self._forgiven = max(0.0, now - begin)  # lag that calls for no replan
         self._set_off, self._arrived_at = False, math.inf
-        self._forecast_at, self._doubts, self.was_sound = -math.inf, 0, False
+        self._forecast_at, self._shortfalls = -math.inf, (0.0, 0.0)
         self._lay_out(now)
+
+    @property
+    def delay(self) -> Delay:
+        """Noise can spoil one forecast, so the better of the last two counts."""
+        return Delay(self.lag, min(self._shortfalls))
 
     def update(self, time: float, point: np.ndarray, error: np.ndarray) -> bool:
         """Take the robot's position and the localiser's error. Tell if the window moved on."""
@@ -59,7 +76,9 @@ class ProgressChecker:
         self.lag, ahead = 0.0, self.arc + 0.05
         if ahead < trajectory.arc[-1]:
             self.lag = max(0.0, time - float(np.interp(ahead, trajectory.arc, trajectory.times)))
-        self._forgiven = min(self._forgiven, self.lag) if self._set_off else self.lag
+        # A robot that has yet to set off would be given the same plan again.
+        lag = min(self.accepted.lag, self.lag) if self._set_off else self.lag
+        self.accepted = self.accepted._replace(lag=lag)
         self._set_off |= self.arc > 0.1
         rolls = self.plan.loop_start is not None and time > trajectory.times[-1] - WINDOW / 2
         if rolls or moved:
@@ -72,8 +91,9 @@ class ProgressChecker:
     def arrived(self, time: float, pose: Pose) -> bool:
         """Tell whether the robot is at the end of the plan, and has turned as it should there."""
         trajectory = self.trajectory
+        stands = len(trajectory.times) == 1
         at_end = self.arc > trajectory.arc[-1] - 0.05 and time >= trajectory.times[-1]
-        if self.plan.loop_start is not None or not at_end:
+        if self.plan.loop_start is not None or not (at_end or stands):
             return False
         heading = math.nan if trajectory.facing is None else trajectory.facing[-1]
         self._arrived_at = min(self._arrived_at, time)
@@ -104,17 +124,17 @@ class ProgressChecker:
 
     def blocked_on(self, grid: OccupancyGrid) -> bool:
         """Tell whether a map bars what is left of the trajectory, which its own map did not."""
-        if grid is self._grid:
+        if grid is self.grid:
             return False
         way = self.trajectory.between(self.arc, self.trajectory.arc[-1])
         barred = grid.bars(way[:-1], way[1:], self.radius)
         a, b = way[:-1][barred], way[1:][barred]
-        if not self._grid.bars(a, b, self.radius).all():
+        if not self.grid.bars(a, b, self.radius).all():
             return True
         # The way out of a tight spot starts with less clearance, and need only keep that.
         radii = np.full(len(a), self.radius)
         for _ in range(20):
-            radii[tight := self._grid.collides(a, b, radii)] *= 0.85
+            radii[tight := self.grid.collides(a, b, radii)] *= 0.85
         return bool((grid.collides(a, b, radii) & ~tight).any())
 
     def free_ahead(self, obstacles: np.ndarray) -> float:
@@ -122,8 +142,8 @@ class ProgressChecker:
         way = self.trajectory.between(self.arc, min(self.arc + LOOKOUT, self.trajectory.arc[-1]))
         return free_distance(obstacles, way, self.radius)
 
-    def forecast(self, monitor: Monitor, top_speed: float) -> bool:
-        """Tell whether the plan still does its part, if the robot catches up at `top_speed`."""
+    def shortfall(self, monitor: Monitor, top_speed: float) -> float:
+        """Predict `Delay.shortfall`, for a robot that catches up at `top_speed`."""
         trajectory, now = self.trajectory, monitor.due
         arc = min(self.arc, trajectory.arc_at(now))  # noise must not carry it past a wait
         first = min(
@@ -138,36 +158,20 @@ class ProgressChecker:
         times = np.append(now, np.maximum(trajectory.times[first:after], earliest))
         points = np.vstack([trajectory.along(arc), trajectory.points[first:after]])
         completes = self.plan.completes and int(after) >= len(trajectory.times)
-        return monitor.would_meet(Trajectory(times, points), completes=completes)
+        return monitor.shortfall(Trajectory(times, points), completes=completes)
 
-    def delay(self, now: float, monitor: Monitor, max_lag: float, top_speed: float) -> str | None:
-        """Return a reason to replan, if the robot is too late for this plan or missed a visit.
-
-        Lag from before it set off is no reason by itself: a new plan would be the same one.
-        """
-        if self.lag > max_lag + self._forgiven:
-            return f'the robot is {self.lag:.1f} s behind'
-        over = self.plan.completes and now > self.trajectory.times[-1] + 1.0 and not self.lag
-        if now >= self._forecast_at:
-            first, self._forecast_at = self._forecast_at == -math.inf, now + FORECAST_PERIOD
-            if over:
-                sound = monitor.holds_if_parked(monitor.formula)
-            else:
-                sound = self.forecast(monitor, top_speed)
-            self.was_sound |= sound and (first or self.lag >= ON_TIME)
-            self._doubts = 0 if sound else self._doubts + 1
-            if sound and self.lag < ON_TIME:  # only a visit that it has missed can change that
-                self._forecast_at = now + CALM_FORECAST_PERIOD
-        # A plan with no margin may be valid in steps only. It is driven to its end.
-        if self._doubts > 1 and (self.was_sound or over):
-            if self.lag < ON_TIME:
-                return 'the rest of the path does not complete the mission'
-            return 'the robot is too far behind for the path to complete the mission'
-        return None
-
-    def forgive(self) -> None:
-        """Carry on with this plan, as no better one was found."""
-        self._forgiven, self._doubts = self.lag, 0
+    def forecast(self, now: float, monitor: Monitor, top_speed: float) -> None:
+        """Bring `delay` up to date, if that is due."""
+        if now < self._forecast_at:
+            return
+        if self.plan.completes and now > self.trajectory.times[-1] + 1.0 and not self.lag:
+            self.accepted = Delay()  # the plan has had its chance
+            shortfall = 0.0 if monitor.parked.meets(monitor.formula) else math.inf
+        else:
+            shortfall = self.shortfall(monitor, top_speed)
+        self._shortfalls = self._shortfalls[1], shortfall
+        calm = not shortfall and self.lag < ON_TIME  # only a missed visit can change that
+        self._forecast_at = now + (CALM_FORECAST_PERIOD if calm else FORECAST_PERIOD)
 
     def _index(self, time: float) -> int:
         """Return the last point that the robot has passed, in place and in time."""

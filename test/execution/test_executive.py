@@ -64,8 +64,8 @@ def test_a_replan_keeps_the_history_and_the_clock(workshop):
     run.run(3)
     left = run.status['next_deadline']['seconds_left']
     run.block(MIDDLE_DOOR)
-    assert run.supervisor.trajectory is None
-    run.run(until=lambda: run.supervisor.trajectory)
+    assert run.executive.trajectory is None
+    run.run(until=lambda: run.executive.trajectory)
     assert run.status['next_deadline']['seconds_left'] < left < 38
     assert not workshop.world.regions['pick'].contains(run.trajectories[-1].points).any()
     visits = [visit['region'] for visit in run.status['timeline']['visits']]
@@ -79,7 +79,7 @@ def test_maps_that_leave_the_path_open_change_nothing(workshop):
     grown = replace(grid, data=np.pad(grid.data, 7, constant_values=-1), origin=(-0.34, -0.36, 0))
     behind = with_box(grid, (0.5, 0.5, 1.2, 1.2))
     for same in (replace(grid, data=grid.data.copy()), grown, with_box(grid, TOP_DOOR), behind):
-        run.supervisor.set_map(same)
+        run.executive.set_map(same)
         run.run(1)
     assert run.succeeds()['replans'] == 0
 
@@ -88,7 +88,7 @@ def test_replans_on_a_map_that_has_grown_and_shifted(workshop):
     run, grid = Run(workshop), workshop.world.lattice.grid
     run.run(4)
     data = np.pad(with_box(grid, MIDDLE_DOOR).data, 13, constant_values=-1)
-    run.supervisor.set_map(shifted := replace(grid, data=data, origin=(-0.63, -0.66, 0)))
+    run.executive.set_map(shifted := replace(grid, data=data, origin=(-0.63, -0.66, 0)))
     assert run.succeeds()['replans'] == 1
     assert clearance(shifted, run.driven) > 0.18
 
@@ -104,7 +104,7 @@ def test_a_costmap_is_not_inflated_twice(workshop):
 
 def test_a_start_against_the_wall_is_led_out(workshop):
     run = Run(workshop, start=(0.24, 2.0, 3))
-    run.supervisor.set_map(with_box(run.supervisor.grid, (8, 3.8, 8.2, 4)))
+    run.executive.set_map(with_box(run.executive.situation.grid, (8, 3.8, 8.2, 4)))
     assert run.succeeds()['replans'] == 0
     assert clearance(workshop.world.lattice.grid, run.driven) > 0.13
 
@@ -115,7 +115,7 @@ def test_stops_and_says_why_when_the_rest_is_impossible(workshop):
     run.block(MIDDLE_DOOR)
     run.block(TOP_DOOR)
     run.run()
-    assert (run.status['state'], run.supervisor.trajectory) == ('infeasible', None)
+    assert (run.status['state'], run.executive.trajectory) == ('infeasible', None)
     run.hold(70)
     assert run.status['state'] == 'infeasible'
     assert 'blocks the path' in run.status['message']
@@ -155,7 +155,7 @@ def test_the_verdict_comes_from_the_robot(workshop):
     run.run(3)
     run.robot.pose = Pose(3.5, 1.0, 0)
     run.run(0.2)
-    assert (run.status['state'], run.supervisor.trajectory) == ('violated', None)
+    assert (run.status['state'], run.executive.trajectory) == ('violated', None)
     assert '`G !wet`' in run.status['message']
 
 
@@ -208,7 +208,7 @@ def test_a_slow_solver_does_not_leave_the_robot_behind(workshop):
 def test_a_plan_that_was_blocked_while_being_made_is_never_driven(workshop):
     loop = ClosedLoop(workshop)
     loop.run(until=lambda: loop.worker.busy)
-    loop.supervisor.set_map(blocked := with_box(loop.supervisor.grid, MIDDLE_DOOR))
+    loop.executive.set_map(blocked := with_box(loop.executive.situation.grid, MIDDLE_DOOR))
     loop.run(until=lambda: loop.trajectories)
     assert clearance(blocked, loop.trajectories[0].points) > 0.18
 
@@ -227,29 +227,31 @@ def test_a_replan_that_crashes_is_tried_once_more(workshop, crashes, state):
 def test_a_lost_pose_is_waited_for_but_not_for_ever(workshop):
     run = Run(workshop)
     run.run(2)
-    run.supervisor.step(run.now + 5)
+    run.executive.step(run.now + 5)
     assert (run.status['state'], run.status['waiting_for']) == ('waiting', ['pose'])
-    run.supervisor.step(run.now + 1e9)
-    assert (run.status['state'], run.supervisor.trajectory) == ('failed', None)
+    run.executive.step(run.now + 1e9)
+    assert (run.status['state'], run.executive.trajectory) == ('failed', None)
 
 
 def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop):
     run = Run(workshop, 'G[0,3s] dock')
     run.run(1)
-    run.supervisor.step(run.now + 4)
-    run.supervisor.set_pose(run.now + 4, Pose(7.5, 1.0))
-    run.supervisor.step(run.now + 4)
-    assert (run.status['state'], run.supervisor.trajectory) == ('failed', None)
+    run.executive.step(run.now + 4)
+    run.executive.set_pose(run.now + 4, Pose(7.5, 1.0))
+    run.executive.step(run.now + 4)
+    assert (run.status['state'], run.executive.trajectory) == ('failed', None)
 
 
 def test_new_regions_and_settings_reach_the_running_mission(workshop):
     run, regions = Run(workshop), workshop.world.regions
-    supervisor = run.supervisor
+    executive = run.executive
     run.run(2)
     with pytest.raises(InputError, match="unknown region 'pick'"):
-        supervisor.configure(supervisor.settings, {})
+        executive.configure(executive.situation.settings, {})
     spill = Region((*regions['wet'].shapes, Polygon.box(*MIDDLE_DOOR)))
-    supervisor.configure(replace(supervisor.settings, speed=0.45), {**regions, 'wet': spill})
+    executive.configure(
+        replace(executive.situation.settings, speed=0.45), {**regions, 'wet': spill}
+    )
     assert run.succeeds()['replans'] == 1
     assert not spill.contains(run.driven).any()
 
