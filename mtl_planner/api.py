@@ -17,7 +17,7 @@ from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import TIME_LIMIT, Options, report, solve
 from mtl_planner.planning.result import Result, Status
 from mtl_planner.planning.waiting import plan_while_waiting
-from mtl_planner.scenario import Scenario, signals_of
+from mtl_planner.scenario import Scenario, signals_of, site_rules, start_of
 
 
 def plan(
@@ -64,6 +64,8 @@ def plan(
             horizon=result.horizon,
             loop_start=result.loop_start,
             lap_seconds=result.lap_seconds,
+            rules=[rule.text for rule in site_rules(scenario)],
+            start=start_of(scenario),
         )
         result = replace(result, timeline=events)
     return replace(result, message=summary(result, world))

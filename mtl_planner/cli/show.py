@@ -11,7 +11,7 @@ from mtl_planner.diagnostics.lint import world_warnings
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import load_map
-from mtl_planner.io.region_file import CELL_SIZE, load_regions, regions_of
+from mtl_planner.io.region_file import CELL_SIZE, load_regions, regions_of, rules_of
 from mtl_planner.io.world_file import ROBOT_RADIUS, read_world
 from mtl_planner.scenario import scenario_on
 from mtl_planner.viz import figures
@@ -65,9 +65,19 @@ def run(args: argparse.Namespace) -> int:
         raise InputError('--regions, --cell-size and --radius apply only to a map')
     else:
         caption = f'{world.system.size:,} states.'
-    figures.save(figures.world_figure(world, start, Path(args.file).name, caption), picture)
+    closed, warnings = (
+        set[str](),
+        world_warnings(world) if is_map else _warnings(document, world, start),
+    )
+    try:
+        rules = rules_of(Field.load(args.regions) if args.regions else document, world.regions)
+        closed = figures.closed_regions(rules, world)
+    except InputError as error:  # a region that a rule names may be yet to be placed
+        warnings = list(dict.fromkeys([str(error), *warnings]))
+    title = Path(args.file).name
+    figures.save(figures.world_figure(world, start, title, caption, closed), picture)
     say(f'{caption}\nWrote {picture}')
-    say_warnings(world_warnings(world) if is_map else _warnings(document, world, start))
+    say_warnings(warnings)
     return 0
 
 

@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from mtl_planner.errors import printable, shown
 from mtl_planner.io.field import Field
+from mtl_planner.io.start_time import read_start_time
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.budget import Progress
 from mtl_planner.scenario import Scenario, load_scenario
@@ -27,6 +28,11 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         '--horizon',
         metavar='TIME',
         help='when an open-ended mission ends: steps, a time such as 10min, or forever',
+    )
+    parser.add_argument(
+        '--start-time',
+        metavar='HH:MM',
+        help="what times of day such as @14:30 count from (default: the file's, or now)",
     )
     parser.add_argument(
         '--signal',
@@ -50,6 +56,9 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
     with Field(args.horizon, '--horizon').blamed():
         horizon = args.horizon if parse_horizon(args.horizon or '0') else 'forever'
     scenario = load_scenario(args.scenario).with_signals(dict(args.signal))
+    if args.start_time is not None:
+        start = read_start_time(Field(args.start_time, '--start-time'))
+        scenario = replace(scenario, start_time=start)
     if args.mission is not None:
         scenario = scenario.with_mission(args.mission)
     return scenario if not horizon else replace(scenario, horizon=horizon)

@@ -14,6 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mtl_planner.console.mission_text import names_in
 from mtl_planner.console.pictures import Picture
 from mtl_planner.console.yaml_edit import edited, plain
 from mtl_planner.errors import InputError, shown
@@ -26,10 +27,12 @@ from mtl_planner.io.region_file import (
     read_regions,
     region_parts,
     regions_of,
+    rules_of,
 )
 from mtl_planner.io.signal_file import read_signals
 from mtl_planner.io.text import read_text
 from mtl_planner.logic.parser import canonical_name
+from mtl_planner.logic.tokens import one_line
 from mtl_planner.world.regions import Mask, Region
 
 NAME_CHARACTERS = 100
@@ -54,6 +57,7 @@ class Version:
         self.cell_size = cell_size or top['cell_size'].default(CELL_SIZE).positive()
         self.regions = regions_of(top, self.cell_size)
         self.signals = read_signals(top['signals'], self.regions)
+        self.rules = tuple(rule.text for rule in rules_of(top, self.regions))
         self.mission = top['mission'].default('').text()
         self.shapes = {
             name: [{key: _numbers(part[key], key) for key in part.names()} for part in parts]
@@ -165,6 +169,13 @@ class ScenarioFile:
 
     def edited(self, draft: Draft, others: Mapping[str, Any]) -> Version:
         """Return the version that has a draft's regions, and new values for other keys."""
+        gone = self.current.regions.keys() - draft.regions.keys()
+        for rule in self.current.rules:
+            if needed := names_in([rule], gone):
+                raise InputError(
+                    f'Nothing was saved: the rule `{one_line(rule)}` needs the region '
+                    f'{shown(needed[0])}. Change the rule in {self.path.name} first.'
+                )
         values = {'regions': draft.values, **others}
         text = edited(self.current.text, self.path, values, draft.renamed)
         return Version(text, self.path, _revision(text), self.cell_size)

@@ -1,6 +1,7 @@
 """Validate a scenario without solving it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from math import ceil
 from typing import Any
 
@@ -8,7 +9,7 @@ from mtl_planner.diagnostics.english import in_english
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.horizon import build_problem
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, site_rules
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Check:
         states: how many places the robot can stand at.
         warnings: what is valid, but probably not what was meant.
         timing: 'uniform' or 'actual', which a speed limit switches on.
+        rules: each of the site's rules on one line.
+        rules_english: each of those in English.
     """
 
     mission: str
@@ -32,6 +35,8 @@ class Check:
     states: int
     warnings: list[str]
     timing: str = 'uniform'
+    rules: list[str] = field(default_factory=list)
+    rules_english: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -40,12 +45,15 @@ class Check:
 def check(scenario: Scenario) -> Check:
     """Read a `scenario` back, and warn of likely mistakes. Bad input raises `InputError`."""
     world, formula, problem = scenario.world, scenario.formula(), build_problem(scenario)
+    say = partial(in_english, signals=scenario.signals, endless=problem.endless)
     return Check(
         mission=one_line(scenario.mission),
-        english=in_english(formula, scenario.signals, endless=problem.endless),
-        horizon=None if problem.endless else ceil(problem.horizon / world.ticks_per_step),
+        english=say(formula),
+        horizon=None if problem.endless else ceil(problem.mission_horizon / world.ticks_per_step),
         step_seconds=world.step_seconds,
         states=problem.system.size,
         warnings=lint(scenario, problem),
         timing='uniform' if world.ticks_per_step == 1 else 'actual',
+        rules=[one_line(rule.text) for rule in site_rules(scenario)],
+        rules_english=[' '.join(say(rule.formula)) for rule in site_rules(scenario)],
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -78,6 +79,7 @@ class Deadlines:
         begin: the tick of the trace at which the mission's clock starts.
         listed_until: the last tick at which a demand may begin, to be listed.
         fringes: whether the trace has ticks at which the robot is neither in a region nor clear.
+        start: the moment at which the mission's clock starts, for its times of day. None is now.
     """
 
     def __init__(
@@ -92,8 +94,9 @@ class Deadlines:
         begin: int = 0,
         listed_until: int = ALWAYS,
         fringes: bool = False,
+        start: datetime | None = None,
     ) -> None:
-        self.mission, self.formula, self.trace = mission, parse(mission), trace
+        self.mission, self.formula, self.trace = mission, parse(mission, start=start), trace
         self.clock, self.signals, self.label, self.fringes = clock, signals, label, fringes
         self.begin, self.horizon, self.listed_until = begin, horizon, listed_until
         self._truths: dict[Node, Runs] = {}

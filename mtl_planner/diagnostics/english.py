@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from mtl_planner.diagnostics.wording import counted, seconds
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Apply, Formula, Interval, Name, Op, Time, clauses
+from mtl_planner.logic.syntax import Apply, Formula, Interval, Name, Op, Time, TimeOfDay, clauses
+from mtl_planner.logic.wall_clock import written
 
 _CONNECTIVES = {Op.AND: ' and ', Op.OR: ' or ', Op.IFF: ' exactly when '}
 
@@ -146,6 +147,14 @@ class _Wording:
 
     def throughout(self, window: Interval, nested: bool) -> str:
         lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
+        if window.times_of_day:
+            if not hi:
+                return f'from {_moment(lo)} on'
+            return (
+                f'until {_moment(hi)}'
+                if _from_now(window)
+                else f'from {_moment(lo)} to {_moment(hi)}'
+            )
         if _from_now(window):
             if hi:
                 return f'for the {"next" if nested else "first"} {_time(hi)}'
@@ -163,6 +172,12 @@ class _Wording:
 
 def _sometime(window: Interval, nested: bool) -> str:
     lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
+    if window.times_of_day:
+        if not hi:
+            return f'at {_moment(lo)} or later'
+        if _from_now(window):
+            return f'by {_moment(hi)}'
+        return f'at {_moment(lo)}' if lo == hi else f'between {_moment(lo)} and {_moment(hi)}'
     if _from_now(window):
         if hi:
             return f'within {_time(hi)}{" of that" * nested}'
@@ -174,7 +189,13 @@ def _sometime(window: Interval, nested: bool) -> str:
 
 
 def _from_now(window: Interval) -> bool:
-    return not (window.lo.value or window.lo.inward)
+    return not (window.lo.value or window.lo.inward or isinstance(window.lo, TimeOfDay))
+
+
+def _moment(time: Time) -> str:
+    if not isinstance(time, TimeOfDay):
+        return f'{_time(time)} after the start'
+    return {1: 'just after ', -1: 'just before ', 0: ''}[time.inward] + written(time.clock)
 
 
 def _time(time: Time) -> str:

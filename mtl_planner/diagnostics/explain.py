@@ -21,18 +21,18 @@ from mtl_planner.diagnostics.repair import Repair
 from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
-from mtl_planner.logic import normal, syntax
+from mtl_planner.logic import normal, patterns, syntax
 from mtl_planner.logic.ending import ended
-from mtl_planner.logic.normal import FOREVER, Until
+from mtl_planner.logic.normal import FOREVER, TRUE, Until
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import best_case, ending_early
 from mtl_planner.logic.tokens import one_line, own_words
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.horizon import build_problem
+from mtl_planner.planning.horizon import build_problem, is_binding, owed_under
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
-from mtl_planner.scenario import Scenario, signals_of
+from mtl_planner.scenario import Scenario, lowered_rules, pinned, signals_of, site_rules, start_of
 
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
@@ -79,21 +79,30 @@ class _Explainer:
     """Horizons are in ticks here, and `room` is in steps."""
 
     def __init__(self, scenario: Scenario, problem: Problem, oracle: FeasibilityOracle) -> None:
+        scenario = pinned(scenario)
         self.scenario, self.problem, self.oracle = scenario, problem, oracle
         self.ticks_per_step = scenario.world.ticks_per_step
         self.most_ticks = min(limits.HORIZON_STEPS * self.ticks_per_step, MOST_TICKS)
         self.parts, self.signals = _demands(scenario.formula()), ending_early(signals_of(scenario))
         self.words = [own_words(scenario.mission, part) for part in self.parts]
+        self.rules = [
+            (own_words(rule.text, part), best_case(scenario.lowered(part), self.signals))
+            for rule in site_rules(scenario)
+            for part in syntax.clauses(rule.formula)
+        ]
         self.room = min(self._room(), self.most_ticks // 4) // self.ticks_per_step
         self.repair = Repair(scenario, problem, oracle, self.room)
 
     def explanation(self) -> Explanation:
         horizon, enough = self.problem.horizon, None
-        clauses = self._clauses(self.parts, horizon)
+        clauses = self._clauses(self.parts)
         if (steps := longest_walk(self.problem)) is not None:
             return _offering(self._conflict(clauses, horizon), self.repair.ending_by(steps))
-        nodes = (x for _, clause in clauses for x in normal.subformulas(clause))
-        if any(isinstance(x, Until) and x.hi == FOREVER for x in nodes) and horizon < FOREVER:
+        if self.problem.overtime and is_binding(self.scenario):
+            # The clauses have the horizon as a deadline, so a longer problem would tell nothing.
+            if _has_open_visit(self.scenario.lowered(self.scenario.formula())):
+                enough = self._horizon_that_is_enough()
+        elif any(_has_open_visit(clause) for _, clause in clauses) and horizon < FOREVER:
             later = replace(self.problem, horizon=self._with_room(horizon))
             if self.oracle.feasible(lambda: later) is not False:
                 enough = self._horizon_that_is_enough()
@@ -101,10 +110,11 @@ class _Explainer:
                 horizon = later.horizon  # the default for all clauses may be too short for some
         found = self._conflict(clauses, horizon)
         if enough:
-            end = duration(horizon / self.ticks_per_step, self.scenario.world.step_seconds)
+            steps = self.problem.mission_horizon / self.ticks_per_step
+            end = duration(steps, self.scenario.world.step_seconds)
             found = _adding(found, f'The mission ends after {end}; horizon {enough} is enough.')
             found = replace(found, settings={**found.settings, 'horizon': enough})
-        conflict = [self.parts[self.words.index(words)] for words in found.conflict]
+        conflict = [self.parts[self.words.index(x)] for x in found.conflict if x in self.words]
         if suggestion := self.repair.time_to_leave(conflict):
             return _offering(_adding(found, 'Give it time to get clear first.'), suggestion)
         suggestion = self.repair.later_deadlines(conflict) or self.repair.other_windows(conflict)
@@ -115,21 +125,37 @@ class _Explainer:
             found = self._with_lasting_conflict(found, horizon)
         return _offering(self._with_preference(found, conflict), suggestion)
 
-    def _clauses(self, parts: list[syntax.Formula], horizon: int) -> list[Clause]:
-        scenario = self.scenario
+    def _clauses(self, parts: list[syntax.Formula]) -> list[Clause]:
+        """Return the mission's clauses, and then those of the rules that ask anything of it."""
+        scenario, horizon = self.scenario, self.problem.mission_horizon
         nodes = [best_case(scenario.lowered(part), self.signals) for part in parts]
         nodes = ended(nodes, horizon, scenario.world.label, self.signals)
-        return list(zip(self.words, nodes, strict=True))
+        owed = owed_under(
+            scenario.world,
+            scenario.start,
+            nodes,
+            [node for _, node in self.rules],
+            horizon,
+            self.signals,
+            binding=is_binding(scenario),
+        )
+        rules = zip((words for words, _ in self.rules), owed.rules, strict=True)
+        own = zip(self.words, owed.clauses, strict=True)
+        return [*own, *((words, node) for words, node in rules if node is not TRUE)]
 
     def _conflict(self, clauses: list[Clause], horizon: int) -> Explanation:
         world, start = self.scenario.world, self.scenario.start
         seconds = 0.6 * self.oracle.budget.left
-        return explain_remainder(world, start, clauses, horizon, seconds, self.signals)
+        found = explain_remainder(world, start, clauses, horizon, seconds, self.signals)
+        rules = [f'`{words}`' for words in found.conflict if words not in self.words]
+        are = 'are rules' if rules[1:] else 'is a rule'
+        return _adding(found, f'{listed(rules)} {are} of the site.') if rules else found
 
     def _with_lasting_conflict(self, found: Explanation, horizon: int) -> Explanation:
         """A late deadline may hide a conflict that no deadline cures. Name that one as well."""
         world, start = self.scenario.world, self.scenario.start
-        clauses = self._clauses(_demands(parse(self.repair.loosest())), self.problem.horizon)
+        loosest = parse(self.repair.loosest(), start=start_of(self.scenario))
+        clauses = self._clauses(_demands(loosest))
         horizon = self._with_room(horizon)
         formula = normal.all_of(node for _, node in clauses)
         problem = Problem.on(world, start, formula, horizon, (), self.signals)
@@ -161,7 +187,7 @@ class _Explainer:
         return found
 
     def _horizon_that_is_enough(self) -> int | None:
-        now = ceil(self.problem.horizon / self.ticks_per_step)
+        now = ceil(self.problem.mission_horizon / self.ticks_per_step)
 
         def works(more: int) -> bool | None:
             return self.oracle.feasible(lambda: build_problem(longer(more)))
@@ -192,11 +218,20 @@ class _Explainer:
             ticks = np.array([each.distances(problem.start, steps=True) for each in systems])
             crossing = max(100 * self.ticks_per_step, 2 * int(ticks[np.isfinite(ticks)].max()))
         stops = sum(isinstance(node, syntax.Name) for node in syntax.walk(self.scenario.formula()))
-        return problem.horizon % FOREVER + (stops + 1) * crossing
+        rules = normal.conjuncts(lowered_rules(self.scenario))
+        stops += sum(not patterns.is_stay(rule) for rule in rules if rule is not TRUE)
+        # The robot may have to wait for the end of a closure that is in force.
+        closures = (x for x in rules if patterns.is_stay(x) and x.lo <= problem.horizon)
+        wait = max((closure.hi % FOREVER for closure in closures), default=0)
+        return max(problem.horizon % FOREVER, wait) + (stops + 1) * crossing
 
 
 def _demands(mission: syntax.Formula) -> list[syntax.Formula]:
     return [clause for clause in syntax.clauses(mission) if not syntax.is_preference(clause)]
+
+
+def _has_open_visit(formula: normal.Node) -> bool:
+    return any(isinstance(x, Until) and x.hi == FOREVER for x in normal.subformulas(formula))
 
 
 def _adding(found: Explanation, sentence: str) -> Explanation:

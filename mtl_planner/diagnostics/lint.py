@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
 from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import conjuncts, literal
+from mtl_planner.logic.normal import conjuncts, literal, literals
 from mtl_planner.logic.parser import unused_definitions
+from mtl_planner.logic.patterns import is_stay
+from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.logic.syntax import (
     PRECEDENCE,
     TIMED,
@@ -19,16 +22,19 @@ from mtl_planner.logic.syntax import (
     Formula,
     Name,
     Op,
+    TimeOfDay,
     walk,
 )
 from mtl_planner.logic.tokens import one_line, own_words, tokenize
+from mtl_planner.logic.wall_clock import shown_at
 from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, site_rules, start_of
 from mtl_planner.world.protocol import World
 from mtl_planner.world.regions import Mask
 
 _GREEDY = (Op.UNTIL, Op.RELEASE, Op.IMPLIES)
 _KEEP_OUT = re.compile(r'keep.?out|no.?go|forbid|avoid|off.?limits', re.IGNORECASE)
+_JUST_PASSED = 21 * 3600  # s; a time of day that is farther off was at most 3 h ago
 _SWALLOWED = re.compile(r'(?:#|//)[^\r\n]*?(&&?\s*[FGX!~][^\r\n]*)')
 
 
@@ -36,9 +42,18 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
     """Return a scenario's warnings. Without its `problem`, those about the start are left out."""
     world, mission, formula = scenario.world, scenario.mission, scenario.formula()
     found = []
-    if problem and _met_by_standing_still(scenario, problem):
+    if problem and _only_keeps_out(scenario, problem):
+        found.append(
+            f'The mission is met by standing still.{_why_still(formula)} It only keeps out, so on '
+            'a robot it succeeds at once, and the keep-out ends with the mission. To keep the '
+            'robot out during every mission, put it under `rules`.'
+        )
+    elif problem and _met_by_standing_still(scenario, problem):
         found.append('The mission is met by standing still.' + _why_still(formula))
-    found += [*_groupings(mission, formula), *_mixed_units(formula, world), *_left_out(mission)]
+    for text, each in [(mission, formula), *(rule[:2] for rule in site_rules(scenario))]:
+        found += [*_groupings(text, each), *_mixed_units(each, world)]
+        found += _left_out(text, start_of(scenario))
+    found += _just_passed(formula)
     if problem and not problem.endless:
         found += _patrols(scenario, problem)
     return list(dict.fromkeys([*found, *_regions(scenario), *world_warnings(world)]))
@@ -63,6 +78,33 @@ def _met_by_standing_still(scenario: Scenario, problem: Problem) -> bool:
     return all(holds(part, lambda x: problem.labels[x][[problem.start]], 1) for part in parts)
 
 
+def _only_keeps_out(scenario: Scenario, problem: Problem) -> bool:
+    mission, world = scenario.lowered(scenario.formula()), scenario.world
+    if problem.preferences or any(x.name in scenario.signals for x in literals(mission)):
+        return False
+    return all(
+        is_stay(part)
+        and holds_when_idle(part)
+        and holds(part, lambda x: world.label(x)[[problem.start]], 1)
+        for part in conjuncts(mission)
+    )
+
+
+def _just_passed(formula: Formula) -> Iterator[str]:
+    """A closure such as `G[@22:00,@06:00]` that has just ended rightly means the next one."""
+    for node, positive in signed_walk(formula):
+        if not (isinstance(node, Apply) and isinstance(end := node.interval.hi, TimeOfDay)):
+            continue
+        is_closure = isinstance(node.interval.lo, TimeOfDay) and not awaits(node, positive)
+        if end.value > _JUST_PASSED and not is_closure:
+            now = shown_at(end.start.timestamp(), end.start)
+            day = 'tomorrow' if end.clock < now.time() else 'tonight'
+            yield (
+                f'{end} has just passed, as the mission starts at {now:%H:%M}. So it means {day}, '
+                f'in {end.value / 3600:.1f} h.'
+            )
+
+
 def _mixed_units(formula: Formula, world: World) -> Iterator[str]:
     for node in walk(formula):
         if isinstance(node, Apply) and (hi := node.interval.hi):
@@ -79,7 +121,7 @@ def _patrols(scenario: Scenario, problem: Problem) -> Iterator[str]:
     world, formula = scenario.world, scenario.formula()
     yield from _periodless(scenario.mission, formula)
     if problem.has_patrol and not scenario.horizon:
-        end = duration(problem.horizon / world.ticks_per_step, world.step_seconds)
+        end = duration(problem.mission_horizon / world.ticks_per_step, world.step_seconds)
         yield (
             f'The patrol ends with the mission, after {end}. Set horizon to keep it up, or bound '
             'it, as in G[0,10min].'
@@ -129,10 +171,10 @@ def _periodless(mission: str, formula: Formula) -> Iterator[str]:
             )
 
 
-def _left_out(mission: str) -> Iterator[str]:
+def _left_out(mission: str, start: datetime) -> Iterator[str]:
     """A name may go unused. And where YAML folds lines, a comment takes the clauses after it."""
     if '=' in mission:
-        for name in unused_definitions(mission):
+        for name in unused_definitions(mission, start):
             yield f'{name} is defined but never used, so it is not part of the mission.'
     tokens = tokenize(mission) if re.search('#|//', mission) else []
     for token, following in pairwise(tokens):
@@ -143,7 +185,8 @@ def _left_out(mission: str) -> Iterator[str]:
 
 def _regions(scenario: Scenario) -> Iterator[str]:
     world, uses = scenario.world, []
-    for node, sign in signed_walk(scenario.formula()):
+    formulas = scenario.formula(), *(rule.formula for rule in site_rules(scenario))
+    for node, sign in signed_walk(Apply(Op.AND, formulas)):
         if isinstance(node, Name):
             signal = scenario.signals.get(node.name)
             if place := signal.at if signal else node.name:

@@ -192,25 +192,32 @@ def _cells(grid: OccupancyGrid, cell_size: float) -> float:
 
 
 def _holds_a_cell(world: MapWorld, region: Region) -> bool:
-    grid, size = world.lattice.grid, world.lattice.cell_size
-    centres = grid.to_map((_squares_around(region, grid, size) + 0.5) * size)
+    grid, size, corner = world.lattice.grid, world.lattice.cell_size, world.lattice.corner
+    centres = grid.to_map((_squares_around(region, grid, size, corner) + 0.5) * size + corner)
     return bool(region.contains(centres, WELL_INSIDE * size).any())
 
 
 def _pixels_of(region: Region, grid: OccupancyGrid) -> np.ndarray:
     """Return the columns and rows of a region's pixels, or of those it touches if it is tiny."""
-    pixels = _squares_around(region, grid, grid.resolution)
+    pixels = _squares_around(region, grid, grid.resolution, np.zeros(2))
     centres = grid.to_map((pixels + 0.5) * grid.resolution)
     inside = region.contains(centres)
     return pixels[inside if inside.any() else region.touches(centres, centres, grid.resolution)].T
 
 
-def _squares_around(region: Region, grid: OccupancyGrid, size: float) -> np.ndarray:
-    """Return the x, y of the map's squares of a size in each shape's box, thinned if many."""
-    squares, shape_of_map = [], np.rint(grid.extent / size).clip(1)
+def _squares_around(
+    region: Region, grid: OccupancyGrid, size: float, first: np.ndarray
+) -> np.ndarray:
+    """Return the x, y of the map's squares of a size in each shape's box, thinned if many.
+
+    The squares begin at `first`, in metres from the grid's corner.
+    """
+    squares, shape_of_map = [], np.rint((grid.extent - first) / size).clip(1)
     for shape in region.shapes:
         (x0, y0), (x1, y1) = shape.bounds
-        corners = grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])) // size
+        corners = (
+            grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])) - first
+        ) // size
         low = corners.min(axis=0).clip(0, shape_of_map).astype(int)
         high = (corners.max(axis=0) + 1).clip(0, shape_of_map).astype(int)
         stride = 1 + int(math.sqrt(np.prod(high - low) * len(region.shapes) / _SAMPLES))

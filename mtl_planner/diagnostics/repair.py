@@ -22,15 +22,18 @@ from mtl_planner.logic.syntax import (
     Interval,
     Op,
     Time,
+    TimeOfDay,
     clauses,
     is_preference,
 )
 from mtl_planner.logic.tokens import one_line, tokenize
+from mtl_planner.logic.wall_clock import shown_at, written
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.problem import Problem
 from mtl_planner.scenario import Scenario
 
 _SECONDS_TO_TURN = 5  # a real robot does not leave as promptly as a plan does
+_SHORTEST_DAY = 23 * 3600  # s; a time of day that is farther off might be read as a day earlier
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,14 @@ class Bound:
         if not self.time.unit:
             return self.template.format(max(0, steps - self.time.inward))
         exact = steps * Decimal(f'{step_seconds:.12g}') - Decimal(self.time.inward).scaleb(-12)
+        if isinstance(self.time, TimeOfDay) and exact < _SHORTEST_DAY - 1:
+            start = self.time.start
+            moment = (ceil if self.direction > 0 else floor)(Decimal(start.timestamp()) + exact)
+            shown = shown_at(max(moment, ceil(start.timestamp())), start)
+            return self.template.format(f'@{written(shown.time())}')
         write, read = (floor, ceil) if self.round_up else (ceil, floor)
         values = (max(Decimal(write(exact.scaleb(n))).scaleb(-n), Decimal(0)) for n in range(30))
-        times = [replace(self.time, value=value, unit='s') for value in values]
+        times = [Time(value, 's', inward=self.time.inward) for value in values]
         fitting = (time for time in times if read(time.steps(step_seconds)) == steps)
         return self.template.format(next(fitting, times[0]))
 
@@ -210,7 +218,8 @@ class Repair:
             return None
         works = self._works(moved(most))
         if not works:
-            ruled_out = works is False and self.problem.waits_anywhere  # else time can hurt
+            # More time can hurt where the robot cannot wait, or where it brings a rule due.
+            ruled_out = works is False and self.problem.waits_anywhere and not self.scenario.rules
             return (
                 None if ruled_out else least(lambda by: self._works(moved(by)), most, known=known)
             )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,12 +33,15 @@ def timeline(
     horizon: int | None = None,
     loop_start: int | None = None,
     lap_seconds: float | None = None,
+    rules: Sequence[str] = (),
+    start: datetime | None = None,
 ) -> Timeline:
     """Return the `visits` and `deadlines` of a path that meets a mission, ready for JSON.
 
     `path` and the keywords are as in a `Result`; without `times`, each entry lasts a step. Each
     time is given in steps, and again in seconds under its key plus `_seconds`. An endless plan
-    is listed to the end of its first lap.
+    is listed to the end of its first lap. The deadlines of the `rules` follow the mission's, and
+    times of day count from `start`.
     """
     clock, signals = Clock(world.step_seconds, world.ticks_per_step), signals or {}
     states = world.states(path)
@@ -56,18 +61,21 @@ def timeline(
         (name, 0) for name, signal in signals.items() if signal.is_task and signal.value
     ]
     stays = _Stays(world, states, ticks)
-    deadlines = Deadlines(
-        mission,
-        trace.planned(stays.runs, completions, signals),
-        clock,
-        signals,
+    deadlines_of = partial(
+        Deadlines,
+        trace=trace.planned(stays.runs, completions, signals),
+        clock=clock,
+        signals=signals,
+        start=start,
         label=world.label,
         horizon=horizon * world.ticks_per_step if horizon else int(ticks[-1]),
         listed_until=listed_until,
         fringes=world.as_map() is not None,
     )
-    named = {node.name for node in walk(deadlines.formula) if isinstance(node, Name)}
-    return {'visits': stays.visits(named, clock, listed_until), 'deadlines': deadlines.met()}
+    texts = [deadlines_of(text) for text in (mission, *rules)]
+    named = {node.name for each in texts for node in walk(each.formula) if isinstance(node, Name)}
+    met = [deadline for each in texts for deadline in each.met()]
+    return {'visits': stays.visits(named, clock, listed_until), 'deadlines': met}
 
 
 class _Stays:

@@ -1,6 +1,7 @@
 """Read the regions that go with a map, from a scenario, a region file or Nav2's waypoints."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +10,17 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import DEFAULTS, MapOptions, read_map
+from mtl_planner.io.rule_file import SiteRule, read_rules
 from mtl_planner.io.signal_file import read_signals
+from mtl_planner.io.start_time import read_start_time
 from mtl_planner.logic.signals import Signal
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 
-COMMON_KEYS = ('start', 'regions', 'signals', 'mission', 'horizon', 'cost', 'timing', 'version')
+COMMON_KEYS = (
+    *('start', 'start_time', 'regions', 'signals', 'rules', 'mission'),
+    *('horizon', 'cost', 'timing', 'version'),
+)
 WORLD_KEYS = {
     'map': (
         *('cell_size', 'robot', 'waypoints', 'speed_mask', 'occupied_threshold'),
@@ -43,8 +49,19 @@ def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Re
 def load_signals(path: str | Path) -> dict[str, Signal]:
     """Return the signals of a region file, or of a scenario file."""
     document = Field.load(path)
-    names = [*document['regions'].default({}).names(), *_waypoints(document).names()]
-    return read_signals(document['signals'], names)
+    return read_signals(document['signals'], _region_names(document))
+
+
+def load_rules(path: str | Path) -> tuple[str, ...]:
+    """Return the rules of a region file, or of a scenario file, checked against its names."""
+    document = Field.load(path)
+    return tuple(rule.text for rule in rules_of(document, _region_names(document)))
+
+
+def rules_of(document: Field, regions: Collection[str]) -> list[SiteRule]:
+    """Return a document's `rules`, which may name its signals and these regions."""
+    signals = read_signals(document['signals'], regions)
+    return read_rules(document['rules'], regions, signals, read_start_time(document['start_time']))
 
 
 def regions_of(document: Field, cell_size: float) -> dict[str, Region]:
@@ -93,6 +110,10 @@ def region_parts(regions: Field) -> dict[str, list[Field]]:
     with regions.blamed():
         limits.require(sum(map(len, parts.values())), limits.REGIONS, 'regions and their shapes')
     return parts
+
+
+def _region_names(document: Field) -> list[str]:
+    return [*document['regions'].default({}).names(), *_waypoints(document).names()]
 
 
 def _waypoints(document: Field) -> Field:

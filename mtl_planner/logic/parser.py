@@ -14,6 +14,7 @@ import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from decimal import Decimal
 
 from mtl_planner import limits
@@ -40,21 +41,26 @@ _PREFIX = ('!', 'X', 'F', 'G')
 _BINDING = {'<->': 1, '->': 2, '^': 3, '|': 4, '&': 5, 'U': 6, 'R': 6, 'W': 6, 'M': 6}
 
 
-def parse(text: str, names: Collection[str] | None = None, tasks: Collection[str] = ()) -> Formula:
+def parse(
+    text: str,
+    names: Collection[str] | None = None,
+    tasks: Collection[str] = (),
+    start: datetime | None = None,
+) -> Formula:
     """Return the syntax tree of a mission, or raise an error that points at the column.
 
     If the `names` of the regions and signals are given, any other name is refused, and so is
-    `done()` of any but the `tasks`.
+    `done()` of any but the `tasks`. Times of day count from `start`, or else from now.
     """
-    parser = _read(text)
+    parser = _read(text, start or datetime.now())
     if names is not None:
         parser.require_known(names, tasks)
     return parser.mission
 
 
-def unused_definitions(text: str) -> list[str]:
+def unused_definitions(text: str, start: datetime | None = None) -> list[str]:
     """Return the named sub-formulas that are no part of the mission."""
-    return list(_read(text).unused)
+    return list(_read(text, start or datetime.now()).unused)
 
 
 def canonical_name(name: str) -> str:
@@ -62,7 +68,7 @@ def canonical_name(name: str) -> str:
     return ' '.join(unicodedata.normalize('NFC', name.translate(LOOKALIKES)).split())
 
 
-def _read(text: str) -> '_Parser':
+def _read(text: str, begins: datetime) -> '_Parser':
     limits.require(len(text), limits.MISSION_CHARACTERS, 'characters in the mission')
     text = text.translate(LOOKALIKES)
     tokens = tokenize(text)
@@ -72,16 +78,16 @@ def _read(text: str) -> '_Parser':
         # A shell passes a word processor's quotes on, so they end up around the whole mission.
         start, end = tokens[0].span
         with suppress(ParseError):
-            inner = _read(' ' * (start + 1) + text[start + 1 : end - 1])
+            inner = _read(' ' * (start + 1) + text[start + 1 : end - 1], begins)
             if isinstance(inner.mission, Apply):
                 inner.text = text
                 return inner
-    return _Parser(text, tokens)
+    return _Parser(text, tokens, begins)
 
 
 class _Parser:
-    def __init__(self, text: str, tokens: list[Token]) -> None:
-        self.text = text
+    def __init__(self, text: str, tokens: list[Token], begins: datetime) -> None:
+        self.text, self.begins = text, begins
         self.ahead = tokens[::-1]
         self.end = 0  # of the last token taken
         self.names: dict[str, Name] = {}  # the first use of each region or signal
@@ -93,6 +99,7 @@ class _Parser:
         self.mission = self.statements()
         self.require_within_limits()
         self.require_outermost_preferences()
+        self.require_outermost_times_of_day()
 
     def statements(self) -> Formula:
         """Formulas with no name must all hold. If all have names, the last is the mission."""
@@ -204,7 +211,7 @@ class _Parser:
                 return Interval(steps, steps)
         if op not in ('W', 'M', *(timed.value for timed in TIMED)):
             raise error_at(self.text, token.span[0], 'only F, G, U, R, W and M take an interval')
-        return parse_interval(self.text, token.span)
+        return parse_interval(self.text, token.span, self.begins)
 
     def weight(self) -> Decimal:
         token = self.take()
@@ -302,6 +309,22 @@ class _Parser:
                         'clause, as in F dock & prefer[20] (!wet U scan)'
                     )
                     raise error_at(self.text, node.span[0], problem)
+
+    def require_outermost_times_of_day(self) -> None:
+        stack = [(self.mission, False)] if '@' in self.text else []
+        while stack:
+            node, nested = stack.pop()
+            if isinstance(node, Name):
+                continue
+            if nested and (ends := node.interval.times_of_day):
+                problem = (
+                    'a time of day cannot stand under F, G, X, U or R, where times count from '
+                    'the moment that the outer operator chose. Write a duration such as 10min, '
+                    'or give the time of day a clause of its own'
+                )
+                raise error_at(self.text, ends[0].span[0], problem)
+            nested = nested or node.op in (*TIMED, Op.NEXT)
+            stack += [(arg, nested) for arg in reversed(node.args)]
 
     def too_deep(self, position: int) -> LimitError:
         problem = f'the mission nests deeper than the limit of {limits.MISSION_NESTING}'

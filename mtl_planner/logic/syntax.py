@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime, time
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from typing import TypeGuard
 
 from mtl_planner.logic.spellings import RESERVED
+from mtl_planner.logic.wall_clock import written
 
 Span = tuple[int, int]  # where a node stands in the mission's text, as a slice
 
@@ -70,12 +72,33 @@ class Time:
         return f'{self.value:f}{self.unit}'
 
 
+@dataclass(frozen=True, kw_only=True)
+class TimeOfDay(Time):
+    """`@14:30`. Its `value` is the seconds from `start`, and has no say in what it equals."""
+
+    value: Decimal = field(compare=False)
+    unit: str = 's'
+    clock: time
+    start: datetime = field(compare=False)
+
+    def ticks(self, step_seconds: float, ticks_per_step: int) -> Fraction:
+        """A window that has already opened takes in the first tick, even at an open end."""
+        return super().ticks(step_seconds, ticks_per_step) if self.value else Fraction(0)
+
+    def __str__(self) -> str:
+        return f'@{written(self.clock)}'
+
+
 @dataclass(frozen=True)
 class Interval:
     """A window. With no `hi` it lasts until the mission ends."""
 
     lo: Time = Time(Decimal(0))
     hi: Time | None = None
+
+    @property
+    def times_of_day(self) -> list[TimeOfDay]:
+        return [end for end in (self.lo, self.hi) if isinstance(end, TimeOfDay)]
 
     def __str__(self) -> str:
         opening, closing = (
@@ -141,6 +164,11 @@ def walk(formula: Formula) -> Iterator[Formula]:
         yield node
         if isinstance(node, Apply):
             stack.extend(reversed(node.args))
+
+
+def has_time_of_day(formula: Formula) -> bool:
+    """Tell whether a formula's meaning depends on when it starts."""
+    return any(isinstance(node, Apply) and node.interval.times_of_day for node in walk(formula))
 
 
 def is_preference(clause: Formula) -> TypeGuard[Apply]:

@@ -15,10 +15,11 @@ LAYOUT = r'\\(?:(?:left|right|[bB]igg?[lr]?|q?quad)(?![a-zA-Z])|[,;:! \\])'
 _SYMBOLS = sorted((s for s in RESERVED if not s[-1].isalpha()), key=len, reverse=True)
 _BLANK = re.compile(rf'(?:[\s\u200b\u2060\ufeff]|(?:#|//)[^\r\n]*|/\*[\s\S]*?\*/|{LAYOUT})*')
 _NUMBER = r'[0-9.]{1,40}(?:[eE][-+]?[0-9]+)?'
+_CLOCK = r'@[0-9]{1,40}(?::[0-9]{1,40}){0,3}'
 _WINDOW = (
     r'\[[^\[\]()]*[\])\[]'
-    rf'|[(\]]\s*(?:{_NUMBER}\s*(?:[a-z]+\s*)?)?(?:,|:|\.\.)[^\[\]()]*[\])\[]'
-    rf'|(?:[<>]=?|[≤≥])\s*{_NUMBER}(?:(?:[num]?s|min|h)\b)?'
+    rf'|[(\]]\s*(?:(?:{_NUMBER}|{_CLOCK})\s*(?:[a-z]+\s*)?)?(?:,|:|\.\.)[^\[\]()]*[\])\[]'
+    rf'|(?:[<>]=?|[≤≥])\s*(?:{_CLOCK}|{_NUMBER}(?:(?:[num]?s|min|h)\b)?)'
 )
 _BRACED = r'\{(?!\w+\})(?:[^{}]|\{[^{}]*\})*\}'
 _SUBSCRIPT = re.compile(rf'[_^](?:{_WINDOW}|{_BRACED})')
@@ -119,6 +120,8 @@ def _scan(text: str, start: int) -> Token:
         problem = 'this quote is never closed'
     elif text.startswith('/*', start):
         problem = 'this comment is never closed'
+    elif text[start] == '@':
+        problem += '. A time of day goes in an interval, as in F[0,@14:30] dock'
     elif text[start] in '<>≤≥':
         problem = COMPARISON
     raise error_at(text, start, problem)

@@ -13,13 +13,14 @@ from mtl_planner.io.field import Field
 from mtl_planner.logic import normal, syntax
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import bounded_horizon, bounded_lookahead
-from mtl_planner.logic.normal import FOREVER, Node, Or, Release, Until
+from mtl_planner.logic.normal import FOREVER, TRUE, Node, Or, Release, Until
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.logic.signals import Signals, with_values
+from mtl_planner.logic.site_rules import Owed, under_rules
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.problem import MOST_TICKS, Problem
-from mtl_planner.scenario import Scenario, signals_of
+from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules
 from mtl_planner.world.protocol import World
 
 
@@ -32,6 +33,9 @@ def build_problem(scenario: Scenario) -> Problem:
         preferences = preferences_of(scenario)
         limits.require(bounded, MOST_TICKS, "ticks in the mission's horizon")
     asked = _horizon_setting(scenario)
+    for rule in site_rules(scenario) if asked == FOREVER else []:  # nothing cuts them short
+        with rule.source.blamed():
+            bounded_horizon(rule.formula, world.step_seconds, world.ticks_per_step)
     return with_horizon(
         world,
         scenario.start,
@@ -40,6 +44,8 @@ def build_problem(scenario: Scenario) -> Problem:
         signals_of(scenario),
         horizon=max(bounded, asked),
         room=not asked,
+        rules=lowered_rules(scenario),
+        binding=bool(asked),
     )
 
 
@@ -60,21 +66,28 @@ def with_horizon(
     *,
     horizon: int | None = None,
     room: bool = True,
+    rules: Node = TRUE,
+    binding: bool = False,
 ) -> Problem:
     """Return the problem of a formula, with its patrols stopped at the horizon.
 
     Args:
         horizon: in ticks. By default it is as far as the bounded parts look.
         room: whether to add time to it for what has no deadline.
+        rules: the site's rules, or what progression has left of them. They have no say in the
+            horizon, but may add `overtime` to it: see `logic.site_rules`.
+        binding: whether the user has set the horizon, so that the mission's own visits must not
+            be put off into the overtime.
     """
     signals = signals or {}
-    formula = with_values(formula, signals)
+    formula, rules = with_values(formula, signals), with_values(rules, signals)
     preferences = [p._replace(formula=with_values(p.formula, signals)) for p in preferences]
     formulas = [formula, *(p.formula for p in preferences)]
-    endless = Problem.on(world, start, formula, FOREVER, preferences, signals)
     horizon = max(map(bounded_lookahead, formulas)) if horizon is None else horizon
     if horizon >= FOREVER:
-        return endless
+        whole = formula if rules is TRUE else normal.all_of([formula, rules])
+        return Problem.on(world, start, whole, FOREVER, preferences, signals)
+    endless = Problem.on(world, start, formula, FOREVER, preferences, signals)
     horizon = min(horizon + (_room(endless, formulas, world) if room else 0), _most_ticks(world))
 
     (stopped,) = ended([formula], horizon, world.label, signals)
@@ -84,9 +97,40 @@ def with_horizon(
         else p
         for p in preferences
     ]
-    if stopped is formula and wished == preferences:
+    has_patrol, overtime = stopped is not formula or wished != preferences, 0
+    if rules is not TRUE:
+        owed = owed_under(world, start, [stopped], [rules], horizon, signals, binding=binding)
+        stopped, overtime = normal.all_of([*owed.clauses, *owed.rules]), owed.overtime
+    if stopped is formula and not has_patrol:
         return replace(endless, horizon=horizon)
-    return replace(Problem.on(world, start, stopped, horizon, wished, signals), has_patrol=True)
+    problem = Problem.on(world, start, stopped, horizon + overtime, wished, signals)
+    return replace(problem, has_patrol=has_patrol, overtime=overtime)
+
+
+def owed_under(
+    world: World,
+    start: object,
+    clauses: Sequence[Node],
+    rules: Sequence[Node],
+    horizon: int,
+    signals: Signals,
+    *,
+    binding: bool,
+) -> Owed:
+    """Apply `logic.site_rules` in a world, clause by clause, as an explanation needs it."""
+
+    def room(formula: Node) -> int:
+        if not _open_visits([formula]):
+            return 0
+        return _room(Problem.on(world, start, formula, FOREVER, (), signals), [formula], world)
+
+    owed = under_rules(clauses, rules, horizon, world.label, signals, room=room, binding=binding)
+    return owed._replace(overtime=max(0, min(owed.overtime, _most_ticks(world) - horizon)))
+
+
+def is_binding(scenario: Scenario) -> bool:
+    """Tell whether a scenario sets its horizon."""
+    return bool(_horizon_setting(scenario))
 
 
 def _has_open_end(formula: Node) -> bool:

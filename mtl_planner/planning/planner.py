@@ -83,7 +83,7 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
         method=outcome.method,
         solver=outcome.solver,
         message=outcome.message,
-        horizon=None if problem.endless else math.ceil(problem.horizon / ticks_per_step),
+        horizon=None if problem.endless else math.ceil(problem.mission_horizon / ticks_per_step),
         stage=outcome.stage,
     )
     if path is None:

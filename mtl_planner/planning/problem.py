@@ -59,6 +59,7 @@ class Problem:
     last_states: np.ndarray | None = None  # the mask of the states allowed at the horizon
     tasks: TaskSystem | None = None
     has_patrol: bool = False  # some demand stops only because the horizon does
+    overtime: int = 0  # the ticks of `horizon` that are only there to answer the site's rules
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -137,6 +138,11 @@ class Problem:
     @property
     def endless(self) -> bool:
         return self.horizon >= FOREVER
+
+    @property
+    def mission_horizon(self) -> int:
+        """The tick at which the mission's own patrols stop, which no rule has a say in."""
+        return self.horizon - self.overtime
 
     @cached_property
     def waits_anywhere(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -10,27 +11,29 @@ from mtl_planner.logic import normal, signals
 from mtl_planner.logic.normal import Node
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
-from mtl_planner.planning.horizon import preferences_of, with_horizon
+from mtl_planner.planning.horizon import is_binding, preferences_of, with_horizon
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import Options, report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.scenario import Scenario, signals_of
+from mtl_planner.scenario import Scenario, lowered_rules, pinned, signals_of
 
 _GOAL_WEIGHT = 1e5  # a goal comes before any travel
 
 
 def best_case_problem(scenario: Scenario, assumed: Problem) -> Problem:
     """Return a problem that has a plan if some later values of the signals allow one."""
-    mission = _with_signals(scenario)
-    if not any(x.name in scenario.signals for x in normal.literals(mission)):
+    both = _with_signals(scenario), lowered_rules(scenario)
+    if not any(x.name in scenario.signals for each in both for x in normal.literals(each)):
         return assumed
-    hoped = replace(scenario, signals=signals.ending_early(scenario.signals))
-    return _problem(hoped, assumed, signals.best_case(mission, signals_of(scenario)))
+    hoped = replace(pinned(scenario), signals=signals.ending_early(scenario.signals))
+    mission, rules = (signals.best_case(each, signals_of(scenario)) for each in both)
+    return _problem(hoped, assumed, mission, rules)
 
 
 def needed_signals(scenario: Scenario) -> list[str]:
-    return signals.needed(_with_signals(scenario), scenario.signals)
+    whole = normal.all_of([_with_signals(scenario), lowered_rules(scenario)])
+    return signals.needed(whole, scenario.signals)
 
 
 def plan_while_waiting(
@@ -44,14 +47,16 @@ def plan_while_waiting(
         return report(world, assumed, Outcome(Status.TIMEOUT, options.method))
     waiting_for, wishes = needed_signals(scenario), preferences_of(scenario)
     safe, goals = signals.meanwhile(_with_signals(scenario), scenario.signals)
-    scenario = replace(scenario, signals=signals.ending_early(scenario.signals, waiting_for))
+    readings = _rules_meanwhile(scenario)
+    early = signals.ending_early(scenario.signals, waiting_for)
+    scenario = replace(pinned(scenario), signals=early)
     weight = _GOAL_WEIGHT + sum(preference.weight for preference in assumed.preferences)
     attempts: tuple[tuple[Node, list[Preference]], ...] = (
         (normal.all_of([safe, *goals]), []),
         (safe, [Preference('', goal, weight) for goal in goals]),
     )
-    for formula, optional in attempts:
-        problem = _problem(scenario, assumed, formula, [*wishes, *optional])
+    for (formula, optional), rules in product(attempts, readings):
+        problem = _problem(scenario, assumed, formula, rules, [*wishes, *optional])
         outcome = solve(problem, options, budget.share(1 if optional else 0.6))
         if outcome.states is not None:
             break
@@ -66,12 +71,24 @@ def _with_signals(scenario: Scenario) -> Node:
     return scenario.lowered(scenario.formula())
 
 
+def _rules_meanwhile(scenario: Scenario) -> list[Node]:
+    """Return the rules as they stand, and then without what they await of the signals."""
+    rules, known = lowered_rules(scenario), signals_of(scenario)
+    waiting = [signals.meanwhile(rules, known)[0], signals.best_case(rules, known)]
+    reads_signals = any(x.name in known for x in normal.literals(rules))
+    return [rules, normal.all_of(waiting)] if reads_signals else [rules]
+
+
 def _problem(
-    scenario: Scenario, assumed: Problem, formula: Node, preferences: Iterable[Preference] = ()
+    scenario: Scenario,
+    assumed: Problem,
+    formula: Node,
+    rules: Node,
+    preferences: Iterable[Preference] = (),
 ) -> Problem:
     """A clause that a signal makes false added no time to the default horizon, so add it now."""
-    world, start, horizon = scenario.world, scenario.start, assumed.horizon
+    world, start, horizon = scenario.world, scenario.start, assumed.mission_horizon
     posed = partial(with_horizon, world, start, formula, list(preferences), signals_of(scenario))
     if not scenario.horizon:
         horizon = max(horizon, posed().horizon)
-    return posed(horizon=horizon, room=False)
+    return posed(horizon=horizon, room=False, rules=rules, binding=is_binding(scenario))

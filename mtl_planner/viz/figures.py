@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import textwrap
 import warnings
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,13 @@ import numpy as np
 from mtl_planner.diagnostics.polarity import signed_walk
 from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.errors import InputError, shown
+from mtl_planner.io.rule_file import SiteRule
+from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.syntax import Formula, Name
 from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.result import Result
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, site_rules
 from mtl_planner.viz import plot, trail
 from mtl_planner.viz.plot import INK, MUTED, plain
 from mtl_planner.world.protocol import World
@@ -52,6 +56,14 @@ def avoided_regions(formula: Formula) -> set[str]:
     return {name for name, _ in uses if (name, True) not in uses}
 
 
+def closed_regions(rules: Iterable[SiteRule], world: World) -> set[str]:
+    """Return the regions that a site's rules close, for good or for a time."""
+    lowered = (lower(rule.formula, world.step_seconds, world.ticks_per_step) for rule in rules)
+    stays = (x for rule in lowered for x in normal.conjuncts(rule) if patterns.is_stay(x))
+    held = (x for stay in stays for x in normal.factors(stay.right))
+    return {x.name for x in held if isinstance(x, normal.Literal) and not x.positive}
+
+
 def plan_figure(scenario: Scenario, result: Result) -> Any:
     """Draw the world, the regions and the timed path, with the timeline underneath."""
     world, events = scenario.world, result.timeline
@@ -59,7 +71,8 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     rows = len(names[:_MOST_ROWS]) + len(events['deadlines'][:_MOST_ROWS]) if events else 0
     below = _ROW * (rows + 1) + 0.55 if events else 0.0
     figure, ax = _sheet(world, one_line(scenario.mission), result.message, below)
-    colours = plot.draw_regions(ax, world, avoided_regions(scenario.formula()))
+    avoided = avoided_regions(scenario.formula()) | closed_regions(site_rules(scenario), world)
+    colours = plot.draw_regions(ax, world, avoided)
     points = plot.positions(world, result.path or [scenario.start])
     plot.draw_start(ax, points[0])
     if result.explanation:
@@ -81,10 +94,12 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     return figure
 
 
-def world_figure(world: World, start: Any, title: str, caption: str) -> Any:
+def world_figure(
+    world: World, start: Any, title: str, caption: str, closed: Collection[str] = ()
+) -> Any:
     """Draw a world for placing regions: rulers, the lattice, and the regions there are."""
     figure, ax = _sheet(world, title, caption, 0.0)
-    plot.draw_regions(ax, world)
+    plot.draw_regions(ax, world, closed)
     if start is not None:
         plot.draw_start(ax, plot.positions(world, [start])[0])
     plot.draw_lattice(ax, world)

@@ -19,7 +19,10 @@ _SLACK = 1e-5  # metres; more than rounding can move a border
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Square cells anchored at the grid's origin. The work is done on first use, and kept.
+    """Square cells along the grid's axes. The work is done on first use, and kept.
+
+    `anchor` is a point in the map's frame that lies on a corner of the cells, so that they stay
+    where they are as a map grows. By default it is the grid's origin.
 
     A cell is a state if the disc fits at its centre. A move exists if the disc clears every
     blocked pixel, and every point of `obstacles` (n, 2), all the way from centre to centre.
@@ -30,14 +33,23 @@ class Lattice:
     radius: float
     cost: str = 'distance'
     obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    anchor: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
 
+    @cached_property
+    def corner(self) -> np.ndarray:
+        """Where the first cell begins, in metres from the grid's corner: at it, or just before."""
+        if self.anchor is None:
+            return np.zeros(2)
+        cells = self.grid.to_local(np.array(self.anchor)) / self.cell_size
+        return (cells - np.ceil(cells - 1e-9)) * self.cell_size
+
     @property
     def shape(self) -> np.ndarray:
         """Width and height in cells, as floats, since a refused lattice may be past any int."""
-        return np.ceil(self.grid.extent / self.cell_size - 1e-9).clip(1)
+        return np.ceil((self.grid.extent - self.corner) / self.cell_size - 1e-9).clip(1)
 
     @property
     def size(self) -> float:
@@ -108,10 +120,16 @@ class Lattice:
     def window(self, bounds: np.ndarray, pad: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the lowest x, y, and one past the highest, of the cells within `pad` of a box."""
         (x0, y0), (x1, y1) = bounds
-        corners = self.grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)]))
+        corners = (
+            self.grid.to_local(np.array([(x0, y0), (x0, y1), (x1, y0), (x1, y1)])) - self.corner
+        )
         low = (corners.min(axis=0) - pad) // self.cell_size
         high = (corners.max(axis=0) + pad) // self.cell_size + 1
         return low.clip(0, self.shape).astype(int), high.clip(0, self.shape).astype(int)
+
+    def cells_at(self, points: np.ndarray) -> np.ndarray:
+        """Return the x, y of the cell that holds each point of the map's frame."""
+        return ((self.grid.to_local(points) - self.corner) // self.cell_size).astype(int)
 
     def states_near(self, bounds: np.ndarray, pad: float) -> np.ndarray:
         """Return the states within `pad` of a box in the map's frame, and perhaps some more."""
@@ -181,9 +199,9 @@ class Lattice:
         """Return the ends, along x and along y, of the box around each cell's move."""
         return [
             (np.arange(count) + 0.5 + [[min(d, 0)], [max(d, 0)]]) * self.cell_size
-            + [[-pad], [pad]]
-            for count, d in zip(self.shape, (dx, dy), strict=True)
+            + [[first - pad], [first + pad]]
+            for count, first, d in zip(self.shape, self.corner, (dx, dy), strict=True)
         ]
 
     def _centres(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return self.grid.to_map((np.stack([x, y], 1) + 0.5) * self.cell_size)
+        return self.grid.to_map((np.stack([x, y], 1) + 0.5) * self.cell_size + self.corner)

@@ -142,8 +142,7 @@ class MapWorld:
 
     def states(self, places: Sequence[Any]) -> np.ndarray:
         """Undo `places`."""
-        cells = self.lattice.grid.to_local(np.array(places)) // self.lattice.cell_size
-        return self.system.states_at(cells.astype(int))
+        return self.system.states_at(self.lattice.cells_at(np.array(places)))
 
     def places(self, states: np.ndarray) -> list[Any]:
         return self.lattice.points[states].round(9).tolist()
