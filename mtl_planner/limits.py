@@ -6,6 +6,7 @@ MISSION_CHARACTERS = 20_000
 MISSION_PARTS = 20_000  # names and operators, with named sub-formulas written out
 MISSION_NESTING = 100
 HORIZON_STEPS = 1_000_000
+HORIZON_TICKS = 10_000_000  # a path has an entry for each
 MAP_PIXELS = 64_000_000
 LATTICE_CELLS = 2_000_000
 REGIONS = 1_000

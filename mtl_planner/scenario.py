@@ -19,7 +19,7 @@ from mtl_planner.io.signal_file import read_signals
 from mtl_planner.io.start_time import read_start_time
 from mtl_planner.io.world_file import COSTS, ROBOT_RADIUS, SPEED, read_world
 from mtl_planner.logic.lowering import bounded_horizon, lower
-from mtl_planner.logic.normal import Node, all_of
+from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon
 from mtl_planner.logic.signals import Signal, Signals
 from mtl_planner.logic.syntax import Apply, Formula, Name, Op, walk
@@ -35,11 +35,11 @@ __all__ = [
     'load_scenario',
     'lowered_rules',
     'parse_mission',
-    'pinned',
     'scenario_on',
     'signals_of',
     'site_rules',
     'start_of',
+    'varied',
 ]
 
 
@@ -70,10 +70,7 @@ class Scenario:
 
     def with_mission(self, mission: str) -> Scenario:
         """Return the scenario with another mission. The map's abstraction is shared."""
-        other = replace(self, mission=mission, file=None)
-        if isinstance(self.start_time, datetime) and '_rules' in vars(self):
-            vars(other)['_rules'] = self._rules  # a repair tries many missions under them
-        return other
+        return replace(self, mission=mission, file=None)
 
     def with_signals(self, values: Mapping[str, bool]) -> Scenario:
         """Return the scenario with other `values` for some of its signals. True ends a task."""
@@ -126,9 +123,11 @@ def start_of(scenario: Scenario) -> datetime:
     return scenario._start
 
 
-def pinned(scenario: Scenario) -> Scenario:
-    """Return a scenario whose changed copies start at the same moment as it does."""
-    return replace(scenario, start_time=start_of(scenario))
+def varied(scenario: Scenario, **changes: Any) -> Scenario:
+    """Return a what-if of a scenario, with the same names and rules, and the same start time."""
+    other = replace(scenario, start_time=start_of(scenario), **changes)
+    vars(other)['_rules'] = site_rules(scenario)  # a repair tries many missions under them
+    return other
 
 
 def site_rules(scenario: Scenario) -> list[SiteRule]:
@@ -137,7 +136,7 @@ def site_rules(scenario: Scenario) -> list[SiteRule]:
 
 def lowered_rules(scenario: Scenario) -> Node:
     """Return all the rules in normal form, and in the world's ticks."""
-    return all_of(scenario.lowered(rule.formula) for rule in site_rules(scenario))
+    return scenario.lowered(Apply(Op.AND, tuple(rule.formula for rule in site_rules(scenario))))
 
 
 def _checked_rules(

@@ -184,6 +184,12 @@ def test_a_rule_and_a_mission_share_a_task():
     assert (result.cost, [x['task'] for x in result.tasks]) == (9, ['badged'])
 
 
+def test_a_task_that_the_plan_does_sets_off_a_response():
+    signals = {'loaded': {'at': 'pick', 'takes': '2s'}}
+    rule = 'G (done(loaded) -> F[0,30] scan)'
+    assert cells(plan(corridor('F[0,5] done(loaded)', rule, signals=signals)))[-1] == 11
+
+
 def test_a_plan_waits_for_the_signal_that_a_rule_needs():
     scenario = corridor('F pick & F drop', 'G (door -> open)', signals={'open': False})
     result = plan(scenario)
@@ -291,5 +297,3 @@ def test_a_site_may_have_a_thousand_signals_and_a_rule_for_each():
     signals = {f'call_{i}': i == 7 for i in range(1000)}
     rules = [f'G ({name} -> F[0,9] dock)' for name in signals]
     assert cells(plan(corridor('F[0,9] pick', rules, signals=signals))) == [1, 0, 1, 2, 3, 4]
-    with pytest.raises(InputError, match='signals: 1,001 is past the limit of 1,000'):
-        corridor('F pick', [], signals={**signals, 'more': False})

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 import yaml
 
-from mtl_planner import InputError, check, explain, load_scenario, plan
+from mtl_planner import InputError, check, explain, limits, load_scenario, plan
 from mtl_planner.cli.main import main
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.logic.parser import parse
@@ -149,6 +149,14 @@ def test_a_repair_is_a_time_of_day_that_works(mission, repaired):
 )
 def test_a_deadline_that_has_just_passed_is_warned_of(mission, warned):
     assert any('tomorrow' in x for x in check(corridor(mission)).warnings) == warned
+
+
+def test_a_deadline_a_day_away_is_planned_however_short_the_steps_are():
+    result = plan(corridor('F[0,@07:00] dock', step_seconds=0.05))
+    assert (result.status, result.cost, result.horizon) == ('optimal', 9, limits.HORIZON_STEPS)
+    for mission in ('F[@06:00,@07:00] dock', 'G[0,@07:00] F[0,1min] dock'):
+        with pytest.raises(InputError, match='past the limit'):
+            plan(corridor(mission, step_seconds=0.05))
 
 
 def test_the_clock_is_read_once_when_no_start_is_given():

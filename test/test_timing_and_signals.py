@@ -63,7 +63,7 @@ def test_black_in_a_speed_mask_is_no_limit_and_says_so(tmp_path):
         ({'signals': {'s': {'at': 'end', 'takes': 10}}}, 'give it a unit, as in 10s'),
         ({'signals': {'s': {'at': 'end', 'takes': '-1s'}}}, 'is not a time'),
         ({'signals': {'s': {'at': 'end'}}}, 'signals.s.takes: is missing'),
-        ({'signals': {f's{i}': True for i in range(101)}}, 'past the limit of 100'),
+        ({'signals': {f's{i}': True for i in range(1001)}}, 'past the limit of 1,000'),
         ({'map': {'data': np.full((2, 2), 0.5), 'resolution': 1}}, 'a whole number from 0'),
         ({'map': {'data': np.zeros(4), 'resolution': 1}}, 'shape'),
         ({'map': {'data': [[0, 0], [0]], 'resolution': 1}}, 'map.data'),

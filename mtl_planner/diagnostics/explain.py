@@ -32,7 +32,7 @@ from mtl_planner.planning.horizon import build_problem, is_binding, owed_under
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
-from mtl_planner.scenario import Scenario, lowered_rules, pinned, signals_of, site_rules, start_of
+from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules, start_of, varied
 
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
@@ -79,7 +79,6 @@ class _Explainer:
     """Horizons are in ticks here, and `room` is in steps."""
 
     def __init__(self, scenario: Scenario, problem: Problem, oracle: FeasibilityOracle) -> None:
-        scenario = pinned(scenario)
         self.scenario, self.problem, self.oracle = scenario, problem, oracle
         self.ticks_per_step = scenario.world.ticks_per_step
         self.most_ticks = min(limits.HORIZON_STEPS * self.ticks_per_step, MOST_TICKS)
@@ -110,8 +109,8 @@ class _Explainer:
                 horizon = later.horizon  # the default for all clauses may be too short for some
         found = self._conflict(clauses, horizon)
         if enough:
-            steps = self.problem.mission_horizon / self.ticks_per_step
-            end = duration(steps, self.scenario.world.step_seconds)
+            length = self.problem.mission_horizon / self.ticks_per_step
+            end = duration(length, self.scenario.world.step_seconds)
             found = _adding(found, f'The mission ends after {end}; horizon {enough} is enough.')
             found = replace(found, settings={**found.settings, 'horizon': enough})
         conflict = [self.parts[self.words.index(x)] for x in found.conflict if x in self.words]
@@ -180,7 +179,7 @@ class _Explainer:
         for part in [part for part in conflict if part in goals and len(goals) > 1][::-1][:3]:
             at = part.span[0]
             text = one_line(f'{mission[:at]}{_OFFER} {mission[at:]}')
-            changed = self.scenario.with_mission(text)
+            changed = varied(self.scenario, mission=text)
             if self.oracle.feasible(partial(build_problem, changed)):
                 advice = f'To let `{own_words(mission, part)}` go, put {_OFFER} before it.'
                 return replace(_adding(found, advice), as_preference=text)
@@ -199,7 +198,7 @@ class _Explainer:
             )
 
         def longer(more: int) -> Scenario:
-            return replace(self.scenario, horizon=now + more)
+            return varied(self.scenario, horizon=now + more)
 
         most = min(self.room, self.most_ticks // self.ticks_per_step - now)
         more = least(works, most) or (least(could_work, most) if self.signals else None)

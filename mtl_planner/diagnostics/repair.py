@@ -30,7 +30,7 @@ from mtl_planner.logic.tokens import one_line, tokenize
 from mtl_planner.logic.wall_clock import shown_at, written
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.problem import Problem
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, varied
 
 _SECONDS_TO_TURN = 5  # a real robot does not leave as promptly as a plan does
 _SHORTEST_DAY = 23 * 3600  # s; a time of day that is farther off might be read as a day earlier
@@ -242,14 +242,14 @@ class Repair:
     def _serves(self, path: np.ndarray, moved: Callable[[int], Moves], by: int) -> bool:
         """Tell whether a plan for one trial is also a plan for another."""
         try:
-            problem = build_problem(self.scenario.with_mission(self._text(moved(by))))
+            problem = build_problem(varied(self.scenario, mission=self._text(moved(by))))
         except InputError:
             return False
         return not problem.endless and path.max() < problem.system.size and problem.accepts(path)
 
     def _works(self, moves: Moves) -> bool | None:
         if (text := self._text(moves)) not in self._answers:
-            changed = self.scenario.with_mission(text)
+            changed = varied(self.scenario, mission=text)
             self._answers[text] = self.oracle.feasible(lambda: build_problem(changed))
             if self._answers[text] and self.oracle.path is not None:
                 self._paths[text] = self.oracle.path

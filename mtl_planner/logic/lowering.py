@@ -6,7 +6,7 @@ from mtl_planner import limits
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rounded, window_of
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, Node, Reading, Release, Temporal, Until
-from mtl_planner.logic.syntax import Formula, Name, Op
+from mtl_planner.logic.syntax import Formula, Name, Op, TimeOfDay
 
 
 def bounded_horizon(formula: Formula, step_seconds: float, ticks_per_step: int = 1) -> int:
@@ -15,8 +15,14 @@ def bounded_horizon(formula: Formula, step_seconds: float, ticks_per_step: int =
         return 0
     last = formula.interval.hi or formula.interval.lo
     own = ceil(last.ticks(step_seconds, ticks_per_step) / ticks_per_step) + (formula.op is Op.NEXT)
-    inner = (bounded_horizon(arg, step_seconds, ticks_per_step) for arg in formula.args)
-    steps = own + max(inner, default=0)
+    args = formula.args
+    inner = max((bounded_horizon(arg, step_seconds, ticks_per_step) for arg in args), default=0)
+    steps, repeats = own + inner, inner and formula.op in (Op.ALWAYS, Op.RELEASE)
+    if isinstance(formula.interval.hi, TimeOfDay) and not repeats:
+        # On fine cells a day is past the limits. The plan can end sooner, once the window is open.
+        most = min(limits.HORIZON_STEPS, limits.HORIZON_TICKS // ticks_per_step)
+        if formula.interval.lo.steps(step_seconds) + inner < most:
+            steps = min(steps, most)
     limits.require(steps, limits.HORIZON_STEPS, "steps in the mission's horizon")
     return steps
 

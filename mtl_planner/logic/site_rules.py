@@ -79,30 +79,23 @@ class _Cut:
             """Return a demand that is raised at least `spare` ticks before the horizon."""
             if node.propositional or not isinstance(node, Temporal | Junction):
                 return node
-            if isinstance(node, Release) and outermost:
-                return held(node, spare, last, outermost)
-            if isinstance(node, Until) and outermost:
-                return node if self._is_under_way(node) else awaited(node, spare, outermost)
-            if not isinstance(node, And) and self._is_set_off(node):
+            # The start alone raises an outermost operator.
+            if isinstance(node, Temporal) and outermost:
+                in_full = isinstance(node, Until) and self._is_under_way(node)
+            else:
+                in_full = not isinstance(node, And) and self._is_set_off(node)
+            if in_full:
                 return node
             if isinstance(node, Until):
-                return awaited(node, spare, outermost)
+                return node if node.hi <= spare else due(_meanwhile(node), spare, outermost)
             if isinstance(node, Release):
-                return held(node, spare, FOREVER, outermost)
+                return held(node, spare, outermost)
             return normal.mapped(node, lambda part: due(part, spare, outermost))
 
-        def awaited(node: Until, spare: int, outermost: bool) -> Node:
-            if node.hi <= spare:
-                return node
-            width = node.hi if node.hi == FOREVER else node.hi - node.lo
-            either = normal.any_of(node.children)
-            meanwhile = normal.temporal(Release, node.right, either, 0, width)
-            meanwhile = due(meanwhile, max(0, spare - node.lo), outermost and not node.lo)
-            return normal.temporal(Until, node.left, meanwhile, node.lo, node.lo)
-
-        def held(node: Release, spare: int, end: int, outermost: bool) -> Node:
+        def held(node: Release, spare: int, outermost: bool) -> Node:
             """Each deadline in the body is asked for at the ticks from which it falls due."""
             body, lo, hi = node.right, node.lo, node.hi
+            end = last if outermost else FOREVER
             if lo > (end if holds_when_idle(body) else spare):
                 return normal.TRUE
             if hi == FOREVER and not outermost:  # when it begins is not known, so `ended` stops it
@@ -124,10 +117,10 @@ class _Cut:
         if node.propositional or (not isinstance(node, And) and self._is_set_off(node)):
             return frozenset()
         if isinstance(node, Until):
-            return frozenset([node.hi])
+            return self._deadlines(_meanwhile(node)) | {node.hi}
         if isinstance(node, Release):
-            last = node.hi if node.hi < FOREVER else node.lo
-            return frozenset([node.lo, *(last + d for d in self._deadlines(node.right))])
+            ends, inner = {node.lo, node.hi} - {FOREVER}, self._deadlines(node.right)
+            return frozenset([node.lo, *(end + d for end in ends for d in inner)])
         return frozenset().union(*map(self._deadlines, node.children))
 
     def _can_be_avoided(self, node: Node) -> bool:
@@ -158,6 +151,15 @@ class _Cut:
     def _places(self) -> Places:
         timed = (x for rule in self._rules for x in normal.conjuncts(rule))
         return Places([x for x in timed if not patterns.is_stay(x)], self._label, self._signals)
+
+
+def _meanwhile(until: Until) -> Node:
+    """Return what an until forbids, if what it awaits need never come."""
+    left, right, lo = until.left, until.right, until.lo
+    width = until.hi if until.hi == FOREVER else until.hi - lo
+    in_window = normal.temporal(Release, right, normal.any_of([left, right]), 0, width)
+    before = normal.always(left, 0, lo - 1) if lo else normal.TRUE
+    return normal.all_of([before, normal.always(in_window, lo, lo)])
 
 
 def _overtime(formula: Node, horizon: int) -> int:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mtl_planner import limits
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.endless import holds_on_lasso
 from mtl_planner.logic.evaluate import verdicts
@@ -30,7 +31,7 @@ from mtl_planner.planning.tasks import NO_TASK, TaskSpec, TaskSystem, Work
 from mtl_planner.world.protocol import World
 from mtl_planner.world.system import TransitionSystem
 
-MOST_TICKS = 10_000_000  # a path has an entry for each
+MOST_TICKS = limits.HORIZON_TICKS
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.planner import Options, report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.scenario import Scenario, lowered_rules, pinned, signals_of
+from mtl_planner.scenario import Scenario, lowered_rules, signals_of, varied
 
 _GOAL_WEIGHT = 1e5  # a goal comes before any travel
 
@@ -26,7 +26,7 @@ def best_case_problem(scenario: Scenario, assumed: Problem) -> Problem:
     both = _with_signals(scenario), lowered_rules(scenario)
     if not any(x.name in scenario.signals for each in both for x in normal.literals(each)):
         return assumed
-    hoped = replace(pinned(scenario), signals=signals.ending_early(scenario.signals))
+    hoped = varied(scenario, signals=signals.ending_early(scenario.signals))
     mission, rules = (signals.best_case(each, signals_of(scenario)) for each in both)
     return _problem(hoped, assumed, mission, rules)
 
@@ -49,7 +49,7 @@ def plan_while_waiting(
     safe, goals = signals.meanwhile(_with_signals(scenario), scenario.signals)
     readings = _rules_meanwhile(scenario)
     early = signals.ending_early(scenario.signals, waiting_for)
-    scenario = replace(pinned(scenario), signals=early)
+    scenario = varied(scenario, signals=early)
     weight = _GOAL_WEIGHT + sum(preference.weight for preference in assumed.preferences)
     attempts: tuple[tuple[Node, list[Preference]], ...] = (
         (normal.all_of([safe, *goals]), []),

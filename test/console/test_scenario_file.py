@@ -157,3 +157,31 @@ def test_masks_and_waypoints_come_through_a_save(file):
     assert file.current.listed()[-1]['shapes'] == [{'point': [1, 2], 'heading': 0}]
     save(file, lambda regions: regions.pop(1))
     assert more in file.path.read_text() and 'pick' not in file.path.read_text()
+
+
+RULED = (
+    'start_time: 14:30\n'
+    'regions:\n  wet: {box: [0, 0, 1, 1]}\n  dock: {box: [2, 2, 3, 3]}\n'
+    'rules:\n  - G[@22:00,@06:00] !wet  # at night\n'
+)
+
+
+def opened_with_rules(folder):
+    (folder / 'site.yaml').write_text(RULED)
+    file = ScenarioFile(folder / 'site.yaml')
+    return file, file.current.listed()
+
+
+def test_the_rules_and_the_start_time_are_kept_when_regions_are_saved(tmp_path):
+    file, (wet, _) = opened_with_rules(tmp_path)
+    file.save(file.edited(file.current.draft(Field([wet])), {}))
+    assert file.path.read_text() == RULED.replace('  dock: {box: [2, 2, 3, 3]}\n', '')
+    assert file.current.rules == ('G[@22:00,@06:00] !wet',)
+
+
+@pytest.mark.parametrize('renamed', [False, True])
+def test_a_region_that_a_rule_needs_is_neither_deleted_nor_renamed(tmp_path, renamed):
+    file, (wet, dock) = opened_with_rules(tmp_path)
+    regions = [dock, {**wet, 'name': 'damp'}] if renamed else [dock]
+    with pytest.raises(InputError, match=r"the rule `G.* !wet` needs the region 'wet'"):
+        file.edited(file.current.draft(Field(regions)), {})

@@ -169,3 +169,29 @@ def test_the_grid_world_counts_rows_from_the_bottom_and_cuts_no_corner():
     scenario = {'grid': {'rows': ['..', '.#']}, 'start': [0, 0], 'mission': 'F[0,2] g'}
     result = plan(load_scenario({**scenario, 'regions': {'g': {'cells': [[1, 1]]}}}))
     assert result.path == [[0, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize('seed', range(8))
+def test_an_anchored_lattice_keeps_its_cells_and_moves_as_the_map_grows(seed):
+    rng = np.random.default_rng(seed)
+    grid, (left, below) = random_grid(rng), rng.integers(1, 9, 2)
+    padded = np.pad(grid.data, ((below, 3), (left, 5)), constant_values=-1)
+    origin = grid.to_map(np.array([-left, -below]) * grid.resolution)
+    grown = OccupancyGrid(padded, grid.resolution, (*origin, grid.origin[2]))
+    anchor = tuple(rng.uniform(-20, 20, 2)) if seed % 2 else grid.origin[:2]
+    old = Lattice(grid, 0.23, 0.12, anchor=anchor if seed % 2 else None)
+    new = Lattice(grown, 0.23, 0.12, anchor=anchor)
+
+    assert new.system.size > 20
+    assert new.points == pytest.approx(old.points)
+    assert (grid.to_local(new.points) - grid.to_local(anchor)) / 0.23 % 1 == pytest.approx(0.5)
+    assert np.array_equal(new.system.source, old.system.source)
+    assert np.array_equal(new.system.target, old.system.target)
+
+    states = np.arange(new.system.size)
+    world = MapWorld(new, {'spot': Region((Circle(new.points[15], 0.4),))})
+    assert np.array_equal(world.states(world.places(states)), states)
+    for state in states:
+        assert state in new.states_near(new.points[[state, state]], 0.0)
+    inside = np.hypot(*(new.points - new.points[15]).T) <= 0.4
+    assert np.array_equal(world.label(literal('spot', False)), ~inside)
