@@ -43,7 +43,8 @@
     obstacle_persistence: 1.0 # s that it must stay; until then it is waited for
     obstacle_memory: 60.0     # s out of sight before it is forgotten
     time_reserve: 8.0         # s more on deadlines, for what the laser may yet see
-    haste: 1.5                # times speed, to regain time_reserve after a hold-up; 1: never
+    on_miss: stop             # or continue: a late job is reported, and still served
+    haste: 1.0                # times speed, to regain time_reserve after a hold-up; 1: never
     laser_upside_down: false
     # laser_pose: [0.0, 0.0, 0.0]    # without TF: the scan's frame in base_frame
 

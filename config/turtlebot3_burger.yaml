@@ -7,7 +7,6 @@
     robot_radius: 0.125       # the rear corners, from the middle of the axle
     cell_size: 0.15
     speed: 0.15
-    haste: 1.3                # keeps a hurried plan below max_speed
     turn_rate: 1.5
     timing: actual
 

@@ -7,7 +7,6 @@
     footprint: '[[0.07, 0.155], [0.07, -0.155], [-0.2, -0.135], [-0.2, 0.135]]'
     cell_size: 0.2
     speed: 0.18
-    haste: 1.3                # keeps a hurried plan below max_speed
     turn_rate: 1.2
     timing: actual
 

@@ -8,7 +8,6 @@
     robot_radius: 0.18
     cell_size: 0.2
     speed: 0.18
-    haste: 1.3                # keeps a hurried plan below max_speed
     turn_rate: 0.75
     timing: actual
 

@@ -14,6 +14,8 @@ from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
 from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED
 from mtl_planner.world.timing import TIMINGS
 
+ON_MISS = ('stop', 'continue')
+
 
 def setting(
     default: Any,
@@ -77,6 +79,9 @@ class PlannerSettings(Settings):
     horizon: str = setting(
         '0', 'When open-ended missions end: steps, a time such as 10min, or forever. 0: as needed.'
     )
+    on_miss: str = setting(
+        'stop', 'What a missed deadline does, unless a job has its own setting.', among=ON_MISS
+    )
     map_type: str = setting(
         'auto', 'A costmap is already inflated.', among=('auto', 'occupancy', 'costmap')
     )
@@ -125,7 +130,7 @@ class PlannerSettings(Settings):
         within=(0.0, 3600.0),
     )
     haste: float = setting(
-        1.5, 'Times speed, to regain time_reserve after a hold-up. 1: never.', within=(1.0, 3.0)
+        1.0, 'Times speed, to regain time_reserve after a hold-up. 1: never.', within=(1.0, 3.0)
     )
     escape_distance: float = setting(
         0.0, 'Drive this far out of what the map says is blocked (m).', within=(0.0, 100.0)

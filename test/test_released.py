@@ -133,6 +133,9 @@ def test_launch_files_keep_their_arguments(name):
 def test_nodes_keep_their_parameters_and_defaults(node):
     pytest.importorskip('rclpy', reason='needs ROS 2, or the ros-wheels extra')
     now = parameters(node)
+    if node == 'planner_node':  # `speed` has become a ceiling, unless `haste` is set
+        assert now['haste'] == 1
+        now['haste'] = RELEASED['parameters'][node]['haste']
     assert {name: now.get(name) for name in RELEASED['parameters'][node]} == (
         RELEASED['parameters'][node]
     )

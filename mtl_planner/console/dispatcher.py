@@ -111,7 +111,9 @@ class Dispatcher:
             name: replace(signal, value=values.get(name, signal.value) and not signal.is_task)
             for name, signal in version.signals.items()
         }
-        site = Site(snapshot.grid, regions, signals, snapshot.speed_mask, snapshot.obstacles)
+        site = Site(
+            snapshot.grid, regions, signals, snapshot.speed_mask, snapshot.obstacles, version.rules
+        )
         planning = PlanRequest(site, self._settings(request), snapshot.pose, text)
         self._previews.submit(page, request['serial'].integer(), planning)
 

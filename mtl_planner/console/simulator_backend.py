@@ -28,7 +28,7 @@ from mtl_planner.world.trajectory import Pose
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 
-_CHANGEABLE = ('regions', 'waypoints', 'signals', 'start', 'mission', 'cost', 'horizon')
+_CHANGEABLE = ('regions', 'waypoints', 'signals', 'rules', 'start', 'mission', 'cost', 'horizon')
 _NEW_SCENARIO = f"""map: map.yaml
 cell_size: {CELL_SIZE}  # m
 robot: {{radius: {ROBOT_RADIUS}, speed: {SPEED}}}  # m, m/s
@@ -126,7 +126,7 @@ class SimulatorBackend:
         if executive.busy or _setup(version) == _setup(self._version):
             mask = self._world.speed_mask
             executive.configure(
-                executive.situation.settings, version.regions, version.signals, mask
+                executive.situation.settings, version.regions, version.signals, mask, version.rules
             )
         else:
             self._restart(version, self._loop.robot.pose)
@@ -140,6 +140,7 @@ class SimulatorBackend:
             executive.situation.regions,
             executive.situation.signals,
             self._world.speed_mask,
+            executive.situation.rules,
         )
 
     def add(self, text: str) -> None:
@@ -206,7 +207,7 @@ def _scenario(version: Version) -> Scenario:
     """Read a version as a scenario with no mission, and perhaps no start."""
     world, start = read_world(version.top)
     horizon = version.top['horizon'].default('0').text()
-    return Scenario(world, start, '', horizon, signals=version.signals)
+    return Scenario(world, start, '', horizon, signals=version.signals, rules=version.rules)
 
 
 def _middle(scenario: Scenario) -> list[float]:

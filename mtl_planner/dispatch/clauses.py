@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from enum import Enum
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from mtl_planner.diagnostics.english import in_english
 from mtl_planner.dispatch.requests import Demand
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
+from mtl_planner.logic.lateness import LATE, extended, on_time, overdue
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import (
     FALSE,
@@ -27,8 +30,8 @@ from mtl_planner.logic.normal import (
 )
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import Label
-from mtl_planner.logic.progress import progress
-from mtl_planner.logic.residual import after_ticks, flattened, is_steady
+from mtl_planner.logic.progress import counted_down, progress
+from mtl_planner.logic.residual import after_ticks, flattened, is_steady, obligations
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Apply, Formula, Op, clauses, demanded, is_preference, walk
 from mtl_planner.logic.tasks import (
@@ -57,7 +60,14 @@ class Letter(NamedTuple):
     def holds(self, x: Literal) -> bool:
         if x.reading is Reading.DONE:
             return (x.name in self.done) == x.positive
+        if x is LATE:
+            return True
         return x.name in self.true if x.positive else x.name not in self.touched
+
+
+class Breach(Enum):
+    ROBOT = 'robot'  # it has gone where it must not
+    SIGNAL = 'signal'  # a signal has changed too late for it to keep clear
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,9 @@ class Clause:
         parts: What is left, as conjuncts that are progressed one by one.
         weight: What missing it costs, if it is a preference.
         strict: The subformulas as they were written, by those that `_between_steps` made.
+        spare: What would be left if deadlines could be missed, where that is something else.
+        missed: It has missed a deadline, or been breached, and has been carried on.
+        breach: Why it is being broken at present, though it is carried on.
     """
 
     words: str
@@ -75,6 +88,9 @@ class Clause:
     parts: tuple[Node, ...]
     weight: float | None = None
     strict: dict[Node, Node] = field(default_factory=dict)
+    spare: tuple[Node, ...] | None = None
+    missed: bool = False
+    breach: Breach | None = None
 
     @property
     def rest(self) -> Node:
@@ -87,6 +103,11 @@ class Clause:
     @property
     def broken(self) -> bool:
         return FALSE in self.parts
+
+    @property
+    def overdue(self) -> bool:
+        """Whether it can only be met late from here on."""
+        return self.missed and (self.breach is Breach.SIGNAL or on_time(self.rest) is FALSE)
 
     @property
     def demand(self) -> Demand:
@@ -102,7 +123,9 @@ class Clause:
                 else normal.with_children(node, map(visit, node.children))
             )
 
-        return Demand(self.words, visit(self.rest) if self.strict else self.rest, self.weight)
+        formula = visit(self.rest) if self.strict else self.rest
+        gets_clear = self.breach is Breach.SIGNAL
+        return Demand(self.words, overdue(formula) if gets_clear else formula, self.weight)
 
     @property
     def deadline(self) -> int:
@@ -116,26 +139,72 @@ class Clause:
 
         return min(map(visit, self.parts), default=FOREVER)
 
-    def progressed(self, letter: Letter, ticks: int = 1) -> Clause:
-        """Return the clause after so many ticks, which all have this letter."""
-        if ticks == 1:
-            return self._with_parts([_progress(part, letter) for part in self.parts])
-        step = partial(_progress, letter=letter)
-        return self._with_parts([after_ticks(x, step, ticks, MOST_TERMS) for x in self.parts])
+    def about_to_miss(self, ticks: int) -> Clause:
+        """Return the clause with a late way to meet whatever is due within so many ticks.
+
+        A plan counts in longer ticks, in which such a deadline would be no window to put off.
+        """
+        expired = any(x.propositional for part in self.parts for x in obligations(part))
+        parts = self.spare if self.spare and expired else self.parts
+        return replace(self, parts=tuple(extended(part, ticks) for part in parts))
+
+    def progressed(self, letter: Letter, ticks: int = 1, *, lenient: bool = False) -> Clause:
+        """Return the clause after so many ticks, which all have this letter.
+
+        If `lenient`, it goes on from `spare` once a deadline has broken it.
+        """
+        strictly = partial(_progress, letter=letter)
+        if not lenient or self.weight is not None:
+            return self._with_parts(_after(self.parts, strictly, ticks))
+        spare = _after(self.spare or self.parts, lambda x: strictly(extended(x)), ticks)
+        if self.missed and LATE in normal.literals(self.rest):
+            return self._with_parts(spare)
+        parts = _after(self.parts, strictly, ticks)
+        if FALSE in parts and FALSE not in spare:
+            return replace(self._with_parts(spare), missed=True)
+        return self._with_parts(parts, spare if parts and spare != parts else None)
+
+    def breached(self, cause: Breach, ticks: int) -> Clause:
+        """Return the clause after ticks that would break it, and are left unjudged instead."""
+
+        def later(node: Node) -> Node:
+            if isinstance(node, Temporal):
+                return counted_down(node, ticks) if node.hi > ticks else TRUE
+            return TRUE if node.propositional else normal.mapped(node, later)
+
+        return replace(
+            self, parts=_kept(map(later, self.parts)), spare=None, missed=True, breach=cause
+        )
+
+    def rewritten(self, rule: Callable[[Node], Node]) -> Clause:
+        """Return the clause with each of its formulas replaced by `rule(formula)`."""
+        return replace(
+            self,
+            parts=_kept(map(rule, self.parts)),
+            spare=self.spare and _kept(map(rule, self.spare)),
+            strict={rule(loose): rule(strict) for loose, strict in self.strict.items()},
+        )
 
     def substituted(self, rule: Callable[[Literal], Node]) -> Clause:
-        """Return the clause with each literal replaced by `rule(literal)`."""
-        later = self._with_parts([normal.substitute(part, rule) for part in self.parts])
-        strict = {
-            normal.substitute(a, rule): normal.substitute(b, rule) for a, b in self.strict.items()
-        }
-        return replace(later, strict=strict)
+        return self.rewritten(lambda formula: normal.substitute(formula, rule))
 
-    def _with_parts(self, parts: list[Node]) -> Clause:
-        kept = (FALSE,) if FALSE in parts else tuple(part for part in parts if part is not TRUE)
-        if kept == self.parts:
+    def _with_parts(
+        self, parts: tuple[Node, ...], spare: tuple[Node, ...] | None = None
+    ) -> Clause:
+        if (parts, spare, None) == (self.parts, self.spare, self.breach):
             return self
-        return Clause(self.words, self.english, kept, self.weight, self.strict)
+        return Clause(
+            self.words, self.english, parts, self.weight, self.strict, spare, self.missed
+        )
+
+
+def _after(parts: tuple[Node, ...], step: Callable[[Node], Node], ticks: int) -> tuple[Node, ...]:
+    return _kept(step(x) if ticks == 1 else after_ticks(x, step, ticks, MOST_TERMS) for x in parts)
+
+
+def _kept(parts: Iterable[Node]) -> tuple[Node, ...]:
+    kept = tuple(part for part in parts if part is not TRUE)
+    return (FALSE,) if FALSE in kept else kept
 
 
 def names_in(formula: Node) -> set[str]:
@@ -153,18 +222,20 @@ class Ending(NamedTuple):
     Attributes:
         horizon: In ticks.
         binding: Whether the user has set it. If not, a signal is answered while the mission runs.
+        start: What times of day count from.
     """
 
     horizon: int
     binding: bool
     label: Label
+    start: datetime | None = None
 
 
 def read_demands(
     text: str, signals: Signals, step_seconds: float, ticks: int, ending: Ending
 ) -> list[Demand]:
     """Lower each clause, with so many `ticks` to a step."""
-    mission, demands = parse(text), []
+    mission, demands = parse(text, start=ending.start), []
     signals = with_recurring(signals, recurring(mission, signals, step_seconds))
     for part in clauses(mission):
         formula = as_it_starts(lower(demanded(part), step_seconds, ticks), signals)
@@ -190,7 +261,7 @@ def read_clauses(
     text: str, signals: Signals, step_seconds: float, ticks: int, ending: Ending
 ) -> list[Clause]:
     """Return the clauses of a text, as the monitor judges them."""
-    syntax, found = parse(text), []
+    syntax, found = parse(text, start=ending.start), []
     demands = read_demands(text, signals, step_seconds, ticks, ending)
     sentences = in_english(syntax, signals, endless=ending.horizon >= FOREVER)
     for part, english, demand in zip(clauses(syntax), sentences, demands, strict=True):

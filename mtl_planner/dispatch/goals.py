@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mtl_planner.dispatch.clauses import Ending, read_demands
-from mtl_planner.dispatch.requests import Demand, PlanRequest
+from mtl_planner.dispatch.requests import Demand, History, PlanRequest
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.intervals import rescaled
@@ -16,7 +16,7 @@ from mtl_planner.logic.places import Label
 from mtl_planner.logic.signals import Signals, with_values
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.objective import Preference
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, lowered_rules, start_of
 from mtl_planner.world.map_world import MapWorld
 
 
@@ -39,10 +39,20 @@ class Goal:
 
     @cached_property
     def formula(self) -> Node:
-        formula = with_values(normal.all_of(x.formula for x in self.required), self.signals)
+        """What the jobs require."""
+        own = (each.formula for each in self.required if not each.rule)
+        formula = with_values(normal.all_of(own), self.signals)
         if self.horizon is not None and not self.binding:  # a plan ends, though a signal may last
             (formula,) = ended([formula], self.horizon, self.label, self.signals)
         return formula
+
+    @cached_property
+    def rules(self) -> Node:
+        return with_values(normal.all_of(x.formula for x in self.demands if x.rule), self.signals)
+
+    @property
+    def whole(self) -> Node:
+        return normal.all_of([self.formula, self.rules])
 
     @property
     def preferences(self) -> list[Preference]:
@@ -64,23 +74,32 @@ GoalOn = Callable[[MapWorld], Goal]
 def goal_of(request: PlanRequest, label: Label, world: MapWorld) -> Goal:
     """Read a new mission as the library does, or take what is left of a running one."""
     history, settings, signals = request.history, request.settings, request.site.signals
-    ticks = world.ticks_per_step
+    ticks, tick = world.ticks_per_step, world.step_seconds / world.ticks_per_step
     if history:
-        tick, left = world.step_seconds / ticks, history.seconds_left
-        ratio = tick / history.tick
-        demands = [
-            each._replace(formula=rescaled(each.formula, ratio)) for each in history.demands
-        ]
+        left = history.seconds_left
         horizon = None if left is None else int(min(left / tick, FOREVER))
-        return Goal(tuple(demands), signals, horizon, left is not None, label)
-    binding = settings.binding
-    ending = Ending(build_problem(scenario_of(request, world)).horizon, binding, label)
+        return Goal(_rescaled(history, tick), signals, horizon, left is not None, label)
+    scenario = scenario_of(request, world)
+    horizon = build_problem(replace(scenario, rules=())).horizon
+    ending = Ending(horizon, settings.binding, label, start_of(scenario))
     demands = read_demands(request.mission, signals, world.step_seconds, ticks, ending)
-    return Goal(tuple(demands), signals, ending.horizon, binding, label)
+    if request.owed:
+        demands += _rescaled(request.owed, tick)
+    elif scenario.rules:
+        demands.append(Demand('the rules', lowered_rules(scenario), rule=True))
+    return Goal(tuple(demands), signals, horizon, settings.binding, label)
+
+
+def _rescaled(history: History, tick: float) -> tuple[Demand, ...]:
+    ratio = tick / history.tick
+    return tuple(each._replace(formula=rescaled(each.formula, ratio)) for each in history.demands)
 
 
 def scenario_of(request: PlanRequest, world: MapWorld) -> Scenario:
     settings = request.settings
     horizon = 'forever' if settings.endless else settings.horizon_steps or None
     start = world.lattice.way_out(request.pose.point, settings.escape_distance)
-    return Scenario(world, tuple(start), request.mission, horizon, signals=request.site.signals)
+    scenario = Scenario(
+        world, tuple(start), request.mission, horizon, signals=request.site.signals
+    )
+    return replace(scenario, rules=request.site.rules, start_time=request.start)

@@ -41,7 +41,5 @@ def _in_hand(attempt: Attempt) -> float:
 
 def _seconds(attempt: Attempt) -> float:
     """Return how long a plan takes. Haste brings the end of an endless one no nearer."""
-    if not (route := attempt.route) or route.loop_start is not None:
-        return math.inf
-    world = route.world
-    return (route.lead.ticks + len(route.states)) * world.step_seconds / world.ticks_per_step
+    route = attempt.route
+    return route.seconds if route and route.loop_start is None else math.inf

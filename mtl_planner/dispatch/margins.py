@@ -23,6 +23,7 @@ from mtl_planner.dispatch.waypoints import LeadIn, Route, lead_in
 from mtl_planner.errors import StartError
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
+from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, Until
 from mtl_planner.logic.tasks import with_task_states
@@ -45,6 +46,8 @@ class Attempt(NamedTuple):
     result: Result
     route: Route | None = None
     margins: Margins = NO_MARGINS
+    late: frozenset[str] = frozenset()  # see `late_jobs`
+    bad_start: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +73,9 @@ class Lattices:
             grid = self._kept[0].grid  # it has its pixel tables already
         else:
             self._kept = []
-        shape = settings.cell_size, radius, settings.cost
-        found = [x for x in self._kept if (x.cell_size, x.radius, x.cost) == shape]
-        lattice = found[0] if found else Lattice(grid, settings.cell_size, radius, settings.cost)
+        shape = settings.cell_size, radius, settings.cost, request.site.anchor
+        found = [x for x in self._kept if (x.cell_size, x.radius, x.cost, x.anchor) == shape]
+        lattice = found[0] if found else Lattice(grid, *shape[:3], anchor=request.site.anchor)
         self._kept = [lattice, *(x for x in self._kept if x is not lattice)][:KEPT_LATTICES]
         return lattice.with_obstacles(request.site.obstacles)
 
@@ -107,9 +110,9 @@ class MarginPlanner:
             )
         return self._worlds[key]
 
-    def plan(self, goal_on: GoalOn, budget: Budget) -> Attempt:
+    def plan(self, goal_on: GoalOn, budget: Budget, patience: float | None = None) -> Attempt:
         """Return a plan with as much of each margin as the goal allows, or why there is none."""
-        patience = self.request.patience
+        patience = self.request.patience if patience is None else patience
         if self.request.margins:
             return self.attempt(goal_on, self.request.margins, budget, patience)
         best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
@@ -169,10 +172,10 @@ class MarginPlanner:
         world = self.world(kept)
         try:
             goal = goal_on(world)
-            lead = lead_in(world, self.request, goal.formula, timed=margins is not None)
+            lead = lead_in(world, self.request, goal.whole, timed=margins is not None)
         except StartError as error:
-            step = world.step_seconds
-            return Attempt(Result(Status.INFEASIBLE, step_seconds=step, message=str(error)))
+            result = Result(Status.INFEASIBLE, step_seconds=world.step_seconds, message=str(error))
+            return Attempt(result, bad_start=True)
         slack = min(kept.time, self.wanted.time)
         problem = _problem(world, goal, lead, ticks_in(world, slack))
         if reserve := ticks_in(world, kept.time - slack):
@@ -189,9 +192,11 @@ class MarginPlanner:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
             return Attempt(result)
+        # What the rules ask of this plan depends on its horizon, so they keep their margin.
         loose = with_task_states(
             with_handovers(lead.after(goal.formula), goal.signals), goal.signals
         )
+        loose = loose if goal.rules is normal.TRUE else problem.formula
         route = Route(
             world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
         )
@@ -233,11 +238,24 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
             max(0, horizon - lead.ticks - slack * awaits) if goal.binding else horizon + slack
         )
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
-    centre = world.lattice.points[lead.state]
-    if horizon is None:
-        problem = with_horizon(world, centre, strict(goal.formula), preferences, goal.signals)
+    posed = world, world.lattice.points[lead.state], strict(goal.formula)
+    if goal.rules is not normal.TRUE:
+        room = horizon is None
+        if not goal.binding:
+            own = max(map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)]))
+            horizon = max(own if horizon is None else horizon, _notice(world))
+        under_rules = partial(with_horizon, rules=strict(goal.rules), binding=goal.binding)
+        problem = under_rules(*posed, preferences, goal.signals, horizon=horizon, room=room)
+    elif horizon is None:
+        problem = with_horizon(*posed, preferences, goal.signals)
     else:
-        problem = Problem.on(
-            world, centre, strict(goal.formula), horizon, preferences, goal.signals
-        )
+        problem = Problem.on(*posed, horizon, preferences, goal.signals)
     return replace(problem, start=lead.state)
+
+
+def _notice(world: MapWorld) -> int:
+    """Return the ticks ahead within which a rule's visit is planned for, however short the jobs.
+
+    That is the time to go along two sides of the map, or else the robot might end too far away.
+    """
+    return ticks_in(world, math.sqrt(2) * float(world.lattice.grid.extent.sum()) / world.speed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from datetime import datetime
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,21 +34,38 @@ NO_MARGINS = Margins()
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Where a mission takes place. `obstacles` (n, 2) are points that the map does not show."""
+    """Where a mission takes place.
+
+    Attributes:
+        obstacles: (n, 2) Points that the map does not show.
+        anchor: A corner of the cells, which stay where they are as the map grows.
+    """
 
     grid: OccupancyGrid
     regions: Mapping[str, Region]
     signals: Signals = field(default_factory=dict)
     speed_mask: OccupancyGrid | None = None
     obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    rules: tuple[str, ...] = ()
+    anchor: tuple[float, float] | None = None
 
 
 class Demand(NamedTuple):
-    """What a clause still asks for. It has a `weight` if it is only a preference."""
+    """What a clause of a `job`, or of a `rule`, still asks for. A preference has a `weight`."""
 
     words: str
     formula: Node
     weight: float | None = None
+    job: str = ''
+    rule: bool = False
+
+
+class Rank(NamedTuple):
+    """Of a job that may run late. `since` is its release, or when it became `overdue`."""
+
+    priority: float
+    since: float
+    overdue: bool
 
 
 class JobText(NamedTuple):
@@ -59,6 +77,7 @@ class JobText(NamedTuple):
     text: str
     begin: float
     tasks: Mapping[str, str]
+    start: datetime | None = None  # what its times of day count from
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +111,9 @@ class PlanRequest:
         margins: Keep just these, and try nothing else if there is no such plan.
         with_job: The last of the history's jobs may yet be refused.
         task: The task at hand, which is finished first if the mission allows.
+        owed: For a new mission, what is left of the site's rules. Without it, all of them is.
+        start: What a new mission's times of day count from.
+        lenient: The jobs that may run late, by name. A new mission's name is ''.
         reserve: Seconds by which to be early for the running deadlines, beyond `time_margin`.
         held_up: The robot has met something, so the reserve may cost travel and preferences.
         haste: By how much `speed` may then be multiplied.
@@ -107,6 +129,9 @@ class PlanRequest:
     margins: Margins | None = None
     with_job: bool = False
     task: str | None = None
+    owed: History | None = None
+    start: datetime | None = None
+    lenient: Mapping[str, Rank] = field(default_factory=dict)
     reserve: float = 0.0
     held_up: bool = False
     haste: float = 1.0
@@ -149,6 +174,10 @@ class Answer:
     check: Check | None = None  # how the mission was read; a replan has none
     stays: bool = False  # the plan finishes the task at hand first
     haste: float = 1.0  # by how much the plan's speed is above `speed`
+    late: frozenset[str] = frozenset()  # the jobs whose deadlines the plan does not keep
+    finishes: Mapping[str, float] = field(default_factory=dict)  # s into the plan, by job
+    impossible: tuple[str, ...] = ()  # the jobs that have no plan even by themselves
+    bad_start: bool = False  # there is no plan as no robot can be at the pose
     uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,11 +16,12 @@ from mtl_planner.diagnostics.lint import lint
 from mtl_planner.dispatch.clauses import Ending, read_clauses
 from mtl_planner.dispatch.goals import GoalOn, goal_of, scenario_of
 from mtl_planner.dispatch.haste import hurrying_if_needed
+from mtl_planner.dispatch.late_jobs import plan_late_if_needed, with_grace
 from mtl_planner.dispatch.margins import Attempt, Lattices, MarginPlanner
 from mtl_planner.dispatch.rehearsal import rehearse
 from mtl_planner.dispatch.requests import Answer, Demand, Margins, Plan, PlanRequest, Reply
 from mtl_planner.dispatch.tasks import cut_at_task
-from mtl_planner.dispatch.timeline import mission_timeline
+from mtl_planner.dispatch.timeline import finishes, mission_timeline
 from mtl_planner.dispatch.waiting import Waiting
 from mtl_planner.dispatch.waypoints import drivable, standing
 from mtl_planner.errors import InputError, StartError
@@ -67,7 +69,11 @@ class _Inquiry:
     def __init__(self, request: PlanRequest, lattices: Lattices) -> None:
         site = request.site
         if not request.history:
-            again = recurring(parse(request.mission), site.signals, request.settings.step_seconds)
+            again = recurring(
+                parse(request.mission, start=request.start),
+                site.signals,
+                request.settings.step_seconds,
+            )
             site = replace(site, signals=with_recurring(site.signals, again))
         self.request, self._lattices = replace(request, site=site), lattices
         self.planner = self.unobstructed = MarginPlanner(self.request, lattices)
@@ -89,7 +95,9 @@ class _Inquiry:
             return replace(self._finished(found), haste=haste)
         waiting = Waiting(self.goal_on, self.planner, self.unobstructed)
         if not (waiting_for := waiting.what_could_help(budget)):
-            return Answer(found.result)
+            return Answer(
+                found.result, impossible=self._impossible(found, budget), bad_start=found.bad_start
+            )
         return self._finished(waiting.plan(waiting_for, budget), tuple(waiting_for))
 
     def check(self, answer: Answer) -> Check | None:
@@ -106,19 +114,27 @@ class _Inquiry:
         """Lint a job by itself. The regions that it leaves out are the mission's concern."""
         if not (self.request.with_job and self.request.history):
             return []
-        text, world = self.request.history.jobs[-1].text, self.unobstructed.world(margins)
+        job, world = self.request.history.jobs[-1], self.unobstructed.world(margins)
         signals = self.request.site.signals
-        named = {x.name for x in walk(parse(text)) if isinstance(x, Name)}
+        named = {x.name for x in walk(parse(job.text, start=job.start)) if isinstance(x, Name)}
         named |= {str(signals[name].at) for name in named if name in signals}
         world = replace(world, regions={k: v for k, v in world.regions.items() if k in named})
-        return lint(scenario_of(self.request, world).with_mission(text), None)
+        scenario = replace(scenario_of(self.request, world), rules=(), start_time=job.start)
+        return lint(scenario.with_mission(job.text), None)
 
     def explanation(self) -> Explanation:
         world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
         scenario = scenario_of(self.request, world)
-        if not self.request.history:
+        owed = self.request.owed.demands if self.request.owed else []
+        under_way = any(
+            isinstance(x, Until) for each in owed for x in normal.conjuncts(each.formula)
+        )
+        if not (self.request.history or under_way):
             return explain_infeasible(scenario, seconds)
-        goal = self.goal_on(world)
+        try:
+            goal = with_grace(self.goal_on, dict.fromkeys(self.request.lenient, math.inf))(world)
+        except StartError:
+            return explain_infeasible(scenario, seconds)
         clauses, horizon = [(each.words, each.formula) for each in goal.required], goal.horizon
         if horizon is None:
             formula = normal.all_of(node for _, node in clauses if node is not normal.FALSE)
@@ -131,8 +147,26 @@ class _Inquiry:
     def _plan(self, request: PlanRequest, budget: Budget) -> Attempt:
         own = request is self.request
         planner = self.planner if own else MarginPlanner(request, self._lattices)
-        found = planner.plan(self.goal_on, budget)
-        return found if request.margins else planner.with_reserve(self.goal_on, found, budget)
+        found = plan_late_if_needed(planner, self.goal_on, budget)
+        if request.margins or found.late:
+            return found
+        return planner.with_reserve(with_grace(self.goal_on, {}), found, budget)
+
+    def _impossible(self, found: Attempt, budget: Budget) -> tuple[str, ...]:
+        """Name the jobs that may fail alone, and have no plan even without the others."""
+        request, history = self.request, self.request.history
+        if not history or request.with_job or found.bad_start:
+            return ()
+        jobs = {x.job for x in history.demands if not x.rule} & request.lenient.keys()
+
+        def has_no_plan(job: str | None) -> bool:
+            demands = [x for x in history.demands if x.job == job or x.job not in jobs]
+            alone = replace(request, history=replace(history, demands=demands), task=None)
+            inquiry = _Inquiry(alone, self._lattices)
+            waiting = Waiting(inquiry.goal_on, inquiry.planner, inquiry.unobstructed)
+            return waiting.is_hopeless(budget.share(0.5))
+
+        return () if not jobs or has_no_plan(None) else tuple(filter(has_no_plan, sorted(jobs)))
 
     def _label(self, literal: Literal) -> np.ndarray:
         return self.unobstructed.world().label(literal)
@@ -152,17 +186,24 @@ class _Inquiry:
             steps = None if horizon in (None, FOREVER) else horizon // world.ticks_per_step
             result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
         result = replace(result, timeline=mission_timeline(request, plan, self._label))
-        if not (request.history or waiting_for) and plan.loop_start is None:
+        if not (request.history or waiting_for or found.late) and plan.loop_start is None:
             self._warnings = self._rehearse(plan, result)
+        world = route.world if route else self.unobstructed.world()
+        tick = world.step_seconds / world.ticks_per_step
         return Answer(
-            result, cut_at_task(plan, request.site), found.margins, uncut=plan.trajectory
+            result,
+            cut_at_task(plan, request.site),
+            found.margins,
+            late=found.late,
+            finishes=finishes(self.goal_on(world).demands, plan, request.site, tick),
+            uncut=plan.trajectory,
         )
 
     def _rehearse(self, plan: Plan, result: Result) -> list[str]:
         request, settings = self.request, self.request.settings
         step, ticks = settings.step_seconds, ticks_per_step(settings.step_seconds)
         horizon = FOREVER if result.horizon is None else result.horizon * ticks
-        ending = Ending(horizon, settings.binding, self._label)
+        ending = Ending(horizon, settings.binding, self._label, request.start)
         clauses = read_clauses(request.mission, request.site.signals, step, ticks, ending)
         required = [clause for clause in clauses if clause.weight is None]
         return rehearse(required, plan, request.site, step / ticks, settings.turn_rate)
@@ -173,5 +214,7 @@ def _staying(request: PlanRequest) -> PlanRequest:
     history, task = request.history, request.task
     assert history and task
     region = normal.literal(str(request.site.signals[task].at))
-    stay = Demand(f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER))
+    stay = Demand(
+        f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER), job=f'\0{task}'
+    )
     return replace(request, task=None, history=replace(history, demands=[stay, *history.demands]))

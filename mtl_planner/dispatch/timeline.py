@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.rehearsal import trace_of
-from mtl_planner.dispatch.requests import History, JobText, Plan, PlanRequest, Site
+from mtl_planner.dispatch.requests import Demand, History, JobText, Plan, PlanRequest, Site
 from mtl_planner.dispatch.tasks import renamed
-from mtl_planner.logic import normal, trace
-from mtl_planner.logic.normal import Literal
+from mtl_planner.logic import normal, runs, trace
+from mtl_planner.logic.lateness import postponed
+from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.perception.presence import ticks_per_step
@@ -28,7 +31,7 @@ def mission_timeline(request: PlanRequest, plan: Plan, label: Label) -> Timeline
     clock = _clock(history.step_seconds if history else request.settings.step_seconds)
     now = round(history.elapsed / clock.tick) if history else 0
     past = history.trace if history else MeasuredTrace()
-    jobs = history.jobs if history else [JobText(request.mission, 0.0, {})]
+    jobs = history.jobs if history else [JobText(request.mission, 0.0, {}, request.start)]
     whole = trace.joined(past, now, trace_of(plan, site, clock.tick, starts=not history))
     end = now + round(plan.trajectory.times[-1] / clock.tick)
     known = [] if plan.waiting_for else _known(jobs, past, clock)
@@ -46,6 +49,31 @@ def driven_timeline(site: Site, history: History, label: Label, *, parked: bool)
     judged = seen if parked else trace.joined(seen, now, lambda literal: [])
     deadlines = _deadlines(judged, known, site, clock, label, now, end=now)
     return {'visits': _visits(seen, site, clock), 'deadlines': deadlines}
+
+
+def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> dict[str, float]:
+    """Return the seconds into a plan after which each job asks nothing more of the robot."""
+    whole = cache(trace_of(plan, site, tick, starts=False))
+    seconds, found = float(plan.trajectory.times[-1]), {}
+
+    def is_met(formula: Node, second: int) -> bool:
+        last = round(second / tick)
+
+        def gone_away(x: Literal) -> Runs:
+            is_state = x.name in site.signals and x.reading is not Reading.DONE
+            lasts = runs.first_from(whole(x), last) == last if is_state else not x.positive
+            later = [(last + 1, ALWAYS)] if lasts else []
+            return runs.union([*runs.clipped(whole(x), 0, last), *later])
+
+        return runs.first_from(runs.truth(formula, gone_away, {}), 0) == 0
+
+    for job in dict.fromkeys(each.job for each in demands if not each.rule):
+        own = normal.all_of(x.formula for x in demands if x.job == job and x.weight is None)
+        times = range(math.ceil(seconds) + 1)
+        met = bisect_left(times, True, key=partial(is_met, postponed(own, FOREVER)))
+        if met < len(times) or not (plan.waiting_for or plan.loop_start is not None):
+            found[job] = min(float(met), seconds)
+    return found
 
 
 def _known(jobs: list[JobText], past: MeasuredTrace, clock: Clock) -> list[JobText]:
@@ -76,10 +104,12 @@ def _deadlines(
     end: int,
 ) -> list[dict[str, Any]]:
     deadlines = []
-    for text, start, tasks in jobs:
-        begin, own = round(start / clock.tick), partial(_as_seen_by, tasks, whole)
+    for text, release, tasks, start in jobs:
+        begin, own = round(release / clock.tick), partial(_as_seen_by, tasks, whole)
         signals = {**site.signals, **{task: site.signals[copy] for task, copy in tasks.items()}}
-        found = Deadlines(text, own, clock, signals, label=label, horizon=end, begin=begin)
+        found = Deadlines(
+            text, own, clock, signals, label=label, horizon=end, begin=begin, start=start
+        )
         deadlines += found.met() + found.missed(by=now)
     return deadlines
 

@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from mtl_planner.dispatch.goals import Goal, GoalOn
+from mtl_planner.dispatch.late_jobs import keep_what_fits, plan_late_if_needed, with_grace
 from mtl_planner.dispatch.margins import Attempt, MarginPlanner
 from mtl_planner.dispatch.requests import OBSTACLE, Demand
 from mtl_planner.errors import StartError
-from mtl_planner.logic import normal
-from mtl_planner.logic.normal import Node
-from mtl_planner.logic.signals import best_case, ending_early, meanwhile, needed
+from mtl_planner.logic import normal, patterns
+from mtl_planner.logic.evaluate import holds
+from mtl_planner.logic.lateness import unmarked
+from mtl_planner.logic.normal import FOREVER, Literal, Node, Until
+from mtl_planner.logic.places import holds_when_idle
+from mtl_planner.logic.signals import (
+    Signals,
+    best_case,
+    ending_early,
+    meanwhile,
+    needed,
+    with_values,
+)
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.result import Status
+from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Trajectory
 
-STAND_OFF = 0.75  # m short of an obstacle at which the robot waits for it to go
+STAND_OFF = 0.75  # m short of an obstacle or a shut door at which the robot waits
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,78 +45,127 @@ class Waiting:
     planner: MarginPlanner
     unobstructed: MarginPlanner
 
-    @property
-    def _goal(self) -> Goal:
-        return self.goal_on(self.unobstructed.world())
-
     def what_could_help(self, budget: Budget) -> list[str]:
         """Name what to wait for. There is nothing only if it is proven that nothing helps."""
-
-        def possible(goal_on: GoalOn) -> bool:
-            found = self.unobstructed.attempt(goal_on, None, budget.share(0.4))
-            return found.result.status is not Status.INFEASIBLE
-
+        loosest = self._loosened(self.goal_on)
         try:
-            goal = self._goal
+            goal = loosest(self.unobstructed.world())
         except StartError:
             return []
-        if self.planner is not self.unobstructed and possible(self.goal_on):
+        if self.planner is not self.unobstructed and self._may_have_plan(loosest, budget):
             return [OBSTACLE]
-        required = normal.all_of(each.formula for each in goal.required)
-        hoped = Demand('', best_case(required, goal.signals))
-        names = needed(required, goal.signals)
-        best = goal.instead([hoped], ending_early(goal.signals))
-        return names if names and possible(lambda _: best) else []
+        names = needed(normal.all_of(each.formula for each in goal.required), goal.signals)
+        return names if names and self._may_have_plan(self._hoped_for, budget) else []
+
+    def is_hopeless(self, budget: Budget) -> bool:
+        """Tell whether it is proven that there is no plan, whatever is waited for."""
+        return not self._may_have_plan(self._hoped_for, budget)
 
     def plan(self, waiting_for: list[str], budget: Budget) -> Attempt:
         """Return a plan that breaks nothing, and meets all that can be met.
 
-        Clauses that answer a signal come first.
+        If there is nothing to meet, it leads to where the robot will be able to go on.
         """
-        goal = self._goal
+        goal = self.goal_on(self.unobstructed.world())
         signals = ending_early(goal.signals, waiting_for)
+        safe, wanted = self._meanwhile(goal.required, signals)
+        kept = list(safe)
 
-        def unprompted(each: Demand) -> bool:
-            return not any(x.name in signals for x in normal.literals(each.formula))
+        def keep(more: Sequence[Demand]) -> bool:
+            tried = self._loosened(lambda _: goal.instead([*kept, *more], signals))
+            fits = bool(self.planner.attempt(tried, None, budget.share(0.2)).route)
+            kept.extend(more if fits else [])
+            return fits
 
-        parts = [
-            (x, *meanwhile(x.formula, signals)) for x in sorted(goal.required, key=unprompted)
-        ]
-        kept = [each._replace(formula=safe) for each, safe, _ in parts]
-        safe = normal.all_of(each.formula for each in kept)
+        keep_what_fits(wanted, keep)
+        found = plan_late_if_needed(self.planner, lambda _: goal.instead(kept, signals), budget)
+        if found.route and found.route.moves:
+            return found
+        spoilt = self._loosened(self.goal_on) if waiting_for == [OBSTACLE] else self._hoped_for
+        to_keep = self._loosened(lambda _: goal.instead(kept, signals))
+        return self._approach(self.unobstructed.plan(spoilt, budget), to_keep) or found
 
-        def keep_what_fits(more: list[Demand]) -> None:
-            tried = goal.instead([*kept, *more], signals)
-            if self.planner.attempt(lambda _: tried, None, budget.share(0.2)).route:
-                kept.extend(more)
-            elif len(more) > 1:
-                keep_what_fits(more[: len(more) // 2])
-                keep_what_fits(more[len(more) // 2 :])
+    def _may_have_plan(self, goal_on: GoalOn, budget: Budget) -> bool:
+        found = self.unobstructed.attempt(goal_on, None, budget.share(0.4))
+        return found.result.status is not Status.INFEASIBLE
 
-        keep_what_fits([each._replace(formula=x) for each, _, goals in parts for x in goals])
-        found = self.planner.plan(lambda _: goal.instead(kept, signals), budget)
-        if waiting_for == [OBSTACLE] and not (found.route and found.route.moves):
-            return self._approach(safe, budget) or found
-        return found
+    def _loosened(self, goal_on: GoalOn) -> GoalOn:
+        return with_grace(goal_on, dict.fromkeys(self.planner.request.lenient, math.inf))
 
-    def _approach(self, safe: Node, budget: Budget) -> Attempt | None:
-        """Follow the plan that obstacles spoil to just short of them, if `safe` allows that."""
-        found, request = self.unobstructed.plan(self.goal_on, budget), self.planner.request
+    def _hoped_for(self, world: MapWorld) -> Goal:
+        goal = self._loosened(self.goal_on)(world)
+        hoped = (x._replace(formula=best_case(x.formula, goal.signals)) for x in goal.required)
+        return goal.instead(hoped, ending_early(goal.signals))
+
+    def _meanwhile(
+        self, demands: list[Demand], signals: Signals
+    ) -> tuple[list[Demand], list[Demand]]:
+        """Return what must hold, and what to meet if it can be. Answers to signals come first."""
+        regions, here = self.planner.request.site.regions, self.planner.request.pose.point[None]
+        ranks, safe, wanted = self.planner.request.lenient, [], []
+
+        def turn(each: Demand) -> tuple[bool, float]:
+            prompted = (signals.get(x.name) for x in normal.literals(each.formula))
+            priority = ranks[each.job].priority if each.job in ranks else math.inf
+            return not any(x and not x.is_task for x in prompted), -priority
+
+        def is_here(x: Literal) -> np.ndarray:
+            return np.array(
+                [x.name in regions and regions[x.name].contains(here)[0] == x.positive]
+            )
+
+        for each in sorted(demands, key=turn):
+            if each.rule and with_values(each.formula, signals) is not normal.FALSE:
+                forbidden, goals = meanwhile(each.formula, signals)[0], [each.formula]
+            else:
+                each, (forbidden, goals) = (
+                    each._replace(rule=False),
+                    meanwhile(each.formula, signals),
+                )
+            # A robot that is where it must wait for a signal stays, though it has time to roam.
+            stays = (
+                x
+                for x in _final_stays(forbidden)
+                if holds(with_values(unmarked(x), signals), is_here, 1)
+            )
+            safe.append(each._replace(formula=normal.all_of([forbidden, *stays])))
+            wanted += [each._replace(formula=goal) for goal in goals]
+        return safe, wanted
+
+    def _approach(self, found: Attempt, to_keep: GoalOn) -> Attempt | None:
+        """Follow a plan to just short of what spoils it, if anything on its way does."""
         if not (route := found.route):
             return None
-        lattice = self.planner.world(found.margins).lattice
-        points = np.vstack(
-            [request.pose.point, lattice.points[route.problem.places(route.states)]]
+        request, lattice = self.planner.request, self.planner.world(found.margins).lattice
+        goal, places = to_keep(route.world), route.problem.places(route.states)
+        points = np.vstack([request.pose.point, lattice.points[places]])
+        posed = partial(with_horizon, route.world, points[1], horizon=len(places), room=False)
+        problem = posed(
+            route.lead.after(goal.formula), (), goal.signals, rules=route.lead.after(goal.rules)
         )
-        barred = np.append(lattice.meets_obstacle(points[:-1], points[1:], lattice.radius), True)
-        driven = Trajectory(np.arange(len(points)), points).arc[1:]
-        states = route.states[driven < np.append(driven, np.inf)[barred.argmax()] - STAND_OFF]
-        if work := route.problem.work(states):
-            states = states[: work[0].start + 1]
-        states, rest = route.problem.places(states), route.lead.after(safe)
-        problem = Problem.on(route.world, points[1], rest, len(states), (), request.site.signals)
-        if not len(states) or not problem.meets([problem.formula], states)[0]:
+        ends = route.world.system.stays(places).departure + 1  # of the ways to each place
+
+        def is_barred(end: int) -> bool:
+            meets = lattice.meets_obstacle(points[:end], points[1 : end + 1], lattice.radius).any()
+            return bool(meets) or not problem.meets([problem.formula], places[:end])[0]
+
+        if (first := bisect_left(ends.tolist(), True, key=is_barred)) == len(ends):
             return None
-        route = replace(route, problem=problem, states=states, loose=problem.formula)
+        driven = Trajectory(np.arange(len(points)), points).arc[1:]
+        count = int(np.searchsorted(driven, driven[ends[first] - 1] - STAND_OFF))
+        if work := route.problem.work(route.states[:count]):  # it might start a deadline's clock
+            count = work[0].start + 1
+        count = int(route.world.system.stays(places[: max(count, 1)]).arrival[-1]) + 1
+        if is_barred(count):
+            return None
+        route = replace(route, problem=problem, states=places[:count], loose=problem.formula)
         route = replace(route, loop_start=None, binding=False)
         return found._replace(result=replace(found.result, cost=None), route=route)
+
+
+def _final_stays(formula: Node) -> Iterator[Node]:
+    """Yield each `G place` that a formula has the robot reach, and never leave."""
+    for node in normal.subformulas(formula):
+        for part in normal.conjuncts(node.right) if isinstance(node, Until) else ():
+            if patterns.is_stay(part) and part.hi == FOREVER and not holds_when_idle(part):
+                yield part

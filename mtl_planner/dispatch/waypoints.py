@@ -70,6 +70,14 @@ class Route:
     binding: bool
 
     @property
+    def seconds(self) -> float:
+        """How long it takes. Of an endless one, that is its way in and one lap."""
+        ticks = (
+            len(self.states) if self.loop_start is not None else self.problem.finish(self.states)
+        )
+        return (self.lead.ticks + ticks) * self.world.step_seconds / self.world.ticks_per_step
+
+    @property
     def moves(self) -> bool:
         """Whether the robot goes anywhere, or does a task."""
         return bool((self.states != self.states[0]).any())

@@ -11,6 +11,7 @@ import numpy as np
 from mtl_planner.control.safety import free_distance
 from mtl_planner.dispatch.requests import Plan
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.remainder import Concessions, owed, shortfall
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
@@ -44,6 +45,7 @@ class Course:
         radius: The clearance that the plan has on `grid`, and should keep on later maps.
         arc, deviation: How far along `trajectory` the robot is, and how far beside it (m).
         time: When that was last worked out.
+        concessions: What its plan does not try to meet.
         accepted: The part of the `delay` that a new plan would not mend.
     """
 
@@ -53,7 +55,7 @@ class Course:
         self.plan, self.begin, self.grid, self.radius = plan, begin, grid, radius
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
-        self.time, self.accepted = -math.inf, Delay()
+        self.time, self.accepted, self.concessions = -math.inf, Delay(), Concessions()
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
         self._error = np.zeros(2)
         self._set_off, self._arrived_at = False, math.inf
@@ -158,7 +160,7 @@ class Course:
         times = np.append(now, np.maximum(trajectory.times[first:after], earliest))
         points = np.vstack([trajectory.along(arc), trajectory.points[first:after]])
         completes = self.plan.completes and int(after) >= len(trajectory.times)
-        return monitor.shortfall(Trajectory(times, points), completes=completes)
+        return shortfall(monitor, Trajectory(times, points), self.concessions, completes)
 
     def forecast(self, now: float, monitor: Monitor, top_speed: float) -> None:
         """Bring `delay` up to date, if that is due."""
@@ -166,11 +168,12 @@ class Course:
             return
         if self.plan.completes and now > self.trajectory.times[-1] + 1.0 and not self.lag:
             self.accepted = Delay()  # the plan has had its chance
-            shortfall = 0.0 if monitor.parked.meets(monitor.formula) else math.inf
+            rest = owed(monitor, monitor.accepted or monitor.rules, self.concessions)
+            short = 0.0 if monitor.parked.meets(rest) else math.inf
         else:
-            shortfall = self.shortfall(monitor, top_speed)
-        self._shortfalls = self._shortfalls[1], shortfall
-        calm = not shortfall and self.lag < ON_TIME  # only a missed visit can change that
+            short = self.shortfall(monitor, top_speed)
+        self._shortfalls = self._shortfalls[1], short
+        calm = not short and self.lag < ON_TIME  # only a missed visit can change that
         self._forecast_at = now + (CALM_FORECAST_PERIOD if calm else FORECAST_PERIOD)
 
     def _index(self, time: float) -> int:

@@ -1,4 +1,4 @@
-"""Judge jobs on measured poses and signals, by progressing each clause.
+"""Judge jobs and rules on measured poses and signals, by progressing each clause.
 
 A robot moves between steps too, so the monitor ticks at least ten times a second, and tests
 keep-outs on the whole line through the poses. What is left of the clauses is the mission's
@@ -12,30 +12,29 @@ from collections import deque
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from functools import cache, partial
+from datetime import datetime
+from functools import partial
 
 import numpy as np
 
-from mtl_planner.dispatch.clauses import MOST_TERMS, Clause, Ending, Letter, names_in
+from mtl_planner.dispatch.clauses import MOST_TERMS, Breach, Clause, Ending, Letter, names_in
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
-from mtl_planner.dispatch.requests import History
-from mtl_planner.dispatch.tasks import original
+from mtl_planner.dispatch.tasks import copy_of, original
 from mtl_planner.execution.events import Event
-from mtl_planner.execution.job import Job
+from mtl_planner.execution.job import ANY_JOB, Job
 from mtl_planner.execution.parking import Parked
-from mtl_planner.logic import evaluate, normal
+from mtl_planner.logic import normal
+from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.tasks import without_news
 from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory
 
-MOST_JOBS = 200  # finished ones that are remembered
-MOST_SHORTFALL = 5.0  # s; a path that needs more of a head start than this will not do at all
+REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
 
 
 class Monitor:
@@ -44,10 +43,12 @@ class Monitor:
     Attributes:
         start: When the mission's clock started.
         endless, binding: Whether `horizon` is `forever`, and whether it is a time.
-        dropped: The words of the preferences that the present plan does not try to meet.
+        jobs: With the rules. One that has ended stays for as long as it forbids something.
         site_signals: As they were declared, but with their values at the last tick.
         visits: When each region that the mission asks for was first reached.
-        literals: Those of every job so far.
+        literals: Those of every job so far, tasks aside.
+        broken: The words of the clauses that the mission cannot survive.
+        slipped: Whether anything has been missed, and carried on.
         events: What has happened, for its reader to clear.
         news: The signals and tasks that have changed what a clause demands. Likewise.
     """
@@ -64,17 +65,17 @@ class Monitor:
         self.ticks_per_step = ticks_per_step(self.step_seconds)
         self.endless, self.binding = settings.endless, bool(settings.horizon_steps)
         self.jobs: list[Job] = []
-        self.dropped: set[str] = set()
         self.site_signals = dict(signals)
         self.visits: dict[str, float] = {}
         self.literals: frozenset[Literal] = frozenset()
+        self.broken: list[str] = []
         self.events: list[Event] = []
         self.news: list[str] = []
-        self.overwhelmed = False
+        self.overwhelmed = self.slipped = False
         self.presence = Presence(regions, settings, start, point)
         self.trace = MeasuredTrace()
-        self._coming: dict[str, deque[tuple[float, bool]]] = {}  # values that no tick has seen
-        self._read: list[str] = []  # the site's signals that some job has named
+        self.coming: dict[str, deque[tuple[float, bool]]] = {}  # values that no tick has seen
+        self._changed_at: dict[str, float] = {}  # of each signal that some job has named
         self._letter = Letter()
 
     @property
@@ -90,31 +91,22 @@ class Monitor:
         return self.start + self.elapsed
 
     @property
+    def rules(self) -> list[Job]:
+        return [job for job in self.jobs if job.is_rule]
+
+    @property
     def accepted(self) -> list[Job]:
-        return [job for job in self.jobs if not job.proposed]
+        """The mission's own jobs, open or ended."""
+        return [job for job in self.jobs if not job.is_rule and job.state != 'proposed']
 
     @property
-    def end(self) -> float:
-        """When all that is open is due: inf, unless `horizon` is a time."""
-        return self._end_of(self.accepted)
+    def open_jobs(self) -> list[Job]:
+        return [job for job in self.accepted if job.state == 'open']
 
     @property
-    def clauses(self) -> list[Clause]:
-        return [clause for job in self.accepted for clause in job.clauses]
-
-    @property
-    def formula(self) -> Node:
-        """What is left of the clauses that must be met, and of the preferences in the plan."""
-        return normal.all_of(part for clause in self._pursued for part in clause.parts)
-
-    @property
-    def broken(self) -> list[str]:
-        return [c.words for c in self.clauses if c.broken and c.weight is None]
-
-    @property
-    def settled(self) -> bool:
-        """Whether nothing that the robot does can matter any more."""
-        return all(clause.done for clause in self._pursued)
+    def lenient(self) -> bool:
+        """Whether the mission would carry on after a rule's miss."""
+        return all(job.lenient for job in self.open_jobs)
 
     @property
     def tasks(self) -> Signals:
@@ -124,45 +116,64 @@ class Monitor:
     @property
     def signals(self) -> Signals:
         """All that the clauses read, regions aside."""
-        return {**{name: self.site_signals[name] for name in self._read}, **self.tasks}
+        return {**{name: self.site_signals[name] for name in self._changed_at}, **self.tasks}
 
     @property
     def parked(self) -> Parked:
         letter = self._letter._replace(done=frozenset())
-        return Parked(letter, self.signals, self.endless or self.binding)
+        return Parked(letter, self.signals, self.endless, self.binding)
 
-    def release(self, job: Job, horizon: int, signals: Signals, label: Label) -> None:
-        """Start a job's clock at `due`.
+    def end_of(self, jobs: list[Job]) -> float:
+        """Return when all that is open of some jobs is due: inf, unless `horizon` is a time."""
+        return self.start + max(job.end for job in jobs) if self.binding and jobs else math.inf
 
-        It lasts `horizon` steps, or until `end` if that is later. Its patrols stop there.
+    def release(
+        self, job: Job, horizon: int, signals: Signals, label: Label, start: datetime | None = None
+    ) -> None:
+        """Start a job's clock at `due`, which is `start` on the wall's clock.
+
+        It lasts `horizon` steps, or as long as the others if that is longer. Its patrols stop
+        there, but a rule's never do.
         """
-        if self.jobs and self.end < math.inf:
-            horizon = max(horizon, int((self.end - self.due) / self.step_seconds))
-        ticks = self.ticks_per_step
-        ending = Ending(FOREVER if self.endless else horizon * ticks, self.binding, label)
-        job.read(signals, self.step_seconds, ticks, ending)
+        if (end := self.end_of(self.accepted)) < math.inf and not job.is_rule:
+            horizon = max(horizon, int((end - self.due) / self.step_seconds))
+        last = FOREVER if self.endless or job.is_rule else horizon * self.ticks_per_step
+        ending = Ending(last, self.binding, label, start)
+        job.read(signals, self.step_seconds, self.ticks_per_step, ending)
         job.begin, job.end = self.elapsed, self.elapsed + horizon * self.step_seconds
         self.watch(job)
-        finished = [x for x in self.accepted[1:] if not any(c.parts for c in x.clauses)]
-        if finished and len(self.jobs) > MOST_JOBS:
-            self.jobs.remove(finished[0])
 
     def watch(self, job: Job) -> None:
         """Take in a job that has its clauses."""
         self.jobs.append(job)
-        literals = (x for clause in job.clauses for x in normal.literals(clause.rest))
-        self.literals |= {x for x in literals if x.name not in job.tasks}
-        self._read = [
-            name for name in {x.name for x in self.literals} if name in self.site_signals
-        ]
+        literals = {x for clause in job.clauses for x in normal.literals(clause.rest)}
+        self.literals |= {x for x in literals if x.name in self.presence.regions}
         self.presence.avoided = frozenset(x.name for x in self.literals if not x.positive)
+        for name in {x.name for x in literals} & self.site_signals.keys() - job.tasks.keys():
+            self._changed_at.setdefault(name, self.due)
+
+    def take_rules_of(self, earlier: Monitor) -> None:
+        """Carry on the rules of a monitor whose clock ends where this one's starts."""
+        shift, in_our_ticks = earlier.elapsed, partial(rescaled, ratio=self.tick / earlier.tick)
+        for job in map(copy, earlier.rules):
+            if self.tick != earlier.tick:
+                job.clauses = tuple(clause.rewritten(in_our_ticks) for clause in job.clauses)
+            job.tasks = {name: replace(task, value=False) for name, task in job.tasks.items()}
+            job.begin, job.end = job.begin - shift, job.end - shift
+            job.overdue_since = None if job.overdue_since is None else job.overdue_since - shift
+            self.watch(job)
+        self.site_signals |= {x: earlier.site_signals[x] for x in earlier._changed_at}
+        self.coming = {x: copy(v) for x, v in earlier.coming.items() if x in earlier._changed_at}
+        self._changed_at |= earlier._changed_at
 
     def set_site(self, regions: Mapping[str, Region], signals: Signals) -> None:
         """Take new regions, and the signals that there now are."""
         seen, self.site_signals = self.site_signals, dict(signals)
         for name in seen.keys() & signals.keys():
             self.site_signals[name] = replace(signals[name], value=seen[name].value)
-        self._read = [name for name in self._read if name in signals]
+        self._changed_at = {x: time for x, time in self._changed_at.items() if x in signals}
+        self.literals = frozenset(x for x in self.literals if x.name in regions)
+        self.visits = {name: time for name, time in self.visits.items() if name in regions}
         self.presence.set_regions(regions)
         for job in self.jobs:
             job.tasks = {
@@ -172,11 +183,7 @@ class Monitor:
 
     def set_signal(self, time: float, name: str, value: bool) -> None:
         """Take a signal's new value, or a task's end. Even the shortest pulse lasts for a tick."""
-        self._coming.setdefault(name, deque(maxlen=2)).append((time, value))
-
-    def is_coming(self, name: str) -> bool:
-        """Tell whether no tick has yet seen a signal's last change."""
-        return name in self._coming
+        self.coming.setdefault(name, deque(maxlen=2)).append((time, value))
 
     def observe(self, time: float, point: np.ndarray) -> None:
         """Take in a measured position. The robot has come straight there, or has jumped."""
@@ -192,81 +199,58 @@ class Monitor:
         """
         inside = self.presence.reappear(time, point)
         while (ticks := math.ceil((time - self.due) / self.tick)) > 0 and not self.broken:
-            heard = min((values[0][0] for values in self._coming.values()), default=time)
+            heard = min((values[0][0] for values in self.coming.values()), default=time)
             quiet = min(ticks, math.floor((heard - self.due) / self.tick))
             self._judge(inside, inside, max(1, quiet))
 
     def after(self, trajectory: Trajectory | None) -> Monitor:
         """Return the monitor as it will be once the robot has driven a trajectory, if any."""
         future = copy(self)
-        for name in ('presence', 'site_signals', 'visits', 'events', 'news'):
+        for name in (
+            'presence',
+            'site_signals',
+            'visits',
+            'broken',
+            'events',
+            'news',
+            '_changed_at',
+        ):
             setattr(future, name, copy(getattr(self, name)))
         future.jobs = [copy(job) for job in self.jobs]
-        future._coming = {name: copy(values) for name, values in self._coming.items()}
+        future.coming = {name: copy(values) for name, values in self.coming.items()}
         if trajectory:
             times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
             for x, y in trajectory.at(times).tolist():
                 future._judge(*future.presence.judge((x, y), future.elapsed, not future.ticks))
         return future
 
-    def history(self, proposed: str | None = None) -> History:
-        """Return what a replan needs, with the `proposed` job of that name."""
-        jobs = [job for job in self.jobs if not job.proposed or job.name == proposed]
-        clauses = (clause for job in jobs for clause in job.clauses if clause.parts)
-        left = max(0.0, self._end_of(jobs) - self.due)
-        return History(
-            demands=[c.demand for c in clauses if c.weight is None or not c.broken],
-            tick=self.tick,
-            elapsed=self.elapsed,
-            seconds_left=left if self.endless or self.binding else None,
-            step_seconds=self.step_seconds,
-            trace=self.trace,
-            jobs=[job.as_written for job in jobs],
+    def update(self, job: Job, clauses: list[Clause], ticks: int = 0) -> None:
+        """Give a job its clauses as they are so many ticks later, and report what is missed."""
+        since = ticks
+        for old, new in zip(job.clauses, clauses, strict=True):
+            if new.missed and new is not old and _has_slipped(old, new):
+                since = min(since, 0 if new.breach else old.deadline)
+                self._note_miss(job, new, 'breach' if new.breach else 'deadline')
+            elif new.broken and not old.broken and job.state != 'proposed':
+                if new.weight is None:
+                    self.broken.append(new.words)
+                else:
+                    self._note_miss(job, new, 'preference')
+        job.clauses, now = tuple(clauses), self.elapsed + ticks * self.tick
+        job.note_lateness(now - max(1, ticks - since) * self.tick, now)
+
+    def _note_miss(self, job: Job, clause: Clause, reason: str) -> None:
+        if job.state == 'proposed':
+            return
+        self.events.append(
+            Event('missed', {'clause': clause.words, 'job': job.label, 'reason': reason})
         )
-
-    def shortfall(self, trajectory: Trajectory, *, completes: bool = True) -> float:
-        """Return the head start (s) that a trajectory, driven from `due` on, needs to meet all.
-
-        If it is not one that `completes` the mission, it need only break no clause on the way.
-        """
-        span = max(0.0, trajectory.times[-1] - self.due)
-        points = trajectory.at(self.due + self.tick * np.arange(math.ceil(span / self.tick) + 2))
-        signals, formula = self.signals, self.formula
-
-        def in_region(name: str) -> np.ndarray:
-            return self.presence.regions[name].contains(points)
-
-        @cache
-        def truth(x: Literal) -> np.ndarray:
-            if signal := signals.get(x.name):
-                held = np.full(len(points), without_news(x, signal, in_region))
+        if reason != 'preference':
+            survives = self.lenient if job.is_rule else job.lenient
+            if survives and not (clause.breach is Breach.ROBOT and self.accepted):
+                self.slipped = True
             else:
-                held = in_region(x.name) == x.positive
-            held[-1] |= not completes  # the last tick lasts, and grants whatever is asked
-            return held
-
-        met = evaluate.signals(formula, truth, len(points))[formula]
-        met = met[: min(len(points) - 1, math.ceil(MOST_SHORTFALL / self.tick))]
-        return float(met.argmax() * self.tick) if met.any() else math.inf
-
-    def close_preferences(self) -> None:
-        """Judge the open preferences as the mission ends here."""
-        parked = self.parked
-        for job in self.accepted:
-            lost = [c.weight is not None and not parked.meets(c.rest) for c in job.clauses]
-            pairs = zip(job.clauses, lost, strict=True)
-            self._update(job, [replace(c, parts=(normal.FALSE,)) if x else c for c, x in pairs])
-
-    @property
-    def _pursued(self) -> list[Clause]:
-        return [
-            c
-            for c in self.clauses
-            if c.weight is None or not (c.broken or c.words in self.dropped)
-        ]
-
-    def _end_of(self, jobs: list[Job]) -> float:
-        return self.start + max(job.end for job in jobs) if self.binding else math.inf
+                self.broken.append(clause.words)
 
     def _judge(self, inside: frozenset[str], touched: frozenset[str], ticks: int = 1) -> None:
         """Progress every clause by so many ticks, at which the robot has these regions."""
@@ -277,42 +261,59 @@ class Monitor:
                 if task.value and task.recurs and task.at not in inside:
                     job.set_task(name, False)
         true = frozenset(name for name, signal in self.signals.items() if signal.value)
+        self.trace = self.trace.with_tick(self.ticks, inside | true, done)
+        if any(job.tasks for job in self.rules):
+            true, done = self._for_rules(true), self._for_rules(done)
         letter = self._letter = Letter(inside | true, touched | true, done)
-        for job in self.jobs:
-            clauses = [clause.progressed(letter, ticks) for clause in job.clauses]
+        for job in (job for job in self.jobs if any(clause.parts for clause in job.clauses)):
+            clauses = [self._progressed(job, clause, letter, ticks) for clause in job.clauses]
             if over := {name for name in done & job.tasks.keys() if not job.tasks[name].recurs}:
                 clauses = [clause.substituted(partial(_never_again, over)) for clause in clauses]
-            self._update(job, clauses)
-        self.trace = self.trace.with_tick(self.ticks, letter.true, done)
+            self.update(job, clauses, ticks)
         self.ticks += ticks
         parts = (part for job in self.jobs for clause in job.clauses for part in clause.parts)
         self.overwhelmed = exceeds(parts, MOST_TERMS)
 
-    def _update(self, job: Job, clauses: list[Clause]) -> None:
-        for old, new in zip(job.clauses, clauses, strict=True):
-            if new.weight is not None and new.broken and not (old.broken or job.proposed):
-                self.events.append(Event('missed', {'clause': new.words}))
-        job.clauses = tuple(clauses)
+    def _for_rules(self, names: frozenset[str]) -> frozenset[str]:
+        copies = (name for job in self.jobs if not job.has_ended for name in job.tasks)
+        return names | {copy_of(original(name), ANY_JOB) for name in copies if name in names}
+
+    def _progressed(self, job: Job, clause: Clause, letter: Letter, ticks: int) -> Clause:
+        """A rule outlives its breach. So does any clause that a signal has broken."""
+        new = clause.progressed(letter, ticks, lenient=job.lenient)
+        if not new.broken or clause.broken or clause.weight is not None:
+            return new
+        sudden = {
+            name
+            for name, time in self._changed_at.items()
+            if clause.breach is Breach.SIGNAL or self.due - time < REACTION
+        }
+        excused = Letter(letter.true | sudden, letter.touched - sudden, letter.done)
+        if sudden and not clause.progressed(excused, lenient=job.lenient).broken and ticks == 1:
+            return clause.breached(Breach.SIGNAL, ticks)
+        return (
+            clause.breached(clause.breach or Breach.ROBOT, ticks)
+            if job.is_rule or clause.breach
+            else new
+        )
 
     def _take_signals(self) -> frozenset[str]:
         """Take each signal's next value that is due. Return the tasks that this completes."""
-        done = set()
-        for name in [
-            x for x, values in self._coming.items() if values[0][0] < self.due + self.tick
-        ]:
-            _, value = self._coming[name].popleft()
-            if not self._coming[name]:
-                del self._coming[name]
+        done, arrived = set(), self.due + self.tick
+        for name in [x for x, values in self.coming.items() if values[0][0] < arrived]:
+            _, value = self.coming[name].popleft()
+            if not self.coming[name]:
+                del self.coming[name]
             if owner := next((job for job in self.jobs if name in job.tasks), None):
                 owner.set_task(name, True)
                 done.add(name)
+                self.news.append(name)
             elif (signal := self.site_signals.get(name)) and signal.value != value:
                 self.site_signals[name] = replace(signal, value=value)
-            else:
-                continue
-            rests = (c.rest for job in self.jobs for c in job.clauses)
-            if name in done or (name in self._read and any(name in names_in(x) for x in rests)):
-                self.news.append(name)
+                rests = (clause.rest for job in self.jobs for clause in job.clauses)
+                if name in self._changed_at and any(name in names_in(rest) for rest in rests):
+                    self._changed_at[name] = self.due
+                    self.news.append(name)
         return frozenset(done)
 
     def _note_visits(self, inside: frozenset[str]) -> None:
@@ -323,6 +324,13 @@ class Monitor:
         if inside != before:
             self.events += [Event('departure', {'region': x}) for x in sorted(before - inside)]
             self.events += [Event('arrival', {'region': x}) for x in sorted(inside - before)]
+
+
+def _has_slipped(old: Clause, new: Clause) -> bool:
+    """Tell whether a clause has just missed something, and is not merely still behind."""
+    if new.breach:
+        return not old.breach
+    return not old.missed or (new.overdue and not old.overdue)
 
 
 def _never_again(tasks: set[str], x: Literal) -> Node:

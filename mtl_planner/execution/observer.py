@@ -5,19 +5,30 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.course import Course
-from mtl_planner.execution.mission import BRAKING, Mission
+from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.modes import Held, Mode, Planning, course_of
+from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.pace import PaceEstimator
 from mtl_planner.execution.policy import Observation, Purpose, Question
+from mtl_planner.execution.remainder import Concessions, owed, shortfall
 from mtl_planner.execution.replanner import LEAD, Replanner
 from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.verdicts import BRAKING
+from mtl_planner.execution.watch import Watch
+from mtl_planner.logic.normal import FOREVER
 
 RETRY = 0.5  # s between looks for obstacles on the way ahead
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
+REPLAN_PERIOD = 2.0  # s between the plans of a robot that waits while a signal keeps changing
+RULE_PERIOD = 20.0  # s between those of one that waits while a rule's deadline runs
 STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
+JUMPED = (
+    'The pose has jumped, and is not believed: the robot is stopped, and the deadlines run on.'
+)
 
 
 class Observer:
@@ -25,26 +36,29 @@ class Observer:
 
     Attributes:
         interrupt: The mode that some change forces, until the next observation.
+        news: Why the plan may be out of date, until a request allows for that.
         waiting_for: As in the status.
+        drove_at: When the robot last had a course.
     """
 
-    def __init__(self, situation: Situation, replanner: Replanner) -> None:
+    def __init__(self, situation: Situation, watch: Watch, replanner: Replanner) -> None:
         self.interrupt: Planning | Held | None = None
+        self.news: Question | None = None
         self.waiting_for: tuple[str, ...] = ()
-        self._situation, self._replanner, self._pace = situation, replanner, PaceEstimator()
-        self._news: Question | None = None  # until a request allows for it
+        self._situation, self._watch, self._replanner = situation, watch, replanner
+        self._pace = PaceEstimator()
         self._looked: tuple[Course | None, int, float] = None, 0, 0.0  # for obstacles
-        self._drove_at = -math.inf
+        self.drove_at = -math.inf
 
-    def tell(self, signal: str, value: bool) -> None:
-        """Note that a signal has changed what the mission demands."""
-        reason = f'{original(signal)} has turned {"true" if value else "false"}'
-        self._news = Question(Purpose.PLAN, reason)
+    def tell(self, reason: str) -> None:
+        self.news = Question(Purpose.PLAN, reason)
 
-    def ask(self, question: Question, mission: Mission, course: Course | None) -> None:
-        if question.purpose is Purpose.PLAN:
-            self._news = None
-        self._replanner.ask(question, mission, course)
+    def tell_signal(self, name: str, value: bool) -> None:
+        """Note that a signal has changed. A plan allows for either value of a restless one."""
+        replanner = self._replanner
+        stands_by = self.waiting_for and self._situation.now > replanner.asked_at + REPLAN_PERIOD
+        if name not in replanner.restless or stands_by:
+            self.tell(f'{original(name)} has turned {"true" if value else "false"}')
 
     def note(self, mission: Mission, mode: Mode) -> tuple[str, ...]:
         """Take the mode that was decided on. Return what the robot waits for in it."""
@@ -52,79 +66,96 @@ class Observer:
         if isinstance(mode, Held):
             self.waiting_for = mode.waiting_for
         elif course:
-            self._drove_at = self._situation.now
+            self.drove_at = self._situation.now
             names = [mission.task.name] if mission.task else course.plan.waiting_for
             self.waiting_for = tuple(dict.fromkeys(map(original, names)))
         return self.waiting_for
 
     def observe(self, mission: Mission, mode: Mode) -> Observation:
         situation, replanner, now = self._situation, self._replanner, self._situation.now
+        motion, monitor, course = situation.motion, self._watch.monitor, course_of(mode)
         interrupt, self.interrupt = self.interrupt, None
-        if not mission.busy:
-            self._news = None
+        drives_on = (
+            course and motion and not (interrupt or course.arrived(motion.time, motion.pose))
+        )
+        if not (mission.busy or (monitor and _rules_need_the_robot(monitor, bool(drives_on)))):
+            self.news = None
             return Observation(now, has_work=False)
         if OBSTACLE in self.waiting_for and situation.overlay.cleared != replanner.cleared:
-            self._news = Question(Purpose.PLAN, 'an obstacle has gone')
-        motion, monitor, course = situation.motion, mission.monitor, course_of(mode)
+            self.tell('an obstacle has gone')
+        if replanner.restless and (calm := replanner.restless - situation.restless):
+            replanner.restless -= calm
+            self.tell(f'{min(calm)} has settled')
         released = monitor and mission.waiting and mission.waiting[0] in monitor.jobs
+        ticking = monitor and any(
+            x.deadline < FOREVER for job in monitor.rules for x in job.clauses
+        )
+        # At least every other request is seen through, however much happens meanwhile.
+        overtaken = replanner.asked and replanner.asked.replaces
         seen = Observation(
             now,
             has_work=True,
             paused=bool(mission.paused),
             hold=self._lacking(mission),
             interrupt=interrupt,
-            news=self._news,
+            news=None if overtaken else self.news,
             asking=replanner.purpose,
             idle=Purpose.JOB if released else None,
-            at_rest=bool(motion and motion.still) or not 0 <= now - self._drove_at <= BRAKING,
-            finishing=mission.met_at < math.inf,
+            at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
+            patience=RULE_PERIOD if ticking else math.inf,
+            finishing=mission.busy and mission.met_at < math.inf,
         )
-        return self._on_course(seen, mission, course) if course and not seen.hold else seen
+        if course and monitor and not (seen.hold or interrupt):
+            return self._on_course(seen, mission, monitor, course)
+        return seen
 
     def _lacking(self, mission: Mission) -> Held | None:
-        situation, motion, monitor = self._situation, self._situation.motion, mission.monitor
-        if motion and monitor and not mission.unseen:
-            stale_at = motion.time + situation.settings.pose_timeout
+        situation, motion, monitor = self._situation, self._situation.motion, self._watch.monitor
+        if motion and monitor and mission.running:
+            fresh_until = motion.time + situation.settings.pose_timeout
             if situation.now > (
-                stale_at if motion.time > monitor.start else monitor.start + FIRST_POSE
+                fresh_until if motion.time > monitor.start else monitor.start + FIRST_POSE
             ):
                 return Held(STALE, 'the pose was stale', ('pose',))
-        needs = {
-            'map': situation.grid,
-            'pose': motion and not mission.unseen,
-            'clock': situation.now,
-        }
+        if motion and motion.doubt:
+            return Held(JUMPED, 'the pose jumped', ('pose',))
+        seen = motion and not (self._watch.unseen and (mission.running or not mission.busy))
+        needs = {'map': situation.grid, 'pose': seen, 'clock': situation.now}
         missing = tuple(name for name, there in needs.items() if not there)
         message = f'Waiting for the {" and the ".join(missing)}.'
         return Held(message, 'the pose was lost', missing) if missing else None
 
-    def _on_course(self, seen: Observation, mission: Mission, course: Course) -> Observation:
-        situation, replanner, monitor = self._situation, self._replanner, mission.monitor
-        motion, asked, plan = situation.motion, replanner.asked, course.plan
-        assert motion and monitor and mission.answer and situation.grid
+    def _on_course(
+        self, seen: Observation, mission: Mission, monitor: Monitor, course: Course
+    ) -> Observation:
+        situation, replanner, motion = self._situation, self._replanner, self._situation.motion
+        assert motion and situation.grid
         rolled = course.update(motion.time, motion.pose.point, motion.error)
         if rolled and course.blocked_on(situation.grid):
-            return replace(seen, interrupt=Planning('the new map blocks the path'))
-        # It drives on only if there would still be time to brake after the lead.
-        ahead = course.lead(motion.time, 2 * LEAD) if seen.news else None
-        safe = not (ahead and monitor.shortfall(ahead, completes=False))
-        if asked and asked.question.purpose is Purpose.PLAN:
+            return replace(seen, stop='the new map blocks the path')
+        if self.news:  # it drives on only if there would still be time to brake after the lead
+            ahead = course.lead(motion.time, 2 * LEAD)
+            lenient = frozenset(job.name for job in monitor.jobs if job.lenient)
+            if ahead.arc[-1] and shortfall(
+                monitor, ahead, course.concessions._replace(late=lenient), False
+            ):
+                return replace(seen, stop=self.news.reason)
+        speed = situation.planning.speed
+        if (asked := replanner.asked) and asked.question.purpose is Purpose.PLAN:
             if asked.lead and seen.now > asked.lead.times[-1]:  # the answer is late
                 return replace(seen, stop=asked.question.reason)
-        elif slow := self._pace.update(
-            motion, course, situation.planning.speed, situation.hindered
-        ):
+        elif slow := self._pace.update(motion, course, speed, situation.hindered):
             situation.slow_speed = slow
-            self._news = Question(Purpose.PLAN, 'the base is slower than speed', own_delay=True)
+            self.news = Question(Purpose.PLAN, 'the base is slower than speed', own_delay=True)
+            return replace(seen, news=self.news)
         else:
             course.forecast(motion.time, monitor, situation.top_speed(mission.answer))
-        task = monitor.tasks.get(plan.task or '')
-        better = None if mission.task else replanner.could_better(mission.answer, course)
+        task, answer = monitor.tasks.get(course.plan.task or ''), mission.answer
+        settled = mission.task or not (answer and mission.busy)
         return replace(
             seen,
-            news=self._news,
-            stop='' if safe or not seen.news else seen.news.reason,
-            idle=seen.idle or better,
+            idle=seen.idle
+            or (None if settled or not answer else replanner.could_better(answer, course)),
             arrived=course.arrived(motion.time, motion.pose),
             in_place=bool(task and task.at in monitor.presence.inside),
             free_ahead=self._free_ahead(course),
@@ -136,3 +167,12 @@ class Observer:
             return math.inf
         self._looked, new = (course, overlay.serial, now), overlay.points(self._replanner.known)
         return course.free_ahead(new) if len(new) else math.inf
+
+
+def _rules_need_the_robot(monitor: Monitor, drives_on: bool) -> bool:
+    """Tell whether a robot with no mission must move. One that has broken a keep-out must not."""
+    breaches = {clause.breach for job in monitor.rules for clause in job.clauses}
+    if Breach.ROBOT in breaches or not monitor.ticks:
+        return False
+    everything = Concessions(late=frozenset(job.name for job in monitor.rules if job.rank.overdue))
+    return drives_on or not monitor.parked.meets(owed(monitor, monitor.rules, everything))

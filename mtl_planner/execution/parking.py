@@ -10,15 +10,25 @@ import numpy as np
 from mtl_planner.dispatch.clauses import Letter, names_in, stays_steady
 from mtl_planner.logic import normal
 from mtl_planner.logic.evaluate import holds
-from mtl_planner.logic.normal import FOREVER, And, Node, Or, Release
+from mtl_planner.logic.normal import FOREVER, And, Node, Or, Release, Until
+from mtl_planner.logic.patrols import is_open
 
 
 class Parked(NamedTuple):
-    """Every tick has this `letter`. A robot that is `on_call` stands by for the `signals`."""
+    """Every tick has this `letter`. With a horizon, `endless` or `binding`, the robot
+    stands by for the `signals`.
+    """
 
     letter: Letter
     signals: Collection[str]
-    on_call: bool
+    endless: bool
+    binding: bool
+
+    @property
+    def elsewhere(self) -> Parked:
+        """The same, but in no region."""
+        true = frozenset(name for name in self.letter.true if name in self.signals)
+        return self._replace(letter=Letter(true, true))
 
     def meets(self, node: Node) -> bool:
         return holds(node, lambda x: np.array([self.letter.holds(x)]), 1)
@@ -44,5 +54,17 @@ class Parked(NamedTuple):
         return any(name in self.signals for name in names_in(node))
 
     def _only_lasts(self, node: Node) -> bool:
-        on_call = self.on_call and self._reads_signals(node)
-        return not on_call and self.meets(node) and stays_steady(node, self.letter)
+        if (self.endless or self.binding) and self._reads_signals(node):
+            return False
+        if self.endless and self._patrols(node):
+            return False
+        return self.meets(node) and stays_steady(node, self.letter)
+
+    def _patrols(self, node: Node) -> bool:
+        """Tell whether a formula asks for a visit within a period, wherever the robot is."""
+        bodies = (x.right for x in normal.conjuncts(node) if isinstance(x, Release) and is_open(x))
+        return any(
+            isinstance(x, Until) and x.hi < FOREVER and not self.elsewhere.meets(body)
+            for body in bodies
+            for x in normal.subformulas(body)
+        )

@@ -57,6 +57,7 @@ class Observation:
         at_rest: The robot has stopped, or has had the time to.
         arrived: It is at the end of its course, and `in_place` for the task there.
         free_ahead: Metres of the course before an obstacle that its plan did not know of.
+        patience: How long it may wait for a signal, before something else needs a plan.
         finishing: All is met, and the robot only drives on to end well inside.
     """
 
@@ -73,6 +74,7 @@ class Observation:
     arrived: bool = False
     in_place: bool = False
     free_ahead: float = math.inf
+    patience: float = math.inf
     finishing: bool = False
 
 
@@ -131,7 +133,10 @@ def _next(seen: Observation, mode: Mode, settings: PlannerSettings) -> Decision:
         return Decision(short if seen.at_rest else mode)
     if seen.arrived and plan.waiting_for:
         message = f'Waiting for {awaited(plan.waiting_for)}. The deadlines run on.'
-        return Decision(Held(message, '', tuple(map(original, plan.waiting_for)), math.inf))
+        names = tuple(dict.fromkeys(map(original, plan.waiting_for)))
+        # Having done what could be done, it may be able to get nearer to what it waits for.
+        wait = 0.0 if plan.trajectory.arc[-1] > ROOM else seen.patience
+        return Decision(Held(message, 'the robot has done what it could', names, seen.now + wait))
     return Decision(mode)
 
 

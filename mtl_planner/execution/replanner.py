@@ -14,11 +14,21 @@ import numpy as np
 from mtl_planner.dispatch.rehearsal import breaks
 from mtl_planner.dispatch.requests import Answer, Plan, PlanRequest, PlanService
 from mtl_planner.dispatch.tasks import after_task, cut_at_task
-from mtl_planner.execution.course import Course, spliced
+from mtl_planner.execution.course import Course, Delay, spliced
+from mtl_planner.execution.job import Job
 from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.policy import Purpose, Question
+from mtl_planner.execution.remainder import (
+    Concessions,
+    history_of,
+    owed,
+    shortfall,
+    who_may_run_late,
+)
 from mtl_planner.execution.situation import Situation
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.planning.result import Status
 from mtl_planner.world.trajectory import Pose, Trajectory
 
@@ -37,6 +47,7 @@ class Asked:
         foreseen: The monitor as it will be where the new plan begins.
         passed: The points of the old plan before the lead.
         known: The number of the latest obstacle that the request holds.
+        replaces: Whether it has taken the place of a request that was just as urgent.
     """
 
     question: Question
@@ -46,6 +57,7 @@ class Asked:
     foreseen: Monitor | None
     passed: int
     known: int
+    replaces: bool
 
 
 class Replanner:
@@ -54,17 +66,19 @@ class Replanner:
     Attributes:
         known: The number of the latest obstacle that the plan being driven allows for.
         cleared: How many obstacles had gone when the latest request was made.
+        restless: The signals that kept changing then.
         job_lead: Seconds that a robot drives on while a job is planned. It grows if need be.
     """
 
     def __init__(self, situation: Situation, worker: PlanService) -> None:
         self.asked: Asked | None = None
         self.known = self.cleared = 0
+        self.restless: frozenset[str] = frozenset()
         self.job_lead = LEAD
         self.worker, self._situation = worker, situation
-        self._asked_at = 0.0
+        self.asked_at = 0.0
         self._improvable = False  # the plan is not proven cheapest, and no better one was sought
-        self._began = 0.0  # when the latest answer's plan did
+        self.began = 0.0  # when the latest answer's plan did
         self._rest: np.ndarray | None = None  # of that plan
 
     @property
@@ -79,15 +93,17 @@ class Replanner:
     def could_better(self, answer: Answer, course: Course) -> Purpose | None:
         """Tell how to look for a better plan than the one being driven, if there may be one."""
         situation, hurries = self._situation, answer.haste > 1
-        if course.plan.waiting_for:
+        if course.plan.waiting_for or answer.late:
             return None
-        due = hurries and situation.now > self._asked_at + REVIEW_PERIOD
+        due = hurries and situation.now > self.asked_at + REVIEW_PERIOD
         if due or situation.overlay.cleared != self.cleared:
             return Purpose.REVIEW
         worth_it = self._improvable and self._time_to_improve(course) >= SHORTEST_IMPROVEMENT
         return Purpose.IMPROVEMENT if worth_it and not hurries else None
 
-    def ask(self, question: Question, mission: Mission, course: Course | None) -> None:
+    def ask(
+        self, question: Question, mission: Mission, monitor: Monitor | None, course: Course | None
+    ) -> None:
         """Put a request in place of any other."""
         situation, purpose, motion = self._situation, question.purpose, self._situation.motion
         assert motion
@@ -111,12 +127,24 @@ class Replanner:
                 request = replace(request, pose=Pose(x, y, lead.headings(0.0)[-1]))
             if course.plan.completes:
                 self._rest = course.rest(situation.now).points
-        if mission.monitor:
-            foreseen = mission.monitor.after(lead)
+        if monitor and (mission.running or not mission.busy):
+            foreseen = monitor.after(lead)
             request = self._replan(request, purpose, mission, foreseen)
+        else:
+            request = self._first_plan(request, mission.first, monitor)
         passed, known = course.passed(motion.time) if course else 0, situation.overlay.serial
-        self.asked = Asked(question, request, situation.now, lead, foreseen, passed, known)
-        self.cleared, self._asked_at = situation.overlay.cleared, situation.now
+        self.asked = Asked(
+            question,
+            request,
+            situation.now,
+            lead,
+            foreseen,
+            passed,
+            known,
+            self.purpose is Purpose.PLAN,
+        )
+        self.restless = situation.restless
+        self.cleared, self.asked_at = situation.overlay.cleared, situation.now
         self.worker.submit(request)
 
     def is_better(self, answer: Answer, asked: Asked, mission: Mission, course: Course) -> bool:
@@ -125,17 +153,17 @@ class Replanner:
         if not (answer.plan and old and old.plan and foreseen and request.history):
             return False
         new_cost, old_cost = answer.result.cost, old.result.cost
-        if new_cost is None or old_cost is None or answer.plan.waiting_for:
+        if new_cost is None or old_cost is None or answer.plan.waiting_for or answer.late:
             return False  # a plan that only waits is no better than one that may still succeed
         if answer.result.cost_per != old.result.cost_per or mission.task:
             return False
         if not answer.result.cost_per:
             # Both count from the end of the lead, so take off what the old plan spends till then.
-            since = foreseen.due - self._began - course.lag
+            since = foreseen.due - self.began - course.lag
             old_cost -= _spent(old.plan.trajectory, since, request.settings.cost)
         # A preference that is lost either way is no part of what could be saved.
         pursued = {x.words for x in request.history.demands}.difference(answer.result.dropped)
-        for clause in foreseen.clauses:
+        for clause in (clause for job in foreseen.accepted for clause in job.clauses):
             if clause.weight and clause.words in set(old.result.dropped) - pursued:
                 old_cost -= clause.weight
                 new_cost -= clause.weight * (clause.words in answer.result.dropped)
@@ -153,6 +181,7 @@ class Replanner:
             return None
         now, settings, plan = situation.now, request.settings, answer.plan
         begin = began = now
+        concessions = Concessions(frozenset(answer.result.dropped), answer.late)
         planned = asked.foreseen.due if asked.foreseen else now
         lead = asked.lead if old and now <= planned else None
         first = old.passed(motion.time) - asked.passed if old else 0
@@ -160,17 +189,23 @@ class Replanner:
             plan, begin, began = spliced(lead, first, plan, planned), lead.times[first], planned
         elif math.dist(request.pose[:2], motion.pose[:2]) > settings.max_deviation:
             return None
-        elif monitor and not plan.waiting_for and shortfall_of(plan, now, monitor):
+        elif (
+            monitor
+            and asked.foreseen
+            and not plan.waiting_for
+            and _shortfall(plan, now, monitor, concessions)
+        ):
             begin = began = planned  # there was no time to spare, so the robot must make it up
         radius = settings.robot_radius + answer.margins.obstacle / 2
         course = Course(plan, begin, request.site.grid, radius, now, motion.pose)
+        course.concessions = concessions
         course.update(motion.time, motion.pose.point, motion.error)
         if course.blocked_on(situation.grid):
             return None
         optional = asked.question.purpose.optional
         if optional and monitor and course.shortfall(monitor, situation.top_speed(answer)):
             return None
-        self.known, self._began, self._rest = asked.known, began, answer.plan.trajectory.points
+        self.known, self.began, self._rest = asked.known, began, answer.plan.trajectory.points
         self._improvable = answer.result.status is Status.FEASIBLE
         return course
 
@@ -183,15 +218,34 @@ class Replanner:
         if not (course.plan.whole and situation.motion) or self.asked:
             return None
         rest, site = after_task(course.plan.whole), situation.site_for(monitor)
-        if rest.waiting_for or breaks(monitor.formula, rest, site, monitor.tick):
+        if rest.waiting_for or breaks(
+            owed(
+                monitor, monitor.accepted + monitor.rules, Concessions(course.concessions.dropped)
+            ),
+            rest,
+            site,
+            monitor.tick,
+        ):
             return None
         plan, pose = cut_at_task(rest, site), situation.motion.pose
         going_on = Course(plan, now, course.grid, course.radius, now, pose)
+        going_on.concessions, going_on.accepted = course.concessions, course.accepted
         return None if going_on.blocked_on(site.grid) else going_on
 
     def _time_to_improve(self, course: Course) -> float:
         left = course.trajectory.times[-1] - self._situation.now
         return min(self._situation.settings.time_limit, LONGEST_IMPROVEMENT, left / 8)
+
+    def _first_plan(self, request: PlanRequest, job: Job, monitor: Monitor | None) -> PlanRequest:
+        """Add what is left of the rules, which `monitor` has if there are any."""
+        situation, rules = self._situation, monitor.rules if monitor else []
+        request = replace(request, start=situation.wall_clock())
+        lenient = who_may_run_late([*rules, job]) | ({'': job.rank} if job.lenient else {})
+        if not monitor:
+            return replace(request, lenient=lenient)
+        names = (x.name for x in walk(parse(job.text, start=request.start)) if isinstance(x, Name))
+        owes = history_of(monitor, first={x for x in names if x in situation.signals})
+        return replace(request, site=situation.site_for(monitor), owed=owes, lenient=lenient)
 
     def _replan(
         self, request: PlanRequest, purpose: Purpose, mission: Mission, foreseen: Monitor
@@ -214,7 +268,10 @@ class Replanner:
             request,
             site=site,
             patience=math.inf if improves else REPLAN_PATIENCE * request.settings.patience,
-            history=foreseen.history(job),
+            history=history_of(foreseen, job),
+            lenient=who_may_run_late(
+                [x for x in foreseen.jobs if x.state != 'proposed' or x.name == job]
+            ),
             hint=self._rest,
             with_job=job is not None,
             task=task.name if task else None,
@@ -229,10 +286,17 @@ class Replanner:
         return purpose is Purpose.PLAN or (hurries and (lately or purpose is Purpose.JOB))
 
 
-def shortfall_of(plan: Plan, begin: float, monitor: Monitor) -> float:
+def accept_what_is_inherent(course: Course, plan: Plan, foreseen: Monitor) -> None:
+    """A plan with no margin may hold at its steps alone, and no replan would mend that."""
+    course.accepted = Delay(
+        course.lag, _shortfall(plan, foreseen.due, foreseen, course.concessions)
+    )
+
+
+def _shortfall(plan: Plan, begin: float, monitor: Monitor, concessions: Concessions) -> float:
     """Return the shortfall of a robot that keeps exactly to a plan from the time `begin`."""
     trajectory = replace(plan.trajectory, times=begin + plan.trajectory.times)
-    return monitor.shortfall(trajectory, completes=plan.completes)
+    return shortfall(monitor, trajectory, concessions, plan.completes)
 
 
 def _spent(trajectory: Trajectory, seconds: float, cost: str) -> float:

@@ -5,52 +5,70 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.dispatch.clauses import Clause
+from mtl_planner.dispatch.clauses import Breach, Clause
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.job import Job
-from mtl_planner.execution.mission import Mission
+from mtl_planner.execution.mission import Mission, Task
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.remainder import Concessions
 from mtl_planner.execution.situation import Situation
+from mtl_planner.io.region_file import region_at
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import And, Literal, Node, Reading, Release, Since, Temporal, Until
 from mtl_planner.scenario import parse_mission
+from mtl_planner.world.trajectory import Pose
 
 Record = dict[str, Any]
 
 RESTORED = 'Paused after a restart. The deadlines run on; resume it, or cancel it.'
 _MONITOR = ('start', 'step_seconds', 'ticks_per_step', 'ticks', 'endless', 'binding', 'visits')
-_JOB = ('text', 'request', 'name', 'proposed', 'begin', 'end')
+_JOB = (
+    *('text', 'request', 'name', 'priority', 'on_miss', 'state', 'is_rule', 'begin', 'end'),
+    *('late_by', 'overdue_since', 'expected'),
+)
 
 
 def record_of(executive: Executive) -> Record:
     mission, situation, monitor = executive.mission, executive.situation, executive.mission.monitor
-    released = monitor.jobs if monitor else []
-    jobs = list(dict.fromkeys([*(released if monitor else [mission.first]), *mission.waiting]))
-    clauses = (clause for job in jobs for clause in job.clauses)
-    roots = [x for c in clauses for x in (*c.parts, *c.strict, *c.strict.values())]
+    watched = monitor.jobs if monitor else []
+    jobs = list(dict.fromkeys([mission.first, *watched, *mission.waiting, *mission.ended]))
+    kept = {job: job.clauses if job in watched else () for job in jobs}
+    clauses = (clause for each in kept.values() for clause in each)
+    roots = [
+        x for c in clauses for x in (*c.parts, *(c.spare or ()), *c.strict, *c.strict.values())
+    ]
     number, rows = _node_table([*roots, *(monitor.literals if monitor else ())])
     return {
         'id': mission.id,
+        'sent': mission.sent,
         'saved_at': executive.now,
         'wall_clock': time.time(),
         'replans': mission.replans,
         'signals': {name: signal.value for name, signal in situation.signals.items()},
         'slow_speed': situation.slow_speed,
+        'anchor': situation.anchor,
         'answers': executive.log.answers,
-        'jobs': [_job_record(job, number) for job in jobs],
+        'jobs': [_job_record(job, kept[job], number) for job in jobs],
+        'ended': [jobs.index(job) for job in mission.ended],
+        'outcomes': sorted(mission.outcomes),
+        'asked': sorted(mission.asked),
+        'task': mission.task and mission.task.name,
         'nodes': rows,
         'monitor': monitor
         and {
             **{key: getattr(monitor, key) for key in _MONITOR},
+            'slipped': monitor.slipped,
+            'reported': sorted(monitor.coming.keys() & monitor.tasks.keys()),
             'point': [float(x) for x in monitor.presence.point],
             'inside': sorted(monitor.presence.inside),
-            'dropped': sorted(monitor.dropped),
+            'dropped': sorted(mission.concessions.dropped),
         },
     }
 
@@ -60,42 +78,76 @@ def restore(executive: Executive, record: Record) -> None:
     situation, kept, shared = executive.situation, record['monitor'], record['version'] < 3
     if shared:
         record = _with_job_records(record)
-    nodes = _nodes(record['nodes'])
-    jobs = [_job(each, nodes, situation) for each in record['jobs']]
+    nodes, now = _nodes(record['nodes']), executive.now
+    # A rule that the site no longer has may name anything.
+    jobs = [
+        _job(each, nodes, situation)
+        if not each.get('is_rule') or each['text'] in situation.rules
+        else Job('')
+        for each in record['jobs']
+    ]
     for job in jobs if shared and kept else []:
         _give_own_tasks(job, job is jobs[0], record, situation)
-    mission = Mission(jobs[0], id=record['id'], paused=RESTORED, replans=record['replans'])
-    mission.waiting, mission.reason = [x for x in jobs if x.proposed], 'the planner was restarted'
+    mission = Mission(jobs[0], situation, executive.log, sent=record.get('sent', True))
+    mission.id, mission.paused, mission.replans = record['id'], RESTORED, record['replans']
+    mission.waiting = [job for job in jobs if job.state == 'proposed']
+    mission.ended.extend(jobs[index] for index in record.get('ended', ()))
+    mission.outcomes, mission.asked = set(record.get('outcomes', ())), set(record.get('asked', ()))
     situation.recall(record['signals'])
+    situation.set_goals(
+        {x.name: region_at(x.goal, situation.settings.cell_size) for x in jobs if x.goal}
+    )
     if kept:
         situation.reset_tasks()
-        mission.monitor, mission.unseen = _monitor(kept, nodes, jobs, situation), True
-        if executive.now < record['saved_at']:  # the clock has been reset, so go by the wall's
-            pause = max(0.0, time.time() - record['wall_clock'])
-            mission.monitor.start += executive.now - record['saved_at'] - pause
+        monitor = mission.monitor = _monitor(kept, nodes, jobs, situation)
+        mission.concessions = Concessions(frozenset(kept['dropped']))
+        if record.get('task') in monitor.tasks:
+            mission.task = Task(record['task'], now, announced=False)
+        if now < record['saved_at']:  # the clock has been reset, so go by the wall's
+            monitor.start += (
+                now - record['saved_at'] - max(0.0, time.time() - record['wall_clock'])
+            )
+        for copy in kept.get('reported', ()):
+            monitor.set_signal(monitor.due, copy, True)
+        executive.watch.monitor, executive.watch.unseen = monitor, True
+        executive.watch.set_rules()
     executive.log.answers, situation.slow_speed = dict(record['answers']), record['slow_speed']
+    if anchor := record.get('anchor'):
+        situation.anchor = anchor[0], anchor[1]
     executive.mission = mission
-    executive.emit('paused')
+    mission.emit('paused')
 
 
-def _job_record(job: Job, number: dict[Node, int]) -> Record:
-    clauses = [
-        {
-            'words': clause.words,
-            'english': clause.english,
-            'weight': clause.weight,
-            'parts': [number[part] for part in clause.parts],
-            'strict': [[number[a], number[b]] for a, b in clause.strict.items()],
-        }
-        for clause in job.clauses
-    ]
-    tasks = {name: [task.value, task.recurs] for name, task in job.tasks.items()}
-    return {**{key: getattr(job, key) for key in _JOB}, 'clauses': clauses, 'tasks': tasks}
+def _job_record(job: Job, clauses: Iterable[Clause], number: dict[Node, int]) -> Record:
+    return {
+        **{key: getattr(job, key) for key in _JOB},
+        'goal': job.goal,
+        'start': job.start and job.start.isoformat(),
+        'tasks': {name: [task.value, task.recurs] for name, task in job.tasks.items()},
+        'clauses': [
+            {
+                'words': clause.words,
+                'english': clause.english,
+                'weight': clause.weight,
+                'parts': [number[part] for part in clause.parts],
+                'strict': [[number[a], number[b]] for a, b in clause.strict.items()],
+                'spare': [number[part] for part in clause.spare or ()],
+                'missed': clause.missed,
+                'breach': clause.breach and clause.breach.value,
+            }
+            for clause in clauses
+        ],
+    }
 
 
 def _job(record: Record, nodes: list[Node], situation: Situation) -> Job:
-    parse_mission(record['text'], situation.regions, situation.signals)
     job = Job(**{key: record[key] for key in _JOB if key in record})
+    job.goal = Pose(*record['goal']) if record.get('goal') else None
+    job.start = datetime.fromisoformat(record['start']) if record.get('start') else None
+    if job.has_ended and not record['clauses']:
+        return job  # only its outcome is left, which needs nothing of the site
+    if not job.goal:
+        parse_mission(job.text, situation.regions, situation.signals, job.start)
     job.tasks = {
         name: replace(situation.signals[original(name)], value=value, recurs=recurs)
         for name, (value, recurs) in record.get('tasks', {}).items()
@@ -107,6 +159,9 @@ def _job(record: Record, nodes: list[Node], situation: Situation) -> Job:
             tuple(nodes[i] for i in each['parts']),
             each['weight'],
             {nodes[a]: nodes[b] for a, b in each['strict']},
+            tuple(nodes[i] for i in each.get('spare', ())) or None,
+            each.get('missed', False),
+            Breach(each['breach']) if each.get('breach') else None,
         )
         for each in record.get('clauses', ())
     )
@@ -119,7 +174,7 @@ def _monitor(kept: Record, nodes: list[Node], jobs: list[Job], situation: Situat
     for key in _MONITOR:
         setattr(monitor, key, kept[key])
     monitor.presence.inside = frozenset(kept['inside']) & set(regions)
-    monitor.trace, monitor.dropped = MeasuredTrace(first=monitor.ticks), set(kept['dropped'])
+    monitor.trace, monitor.slipped = MeasuredTrace(first=monitor.ticks), kept.get('slipped', False)
     monitor.literals = frozenset(x for x in nodes if isinstance(x, Literal) and x.name in regions)
     for job in (job for job in jobs if job.clauses):
         monitor.watch(job)
@@ -136,13 +191,15 @@ def _with_job_records(old: Record) -> Record:
             'begin': begin,
             'end': end,
             'request': tokens.get(number),
-            'proposed': number in kept.get('proposed', ()),
+            'state': 'proposed' if number in kept.get('proposed', ()) else 'open',
             'clauses': [clause for clause in kept['clauses'] if clause['job'] == number],
         }
         for number, text, begin, end in kept['texts']
     ]
     unreleased = [(text, request) for text, request, number in old['jobs'] if number is None]
-    jobs += [{'text': text, 'request': request, 'proposed': True} for text, request in unreleased]
+    jobs += [
+        {'text': text, 'request': request, 'state': 'proposed'} for text, request in unreleased
+    ]
     return {**old, 'jobs': jobs, 'nodes': kept['nodes']}
 
 

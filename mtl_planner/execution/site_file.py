@@ -9,7 +9,7 @@ from typing import Any
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import MapOptions, load_speed_mask, read_speed_mask
-from mtl_planner.io.region_file import load_regions, load_signals
+from mtl_planner.io.region_file import load_regions, load_rules, load_signals
 from mtl_planner.logic.signals import Signals
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -27,6 +27,7 @@ class SiteFile:
     signals: Signals = field(default_factory=dict)
     speed_mask: OccupancyGrid | None = None
     stated: Mapping[str, Any] = field(default_factory=dict)
+    rules: tuple[str, ...] = ()
 
 
 def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
@@ -42,7 +43,7 @@ def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
         new: robot[key] for key, new in _ROBOT_KEYS.items()
     }
     values = {key: each.value for key, each in stated.items() if each.given}
-    return SiteFile(regions, load_signals(regions_file), mask, values)
+    return SiteFile(regions, load_signals(regions_file), mask, values, load_rules(regions_file))
 
 
 def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
@@ -58,6 +59,6 @@ def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
     if not differing:
         return ''
     return (
-        'regions_file gives only regions, signals and speed_mask. To have the rest of it apply, '
-        f'set these parameters: {", ".join(differing)}.'
+        'regions_file gives only regions, signals, rules and speed_mask. To have the rest of it '
+        f'apply, set these parameters: {", ".join(differing)}.'
     )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import Signal, Signals
 from mtl_planner.perception.motion import Motion
 from mtl_planner.perception.overlay import Overlay
+from mtl_planner.perception.presence import top_speed
 from mtl_planner.perception.scan import Scan
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.lattice import Lattice
@@ -26,13 +29,28 @@ from mtl_planner.world.trajectory import Pose
 CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it
 HINDERING = 1.5  # m within which something that is not on the map may slow the robot
+RESTLESS = 5.0  # s within which a signal that changes three times is taken to go on changing
+TRUST = 10.0  # s after which a jump is believed, if no scan has a say
+DRIVER_TIMEOUT = 2.5  # s after which whatever drives the robot has fallen silent
 _SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
+
+
+class Sighting(NamedTuple):
+    """Where the robot is taken to be, and was `measured`. Only a `trusted` one begins a visit."""
+
+    time: float
+    point: np.ndarray
+    measured: np.ndarray
+    trusted: bool
 
 
 class Situation:
     """The executive's inputs.
 
     Attributes:
+        regions: The site's, and those of the jobs that are goals.
+        wall_clock: Gives the time of day.
+        anchor: A corner of the first map, by which the cells stay put as the map grows.
         signals: As they were declared, but with the values that were last heard.
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
@@ -44,6 +62,9 @@ class Situation:
         self.settings = settings
         self.regions: Mapping[str, Region] = {}
         self.signals: dict[str, Signal] = {}
+        self.rules: tuple[str, ...] = ()
+        self.wall_clock: Callable[[], datetime] = datetime.now
+        self.anchor: tuple[float, float] | None = None
         self.speed_mask: OccupancyGrid | None = None
         self.raw_grid: OccupancyGrid | None = None
         self.grid: OccupancyGrid | None = None
@@ -52,10 +73,14 @@ class Situation:
         self.slow_speed: float | None = None
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
-        self._poses: list[tuple[float, np.ndarray]] = []  # that the monitor has yet to see
+        self._poses: list[Sighting] = []  # that the monitor has yet to see
         self._declared: Signals = {}
+        self._site_regions: Mapping[str, Region] = self.regions
+        self._goals: dict[str, Region] = {}
+        self._changes: dict[str, deque[float]] = {}  # when each signal last changed
+        self._driver: tuple[float, str] = -math.inf, ''
         self._has_laser = False
-        self._world: tuple[tuple[object, ...], MapWorld] | None = None  # and what it was made of
+        self._world: MapWorld | None = None
         self._hindered_at = self._expired_at = -math.inf
 
     @property
@@ -72,11 +97,33 @@ class Situation:
     def site(self) -> Site:
         assert self.grid
         obstacles = self.overlay.points()
-        return Site(self.grid, self.regions, dict(self.signals), self.speed_mask, obstacles)
+        signals = self.signals | {
+            x: replace(self.signals[x], restless=True) for x in self.restless
+        }
+        return Site(
+            self.grid, self.regions, signals, self.speed_mask, obstacles, self.rules, self.anchor
+        )
 
     def site_for(self, monitor: Monitor) -> Site:
         """Return the site with the jobs' own copies of its tasks."""
-        return replace(self.site, signals={**self.signals, **monitor.tasks})
+        site = self.site
+        return replace(site, signals={**site.signals, **monitor.tasks})
+
+    @property
+    def restless(self) -> frozenset[str]:
+        """The signals that keep changing."""
+        return frozenset(
+            name
+            for name, times in self._changes.items()
+            if len(times) == times.maxlen
+            and max(self.now - times[-1], times[-1] - times[0]) < RESTLESS
+        )
+
+    @property
+    def driver(self) -> str | None:
+        """Why whatever drives the robot holds it still: '' if it does not, and None if silent."""
+        time, hindrance = self._driver
+        return hindrance if abs(self.now - time) < DRIVER_TIMEOUT else None
 
     @property
     def hindered(self) -> bool:
@@ -86,10 +133,15 @@ class Situation:
     def label(self, literal: Literal) -> np.ndarray:
         """Label the map's cells as the planner does, which shows how the regions overlap."""
         assert self.grid
-        shape = self.grid, self.settings.cell_size, self.settings.robot_radius
-        if not self._world or self._world[0] != (*shape, self.regions):
-            self._world = (*shape, self.regions), MapWorld(Lattice(*shape), self.regions)
-        return self._world[1].label(literal)
+        shape, world = (self.settings.cell_size, self.settings.robot_radius), self._world
+        lattice = world.lattice if world else None
+        if not (
+            lattice and lattice.grid is self.grid and (lattice.cell_size, lattice.radius) == shape
+        ):
+            lattice, world = Lattice(self.grid, *shape, anchor=self.anchor), None
+        if not (world and world.regions is self.regions):
+            world = self._world = MapWorld(lattice, self.regions)
+        return world.label(literal)
 
     def top_speed(self, answer: Answer | None) -> float:
         """Return how fast a robot is expected to drive when it is late for an answer's plan."""
@@ -113,19 +165,39 @@ class Situation:
         regions: Mapping[str, Region],
         signals: Signals,
         speed_mask: OccupancyGrid | None,
+        rules: tuple[str, ...],
     ) -> bool:
         """Take settings and a site, unless they are bad. Tell whether plans must change."""
         grid = self.raw_grid and read_as(self.raw_grid, settings)
         changed = any(getattr(settings, key) != getattr(self.settings, key) for key in _SHAPING)
-        changed |= regions is not self.regions or signals != self._declared
+        changed |= regions is not self._site_regions or (signals, rules) != (
+            self._declared,
+            self.rules,
+        )
         changed |= not (same_map(speed_mask, self.speed_mask) and same_map(grid, self.grid))
         if settings.speed != self.settings.speed:
             self.slow_speed = None
-        self.settings, self.regions, self.speed_mask = settings, regions, speed_mask
+        self.settings, self.speed_mask, self.rules = settings, speed_mask, rules
+        if regions is not self._site_regions:
+            self._site_regions = regions
+            self.set_goals(self._goals)
         self.grid = self.grid if same_map(grid, self.grid) else grid
         heard, self._declared = self.signals, signals
         self.signals = {k: replace(x, value=heard.get(k, x).value) for k, x in signals.items()}
+        self._changes = {name: x for name, x in self._changes.items() if name in signals}
         return changed
+
+    def set_goals(self, goals: dict[str, Region]) -> None:
+        self._goals = goals
+        self.regions = {**self._site_regions, **goals} if goals else self._site_regions
+
+    def set_signal(self, name: str, value: bool) -> None:
+        self.signals[name] = replace(self.signals[name], value=value)
+        if not self.signals[name].is_task:
+            self._changes.setdefault(name, deque(maxlen=3)).append(self.now)
+
+    def set_driver(self, hindrance: str) -> None:
+        self._driver = self.now, hindrance
 
     def recall(self, values: Mapping[str, bool]) -> None:
         """Take the signals' values from before a restart. What has been heard since is newer."""
@@ -140,13 +212,15 @@ class Situation:
 
     def set_map(self, grid: OccupancyGrid) -> OccupancyGrid:
         self.grid, self.raw_grid = read_as(grid, self.settings), grid
+        if not self.anchor:
+            self.anchor = self.grid.origin[0], self.grid.origin[1]
         return self.grid
 
     def set_clock(self, now: float, *, reset: bool) -> None:
         """Take the time. After a `reset`, drop what the old clock has stamped."""
         self.now = now
         if reset:
-            self.motion, self._poses = None, []
+            self.motion, self._poses, self._changes = None, [], {}
             self._hindered_at = self.obstructed_at = -math.inf
         if abs(now - self._expired_at) > 1.0:
             self._expired_at = now
@@ -154,14 +228,34 @@ class Situation:
 
     def add_pose(self, time: float, pose: Pose) -> None:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
-        self.motion.add(time, pose)
+        self.motion.add(time, pose, top_speed(self.settings))
         self._place_scans()
-        self._poses.append((time, self.motion.pose.point))
+        self._poses.append(Sighting(time, self.motion.pose.point, pose.point, self.motion.trusted))
 
-    def take_poses(self) -> list[tuple[float, np.ndarray]]:
-        """Return the positions since the last call, each with its time."""
+    def take_poses(self) -> list[Sighting]:
+        """Return what has been seen of the robot since the last call."""
         poses, self._poses = self._poses, []
         return poses
+
+    def settle_doubt(self, at_stake: bool) -> None:
+        """Believe a jump that the scans confirm, or that lasts and that no scan speaks against.
+
+        While a mission is `at_stake`, only the scans can put the robot into another region.
+        """
+        if not ((motion := self.motion) and (doubt := motion.doubt) and self.grid):
+            return
+        at, was = doubt.measured.point[None], doubt.unjumped.point[None]
+        lasts = motion.time > doubt.since + TRUST and doubt.evidence >= 0
+        if doubt.confirmed:
+            believed = True
+        elif at_stake and lasts:
+            enters = (x.contains(at)[0] and not x.contains(was)[0] for x in self.regions.values())
+            believed = not (any(enters) or self.grid.collides(at, at, 0.0)[0])
+        else:
+            unchecked = not (at_stake or motion.scanning)
+            believed = lasts or (unchecked and not self.grid.collides(at, at, 0.0)[0])
+        if believed:
+            motion.believe()
 
     def add_scan(self, scan: Scan) -> None:
         self._has_laser = True
@@ -171,8 +265,9 @@ class Situation:
     def _place_scans(self) -> None:
         motion, scans = self.motion, self._scans
         while motion and self.grid and scans and scans[0].time <= motion.time + AHEAD_OF_POSE:
-            if (scan := scans.popleft()).time > motion.time - 1.0:
-                self.overlay.update(motion.place(scan, self.grid), self.grid, self.settings)
+            recent = (scan := scans.popleft()).time > motion.time - 1.0
+            if recent and (placed := motion.place(scan, self.grid)):
+                self.overlay.update(placed, self.grid, self.settings)
                 if self.overlay.nearest < HINDERING:
                     self._hindered_at = self.now
                 if len(self.overlay.points()):

@@ -10,12 +10,14 @@ import json
 import math
 import os
 import time
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from mtl_planner.errors import InputError
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.mission import Mission
-from mtl_planner.execution.saved_mission import Record, record_of, restore
+from mtl_planner.execution.saved_mission import RESTORED, Record, record_of, restore
 
 VERSIONS = (1, 2, 3)  # the second adds `done()`, and the third gives each job its own tasks
 PERIOD = 2.0  # s between writes while nothing happens
@@ -29,6 +31,7 @@ class StateFile:
         self.path, self.problem = Path(path).expanduser(), ''
         self._written: tuple[Mission | None, bool, int, float] = None, False, 0, -math.inf
         self._set_aside_as = ''
+        self._restored: tuple[Mission, str] | None = None
         self._found: Record | None = None
         try:
             self._found = _read(self.path)
@@ -42,6 +45,12 @@ class StateFile:
         """Whether there is a mission that has yet to be restored."""
         return self._found is not None
 
+    def warning(self, mission: Mission) -> str:
+        """Return `problem`, or what an operator must know before resuming a restored mission."""
+        if self.problem or not (self._restored and self._restored[0] is mission):
+            return self.problem
+        return self._restored[1] if mission.busy and mission.paused == RESTORED else ''
+
     def sync(self, executive: Executive, *, changed: bool = False) -> None:
         """Restore the mission once the clock runs, and from then on keep the file up to date.
 
@@ -53,6 +62,7 @@ class StateFile:
                 return
             try:
                 restore(executive, self._found)
+                self._restored = executive.mission, _age(self._found)
             except InputError as error:
                 self._set_aside(f'its mission does not fit the regions: {error}')
             except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
@@ -85,6 +95,8 @@ class StateFile:
             draft.replace(target)
         except OSError as error:
             self.problem = f'The state file {self.path} cannot be written: {error.strerror}.'
+            if record is None:
+                _empty_in_place(target, json.dumps(content))
         else:
             self.problem = self._set_aside_as
 
@@ -98,6 +110,27 @@ class StateFile:
         except OSError as error:
             self.problem += f' It cannot be set aside: {error.strerror}.'
         self._set_aside_as = self.problem
+
+
+def _age(record: Record) -> str:
+    written = datetime.fromtimestamp(record['wall_clock']).strftime('%Y-%m-%d %H:%M:%S')
+    return (
+        f'The mission is as the state file had it at {written}. If the robot worked on after '
+        'that, the file is out of date.'
+    )
+
+
+def _empty_in_place(path: Path, content: str) -> None:
+    """A mission that has ended must not come back. This needs no room, and no new file."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open('r+', encoding='utf-8') as stream:
+                stream.write(content)
+                stream.truncate()
+            return
+    with suppress(OSError):
+        if path.is_file():
+            path.unlink()
 
 
 def _digest(record: Record | None) -> str:

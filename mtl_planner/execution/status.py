@@ -1,17 +1,22 @@
 """What `mission_status` says. docs/ros.md lists the keys."""
 
+import math
 from typing import Any
 
 from mtl_planner.dispatch.clauses import Clause
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.mission import Verdict
-from mtl_planner.execution.modes import Held, Idle, Planning, course_of
+from mtl_planner.execution.job import Job
+from mtl_planner.execution.mission import MET, Mission, Verdict
+from mtl_planner.execution.modes import Driving, Held, Idle, Planning, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.policy import Purpose, awaited
+from mtl_planner.execution.remainder import Concessions
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.settings import PlannerSettings
+
+CREEPING = 0.05  # m/s, below which a robot stands
 
 _UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's'}
 _FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_seconds', 'cost_per')
@@ -19,9 +24,11 @@ _FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_second
 
 def state_of(executive: Executive) -> Verdict:
     """Return the status's `state` and `message`, which follow from the mode."""
+    return executive.mission.verdict or _activity(executive)
+
+
+def _activity(executive: Executive) -> Verdict:
     mission, mode, waiting_for = executive.mission, executive.mode, executive.observer.waiting_for
-    if mission.verdict:
-        return mission.verdict
     if mission.paused:
         return Verdict('paused', mission.paused)
     if isinstance(mode, Idle):
@@ -30,7 +37,7 @@ def state_of(executive: Executive) -> Verdict:
         return Verdict('waiting' if waiting_for else 'planning', mode.message)
     if isinstance(mode, Planning):
         return Verdict(
-            'planning', f'Replanning: {mode.reason}.' if mission.monitor else 'Planning.'
+            'planning', f'Replanning: {mode.reason}.' if mission.running else 'Planning.'
         )
     if mission.task:
         return Verdict('waiting', f'Waiting for {awaited(waiting_for)}. The deadlines run on.')
@@ -47,7 +54,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     """Return the state of the mission as plain values."""
     mission, situation = executive.mission, executive.situation
     state, message = state_of(executive)
-    tasks = mission.monitor.tasks if mission.monitor and mission.busy else {}
+    tasks = {name: task for job in mission.open_jobs for name, task in job.tasks.items()}
     status: dict[str, Any] = {
         'state': state,
         'mission': mission.first.text,
@@ -55,6 +62,8 @@ def describe(executive: Executive) -> dict[str, Any]:
         'step_seconds': situation.planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
         | {original(name): True for name, task in tasks.items() if task.value},
+        'standing': _standing(executive),
+        'queue': _queue(executive),
     }
     if state != 'idle':
         status |= {'id': mission.id, 'request': mission.first.request}
@@ -63,7 +72,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     if mission.check:
         status |= {'english': mission.check.english, 'slips': mission.check.warnings}
     if mission.monitor:
-        status |= _progress(mission.monitor, state == 'succeeded')
+        status |= _progress(mission, mission.monitor, state in MET)
         status['replans'] = mission.replans
     if course := course_of(executive.mode):
         status['lag'] = round(course.lag, 1)
@@ -71,6 +80,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         status['explanation'] = mission.explanation.to_dict()
         status['message'] += f' {mission.explanation.message}'
     optional = {
+        'rules': list(situation.rules),
         'timeline': mission.timeline,
         'waiting_for': list(executive.observer.waiting_for),
         'explaining': mission.explaining,
@@ -79,6 +89,65 @@ def describe(executive: Executive) -> dict[str, Any]:
         'warnings': _warnings(executive),
     }
     return status | {key: value for key, value in optional.items() if value}
+
+
+def _standing(executive: Executive) -> str | None:
+    """Say why the robot is not moving, or return None while it moves."""
+    situation, mission, mode = executive.situation, executive.mission, executive.mode
+    motion, now = situation.motion, situation.now
+    seen = motion and not motion.doubt and now - motion.time < situation.settings.pose_timeout
+    if (
+        motion
+        and seen
+        and not motion.slower_than(min(CREEPING, situation.settings.speed / 4), 1.0)
+    ):
+        return None
+    if isinstance(mode, Idle) and mission.verdict and not mission.paused:
+        ended_badly = mission.verdict.state not in ('idle', *MET)
+        return mission.verdict.message if ended_badly else 'There is nothing to do.'
+    if not (isinstance(mode, Driving) and motion) or mission.task:
+        return _activity(executive).message
+    if situation.driver is None:
+        return 'The follower is silent: nothing answers on drive_status.'
+    if situation.driver:
+        return f'The follower has stopped: {situation.driver.rstrip(".")}.'
+    way = mode.course.trajectory
+    if motion.turning:
+        return 'Turning on the spot.'
+    if way.arc_at(now - 1.0) > mode.course.arc + 0.3:
+        return 'The robot is told to drive, but does not move.'
+    return (
+        'Waiting, as planned.' if way.arc_at(now + 1.0) < mode.course.arc + 0.1 else 'Setting off.'
+    )
+
+
+def _queue(executive: Executive) -> list[dict[str, Any]]:
+    """List the last jobs that have ended, and then the open ones."""
+    mission, course, now = executive.mission, course_of(executive.mode), executive.now
+    task, jobs = mission.task, mission.open_jobs
+    stood = now - executive.observer.drove_at
+    delay = course.lag if course else stood if 0 < stood < math.inf else 0.0
+    if task and (monitor := executive.watch.monitor):
+        delay = max(0.0, now - task.since - monitor.tasks[task.name].takes)
+    first = min((job.expected for job in jobs if job.expected is not None), default=None)
+
+    def entry(job: Job) -> dict[str, Any]:
+        state, finish = job.state, job.expected
+        if state == 'open':
+            begun = any(x.value or (task and name == task.name) for name, x in job.tasks.items())
+            state = 'under_way' if begun or (finish is not None and finish == first) else 'queued'
+            finish = None if finish is None else math.ceil(max(now, finish + delay))
+        return {
+            'name': job.name,
+            'mission': job.text[:1000],
+            'state': state,
+            'priority': job.priority,
+            'expected_finish': None if finish is None else round(finish, 1),
+            'late_by': round(job.late_by or 0.0, 1 if job.has_ended else 0),
+        }
+
+    names = {job.name for job in jobs}
+    return [entry(job) for job in (*(x for x in mission.ended if x.name not in names), *jobs)]
 
 
 def _warnings(executive: Executive) -> list[str]:
@@ -122,8 +191,12 @@ def _figures(answer: Answer, settings: PlannerSettings) -> dict[str, Any]:
     return figures
 
 
-def _progress(monitor: Monitor, succeeded: bool) -> dict[str, Any]:
-    clauses = [_clause(monitor, clause, succeeded) for clause in monitor.clauses]
+def _progress(mission: Mission, monitor: Monitor, is_met: bool) -> dict[str, Any]:
+    clauses = [
+        _clause(monitor, job, clause, mission.concessions, is_met)
+        for job in monitor.accepted
+        for clause in job.clauses
+    ]
     due = [each for each in clauses if each['seconds_left'] is not None]
     first = min(due, key=lambda each: each['seconds_left'], default=None)
 
@@ -137,23 +210,26 @@ def _progress(monitor: Monitor, succeeded: bool) -> dict[str, Any]:
         'done': texts('done'),
         'open': texts('open', 'broken'),
         'dropped': texts('dropped'),
-        'jobs': [job.text for job in monitor.accepted[1:]],
+        'jobs': [job.text for job in monitor.accepted if job is not mission.first],
         'visited': {name: round(time, 1) for name, time in monitor.visits.items()},
         'next_deadline': first
         and {'clause': first['text'], 'seconds_left': first['seconds_left']},
     }
 
 
-def _clause(monitor: Monitor, clause: Clause, succeeded: bool) -> dict[str, Any]:
-    if clause.broken:
+def _clause(
+    monitor: Monitor, job: Job, clause: Clause, concessions: Concessions, is_met: bool
+) -> dict[str, Any]:
+    if clause.broken or (clause.breach and not job.lenient):
         state = 'broken' if clause.weight is None else 'dropped'
-    elif clause.done or succeeded:
-        state = 'done'
+    elif clause.done or is_met:
+        state = 'late' if clause.missed else 'done'
     else:
-        state = 'dropped' if clause.words in monitor.dropped else 'open'
+        state = 'open' if concessions.pursues(clause) else 'dropped'
     ticks = clause.deadline if state == 'open' else FOREVER
     return {
         'text': clause.words,
+        'job': job.name,
         'english': clause.english,
         'state': state,
         'seconds_left': round(ticks * monitor.tick, 1) if ticks < FOREVER else None,

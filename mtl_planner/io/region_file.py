@@ -1,7 +1,7 @@
 """Read the regions that go with a map, from a scenario, a region file or Nav2's waypoints."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -171,6 +171,11 @@ def _with_threshold(grid: OccupancyGrid, threshold: int | None, source: Field) -
         f'the mask. threshold: {grid.threshold} keeps ours.'
     )
     return replace(grid, warnings=(*grid.warnings, source.warning(problem))) if graded else grid
+
+
+def region_at(pose: Sequence[float], cell_size: float) -> Region:
+    """Return the region of a goal: a point, with the heading to face there."""
+    return Region((_point(list(pose[:2]), cell_size),), heading=pose[2])
 
 
 def _point(centre: list[float], cell_size: float) -> Circle:

@@ -36,13 +36,15 @@ _MOMENT = 1e-6  # s, which is less than any tick
 class Signal:
     """A signal and its present value. A task is done by standing `takes` seconds in region `at`.
 
-    Whether a task `recurs` depends on the mission that reads it.
+    Whether a task `recurs` depends on the mission that reads it. A `restless` signal keeps
+    changing, so a plan counts on neither of its values.
     """
 
     value: bool = False
     at: str | None = None
     takes: float = 0.0
     recurs: bool = False
+    restless: bool = False
 
     @property
     def is_task(self) -> bool:
@@ -54,11 +56,12 @@ class Signal:
 
 
 Signals = Mapping[str, Signal]
+Values = Mapping[str, bool | None]  # under None, neither a signal nor its negation holds
 
 
 def with_values(formula: Node, signals: Signals) -> Node:
     """Return the formula if each signal, tasks aside, keeps its value."""
-    values = {name: signal.value for name, signal in signals.items() if not signal.is_task}
+    values = _assumed(signals)
     return normal.substitute(formula, lambda x: _now(x, values)) if values else formula
 
 
@@ -99,7 +102,7 @@ def meanwhile(formula: Node, signals: Signals) -> tuple[Node, list[Node]]:
     clauses, and the part of each that leads up to a wait: of `F (shelf & button & F dock)`, that
     is `F G shelf`.
     """
-    values = {name: signal.value for name, signal in signals.items() if not signal.is_task}
+    values = _assumed(signals)
     safe, goals = [], []
     for clause in normal.conjuncts(formula):
         begun = with_values(_up_to_a_wait(clause, values), signals)
@@ -116,7 +119,8 @@ def meanwhile(formula: Node, signals: Signals) -> tuple[Node, list[Node]]:
 def needed(formula: Node, signals: Signals) -> list[str]:
     """Name the signals whose change could help. Tasks, which come anyway, only if no other can."""
     wanted = [x for x in normal.literals(formula) if x.name in signals]
-    names = list(dict.fromkeys(x.name for x in wanted if x.positive != signals[x.name].value))
+    unmet = (x for x in wanted if x.positive != signals[x.name].value or signals[x.name].restless)
+    names = list(dict.fromkeys(x.name for x in unmet))
     names = [name for name in names if not signals[name].is_task] or names
     return names or list(dict.fromkeys(x.name for x in wanted))
 
@@ -127,6 +131,10 @@ def ending_early(signals: Signals, names: Collection[str] | None = None) -> Sign
     return {
         k: replace(x, takes=min(x.takes, _MOMENT)) if k in early else x for k, x in signals.items()
     }
+
+
+def _assumed(signals: Signals) -> Values:
+    return {k: None if x.restless else x.value for k, x in signals.items() if not x.is_task}
 
 
 def _safety(root: Node) -> Node:
@@ -142,7 +150,7 @@ def _safety(root: Node) -> Node:
     return visit(root)
 
 
-def _up_to_a_wait(node: Node, values: Mapping[str, bool]) -> Node:
+def _up_to_a_wait(node: Node, values: Values) -> Node:
     """Cut a sequence of visits short at the first that needs a signal to change."""
     if (place := _waiting_place(node, values)) is not None:
         return place
@@ -160,13 +168,13 @@ def _up_to_a_wait(node: Node, values: Mapping[str, bool]) -> Node:
     return all_of(parts)
 
 
-def _waiting_place(node: Node, values: Mapping[str, bool]) -> Node | None:
+def _waiting_place(node: Node, values: Values) -> Node | None:
     """If a signal fails a formula at once, return where the formula wants the robot."""
     present = [_now(part, values) for part in normal.factors(node) if part.propositional]
     return all_of(part for part in present if part is not FALSE) if FALSE in present else None
 
 
-def _now(formula: Node, values: Mapping[str, bool]) -> Node:
+def _now(formula: Node, values: Values) -> Node:
     """Put values in for the signals that stand under no temporal operator."""
 
     @cache

@@ -7,17 +7,18 @@ from collections import deque
 
 import numpy as np
 
-from mtl_planner.perception.overlay import blocked_at
+from mtl_planner.perception.doubt import Doubt
+from mtl_planner.perception.overlay import wall_hits
 from mtl_planner.perception.scan import Scan
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, wrap
 
 KEPT = 1.0  # s of poses
 STILL_SECONDS, STILL_SPEED = 0.5, 0.06
-LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more is a new localisation
-LONGEST_DOUBT = 30.0  # s
+LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more puts the pose in doubt
+LONGEST_ERROR = 30.0  # s for which a small jump is taken off the poses
+SHAKEN = 0.25  # s after a small jump that no scan can check, in which no visit begins
 _SHARES = np.linspace(0.0, 1.0, 6)  # of a jump that may be wrong
-_BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
 
 Sample = tuple[float, float, float]  # time, x, y
 
@@ -27,39 +28,77 @@ class Motion:
 
     While scans come in, a small jump of the localiser is believed only as far as they then fit
     the map. `error` (2,) is the rest: the measured position minus that of `pose`.
+
+    After a larger jump there is a `doubt`, and `pose` is where the robot would be without it.
     """
 
     def __init__(self, time: float, pose: Pose) -> None:
         self.time, self.pose = time, pose
         self.error = np.zeros(2)
+        self.doubt: Doubt | None = None
+        self._shaken_at = -math.inf
         self._recent = deque([(time, *pose)], maxlen=1000)  # time, x, y, yaw as believed
         self._jump = np.zeros(2)
         self._jumped_at = self._wrong_at = self._scanned_at = -math.inf
 
-    def add(self, time: float, measured: Pose) -> None:
-        time = max(time, self.time)
-        if time < self._scanned_at + KEPT:
-            self._look_for_jump(time, measured.point - self.error)
-        if time > min(self._scanned_at + KEPT, self._jumped_at + LONGEST_DOUBT):
+    @property
+    def trusted(self) -> bool:
+        """Whether the pose may begin a visit."""
+        return not self.doubt and self.time > self._shaken_at + SHAKEN
+
+    @property
+    def scanning(self) -> bool:
+        return self.time < self._scanned_at + KEPT
+
+    def add(self, time: float, measured: Pose, top_speed: float) -> None:
+        time, point = max(time, self.time), measured.point - self.error
+        beyond_reach = math.dist(point, self.pose[:2]) - top_speed * (time - self.time)
+        if self.doubt:
+            if self.doubt.is_undone_by(time, measured):
+                self.believe()
+        elif beyond_reach > GREATEST_JUMP or (self.scanning and self._jumps_far(time, point)):
+            self.doubt = Doubt(time, self.pose, measured)
+        elif beyond_reach > LEAST_JUMP and not self.scanning:
+            self._shaken_at = time
+        if self.doubt or time > min(self._scanned_at + KEPT, self._jumped_at + LONGEST_ERROR):
+            if self.error.any() and not self.doubt:
+                self._shift(self.error)
             self.error = self._jump = np.zeros(2)
         dx, dy = self.error.tolist()
-        self.time, self.pose = time, Pose(measured.x - dx, measured.y - dy, measured.yaw)
+        corrected = Pose(measured.x - dx, measured.y - dy, measured.yaw)
+        self.time, self.pose = time, self.doubt.unjumped if self.doubt else corrected
         self._recent.append((time, *self.pose))
         while self._recent[1][0] < time - KEPT:
             self._recent.popleft()
 
+    def believe(self) -> None:
+        """End the doubt: the localiser is right."""
+        assert self.doubt
+        self.pose, self.doubt = self.doubt.measured, None
+        self._recent = deque([(self.time, *self.pose)], maxlen=1000)
+
+    def slower_than(self, speed: float, seconds: float) -> bool:
+        """Means of the earlier and the later poses of so many `seconds` keep noise out."""
+        apart, dx, dy = self._trend(seconds)[1]
+        return math.hypot(dx, dy) <= speed * apart
+
+    @property
+    def turning(self) -> bool:
+        return abs(wrap(self.pose.yaw - self._pose_at(self.time - STILL_SECONDS).yaw)) > 0.1
+
     @property
     def still(self) -> bool:
-        """Whether it stands. Means of the earlier and the later poses keep noise out."""
-        seconds, dx, dy = self._trend(STILL_SECONDS)[1]
-        return math.hypot(dx, dy) <= STILL_SPEED * seconds
+        return self.slower_than(STILL_SPEED, STILL_SECONDS)
 
-    def place(self, scan: Scan, grid: OccupancyGrid) -> Scan:
-        """Return a scan in the map's frame, and let it settle how much of a jump was wrong."""
+    def place(self, scan: Scan, grid: OccupancyGrid) -> Scan | None:
+        """Let a scan settle how much of a jump was wrong. Place it, unless that is in doubt."""
         self._scanned_at, pose = scan.time, self._pose_at(scan.time)
+        if self.doubt:
+            self.doubt.weigh(scan, grid)
+            return None
         if self._jump.any():
             errors = _SHARES[:, None] * self._jump
-            fits = _fits(scan.placed(pose), self.error - errors, grid)
+            fits = wall_hits(scan.placed(pose), self.error - errors, grid)
             error = errors[np.argmax(fits >= 0.98 * fits.max() - 1)]  # in doubt, believe it
             self._shift(self.error - error)
             self.error, pose = error, self._pose_at(scan.time)
@@ -69,18 +108,20 @@ class Motion:
                 self._jump = error  # the localiser is right again
         return scan.placed(pose)
 
-    def _look_for_jump(self, time: float, point: np.ndarray) -> None:
+    def _jumps_far(self, time: float, point: np.ndarray) -> bool:
+        """Take a small jump for an error. Tell whether the error has become too large for that."""
         (then, x, y), (seconds, dx, dy) = self._trend(0.25)
         if not seconds or time - self.time > 0.25:
-            return
+            return False
         ahead = (time - then) / seconds
         miss = point - (x + ahead * dx, y + ahead * dy)
         if LEAST_JUMP + (time - self.time) ** 2 < math.hypot(*miss):
-            jump = self.error + miss
-            doubted = LEAST_JUMP / 2 < math.hypot(*jump) < GREATEST_JUMP
-            self.error = self._jump = jump if doubted else np.zeros(2)
+            if math.hypot(*(jump := self.error + miss)) >= GREATEST_JUMP:
+                return True
+            self.error = self._jump = jump if math.hypot(*jump) > LEAST_JUMP / 2 else np.zeros(2)
             self._jumped_at = time
             self._shift(jump - self.error)  # or the poses before it would make it jump again
+        return False
 
     def _shift(self, by: np.ndarray) -> None:
         dx, dy = by.tolist()
@@ -114,18 +155,3 @@ def _mean(rows: list[tuple[float, float, float, float]]) -> Sample:
     for row in rows:
         time, x, y = time + row[0], x + row[1], y + row[2]
     return time / len(rows), x / len(rows), y / len(rows)
-
-
-def _fits(scan: Scan, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:
-    """For each shift (k, 2) of a scan, count the hits that lie on a wall's face, once a band."""
-    origin, hits = (
-        grid.to_pixels(scan.origin),
-        grid.to_pixels(scan.hits[:: 1 + len(scan.hits) // 150]),
-    )
-    rays = (hits - origin) / np.maximum(np.hypot(*(hits - origin).T), 1e-6)[:, None]
-    moved = (
-        hits + (grid.to_pixels(scan.origin + shifts) - origin)[:, None, None]
-    )  # (k, 1, hits, 2)
-    along = _BANDS[:, None, None] / grid.resolution * rays  # (bands, hits, 2)
-    before, behind = blocked_at(grid, moved - along), blocked_at(grid, moved + along)
-    return (behind & ~before).sum(axis=(1, 2))

@@ -26,6 +26,11 @@ def ticks_per_step(step_seconds: float) -> int:
     return math.ceil(step_seconds / TICK)
 
 
+def top_speed(settings: PlannerSettings) -> float:
+    """Return a speed that the robot does not exceed, so that anything faster is a jump."""
+    return max(OVERSPEED, settings.haste) * settings.speed
+
+
 class Presence:
     """A visit begins `depth` metres inside a region, so that noise cannot fake one.
 
@@ -44,7 +49,7 @@ class Presence:
         self.inside: frozenset[str] = frozenset()
         self.avoided = self._touched = self.inside
         self.point: Point = float(at[0]), float(at[1])
-        self._time, self._top_speed = time, max(OVERSPEED, settings.haste) * settings.speed
+        self._time, self._top_speed = time, top_speed(settings)
         self._legs: tuple[Leg, ...] = ()  # driven since the last tick
         self.set_regions(regions)
 

@@ -19,6 +19,7 @@ from mtl_planner.dispatch.tasks import original
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.debouncer import Debouncer
+from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.events import split_request
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
@@ -49,6 +50,7 @@ class Parameters(PlannerSettings, PoseSettings, ScanSettings):
     regions_file: str = setting('', 'YAML with regions and signals. Setting it again reloads it.')
     speed_mask: str = setting('', "The YAML of a Nav2 speed mask, in place of regions_file's.")
     state_file: str = setting('', 'Where the mission is kept over a restart.', fixed=True)
+    log_file: str = setting('', 'Where every event is appended, as JSON Lines.', fixed=True)
     mission: str = setting('', 'A first mission, as if sent on the topic.', fixed=True)
 
     @property
@@ -69,6 +71,8 @@ class PlannerNode(BaseNode[Parameters]):
         self._warnings = self._reporter.warnings
         self._site = SiteFile()
         self._state = StateFile(self.settings.state_file) if self.settings.state_file else None
+        log_file, clock = self.settings.log_file, executive.situation.wall_clock
+        self._log = EventFile(log_file, clock) if log_file else None
         self._signals: dict[str, list[Any]] = {}  # the subscriptions of each
         self._heard: dict[tuple[str, str], float] = {}  # when each last brought a message
         self._poses = PoseSource(self, executive.set_pose)
@@ -92,7 +96,9 @@ class PlannerNode(BaseNode[Parameters]):
         site = self._site
         if changed & _FILES:
             site = load_site(settings.regions_file, settings.speed_mask, settings.cell_size)
-        self._executive.configure(settings.planning, site.regions, site.signals, site.speed_mask)
+        self._executive.configure(
+            settings.planning, site.regions, site.signals, site.speed_mask, site.rules
+        )
         self._site = site
         if changed & _FILES:
             self._warnings.pop('regions', None)
@@ -104,7 +110,10 @@ class PlannerNode(BaseNode[Parameters]):
             self._state.sync(self._executive, changed=True)
         kept = ' The mission is kept in state_file.' if self._state else ''
         self._executive.cancel(f'The planner has shut down.{kept}')
-        self._reporter.update(self._executive.take_events())
+        events = self._executive.take_events()
+        if self._log and not self._state:
+            self._log.append(events)
+        self._reporter.update(events)
         self._worker.close()
         time.sleep(0.1)  # for the empty path to get out
 
@@ -122,6 +131,12 @@ class PlannerNode(BaseNode[Parameters]):
         if self._state:  # first, so that nothing is announced that a crash could undo
             self._state.sync(executive, changed=bool(events))
             self._warnings['state'] = self._state.problem
+            self._reporter.notes['state'] = (
+                '' if self._state.problem else self._state.warning(executive.mission)
+            )
+        if self._log:
+            self._log.append(events)
+            self._reporter.notes['log'] = self._log.problem
         self._reporter.update(events)
 
     def _on_map(self, message: OccupancyGrid) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from dataclasses import fields
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from mtl_planner.execution.events import Message
 from mtl_planner.execution.executive import Executive
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.settings import SafetySettings, ScanSettings
-from mtl_planner.scenario import Scenario
+from mtl_planner.scenario import Scenario, start_of
 from mtl_planner.settings import DriveLimits, PlannerSettings
 from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.pose_log import PoseLog
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.map_world import MapWorld
@@ -119,7 +121,15 @@ class ClosedLoop:
         planning = PlannerSettings(**settings, robot_radius=safety.body.radius)
         self.worker = worker or InlineWorker()
         self.executive = Executive(planning, self.worker)
-        self.executive.configure(planning, world.regions, scenario.signals, world.speed_mask)
+        self.executive.configure(
+            planning, world.regions, scenario.signals, world.speed_mask, scenario.rules
+        )
+        start = start_of(scenario)
+        # By timestamps, so that it is right across a change of daylight saving.
+        self.executive.situation.wall_clock = lambda: datetime.fromtimestamp(
+            start.timestamp() + self.now, start.tzinfo
+        )
+        self._periods = 0
         self.executive.set_map(world.lattice.grid)
         if scenario.mission.strip():
             self.executive.start(scenario.mission)
@@ -129,10 +139,10 @@ class ClosedLoop:
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
         self.scan: Scan | None = None
         self.pose_error = np.zeros(2)
-        self.trace: list[Pose] = []
-        self.trajectories: list[Trajectory] = []
+        self.trace = PoseLog()
+        self.trajectories: deque[Trajectory] = deque()
         self.events: list[Message] = []
-        self._record, self._periods = record, 0
+        self.records = record
         self._commands = deque([(0.0, 0.0)] * round(latency / PERIOD))
 
     @property
@@ -155,11 +165,12 @@ class ClosedLoop:
             self.tracker.follow(trajectory)
             answer = executive.mission.answer
             self.tracker.region_margin = answer.margins.region if answer else 0.0
-            self.trajectories += [trajectory] if trajectory and self._record else []
-        if self._record:
+            self.trajectories += [trajectory] if trajectory and self.records else []
+        if self.records:
             self.trace.append(robot.pose)
             self.events += executive.take_events()
         self._commands.append(self.tracker.command(now, measured, PERIOD))
+        executive.report_driver(self.tracker.hindrance)
         robot.command = self._commands.popleft()
         robot.advance(PERIOD)
         self.scene.advance(PERIOD, robot.pose.point, body.radius)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import uuid
+from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
@@ -13,6 +14,8 @@ import numpy as np
 
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.execution.event_file import EventFile
+from mtl_planner.execution.intake import job_message
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe, state_of
@@ -30,8 +33,13 @@ _LONGEST_ANSWER = 60.0  # s that a job's answer is waited for
 _SETTINGS = tuple(
     dict.fromkeys(x.name for kind in (PlannerSettings, ScanSettings) for x in fields(kind))
 )
-_TEXTS = ('regions_file', 'speed_mask', 'state_file', 'mission')
-_FRAMES = ('base_frame', 'odom_origin', 'use_sim_time')  # which have no effect without ROS
+_TEXTS = ('regions_file', 'speed_mask', 'state_file', 'log_file', 'mission')
+_ROS_ONLY = (
+    'base_frame',
+    'odom_origin',
+    'use_sim_time',
+    'accept_goals',
+)  # which have no effect without ROS
 
 
 class Simulation:
@@ -55,7 +63,7 @@ class Simulation:
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f'scenario: expected one from load_scenario, found {shown(scenario)}')
-        known = [*_SETTINGS, *_TEXTS, *_FRAMES]
+        known = [*_SETTINGS, *_TEXTS, *_ROS_ONLY]
         if unknown := next((name for name in parameters if name not in known), None):
             raise InputError(f'unknown parameter {shown(unknown)}. {did_you_mean(unknown, known)}')
         texts = {name: Field(str(parameters.get(name, '')), name).text() for name in _TEXTS}
@@ -65,15 +73,22 @@ class Simulation:
         loop = ClosedLoop(
             scenario.with_mission(''), seed=Field(seed, 'seed').integer(), **settings
         )
+        loop.trajectories = deque(maxlen=1)  # or a long run would keep them all
         self._begin(loop, Field(answer_tasks, 'answer_tasks').flag())
-        self._state = StateFile(texts['state_file']) if texts['state_file'] else None
+        self._state: StateFile | None = (
+            StateFile(texts['state_file']) if texts['state_file'] else None
+        )
+        if texts['log_file']:
+            self._log: EventFile | None = EventFile(
+                texts['log_file'], self._executive.situation.wall_clock
+            )
         mission = texts['mission'].strip() or scenario.mission.strip()
         if mission and not (self._state and self._state.holds_mission):
             self.send(mission)
 
     def _begin(self, loop: ClosedLoop, answer_tasks: bool) -> None:
         self._loop, self._executive, self._answers_tasks = loop, loop.executive, answer_tasks
-        self._state = None
+        self._state = self._log = None
         self._now, self._heard, self._saved = loop.now, 0, 0
 
     def __enter__(self) -> Simulation:
@@ -84,8 +99,7 @@ class Simulation:
 
     def close(self) -> None:
         """Bring the state file up to date, if there is one. Nothing else needs closing."""
-        if self._state:
-            self._state.sync(self._executive, changed=True)
+        self._record(changed=True)
 
     @property
     def now(self) -> float:
@@ -95,13 +109,13 @@ class Simulation:
     @property
     def events(self) -> list[Message]:
         """Every event so far, as on `mission_events`."""
-        self._loop.events += self._executive.take_events()
+        self._record()
         return self._loop.events
 
     @property
     def trace(self) -> np.ndarray:
         """The robot's true poses so far, as rows of time, x, y and yaw."""
-        poses = np.array([*self._loop.trace, self._loop.robot.pose])
+        poses = np.vstack([self._loop.trace.poses(), self._loop.robot.pose])
         return np.column_stack([(PERIOD * np.arange(len(poses))).round(9), poses])
 
     def status(self) -> Message:
@@ -109,8 +123,12 @@ class Simulation:
         body = self._loop.tracker.surroundings.settings
         status = describe(self._executive)
         status |= {'robot_radius': body.body.radius, 'footprint': body.footprint}
-        if self._state and self._state.problem:
-            status['warnings'] = [self._state.problem, *status.get('warnings', [])]
+        warnings = [
+            self._state and self._state.warning(self._executive.mission),
+            self._log and self._log.problem,
+        ]
+        if any(warnings):
+            status['warnings'] = [*filter(None, warnings), *status.get('warnings', [])]
         return json.loads(json.dumps(status))
 
     def send(self, mission: str) -> str:
@@ -119,42 +137,55 @@ class Simulation:
         Text that the planner rejects raises `InputError`, and leaves a running mission alone.
         """
         self._executive.start(_text(mission))
+        self._record()
         return self._executive.mission.id
 
-    def add(self, job: str) -> str:
+    def add(
+        self, job: str, name: str | None = None, priority: float = 0, on_miss: str | None = None
+    ) -> str:
         """Add a job to the running mission, or start one with it. Return the mission's id.
 
         Time passes until the planner has answered. A job that is rejected, or does not fit,
         raises `InputError` with the explanation.
+
+        Args:
+            name: by which events tell of it, and `cancel` knows it. By default one is made up.
+            priority: when not everything fits, the jobs of lower priority run late.
+            on_miss: 'stop' or 'continue', in place of the parameter.
         """
         executive, token, end = self._executive, uuid.uuid4().hex, self._now + _LONGEST_ANSWER
-        executive.add(f'{_text(job)}\n# request: {token}')
+        executive.add(f'{job_message(_text(job), name, priority, on_miss)}\n# request: {token}')
         while not (answer := executive.log.answers.get(token)):
             if executive.mission.paused and not executive.mission.monitor:
                 return executive.mission.id  # nothing is planned until it is resumed
             if self._now > end:
                 raise TimeoutError(f'the job has had no answer in {_LONGEST_ANSWER:g} s')
             self._advance(PERIOD)
+        self._record()
         if answer['event'] == 'rejected':
             raise InputError(answer['message'])
         return answer['id']
 
     def pause(self) -> bool:
         """Stop the robot while the mission's clock runs on. Return whether there was one."""
-        return self._executive.pause()
+        return self._recorded(self._executive.pause())
 
     def resume(self) -> bool:
         """Go on with a paused mission. Return whether there was one."""
-        return self._executive.resume()
+        return self._recorded(self._executive.resume())
 
-    def cancel(self) -> bool:
-        """End the running mission, and stop the robot. Return whether there was one."""
-        return self._executive.cancel()
+    def cancel(self, job: str | None = None) -> bool:
+        """End the job of that name, or else the whole mission. Return whether it was running."""
+        if job is not None and not isinstance(job, str):
+            raise InputError(f"job: expected a job's name, found {shown(job)}")
+        executive = self._executive
+        return self._recorded(executive.cancel() if job is None else executive.cancel_job(job))
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""
         flag = Field(value, 'value').flag() if isinstance(value, str) else bool(value)
         self._executive.set_signal(Field(name, 'name').text(), flag)
+        self._record()
 
     def run(self, seconds: float) -> None:
         """Let exactly so much simulated time pass, whether or not a mission is running."""
@@ -196,15 +227,28 @@ class Simulation:
             self._advance(min(PERIOD, end - self._now))
 
     def _advance(self, seconds: float) -> None:
-        loop, executive = self._loop, self._executive
+        loop = self._loop
         self._now += seconds
         while loop.now + PERIOD < self._now + 1e-6:
             if self._answers_tasks:
                 self._answer_task()
             loop.step()
-            if self._state:
-                self._state.sync(executive, changed=len(self.events) > self._saved)
-                self._saved = len(self.events)
+            self._record()
+
+    def _recorded(self, outcome: bool) -> bool:
+        self._record()
+        return outcome
+
+    def _record(self, changed: bool = False) -> None:
+        """Keep the new events, and bring the files up to date, as the node does."""
+        events = self._loop.events
+        if self._loop.records:
+            events += self._executive.take_events()
+        new, self._saved = events[self._saved :], len(events)
+        if self._state:
+            self._state.sync(self._executive, changed=changed or bool(new))
+        if self._log:
+            self._log.append(new)
 
     def _answer_task(self) -> None:
         if task := self._executive.mission.task:
@@ -236,5 +280,5 @@ def _with_site(scenario: Scenario, files: dict[str, str], cell_size: float | Non
     site = load_site(files['regions_file'], files['speed_mask'], cell_size)
     if files['regions_file']:
         world = replace(world, regions=site.regions)
-        scenario = replace(scenario, signals=site.signals)
+        scenario = replace(scenario, signals=site.signals, rules=site.rules)
     return replace(scenario, world=replace(world, speed_mask=site.speed_mask or world.speed_mask))

@@ -87,7 +87,7 @@ def run_trial(seed: int) -> Trial:
     acts = Disturbances(loop, chance, span)
     scripts = _scripts(acts, kind, seed % 4)
     speeds, gap = _play(simulation, loop, [*scripts, acts.count_holds()])
-    trace, mission = np.array(loop.trace)[:, :2], loop.executive.mission
+    trace, mission = loop.trace.poses()[:, :2], loop.executive.mission
     signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
     for index, name, value in acts.signals:
         signals[name][index:] = value

@@ -25,6 +25,12 @@ def on_map(scenario, grid):
     return replace(scenario, world=replace(world, lattice=replace(world.lattice, grid=grid)))
 
 
+def push(run, point):
+    for x, y in np.linspace(run.robot.pose[:2], point, 30):
+        run.robot.pose = Pose(x, y)
+        run.step()
+
+
 @pytest.mark.parametrize('seed', range(0, 40, 5))
 def test_seeded_trial(seed):
     trial = run_trial(seed)
@@ -144,7 +150,7 @@ def test_a_robot_that_never_moves_gives_up_and_then_misses_its_deadline(workshop
 def test_a_robot_that_strays_gets_a_new_plan(workshop):
     run = Run(workshop)
     run.run(3)
-    run.robot.pose = Pose(2.2, 0.8, 0)
+    push(run, (2.2, 0.8))
     run.run(3)
     assert 'off the path' in run.status['message']
     run.succeeds()
@@ -153,8 +159,7 @@ def test_a_robot_that_strays_gets_a_new_plan(workshop):
 def test_the_verdict_comes_from_the_robot(workshop):
     run = Run(workshop)
     run.run(3)
-    run.robot.pose = Pose(3.5, 1.0, 0)
-    run.run(0.2)
+    push(run, (3.5, 1.0))
     assert (run.status['state'], run.executive.trajectory) == ('violated', None)
     assert '`G !wet`' in run.status['message']
 

@@ -9,6 +9,7 @@ from mtl_planner.dispatch.clauses import Ending, Letter, read_clauses
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.remainder import Concessions, history_of, owed
 from mtl_planner.logic.evaluate import holds
 from mtl_planner.logic.intervals import rescaled, tightened
 from mtl_planner.logic.lowering import lower
@@ -27,6 +28,10 @@ REGIONS = {name: Region((Polygon.box(x0, -1, x1, 1),)) for name, (x0, x1) in STR
 def label(literal):
     points = np.column_stack([np.arange(0.125, 7, 0.25), np.zeros(28)])
     return REGIONS[literal.name].contains(points) == literal.positive
+
+
+def rest_of(monitor):
+    return owed(monitor, monitor.jobs, Concessions())
 
 
 def watched(mission, *rows, period=0.03):
@@ -69,7 +74,7 @@ def watched(mission, *rows, period=0.03):
     ],
 )
 def test_verdict(mission, rows, verdict):
-    assert watched(mission, *rows).formula is verdict
+    assert rest_of(watched(mission, *rows)) is verdict
 
 
 @pytest.mark.parametrize('seed', range(10))
@@ -115,14 +120,17 @@ def test_a_jump_of_the_pose_crosses_nothing():
 )
 def test_parking_settles_only_what_needs_no_more_time(mission, settled):
     monitor = watched(mission, (0, 0), (3, 1.5), (4, 1.5))
-    assert monitor.parked.has_served(monitor.formula) == settled
+    assert monitor.parked.has_served(rest_of(monitor)) == settled
 
 
 def test_history_keeps_the_clock_and_the_debts():
     monitor = watched('F[0,60s] a & G (a -> F[0,20s] b)', (0, 0), (2, 1.0), (3, 1.5), (7, 0))
-    clause, due = 'G (a -> F[0,20s] b)', monitor.due + monitor.clauses[1].deadline * monitor.tick
+    clause, due = (
+        'G (a -> F[0,20s] b)',
+        monitor.due + monitor.jobs[0].clauses[1].deadline * monitor.tick,
+    )
     assert due == pytest.approx(22, abs=0.2)
-    ((text, rest, _),) = monitor.history().demands
+    ((text, rest, *_),) = history_of(monitor).demands
     rest = rescaled(rest, monitor.ticks_per_step)
     owed = math.floor((due - monitor.due) / STEP)
 
@@ -135,9 +143,9 @@ def test_history_keeps_the_clock_and_the_debts():
 
 def test_a_replan_gets_no_tolerance_between_steps():
     monitor = watched('G (a -> X !a)', (0, 0), (1, 0))
-    (demand,) = monitor.history().demands
+    (demand,) = history_of(monitor).demands
     assert demand.formula is lower(parse('G (a -> X !a)'), STEP, monitor.ticks_per_step)
-    assert demand.formula is not monitor.formula
+    assert demand.formula is not rest_of(monitor)
 
 
 def test_obligations_cannot_pile_up_without_end():

@@ -78,7 +78,8 @@ def test_a_closed_way_is_waited_for_and_no_detour_enters_a_keep_out(workshop):
 def test_an_obstacle_that_stays_costs_the_deadline_but_not_the_other_visits(workshop):
     run = Run(workshop, 'F[0,25s] dock & F[0,60s] drop', laser=True, start=(2.4, 1.8, 3))
     run.scene.boxes.append((0.1, 0.1, 1.5, 1.5))
-    assert 'drop' in run.until_state('waiting')['visited']
+    assert 'drop' in run.until_state('infeasible')['visited']
+    run.hold(10)
     assert '`F[0,25s] dock`' in run.until_state('violated')['message']
 
 

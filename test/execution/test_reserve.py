@@ -56,7 +56,9 @@ def test_a_first_plan_pays_nothing_for_its_reserve(workshop):
 
 
 def held_up(workshop, mission, pause=3.5, **settings):
-    run = Run(workshop, mission, laser=True, settings={'timing': 'actual', **settings})
+    run = Run(
+        workshop, mission, laser=True, settings={'timing': 'actual', 'haste': 1.5, **settings}
+    )
     run.scene.boxes.append(ASIDE)
     run.executive.pause()
     run.run(pause)

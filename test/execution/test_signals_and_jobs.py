@@ -76,7 +76,7 @@ def test_a_heading_is_faced_for_the_whole_dwell_and_at_the_end(site, timing):
         with_regions(site, **facing), 'F (G[0,4s] drop & F dock)', settings={'timing': timing}
     )
     assert run.succeeds()['replans'] == 0
-    faced = np.abs(wrap(np.array(run.trace[run.begin :])[:, 2] + 0.5)) < 0.1
+    faced = np.abs(wrap(run.trace.poses()[run.begin :, 2] + 0.5)) < 0.1
     assert (faced & regions['drop'].contains(run.driven)).sum() * PERIOD > 4
     assert run.robot.pose.yaw == pytest.approx(2, abs=0.12)
 
@@ -155,7 +155,7 @@ def test_a_task_is_announced_and_waited_for_however_long_it_takes(site):
     names = [each['event'] for each in run.events if each['event'] not in ('signal', 'waiting')]
     assert names == [
         *('accepted', 'plan', 'arrival', 'task', 'task_done'),
-        *('replan', 'departure', 'arrival', 'verdict'),
+        *('replan', 'departure', 'arrival', 'job_ended', 'verdict'),
     ]
 
 

@@ -344,7 +344,7 @@ def test_a_mission_with_done_comes_back_after_a_restart(site, tmp_path):
 
 
 def test_an_error_in_the_monitor_ends_the_mission_alone(site, monkeypatch):
-    def overflow(*_):
+    def overflow(*_, **__):
         raise RecursionError('too deep')
 
     robot = Simulation(site, **PATIENT)

@@ -3,8 +3,6 @@
 import json
 from dataclasses import replace
 
-import numpy as np
-
 from mtl_planner.execution.status import describe, state_of
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
 from mtl_planner.simulation.judge import meets
@@ -34,7 +32,7 @@ class Run(ClosedLoop):
 
     @property
     def driven(self):
-        return np.array(self.trace[self.begin :])[:, :2]
+        return self.trace.poses()[self.begin :, :2]
 
     def heard(self, event, key=None):
         return [each[key] if key else each for each in self.events if each['event'] == event]

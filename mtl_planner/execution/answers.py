@@ -1,0 +1,165 @@
+"""Decide what becomes of each of the planner's answers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from mtl_planner.dispatch.requests import Answer
+from mtl_planner.execution.course import Delay
+from mtl_planner.execution.mission import Mission, Verdict
+from mtl_planner.execution.modes import Driving, Held, Mode, Planning, Working, course_of
+from mtl_planner.execution.policy import Purpose
+from mtl_planner.execution.replanner import LEAD, Asked, Replanner, accept_what_is_inherent
+from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.verdicts import no_plan
+from mtl_planner.execution.watch import Watch
+from mtl_planner.planning.result import Status
+
+RETRY = 2.0  # s before a plan is tried again
+IMPOSSIBLE = 30.0  # s for which a pose at which no robot can be is waited out
+
+
+@dataclass(eq=False)
+class Answers:
+    """Each method returns the mode that follows, or the verdict that ends the mission."""
+
+    situation: Situation
+    watch: Watch
+    replanner: Replanner
+    _retried: bool = False
+    _stuck_since: float = math.inf
+
+    def take(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode | Verdict:
+        purpose, course = asked.question.purpose, course_of(mode)
+        if purpose is Purpose.JOB:
+            return self._take_job(answer, asked, mission, mode)
+        if purpose.optional:
+            better = course and self.replanner.is_better(answer, asked, mission, course)
+            return (self._adopt(answer, asked, mission, mode) if better else None) or mode
+        if answer.plan:
+            return self._adopt(answer, asked, mission, mode) or Planning(asked.question.reason)
+        return self._carry_on(answer, asked, mission, mode) or self._give_up(
+            answer, asked, mission
+        )
+
+    def _take_job(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode:
+        job, plan, replanner = mission.waiting[0], answer.plan, self.replanner
+        if answer.bad_start and self._waits_out():
+            return mode if mission.paused else self._stuck(answer)
+        mission.job_warnings, signals = answer.result.warnings, asked.request.site.signals
+        # Fitting only if a task were quicker than it is said to be is not fitting.
+        awaited = [signals.get(name) for name in plan.waiting_for] if plan else []
+        if not plan or (awaited and all(each and each.is_task for each in awaited)):
+            limit = asked.request.settings.time_limit
+            cause = no_plan(answer, 'it and the running mission together', limit).message
+            cause = 'No plan: there is no time for its tasks.' if plan else cause
+            mission.refuse(job, f'The job was refused. {cause}', answer.explanation)
+            return mode
+        job.state = 'open'
+        if mission.paused:
+            self._take_promises(answer, mission, self.situation.now)
+        elif not (new := self._adopt(answer, asked, mission, mode)):
+            job.state, took = 'proposed', self.situation.now - asked.time
+            replanner.job_lead = max(replanner.job_lead, 2 * took)
+            return mode
+        replanner.job_lead = LEAD
+        mission.admit(job)
+        return mode if mission.paused or not new else new
+
+    def _carry_on(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode | None:
+        """Return a way to go on though there is no plan, if there is one."""
+        situation, monitor, status = self.situation, self.watch.monitor, answer.result.status
+        course, question = course_of(mode), asked.question
+        top_speed = situation.top_speed(mission.answer)
+        if course and monitor and question.own_delay and not course.shortfall(monitor, top_speed):
+            course.accepted = Delay(course.lag)  # it can still succeed, and nothing else can
+            return mode
+        outdated = status is Status.INFEASIBLE and asked.request.site.grid is not situation.grid
+        crashed = status is Status.ERROR and mission.running
+        self._retried = (outdated or crashed) and not self._retried
+        if self._retried:
+            return Planning(question.reason)
+        if answer.bad_start and mission.running and self._waits_out():
+            return self._stuck(answer)
+        lost = [job for job in mission.open_jobs if job.name in answer.impossible]
+        if lost and len(lost) < len(mission.open_jobs):
+            for job in lost:
+                mission.end_job(job, 'failed', 'No plan: no path meets the rest of the job.')
+            return Planning('a job has failed')
+        unproven = (
+            status is not Status.INFEASIBLE and mission.running and monitor and monitor.lenient
+        )
+        if unproven or not mission.busy:
+            what = 'the rest of the mission' if mission.busy else 'the rules'
+            cause = no_plan(answer, what, asked.request.settings.time_limit).message
+            return Held(
+                f'{cause} It is tried again.', question.reason, until=situation.now + 5 * RETRY
+            )
+        return None
+
+    def _waits_out(self) -> bool:
+        self._stuck_since = min(self._stuck_since, self.situation.now)
+        return self.situation.now < self._stuck_since + IMPOSSIBLE
+
+    def _stuck(self, answer: Answer) -> Held:
+        message = (
+            f'The pose cannot be right: {answer.result.message}. The robot waits for a better one.'
+        )
+        return Held(message, 'the pose was impossible', ('pose',), self.situation.now + RETRY / 2)
+
+    def _give_up(self, answer: Answer, asked: Asked, mission: Mission) -> Verdict:
+        settings, infeasible = asked.request.settings, answer.result.status is Status.INFEASIBLE
+        waited = bool(mission.answer and mission.answer.plan and mission.answer.plan.waiting_for)
+        mission.answer, mission.check = answer, mission.check or answer.check
+        mission.explaining = infeasible and settings.explain_time_limit > 0
+        mission.watched = infeasible and (asked.question.own_delay or waited)
+        self._stuck_since = math.inf
+        if not mission.running:
+            state, message = no_plan(answer, 'the mission', settings.time_limit)
+            return Verdict('rejected' if answer.refused else state, message)
+        state, message = no_plan(answer, 'the rest of the mission', settings.time_limit)
+        return Verdict(state, f'Stopped because {asked.question.reason}. {message}')
+
+    def _adopt(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode | None:
+        """Return the mode in which an answer's plan is driven, unless it has come too late."""
+        situation, question, cost = self.situation, asked.question, answer.result.cost
+        course = self.replanner.course_for(answer, asked, self.watch.monitor, course_of(mode))
+        if not (course and answer.plan):
+            return None
+        self._retried, self._stuck_since = False, math.inf
+        if not (foreseen := asked.foreseen):
+            foreseen = mission.monitor = self.watch.restart(asked.request.settings)
+            first, signals, start = mission.first, situation.signals, situation.wall_clock()
+            foreseen.release(first, answer.result.horizon or 0, signals, situation.label, start)
+            situation.reset_tasks()
+            late = frozenset(name or first.name for name in answer.late)
+            mission.check, course.concessions = (
+                answer.check,
+                course.concessions._replace(late=late),
+            )
+        if answer.plan.waiting_for:  # it has weighed no preference
+            course.concessions = course.concessions._replace(dropped=mission.concessions.dropped)
+        for job in foreseen.jobs if question.purpose is Purpose.JOB else []:
+            job.state = (
+                'open' if job.name == mission.waiting[0].name and not job.has_ended else job.state
+            )
+        accept_what_is_inherent(course, answer.plan, foreseen)
+        if mission.busy:
+            mission.answer, mission.concessions = answer, course.concessions
+            self._take_promises(answer, mission, self.replanner.began)
+        if asked.foreseen and mission.busy and not question.purpose.optional:
+            mission.replans, mission.reason = mission.replans + 1, question.reason
+            mission.emit('replan', reason=question.reason, cost=cost)
+        else:
+            mission.emit('plan', cost=cost)
+        return mode if answer.stays and isinstance(mode, Working) else Driving(course)
+
+    def _take_promises(self, answer: Answer, mission: Mission, began: float) -> None:
+        """Note when each job is to finish. One that gives way to an urgent job runs late."""
+        for job in mission.open_jobs:
+            unnamed = answer.finishes.get('') if job is mission.first else None
+            seconds = answer.finishes.get(job.name, unnamed)
+            job.expected = None if seconds is None else began + seconds
+            if job.name in answer.late:
+                job.on_miss = 'continue'

@@ -1,0 +1,88 @@
+"""Read what comes on `mission` and `add_mission`, and refuse what cannot be a job."""
+
+from __future__ import annotations
+
+import json
+import re
+
+from mtl_planner.dispatch.clauses import Ending, read_demands
+from mtl_planner.errors import InputError, described, shown
+from mtl_planner.execution.job import Job, made_up_name
+from mtl_planner.execution.situation import Situation
+from mtl_planner.io.field import Field
+from mtl_planner.logic.lowering import bounded_horizon
+from mtl_planner.logic.normal import FOREVER
+from mtl_planner.scenario import parse_mission
+from mtl_planner.settings import ON_MISS
+
+LONGEST_NAME = 100
+MOST_PRIORITY = 1e6
+
+_OBJECT = re.compile(r'\s*\{')  # no formula begins so
+
+
+def job_message(
+    mission: str, name: str | None = None, priority: float = 0, on_miss: str | None = None
+) -> str:
+    """Return what to send on `add_mission`. Bad arguments raise here."""
+    given = {'name': name, 'priority': priority or None, 'on_miss': on_miss}
+    given = {key: value for key, value in given.items() if value is not None}
+    job = _job_of(Field({'mission': mission, **given}), 'stop')
+    return (
+        json.dumps({'mission': mission, **{key: getattr(job, key) for key in given}})
+        if given
+        else mission
+    )
+
+
+def read_job(message: str, on_miss: str) -> Job:
+    """Read a formula, or a JSON object that has one. `on_miss` is for a job that does not say."""
+    if not _OBJECT.match(message):
+        return Job(message, on_miss=on_miss)
+    try:
+        return _job_of(
+            Field(json.loads(message, object_pairs_hook=_unique, strict=False)), on_miss
+        )
+    except json.JSONDecodeError as error:
+        example = '{"mission": "F dock", "name": "home"}'
+        raise InputError(f'the job is not valid JSON: {error}. Write it as {example}') from None
+    except (ValueError, RecursionError) as error:
+        known = isinstance(error, InputError)
+        raise (
+            error if known else InputError(f'the job is not valid JSON: {described(error)}')
+        ) from None
+
+
+def require_readable(job: Job, situation: Situation) -> None:
+    """Refuse a job whose formula is bad on this site. Whatever a text causes is its own fault."""
+    step, start = situation.planning.step_seconds, situation.wall_clock()
+    try:
+        bounded_horizon(parse_mission(job.text, situation.regions, situation.signals, start), step)
+        ending = Ending(FOREVER, False, situation.label, start)
+        read_demands(job.text, situation.signals, step, 1, ending)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f'the mission cannot be read: {described(error)}') from error
+
+
+def _job_of(given: Field, on_miss: str) -> Job:
+    given.names(('mission', 'name', 'priority', 'on_miss'))
+    for key in ('mission', 'name'):
+        if given[key].given and not isinstance(given[key].value, str):
+            raise given[key].error(f'expected text in quotes, found {shown(given[key].value)}')
+    text, name = given['mission'].text(), given['name'].value or made_up_name()
+    if len(name) > LONGEST_NAME:
+        raise given['name'].error(f'has {len(name)} characters, and may have {LONGEST_NAME}')
+    for key, value in (('mission', text), ('name', name)):
+        if re.search('[\0\ud800-\udfff]', value):  # no ROS message could carry it back
+            raise given[key].error('holds a NUL character, or is not valid Unicode')
+    priority = given['priority'].default(0).number(-MOST_PRIORITY, MOST_PRIORITY)
+    priority = int(priority) if priority == int(priority) else priority
+    return Job(text, None, name, priority, given['on_miss'].default(on_miss).choice(ON_MISS))
+
+
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise InputError('the job has the same key twice')
+    return found

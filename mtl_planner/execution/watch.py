@@ -1,0 +1,141 @@
+"""Keep the monitor up with the poses, and the site's rules in it, in and between missions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mtl_planner.dispatch.clauses import Breach
+from mtl_planner.execution.job import Job
+from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.situation import Sighting, Situation
+from mtl_planner.logic import patterns
+from mtl_planner.logic.lowering import bounded_horizon
+from mtl_planner.logic.parser import parse
+from mtl_planner.logic.places import holds_when_idle
+from mtl_planner.logic.syntax import has_time_of_day
+from mtl_planner.settings import PlannerSettings
+
+BLIND = 60.0  # s without a pose, after which a mission that may miss nothing cannot be judged
+
+
+class Watch:
+    """`monitor` is None while there is nothing to judge.
+
+    `unseen` says that the robot has not been seen since a restart, or for too long to tell what
+    it did meanwhile.
+    """
+
+    def __init__(self, situation: Situation) -> None:
+        self.monitor: Monitor | None = None
+        self.unseen = False
+        self._situation = situation
+
+    def see(self, sightings: list[Sighting], *, standing: bool) -> str | None:
+        """Take the poses that have come. Return why the jobs cannot be judged, if that is so.
+
+        A robot that is known to be `standing` can have done nothing while it was not seen.
+        """
+        situation, timeout = self._situation, self._situation.settings.pose_timeout
+        if (
+            not self.monitor
+            and situation.rules
+            and situation.motion
+            and situation.grid
+            and situation.now
+        ):
+            self.restart(situation.planning)
+        if not (monitor := self.monitor):
+            return None
+        blind = min([situation.now, *(each.time for each in sightings)]) - monitor.due
+        if standing or monitor.lenient:
+            self.unseen |= blind > timeout
+        elif blind > BLIND and not self.unseen:
+            return f'No pose for {BLIND:g} s, or the clock jumped ahead'
+        for time, point, measured, trusted in sightings:
+            if self.unseen:
+                monitor.skip_to(time, measured)
+                self.unseen = False
+            elif time - monitor.due > timeout and monitor.presence.jumps(time, measured):
+                return 'The pose is back, but too far away to tell what the robot did'
+            if trusted:
+                monitor.observe(time, point)
+            else:
+                monitor.skip_to(time, point)
+        for rule in monitor.rules:
+            if rule.begin < rule.end < monitor.elapsed:  # it has times of day, so it is due anew
+                monitor.jobs.remove(rule)
+                self._release_rule(monitor, rule.text, rule.name)
+        return None
+
+    def restart(self, settings: PlannerSettings) -> Monitor:
+        """Return a new monitor for a mission's clock, with what is left of the rules."""
+        situation, earlier = self._situation, self.monitor
+        assert situation.motion
+        point, start = situation.motion.pose.point, situation.now
+        if earlier:
+            earlier.skip_to(start, point)
+            start = earlier.due
+        self.monitor = Monitor(situation.regions, situation.signals, settings, start, point)
+        self.unseen = False
+        if earlier:
+            self.monitor.take_rules_of(earlier)
+        self.set_rules()
+        return self.monitor
+
+    def set_rules(self) -> None:
+        """Take the site's rules. Those that it had before keep what is left of them."""
+        if monitor := self.monitor:
+            rules = {f'rule\N{NO-BREAK SPACE}{text}': text for text in self._situation.rules}
+            monitor.jobs = [job for job in monitor.jobs if not job.is_rule or job.name in rules]
+            known = {job.name for job in monitor.rules}
+            for name in (name for name in rules if name not in known):
+                self._release_rule(monitor, rules[name], name)
+
+    def end_mission(self) -> None:
+        """Go on with the rules alone, and leave the mission's monitor as it is.
+
+        If a signal has put the robot in breach of a job, it must still get clear, and it keeps to
+        the jobs' keep-outs as it does. That is a rule until `cleared` is called.
+        """
+        if not (earlier := self.monitor):
+            return
+        self.monitor = monitor = earlier.after(None)
+        clauses = [
+            clause for job in monitor.accepted for clause in job.clauses if clause.weight is None
+        ]
+        breached = [clause for clause in clauses if clause.breach is Breach.SIGNAL]
+        monitor.jobs, monitor.broken, monitor.overwhelmed = monitor.rules, [], False
+        if breached:
+            clearing = Job('', name=_CLEARING, on_miss='continue', is_rule=True, late_by=0.0)
+            clearing.overdue_since = monitor.elapsed
+            stays = ([x for x in c.parts if patterns.is_stay(x)] for c in clauses)
+            kept = [[x for x in parts if holds_when_idle(x)] for parts in stays]
+            pairs = zip(clauses, kept, strict=True)
+            clearing.clauses = tuple(
+                replace(c, parts=tuple(parts), spare=None) for c, parts in pairs
+            )
+            monitor.jobs.append(clearing)
+        if earlier.overwhelmed or not monitor.jobs:
+            self.monitor = None
+
+    def cleared(self) -> None:
+        if monitor := self.monitor:
+            monitor.jobs = [job for job in monitor.jobs if job.name != _CLEARING]
+            self.monitor = monitor if monitor.jobs else None
+
+    def _release_rule(self, monitor: Monitor, text: str, name: str) -> None:
+        situation, start = self._situation, self._situation.wall_clock()
+        syntax, job = (
+            parse(text, start=start),
+            Job(text, name=name, on_miss='continue', is_rule=True),
+        )
+        horizon = (
+            bounded_horizon(syntax, monitor.step_seconds) + 1 if has_time_of_day(syntax) else 0
+        )
+        undone = {
+            k: replace(x, value=x.value and not x.is_task) for k, x in situation.signals.items()
+        }
+        monitor.release(job, horizon, undone, situation.label, start)
+
+
+_CLEARING = '\0clearing'

@@ -1,0 +1,277 @@
+"""Rules in and between missions, doors, restless signals, jumps, and why the robot stands."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from depot import ORDER, SIGNALS, Robot
+
+from mtl_planner.world.trajectory import Pose
+
+DOOR = 'G (doorway -> opened)'
+BATTERY = 'G (battery_low -> F[0,2min] (dock U !battery_low))'
+
+
+def test_a_rule_holds_for_every_mission_and_job():
+    robot = Robot('F bay', {'rules': 'G !wet'})
+    assert robot.wait()['state'] == 'succeeded'
+    robot.add('F shelf')
+    robot.add('F (shelf & F bay)')
+    assert robot.wait()['state'] == 'succeeded'
+    assert not len(robot.times_in('wet'))
+    robot.send('F wet')
+    status = robot.wait()
+    assert status['state'] == 'infeasible' and 'G !wet' in status['explanation']['conflict']
+
+
+def test_a_keep_out_as_a_mission_points_to_rules():
+    assert 'rules' in Robot('G[0,8h] !wet').wait()['warnings'][0]
+
+
+@pytest.mark.parametrize(
+    'rule', ['G[0,8h] !wet', 'G F[0,20min] dock', 'G[0,8h] (alarm -> F[0,60s] dock)', BATTERY]
+)
+def test_a_rule_makes_no_mission_last_longer(rule):
+    robot = Robot('F[0,60s] bay', {'rules': rule})
+    assert robot.wait(15)['state'] == 'succeeded'
+
+
+def test_a_rule_is_answered_between_missions():
+    robot = Robot(site={'rules': ['G (alarm -> F[0,20s] shelf)', 'G (bay -> F[0,30s] dock)']})
+    robot.run(5)
+    assert robot.status()['standing'] == 'There is nothing to do.'
+    robot.set_signal('alarm')
+    robot.set_signal('alarm', False)
+    robot.run(20)
+    assert robot.is_in('shelf') and robot.status()['state'] == 'idle'
+    robot.send('F bay')
+    assert robot.wait()['state'] == 'succeeded'
+    robot.run(30)
+    assert robot.is_in('dock') and not robot.heard('missed')
+
+
+def test_what_a_rule_is_owed_is_carried_into_the_next_mission():
+    robot = Robot(site={'rules': 'G (alarm -> F[0,25s] lab)'})
+    robot.run(1)
+    robot.set_signal('alarm')
+    robot.set_signal('alarm', False)
+    robot.run(1)
+    robot.send('F[0,2min] G[0,20s] bay')
+    assert robot.wait()['state'] == 'succeeded'
+    assert robot.times_in('lab')[0] < 26
+
+
+def test_a_patrol_in_a_rule_is_kept_up_through_a_long_mission():
+    robot = Robot('G[0,2min] F[0,40s] shelf', {'rules': 'G F[0,30s] dock'})
+    assert robot.wait()['state'] == 'succeeded'
+    assert np.diff([*robot.times_in('dock'), robot.now]).max() < 30
+
+
+def test_a_rule_reads_the_tasks_of_every_job():
+    robot = Robot(site={'rules': 'G (done(loaded) -> F[0,15s] dock)'})
+    robot.add(ORDER.format(200, 200))
+    robot.add('F (bay & F done(loaded))')
+    assert robot.wait()['state'] == 'succeeded'
+    robot.run(15)
+    loadings = [
+        time for task, time in robot.heard('task_done', 'task', 'time') if task == 'loaded'
+    ]
+    assert len(loadings) == 2
+    assert all(robot.times_in('dock', time)[0] < time + 15 for time in loadings)
+
+
+def test_a_pause_holds_a_robot_that_a_rule_would_move():
+    robot = Robot(site={'rules': 'G (alarm -> F[0,10s] bay)'})
+    robot.run(1)
+    assert robot.pause()
+    robot.set_signal('alarm')
+    robot.run(15)
+    assert robot.is_in('dock') and robot.heard('missed', 'job') == [None]
+    assert robot.resume()
+    robot.run(10)
+    assert robot.is_in('bay')
+
+
+def test_a_rule_with_times_of_day_holds_every_day():
+    robot = Robot(site={'rules': 'G[@08:00,@08:01] !bay', 'start_time': '08:00:50'})
+    robot.run(15)
+    (rule,) = robot._executive.watch.monitor.rules
+    assert rule.end - rule.begin == pytest.approx(24 * 3600, abs=5)
+    robot.send('F[0,10s] bay')
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_robot_in_a_rules_keep_out_is_not_moved():
+    robot = Robot(site={'rules': 'G !dock'})
+    robot.run(3)
+    robot.send('F bay')
+    assert robot.wait()['state'] == 'infeasible' and robot.is_in('dock')
+    assert robot.heard('missed', 'reason') == ['breach']
+
+
+@pytest.mark.parametrize('as_rule', [False, True])
+def test_a_robot_with_a_low_battery_stays_docked(as_rule):
+    robot = Robot('', {'rules': BATTERY}) if as_rule else Robot(f'G[0,1h] {BATTERY[2:]}')
+    robot.run(2)
+    robot.set_signal('battery_low')
+    robot.run(2)
+    robot.add('F[0,10min] (shelf & loaded & F bay)')
+    robot.run(20)
+    assert np.ptp(robot.trace[:, 1:3], axis=0).max() < 0.3
+    assert 'battery_low' in robot.status()['standing']
+    robot.set_signal('battery_low', False)
+    robot.until('job_ended')
+    assert robot.heard('task_done', 'task') == ['loaded']
+
+
+def test_a_signal_that_settles_a_job_ends_its_errand():
+    robot = Robot('F[0,2min] lab')
+    robot.add('F (shelf & loaded & F bay) | F alarm')
+    robot.set_signal('alarm')
+    assert robot.wait()['state'] == 'succeeded' and not robot.heard('task')
+
+
+def test_an_endless_patrol_that_starts_on_its_stop_runs_until_it_is_cancelled():
+    assert Robot('G F[0,20min] dock & G !wet', horizon='forever').wait(20)['state'] == 'active'
+
+
+def test_an_alarm_that_is_held_keeps_being_answered_while_a_door_is_shut():
+    patrol = 'G F dock & G F bay & G F lab & G (alarm -> F[0,30s] shelf)'
+    robot = Robot(f'{patrol} & {DOOR}', horizon='forever')
+    robot.set_signal('opened', False)
+    robot.set_signal('alarm')
+    robot.run(270)
+    assert robot.status()['replans'] < 10
+    assert np.diff([0, *robot.times_in('shelf'), robot.now]).max() < 30
+
+
+@pytest.mark.parametrize('as_rule', [False, True])
+def test_the_robot_waits_at_a_shut_door(as_rule):
+    site = {'signals': {**SIGNALS, 'opened': False}, 'rules': [DOOR] if as_rule else []}
+    robot = Robot('F[0,35s] lab' if as_rule else f'F[0,35s] lab & {DOOR}', site)
+    robot.run(22)
+    assert 3.3 < robot.x < 4.5 and 'opened' in robot.status()['standing']
+    robot.set_signal('opened')
+    assert robot.wait()['state'] == 'succeeded'
+    assert robot.times_in('doorway')[0] > 22
+
+
+@pytest.mark.parametrize('as_rule', [False, True])
+@pytest.mark.parametrize(('on_miss', 'state'), [('stop', 'violated'), ('continue', 'late')])
+def test_a_door_that_shuts_on_the_robot_is_reported_and_cleared(as_rule, on_miss, state):
+    mission, site = ('F lab', {'rules': DOOR}) if as_rule else (f'F lab & {DOOR}', {})
+    robot = Robot(mission, site, on_miss=on_miss)
+    robot.until(lambda: robot.x > 5.1)
+    robot.set_signal('opened', False)
+    robot.run(8)
+    assert not robot.is_in('doorway') and robot.heard('missed', 'reason') == ['breach']
+    robot.set_signal('opened')
+    assert robot.wait()['state'] == state
+
+
+@pytest.mark.parametrize('period', [0.05, 0.15, 0.5])
+@pytest.mark.parametrize(
+    'mission',
+    [
+        'F[0,40s] lab & G (alarm -> !wet)',
+        'F shelf & G (alarm -> F[0,40s] bay)',
+        'F (bay & alarm & F dock)',
+    ],
+)
+def test_no_signal_starves_planning(mission, period):
+    robot = Robot(mission)
+    for change in range(round(45 / period)):
+        robot.set_signal('alarm', change % 2 == 0)
+        robot.run(period)
+        if robot.heard('verdict'):
+            break
+    robot.set_signal('alarm', False)
+    assert robot.wait(10)['state'] == 'succeeded'
+
+
+@pytest.mark.parametrize('laser', [True, False])
+@pytest.mark.parametrize('seconds', [0.05, 4, 25])
+def test_no_jump_makes_a_visit(laser, seconds):
+    robot = Robot('F[0,60s] lab')
+    robot._loop.laser = robot._loop.laser if laser else None
+    robot.run(3)
+    robot.localiser_off_by(*np.subtract((8.5, 2), robot.trace[-1, 1:3]))
+    robot.run(seconds)
+    assert seconds < 1 or 'jumped' in robot.status()['standing']
+    robot.localiser_off_by(0, 0)
+    assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
+    assert robot.heard('arrival', 'region').count('lab') == 1
+
+
+def test_a_small_jump_that_no_laser_can_check_makes_no_visit():
+    robot = Robot('F[0,60s] lab')
+    robot._loop.laser = None
+    robot.until(lambda: robot.x > 7.6)
+    robot.localiser_off_by(0.45, 0)
+    robot.run(0.05)
+    robot.localiser_off_by(0, 0)
+    robot.run(0.2)
+    assert 'lab' not in robot.heard('arrival', 'region')
+
+
+def test_a_robot_that_was_truly_moved_is_believed_on_the_word_of_its_laser():
+    robot = Robot('F[0,60s] lab')
+    robot.run(2)
+    robot._loop.robot.pose = Pose(8.5, 2, 1)
+    assert robot.wait(5)['state'] == 'succeeded'
+
+
+def test_a_pose_that_drifts_into_a_wall_is_waited_out():
+    robot = Robot('F[0,90s] lab', {'start': [3.3, 1.2]})
+    robot._loop.laser = None
+    robot.run(0.3)
+    robot.pause()
+    for error in [*np.linspace(0, -0.8, 40), *[-0.8] * 80, *np.linspace(-0.8, 0, 40)]:
+        robot.localiser_off_by(0, error)
+        robot.run(0.05)
+        if error == -0.8:
+            robot.resume()
+            standing = robot.status()['standing']
+    assert 'pose' in standing
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_map_that_grows_keeps_its_cells_and_so_the_way_back():
+    robot = Robot('F (lab & F dock)', obstacle_margin=0, robot_radius=0.22)
+    executive = robot._executive
+    data = executive.situation.grid.data.copy()
+    data[:38, 100:104] = data[47:, 100:104] = 100  # only the cells at y = 2.125 pass
+    executive.set_map(narrow := replace(executive.situation.grid, data=data))
+    robot._loop.laser = None
+    robot.until(lambda: robot.is_in('lab'))
+    executive.set_map(
+        replace(narrow, data=np.pad(data, 2, constant_values=100), origin=(-0.1, -0.1, 0))
+    )
+    robot.pause()
+    robot.resume()
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_standing_names_an_old_scan_a_silent_follower_and_a_planned_wait():
+    robot = Robot('F[0,3min] (bay & G[0,10s] bay & F lab)')
+    robot.run(2)
+    assert robot.status()['standing'] is None
+    robot.until(lambda: robot.is_in('bay'))
+    robot.run(6)
+    assert 'as planned' in robot.status()['standing']
+    robot.run(8)
+    laser, robot._loop.laser = robot._loop.laser, None
+    robot.run(2.5)
+    assert 'scan is stale' in robot.status()['standing']
+    robot._executive.report_driver = lambda hindrance: None
+    robot.run(3)
+    assert 'silent' in robot.status()['standing']
+    robot._loop.laser = laser
+
+
+def test_a_site_may_have_a_thousand_signals():
+    signals = {f'call_{number}': False for number in range(1000)}
+    robot = Robot('F (call_999 & bay)', {'signals': signals, 'rules': 'G (call_5 -> !bay)'})
+    robot.run(10)
+    robot.set_signal('call_999')
+    assert robot.wait()['state'] == 'succeeded'
