@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Parked(NamedTuple):
         return self._replace(letter=Letter(true, true))
 
     def meets(self, node: Node) -> bool:
-        return holds(node, lambda x: np.array([self.letter.holds(x)]), 1)
+        return _holds_for_good(node, self.letter)
 
     def has_served(self, node: Node) -> bool:
         """Tell whether the robot has nothing more to do for a formula.
@@ -68,3 +69,9 @@ class Parked(NamedTuple):
             for body in bodies
             for x in normal.subformulas(body)
         )
+
+
+@lru_cache(maxsize=256)
+def _holds_for_good(node: Node, letter: Letter) -> bool:
+    """A robot that stands asks the same in every cycle."""
+    return holds(node, lambda x: np.array([letter.holds(x)]), 1)

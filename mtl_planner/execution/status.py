@@ -62,7 +62,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         'step_seconds': situation.planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
         | {original(name): True for name, task in tasks.items() if task.value},
-        'standing': _standing(executive),
+        'standing': standing(executive),
         'queue': _queue(executive),
     }
     if state != 'idle':
@@ -91,7 +91,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     return status | {key: value for key, value in optional.items() if value}
 
 
-def _standing(executive: Executive) -> str | None:
+def standing(executive: Executive) -> str | None:
     """Say why the robot is not moving, or return None while it moves."""
     situation, mission, mode = executive.situation, executive.mission, executive.mode
     motion, now = situation.motion, situation.now

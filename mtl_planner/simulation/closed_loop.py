@@ -169,8 +169,12 @@ class ClosedLoop:
         if self.records:
             self.trace.append(robot.pose)
             self.events += executive.take_events()
-        self._commands.append(self.tracker.command(now, measured, PERIOD))
-        executive.report_driver(self.tracker.hindrance)
+        # As in `follower_node`, the tracker runs only while there is a path.
+        command = (
+            self.tracker.command(now, measured, PERIOD) if trajectory else self.tracker.halt()
+        )
+        self._commands.append(command)
+        executive.report_driver(self.tracker.hindrance if trajectory else '')
         robot.command = self._commands.popleft()
         robot.advance(PERIOD)
         self.scene.advance(PERIOD, robot.pose.point, body.radius)
