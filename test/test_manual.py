@@ -124,12 +124,18 @@ def test_topic_examples_survive_bash_and_yaml(line):
     assert plan(load_scenario('examples/workshop.yaml').with_mission(mission)).path
 
 
+@pytest.mark.parametrize('code', blocks('cookbook.md', 'python')[1:], ids=lambda code: code[-20:])
+def test_the_cookbooks_shifts_print_what_they_say(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall('^# (.*)', code, re.MULTILINE)
+
+
 def test_the_cookbooks_node_performs_a_task(examples, capfd):
     from harness import Harness
 
     site = examples / 'site.yaml'
     with Harness() as harness:
-        words = '-uc', *blocks('cookbook.md', 'python'), '--ros-args', '-r'
+        words = '-uc', blocks('cookbook.md', 'python')[0], '--ros-args', '-r'
         command = [sys.executable, *words, f'__ns:={harness.namespace}']
         loader = subprocess.Popen(command, env={**os.environ, 'ROS_DOMAIN_ID': harness.domain})
         try:

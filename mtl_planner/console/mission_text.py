@@ -35,7 +35,11 @@ def reading(
     """
     kinds = dict.fromkeys(regions, 'region')
     kinds |= {name: 'task' if signal.is_task else 'signal' for name, signal in signals.items()}
-    words = [{'name': n, 'spelling': str(Name(n)), 'kind': kind} for n, kind in kinds.items()]
+    places = {name: signal.at for name, signal in signals.items()}
+    words = [
+        {'name': n, 'spelling': str(Name(n)), 'kind': kind, 'at': places.get(n)}
+        for n, kind in kinds.items()
+    ]
     found: dict[str, Any] = {'text': text, 'words': words, 'error': None}
     try:
         formulas = [parse_mission(each, kinds, signals) for each in (text, *jobs) if each.strip()]

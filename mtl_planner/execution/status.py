@@ -61,7 +61,8 @@ def describe(executive: Executive) -> dict[str, Any]:
         'message': message,
         'step_seconds': situation.planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
-        | {original(name): True for name, task in tasks.items() if task.value},
+        | {original(name): True for name, task in tasks.items() if task.value}
+        | ({original(mission.task.name): False} if mission.task else {}),
         'standing': standing(executive),
         'queue': _queue(executive),
     }

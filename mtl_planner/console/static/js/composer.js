@@ -66,9 +66,12 @@ function clauses() {
     key,
     data.get(key) && `${data.get(key)}${data.get(`${key}-unit`)}`,
   ]);
-  const spelt = picks.map(
-    (pick) => state.reading?.words.find((word) => word.name === pick)?.spelling ?? pick,
-  );
+  const words = state.reading?.words ?? [];
+  const spelt = picks.map((pick) => {
+    const tasks = pattern.doesTasks ? words.filter((word) => word.at === pick) : [];
+    if (tasks.length === 1) return `done(${tasks[0].spelling})`;
+    return words.find((word) => word.name === pick)?.spelling ?? pick;
+  });
   return pattern.clauses(spelt, Object.fromEntries(values));
 }
 

@@ -10,6 +10,7 @@ const LOOKS = {
   idle: ['circle', 'calm'],
   cancelled: ['stop', 'calm'],
   waiting: ['clock', 'wary'],
+  late: ['clock', 'wary'],
   paused: ['pause', 'wary'],
   planning: ['spinner', 'busy'],
   active: ['play', 'busy'],
@@ -45,10 +46,11 @@ watch(['status', 'link'], () => {
   fill($('state-message'), link === 'open' && status.message.replaceAll('`', ''));
   document.title = `${capitalised(name)} · mtl_planner`;
 
-  const [shown, hidden] = name === 'paused' ? ['resume', 'pause'] : ['pause', 'resume'];
+  const isPaused = name === 'paused' || Boolean(status.standing?.startsWith('Paused'));
+  const [shown, hidden] = isPaused ? ['resume', 'pause'] : ['pause', 'resume'];
   const hadFocus = document.activeElement === $(hidden);
   [$(shown).hidden, $(hidden).hidden] = [false, true];
-  $input('pause').disabled = !isBusy();
+  $input('pause').disabled = !isBusy() && !status.rules; // a rule can move an idle robot
   if (hadFocus) $(shown).focus();
   $('cancel').classList.toggle('armed', isBusy());
 

@@ -12,6 +12,7 @@
  * @property {string} icon
  * @property {string} prompt
  * @property {number} [count] How many regions it takes, if not any number.
+ * @property {boolean} [doesTasks] Whether a region that has one task stands for that being done.
  * @property {Field[]} fields
  * @property {(names: string[], values: Record<string, string>) => string[]} clauses
  */
@@ -35,6 +36,7 @@ export const PATTERNS = {
     icon: 'deliver',
     prompt: 'Where does it collect, and where does it deliver?',
     count: 2,
+    doesTasks: true,
     fields: [
       { key: 'collect', label: 'Collect within', crossings: 2, blank: 'any time' },
       { key: 'deliver', label: 'Then deliver within', crossings: 2, blank: 'any time' },

@@ -86,7 +86,7 @@ interface Explanation {
 interface Clause {
   text: string;
   english: string;
-  state: 'open' | 'done' | 'broken' | 'dropped';
+  state: 'open' | 'done' | 'late' | 'broken' | 'dropped';
   seconds_left: number | null;
 }
 
@@ -100,6 +100,8 @@ interface Status {
   replans?: number;
   clauses?: Clause[];
   jobs?: string[];
+  rules?: string[];
+  standing?: string | null;
   signals?: Record<string, boolean>;
   waiting_for?: string[];
   warnings?: string[];
@@ -132,7 +134,7 @@ interface Preview {
 
 interface Reading {
   text: string;
-  words: { name: string; spelling: string; kind: string }[];
+  words: { name: string; spelling: string; kind: string; at?: string | null }[];
   clauses: { text: string; english: string }[];
   goals: string[];
   keep_outs: string[];

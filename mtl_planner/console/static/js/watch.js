@@ -6,8 +6,20 @@ import { command } from './link.js';
 import { explained } from './preview.js';
 import { isBusy, set, state, watch } from './store.js';
 
-const CLAUSE_ICONS = { open: 'circle', done: 'check', broken: 'close', dropped: 'minus' };
-const CLAUSE_WORDS = { open: 'Open', done: 'Done', broken: 'Broken', dropped: 'Given up' };
+const CLAUSE_ICONS = {
+  open: 'circle',
+  done: 'check',
+  late: 'clock',
+  broken: 'close',
+  dropped: 'minus',
+};
+const CLAUSE_WORDS = {
+  open: 'Open',
+  done: 'Done',
+  late: 'Late',
+  broken: 'Broken',
+  dropped: 'Given up',
+};
 const BAD_ENDS = ['violated', 'infeasible', 'timeout', 'rejected', 'failed'];
 
 /** @type {Record<string, (event: MissionEvent) => string>} */
@@ -22,7 +34,8 @@ const EVENTS = {
   task: ({ task, region }) => `Waiting for ${task} at ${region}`,
   task_done: ({ task }) => `Task done: ${task}`,
   signal: ({ signal, value }) => `${signal} turned ${value ? 'on' : 'off'}`,
-  missed: ({ clause }) => `Gave up \`${clause}\``,
+  missed: ({ clause, reason }) =>
+    `${reason === 'preference' ? 'Gave up' : 'Missed'} \`${clause}\``,
   waiting: ({ waiting_for }) => `Waiting for ${waiting_for}`,
   verdict: (event) => capitalised(String(event.state)),
   problem: ({ message }) => String(message),
@@ -30,6 +43,10 @@ const EVENTS = {
 
 /** @param {MissionEvent} event */
 const said = (event) => EVENTS[event.event]?.(event) ?? capitalised(event.event);
+
+/** A job's name is any text, so it is never read for markup. @param {MissionEvent} event */
+const shown = (event) =>
+  event.event === 'job_ended' ? [`Job ${event.state}: ${event.job}`] : withCode(said(event));
 
 /** @param {Clause} clause */
 function clauseRow({ text, english, state: progress, seconds_left }) {
@@ -53,7 +70,11 @@ function clauseRow({ text, english, state: progress, seconds_left }) {
 /** @param {Status} status */
 function notices({ state: name, message, explanation, warnings = [] }) {
   if (explanation) return [h('div', { class: 'sheet' }, ...explained(explanation))];
-  const kind = BAD_ENDS.includes(name) ? 'error' : name === 'waiting' ? 'warning' : null;
+  const kind = BAD_ENDS.includes(name)
+    ? 'error'
+    : ['waiting', 'late'].includes(name)
+      ? 'warning'
+      : null;
   if (kind) return [note(kind, ...withCode(message))];
   return warnings.map((warning) => note('warning', ...withCode(warning)));
 }
@@ -108,7 +129,7 @@ watch(['events', 'link'], () => {
         'li',
         {},
         h('time', {}, event.elapsed == null ? '' : clock(event.elapsed)),
-        h('span', {}, ...withCode(said(event))),
+        h('span', {}, ...shown(event)),
       ),
     );
   fill($('events'), ...(rows.length ? rows : [h('li', { class: 'quiet' }, 'Nothing yet.')]));
