@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mtl_planner.cli import bench, check, console, plan, send, show, simulate
+from mtl_planner.cli import bench, check, console, plan, report, send, show, simulate
 from mtl_planner.cli.terminal import print_json, say
 from mtl_planner.errors import InputError
 from mtl_planner.planning.result import Result, Status
 
-SUBCOMMANDS = (plan, check, show, simulate, console, send, bench)
+SUBCOMMANDS = (plan, check, show, simulate, console, send, report, bench)
 BAD_INPUT, INTERRUPTED = 2, 130
 
 

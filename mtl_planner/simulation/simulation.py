@@ -34,12 +34,7 @@ _SETTINGS = tuple(
     dict.fromkeys(x.name for kind in (PlannerSettings, ScanSettings) for x in fields(kind))
 )
 _TEXTS = ('regions_file', 'speed_mask', 'state_file', 'log_file', 'mission')
-_ROS_ONLY = (
-    'base_frame',
-    'odom_origin',
-    'use_sim_time',
-    'accept_goals',
-)  # which have no effect without ROS
+_ROS_ONLY = ('base_frame', 'odom_origin', 'use_sim_time', 'accept_goals')  # with no effect here
 
 
 class Simulation:
