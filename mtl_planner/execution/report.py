@@ -33,9 +33,9 @@ class JobRecord:
 
     @property
     def seconds(self) -> float | None:
-        return (
-            (self.ended - self.accepted).total_seconds() if self.accepted and self.ended else None
-        )
+        if not (self.accepted and self.ended):
+            return None
+        return (self.ended - self.accepted).total_seconds()
 
 
 class Report:
