@@ -24,7 +24,10 @@ GIVE_UP = 5.0  # s of waiting for a silent planner, before its path is dropped
 GUARD = 0.1  # s of real time between the checks that need no clock
 STALLED = 5  # checks in a row that find the clock where it was
 LATE = 0.25  # s of real time by which a cycle is late if this process was held up
+REPORT = 0.5  # s, on either clock, between repeats on drive_status
 DISCOVERY = 0.5  # s by which a path may come before its publisher or its speed limits are known
+
+_WELL = ('following', 'no path')  # the states in which nothing holds the robot
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,15 @@ class DriverNode(BaseNode[S]):
         self._cycle_at = self._path_at = -math.inf  # real time
         self._skipped, self._stalls = False, 0
         self._state = self._idle = 'no path'
+        self._reported_at = -math.inf
+        self._reports = self.create_publisher(String, 'drive_status', 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self.listen(String, 'mission_speed_limits', self._on_limits, LATCHED)
         self._paths = self.listen_latched(Path, 'mission_path', self._on_path)
         self._timer = self.create_timer(1 / self.settings.rate, self._on_timer)
         self.every(GUARD, self._guard)
         self.every(1.0, self._diagnose)
+        self.every(REPORT, self._report)
 
     def follow(self, trajectory: Trajectory | None) -> None:
         """Take a new trajectory. The same points may come again, with their speed limits."""
@@ -174,14 +180,20 @@ class DriverNode(BaseNode[S]):
         self.halt()
 
     def _note(self, state: str) -> None:
-        if state != self._state:
-            self._state = state
+        before, self._state = self._state, state
+        # A simulator's clock may run much faster than the real one, and the planner goes by it.
+        if state != before or abs(self.now() - self._reported_at) > REPORT + GUARD:
+            self._report()
+        if state != before:
             self.get_logger().info(state if state == 'following' else f'stopped: {state}')
             self._diagnose()
 
+    def _report(self) -> None:
+        self._reported_at = self.now()
+        self._reports.publish(String(data='' if self._state in _WELL else self._state))
+
     def _diagnose(self) -> None:
-        well = self._state in ('following', 'no path')
-        entries = [(well, 'drive', self._state)]
+        entries = [(self._state in _WELL, 'drive', self._state)]
         entries += [(False, 'setup', warning) for warning in self.parameter_warnings]
         status = [
             DiagnosticStatus(

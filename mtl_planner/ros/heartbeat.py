@@ -53,6 +53,7 @@ class Heartbeat:
             return
         self._state = state
         status: dict[str, Any] = {'state': state, 'mission': self._mission, 'message': message}
+        status['standing'] = message
         if state == 'waiting':
             status['waiting_for'] = ['planner']
         self._publisher = self._publisher or self._node.create_publisher(
