@@ -1,13 +1,16 @@
 # Parameters of planner_node and follower_node, at their defaults. docs/ros.md and docs/robot.md
 # have the ranges.
-# All but `mission`, `state_file`, `stamped_cmd_vel` and `rate` can be changed with `ros2 param set`.
+# `ros2 param set` changes all but `mission`, `state_file`, `log_file`, `accept_goals`,
+# `stamped_cmd_vel` and `rate`.
 
 /**/planner_node:
   ros__parameters:
-    regions_file: ''          # YAML with `regions:` and `signals:`; a scenario file serves
+    regions_file: ''          # YAML with `regions:`, `signals:` and `rules:`; a scenario file serves
     speed_mask: ''            # a Nav2 speed mask, in place of the one that regions_file names
     state_file: ''            # where the mission is kept over a restart
+    log_file: ''              # where every event is appended, as JSON Lines
     mission: ''               # a first mission, as if sent on the topic
+    accept_goals: false       # take goal_pose and Nav2's actions as jobs
 
     # The robot and its lattice
     robot_radius: 0.22        # m
@@ -43,12 +46,12 @@
     obstacle_persistence: 1.0 # s that it must stay; until then it is waited for
     obstacle_memory: 60.0     # s out of sight before it is forgotten
     time_reserve: 8.0         # s more on deadlines, for what the laser may yet see
-    on_miss: stop             # or continue: a late job is reported, and still served
     haste: 1.0                # times speed, to regain time_reserve after a hold-up; 1: never
     laser_upside_down: false
     # laser_pose: [0.0, 0.0, 0.0]    # without TF: the scan's frame in base_frame
 
     # Supervision
+    on_miss: stop             # or continue: a late job is reported, and still served
     max_lag: 3.0              # s behind the stamps before a replan
     max_deviation: 0.3        # m off the path before a replan
     pose_timeout: 1.5         # s before the status reports a stale pose

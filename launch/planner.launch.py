@@ -10,6 +10,7 @@ ARGUMENTS = {
     'regions_file': ('', 'YAML with a regions: key. A scenario file serves.'),
     'mission': ('', 'A first mission. Without one the planner waits on the mission topic.'),
     'method': ('', 'How to plan: auto, search, edge_flow, paper, standard or sat.'),
+    'accept_goals': ('', "true: take RViz's goal_pose and Nav2's actions as jobs."),
     'follower': ('false', "true: the follower drives the robot. nav2: Nav2's controller does."),
     'namespace': ('', 'The namespace of the nodes and their topics.'),
     'use_sim_time': ('', 'true: take the time from /clock.'),

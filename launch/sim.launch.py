@@ -9,6 +9,7 @@ ARGUMENTS = {
     'scenario': ('', 'A scenario file with a map. By default, the workshop example.'),
     'mission': ('', 'A first mission. Without one the robot waits on the mission topic.'),
     'method': ('', 'How to plan: auto, search, edge_flow, paper, standard or sat.'),
+    'accept_goals': ('', "true: take RViz's goal_pose and Nav2's actions as jobs."),
     'simulator': ('gazebo', 'gazebo or builtin. builtin stands in where Gazebo is absent.'),
     'headless': ('false', 'true: open no windows.'),
     'rviz': ('', 'true or false. By default RViz starts unless headless is true.'),

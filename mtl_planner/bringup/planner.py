@@ -7,7 +7,7 @@ from typing import Any
 from mtl_planner.bringup.parts import PACKAGE, Bringup, Host, existing_file, node
 from mtl_planner.errors import InputError, shown
 from mtl_planner.io.field import Field
-from mtl_planner.io.region_file import load_regions
+from mtl_planner.io.region_file import load_regions, load_rules
 from mtl_planner.logic.parser import parse
 from mtl_planner.planning.planner import METHODS
 
@@ -23,6 +23,7 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
     planner = shared | mission_parameters(arguments)
     if regions_file := existing_file(arguments['regions_file']):
         load_regions(regions_file)
+        load_rules(regions_file)
         planner['regions_file'] = str(regions_file)
     topics = {name: arguments[f'{name}_topic'].text() for name in _TOPICS}
     tf = arguments['tf_topic'].text()
@@ -65,12 +66,14 @@ def console_parameters(arguments: Field) -> dict[str, Any]:
 
 
 def mission_parameters(arguments: Field) -> dict[str, Any]:
-    """Return the planner's `mission` and `method`, where they are given."""
-    parameters = {}
+    """Return the planner's `mission`, `method` and `accept_goals`, where they are given."""
+    parameters: dict[str, Any] = {}
     if (mission := arguments['mission'].text()).strip():
         with arguments['mission'].blamed():
             parse(mission)
         parameters['mission'] = mission
     if arguments['method'].value:
         parameters['method'] = arguments['method'].choice(METHODS)
+    if arguments['accept_goals'].value:
+        parameters['accept_goals'] = arguments['accept_goals'].flag()
     return parameters

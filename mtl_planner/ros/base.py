@@ -95,6 +95,12 @@ class BaseNode(Node, Generic[S]):
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self.create_subscription(kind, topic, callback, qos, event_callbacks=events)
 
+    def polled(self, kind: type, topic: str, qos: QoSProfile) -> Any:
+        """Subscribe out of the executor's sight. The caller takes messages, and destroys it."""
+        subscription = self.listen(kind, topic, lambda _: None, qos)
+        self._subscriptions.remove(subscription)
+        return subscription
+
     def listen_latched(self, kind: type, topic: str, callback: Callable) -> Any:
         """Hear a publisher of any quality of service. A message may arrive twice."""
         self.listen(kind, topic, callback, LATCHED)

@@ -11,6 +11,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mtl_planner.errors import printable
 from mtl_planner.logic.normal import Literal
 from mtl_planner.ros.convert import write_pose
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
@@ -45,11 +46,15 @@ def region_markers(
 
 
 def with_status(
-    regions: list[Marker], status: Mapping[str, Any], place: np.ndarray, head: Header
+    regions: list[Marker], caption: str, place: np.ndarray, head: Header
 ) -> MarkerArray:
     """Return all that is to be shown, in place of whatever was."""
-    text = _text(head, 'status', 0, '\n'.join(_lines(status)), place, _TEXT)
+    text = _text(head, 'status', 0, caption, place, _TEXT)
     return MarkerArray(markers=[Marker(header=head, action=Marker.DELETEALL), *regions, text])
+
+
+def caption_of(status: Mapping[str, Any]) -> str:
+    return '\n'.join(printable(' '.join(line.split())) for line in _lines(status))
 
 
 def _lines(status: Mapping[str, Any]) -> Iterator[str]:
@@ -58,6 +63,9 @@ def _lines(status: Mapping[str, Any]) -> Iterator[str]:
         yield f'next deadline in {deadline["seconds_left"]:.0f} s'
     else:
         yield status['message'].split('\n')[0][:80]
+    if len(queue := status.get('queue', [])) > 1:
+        names = [job['name'][:40] for job in queue if job['state'] == 'under_way']
+        yield from (f'under way: {name}' for name in names[:3])
 
 
 def _outline(shape: Shape) -> tuple[int, float, np.ndarray]:

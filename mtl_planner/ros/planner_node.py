@@ -7,51 +7,46 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Bool, String
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mtl_planner.dispatch.tasks import original
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.event_file import EventFile
-from mtl_planner.execution.events import split_request
+from mtl_planner.execution.events import Message, split_request
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
+from mtl_planner.ros.goal_actions import GoalActions
+from mtl_planner.ros.goals import Goals
 from mtl_planner.ros.map_source import MapSource
+from mtl_planner.ros.pacing import Repeats, Throttle
 from mtl_planner.ros.pose_source import PoseSettings, PoseSource
 from mtl_planner.ros.reporter import Reporter
 from mtl_planner.ros.scan_source import ScanSource
+from mtl_planner.ros.signal_source import SignalSource
 from mtl_planner.settings import PlannerSettings, setting
 from mtl_planner.world.occupancy import yaw_warning
 
 PERIOD = 0.04  # s
 _FILES = {'regions_file', 'speed_mask', 'cell_size'}  # what the site is read with
-# Between them, these hear every kind of publisher. The first that hears one is believed.
-_SIGNAL_QOS = {
-    'live': QoSProfile(depth=10),
-    'latched': QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL),
-    'lossy': QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT),
-}
-_ECHO = 0.5  # s within which a message may come again by another of those
+_SAVE_PERIOD = 1.0  # s between writes of the state file for signals that keep changing
 
 
 @dataclass(frozen=True)
 class Parameters(PlannerSettings, PoseSettings, ScanSettings):
-    regions_file: str = setting('', 'YAML with regions and signals. Setting it again reloads it.')
+    regions_file: str = setting('', 'YAML with regions, signals and rules. Setting it reloads.')
     speed_mask: str = setting('', "The YAML of a Nav2 speed mask, in place of regions_file's.")
     state_file: str = setting('', 'Where the mission is kept over a restart.', fixed=True)
     log_file: str = setting('', 'Where every event is appended, as JSON Lines.', fixed=True)
     mission: str = setting('', 'A first mission, as if sent on the topic.', fixed=True)
+    accept_goals: bool = setting(False, "Take goal_pose and Nav2's actions as jobs.", fixed=True)
 
     @property
     def planning(self) -> PlannerSettings:
@@ -73,13 +68,19 @@ class PlannerNode(BaseNode[Parameters]):
         self._state = StateFile(self.settings.state_file) if self.settings.state_file else None
         log_file, clock = self.settings.log_file, executive.situation.wall_clock
         self._log = EventFile(log_file, clock) if log_file else None
-        self._signals: dict[str, list[Any]] = {}  # the subscriptions of each
-        self._heard: dict[tuple[str, str], float] = {}  # when each last brought a message
+        self._saves, self._cancelled = Throttle(_SAVE_PERIOD), Repeats()
+        self._signals = SignalSource(self, executive)
         self._poses = PoseSource(self, executive.set_pose)
         self._scans = ScanSource(self, self._poses, executive.set_scan)
         self._maps = MapSource(self, self._on_map)
-        for topic, act in (('mission', executive.start), ('add_mission', executive.add)):
-            self.create_subscription(String, topic, partial(self._on_text, act, Debouncer()), 100)
+        self._goals = Goals(self, executive, self._poses) if self.settings.accept_goals else None
+        self._actions = self._goals and GoalActions(self, self._goals)
+        self.create_subscription(String, 'mission', partial(self._on_text, Debouncer()), 100)
+        self.create_subscription(
+            String, 'add_mission', partial(self._on_text, Repeats(), is_job=True), 100
+        )
+        self.create_subscription(String, 'cancel_job', self._on_cancel_job, 100)
+        self.create_subscription(String, 'drive_status', self._on_drive_status, 10)
         self.create_subscription(String, 'path_aborted', self._on_abort, 10)
         self._serve('cancel_mission', executive.cancel, 'Cancelled.', 'No mission is running.')
         self._serve('pause_mission', executive.pause, 'Paused.', 'No mission is running.')
@@ -90,7 +91,7 @@ class PlannerNode(BaseNode[Parameters]):
         restores = self._state and self._state.holds_mission
         self._step()
         if self.settings.mission.strip() and not restores:
-            self._on_text(executive.start, Debouncer(), String(data=self.settings.mission))
+            self._on_text(Debouncer(), String(data=self.settings.mission))
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
         site = self._site
@@ -102,10 +103,13 @@ class PlannerNode(BaseNode[Parameters]):
         self._site = site
         if changed & _FILES:
             self._warnings.pop('regions', None)
-            self._listen_to_signals()
+            self._signals.listen(site.signals)
+            self._reporter.notes['signals'] = self._signals.problem
         self._reporter.notes['unapplied'] = unapplied(site, settings.planning)
 
     def close(self) -> None:
+        if self._actions:
+            self._actions.close()
         if self._state:  # the mission is to come back, so its end is not written down
             self._state.sync(self._executive, changed=True)
         kept = ' The mission is kept in state_file.' if self._state else ''
@@ -115,11 +119,13 @@ class PlannerNode(BaseNode[Parameters]):
             self._log.append(events)
         self._reporter.update(events)
         self._worker.close()
+        self._signals.listen(())
         time.sleep(0.1)  # for the empty path to get out
 
     def _step(self) -> None:
         executive = self._executive
         self._poses.poll()
+        self._signals.poll()
         if self._poses.problem and not executive.trajectory:
             executive.situation.motion = None  # no plan may start from an earlier pose
         executive.step(self.now())
@@ -129,7 +135,7 @@ class PlannerNode(BaseNode[Parameters]):
             self._warnings['solver'] = "The solver's worker died and has been restarted."
         events = executive.take_events()
         if self._state:  # first, so that nothing is announced that a crash could undo
-            self._state.sync(executive, changed=bool(events))
+            self._state.sync(executive, changed=self._must_save(events))
             self._warnings['state'] = self._state.problem
             self._reporter.notes['state'] = (
                 '' if self._state.problem else self._state.warning(executive.mission)
@@ -138,6 +144,19 @@ class PlannerNode(BaseNode[Parameters]):
             self._log.append(events)
             self._reporter.notes['log'] = self._log.problem
         self._reporter.update(events)
+        if self._goals:
+            self._goals.step(events)
+            self._reporter.notes['goal'] = self._goals.problem
+
+    def _must_save(self, events: list[Message]) -> bool:
+        """A write waits for the disk, so a signal that keeps changing does not get one a time."""
+        signals = self._executive.situation.signals
+        values = [
+            event
+            for event in events
+            if (signal := signals.get(event.get('signal', ''))) and not signal.is_task
+        ]
+        return self._saves.is_due(bool(values), time.monotonic()) or len(events) > len(values)
 
     def _on_map(self, message: OccupancyGrid) -> None:
         frame, executive = convert.frame_of(message) or 'map', self._executive
@@ -157,57 +176,38 @@ class PlannerNode(BaseNode[Parameters]):
                 self._poses.use_frame(frame)
         self._step()
 
-    def _on_text(self, act: Callable[[str], None], repeats: Debouncer, message: String) -> None:
+    def _on_text(
+        self, repeats: Debouncer | Repeats, message: String, *, is_job: bool = False
+    ) -> None:
         text, request = split_request(message.data)
         if not (request or repeats.is_new(text, time.monotonic())):
             return
+        self._signals.poll(every=True)  # it may name any of them
         try:
-            act(message.data)
+            (self._executive.add if is_job else self._executive.start)(message.data)
         except InputError as error:
             lines = [str(error), self._warnings.get('regions')]
             if self._executive.busy:
                 lines.append('The running mission carries on.')
-            self._reporter.reject(text, request, '\n'.join(filter(None, lines)))
+            self._reporter.reject(text, request, '\n'.join(filter(None, lines)), briefly=is_job)
         else:
             self._warnings.pop('solver', None)
             self._step()
+
+    def _on_cancel_job(self, message: String) -> None:
+        is_new = self._cancelled.is_new(message.data, time.monotonic())
+        if self._executive.cancel_job(message.data):
+            self._step()
+        elif is_new:
+            self.get_logger().warning(f'cancel_job: no job called {shown(message.data)} is open.')
+
+    def _on_drive_status(self, message: String) -> None:
+        self._executive.report_driver(message.data[:1000])
 
     def _on_abort(self, message: String) -> None:
         if (cause := convert.read_abort(message, self._reporter.path_header)) is not None:
             self._executive.report_abort(cause)
             self._step()
-
-    def _listen_to_signals(self) -> None:
-        signals, unheard = self._site.signals, []
-        for name in set(self._signals) - set(signals):
-            for subscription in self._signals.pop(name):
-                self.destroy_subscription(subscription)
-        for name in set(signals) - set(self._signals):
-            try:
-                self._signals[name] = [
-                    self.listen(Bool, f'signals/{name}', partial(self._on_signal, name, way), qos)
-                    for way, qos in _SIGNAL_QOS.items()
-                ]
-            except InvalidTopicNameException:
-                unheard.append(
-                    f'The signal {shown(name)} is never heard: no topic can bear its name.'
-                )
-        self._reporter.notes['signals'] = ' '.join(unheard)
-
-    def _on_signal(self, name: str, way: str, message: Bool) -> None:
-        now, signal, task = (
-            time.monotonic(),
-            self._site.signals.get(name),
-            self._executive.mission.task,
-        )
-        if not signal or (
-            way == 'latched' and signal.is_task and not (task and original(task.name) == name)
-        ):
-            return  # a latched value may be from an earlier task
-        self._heard[name, way] = now
-        # A late copy must not undo a newer message.
-        if way == next(x for x in _SIGNAL_QOS if now < self._heard.get((name, x), -_ECHO) + _ECHO):
-            self._executive.set_signal(name, message.data)
 
     def _serve(self, name: str, act: Callable[[], bool], done: str, refused: str) -> None:
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

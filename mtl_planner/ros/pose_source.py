@@ -45,7 +45,7 @@ class PoseSource:
     def __init__(self, node: BaseNode, deliver: Callable[[float, Pose], None]) -> None:
         self.problem = ''
         self._node, self._deliver = node, deliver
-        self._frame = 'map'
+        self.frame = 'map'
         self._odometry: Odometry | None = None
         self._last: dict[str, tuple[float, Pose]] = {}
         self._tf_at = self._reliable_at = -math.inf
@@ -58,8 +58,8 @@ class PoseSource:
 
     def use_frame(self, frame: str) -> None:
         """Set the frame. The last odometry is tried again in it."""
-        if frame != self._frame:
-            self._frame, self._last = frame, {}
+        if frame != self.frame:
+            self.frame, self._last = frame, {}
             if self._odometry:
                 self._on_odometry(self._odometry)
 
@@ -79,6 +79,16 @@ class PoseSource:
             return self._buffer.lookup_transform(outer, inner, Time())
         except tf2_ros.TransformException:
             return None
+
+    def place_of(self, frame: str) -> Pose | None:
+        """Return where another frame now is in `frame`, if that is known."""
+        is_odometry = self._odometry and frame == convert.frame_of(self._odometry)
+        if is_odometry or frame == self.frame:
+            return self._origin_of(frame)
+        if found := self._look_up(frame):
+            return found[1]
+        is_base = frame == self._node.settings.base_frame.lstrip('/')
+        return self._last['odom'][1] if is_base and 'odom' in self._last else None
 
     def _on_reliable(self, message: Odometry) -> None:
         self._reliable_at = time.monotonic()
@@ -100,11 +110,11 @@ class PoseSource:
             tf = 'TF has no recent transform' if tf2_ros else 'tf2_ros is not installed'
             self.problem = (
                 f"The pose on odom is in the frame {shown(frame)}, not in the map's frame "
-                f'{shown(self._frame)}, and {tf}. Run a localiser, or set odom_origin.'
+                f'{shown(self.frame)}, and {tf}. Run a localiser, or set odom_origin.'
             )
 
     def _origin_of(self, frame: str) -> Pose | None:
-        if frame == self._frame:
+        if frame == self.frame:
             return Pose(0.0, 0.0)
         found = self._look_up(frame)
         if found and (not found[0] or self._node.now() - found[0] < _RECENT):  # 0: static
@@ -113,7 +123,7 @@ class PoseSource:
         return Pose(*stated) if stated else None
 
     def _look_up(self, frame: str) -> tuple[float, Pose] | None:
-        if not (found := self.transform(self._frame, frame)):
+        if not (found := self.transform(self.frame, frame)):
             return None
         pose = convert.read_pose(found.transform.translation, found.transform.rotation)
         return convert.seconds(found.header.stamp), pose

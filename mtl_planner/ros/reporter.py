@@ -21,12 +21,15 @@ from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.status import describe
 from mtl_planner.ros import convert, markers
 from mtl_planner.ros.base import LATCHED, BaseNode
+from mtl_planner.ros.pacing import Throttle
 
 HEARTBEAT = 0.1  # s
 REFRESH = 1.0  # s between statuses that differ only in their running figures
+DETAIL = 0.25  # s between those that differ in a signal or another detail
 
 _EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses')
+_RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses', 'queue')
+_LOGGED = ('added', 'task', 'missed', 'job_ended')
 _LEVELS = {
     **dict.fromkeys(
         ('waiting', 'paused', 'infeasible', 'timeout', 'rejected'), DiagnosticStatus.WARN
@@ -58,7 +61,10 @@ class Reporter:
         self.path_header = Header()
         self._said: dict[str, Any] = {}
         self._logged: list[str] = []  # the warnings of the last status
-        self._gist: tuple = ()  # of the mission's last status
+        self._headline: tuple = ()  # of the mission's latest status
+        self._details: tuple = ()
+        self._throttle = Throttle(DETAIL)
+        self._shown: tuple = ()
         self._drawn: tuple = ()
         self._regions: list[Any] = []
         self._said_at = self._beat_at = -math.inf
@@ -76,29 +82,34 @@ class Reporter:
             self._heartbeat.publish(self.path_header)
             self._beat_at = now
         status = self._describe()
-        gist = executive.mission, {k: v for k, v in status.items() if k not in _RUNNING}
-        if gist != self._gist:
-            self._gist = gist
+        is_due = now > self._said_at + REFRESH
+        if self._has_changed(status, events, now) or (is_due and self._is_running):
+            self._said_at = now
             self._say(status)
-        elif now > self._said_at + REFRESH:
-            self._say(status if executive.busy else self._said)
+        elif is_due:
+            self._said_at = now
+            self._say(self._said)
         for event in events:
-            self._events.publish(String(data=json.dumps(event, ensure_ascii=False)))
-            if event['event'] in ('missed', 'task', 'added') or 'explanation' in event:
-                what = event.get('message') or event.get('clause') or event.get('task')
-                self._log('info', f'{event["event"]}: {what or event["mission"]}')
+            self._events.publish(_written(event))
+            if event['event'] in _LOGGED or 'explanation' in event:
+                self._log('info', _in_words(event))
 
-    def reject(self, text: str, request: str | None, cause: str) -> None:
-        """Refuse a mission. The status of one that is running comes back a moment later."""
+    def reject(self, text: str, request: str | None, cause: str, *, briefly: bool) -> None:
+        """Refuse a text. A running mission's status is back within a second, or else a cycle."""
         status = {
             'state': 'rejected',
             'mission': text[:1000],
             'message': cause,
             'request': request,
         }
+        if self._executive.busy:
+            self._said_at = -math.inf if briefly else self._said_at
+        else:  # it stays, and is all that a client that comes later gets
+            whole = describe(self._executive)
+            status |= {key: whole[key] for key in ('signals', 'queue')}
         self._say(status | self._size)
 
-    def redraw(self) -> None:
+    def _redraw(self) -> None:
         executive, head = self._executive, convert.header(0, self.frame)  # 0: at any time
         monitor, grid = executive.mission.monitor, executive.situation.grid
         literals = monitor.literals if monitor else frozenset()
@@ -107,7 +118,29 @@ class Reporter:
             self._drawn = drawn
             self._regions = markers.region_markers(executive.situation.regions, literals, head)
         place = grid.to_map(grid.extent * (0.5, 1) + (0, 0.5)) if grid else np.zeros(2)
-        self._markers.publish(markers.with_status(self._regions, self._said, place, head))
+        caption = markers.caption_of(self._said)
+        if (shown := (drawn, caption, place.tolist())) != self._shown:
+            self._shown = shown
+            self._markers.publish(markers.with_status(self._regions, caption, place, head))
+
+    @property
+    def _is_running(self) -> bool:
+        """Whether figures run: those of a mission, or of a robot that a rule moves."""
+        return self._executive.busy or self._trajectory is not None
+
+    def _has_changed(self, status: dict[str, Any], events: list[Message], now: float) -> bool:
+        """Tell whether a status is due. One that goes with an event is ahead of that event."""
+        before = self._headline, self._details
+        self._headline = self._executive.mission, status['state'], status['message']
+        self._details = (
+            {key: value for key, value in status.items() if key not in _RUNNING},
+            [(job['name'], job['state']) for job in status['queue']],
+        )
+        changed = self._details != before[1]
+        has_news = any(event['event'] != 'signal' for event in events)
+        if self._headline != before[0] or (changed and has_news):
+            return True
+        return self._throttle.is_due(changed, now)
 
     @property
     def _size(self) -> dict[str, Any]:
@@ -143,23 +176,39 @@ class Reporter:
         self._path.publish(convert.write_path(self._trajectory, self.path_header, yaw))
 
     def _say(self, status: dict[str, Any]) -> None:
-        before, self._said, self._said_at = self._said, status, time.monotonic()
+        before, self._said = self._said, status
         if status is not before:
-            self._status.publish(String(data=json.dumps(status, ensure_ascii=False)))
+            self._status.publish(_written(status))
         if any(status[key] != before.get(key) for key in ('state', 'message')):
             self._log('info', f'{status["state"]}: {status["message"]}')
-        if status is not before or self._drawn[0] is not self._executive.situation.regions:
-            self.redraw()
+        self._redraw()
         calm = DiagnosticStatus.WARN if 'warnings' in status else DiagnosticStatus.OK
         entry = DiagnosticStatus(
             level=_LEVELS.get(status['state'], calm),
             name=f'{self._node.get_name()}: mission',
-            message=f'{status["state"]}: {status["message"]}',
+            message=_sendable(f'{status["state"]}: {status["message"]}'),
             values=[
-                KeyValue(key=key, value=str(value))
+                KeyValue(key=key, value=_sendable(str(value)))
                 for key, value in status.items()
                 if isinstance(value, str | int | float)
             ],
         )
         head = convert.header(self._executive.now, '')
         self._diagnostics.publish(DiagnosticArray(header=head, status=[entry]))
+
+
+def _written(content: Message) -> String:
+    return String(data=_sendable(json.dumps(content, ensure_ascii=False)))
+
+
+def _sendable(text: str) -> str:
+    """Escape half of a surrogate pair, which a job's JSON can spell and UTF-8 cannot."""
+    return text.encode('utf-8', 'backslashreplace').decode()
+
+
+def _in_words(event: Message) -> str:
+    """Return one line, in which no job's name can pass for anything else."""
+    job = f' {event["job"]!r}' if event.get('job') else ''
+    parts = [event.get(key) for key in ('state', 'message', 'clause', 'task')]
+    what = '. '.join(filter(None, parts)) or event['mission']
+    return printable(f'{event["event"]}{job}: {what}')
