@@ -5,9 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from mtl_planner.cli.terminal import say
+from mtl_planner.errors import printable
 
 NOT_MET = 1  # the exit status
-_DETAILS = ('task', 'region', 'signal', 'value', 'reason', 'clause', 'waiting_for', 'mission')
+_DETAILS = (
+    *('task', 'region', 'signal', 'value', 'reason'),
+    *('clause', 'waiting_for', 'mission', 'state'),
+)
 
 
 def follow(wait: Callable[..., dict[str, Any]]) -> dict[str, Any]:
@@ -29,5 +33,6 @@ def _report(event: dict[str, Any]) -> None:
     if event['event'] not in ('accepted', 'verdict'):
         values = [event[key] for key in _DETAILS if event.get(key) is not None]
         details = (', '.join(each) if isinstance(each, list) else str(each) for each in values)
-        line = ' '.join([event['event'], *details])
+        job = [f'(job {event["job"]!r})'] if event.get('job') else []
+        line = printable(' '.join([event['event'], *details, *job]))
         say(f'{event.get("elapsed") or 0:7.1f} s  {line}', sys.stderr)

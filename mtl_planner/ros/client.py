@@ -21,6 +21,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.execution.intake import job_message
 from mtl_planner.io.field import Field
 
 __all__ = ['MissionClient']
@@ -32,6 +33,7 @@ _HISTORY = 1000  # messages kept while the script is busy elsewhere
 _MISSIONS = 100  # whose news is kept
 _RESEND_SECONDS = 0.5
 _POLL_SECONDS = 0.05
+_OPEN = ('proposed', 'queued', 'under_way')  # the states of a job that has not ended
 
 
 @dataclass
@@ -107,7 +109,8 @@ class MissionClient:
         node.create_subscription(String, 'mission_status', self._on_status, latched)
         node.create_subscription(String, 'mission_events', self._on_event, latched)
         self._publishers = {
-            topic: node.create_publisher(String, topic, 10) for topic in ('mission', 'add_mission')
+            topic: node.create_publisher(String, topic, 10)
+            for topic in ('mission', 'add_mission', 'cancel_job')
         }
         self._services: dict[str, Any] = {
             verb: node.create_client(Trigger, f'{verb}_mission')
@@ -138,14 +141,21 @@ class MissionClient:
 
         Text that the planner rejects raises `InputError`, and leaves a running mission alone.
         """
-        return self._request('mission', mission)
+        return self._request('mission', _sendable(mission))
 
-    def add(self, job: str) -> str:
+    def add(
+        self, job: str, name: str | None = None, priority: float = 0, on_miss: str | None = None
+    ) -> str:
         """Add a job to the running mission, or start one with it. Return the mission's id.
 
         A job that is rejected, or does not fit, raises `InputError` with the explanation.
+
+        :param name: by which events tell of it, and `cancel` knows it. By default one is made up.
+        :param priority: when not everything fits, the jobs of lower priority run late.
+        :param on_miss: 'stop' or 'continue', in place of the planner's parameter.
         """
-        return self._request('add_mission', job)
+        text = job_message(_sendable(job), name, priority, on_miss)
+        return self._request('add_mission', text)
 
     def wait(
         self,
@@ -195,9 +205,26 @@ class MissionClient:
         """Go on with a paused mission. Return whether there was one."""
         return self._call('resume')
 
-    def cancel(self) -> bool:
-        """End the running mission, and stop the robot. Return whether there was one."""
-        return self._call('cancel')
+    def cancel(self, job: str | None = None) -> bool:
+        """End the job of that name, or else the whole mission. Return whether it was running."""
+        if job is None:
+            return self._call('cancel')
+        if not isinstance(job, str):
+            raise InputError(f"job: expected a job's name, found {shown(job)}")
+        self._catch_up()
+        self._require(lambda: 'queue' in self._status, 'no status has come')
+        if self._state_of(job) not in _OPEN:
+            return False
+        end = time.monotonic() + self._timeout
+        while self._state_of(job) in _OPEN or 'queue' not in self._status:
+            if time.monotonic() > end:
+                raise self._silence('no answer on cancel_job has come')
+            self._publishers['cancel_job'].publish(String(data=job))
+            self._spin_until(
+                lambda: 'queue' in self._status and self._state_of(job) not in _OPEN,
+                _RESEND_SECONDS,
+            )
+        return self._state_of(job) in ('cancelled', None)
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""
@@ -210,31 +237,34 @@ class MissionClient:
             self._publishers[topic] = self._node.create_publisher(Bool, topic, latched)
         publisher = self._publishers[topic]
         self._require(publisher.get_subscription_count, f'nothing subscribes to {topic}')
+        self._catch_up()
+        asked = value and self._tasks.get(name)
+        # Only once: a repeat could be taken for the answer to the next job's task.
         publisher.publish(Bool(data=bool(value)))
         if not publisher.wait_for_all_acked(Duration(seconds=self._timeout)):
             raise self._silence(f'{topic} has not been received')
-        # The planner takes no latched value for a task, so that is repeated until it shows.
-        end, asked = time.monotonic() + self._timeout, value and self._tasks.get(name)
-        while asked and not self._spin_until(
-            lambda: self._tasks.get(name) is not asked, _RESEND_SECONDS
-        ):
-            if time.monotonic() > end:
-                raise self._silence(f'{topic} has not been taken')
-            publisher.publish(Bool(data=True))
+        if asked:
+            self._require(lambda: self._tasks.get(name) is not asked, f'{topic} is not taken')
+
+    def _state_of(self, job: str) -> str | None:
+        return next((x['state'] for x in self._status.get('queue', []) if x['name'] == job), None)
+
+    def _is_put_off(self, earlier: set[str]) -> bool:
+        """Tell whether a new job is listed, and will have no answer until the robot is resumed."""
+        status = self._status
+        unplanned = status.get('state') == 'paused' and 'elapsed' not in status
+        return unplanned and any(x['name'] not in earlier for x in self._jobs('proposed'))
+
+    def _jobs(self, *states: str) -> list[Message]:
+        return [job for job in self._status.get('queue', []) if job['state'] in states]
 
     def _request(self, topic: str, text: str) -> str:
         """Send text until it is answered. The planner acts on each token once."""
-        if not isinstance(text, str) or not text.strip():
-            raise InputError(f'expected a mission, found {shown(text)}')
-        try:
-            text.encode()
-        except UnicodeEncodeError:
-            raise InputError('the mission is not valid UTF-8') from None
-        if '\0' in text:  # ROS would cut the text short there, and send the first part
-            raise InputError('the mission holds a NUL character')
         token, publisher = uuid.uuid4().hex, self._publishers[topic]
         self._require(publisher.get_subscription_count, f'nothing subscribes to {topic}')
+        self.status()
         self._answers[token], began = None, time.monotonic()
+        earlier = {job['name'] for job in self._jobs(*_OPEN)}
         try:
             while not (answer := self._answers[token]):
                 # A job is planned before it is answered, so a planner that speaks gets longer.
@@ -245,11 +275,16 @@ class MissionClient:
                     raise self._silence(f'no answer on {topic} has come')
                 publisher.publish(String(data=f'{text}\n# request: {token}'))
                 self._spin_until(lambda: self._answers[token], _RESEND_SECONDS)
+                if topic != 'mission' and not self._answers[token] and self._is_put_off(earlier):
+                    self._mission_id = self._status['id']
+                    return self._status['id']
         finally:
             del self._answers[token]
         if answer['event'] == 'rejected':
             raise InputError(answer['message'])
         self._mission_id = answer['id']
+        # The status is sent first, but on another topic. `cancel` goes by it.
+        self._spin_until(lambda: self._state_of(answer.get('job', '')) in _OPEN, _RESEND_SECONDS)
         return answer['id']
 
     def _call(self, verb: str) -> bool:
@@ -291,8 +326,12 @@ class MissionClient:
         return self._missions.setdefault(identifier, _Mission())
 
     def _on_status(self, message: String) -> None:
-        if not (status := self._read(message, 'state')) or status['state'] == 'rejected':
-            return  # a rejection answers a request, and says nothing of the running mission
+        if not (status := self._read(message, 'state')):
+            return
+        # A text that was refused is no mission. Its status serves only until there is another.
+        is_refusal = status['state'] == 'rejected' and 'id' not in status
+        if is_refusal and (self._status or 'queue' not in status):
+            return
         self._status = status
         if status.get('id'):
             mission = self._mission(status['id'])
@@ -308,6 +347,10 @@ class MissionClient:
                 self._tasks[name] = event
             case {'event': 'signal', 'signal': name} | {'event': 'task_done', 'task': name}:
                 self._tasks.pop(name, None)
+            case {'event': 'job_ended', 'job': job}:
+                self._tasks = {k: x for k, x in self._tasks.items() if x.get('job') != job}
+            case {'event': 'departure', 'region': region}:
+                self._tasks = {k: x for k, x in self._tasks.items() if x.get('region') != region}
             case {'event': 'verdict'}:
                 self._tasks.clear()
         if event.get('id'):
@@ -321,3 +364,15 @@ class MissionClient:
         except ValueError:
             return None
         return content if isinstance(content, dict) and key in content else None
+
+
+def _sendable(text: str) -> str:
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f'expected a mission, found {shown(text)}')
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError('the mission is not valid UTF-8') from None
+    if '\0' in text:  # ROS would cut the text short there, and send the first part
+        raise InputError('the mission holds a NUL character')
+    return text
