@@ -11,7 +11,7 @@ setup(
     maintainer_email='maintainers@mtl-planner.example',
     packages=find_packages(include=['mtl_planner*']),
     package_data={
-        'mtl_planner': ['py.typed'],
+        'mtl_planner': ['py.typed', 'schemas/*.json'],
         'mtl_planner.bench': ['paper/*.yaml'],
         'mtl_planner.ros': ['quick_discovery.xml'],
         'mtl_planner.console': ['static/*.*', 'static/*/*.*'],
@@ -21,6 +21,7 @@ setup(
         ('share/mtl_planner', ['package.xml']),
         ('share/mtl_planner/launch', glob('launch/*.launch.py')),
         ('share/mtl_planner/config', glob('config/*.*')),
+        ('share/mtl_planner/schemas', glob('mtl_planner/schemas/*.json')),
         ('share/mtl_planner/examples', glob('examples/*.*')),
     ],
     # The floors are what Ubuntu 22.04 ships, so a stock ROS 2 keeps its own.
@@ -49,7 +50,7 @@ setup(
             'ros-visualization-msgs==5.5.1',
             'ros-diagnostic-msgs==5.5.1',
         ],
-        'test': ['pytest', 'pytest-xdist', 'hypothesis', 'playwright'],
+        'test': ['pytest', 'pytest-xdist', 'hypothesis', 'playwright', 'jsonschema'],
         'lint': ['ruff==0.17.8', 'mypy==2.5.0', 'types-PyYAML'],
     },
     entry_points={

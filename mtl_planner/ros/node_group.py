@@ -55,6 +55,13 @@ class NodeGroup:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+    def stop(self) -> None:
+        """End every process that was started."""
         for process in self._processes:
             process.send_signal(signal.SIGINT)
         for process in self._processes:
@@ -62,9 +69,6 @@ class NodeGroup:
                 process.wait(5)
             process.kill()
             process.wait()
-        self._executor.shutdown()
-        self.node.destroy_node()
-        self._context.shutdown()
 
     @property
     def status(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The test's end of the topics and services of real nodes."""
 
+import json
 import math
 import time
 
@@ -12,25 +13,43 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from schemas import require_valid
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import LATCHED
-from mtl_planner.ros.node_group import NodeGroup
+from mtl_planner.ros.node_group import KEEP_ALL, NodeGroup
 from mtl_planner.world.trajectory import Pose
 
 PATIENCE = 60.0  # s; only a failing test waits so long
 
 
 class Harness(NodeGroup):
+    """As it ends, it checks every status and event against the schemas."""
+
     def __init__(self):
         super().__init__()
         self.pose = None  # streamed on odom while it is set
         self.frame = 'map'
         self._publishers = {}
+        self.events = self.record(String, 'mission_events', KEEP_ALL, lambda m: json.loads(m.data))
         self.node.create_timer(0.05, lambda: self.pose and self.send_pose(self.pose, wait=False))
+
+    def __exit__(self, error, *rest):
+        try:
+            self.stop()
+            heard = None
+            while not error and heard != (heard := len(self.statuses) + len(self.events)):
+                self.spin(0.05)
+        finally:
+            super().__exit__(error, *rest)
+        if not error and 'mission_status' not in self._publishers:
+            require_valid(self.statuses, self.events)
+
+    def heard(self, event, key):
+        return [each[key] for each in self.events if each['event'] == event]
 
     def expect(self, condition):
         value = self.spin(PATIENCE, condition)
