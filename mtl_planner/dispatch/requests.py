@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
@@ -66,6 +67,10 @@ class Rank(NamedTuple):
     priority: float
     since: float
     overdue: bool
+
+    @property
+    def is_rule(self) -> bool:
+        return self.priority == math.inf
 
 
 class JobText(NamedTuple):

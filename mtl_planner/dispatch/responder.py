@@ -84,11 +84,13 @@ class _Inquiry:
         self._warnings: list[str] = []  # of what the robot may fail
 
     def answer(self, budget: Budget) -> Answer:
-        """Only another signal's demands take the robot from a task, and no added job does."""
+        """The robot stays for the task at hand if it can. No added job takes it away."""
         if self.request.task:
             answer = _Inquiry(_staying(self.request), self._lattices).answer(budget.share(0.7))
-            stays = answer.plan and answer.plan.task and not answer.plan.trajectory.arc[-1] > 0.5
-            if stays or self.request.with_job:
+            plan = answer.plan
+            stays = plan and plan.task and plan.trajectory.arc[-1] <= 0.5
+            is_hope = plan and self.request.task in plan.waiting_for  # that the task ends early
+            if (stays and not is_hope) or self.request.with_job:
                 return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
         if found.result.status is not Status.INFEASIBLE or self.request.margins:
@@ -210,11 +212,16 @@ class _Inquiry:
 
 
 def _staying(request: PlanRequest) -> PlanRequest:
-    """Return the request with the demand to finish the task at hand before leaving."""
+    """Return the request with the demand to finish the task at hand before leaving.
+
+    No rule is made late for that, unless the question is only whether a job fits.
+    """
     history, task = request.history, request.task
     assert history and task
     region = normal.literal(str(request.site.signals[task].at))
     stay = Demand(
         f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER), job=f'\0{task}'
     )
-    return replace(request, task=None, history=replace(history, demands=[stay, *history.demands]))
+    lenient = {k: x for k, x in request.lenient.items() if request.with_job or not x.is_rule}
+    history = replace(history, demands=[stay, *history.demands])
+    return replace(request, task=None, history=history, lenient=lenient)

@@ -109,6 +109,11 @@ class Monitor:
         return all(job.lenient for job in self.open_jobs)
 
     @property
+    def owes_a_rule(self) -> bool:
+        """Whether a rule's deadline runs, or has run out."""
+        return any(x.overdue or x.deadline < FOREVER for job in self.rules for x in job.clauses)
+
+    @property
     def tasks(self) -> Signals:
         """Every job's own copies."""
         return {name: task for job in self.jobs for name, task in job.tasks.items()}

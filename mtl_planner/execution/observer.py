@@ -9,22 +9,20 @@ from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.course import Course
-from mtl_planner.execution.mission import Mission
+from mtl_planner.execution.mission import Mission, Task
 from mtl_planner.execution.modes import Held, Mode, Planning, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.pace import PaceEstimator
 from mtl_planner.execution.policy import Observation, Purpose, Question
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
-from mtl_planner.execution.replanner import LEAD, Replanner
+from mtl_planner.execution.replanner import LEAD, RULE_PERIOD, Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
-from mtl_planner.logic.normal import FOREVER
 
 RETRY = 0.5  # s between looks for obstacles on the way ahead
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
 REPLAN_PERIOD = 2.0  # s between the plans of a robot that waits while a signal keeps changing
-RULE_PERIOD = 20.0  # s between those of one that waits while a rule's deadline runs
 STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
 JUMPED = (
     'The pose has jumped, and is not believed: the robot is stopped, and the deadlines run on.'
@@ -87,9 +85,6 @@ class Observer:
             replanner.restless -= calm
             self.tell(f'{min(calm)} has settled')
         released = monitor and mission.waiting and mission.waiting[0] in monitor.jobs
-        ticking = monitor and any(
-            x.deadline < FOREVER for job in monitor.rules for x in job.clauses
-        )
         # At least every other request is seen through, however much happens meanwhile.
         overtaken = replanner.asked and replanner.asked.replaces
         seen = Observation(
@@ -102,7 +97,7 @@ class Observer:
             asking=replanner.purpose,
             idle=Purpose.JOB if released else None,
             at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
-            patience=RULE_PERIOD if ticking else math.inf,
+            patience=RULE_PERIOD if monitor and monitor.owes_a_rule else math.inf,
             finishing=mission.busy and mission.met_at < math.inf,
         )
         if course and monitor and not (seen.hold or interrupt):
@@ -144,6 +139,9 @@ class Observer:
         if (asked := replanner.asked) and asked.question.purpose is Purpose.PLAN:
             if asked.lead and seen.now > asked.lead.times[-1]:  # the answer is late
                 return replace(seen, stop=asked.question.reason)
+        elif mission.task and course.arrived(motion.time, motion.pose):
+            if monitor.owes_a_rule and self._outlasts_its_plan(mission.task, monitor):
+                self.tell('a task is taking long while a rule has a deadline')
         elif slow := self._pace.update(motion, course, speed, situation.hindered):
             situation.slow_speed = slow
             self.news = Question(Purpose.PLAN, 'the base is slower than speed', own_delay=True)
@@ -160,6 +158,12 @@ class Observer:
             in_place=bool(task and task.at in monitor.presence.inside),
             free_ahead=self._free_ahead(course),
         )
+
+    def _outlasts_its_plan(self, task: Task, monitor: Monitor) -> bool:
+        """A plan that is made during a task allows it RULE_PERIOD more, at least."""
+        asked_at, due = self._replanner.asked_at, task.since + monitor.tasks[task.name].takes
+        due = max(due, asked_at + RULE_PERIOD) if asked_at >= task.since else due
+        return self._situation.now > due + LEAD
 
     def _free_ahead(self, course: Course) -> float:
         overlay, now = self._situation.overlay, self._situation.now

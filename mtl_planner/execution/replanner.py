@@ -36,6 +36,7 @@ LEAD = 0.8  # s
 REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
 SHORTEST_IMPROVEMENT, LONGEST_IMPROVEMENT = 0.3, 10.0  # s
 REVIEW_PERIOD = 10.0  # s, for a plan that is made with haste
+RULE_PERIOD = 10.0  # s between the plans of a robot that waits while a rule's deadline runs
 WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
 
 
@@ -253,11 +254,12 @@ class Replanner:
         """Add what a running mission has left, and what the robot has met."""
         situation, site, task = self._situation, self._situation.site_for(foreseen), mission.task
         job = mission.waiting[0].name if purpose is Purpose.JOB else None
-        if task and not (at_hand := site.signals[task.name]).recurs:  # credit its time so far
-            takes = max(0.0, at_hand.takes - (situation.now - task.since))
-            site = replace(
-                site, signals={**site.signals, task.name: replace(at_hand, takes=takes)}
-            )
+        if task:
+            at_hand = site.signals[task.name]
+            left = at_hand.takes - (0.0 if at_hand.recurs else situation.now - task.since)
+            takes = max(left, RULE_PERIOD if foreseen.owes_a_rule else 0.0)
+            signals = {**site.signals, task.name: replace(at_hand, takes=takes)}
+            site = replace(site, signals=signals)
         forgotten = situation.overlay.forgotten
         if purpose.optional:  # a merely better plan must not turn back to what is out of sight
             site = replace(site, obstacles=np.vstack([site.obstacles, *forgotten]))

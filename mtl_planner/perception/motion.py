@@ -80,7 +80,8 @@ class Motion:
     def slower_than(self, speed: float, seconds: float) -> bool:
         """Means of the earlier and the later poses of so many `seconds` keep noise out."""
         apart, dx, dy = self._trend(seconds)[1]
-        return math.hypot(dx, dy) <= speed * apart
+        # Just after a jump there are few poses, whose noise is no sign of motion.
+        return math.hypot(dx, dy) <= speed * max(apart, seconds / 2)
 
     @property
     def turning(self) -> bool:

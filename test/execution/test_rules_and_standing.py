@@ -275,3 +275,36 @@ def test_a_site_may_have_a_thousand_signals():
     robot.run(10)
     robot.set_signal('call_999')
     assert robot.wait()['state'] == 'succeeded'
+
+
+@pytest.mark.parametrize('on_miss', ['stop', 'continue'])
+def test_a_loader_who_never_comes_does_not_keep_the_robot_from_a_rule(on_miss):
+    site = {'rules': 'G (alarm -> F[0,40s] dock)'}
+    robot = Robot('F done(loaded)', site, answer_tasks=False, on_miss=on_miss)
+    robot.until('task')
+    robot.set_signal('alarm')
+    robot.run(1)
+    robot.set_signal('alarm', False)
+    began = robot.now
+    robot.until('task')
+    assert began + 15 < robot.times_in('dock', began)[0] < began + 39
+    robot.set_signal('loaded')
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_robot_that_waits_past_a_deadline_for_its_loader_does_not_keep_planning():
+    robot = Robot(ORDER.format(20, 60), answer_tasks=False, on_miss='continue')
+    robot.until('missed')
+    robot.run(10)
+    assert len(robot.heard('replan')) <= 1
+
+
+def test_a_robot_that_stands_through_a_jump_always_says_why():
+    robot = Robot('F done(loaded)', answer_tasks=False)
+    robot.until('task')
+    robot.run(2)
+    for error in [2, 0] * 5:
+        robot.localiser_off_by(error, 0)
+        for _ in range(10):
+            robot.run(0.05)
+            assert robot.status()['standing']
