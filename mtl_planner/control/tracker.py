@@ -151,7 +151,8 @@ class Tracker:
         if most < CREEP:
             most = 0.0
             cause = 'something is moving nearby' if people < CREEP else IN_THE_WAY
-            self.hindrance = cause if speed else ''
+            kept_from_turning = people < CREEP and abs(error) > FACED
+            self.hindrance = cause if speed or kept_from_turning else ''
         spin = max(abs(turn), abs(self._turn))
         sweep = spin * delay + spin**2 / (2 * BRAKING * self.limits.max_turn_acceleration)
         if turn and around.bars_turn(math.copysign(min(sweep, abs(error)), turn)):
