@@ -104,7 +104,7 @@ class PlannerNode(BaseNode[Parameters]):
         if changed & _FILES:
             self._warnings.pop('regions', None)
             self._signals.listen(site.signals)
-            self._reporter.notes['signals'] = self._signals.problem
+            self._reporter.notes['signals'] = self._signals.unheard
         self._reporter.notes['unapplied'] = unapplied(site, settings.planning)
 
     def close(self) -> None:
@@ -133,6 +133,7 @@ class PlannerNode(BaseNode[Parameters]):
         if self._worker.restarts != self._restarts:
             self._restarts = self._worker.restarts
             self._warnings['solver'] = "The solver's worker died and has been restarted."
+        self._reporter.notes['task'] = self._signals.problem
         events = executive.take_events()
         if self._state:  # first, so that nothing is announced that a crash could undo
             self._state.sync(executive, changed=self._must_save(events))
@@ -149,7 +150,7 @@ class PlannerNode(BaseNode[Parameters]):
             self._reporter.notes['goal'] = self._goals.problem
 
     def _must_save(self, events: list[Message]) -> bool:
-        """A write waits for the disk, so a signal that keeps changing does not get one a time."""
+        """A write waits for the disk, so the changes of a restless signal share one."""
         signals = self._executive.situation.signals
         values = [
             event

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import cycle, islice
 from typing import Any
@@ -20,7 +19,9 @@ from std_msgs.msg import Bool
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.errors import shown
 from mtl_planner.execution.executive import Executive
+from mtl_planner.execution.mission import Task
 from mtl_planner.ros.base import BaseNode
+from mtl_planner.ros.pacing import Copies, Reports
 
 SHARE = 50  # signals that get their turn in a cycle
 HOLD = 0.1  # s for which a value stands, before the next change is passed on
@@ -35,31 +36,11 @@ _QOS = {
 }
 
 
-class Copies:
-    """Knows a message by its sender's stamp, as each subscription brings it in its own time."""
-
-    def __init__(self) -> None:
-        self._stamps: deque[int] = deque(maxlen=2 * DEPTH)
-        self._up_to_date: set[str] = set()  # the ways that have brought the latest message
-
-    def is_new(self, way: str, stamp: int) -> bool:
-        latest = self._stamps[-1] if self._stamps else -1
-        if stamp == latest:
-            self._up_to_date.add(way)
-            return not stamp  # a middleware that gives no stamps
-        # An older stamp that follows the latest on the same way is from a slower clock.
-        if stamp in self._stamps or (stamp < latest and way not in self._up_to_date):
-            return False
-        self._stamps.append(stamp)
-        self._up_to_date = {way}
-        return True
-
-
 class _Topic:
     """One signal's subscriptions. Those for unusual publishers are made once there is one."""
 
     def __init__(self, node: BaseNode, name: str) -> None:
-        self.passed_at = -math.inf
+        self.passed_at, self.reports = -math.inf, Reports()
         self._node, self._name, self._copies = node, f'signals/{name}', Copies()
         self._ways = {'live': node.polled(Bool, self._name, _QOS['live'])}
         self._resolved = self._ways['live'].topic_name
@@ -78,8 +59,13 @@ class _Topic:
                 if (way := _way_for(publisher.qos_profile)) not in self._ways:
                     self._ways[way] = self._node.polled(Bool, self._name, _QOS[way])
 
-    def take(self, *, latched: bool, history: bool) -> Iterator[bool]:
-        """Yield each new value, with those that were `latched`, even before this node listened."""
+    def take(self, *, latched: bool, history: bool) -> Iterator[tuple[bool, float]]:
+        """Yield each new value, and when it was sent.
+
+        Args:
+            latched: Whether a value counts that comes only because its publisher has kept it.
+            history: Whether it counts even if it is from before this node listened.
+        """
         for way, subscription in self._ways.items():
             for _ in range(DEPTH):
                 if not (taken := subscription.handle.take_message(Bool, False)):
@@ -87,18 +73,30 @@ class _Topic:
                 stamp = taken[1]['source_timestamp']
                 counts = way != 'latched' or (latched and (history or stamp > self._opened_at))
                 if counts and self._copies.is_new(way, stamp):
-                    yield taken[0].data
+                    yield taken[0].data, stamp / 1e9 or time.time()
 
 
 class SignalSource:
-    """Passes what it hears to the executive. `problem` names the signals that have no topic."""
+    """Passes what it hears to the executive. `unheard` names the signals that have no topic."""
 
     def __init__(self, node: BaseNode, executive: Executive) -> None:
-        self.problem = ''
+        self.unheard = ''
         self._node, self._executive = node, executive
         self._topics: dict[str, _Topic] = {}
         self._turns: Iterator[str] = iter(())
         self._changes: dict[str, list[bool]] = {}  # that have yet to be passed on
+
+    @property
+    def problem(self) -> str:
+        """Why the task at hand is not answered, though `true` has come."""
+        task = self._executive.mission.task
+        topic = self._topics.get(name := original(task.name)) if task else None
+        if not (topic and topic.reports.repeating):
+            return ''
+        return (
+            f'signals/{name} keeps repeating true, which is one report, and not about this task. '
+            'Send false, and then true once this task is done.'
+        )
 
     def listen(self, names: Iterable[str]) -> None:
         """Hear these signals, and no others."""
@@ -113,7 +111,7 @@ class SignalSource:
         for name in earlier.keys() - self._topics.keys():
             earlier[name].close()
             self._changes.pop(name, None)
-        self._turns, self.problem = cycle(self._topics), ' '.join(unheard)
+        self._turns, self.unheard = cycle(self._topics), ' '.join(unheard)
 
     def poll(self, *, every: bool = False) -> None:
         """Pass on what has come for the signals that are due, or for `every` one."""
@@ -124,7 +122,7 @@ class SignalSource:
         read = map(original, monitor.signals) if monitor else ()
         for name in self._topics.keys() if every else self._topics.keys() & {*share, *read}:
             if self._executive.situation.signals[name].is_task:
-                self._take_reports(name)
+                self._take_reports(name, now)
             else:
                 self._take_values(name)
         for name in [x for x in self._changes if now > self._topics[x].passed_at + HOLD]:
@@ -133,20 +131,23 @@ class SignalSource:
             if not self._changes[name]:
                 del self._changes[name]
 
-    def _take_reports(self, name: str) -> None:
-        """Reports that come together are one. What was latched may be about an earlier task."""
-        task = self._executive.mission.task
-        at_hand = bool(task and original(task.name) == name)
-        values = list(self._topics[name].take(latched=at_hand, history=False))
-        if any(values):
+    def _take_reports(self, name: str, now: float) -> None:
+        """What was latched may be about an earlier task."""
+        topic, task = self._topics[name], self._task_at_hand(name)
+        for value, sent_at in topic.take(latched=bool(task), history=False):
+            if topic.reports.hear(value, sent_at, now, task) or not value:
+                self._executive.set_signal(name, value)
+        if topic.reports.is_due(now, task):
             self._executive.set_signal(name, True)
-        if values and not values[-1]:
-            self._executive.set_signal(name, False)
+
+    def _task_at_hand(self, name: str) -> Task | None:
+        task = self._executive.mission.task
+        return task if task and original(task.name) == name else None
 
     def _take_values(self, name: str) -> None:
         """However many changes come, one pulse and the last value are kept."""
         changes, current = self._changes.pop(name, []), self._executive.situation.signals[name]
-        for value in self._topics[name].take(latched=True, history=True):
+        for value, _ in self._topics[name].take(latched=True, history=True):
             if value != (changes[-1] if changes else current.value):
                 changes = changes[:1] if len(changes) == 2 else [*changes, value]
         if changes:
