@@ -8,12 +8,12 @@ from collections.abc import Iterable, Sequence
 from geometry_msgs.msg import PoseStamped
 
 from mtl_planner.errors import InputError, shown
+from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.events import Message
 from mtl_planner.execution.executive import Executive
 from mtl_planner.limits import MAGNITUDE
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode
-from mtl_planner.ros.pacing import Repeats
 from mtl_planner.ros.pose_source import PoseSource
 from mtl_planner.ros.trip import Trip
 from mtl_planner.world.trajectory import Pose
@@ -26,7 +26,7 @@ class Goals:
         self.problem = ''
         self.trip: Trip | None = None
         self.executive, self.poses = executive, poses
-        self._repeats = Repeats()
+        self._repeats = Debouncer()
         node.create_subscription(PoseStamped, 'goal_pose', self._on_pose, 10)
 
     def step(self, events: list[Message]) -> None:
@@ -60,7 +60,7 @@ class Goals:
         return origin.compose(convert.read_pose(at, q))
 
     def _on_pose(self, goal: PoseStamped) -> None:
-        if self._repeats.is_new((goal.header.frame_id, str(goal.pose)), time.monotonic()):
+        if self._repeats.is_new(f'{goal.header.frame_id} {goal.pose}', time.monotonic()):
             try:
                 self.go_to(goal)
             except InputError as error:
