@@ -12,6 +12,7 @@ import yaml
 from harness import PATIENCE, Harness
 
 from mtl_planner import InputError
+from mtl_planner.cli.main import main
 from mtl_planner.ros.client import MissionClient
 
 MANUAL = Path(__file__).parents[2] / 'docs/scripting.md'
@@ -64,12 +65,14 @@ def test_a_mission_sent_while_the_planner_starts_is_started_once(nodes, client):
     assert {status.get('id') for status in nodes.statuses} - {None} == {identifier}
 
 
-def test_the_manuals_script_performs_a_task(nodes, capsys):
+def test_the_manuals_script_has_each_order_loaded(nodes, capsys):
     (script,) = re.findall(r'```python\n(.*?)```', MANUAL.read_text(), re.DOTALL)
     exec(script.replace('Client()', f'Client({nodes.namespace!r}, {PATIENCE})'), {})
     lines = capsys.readouterr().out.splitlines()
     assert lines[-1].startswith('succeeded')
-    assert lines.index('task pick') < lines.index('task_done pick') < lines.index('arrival drop')
+    for order in ('order 1', 'order 2'):
+        own = [line.split()[0] for line in lines if line.endswith(order)]
+        assert own[1:] == ['task', 'task_done', 'job_ended']
 
 
 def test_pause_resume_signals_and_cancel(client):
@@ -135,6 +138,42 @@ def test_send_leaves_a_mission_running_but_ctrl_c_cancels_its_own(nodes, client)
     nodes.expect(
         lambda: (nodes.status.get('id'), nodes.status['state']) == (identifier, 'cancelled')
     )
+
+
+def test_one_job_is_added_or_cancelled_while_the_mission_goes_on(nodes, client):
+    identifier = client.send(LONG)
+    assert client.add('F[50min,1h] scan', 'a', priority=2, on_miss='continue') == identifier
+    for arguments, cause in (
+        (['a'], 'open already'),
+        (['b', 'high'], 'priority'),
+        (['b', 0, 'retry'], 'on_miss'),
+        (['b' * 101], '101 characters'),
+    ):
+        with pytest.raises(InputError, match=cause):
+            client.add('F scan', *arguments)
+    assert client.pause()
+    assert client.add('F[50min,1h] dock', 'b') == identifier
+    assert [client.cancel(name) for name in ('b', 'b', 'nobody')] == [True, False, False]
+    assert client.resume()
+    assert [(x['name'], x['priority']) for x in client.status()['queue']][-1] == ('a', 2)
+
+
+def test_send_follows_or_cancels_one_job(nodes, client, capsys):
+    def run(*arguments):
+        code = main(['send', *arguments, '--namespace', nodes.namespace, '--timeout', '60'])
+        return code, ''.join(capsys.readouterr())
+
+    identifier = client.send(LONG)
+    client.add('F[50min,1h] scan', 'slow')
+    code, text = run('F[0,1min] !wet', '--name', 'quick', '--priority', '-2', '--wait')
+    assert (code, "done: The job 'quick'" in text) == (0, True), text
+    assert run('--cancel', 'slow') == (0, 'cancelled\n')
+    assert run('--cancel', 'slow')[0] == 1
+    for bad in ([], ['F dock', '--cancel', 'a'], ['F dock', '--name', '']):
+        assert run(*bad)[0] == 2
+    assert run('F[0,1s] scan', '--on-miss', 'continue') == (0, f'{identifier}\n')
+    assert client.wait(timeout=0)['id'] == identifier
+    assert client.cancel()
 
 
 def test_waiting_ends_when_the_planner_falls_silent_and_can_be_taken_up_again(nodes, client):
