@@ -195,6 +195,7 @@ def test_rviz_shows_the_whole_map_and_the_robot(launch):
         (sim, {'scenario': 'nowhere.yaml'}, 'scenario: .*nowhere.yaml: cannot be read'),
         (sim, {'simulator': 'gazeebo'}, "simulator: unknown value .* Did you mean 'gazebo'"),
         (sim, {'headless': 'maybe'}, 'headless: expected true'),
+        (sim, {'accept_goals': 'maybe'}, 'accept_goals: expected true'),
         (sim, {'method': 'serch'}, "method: .*Did you mean 'search'"),
         (sim, {'mission': 'F pik'}, "mission: .*unknown region 'pik'"),
         (planner, {'follower': 'navv'}, 'follower: expected true, false or nav2'),
@@ -243,6 +244,7 @@ def test_the_planner_fits_a_robot(launch, scenario, tmp_path, monkeypatch):
         params_file='~/robot.yaml',
         regions_file=regions.name,
         method='search',
+        accept_goals='true',
         follower='true',
         namespace='left',
         use_sim_time='true',
@@ -259,6 +261,7 @@ def test_the_planner_fits_a_robot(launch, scenario, tmp_path, monkeypatch):
     assert written(follower) == {'use_sim_time': True}
     expected = {
         'method': 'search',
+        'accept_goals': True,
         'speed': 0.2,
         'use_sim_time': True,
         'regions_file': str(regions),

@@ -33,6 +33,7 @@ class Server(Harness):
         self.goals, self.ends, self.trace = [], [], []
         self.moves, self.accepts, self.error = True, True, None
         self.aborts = self.record(String, 'path_aborted', read=lambda m: json.loads(m.data))
+        self.reports = self.record(String, 'drive_status', read=lambda m: m.data)
         self.limits = self.record(SpeedLimit, 'speed_limit', read=lambda m: m.speed_limit)
         self._tick = Future()
         self.node.create_timer(0.1, self._on_tick)
@@ -91,12 +92,14 @@ def test_sends_legs_in_time_cancels_on_a_stop_and_reports_an_abort():
         server.expect(lambda: server.ends[1:] == ['succeed'] * 2)
         assert server.goals[-1][0] >= begin + 3
         assert not server.aborts
+        assert server.reports[-1] == ''
 
         server.error = 'FAILED_TO_MAKE_PROGRESS'
         begin = server.send_path(line)
         (abort,) = server.expect(lambda: server.aborts)
         assert abort['path'] == pytest.approx(begin, abs=1e-6)
         assert 'gave up' in abort['reason']
+        server.expect(lambda: server.reports[-1] == abort['reason'])
         server.error, server.accepts = None, False
         server.send_path(line)
         server.expect(lambda: 'refused the path' in server.aborts[-1]['reason'])
