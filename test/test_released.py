@@ -172,6 +172,6 @@ def test_a_released_state_file_opens_and_its_mission_is_seen_through(name, tmp_p
     loop.executive.resume()
     while loop.executive.busy and loop.now < 600:
         loop.step()
-        if loop.executive.mission.task:
+        if loop.executive.desk.at_hand:
             loop.executive.set_signal('loaded', True)
     assert state_of(loop.executive).state == 'succeeded', state_of(loop.executive).message

@@ -78,7 +78,7 @@ class Clause:
         parts: What is left, as conjuncts that are progressed one by one.
         weight: What missing it costs, if it is a preference.
         strict: The subformulas as they were written, by those that `_between_steps` made.
-        spare: What would be left if deadlines could be missed, where that is something else.
+        if_late: What would be left if deadlines could be missed, where that is something else.
         missed: It has missed a deadline, or been breached, and has been carried on.
         breach: Why it is being broken at present, though it is carried on.
     """
@@ -88,7 +88,7 @@ class Clause:
     parts: tuple[Node, ...]
     weight: float | None = None
     strict: dict[Node, Node] = field(default_factory=dict)
-    spare: tuple[Node, ...] | None = None
+    if_late: tuple[Node, ...] | None = None
     missed: bool = False
     breach: Breach | None = None
 
@@ -145,24 +145,24 @@ class Clause:
         A plan counts in longer ticks, in which such a deadline would be no window to put off.
         """
         expired = any(x.propositional for part in self.parts for x in obligations(part))
-        parts = self.spare if self.spare and expired else self.parts
+        parts = self.if_late if self.if_late and expired else self.parts
         return replace(self, parts=tuple(extended(part, ticks) for part in parts))
 
     def progressed(self, letter: Letter, ticks: int = 1, *, lenient: bool = False) -> Clause:
         """Return the clause after so many ticks, which all have this letter.
 
-        If `lenient`, it goes on from `spare` once a deadline has broken it.
+        If `lenient`, it goes on from `if_late` once a deadline has broken it.
         """
         strictly = partial(_progress, letter=letter)
         if not lenient or self.weight is not None:
             return self._with_parts(_after(self.parts, strictly, ticks))
-        spare = _after(self.spare or self.parts, lambda x: strictly(extended(x)), ticks)
+        if_late = _after(self.if_late or self.parts, lambda x: strictly(extended(x)), ticks)
         if self.missed and LATE in normal.literals(self.rest):
-            return self._with_parts(spare)
+            return self._with_parts(if_late)
         parts = _after(self.parts, strictly, ticks)
-        if FALSE in parts and FALSE not in spare:
-            return replace(self._with_parts(spare), missed=True)
-        return self._with_parts(parts, spare if parts and spare != parts else None)
+        if FALSE in parts and FALSE not in if_late:
+            return replace(self._with_parts(if_late), missed=True)
+        return self._with_parts(parts, if_late if parts and if_late != parts else None)
 
     def breached(self, cause: Breach, ticks: int) -> Clause:
         """Return the clause after ticks that would break it, and are left unjudged instead."""
@@ -173,7 +173,7 @@ class Clause:
             return TRUE if node.propositional else normal.mapped(node, later)
 
         return replace(
-            self, parts=_kept(map(later, self.parts)), spare=None, missed=True, breach=cause
+            self, parts=_kept(map(later, self.parts)), if_late=None, missed=True, breach=cause
         )
 
     def rewritten(self, rule: Callable[[Node], Node]) -> Clause:
@@ -181,7 +181,7 @@ class Clause:
         return replace(
             self,
             parts=_kept(map(rule, self.parts)),
-            spare=self.spare and _kept(map(rule, self.spare)),
+            if_late=self.if_late and _kept(map(rule, self.if_late)),
             strict={rule(loose): rule(strict) for loose, strict in self.strict.items()},
         )
 
@@ -189,12 +189,12 @@ class Clause:
         return self.rewritten(lambda formula: normal.substitute(formula, rule))
 
     def _with_parts(
-        self, parts: tuple[Node, ...], spare: tuple[Node, ...] | None = None
+        self, parts: tuple[Node, ...], if_late: tuple[Node, ...] | None = None
     ) -> Clause:
-        if (parts, spare, None) == (self.parts, self.spare, self.breach):
+        if (parts, if_late, None) == (self.parts, self.if_late, self.breach):
             return self
         return Clause(
-            self.words, self.english, parts, self.weight, self.strict, spare, self.missed
+            self.words, self.english, parts, self.weight, self.strict, if_late, self.missed
         )
 
 

@@ -216,7 +216,7 @@ def _staying(request: PlanRequest) -> PlanRequest:
 
     No rule is made late for that, unless the question is only whether a job fits.
     """
-    history, task = request.history, request.task
+    history, task = request.history or request.owed, request.task
     assert history and task
     region = normal.literal(str(request.site.signals[task].at))
     stay = Demand(
@@ -224,4 +224,5 @@ def _staying(request: PlanRequest) -> PlanRequest:
     )
     lenient = {k: x for k, x in request.lenient.items() if request.with_job or not x.is_rule}
     history = replace(history, demands=[stay, *history.demands])
-    return replace(request, task=None, history=history, lenient=lenient)
+    request = replace(request, task=None, lenient=lenient)
+    return replace(request, history=history) if request.history else replace(request, owed=history)

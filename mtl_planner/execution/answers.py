@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass
 
 from mtl_planner.dispatch.requests import Answer
-from mtl_planner.execution.course import Delay
+from mtl_planner.execution.course import ON_TIME, Course, Delay
 from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Mode, Planning, Working, course_of
+from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.policy import Purpose
 from mtl_planner.execution.replanner import LEAD, Asked, Replanner, accept_what_is_inherent
 from mtl_planner.execution.situation import Situation
@@ -16,7 +17,7 @@ from mtl_planner.execution.verdicts import no_plan
 from mtl_planner.execution.watch import Watch
 from mtl_planner.planning.result import Status
 
-RETRY = 2.0  # s before a plan is tried again
+PLAN_RETRY, POSE_RETRY = 10.0, 1.0  # s until the next try, after no plan and after a bad pose
 IMPOSSIBLE = 30.0  # s for which a pose at which no robot can be is waited out
 
 
@@ -46,7 +47,7 @@ class Answers:
     def _take_job(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode:
         job, plan, replanner = mission.waiting[0], answer.plan, self.replanner
         if answer.bad_start and self._waits_out():
-            return mode if mission.paused else self._stuck(answer)
+            return mode if self.situation.paused else self._stuck(answer)
         mission.job_warnings, signals = answer.result.warnings, asked.request.site.signals
         # Fitting only if a task were quicker than it is said to be is not fitting.
         awaited = [signals.get(name) for name in plan.waiting_for] if plan else []
@@ -56,16 +57,16 @@ class Answers:
             cause = 'No plan: there is no time for its tasks.' if plan else cause
             mission.refuse(job, f'The job was refused. {cause}', answer.explanation)
             return mode
-        job.state = 'open'
-        if mission.paused:
-            self._take_promises(answer, mission, self.situation.now)
-        elif not (new := self._adopt(answer, asked, mission, mode)):
-            job.state, took = 'proposed', self.situation.now - asked.time
-            replanner.job_lead = max(replanner.job_lead, 2 * took)
+        new = mode if self.situation.paused else self._adopt(answer, asked, mission, mode)
+        if not new:  # the robot has driven past the start of the plan, so look further ahead
+            replanner.job_lead = max(replanner.job_lead, 2 * (self.situation.now - asked.time))
             return mode
+        if self.situation.paused:
+            self._take_promises(answer, mission, self.situation.now)
         replanner.job_lead = LEAD
-        mission.admit(job)
-        return mode if mission.paused or not new else new
+        assert mission.monitor
+        mission.admit(job, mission.monitor)
+        return new
 
     def _carry_on(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode | None:
         """Return a way to go on though there is no plan, if there is one."""
@@ -77,9 +78,10 @@ class Answers:
             return mode
         outdated = status is Status.INFEASIBLE and asked.request.site.grid is not situation.grid
         crashed = status is Status.ERROR and mission.running
-        self._retried = (outdated or crashed) and not self._retried
-        if self._retried:
+        if (outdated or crashed) and not self._retried:
+            self._retried = True
             return Planning(question.reason)
+        self._retried = False
         if answer.bad_start and mission.running and self._waits_out():
             return self._stuck(answer)
         lost = [job for job in mission.open_jobs if job.name in answer.impossible]
@@ -94,7 +96,7 @@ class Answers:
             what = 'the rest of the mission' if mission.busy else 'the rules'
             cause = no_plan(answer, what, asked.request.settings.time_limit).message
             return Held(
-                f'{cause} It is tried again.', question.reason, until=situation.now + 5 * RETRY
+                f'{cause} It is tried again.', question.reason, until=situation.now + PLAN_RETRY
             )
         return None
 
@@ -106,14 +108,14 @@ class Answers:
         message = (
             f'The pose cannot be right: {answer.result.message}. The robot waits for a better one.'
         )
-        return Held(message, 'the pose was impossible', ('pose',), self.situation.now + RETRY / 2)
+        return Held(message, 'the pose was impossible', ('pose',), self.situation.now + POSE_RETRY)
 
     def _give_up(self, answer: Answer, asked: Asked, mission: Mission) -> Verdict:
         settings, infeasible = asked.request.settings, answer.result.status is Status.INFEASIBLE
         waited = bool(mission.answer and mission.answer.plan and mission.answer.plan.waiting_for)
         mission.answer, mission.check = answer, mission.check or answer.check
         mission.explaining = infeasible and settings.explain_time_limit > 0
-        mission.watched = infeasible and (asked.question.own_delay or waited)
+        mission.may_yet_miss = infeasible and (asked.question.own_delay or waited)
         self._stuck_since = math.inf
         if not mission.running:
             state, message = no_plan(answer, 'the mission', settings.time_limit)
@@ -123,28 +125,18 @@ class Answers:
 
     def _adopt(self, answer: Answer, asked: Asked, mission: Mission, mode: Mode) -> Mode | None:
         """Return the mode in which an answer's plan is driven, unless it has come too late."""
-        situation, question, cost = self.situation, asked.question, answer.result.cost
+        question, cost = asked.question, answer.result.cost
         course = self.replanner.course_for(answer, asked, self.watch.monitor, course_of(mode))
         if not (course and answer.plan):
             return None
         self._retried, self._stuck_since = False, math.inf
-        if not (foreseen := asked.foreseen):
-            foreseen = mission.monitor = self.watch.restart(asked.request.settings)
-            first, signals, start = mission.first, situation.signals, situation.wall_clock()
-            foreseen.release(first, answer.result.horizon or 0, signals, situation.label, start)
-            situation.reset_tasks()
-            late = frozenset(name or first.name for name in answer.late)
-            mission.check, course.concessions = (
-                answer.check,
-                course.concessions._replace(late=late),
-            )
+        foreseen = asked.foreseen or self._start_clock(answer, asked, mission, course)
         if answer.plan.waiting_for:  # it has weighed no preference
             course.concessions = course.concessions._replace(dropped=mission.concessions.dropped)
-        for job in foreseen.jobs if question.purpose is Purpose.JOB else []:
-            job.state = (
-                'open' if job.name == mission.waiting[0].name and not job.has_ended else job.state
-            )
-        accept_what_is_inherent(course, answer.plan, foreseen)
+        if question.purpose is Purpose.JOB:  # the plan serves it, so the forecast must count it
+            next(x for x in foreseen.jobs if x.name == mission.waiting[0].name).state = 'open'
+        if asked.foreseen or mission.first.waited_until(asked.time) < ON_TIME:
+            accept_what_is_inherent(course, answer.plan, foreseen)
         if mission.busy:
             mission.answer, mission.concessions = answer, course.concessions
             self._take_promises(answer, mission, self.replanner.began)
@@ -154,6 +146,23 @@ class Answers:
         else:
             mission.emit('plan', cost=cost)
         return mode if answer.stays and isinstance(mode, Working) else Driving(course)
+
+    def _start_clock(
+        self, answer: Answer, asked: Asked, mission: Mission, course: Course
+    ) -> Monitor:
+        """Release a mission's first job. The time that its plan has taken is not counted."""
+        situation, job = self.situation, mission.first
+        monitor = mission.monitor = self.watch.restart(asked.request.settings)
+        waited = job.waited_until(asked.time)
+        job.start = situation.wall_clock_at(situation.now - waited)
+        monitor.release(
+            job, answer.result.horizon or 0, situation.signals, situation.label, waited
+        )
+        situation.reset_tasks()
+        mission.check = answer.check
+        late = frozenset(name or job.name for name in answer.late)
+        course.concessions = course.concessions._replace(late=late)
+        return monitor
 
     def _take_promises(self, answer: Answer, mission: Mission, began: float) -> None:
         """Note when each job is to finish. One that gives way to an urgent job runs late."""

@@ -1,38 +1,35 @@
 """The executive: it is fed time, poses, scans, maps and text, and sees missions through.
 
-Commands and inputs only record facts. `step` gathers them into an `Observation`, has the policy
-decide, and is the one place where the mode changes. The outputs are `trajectory`, where None means
-stop, `take_events()`, and `status.describe`.
+`step` gathers all that has come in into an `Observation`, has the policy decide, and is the one
+place where the mode changes. A command that must stop the robot takes a step at once. The outputs
+are `trajectory`, where None means stop, `take_events()`, and `status.describe`.
 """
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from mtl_planner.dispatch.requests import Answer, PlanService, same_map
 from mtl_planner.errors import InputError, described, did_you_mean, shown
 from mtl_planner.execution.answers import Answers
 from mtl_planner.execution.events import EventLog, Message, split_request
-from mtl_planner.execution.intake import read_job, require_readable
+from mtl_planner.execution.intake import arrival_of, goal_job, read_job, require_readable
 from mtl_planner.execution.job import Job
+from mtl_planner.execution.job_book import JobBook
 from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Idle, Mode, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.observer import Observer
-from mtl_planner.execution.policy import PAUSED, ROOM, Purpose, decide
+from mtl_planner.execution.policy import PAUSED, ROOM, Observation, Purpose, Question, decide
 from mtl_planner.execution.replanner import Replanner
 from mtl_planner.execution.situation import Situation
-from mtl_planner.execution.verdicts import is_over, verdict_on, violation
+from mtl_planner.execution.task_desk import TaskDesk
+from mtl_planner.execution.verdicts import verdict_on, violation
 from mtl_planner.execution.watch import Watch
-from mtl_planner.io.region_file import region_at
-from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Name
 from mtl_planner.perception.scan import Scan
 from mtl_planner.planning.result import Explanation
-from mtl_planner.scenario import parse_mission
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
@@ -41,24 +38,27 @@ from mtl_planner.world.trajectory import Pose, Trajectory
 _LOG = logging.getLogger(__name__)
 
 RESET = 0.5  # s by which the clock must go back to count as reset
-MOST_WAITING = 100  # jobs that wait for their answer
 LONGEST_BACKOFF = 16.0  # s before a path is sent again that keeps being aborted
-REVIEW_PERIOD = 0.5  # s between looks at whether a job that still forbids something is over
 
 
 class Executive:
     """Sees missions through, one at a time. `worker` makes the plans, and no call waits for it."""
 
     def __init__(self, settings: PlannerSettings, worker: PlanService) -> None:
-        self.situation, self.log = Situation(settings), EventLog()
-        self.mission = Mission(Job(''), self.situation, self.log, sent=False)
-        self.mission.verdict = Verdict('idle', 'No mission yet.')
         self.mode: Mode = Idle()
-        self.watch, self.replanner = Watch(self.situation), Replanner(self.situation, worker)
-        self.observer = Observer(self.situation, self.watch, self.replanner)
-        self._answers = Answers(self.situation, self.watch, self.replanner)
-        self._aborts, self._reviewed_at = 0, 0.0
-        self._overdue: frozenset[str] = frozenset()
+        self.situation = situation = Situation(settings)
+        self.log = EventLog()
+        self.desk = TaskDesk()
+        self.watch = Watch(situation)
+        self.replanner = Replanner(situation, self.desk, worker)
+        self.observer = Observer(situation, self.desk, self.watch, self.replanner)
+        self.jobs = JobBook(situation, self.log, self.watch, self.replanner, self.observer)
+        self._answers = Answers(situation, self.watch, self.replanner)
+        self._aborts = 0
+
+    @property
+    def mission(self) -> Mission:
+        return self.jobs.mission
 
     @property
     def now(self) -> float:
@@ -80,69 +80,54 @@ class Executive:
 
     def start(self, message: str) -> None:
         """Put a mission in place of any other. Bad text raises, and changes nothing."""
-        if job := self._read(message, joins=False):
-            self._begin(job, sent=True)
-            self._stop_now()
+        if job := self._read(message, is_added=False):
+            self.jobs.begin(job, sent=True)
+            self.jobs.add_held_back()
+            self._drop_old_course()
 
     def add(self, message: str) -> None:
         """Have a job join the running mission if it fits, or else be the mission if there is none.
 
         Bad text raises. Whether it fits is told later, by the event `added` or `rejected`.
         """
-        if job := self._read(message, joins=self.busy):
-            self._add(job)
-            self._stop_now()
+        if job := self._read(message, is_added=True):
+            self.jobs.add(job)
+            self._drop_old_course()
 
     def go_to(self, goal: Pose) -> str:
         """Add the job of driving to a pose in the map's frame, and return the job's name."""
-        job = Job('', on_miss=self.situation.settings.on_miss, goal=goal)
-        job.name = job.name.replace('job', 'goal')
-        job.text = (
-            f'F G[0,1s] {Name(job.name)}'  # the robot turns to a heading only where it stays
-        )
-        self._require_room(job)
-        self._add(job)
-        self.place_goals()
+        job = goal_job(goal, self.situation)
+        self.jobs.require_room(job)
+        self.jobs.add(job)
         return job.name
 
     def pause(self) -> bool:
         """Stop the robot, while the clock runs on. Return whether there is a mission or a rule."""
-        if can := self.busy or self.watch.monitor is not None:
-            self._set_paused(self.mission.paused or PAUSED.message, 'paused')
-        return can
+        can_move = self.busy or self.watch.monitor is not None
+        if can_move and not self.situation.paused:
+            self._set_paused(PAUSED.message, 'paused')
+        return can_move
 
     def resume(self) -> bool:
         """Go on from where the robot is now. Return whether it was paused."""
-        if can := bool(self.mission.paused) and (self.busy or self.watch.monitor is not None):
+        if was_paused := bool(self.situation.paused):
             self._set_paused('', 'resumed')
-        return can
+        return was_paused
 
     def cancel(self, message: str = 'The mission was cancelled.') -> bool:
         """Give the mission up. Return whether there was one."""
         if was_busy := self.busy:
-            self._finish(Verdict('cancelled', message))
-        self.mission.watched = False
+            self.jobs.finish(Verdict('cancelled', message))
+        self.mission.may_yet_miss = False
         self.watch.cleared()
         self._act_now()
         return was_busy
 
     def cancel_job(self, name: str) -> bool:
         """Give one job up, and go on with the others. Return whether it was open."""
-        mission, message = self.mission, 'The job was cancelled.'
-        if not (job := next((job for job in mission.open_jobs if job.name == name), None)):
-            return False
-        if job in mission.waiting:
-            if self.replanner.purpose is Purpose.JOB:
-                self.replanner.cancel()
-            mission.refuse(job, 'The job was cancelled before it was answered.')
-            mission.end_job(job, 'cancelled', message)
-        elif not mission.running:
-            self._finish(Verdict('cancelled', message), successors=True)
-        else:
-            mission.end_job(job, 'cancelled', message)
-            self._drop_from_plan('a job was cancelled')
-        self._act_now()
-        return True
+        if was_open := self.jobs.cancel(name):
+            self._act_now()
+        return was_open
 
     def configure(
         self,
@@ -154,18 +139,16 @@ class Executive:
     ) -> None:
         """Change the settings and the site, for a running mission too. Bad ones change nothing."""
         mission, monitor, signals = self.mission, self.watch.monitor, signals or {}
-        lasting = [
-            x for x in (monitor.accepted if monitor else []) if any(c.parts for c in x.clauses)
-        ]
-        for job in (job for job in (*mission.open_jobs, *lasting) if not job.goal):
-            try:
-                parse_mission(job.text, regions, signals, job.start)
-            except InputError as error:
-                raise InputError(f'the running mission needs its regions: {error}') from None
+        jobs = [*mission.open_jobs, *(monitor.accepted if monitor else [])]
+        misfits = {job: cause for job in jobs if (cause := job.misfit(regions, signals))}
+        for job, cause in misfits.items():
+            if not job.is_spent:
+                raise InputError(f'the running mission needs its regions: {cause}')
         changed = self.situation.configure(settings, regions, signals, speed_mask, tuple(rules))
         if changed or (mission.answer and mission.answer.haste > settings.haste):
-            mission.watched = False
+            mission.may_yet_miss = False
             if monitor:
+                monitor.remove(*misfits)
                 monitor.set_site(self.situation.regions, self.situation.signals)
                 self.watch.set_rules()
             self._interrupt(Planning('the regions or the settings have changed'))
@@ -189,24 +172,12 @@ class Executive:
 
     def set_signal(self, name: str, value: bool) -> None:
         """Take a signal's value, or the report that a task is done."""
-        signals, mission, monitor = self.situation.signals, self.mission, self.watch.monitor
+        signals = self.situation.signals
         if name not in signals:
             raise InputError(f'unknown signal {shown(name)}. {did_you_mean(name, list(signals))}')
-        if monitor and signals[name].is_task and (mission.running or mission.task):
-            if not (value and (copy := mission.reported(name, monitor))):
-                return
-            monitor.set_signal(self.now, copy, True)
-        elif value != signals[name].value and (
-            mission.sent or not (self.busy and signals[name].is_task)
-        ):
-            self.situation.set_signal(name, bool(value))
-            for each in self._monitors if not signals[name].is_task else []:
-                each.set_signal(self.now, name, bool(value))
-            if self.busy and not mission.running and name in mission.first.text:
-                self.observer.tell_signal(name, value)
-        else:
-            return
-        mission.emit('signal', signal=name, value=bool(value))
+        take = self._report_task if signals[name].is_task else self._change_signal
+        if take(name, bool(value)):
+            self.mission.emit('signal', signal=name, value=bool(value))
 
     def report_driver(self, hindrance: str) -> None:
         """Hear from whatever drives the trajectory why it holds the robot still, or else ''."""
@@ -223,86 +194,46 @@ class Executive:
             reason = f'the path was aborted: {cause.rstrip(".")[:200]}'
             self._interrupt(Held(f'Replanning: {reason}.', reason, until=self.now + pause))
 
-    def place_goals(self) -> None:
-        """Give the site a region for each goal that the mission still lists, and no other."""
-        situation, monitor, size = (
-            self.situation,
-            self.watch.monitor,
-            self.situation.settings.cell_size,
-        )
-        jobs = [*self.mission.open_jobs, *(monitor.jobs if monitor else [])]
-        situation.set_goals({job.name: region_at(job.goal, size) for job in jobs if job.goal})
-        if monitor:
-            monitor.set_site(situation.regions, situation.signals)
-
     def step(self, now: float) -> None:
         """Act on all that has come in."""
         try:
             self._take_poses(now)
             mode = self._take_replies(self._take_news(self.mode))
+            self.desk.drop_if_unwanted(self.mission, self.watch.monitor)
             seen = self.observer.observe(self.mission, mode)
             mode, question = decide(seen, mode, self.situation.settings)
-            monitor = self.watch.monitor
-            if seen.hold or not (seen.has_work or self.mission.explaining):
-                self.replanner.cancel()
-            if not seen.has_work:
-                self.watch.cleared()
-            elif question:
-                self.observer.news = (
-                    None if question.purpose is Purpose.PLAN else self.observer.news
-                )
-                self.mission.explaining = False
-                self.replanner.ask(question, self.mission, monitor, course_of(mode))
-            elif (
-                isinstance(mode, Working)
-                and monitor
-                and not (self.observer.news or seen.asking is Purpose.PLAN or seen.finishing)
-            ):
-                self.mission.ask_for_task(str(mode.course.plan.task), monitor)
+            self._carry_out(seen, mode, question)
         except Exception as error:  # it ends the mission and stops the robot, but ends no node
             _LOG.exception('The mission could not be carried on.')
-            mode, self.watch.monitor = Idle(), None
-            self._give_up(f'The mission could not be carried on: {described(error)}.')
-        self.mode, before = mode, self.observer.waiting_for
-        if self.observer.note(self.mission, mode) not in ((), before):
+            mode = Idle()
+            self.watch.monitor = self.desk.at_hand = None
+            self.jobs.give_up(f'The mission could not be carried on: {described(error)}.')
+        self.mode = mode
+        waited_for = self.observer.waiting_for
+        if self.observer.note(mode) not in ((), waited_for):
             self.mission.emit('waiting', waiting_for=list(self.observer.waiting_for))
-
-    @property
-    def _monitors(self) -> list[Monitor]:
-        watched = self.mission.monitor if self.mission.watched else None
-        return [each for each in (self.watch.monitor, watched) if each]
 
     def _act_now(self) -> None:
         if self.now:  # a time of 0 says that the clock has yet to start
             self.step(self.now)
 
-    def _stop_now(self) -> None:
+    def _drop_old_course(self) -> None:
         """A mission that has just begun does not drive on what was planned before it."""
-        if self.observer.interrupt:
+        if not (self.mission.running or isinstance(self.mode, Idle)):
             self._act_now()
 
     def _interrupt(self, mode: Planning | Held) -> None:
-        if not self.mission.explaining:
-            self.replanner.cancel()
-        self.observer.interrupt = mode
+        self.replanner.cancel()
+        self.observer.interrupt(mode)
         self._act_now()
 
-    def _set_paused(self, paused: str, event: str) -> None:
-        if paused != self.mission.paused:
-            self.mission.paused = paused
-            self.replanner.cancel()
-            self.mission.emit(event)
-            self._act_now()
-
-    def _drop_from_plan(self, reason: str) -> None:
-        """Replan without a job that has ended. With no other left, the robot stops."""
+    def _set_paused(self, message: str, event: str) -> None:
+        self.situation.paused = message
         self.replanner.cancel()
-        if self.mission.open_jobs:
-            self.observer.tell(reason)
-        else:
-            self.observer.interrupt = Planning(reason)
+        self.mission.emit(event)
+        self._act_now()
 
-    def _read(self, message: str, joins: bool) -> Job | None:
+    def _read(self, message: str, *, is_added: bool) -> Job | None:
         """Check a message, and return its job. Return None if it is only sent again."""
         text, request = split_request(message)
         if self.log.is_repeat(request):
@@ -310,128 +241,110 @@ class Executive:
         name = None
         try:
             job = read_job(text, self.situation.settings.on_miss)
-            text, name = job.text, job.name if job.text != text else None
+            if job.text != text:  # it came as JSON
+                text, name = job.text, job.name
             require_readable(job, self.situation)
-            if joins:
-                self._require_room(job)
+            if is_added:
+                self.jobs.require_room(job)
+                job.arrival = arrival_of(self.situation)
         except InputError as error:
-            about = {'mission': text[:1000], 'request': request, 'job': name}
-            self.mission.emit('rejected', own=False, **about, message=str(error))
+            self.mission.reject(text, request, name, str(error))
             raise
-        return replace(job, request=request)
+        job.request = request
+        return job
 
-    def _require_room(self, job: Job) -> None:
-        if len(self.mission.waiting) >= MOST_WAITING:
-            raise InputError(f'{MOST_WAITING} jobs are waiting for their answer already')
-        if any(other.name == job.name for other in self.mission.open_jobs):
-            raise InputError(f'a job called {shown(job.name)} is open already')
+    def _report_task(self, name: str, done: bool) -> bool:
+        """Return whether the report counts."""
+        mission, monitor = self.mission, self.watch.monitor
+        if monitor and (mission.running or self.desk.at_hand):
+            copy = self.desk.copy_reported(name, mission, monitor) if done else None
+            if copy:
+                monitor.set_signal(self.now, copy, True)
+            return bool(copy)
+        # Until there is a plan, it is kept as a value, for a text that is sent as the mission.
+        return (mission.sent or not mission.busy) and self._change_signal(name, done)
 
-    def _add(self, job: Job) -> None:
-        if self.busy:
-            job.state = 'proposed'
-            self.mission.forget(job.name)
-            self.mission.waiting.append(job)
-        else:
-            self.situation.reset_tasks()
-            self._begin(job, sent=False)
-
-    def _begin(self, job: Job, *, sent: bool) -> None:
-        if self.busy:
-            self._finish(Verdict('cancelled', 'Another mission has taken its place.'))
-        self.replanner.cancel()
-        self.watch.cleared()
-        self.observer.interrupt = Planning() if not isinstance(self.mode, Idle) else None
-        ended, self.mission = self.mission.ended, Mission(job, self.situation, self.log, sent=sent)
-        job.state, self.mission.ended = 'open', ended
-        self.mission.announce('accepted', job)
+    def _change_signal(self, name: str, value: bool) -> bool:
+        """Return whether the value is new."""
+        signal, mission = self.situation.signals[name], self.mission
+        if value == signal.value:
+            return False
+        self.situation.set_signal(name, value)
+        for monitor in (self.watch.monitor, mission.trailing_monitor):
+            if monitor and not signal.is_task:
+                monitor.set_signal(self.now, name, value)
+        if mission.busy and not mission.running and name in mission.first.names:
+            self.observer.tell_signal(name, value)
+        return True
 
     def _take_poses(self, now: float) -> None:
         """Set the clock, and show the monitors the poses that have come."""
         situation, mission, back = self.situation, self.mission, self.now - now
+        advice = 'The robot is stopped. Send the mission again.'
         situation.set_clock(now, reset=back > RESET)
-        sightings, advice = situation.take_poses(), 'The robot is stopped. Send the mission again.'
         if back > RESET:
             if mission.running:
                 cause = f'The clock jumped back by {back:.1f} s, so the deadlines mean nothing'
-                self._give_up(f'{cause}. {advice}')
-            self.watch.monitor, mission.watched = None, False
-        if cause := self.watch.see(sightings, standing=bool(mission.paused)) or '':
-            self._give_up(f'{cause}. {advice}')
-        if mission.watched and mission.monitor:
+                self.jobs.give_up(f'{cause}. {advice}')
+            self.watch.monitor = None
+            mission.may_yet_miss = False
+        sightings = situation.take_poses()
+        if blindness := self.watch.see(sightings):
+            self.jobs.give_up(f'{blindness}. {advice}')
+        if monitor := mission.trailing_monitor:
             for each in sightings:
-                mission.monitor.skip_to(each.time, each.point)
-            if mission.monitor.broken:  # it had given up, and has now missed its deadline as well
-                mission.verdict, mission.watched = violation(mission.monitor), False
+                monitor.skip_to(each.time, each.point)
+            if monitor.broken:
+                mission.verdict, mission.may_yet_miss = violation(monitor), False
         situation.settle_doubt(at_stake=mission.running)
-
-    def _give_up(self, message: str) -> None:
-        if self.busy:
-            self._finish(Verdict('failed', message))
 
     def _take_news(self, mode: Mode) -> Mode:
         """Report what the monitor has seen, and see whether that ends a job or the mission."""
         mission, monitor = self.mission, self.watch.monitor
         if not monitor:
             return mode
-        news, monitor.news, task = monitor.news, [], mission.task
-        eventful = bool(news or monitor.events)
+        eventful = bool(monitor.news or monitor.events)
         mission.report(monitor)
-        if task and task.name in news:
-            mission.end_task(monitor)
-            if news == [task.name] and isinstance(mode, Working):
-                going_on = self.replanner.next_lap(mode.course, monitor)
-                mode, news = (Driving(going_on), []) if going_on else (mode, news)
-        elif task and isinstance(mode, Driving) and not (mission.answer and mission.answer.stays):
-            mission.task = task if monitor.tasks[task.name].at in monitor.presence.inside else None
-        signals = monitor.signals if news else {}
-        for name in (name for name in news if name in signals):
-            self.observer.tell_signal(name, signals[name].value)
+        mode = self._follow_task(mode, monitor)
+        for name in monitor.news:
+            if signal := monitor.signals.get(name):
+                self.observer.tell_signal(name, signal.value)
+        monitor.news.clear()
         if mission.running and not self.watch.unseen:
-            self._review_jobs(monitor, eventful)
+            self.jobs.review(monitor, eventful=eventful)
             if verdict := verdict_on(mission, self.situation, course_of(mode)):
-                self._finish(verdict)
+                self.jobs.finish(verdict)
         elif mission.running and monitor.broken:
-            self._finish(violation(monitor))
+            self.jobs.finish(violation(monitor))
         return mode
 
-    def _review_jobs(self, monitor: Monitor, eventful: bool) -> None:
-        """Release the jobs that have come, and end those that are over."""
-        situation, mission, motion = self.situation, self.mission, self.situation.motion
-        for job in (job for job in mission.waiting if not job.clauses):
-            start = situation.wall_clock()
-            syntax = parse_mission(job.text, situation.regions, situation.signals, start)
-            horizon = bounded_horizon(syntax, monitor.step_seconds)
-            monitor.release(job, horizon, situation.signals, situation.label, start)
-        is_due = eventful or abs(self.now - self._reviewed_at) > REVIEW_PERIOD
-        if monitor.broken or not (motion and is_due and monitor.ticks):
-            return
-        self._reviewed_at, concessions = self.now, mission.concessions
-        over = [
-            job for job in monitor.open_jobs if is_over(job, monitor, concessions, motion.pose)
-        ]
-        for job in over:
-            mission.end_job(job, 'done')
-        if any(job.goal for job in over):
-            self.place_goals()
-        before, self._overdue = (
-            self._overdue,
-            frozenset(x.name for x in monitor.jobs if x.rank.overdue),
-        )
-        if mission.open_jobs and concessions.late and (over or before - self._overdue):
-            self.observer.tell(
-                'a job that was holding others up is done' if over else 'the robot has caught up'
-            )
+    def _follow_task(self, mode: Mode, monitor: Monitor) -> Mode:
+        """Close the task at hand if it is done, or if the robot has been called away from it."""
+        answer = self.mission.answer
+        if not (task := self.desk.at_hand):
+            return mode
+        is_leaving = isinstance(mode, Driving) and not (answer and answer.stays)
+        if task.copy in monitor.news:
+            self.desk.close('task_done', self.mission)
+        elif is_leaving and task.signal.at not in monitor.presence.inside:
+            self.desk.close('task_withdrawn', self.mission)
+        if isinstance(mode, Working) and monitor.news == [task.copy]:
+            going_on = self.replanner.next_lap(mode.course, monitor)
+            if going_on:
+                monitor.news.clear()
+                return Driving(going_on)
+        return mode
 
     def _take_replies(self, mode: Mode) -> Mode:
         mission, replanner = self.mission, self.replanner
         for reply in replanner.worker.poll():
-            if isinstance(reply, Answer) and (asked := replanner.asked):
-                replanner.asked = None
+            if isinstance(reply, Answer) and (asked := replanner.pending):
+                replanner.pending = None
                 if self.observer.news and not reply.plan and not asked.replaces:
                     continue  # what has happened since may allow a plan
                 taken = self._answers.take(reply, asked, mission, mode)
                 if isinstance(taken, Verdict):
-                    self._finish(taken, successors=not mission.running)
+                    self.jobs.finish(taken, passes_on=not mission.running)
                 else:
                     mode = taken
             elif isinstance(reply, Explanation) and mission.explaining:
@@ -439,15 +352,19 @@ class Executive:
         mission.explaining &= replanner.worker.busy and not mission.explanation
         return mode
 
-    def _finish(self, verdict: Verdict, *, successors: bool = False) -> None:
-        """End the mission. With `successors`, the jobs that were to join it begin the next one."""
-        mission, was_running = self.mission, self.mission.running
-        waiting, mission.waiting = (mission.waiting, []) if successors else ([], mission.waiting)
-        if not mission.explaining:
+    def _carry_out(self, seen: Observation, mode: Mode, question: Question | None) -> None:
+        """Put the policy's question to the planner, or ask for the task that is due."""
+        mission, monitor = self.mission, self.watch.monitor
+        if seen.hold or not seen.has_work:
             self.replanner.cancel()
-        mission.finish(verdict)
-        if was_running:
-            self.watch.end_mission()
-        self.observer.interrupt = Planning('the mission has ended')
-        for job in waiting:
-            self._add(job)
+        if not seen.has_work:
+            self.watch.cleared()
+        elif question:
+            if question.purpose is Purpose.PLAN:
+                self.observer.news = None
+            mission.explaining = False
+            self.replanner.ask(question, mission, monitor, course_of(mode))
+        elif isinstance(mode, Working) and monitor:
+            plan_may_change = self.observer.news or seen.asking is Purpose.PLAN
+            if not (plan_may_change or seen.finishing):
+                self.desk.ask(str(mode.course.plan.task), mission, monitor, self.now)

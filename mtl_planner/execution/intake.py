@@ -7,13 +7,15 @@ import re
 
 from mtl_planner.dispatch.clauses import Ending, read_demands
 from mtl_planner.errors import InputError, described, shown
-from mtl_planner.execution.job import Job, made_up_name
+from mtl_planner.execution.job import Arrival, Job, made_up_name
 from mtl_planner.execution.situation import Situation
 from mtl_planner.io.field import Field
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.normal import FOREVER
+from mtl_planner.logic.syntax import Name
 from mtl_planner.scenario import parse_mission
 from mtl_planner.settings import ON_MISS
+from mtl_planner.world.trajectory import Pose
 
 LONGEST_NAME = 100
 MOST_PRIORITY = 1e6
@@ -46,11 +48,25 @@ def read_job(message: str, on_miss: str) -> Job:
     except json.JSONDecodeError as error:
         example = '{"mission": "F dock", "name": "home"}'
         raise InputError(f'the job is not valid JSON: {error}. Write it as {example}') from None
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        known = isinstance(error, InputError)
-        raise (
-            error if known else InputError(f'the job is not valid JSON: {described(error)}')
-        ) from None
+        raise InputError(f'the job is not valid JSON: {described(error)}') from None
+
+
+def goal_job(goal: Pose, situation: Situation) -> Job:
+    name = made_up_name().replace('job', 'goal')
+    text = f'F G[0,1s] {Name(name)}'  # the robot turns to a heading only where it stays
+    return Job(text, name=name, on_miss=situation.settings.on_miss, goal=goal)
+
+
+def arrival_of(situation: Situation) -> Arrival | None:
+    """Stamp a job that comes now. No clock runs for a robot that has yet to start up."""
+    if not (situation.is_ready and situation.motion):
+        return None
+    point = situation.motion.pose.point[None]
+    inside = (name for name, region in situation.regions.items() if region.contains(point)[0])
+    return Arrival(situation.now, frozenset(inside))
 
 
 def require_readable(job: Job, situation: Situation) -> None:

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
+from typing import NamedTuple
 
 from mtl_planner.dispatch.clauses import Clause, Ending, read_clauses
 from mtl_planner.dispatch.requests import JobText, Rank
 from mtl_planner.dispatch.tasks import copy_of, original, renamed
+from mtl_planner.errors import InputError
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Name, walk
+from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tasks import recurring, with_recurring
+from mtl_planner.scenario import parse_mission
+from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose
 
 ANY_JOB = '\0any'  # owns the tasks that a rule reads: it asks whether any job has done them
@@ -22,6 +27,24 @@ ANY_JOB = '\0any'  # owns the tasks that a rule reads: it asks whether any job h
 
 def made_up_name() -> str:
     return f'job-{uuid.uuid4().hex[:8]}'
+
+
+class Arrival(NamedTuple):
+    """When a job came, on the robot's clock, and the regions that the robot was in."""
+
+    time: float
+    regions: frozenset[str]
+
+
+class EndedJob(NamedTuple):
+    """How a job has ended, and at what `time` on the robot's clock."""
+
+    name: str
+    text: str
+    state: str
+    priority: float
+    time: float
+    late_by: float
 
 
 @dataclass(eq=False)
@@ -32,6 +55,7 @@ class Job:
         request: The sender's token.
         state: `proposed` while it may yet be refused, then `open`, and then its outcome.
         goal: The pose that it was made to reach. It then has a region there, called `name`.
+        arrival: Its clock counts from that. Without one, it counts from its release.
         begin, end: Its release and its horizon on the mission's clock (s).
         start: Its release on the wall's clock, from which its times of day count.
         clauses: What is left of each, once it is released.
@@ -49,6 +73,7 @@ class Job:
     state: str = 'open'
     is_rule: bool = False
     goal: Pose | None = None
+    arrival: Arrival | None = None
     begin: float = 0.0
     end: float = 0.0
     start: datetime | None = None
@@ -69,8 +94,22 @@ class Job:
 
     @property
     def label(self) -> str | None:
-        """What events call it."""
-        return None if self.is_rule else self.name
+        """What events call it. What it still demands after its end is the mission's concern."""
+        return None if self.is_rule or self.has_ended else self.name
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether it has ended, and demands nothing more."""
+        return self.has_ended and all(x.done or x.broken for x in self.clauses)
+
+    @property
+    def syntax(self) -> Formula:
+        return parse(self.text, start=self.start)
+
+    @property
+    def names(self) -> list[str]:
+        """The regions and signals in its text."""
+        return [x.name for x in walk(self.syntax) if isinstance(x, Name)]
 
     @property
     def rank(self) -> Rank:
@@ -83,22 +122,31 @@ class Job:
         tasks = {original(copy): copy for copy in self.tasks}
         return JobText(self.text, self.begin, tasks, self.start)
 
+    def waited_until(self, time: float) -> float:
+        return max(0.0, time - self.arrival.time) if self.arrival else 0.0
+
+    def misfit(self, regions: Mapping[str, Region], signals: Signals) -> str:
+        """Say why its text cannot be read on a site, or return ''."""
+        try:
+            if not self.goal:
+                parse_mission(self.text, regions, signals, self.start)
+        except InputError as error:
+            return str(error)
+        return ''
+
     def read(self, signals: Signals, step_seconds: float, ticks: int, ending: Ending) -> None:
         """Give it its clauses, with so many `ticks` to a step, and its tasks."""
-        self.start = ending.start
         self.own(signals, step_seconds, plain=self.state == 'open' and not self.is_rule)
         clauses = read_clauses(self.text, signals, step_seconds, ticks, ending)
         self.clauses = tuple(self.with_own_tasks(clause) for clause in clauses)
 
     def own(self, signals: Signals, step_seconds: float, *, plain: bool) -> None:
         """Copy the tasks that it names. A mission's first job keeps their `plain` names."""
-        syntax = parse(self.text, start=self.start)
-        signals = with_recurring(signals, recurring(syntax, signals, step_seconds))
-        names = (x.name for x in walk(syntax) if isinstance(x, Name) and x.name in signals)
+        signals = with_recurring(signals, recurring(self.syntax, signals, step_seconds))
         self.tasks = {
             name if plain else copy_of(name, self.name): signals[name]
-            for name in names
-            if signals[name].is_task
+            for name in self.names
+            if name in signals and signals[name].is_task
         }
 
     def with_own_tasks(self, clause: Clause) -> Clause:

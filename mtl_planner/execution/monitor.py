@@ -12,7 +12,6 @@ from collections import deque
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -133,22 +132,30 @@ class Monitor:
         return self.start + max(job.end for job in jobs) if self.binding and jobs else math.inf
 
     def release(
-        self, job: Job, horizon: int, signals: Signals, label: Label, start: datetime | None = None
+        self, job: Job, horizon: int, signals: Signals, label: Label, waited: float = 0.0
     ) -> None:
-        """Start a job's clock at `due`, which is `start` on the wall's clock.
+        """Take in a job whose clock started `waited` seconds before `due`.
 
         It lasts `horizon` steps, or as long as the others if that is longer. Its patrols stop
         there, but a rule's never do.
         """
+        ticks = int(waited / self.tick)
+        job.begin = self.elapsed - ticks * self.tick
         if (end := self.end_of(self.accepted)) < math.inf and not job.is_rule:
-            horizon = max(horizon, int((end - self.due) / self.step_seconds))
+            horizon = max(horizon, int((end - self.start - job.begin) / self.step_seconds))
+        job.end = job.begin + horizon * self.step_seconds
         last = FOREVER if self.endless or job.is_rule else horizon * self.ticks_per_step
-        ending = Ending(last, self.binding, label, start)
+        ending = Ending(last, self.binding, label, job.start)
         job.read(signals, self.step_seconds, self.ticks_per_step, ending)
-        job.begin, job.end = self.elapsed, self.elapsed + horizon * self.step_seconds
-        self.watch(job)
+        self.add(job)
+        if ticks and job.arrival:
+            # It is credited with the regions that the robot was in both then and now.
+            true = (job.arrival.regions & self.presence.regions_here) | self._true_signals
+            letter = Letter(true, true)
+            clauses = [x.progressed(letter, ticks, lenient=job.lenient) for x in job.clauses]
+            self.update(job, clauses, ticks, until=self.elapsed)
 
-    def watch(self, job: Job) -> None:
+    def add(self, job: Job) -> None:
         """Take in a job that has its clauses."""
         self.jobs.append(job)
         literals = {x for clause in job.clauses for x in normal.literals(clause.rest)}
@@ -156,6 +163,9 @@ class Monitor:
         self.presence.avoided = frozenset(x.name for x in self.literals if not x.positive)
         for name in {x.name for x in literals} & self.site_signals.keys() - job.tasks.keys():
             self._changed_at.setdefault(name, self.due)
+
+    def remove(self, *jobs: Job) -> None:
+        self.jobs = [job for job in self.jobs if job not in jobs]
 
     def take_rules_of(self, earlier: Monitor) -> None:
         """Carry on the rules of a monitor whose clock ends where this one's starts."""
@@ -166,7 +176,7 @@ class Monitor:
             job.tasks = {name: replace(task, value=False) for name, task in job.tasks.items()}
             job.begin, job.end = job.begin - shift, job.end - shift
             job.overdue_since = None if job.overdue_since is None else job.overdue_since - shift
-            self.watch(job)
+            self.add(job)
         self.site_signals |= {x: earlier.site_signals[x] for x in earlier._changed_at}
         self.coming = {x: copy(v) for x, v in earlier.coming.items() if x in earlier._changed_at}
         self._changed_at |= earlier._changed_at
@@ -211,16 +221,9 @@ class Monitor:
     def after(self, trajectory: Trajectory | None) -> Monitor:
         """Return the monitor as it will be once the robot has driven a trajectory, if any."""
         future = copy(self)
-        for name in (
-            'presence',
-            'site_signals',
-            'visits',
-            'broken',
-            'events',
-            'news',
-            '_changed_at',
-        ):
-            setattr(future, name, copy(getattr(self, name)))
+        future.presence, future.site_signals = copy(self.presence), dict(self.site_signals)
+        future.visits, future._changed_at = dict(self.visits), dict(self._changed_at)
+        future.broken, future.events, future.news = [*self.broken], [*self.events], [*self.news]
         future.jobs = [copy(job) for job in self.jobs]
         future.coming = {name: copy(values) for name, values in self.coming.items()}
         if trajectory:
@@ -229,22 +232,28 @@ class Monitor:
                 future._judge(*future.presence.judge((x, y), future.elapsed, not future.ticks))
         return future
 
-    def update(self, job: Job, clauses: list[Clause], ticks: int = 0) -> None:
-        """Give a job its clauses as they are so many ticks later, and report what is missed."""
+    def update(
+        self, job: Job, clauses: list[Clause], ticks: int = 0, until: float | None = None
+    ) -> None:
+        """Give a job its clauses as they are so many ticks later, and report what is missed.
+
+        The ticks begin at `due`, or else they last `until` a time on the mission's clock.
+        """
         since = ticks
         for old, new in zip(job.clauses, clauses, strict=True):
             if new.missed and new is not old and _has_slipped(old, new):
                 since = min(since, 0 if new.breach else old.deadline)
-                self._note_miss(job, new, 'breach' if new.breach else 'deadline')
+                self.note_miss(job, new, 'breach' if new.breach else 'deadline')
             elif new.broken and not old.broken and job.state != 'proposed':
                 if new.weight is None:
                     self.broken.append(new.words)
                 else:
-                    self._note_miss(job, new, 'preference')
-        job.clauses, now = tuple(clauses), self.elapsed + ticks * self.tick
+                    self.note_miss(job, new, 'preference')
+        job.clauses = tuple(clauses)
+        now = self.elapsed + ticks * self.tick if until is None else until
         job.note_lateness(now - max(1, ticks - since) * self.tick, now)
 
-    def _note_miss(self, job: Job, clause: Clause, reason: str) -> None:
+    def note_miss(self, job: Job, clause: Clause, reason: str) -> None:
         if job.state == 'proposed':
             return
         self.events.append(
@@ -257,6 +266,10 @@ class Monitor:
             else:
                 self.broken.append(clause.words)
 
+    @property
+    def _true_signals(self) -> frozenset[str]:
+        return frozenset(name for name, signal in self.signals.items() if signal.value)
+
     def _judge(self, inside: frozenset[str], touched: frozenset[str], ticks: int = 1) -> None:
         """Progress every clause by so many ticks, at which the robot has these regions."""
         done = self._take_signals()
@@ -265,7 +278,7 @@ class Monitor:
             for name, task in job.tasks.items():
                 if task.value and task.recurs and task.at not in inside:
                     job.set_task(name, False)
-        true = frozenset(name for name, signal in self.signals.items() if signal.value)
+        true = self._true_signals
         self.trace = self.trace.with_tick(self.ticks, inside | true, done)
         if any(job.tasks for job in self.rules):
             true, done = self._for_rules(true), self._for_rules(done)

@@ -9,7 +9,7 @@ from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.course import Course
-from mtl_planner.execution.mission import Mission, Task
+from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.modes import Held, Mode, Planning, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.pace import PaceEstimator
@@ -17,10 +17,11 @@ from mtl_planner.execution.policy import Observation, Purpose, Question
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
 from mtl_planner.execution.replanner import LEAD, RULE_PERIOD, Replanner
 from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.task_desk import Task, TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
 
-RETRY = 0.5  # s between looks for obstacles on the way ahead
+LOOK_PERIOD = 0.5  # s between looks for obstacles on the way ahead
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
 REPLAN_PERIOD = 2.0  # s between the plans of a robot that waits while a signal keeps changing
 STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
@@ -33,22 +34,29 @@ class Observer:
     """Keeps what has happened until the policy has acted on it.
 
     Attributes:
-        interrupt: The mode that some change forces, until the next observation.
         news: Why the plan may be out of date, until a request allows for that.
         waiting_for: As in the status.
         drove_at: When the robot last had a course.
     """
 
-    def __init__(self, situation: Situation, watch: Watch, replanner: Replanner) -> None:
-        self.interrupt: Planning | Held | None = None
+    def __init__(
+        self, situation: Situation, desk: TaskDesk, watch: Watch, replanner: Replanner
+    ) -> None:
         self.news: Question | None = None
         self.waiting_for: tuple[str, ...] = ()
         self._situation, self._watch, self._replanner = situation, watch, replanner
+        self._desk = desk
+        self._interrupt: Planning | Held | None = None
         self._pace = PaceEstimator()
         self._looked: tuple[Course | None, int, float] = None, 0, 0.0  # for obstacles
         self.drove_at = -math.inf
 
+    def interrupt(self, mode: Planning | Held) -> None:
+        """Note that the plan is void, and the mode that this forces."""
+        self._interrupt = mode
+
     def tell(self, reason: str) -> None:
+        """Note that the plan may be out of date."""
         self.news = Question(Purpose.PLAN, reason)
 
     def tell_signal(self, name: str, value: bool) -> None:
@@ -58,21 +66,21 @@ class Observer:
         if name not in replanner.restless or stands_by:
             self.tell(f'{original(name)} has turned {"true" if value else "false"}')
 
-    def note(self, mission: Mission, mode: Mode) -> tuple[str, ...]:
+    def note(self, mode: Mode) -> tuple[str, ...]:
         """Take the mode that was decided on. Return what the robot waits for in it."""
         course, self.waiting_for = course_of(mode), ()
         if isinstance(mode, Held):
             self.waiting_for = mode.waiting_for
         elif course:
             self.drove_at = self._situation.now
-            names = [mission.task.name] if mission.task else course.plan.waiting_for
+            names = [task.name] if (task := self._desk.at_hand) else course.plan.waiting_for
             self.waiting_for = tuple(dict.fromkeys(map(original, names)))
         return self.waiting_for
 
     def observe(self, mission: Mission, mode: Mode) -> Observation:
         situation, replanner, now = self._situation, self._replanner, self._situation.now
         motion, monitor, course = situation.motion, self._watch.monitor, course_of(mode)
-        interrupt, self.interrupt = self.interrupt, None
+        interrupt, self._interrupt = self._interrupt, None
         drives_on = (
             course and motion and not (interrupt or course.arrived(motion.time, motion.pose))
         )
@@ -86,18 +94,18 @@ class Observer:
             self.tell(f'{min(calm)} has settled')
         released = monitor and mission.waiting and mission.waiting[0] in monitor.jobs
         # At least every other request is seen through, however much happens meanwhile.
-        overtaken = replanner.asked and replanner.asked.replaces
+        overtaken = replanner.pending and replanner.pending.replaces
         seen = Observation(
             now,
             has_work=True,
-            paused=bool(mission.paused),
+            paused=bool(situation.paused),
             hold=self._lacking(mission),
             interrupt=interrupt,
             news=None if overtaken else self.news,
             asking=replanner.purpose,
-            idle=Purpose.JOB if released else None,
+            next_purpose=Purpose.JOB if released else None,
             at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
-            patience=RULE_PERIOD if monitor and monitor.owes_a_rule else math.inf,
+            replan_after=RULE_PERIOD if monitor and monitor.owes_a_rule else math.inf,
             finishing=mission.busy and mission.met_at < math.inf,
         )
         if course and monitor and not (seen.hold or interrupt):
@@ -136,11 +144,11 @@ class Observer:
             ):
                 return replace(seen, stop=self.news.reason)
         speed = situation.planning.speed
-        if (asked := replanner.asked) and asked.question.purpose is Purpose.PLAN:
+        if (asked := replanner.pending) and asked.question.purpose is Purpose.PLAN:
             if asked.lead and seen.now > asked.lead.times[-1]:  # the answer is late
                 return replace(seen, stop=asked.question.reason)
-        elif mission.task and course.arrived(motion.time, motion.pose):
-            if monitor.owes_a_rule and self._outlasts_its_plan(mission.task, monitor):
+        elif (at_hand := self._desk.at_hand) and course.arrived(motion.time, motion.pose):
+            if monitor.owes_a_rule and self._outlasts_its_plan(at_hand):
                 self.tell('a task is taking long while a rule has a deadline')
         elif slow := self._pace.update(motion, course, speed, situation.hindered):
             situation.slow_speed = slow
@@ -149,25 +157,26 @@ class Observer:
         else:
             course.forecast(motion.time, monitor, situation.top_speed(mission.answer))
         task, answer = monitor.tasks.get(course.plan.task or ''), mission.answer
-        settled = mission.task or not (answer and mission.busy)
+        purpose = seen.next_purpose
+        if answer and mission.busy and not (purpose or self._desk.at_hand):
+            purpose = replanner.could_better(answer, course)
         return replace(
             seen,
-            idle=seen.idle
-            or (None if settled or not answer else replanner.could_better(answer, course)),
+            next_purpose=purpose,
             arrived=course.arrived(motion.time, motion.pose),
             in_place=bool(task and task.at in monitor.presence.inside),
             free_ahead=self._free_ahead(course),
         )
 
-    def _outlasts_its_plan(self, task: Task, monitor: Monitor) -> bool:
+    def _outlasts_its_plan(self, task: Task) -> bool:
         """A plan that is made during a task allows it RULE_PERIOD more, at least."""
-        asked_at, due = self._replanner.asked_at, task.since + monitor.tasks[task.name].takes
+        asked_at, due = self._replanner.asked_at, task.since + task.signal.takes
         due = max(due, asked_at + RULE_PERIOD) if asked_at >= task.since else due
         return self._situation.now > due + LEAD
 
     def _free_ahead(self, course: Course) -> float:
         overlay, now = self._situation.overlay, self._situation.now
-        if self._looked[:2] == (course, overlay.serial) and now < self._looked[2] + RETRY:
+        if self._looked[:2] == (course, overlay.serial) and now < self._looked[2] + LOOK_PERIOD:
             return math.inf
         self._looked, new = (course, overlay.serial, now), overlay.points(self._replanner.known)
         return course.free_ahead(new) if len(new) else math.inf

@@ -53,11 +53,11 @@ class Observation:
         interrupt: The mode that some change forces at once, as the plan is void.
         news: Why the plan may be out of date.
         stop: Why the robot must not drive on until there is a new plan.
-        asking: What the planner is working on. `idle` is what it could do otherwise.
+        asking: What the planner is working on. `next_purpose` is what could follow.
         at_rest: The robot has stopped, or has had the time to.
         arrived: It is at the end of its course, and `in_place` for the task there.
         free_ahead: Metres of the course before an obstacle that its plan did not know of.
-        patience: How long it may wait for a signal, before something else needs a plan.
+        replan_after: How long it may wait for a signal, before something else needs a plan.
         finishing: All is met, and the robot only drives on to end well inside.
     """
 
@@ -69,12 +69,12 @@ class Observation:
     news: Question | None = None
     stop: str = ''
     asking: Purpose | None = None
-    idle: Purpose | None = None
+    next_purpose: Purpose | None = None
     at_rest: bool = True
     arrived: bool = False
     in_place: bool = False
     free_ahead: float = math.inf
-    patience: float = math.inf
+    replan_after: float = math.inf
     finishing: bool = False
 
 
@@ -93,11 +93,11 @@ def decide(seen: Observation, mode: Mode, settings: PlannerSettings) -> Decision
     if isinstance(mode, Planning):
         needed = seen.asking is not Purpose.PLAN or seen.news or seen.interrupt
         question = Question(Purpose.PLAN, mode.reason) if needed and seen.at_rest else None
-    elif seen.idle and not question and seen.asking not in (Purpose.PLAN, Purpose.JOB):
-        if seen.idle is Purpose.JOB:
-            question = Question(seen.idle, 'a job was added')
+    elif seen.next_purpose and not question and seen.asking not in (Purpose.PLAN, Purpose.JOB):
+        if seen.next_purpose is Purpose.JOB:
+            question = Question(seen.next_purpose, 'a job was added')
         elif not seen.asking:
-            question = Question(seen.idle)
+            question = Question(seen.next_purpose)
     return Decision(mode, question)
 
 
@@ -135,7 +135,7 @@ def _next(seen: Observation, mode: Mode, settings: PlannerSettings) -> Decision:
         message = f'Waiting for {awaited(plan.waiting_for)}. The deadlines run on.'
         names = tuple(dict.fromkeys(map(original, plan.waiting_for)))
         # Having done what could be done, it may be able to get nearer to what it waits for.
-        wait = 0.0 if plan.trajectory.arc[-1] > ROOM else seen.patience
+        wait = 0.0 if plan.trajectory.arc[-1] > ROOM else seen.replan_after
         return Decision(Held(message, 'the robot has done what it could', names, seen.now + wait))
     return Decision(mode)
 

@@ -27,15 +27,14 @@ from mtl_planner.execution.remainder import (
     who_may_run_late,
 )
 from mtl_planner.execution.situation import Situation
-from mtl_planner.logic.parser import parse
-from mtl_planner.logic.syntax import Name, walk
+from mtl_planner.execution.task_desk import Task, TaskDesk
 from mtl_planner.planning.result import Status
 from mtl_planner.world.trajectory import Pose, Trajectory
 
 LEAD = 0.8  # s
 REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
 SHORTEST_IMPROVEMENT, LONGEST_IMPROVEMENT = 0.3, 10.0  # s
-REVIEW_PERIOD = 10.0  # s, for a plan that is made with haste
+HASTE_REVIEW = 10.0  # s, for a plan that is made with haste
 RULE_PERIOD = 10.0  # s between the plans of a robot that waits while a rule's deadline runs
 WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
 
@@ -71,12 +70,12 @@ class Replanner:
         job_lead: Seconds that a robot drives on while a job is planned. It grows if need be.
     """
 
-    def __init__(self, situation: Situation, worker: PlanService) -> None:
-        self.asked: Asked | None = None
+    def __init__(self, situation: Situation, desk: TaskDesk, worker: PlanService) -> None:
+        self.pending: Asked | None = None
         self.known = self.cleared = 0
         self.restless: frozenset[str] = frozenset()
         self.job_lead = LEAD
-        self.worker, self._situation = worker, situation
+        self.worker, self._situation, self._desk = worker, situation, desk
         self.asked_at = 0.0
         self._improvable = False  # the plan is not proven cheapest, and no better one was sought
         self.began = 0.0  # when the latest answer's plan did
@@ -85,18 +84,20 @@ class Replanner:
     @property
     def purpose(self) -> Purpose | None:
         """What is being worked on."""
-        return self.asked.question.purpose if self.asked else None
+        return self.pending.question.purpose if self.pending else None
 
     def cancel(self) -> None:
-        self.worker.cancel()
-        self.asked = None
+        """Withdraw the open request. An explanation that follows an answer is left to finish."""
+        if self.pending:
+            self.worker.cancel()
+        self.pending = None
 
     def could_better(self, answer: Answer, course: Course) -> Purpose | None:
         """Tell how to look for a better plan than the one being driven, if there may be one."""
         situation, hurries = self._situation, answer.haste > 1
         if course.plan.waiting_for or answer.late:
             return None
-        due = hurries and situation.now > self.asked_at + REVIEW_PERIOD
+        due = hurries and situation.now > self.asked_at + HASTE_REVIEW
         if due or situation.overlay.cleared != self.cleared:
             return Purpose.REVIEW
         worth_it = self._improvable and self._time_to_improve(course) >= SHORTEST_IMPROVEMENT
@@ -133,16 +134,17 @@ class Replanner:
             request = self._replan(request, purpose, mission, foreseen)
         else:
             request = self._first_plan(request, mission.first, monitor)
-        passed, known = course.passed(motion.time) if course else 0, situation.overlay.serial
-        self.asked = Asked(
+        if monitor and (task := self._desk.at_hand):
+            request = _during(task, request, monitor, situation.now)
+        self.pending = Asked(
             question,
             request,
-            situation.now,
-            lead,
-            foreseen,
-            passed,
-            known,
-            self.purpose is Purpose.PLAN,
+            time=situation.now,
+            lead=lead,
+            foreseen=foreseen,
+            passed=course.passed(motion.time) if course else 0,
+            known=situation.overlay.serial,
+            replaces=self.purpose is Purpose.PLAN,
         )
         self.restless = situation.restless
         self.cleared, self.asked_at = situation.overlay.cleared, situation.now
@@ -156,7 +158,7 @@ class Replanner:
         new_cost, old_cost = answer.result.cost, old.result.cost
         if new_cost is None or old_cost is None or answer.plan.waiting_for or answer.late:
             return False  # a plan that only waits is no better than one that may still succeed
-        if answer.result.cost_per != old.result.cost_per or mission.task:
+        if answer.result.cost_per != old.result.cost_per or self._desk.at_hand:
             return False
         if not answer.result.cost_per:
             # Both count from the end of the lead, so take off what the old plan spends till then.
@@ -216,7 +218,7 @@ class Replanner:
         A replan would begin a new lap, and might never come to the end of one.
         """
         situation, now = self._situation, self._situation.now
-        if not (course.plan.whole and situation.motion) or self.asked:
+        if not (course.plan.whole and situation.motion) or self.pending:
             return None
         rest, site = after_task(course.plan.whole), situation.site_for(monitor)
         if rest.waiting_for or breaks(
@@ -240,26 +242,20 @@ class Replanner:
     def _first_plan(self, request: PlanRequest, job: Job, monitor: Monitor | None) -> PlanRequest:
         """Add what is left of the rules, which `monitor` has if there are any."""
         situation, rules = self._situation, monitor.rules if monitor else []
-        request = replace(request, start=situation.wall_clock())
+        came = situation.now - job.waited_until(situation.now)
+        request = replace(request, start=situation.wall_clock_at(came))
         lenient = who_may_run_late([*rules, job]) | ({'': job.rank} if job.lenient else {})
         if not monitor:
             return replace(request, lenient=lenient)
-        names = (x.name for x in walk(parse(job.text, start=request.start)) if isinstance(x, Name))
-        owes = history_of(monitor, first={x for x in names if x in situation.signals})
+        owes = history_of(monitor, first=situation.signals.keys() & job.names)
         return replace(request, site=situation.site_for(monitor), owed=owes, lenient=lenient)
 
     def _replan(
         self, request: PlanRequest, purpose: Purpose, mission: Mission, foreseen: Monitor
     ) -> PlanRequest:
         """Add what a running mission has left, and what the robot has met."""
-        situation, site, task = self._situation, self._situation.site_for(foreseen), mission.task
+        situation, site = self._situation, self._situation.site_for(foreseen)
         job = mission.waiting[0].name if purpose is Purpose.JOB else None
-        if task:
-            at_hand = site.signals[task.name]
-            left = at_hand.takes - (0.0 if at_hand.recurs else situation.now - task.since)
-            takes = max(left, RULE_PERIOD if foreseen.owes_a_rule else 0.0)
-            signals = {**site.signals, task.name: replace(at_hand, takes=takes)}
-            site = replace(site, signals=signals)
         forgotten = situation.overlay.forgotten
         if purpose.optional:  # a merely better plan must not turn back to what is out of sight
             site = replace(site, obstacles=np.vstack([site.obstacles, *forgotten]))
@@ -276,7 +272,6 @@ class Replanner:
             ),
             hint=self._rest,
             with_job=job is not None,
-            task=task.name if task else None,
             held_up=held_up,
             haste=situation.haste if held_up and self._may_hurry(mission, purpose) else 1.0,
         )
@@ -293,6 +288,15 @@ def accept_what_is_inherent(course: Course, plan: Plan, foreseen: Monitor) -> No
     course.accepted = Delay(
         course.lag, _shortfall(plan, foreseen.due, foreseen, course.concessions)
     )
+
+
+def _during(task: Task, request: PlanRequest, monitor: Monitor, now: float) -> PlanRequest:
+    """Credit the task at hand with its time so far. A rule must allow for a task that drags on."""
+    signal = request.site.signals[task.copy]
+    left = signal.takes if signal.recurs else signal.takes - (now - task.since)
+    takes = max(left, RULE_PERIOD if monitor.owes_a_rule else 0.0)
+    signals = {**request.site.signals, task.copy: replace(signal, takes=takes)}
+    return replace(request, site=replace(request.site, signals=signals), task=task.copy)
 
 
 def _shortfall(plan: Plan, begin: float, monitor: Monitor, concessions: Concessions) -> float:

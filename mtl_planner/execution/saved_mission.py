@@ -13,16 +13,17 @@ import numpy as np
 from mtl_planner.dispatch.clauses import Breach, Clause
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.tasks import original
+from mtl_planner.errors import InputError
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.job import Job
-from mtl_planner.execution.mission import Mission, Task
+from mtl_planner.execution.job import Arrival, EndedJob, Job
+from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.remainder import Concessions
+from mtl_planner.execution.saved_formulas import node_table, read_nodes
 from mtl_planner.execution.situation import Situation
+from mtl_planner.execution.task_desk import task_of
 from mtl_planner.io.region_file import region_at
-from mtl_planner.logic import normal
-from mtl_planner.logic.normal import And, Literal, Node, Reading, Release, Since, Temporal, Until
-from mtl_planner.scenario import parse_mission
+from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.world.trajectory import Pose
 
 Record = dict[str, Any]
@@ -38,13 +39,13 @@ _JOB = (
 def record_of(executive: Executive) -> Record:
     mission, situation, monitor = executive.mission, executive.situation, executive.mission.monitor
     watched = monitor.jobs if monitor else []
-    jobs = list(dict.fromkeys([mission.first, *watched, *mission.waiting, *mission.ended]))
+    jobs = list(dict.fromkeys([mission.first, *watched, *mission.waiting]))
     kept = {job: job.clauses if job in watched else () for job in jobs}
     clauses = (clause for each in kept.values() for clause in each)
     roots = [
-        x for c in clauses for x in (*c.parts, *(c.spare or ()), *c.strict, *c.strict.values())
+        x for c in clauses for x in (*c.parts, *(c.if_late or ()), *c.strict, *c.strict.values())
     ]
-    number, rows = _node_table([*roots, *(monitor.literals if monitor else ())])
+    number, rows = node_table([*roots, *(monitor.literals if monitor else ())])
     return {
         'id': mission.id,
         'sent': mission.sent,
@@ -56,10 +57,10 @@ def record_of(executive: Executive) -> Record:
         'anchor': situation.anchor,
         'answers': executive.log.answers,
         'jobs': [_job_record(job, kept[job], number) for job in jobs],
-        'ended': [jobs.index(job) for job in mission.ended],
+        'ended': list(mission.ended),
         'outcomes': sorted(mission.outcomes),
-        'asked': sorted(mission.asked),
-        'task': mission.task and mission.task.name,
+        'asked': sorted(mission.announced_tasks),
+        'task': executive.desk.at_hand and executive.desk.at_hand.copy,
         'nodes': rows,
         'monitor': monitor
         and {
@@ -75,46 +76,44 @@ def record_of(executive: Executive) -> Record:
 
 def restore(executive: Executive, record: Record) -> None:
     """Put a saved mission back, paused."""
-    situation, kept, shared = executive.situation, record['monitor'], record['version'] < 3
-    if shared:
-        record = _with_job_records(record)
-    nodes, now = _nodes(record['nodes']), executive.now
-    # A rule that the site no longer has may name anything.
+    situation, kept, shares_tasks = executive.situation, record['monitor'], record['version'] < 3
+    record = _with_job_records(record) if shares_tasks else record
+    nodes, now = read_nodes(record['nodes']), executive.now
     jobs = [
         _job(each, nodes, situation)
-        if not each.get('is_rule') or each['text'] in situation.rules
-        else Job('')
         for each in record['jobs']
+        if not each.get('is_rule') or each['text'] in situation.rules
     ]
-    for job in jobs if shared and kept else []:
-        _give_own_tasks(job, job is jobs[0], record, situation)
-    mission = Mission(jobs[0], situation, executive.log, sent=record.get('sent', True))
-    mission.id, mission.paused, mission.replans = record['id'], RESTORED, record['replans']
+    if shares_tasks and kept:
+        for job in jobs:
+            _give_own_tasks(job, job is jobs[0], record, situation)
+    shift = 0.0
+    if now < record['saved_at']:  # the clock has been reset, so go by the wall's
+        shift = now - record['saved_at'] - max(0.0, time.time() - record['wall_clock'])
+    for job in jobs:
+        job.arrival = job.arrival and job.arrival._replace(time=job.arrival.time + shift)
+    mission = Mission(jobs[0], situation, executive.log, sent=record['sent'])
+    mission.id, mission.replans = record['id'], record['replans']
     mission.waiting = [job for job in jobs if job.state == 'proposed']
-    mission.ended.extend(jobs[index] for index in record.get('ended', ()))
-    mission.outcomes, mission.asked = set(record.get('outcomes', ())), set(record.get('asked', ()))
+    mission.ended.extend(EndedJob(*row) for row in record['ended'])
+    mission.outcomes, mission.announced_tasks = set(record['outcomes']), set(record['asked'])
     situation.recall(record['signals'])
-    situation.set_goals(
-        {x.name: region_at(x.goal, situation.settings.cell_size) for x in jobs if x.goal}
-    )
+    size = situation.settings.cell_size
+    situation.set_goals({job.name: region_at(job.goal, size) for job in jobs if job.goal})
     if kept:
         situation.reset_tasks()
-        monitor = mission.monitor = _monitor(kept, nodes, jobs, situation)
+        monitor = mission.monitor = _monitor(kept, nodes, jobs, situation, shift)
         mission.concessions = Concessions(frozenset(kept['dropped']))
-        if record.get('task') in monitor.tasks:
-            mission.task = Task(record['task'], now, announced=False)
-        if now < record['saved_at']:  # the clock has been reset, so go by the wall's
-            monitor.start += (
-                now - record['saved_at'] - max(0.0, time.time() - record['wall_clock'])
-            )
-        for copy in kept.get('reported', ()):
-            monitor.set_signal(monitor.due, copy, True)
         executive.watch.monitor, executive.watch.unseen = monitor, True
         executive.watch.set_rules()
-    executive.log.answers, situation.slow_speed = dict(record['answers']), record['slow_speed']
+        if record.get('task') in monitor.tasks:
+            task = task_of(record['task'], monitor, now)
+            executive.desk.at_hand = replace(task, announced=False)
+    executive.log.answers = executive.log.answers | record['answers']
+    situation.slow_speed, situation.paused = record['slow_speed'], RESTORED
     if anchor := record.get('anchor'):
         situation.anchor = anchor[0], anchor[1]
-    executive.mission = mission
+    executive.jobs.mission = mission
     mission.emit('paused')
 
 
@@ -122,6 +121,7 @@ def _job_record(job: Job, clauses: Iterable[Clause], number: dict[Node, int]) ->
     return {
         **{key: getattr(job, key) for key in _JOB},
         'goal': job.goal,
+        'arrival': job.arrival and [job.arrival.time, sorted(job.arrival.regions)],
         'start': job.start and job.start.isoformat(),
         'tasks': {name: [task.value, task.recurs] for name, task in job.tasks.items()},
         'clauses': [
@@ -131,7 +131,7 @@ def _job_record(job: Job, clauses: Iterable[Clause], number: dict[Node, int]) ->
                 'weight': clause.weight,
                 'parts': [number[part] for part in clause.parts],
                 'strict': [[number[a], number[b]] for a, b in clause.strict.items()],
-                'spare': [number[part] for part in clause.spare or ()],
+                'if_late': [number[part] for part in clause.if_late or ()],
                 'missed': clause.missed,
                 'breach': clause.breach and clause.breach.value,
             }
@@ -144,14 +144,8 @@ def _job(record: Record, nodes: list[Node], situation: Situation) -> Job:
     job = Job(**{key: record[key] for key in _JOB if key in record})
     job.goal = Pose(*record['goal']) if record.get('goal') else None
     job.start = datetime.fromisoformat(record['start']) if record.get('start') else None
-    if job.has_ended and not record['clauses']:
-        return job  # only its outcome is left, which needs nothing of the site
-    if not job.goal:
-        parse_mission(job.text, situation.regions, situation.signals, job.start)
-    job.tasks = {
-        name: replace(situation.signals[original(name)], value=value, recurs=recurs)
-        for name, (value, recurs) in record.get('tasks', {}).items()
-    }
+    if arrival := record.get('arrival'):
+        job.arrival = Arrival(arrival[0], frozenset(arrival[1]))
     job.clauses = tuple(
         Clause(
             each['words'],
@@ -159,25 +153,38 @@ def _job(record: Record, nodes: list[Node], situation: Situation) -> Job:
             tuple(nodes[i] for i in each['parts']),
             each['weight'],
             {nodes[a]: nodes[b] for a, b in each['strict']},
-            tuple(nodes[i] for i in each.get('spare', ())) or None,
+            tuple(nodes[i] for i in each.get('if_late', ())) or None,
             each.get('missed', False),
             Breach(each['breach']) if each.get('breach') else None,
         )
         for each in record.get('clauses', ())
     )
+    if cause := job.misfit(situation.regions, situation.signals):
+        if not job.is_spent:
+            raise InputError(cause)
+        return replace(job, clauses=())  # its outcome needs nothing of the site
+    job.tasks = {
+        name: replace(situation.signals[original(name)], value=value, recurs=recurs)
+        for name, (value, recurs) in record.get('tasks', {}).items()
+    }
     return job
 
 
-def _monitor(kept: Record, nodes: list[Node], jobs: list[Job], situation: Situation) -> Monitor:
+def _monitor(
+    kept: Record, nodes: list[Node], jobs: list[Job], situation: Situation, shift: float
+) -> Monitor:
     regions, point = situation.regions, np.array(kept['point'])
     monitor = Monitor(regions, situation.signals, situation.settings, kept['start'], point)
     for key in _MONITOR:
         setattr(monitor, key, kept[key])
+    monitor.start += shift
     monitor.presence.inside = frozenset(kept['inside']) & set(regions)
     monitor.trace, monitor.slipped = MeasuredTrace(first=monitor.ticks), kept.get('slipped', False)
     monitor.literals = frozenset(x for x in nodes if isinstance(x, Literal) and x.name in regions)
     for job in (job for job in jobs if job.clauses):
-        monitor.watch(job)
+        monitor.add(job)
+    for copy in kept.get('reported', ()):
+        monitor.set_signal(monitor.due, copy, True)
     return monitor
 
 
@@ -200,7 +207,8 @@ def _with_job_records(old: Record) -> Record:
     jobs += [
         {'text': text, 'request': request, 'state': 'proposed'} for text, request in unreleased
     ]
-    return {**old, 'jobs': jobs, 'nodes': kept['nodes']}
+    added = {'sent': True, 'ended': [], 'outcomes': [], 'asked': []}
+    return {**added, **old, 'jobs': jobs, 'nodes': kept['nodes']}
 
 
 def _give_own_tasks(job: Job, is_first: bool, old: Record, situation: Situation) -> None:
@@ -210,40 +218,3 @@ def _give_own_tasks(job: Job, is_first: bool, old: Record, situation: Situation)
     }
     job.own(values, old['monitor']['step_seconds'], plain=is_first)
     job.clauses = tuple(map(job.with_own_tasks, job.clauses))
-
-
-def _node_table(roots: Iterable[Node]) -> tuple[dict[Node, int], list[list[Any]]]:
-    """Number the subformulas, operands first, and give each as a row that refers to those."""
-    number: dict[Node, int] = {}
-    rows: list[list[Any]] = []
-    for node in (x for root in roots for x in normal.subformulas(root) if x not in number):
-        number[node], operands = len(rows), [number[child] for child in node.children]
-        if isinstance(node, Literal):
-            rows.append(['is' if node.positive else 'not', node.name])
-            if node.reading is Reading.DONE:
-                rows[-1].append(Reading.DONE.value)
-        elif isinstance(node, Temporal):
-            rows.append(
-                ['U' if isinstance(node, Until) else 'R', *operands, node.lo, node.hi, node.end]
-            )
-        elif isinstance(node, Since):
-            rows.append(['S', *operands, node.positive, node.before])
-        else:
-            rows.append(['&' if isinstance(node, And) else '|', *operands])
-    return number, rows
-
-
-def _nodes(rows: list[list[Any]]) -> list[Node]:
-    nodes: list[Node] = []
-    for kind, *rest in rows:
-        if kind in ('is', 'not'):
-            nodes.append(normal.literal(rest[0], kind == 'is', *map(Reading, rest[1:])))
-        elif kind in ('U', 'R'):
-            left, right, lo, hi, end = rest
-            operator = Until if kind == 'U' else Release
-            nodes.append(normal.temporal(operator, nodes[left], nodes[right], lo, hi, end))
-        elif kind == 'S':
-            nodes.append(normal.since(nodes[rest[0]], nodes[rest[1]], *rest[2:]))
-        else:
-            nodes.append({'&': normal.all_of, '|': normal.any_of}[kind](nodes[i] for i in rest))
-    return nodes

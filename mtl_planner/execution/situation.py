@@ -49,6 +49,7 @@ class Situation:
 
     Attributes:
         regions: The site's, and those of the jobs that are goals.
+        paused: The status's message while the robot is paused.
         wall_clock: Gives the time of day.
         anchor: A corner of the first map, by which the cells stay put as the map grows.
         signals: As they were declared, but with the values that were last heard.
@@ -60,6 +61,7 @@ class Situation:
     def __init__(self, settings: PlannerSettings) -> None:
         self.now = 0.0
         self.settings = settings
+        self.paused = ''
         self.regions: Mapping[str, Region] = {}
         self.signals: dict[str, Signal] = {}
         self.rules: tuple[str, ...] = ()
@@ -82,6 +84,11 @@ class Situation:
         self._has_laser = False
         self._world: MapWorld | None = None
         self._hindered_at = self._expired_at = -math.inf
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has had the time, a map and a pose."""
+        return bool(self.now and self.grid and self.motion)
 
     @property
     def planning(self) -> PlannerSettings:
@@ -129,6 +136,11 @@ class Situation:
     def hindered(self) -> bool:
         """Whether the follower may just have slowed down for something."""
         return self.now < self._hindered_at + 1.0
+
+    def wall_clock_at(self, time: float) -> datetime:
+        """Return the time of day at a time on the robot's clock."""
+        wall = self.wall_clock()
+        return datetime.fromtimestamp(wall.timestamp() + time - self.now, wall.tzinfo)
 
     def label(self, literal: Literal) -> np.ndarray:
         """Label the map's cells as the planner does, which shows how the regions overlap."""

@@ -45,35 +45,39 @@ class StateFile:
         """Whether there is a mission that has yet to be restored."""
         return self._found is not None
 
-    def warning(self, mission: Mission) -> str:
+    def warning(self, executive: Executive) -> str:
         """Return `problem`, or what an operator must know before resuming a restored mission."""
+        mission = executive.mission
         if self.problem or not (self._restored and self._restored[0] is mission):
             return self.problem
-        return self._restored[1] if mission.busy and mission.paused == RESTORED else ''
+        return self._restored[1] if mission.busy and executive.situation.paused == RESTORED else ''
 
     def sync(self, executive: Executive, *, changed: bool = False) -> None:
         """Restore the mission once the clock runs, and from then on keep the file up to date.
 
         `changed` says that something has happened, which must not wait for the next write.
         """
-        mission = executive.mission
-        if self._found and not mission.first.text:
+        if self._found and not executive.mission.sent:  # a text that is sent takes its place
             if not executive.now:
+                executive.jobs.held_back = executive.jobs.held_back or []
                 return
-            try:
-                restore(executive, self._found)
-                self._restored = executive.mission, _age(self._found)
-            except InputError as error:
-                self._set_aside(f'its mission does not fit the regions: {error}')
-            except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
-                self._set_aside(f'its content is not as expected ({error!r})')
-            mission = executive.mission
-        self._found = None
+            self._restore(executive, self._found)
+        mission, self._found = executive.mission, None
         gist, now = (mission, mission.busy, len(mission.waiting)), time.monotonic()
         overdue = (mission.busy or self._unwritten) and now > self._written[3] + PERIOD
         if gist != self._written[:3] or overdue or (changed and mission.busy):
             self._written = (*gist, now)
             self._write(record_of(executive) if mission.busy else None)
+
+    def _restore(self, executive: Executive, record: Record) -> None:
+        try:
+            restore(executive, record)
+            self._restored = executive.mission, _age(record)
+        except InputError as error:
+            self._set_aside(f'its mission does not fit the regions: {error}')
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+            self._set_aside(f'its content is not as expected ({error!r})')
+        executive.jobs.add_held_back()
 
     @property
     def _unwritten(self) -> bool:

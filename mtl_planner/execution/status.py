@@ -7,7 +7,7 @@ from mtl_planner.dispatch.clauses import Clause
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.job import Job
+from mtl_planner.execution.job import EndedJob, Job
 from mtl_planner.execution.mission import MET, Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Idle, Planning, course_of
 from mtl_planner.execution.monitor import Monitor
@@ -29,8 +29,8 @@ def state_of(executive: Executive) -> Verdict:
 
 def _activity(executive: Executive) -> Verdict:
     mission, mode, waiting_for = executive.mission, executive.mode, executive.observer.waiting_for
-    if mission.paused:
-        return Verdict('paused', mission.paused)
+    if paused := executive.situation.paused:
+        return Verdict('paused', paused)
     if isinstance(mode, Idle):
         return Verdict('waiting', 'Accepted.')
     if isinstance(mode, Held):
@@ -39,7 +39,7 @@ def _activity(executive: Executive) -> Verdict:
         return Verdict(
             'planning', f'Replanning: {mode.reason}.' if mission.running else 'Planning.'
         )
-    if mission.task:
+    if executive.desk.at_hand:
         return Verdict('waiting', f'Waiting for {awaited(waiting_for)}. The deadlines run on.')
     if waiting_for:
         return Verdict(
@@ -62,7 +62,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         'step_seconds': situation.planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
         | {original(name): True for name, task in tasks.items() if task.value}
-        | ({original(mission.task.name): False} if mission.task else {}),
+        | ({at_hand.name: False} if (at_hand := executive.desk.at_hand) else {}),
         'standing': standing(executive),
         'queue': _queue(executive),
     }
@@ -103,10 +103,10 @@ def standing(executive: Executive) -> str | None:
         and not motion.slower_than(min(CREEPING, situation.settings.speed / 4), 1.0)
     ):
         return None
-    if isinstance(mode, Idle) and mission.verdict and not mission.paused:
+    if isinstance(mode, Idle) and mission.verdict and not situation.paused:
         ended_badly = mission.verdict.state not in ('idle', *MET)
         return mission.verdict.message if ended_badly else 'There is nothing to do.'
-    if not (isinstance(mode, Driving) and motion) or mission.task:
+    if not (isinstance(mode, Driving) and motion) or executive.desk.at_hand:
         return _activity(executive).message
     if situation.driver is None:
         return 'The follower is silent: nothing answers on drive_status.'
@@ -125,38 +125,46 @@ def standing(executive: Executive) -> str | None:
 def _queue(executive: Executive) -> list[dict[str, Any]]:
     """List the last jobs that have ended, and then the open ones."""
     mission, course, now = executive.mission, course_of(executive.mode), executive.now
-    task, jobs = mission.task, mission.open_jobs
-    stood = now - executive.observer.drove_at
-    delay = course.lag if course else stood if 0 < stood < math.inf else 0.0
-    if task and (monitor := executive.watch.monitor):
-        delay = max(0.0, now - task.since - monitor.tasks[task.name].takes)
+    task, jobs = executive.desk.at_hand, mission.open_jobs
+    if task:
+        delay = max(0.0, now - task.since - task.signal.takes)
+    elif course:
+        delay = course.lag
+    else:
+        stood = now - executive.observer.drove_at
+        delay = stood if 0 < stood < math.inf else 0.0
     first = min((job.expected for job in jobs if job.expected is not None), default=None)
 
-    def entry(job: Job) -> dict[str, Any]:
+    def open_entry(job: Job) -> dict[str, Any]:
         state, finish = job.state, job.expected
         if state == 'open':
-            begun = any(x.value or (task and name == task.name) for name, x in job.tasks.items())
+            begun = (task and task.copy in job.tasks) or any(x.value for x in job.tasks.values())
             state = 'under_way' if begun or (finish is not None and finish == first) else 'queued'
             finish = None if finish is None else math.ceil(max(now, finish + delay))
-        return {
-            'name': job.name,
-            'mission': job.text[:1000],
-            'state': state,
-            'priority': job.priority,
-            'expected_finish': None if finish is None else round(finish, 1),
-            'late_by': round(job.late_by or 0.0, 1 if job.has_ended else 0),
-        }
+        return _entry(job, state, finish, round(job.late_by or 0.0, 0))
 
     names = {job.name for job in jobs}
-    return [entry(job) for job in (*(x for x in mission.ended if x.name not in names), *jobs)]
+    ended = (job for job in mission.ended if job.name not in names)
+    entries = [_entry(x, x.state, round(x.time, 1), round(x.late_by, 1)) for x in ended]
+    return [*entries, *map(open_entry, jobs)]
+
+
+def _entry(
+    job: Job | EndedJob, state: str, finish: float | None, late_by: float
+) -> dict[str, Any]:
+    return {
+        'name': job.name,
+        'mission': job.text[:1000],
+        'state': state,
+        'priority': job.priority,
+        'expected_finish': finish,
+        'late_by': late_by,
+    }
 
 
 def _warnings(executive: Executive) -> list[str]:
-    mission, settings, grid = (
-        executive.mission,
-        executive.situation.settings,
-        executive.situation.grid,
-    )
+    mission, situation = executive.mission, executive.situation
+    settings, grid = situation.settings, situation.grid
     found = list(mission.check.warnings if mission.check else grid.warnings if grid else [])
     found += [warning for warning in mission.job_warnings if warning not in found]
     if (answer := mission.answer) and answer.plan and len(answer.plan.trajectory.times) > 1:

@@ -16,12 +16,12 @@ from mtl_planner.execution.situation import Situation
 from mtl_planner.logic.lateness import expired
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import TRUE, Node
-from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.planning.result import Status
 from mtl_planner.world.trajectory import Pose, wrap
 
 BRAKING = 1.5  # s that a robot is given to come to rest
+NEAR_END, LAST_TURN = 2.0, 15.0  # m and s that it may drive on, to turn to its last heading
 FACING = 0.15  # rad from a goal's heading
 
 
@@ -41,7 +41,7 @@ def is_over(job: Job, monitor: Monitor, concessions: Concessions, pose: Pose) ->
     rest, here = _rest(monitor, [job], concessions), monitor.parked
     if not all(at.meets(rest) and at.has_served(rest) for at in (here.elsewhere, here)):
         return False
-    asked = lower(parse(job.text, start=job.start), monitor.step_seconds)
+    asked = lower(job.syntax, monitor.step_seconds)
     return rest is TRUE or not holds_when_idle(asked)
 
 
@@ -63,8 +63,10 @@ def verdict_on(mission: Mission, situation: Situation, course: Course | None) ->
         if unmet:
             _pass_horizon(monitor, unmet)
             return None
-    elif not _is_carried_out(mission, situation, course):
-        return None
+    else:
+        _note_if_all_is_met(mission, monitor, situation.now)
+        if not _is_carried_out(mission, monitor, situation, course):
+            return None
     return _outcome(mission, monitor)
 
 
@@ -86,7 +88,8 @@ def _outcome(mission: Mission, monitor: Monitor) -> Verdict:
         return Verdict('failed', 'The robot has done what it could, but a job had no plan.')
     if mission.outcomes == {'cancelled'} and not monitor.open_jobs:
         return Verdict('cancelled', 'Every job was cancelled.')
-    if monitor.slipped or any(job.late_by is not None for job in monitor.open_jobs):
+    is_late = 'late' in mission.outcomes or any(x.late_by is not None for x in monitor.open_jobs)
+    if is_late or monitor.slipped:
         return Verdict('late', 'The robot has carried the mission out, but has missed something.')
     return Verdict('succeeded', 'The robot has carried the mission out.')
 
@@ -111,25 +114,28 @@ def _pass_horizon(monitor: Monitor, unmet: list[Job]) -> None:
         )
 
 
-def _is_carried_out(mission: Mission, situation: Situation, course: Course | None) -> bool:
-    monitor, motion, now = mission.monitor, situation.motion, situation.now
-    assert monitor
-    pursued = (
-        x for job in monitor.accepted for x in job.clauses if mission.concessions.pursues(x)
-    )
-    # It drives on a little once all is met, to end well inside.
-    settled = not mission.waiting and all(clause.done for clause in pursued)
-    mission.met_at = min(mission.met_at, now) if settled else math.inf
+def _note_if_all_is_met(mission: Mission, monitor: Monitor, now: float) -> None:
+    clauses = (clause for job in monitor.accepted for clause in job.clauses)
+    is_met = all(x.done for x in clauses if mission.concessions.pursues(x))
+    mission.met_at = min(mission.met_at, now) if is_met and not mission.waiting else math.inf
+
+
+def _is_carried_out(
+    mission: Mission, monitor: Monitor, situation: Situation, course: Course | None
+) -> bool:
+    """Once all is met, the robot drives on a little: to end well inside, and to face its way."""
+    motion, now = situation.motion, situation.now
     if mission.waiting or not motion or motion.doubt:
         return False
     if course and course.ends_facing and not course.arrived(motion.time, motion.pose):
-        near_end = course.trajectory.arc[-1] - course.arc < 2.0
-        if near_end and now < mission.met_at + 10 * BRAKING:
+        is_near = course.trajectory.arc[-1] - course.arc < NEAR_END
+        if is_near and now < mission.met_at + LAST_TURN:
             return False
-    stands = now - motion.time < situation.settings.pose_timeout and motion.still
     if now > mission.met_at + BRAKING:
         return True
-    if not (stands or (mission.over_at + BRAKING < now and not monitor.open_jobs)):
+    stands = now - motion.time < situation.settings.pose_timeout and motion.still
+    has_had_time = not monitor.open_jobs and now > mission.over_at + BRAKING
+    if not (stands or has_had_time):
         return False
     parked, rest = monitor.parked, _rest(monitor, monitor.accepted, mission.concessions)
     return parked.meets(rest) and parked.has_served(rest)

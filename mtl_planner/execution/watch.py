@@ -10,7 +10,6 @@ from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.situation import Sighting, Situation
 from mtl_planner.logic import patterns
 from mtl_planner.logic.lowering import bounded_horizon
-from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.logic.syntax import has_time_of_day
 from mtl_planner.settings import PlannerSettings
@@ -30,24 +29,18 @@ class Watch:
         self.unseen = False
         self._situation = situation
 
-    def see(self, sightings: list[Sighting], *, standing: bool) -> str | None:
+    def see(self, sightings: list[Sighting]) -> str | None:
         """Take the poses that have come. Return why the jobs cannot be judged, if that is so.
 
-        A robot that is known to be `standing` can have done nothing while it was not seen.
+        A robot that is paused can have done nothing while it was not seen.
         """
         situation, timeout = self._situation, self._situation.settings.pose_timeout
-        if (
-            not self.monitor
-            and situation.rules
-            and situation.motion
-            and situation.grid
-            and situation.now
-        ):
+        if situation.rules and situation.is_ready and not self.monitor:
             self.restart(situation.planning)
         if not (monitor := self.monitor):
             return None
         blind = min([situation.now, *(each.time for each in sightings)]) - monitor.due
-        if standing or monitor.lenient:
+        if situation.paused or monitor.lenient:
             self.unseen |= blind > timeout
         elif blind > BLIND and not self.unseen:
             return f'No pose for {BLIND:g} s, or the clock jumped ahead'
@@ -62,8 +55,9 @@ class Watch:
             else:
                 monitor.skip_to(time, point)
         for rule in monitor.rules:
-            if rule.begin < rule.end < monitor.elapsed:  # it has times of day, so it is due anew
-                monitor.jobs.remove(rule)
+            # A rule with times of day is due anew, once it has been served.
+            if rule.begin < rule.end < monitor.elapsed and not rule.rank.overdue:
+                monitor.remove(rule)
                 self._release_rule(monitor, rule.text, rule.name)
         return None
 
@@ -112,7 +106,7 @@ class Watch:
             kept = [[x for x in parts if holds_when_idle(x)] for parts in stays]
             pairs = zip(clauses, kept, strict=True)
             clearing.clauses = tuple(
-                replace(c, parts=tuple(parts), spare=None) for c, parts in pairs
+                replace(c, parts=tuple(parts), if_late=None) for c, parts in pairs
             )
             monitor.jobs.append(clearing)
         if earlier.overwhelmed or not monitor.jobs:
@@ -124,18 +118,14 @@ class Watch:
             self.monitor = monitor if monitor.jobs else None
 
     def _release_rule(self, monitor: Monitor, text: str, name: str) -> None:
-        situation, start = self._situation, self._situation.wall_clock()
-        syntax, job = (
-            parse(text, start=start),
-            Job(text, name=name, on_miss='continue', is_rule=True),
-        )
-        horizon = (
-            bounded_horizon(syntax, monitor.step_seconds) + 1 if has_time_of_day(syntax) else 0
-        )
+        situation = self._situation
+        job = Job(text, name=name, on_miss='continue', is_rule=True, start=situation.wall_clock())
+        is_daily = has_time_of_day(job.syntax)
+        horizon = bounded_horizon(job.syntax, monitor.step_seconds) + 1 if is_daily else 0
         undone = {
             k: replace(x, value=x.value and not x.is_task) for k, x in situation.signals.items()
         }
-        monitor.release(job, horizon, undone, situation.label, start)
+        monitor.release(job, horizon, undone, situation.label)
 
 
 _CLEARING = '\0clearing'

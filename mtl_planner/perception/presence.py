@@ -62,6 +62,11 @@ class Presence:
         # (regions, 4): each box as low x, low y, -high x, -high y, so that one test serves all.
         self._boxes = np.reshape([[*c.min(0), *-c.max(0)] for c in corners], (-1, 4)) - 1e-6
 
+    @property
+    def regions_here(self) -> frozenset[str]:
+        """The regions that hold `point`, to any depth."""
+        return self._visited(self._near([(*self.point, *self.point)]), self.point, exactly=True)
+
     def jumps(self, time: float, point: np.ndarray) -> bool:
         """Tell whether the robot cannot have driven to a position since it was last seen."""
         return math.dist(self.point, point) > JUMP + self._top_speed * max(0.0, time - self._time)

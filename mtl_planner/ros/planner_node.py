@@ -132,7 +132,7 @@ class PlannerNode(BaseNode[Parameters]):
             self._state.sync(executive, changed=bool(events))
             self._warnings['state'] = self._state.problem
             self._reporter.notes['state'] = (
-                '' if self._state.problem else self._state.warning(executive.mission)
+                '' if self._state.problem else self._state.warning(executive)
             )
         if self._log:
             self._log.append(events)
@@ -198,7 +198,7 @@ class PlannerNode(BaseNode[Parameters]):
         now, signal, task = (
             time.monotonic(),
             self._site.signals.get(name),
-            self._executive.mission.task,
+            self._executive.desk.at_hand,
         )
         if not signal or (
             way == 'latched' and signal.is_task and not (task and original(task.name) == name)

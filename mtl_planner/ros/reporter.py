@@ -67,7 +67,7 @@ class Reporter:
         """Publish what is new. The path goes first, so that no news is ahead of it."""
         executive, now = self._executive, time.monotonic()
         # A follower may still hold a path from before a restart, so every stop is said aloud.
-        halted = not executive.busy or bool(executive.mission.paused)
+        halted = not executive.busy or bool(executive.situation.paused)
         just_halted = halted and self._halted is not executive.mission
         self._halted = executive.mission if halted else None
         if executive.trajectory is not self._trajectory or just_halted:

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.dispatch.tasks import original
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.intake import job_message
@@ -78,7 +77,9 @@ class Simulation:
                 texts['log_file'], self._executive.situation.wall_clock
             )
         mission = texts['mission'].strip() or scenario.mission.strip()
-        if mission and not (self._state and self._state.holds_mission):
+        if self._state and self._state.holds_mission:
+            self._record()  # so that a job that is added at once waits for the saved mission
+        elif mission:
             self.send(mission)
 
     def _begin(self, loop: ClosedLoop, answer_tasks: bool) -> None:
@@ -119,7 +120,7 @@ class Simulation:
         status = describe(self._executive)
         status |= {'robot_radius': body.body.radius, 'footprint': body.footprint}
         warnings = [
-            self._state and self._state.warning(self._executive.mission),
+            self._state and self._state.warning(self._executive),
             self._log and self._log.problem,
         ]
         if any(warnings):
@@ -151,7 +152,7 @@ class Simulation:
         executive, token, end = self._executive, uuid.uuid4().hex, self._now + _LONGEST_ANSWER
         executive.add(f'{job_message(_text(job), name, priority, on_miss)}\n# request: {token}')
         while not (answer := executive.log.answers.get(token)):
-            if executive.mission.paused and not executive.mission.monitor:
+            if executive.situation.paused and not executive.mission.monitor:
                 return executive.mission.id  # nothing is planned until it is resumed
             if self._now > end:
                 raise TimeoutError(f'the job has had no answer in {_LONGEST_ANSWER:g} s')
@@ -246,10 +247,9 @@ class Simulation:
             self._log.append(new)
 
     def _answer_task(self) -> None:
-        if task := self._executive.mission.task:
-            takes = self._executive.situation.signals[original(task.name)].takes
-            if self._loop.now >= task.since + takes - 1e-6:
-                self._executive.set_signal(original(task.name), True)
+        task = self._executive.desk.at_hand
+        if task and self._loop.now >= task.since + task.signal.takes - 1e-6:
+            self._executive.set_signal(task.name, True)
 
 
 class StagedSimulation(Simulation):

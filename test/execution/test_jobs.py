@@ -1,12 +1,14 @@
 """Named jobs: their own tasks and outcomes, cancelling, priorities, and carrying on."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
-from depot import ORDER, Robot
+from depot import ORDER, REGIONS, Robot, depot
 
 from mtl_planner import InputError
+from mtl_planner.execution.intake import job_message
 from mtl_planner.world.trajectory import Pose
 
 
@@ -279,3 +281,81 @@ def test_the_status_does_not_grow_with_the_jobs_that_are_over():
         sizes.append(len(json.dumps(robot.status())))
     assert max(sizes[-4:]) < 1.1 * max(sizes[14:18])
     assert len(robot._executive.watch.monitor.jobs) < 15
+
+
+def test_a_job_that_is_late_before_its_answer_makes_the_mission_late():
+    robot = Robot('F lab', on_miss='continue')
+    robot.run(2)
+    robot.add('F[0,0.1s] shelf', 'hurried')
+    assert robot.wait()['state'] == 'late' and robot.heard('missed', 'job') == ['hurried']
+
+
+@pytest.mark.parametrize('text', ['F[0,30s] shelf', 'F[0,@08:01] shelf'])
+@pytest.mark.parametrize('is_first', [True, False])
+def test_a_jobs_clock_runs_from_when_it_comes_though_nothing_can_be_planned(text, is_first):
+    robot = Robot(site={'start_time': '08:00'}, on_miss='continue')
+    robot.run(1)
+    if not is_first:
+        robot.add('F lab')
+    with mock.patch.object(robot._executive, 'set_pose'):
+        robot.run(3)
+        robot._executive.add(job_message(text, 'order'))
+        robot.pause()
+        robot.run(70)
+    robot.resume()
+    robot.wait()
+    due = 60 if '@' in text else 34
+    (ended,) = (x for x in robot.heard('job_ended') if x['job'] == 'order')
+    assert ended['state'] == 'late'
+    assert ended['late_by'] == pytest.approx(robot.times_in('shelf')[0] - due, abs=1)
+
+
+def test_a_job_that_comes_before_the_restore_joins_the_saved_mission(tmp_path):
+    with Robot(state_file=tmp_path / 'state') as robot:
+        robot.add('F lab', 'saved')
+        robot.run(1)
+    robot = Robot(state_file=tmp_path / 'state')
+    robot.add('F bay', 'early')
+    assert robot.resume() and robot.wait()['state'] == 'succeeded'
+    assert robot.outcomes() == {'saved': 'done', 'early': 'done'}
+
+
+@pytest.mark.parametrize('restarts', [False, True])
+def test_a_region_may_go_that_only_a_finished_job_named(tmp_path, restarts):
+    robot = Robot('F[30s,90s] lab', state_file=tmp_path / 'state')
+    robot.add('F[0,15s] wet')
+    robot.until('job_ended')
+    site = {'regions': {name: x for name, x in REGIONS.items() if name != 'wet'}}
+    if restarts:
+        robot = Robot(site=site, state_file=tmp_path / 'state')
+        robot.run(0.2)
+        robot.resume()
+    else:
+        smaller, executive = depot(**site), robot._executive
+        executive.configure(executive.situation.settings, smaller.world.regions, smaller.signals)
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_cancelling_a_job_does_not_end_a_pause():
+    robot = Robot()
+    robot.add('F lab', 'first')
+    robot.pause()
+    robot.add('F shelf')
+    robot.cancel('first')
+    robot.run(4)
+    assert robot.status()['state'] == 'paused' and robot.is_in('dock')
+    robot.cancel()
+    assert 'Paused' not in robot.status()['standing'] and not robot.resume()
+
+
+def test_a_job_that_is_done_stays_done_whatever_the_mission_misses_later():
+    robot = Robot(on_miss='continue')
+    robot.add('F shelf & G (alarm -> F[0,2s] dock)', 'first')
+    robot.add('F[30s,90s] lab')
+    robot.until('job_ended')
+    robot.set_signal('alarm')
+    robot.run(1)
+    robot.set_signal('alarm', False)
+    status = robot.wait()
+    assert status['state'] == 'late' and robot.heard('missed', 'job') == [None]
+    assert (status['queue'][0]['state'], status['queue'][0]['late_by']) == ('done', 0)

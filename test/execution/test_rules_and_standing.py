@@ -288,6 +288,7 @@ def test_a_loader_who_never_comes_does_not_keep_the_robot_from_a_rule(on_miss):
     began = robot.now
     robot.until('task')
     assert began + 15 < robot.times_in('dock', began)[0] < began + 39
+    assert robot.heard('task_withdrawn', 'task') == ['loaded']
     robot.set_signal('loaded')
     assert robot.wait()['state'] == 'succeeded'
 
@@ -308,3 +309,42 @@ def test_a_robot_that_stands_through_a_jump_always_says_why():
         for _ in range(10):
             robot.run(0.05)
             assert robot.status()['standing']
+
+
+def waiting_for_a_rules_task():
+    rules = ['G !wet', 'G (alarm -> F[0,90s] done(loaded))']
+    robot = Robot(site={'rules': rules}, answer_tasks=False)
+    robot.set_signal('alarm')
+    robot.run(0.5)
+    robot.set_signal('alarm', False)
+    robot.until('task')
+    return robot
+
+
+def test_a_rules_task_is_asked_for_once_though_a_mission_begins():
+    robot = waiting_for_a_rules_task()
+    robot.add('F lab')
+    robot.run(3)
+    robot.set_signal('loaded')
+    assert robot.wait()['state'] == 'succeeded'
+    assert len(robot.heard('task')) == len(robot.heard('task_done')) == 1
+
+
+def test_a_task_is_withdrawn_with_its_rule():
+    robot = waiting_for_a_rules_task()
+    executive, site = robot._executive, robot.scenario
+    settings = executive.situation.settings
+    executive.configure(settings, site.world.regions, site.signals, rules=['G !wet'])
+    robot.run(2)
+    assert robot.status()['standing'] == 'There is nothing to do.'
+    assert robot.heard('task_withdrawn', 'task') == ['loaded']
+
+
+def test_a_daily_rule_that_was_missed_is_still_served():
+    robot = Robot(site={'start_time': '08:00:50', 'rules': 'F[0,@08:01] done(loaded)'})
+    robot.run(0.2)
+    robot.pause()
+    robot.run(12)
+    robot.resume()
+    robot.until('task_done', 30)
+    assert robot.heard('missed', 'job') == [None]
