@@ -6,6 +6,9 @@ alone can prove it infeasible, and then each margin is won back as far as it goe
 The margin in time goes on past `time_margin` into the *reserve*, which is for the people and
 obstacles that a laser may yet see. A plan takes what it can have of the reserve for free. Once
 the robot has met something, a replan pays for it too.
+
+A site's rules outlast the mission, so the *notice* is a margin as well: the plan leaves the robot
+able to make the visits that fall due soon after the mission.
 """
 
 from __future__ import annotations
@@ -25,13 +28,15 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.motion import with_handovers
-from mtl_planner.logic.normal import FOREVER, Node, Until
+from mtl_planner.logic.normal import FOREVER, Node, Release, Until
+from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.rule_visits import RuleVisitSearch
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
@@ -91,6 +96,7 @@ class MarginPlanner:
         )
         self._lattices = lattices
         self._worlds: dict[tuple[float, float], MapWorld] = {}
+        self._gives_notice = True
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
@@ -115,6 +121,7 @@ class MarginPlanner:
         patience = self.request.patience if patience is None else patience
         if self.request.margins:
             return self.attempt(goal_on, self.request.margins, budget, patience)
+        self._gives_notice = True
         best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
         if not best.route:
             left = budget.left
@@ -145,16 +152,21 @@ class MarginPlanner:
         return best
 
     def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
+        def tried(margins: Margins) -> Attempt:
+            return self.attempt(goal_on, margins, budget.share(1.0, each), self.request.patience)
+
+        if _has_visits(goal_on(self.world()).rules):
+            if not (other := tried(NO_MARGINS)).route:
+                self._gives_notice = False
+                if (other := tried(self.wanted)).route:
+                    return other
+            best = other if other.route else best
         for name, full in self.wanted._asdict().items():
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
-                if margins != self.wanted and budget.left:
-                    moment = budget.share(1.0, each)
-                    if (
-                        other := self.attempt(goal_on, margins, moment, self.request.patience)
-                    ).route:
-                        best = other
-                        break
+                if margins != self.wanted and budget.left and (other := tried(margins)).route:
+                    best = other
+                    break
         return best
 
     def attempt(
@@ -177,9 +189,10 @@ class MarginPlanner:
             result = Result(Status.INFEASIBLE, step_seconds=world.step_seconds, message=str(error))
             return Attempt(result, bad_start=True)
         slack = min(kept.time, self.wanted.time)
-        problem = _problem(world, goal, lead, ticks_in(world, slack))
+        notice = _notice(world) if margins is not None and self._gives_notice else 0
+        problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
         if reserve := ticks_in(world, kept.time - slack):
-            problem = replace(problem, formula=brought_forward(problem.formula, reserve))
+            problem = problem.rewritten(partial(brought_forward, ticks=reserve))
         outcome = solve(
             problem,
             settings.options,
@@ -192,7 +205,9 @@ class MarginPlanner:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
             return Attempt(result)
-        # What the rules ask of this plan depends on its horizon, so they keep their margin.
+        if problem.visits:
+            problem = RuleVisitSearch(problem).as_owed_by(outcome.states)
+        # What the rules ask of this plan depends on when it ends, so they keep their margin.
         loose = with_task_states(
             with_handovers(lead.after(goal.formula), goal.signals), goal.signals
         )
@@ -223,7 +238,7 @@ def _wind_up(problem: Problem, budget: Budget, patience: float, outcome: Outcome
         budget.shorten(max(patience, WEIGHING))
 
 
-def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
+def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int) -> Problem:
     """Return what is left of a goal after the lead-in, with `slack` ticks to spare."""
 
     def strict(formula: Node) -> Node:
@@ -240,12 +255,21 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
     posed = world, world.lattice.points[lead.state], strict(goal.formula)
     if goal.rules is not normal.TRUE:
-        room = horizon is None
-        if not goal.binding:
-            own = max(map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)]))
-            horizon = max(own if horizon is None else horizon, _notice(world))
-        under_rules = partial(with_horizon, rules=strict(goal.rules), binding=goal.binding)
-        problem = under_rules(*posed, preferences, goal.signals, horizon=horizon, room=room)
+        room, on_call = horizon is None, _on_call(goal)
+        if horizon is None:
+            own = map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)])
+            horizon = max(on_call, *own)
+        problem = with_horizon(
+            *posed,
+            preferences,
+            goal.signals,
+            horizon=horizon,
+            room=room,
+            rules=strict(goal.rules),
+            binding=goal.binding,
+            notice=notice,
+            on_call=on_call,
+        )
     elif horizon is None:
         problem = with_horizon(*posed, preferences, goal.signals)
     else:
@@ -253,8 +277,24 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
     return replace(problem, start=lead.state)
 
 
+def _has_visits(rules: Node) -> bool:
+    return not holds_when_idle(rules)
+
+
+def _on_call(goal: Goal) -> int:
+    """Return the ticks for which the jobs have the robot stand by for a signal."""
+    signals = {name for name, signal in goal.signals.items() if not signal.is_task}
+    parts = (x for each in goal.required if not each.rule for x in normal.conjuncts(each.formula))
+    ends = (
+        part.hi if part.hi < FOREVER else (goal.horizon or 0) * goal.binding
+        for part in parts
+        if isinstance(part, Release) and any(x.name in signals for x in normal.literals(part))
+    )
+    return max(ends, default=0)
+
+
 def _notice(world: MapWorld) -> int:
-    """Return the ticks ahead within which a rule's visit is planned for, however short the jobs.
+    """Return the ticks after the mission within which a rule's visit is planned for.
 
     That is the time to go along two sides of the map, or else the robot might end too far away.
     """

@@ -2,8 +2,8 @@
 
 A rule outlasts the mission, so each of its demands is one of two kinds:
 
-- Time alone raises it, wherever the robot is. It is owed if it *falls due* by the horizon. If it
-  does not, only what it forbids meanwhile is owed.
+- Time alone raises it, wherever the robot is. It is owed if it *falls due* before the plan ends.
+  If it does not, only what it forbids meanwhile is owed.
 - The plan sets it off, by going somewhere that it could have kept away from. It is owed in full.
 
 A demand that is owed is owed with all that follows from it. The plan gets *overtime* for that,
@@ -24,11 +24,19 @@ from mtl_planner.logic.signals import Signals
 
 
 class Owed(NamedTuple):
-    """A mission's clauses and the rules, as a plan of `overtime` more ticks must meet them."""
+    """A mission's clauses and the rules, as a plan of `overtime` more ticks must meet them.
+
+    `ending_at` gives both for a plan that ends at an earlier tick, if that owes less.
+    """
 
     clauses: list[Node]
     rules: list[Node]
     overtime: int
+    ending_at: Callable[[int], Owed] | None = None
+
+    @property
+    def whole(self) -> Node:
+        return normal.all_of([*self.clauses, *self.rules])
 
 
 def under_rules(
@@ -40,43 +48,53 @@ def under_rules(
     *,
     room: Callable[[Node], int],
     binding: bool,
+    notice: int = 0,
 ) -> Owed:
     """Return what is owed, given a mission's clauses that are already `ended` at the horizon.
 
     Args:
         room: gives the ticks to allow for a formula's visits that have no deadline.
         binding: whether the user has set the horizon, as the deadline of the mission's visits.
+        notice: the ticks after the mission in which a visit that falls due is owed too.
     """
     if horizon >= FOREVER:
         return Owed(list(clauses), list(rules), 0)
-    cut = _Cut(rules, horizon, label, signals)
-    owed = cut.owed(last=horizon)
-    together = normal.all_of(owed)
-    if not (overtime := _overtime(together, horizon) + room(together)):
-        return Owed(list(clauses), owed, 0)
-    # An answer to a rule may set off one of the mission's own responses.
-    overtime += _overtime(normal.all_of(clauses), horizon)
-    if binding:
+    cut = _Cut(rules, label, signals)
+    together = normal.all_of(cut.owed(horizon, last=horizon))
+    if overtime := _overtime(together, horizon) + room(together):
+        # An answer to a rule may set off one of the mission's own responses.
+        overtime += _overtime(normal.all_of(clauses), horizon)
+    if notice and cut.has_visits(horizon + overtime + notice):
+        overtime += notice
+    if overtime and binding:
         clauses = [normal.all_of([x, *_open_visits_by(x, horizon)]) for x in clauses]
-    # Responses may form a ring, which no overtime would see the end of.
-    both = ended([*clauses, *cut.owed(last=horizon + overtime)], horizon, label, signals)
-    return Owed(both[: len(clauses)], both[len(clauses) :], overtime)
+    last = horizon + overtime
+
+    def ending_at(end: int) -> Owed:
+        both = [*clauses, *cut.owed(end, last)]
+        if overtime:  # responses may form a ring, which no overtime would see the end of
+            both = ended(both, horizon, label, signals)
+        return Owed(both[: len(clauses)], both[len(clauses) :], overtime)
+
+    return ending_at(last)._replace(ending_at=ending_at if cut.has_visits(last) else None)
 
 
 class _Cut:
-    def __init__(
-        self, rules: Sequence[Node], horizon: int, label: Label, signals: Signals
-    ) -> None:
-        self._rules, self._horizon, self._label, self._signals = rules, horizon, label, signals
+    def __init__(self, rules: Sequence[Node], label: Label, signals: Signals) -> None:
+        self._rules, self._label, self._signals = rules, label, signals
         self._is_set_off = cache(self._can_be_avoided)
         self._deadlines = cache(self._find_deadlines)
 
-    def owed(self, last: int) -> list[Node]:
-        """Return each rule for a plan whose last tick is `last`."""
+    def has_visits(self, last: int) -> bool:
+        """Tell whether time alone brings anything due by a tick."""
+        return self.owed(0, last) != self.owed(last, last)
+
+    def owed(self, due_by: int, last: int) -> list[Node]:
+        """Return each rule, with what falls `due_by` a tick, and what it forbids until `last`."""
 
         @cache
         def due(node: Node, spare: int, outermost: bool) -> Node:
-            """Return a demand that is raised at least `spare` ticks before the horizon."""
+            """Return a demand that is raised at least `spare` ticks before `due_by`."""
             if node.propositional or not isinstance(node, Temporal | Junction):
                 return node
             # The start alone raises an outermost operator.
@@ -110,7 +128,7 @@ class _Cut:
             hi = FOREVER if hi >= end and not rest.propositional else hi
             return normal.all_of([*parts, normal.temporal(Release, node.left, rest, lo, hi)])
 
-        return [due(rule, self._horizon, True) for rule in self._rules]
+        return [due(rule, due_by, True) for rule in self._rules]
 
     def _find_deadlines(self, node: Node) -> frozenset[int]:
         """Return after how many ticks the demands fall due that time alone raises."""

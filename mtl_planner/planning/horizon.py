@@ -19,7 +19,7 @@ from mtl_planner.logic.signals import Signals, with_values
 from mtl_planner.logic.site_rules import Owed, under_rules
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.planning.objective import Preference
-from mtl_planner.planning.problem import MOST_TICKS, Problem
+from mtl_planner.planning.problem import MOST_TICKS, Problem, RuleVisits
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules
 from mtl_planner.world.protocol import World
 
@@ -68,6 +68,8 @@ def with_horizon(
     room: bool = True,
     rules: Node = TRUE,
     binding: bool = False,
+    notice: int = 0,
+    on_call: int = 0,
 ) -> Problem:
     """Return the problem of a formula, with its patrols stopped at the horizon.
 
@@ -78,6 +80,7 @@ def with_horizon(
             horizon, but may add `overtime` to it: see `logic.site_rules`.
         binding: whether the user has set the horizon, so that the mission's own visits must not
             be put off into the overtime.
+        notice, on_call: for a robot, as in `RuleVisits`.
     """
     signals = signals or {}
     formula, rules = with_values(formula, signals), with_values(rules, signals)
@@ -97,14 +100,34 @@ def with_horizon(
         else p
         for p in preferences
     ]
-    has_patrol, overtime = stopped is not formula or wished != preferences, 0
+    has_patrol, owed = stopped is not formula or wished != preferences, Owed([stopped], [], 0)
     if rules is not TRUE:
-        owed = owed_under(world, start, [stopped], [rules], horizon, signals, binding=binding)
-        stopped, overtime = normal.all_of([*owed.clauses, *owed.rules]), owed.overtime
-    if stopped is formula and not has_patrol:
+        owed = owed_under(
+            world, start, [stopped], [rules], horizon, signals, binding=binding, notice=notice
+        )
+    if owed.whole is formula and not (has_patrol or owed.ending_at):
         return replace(endless, horizon=horizon)
-    problem = Problem.on(world, start, stopped, horizon + overtime, wished, signals)
-    return replace(problem, has_patrol=has_patrol, overtime=overtime)
+
+    def posed(formula: Node, *others: Node, like: Problem | None = None) -> Problem:
+        """The `others` are carried as preferences, so that they are read on the same states."""
+        carried = [*wished, *(Preference('', other, 0.0) for other in others)]
+        tasks, last = like.tasks if like else None, horizon + owed.overtime
+        problem = Problem.on(world, start, formula, last, carried, signals, tasks)
+        return replace(problem, has_patrol=has_patrol, overtime=owed.overtime)
+
+    if not (ending_at := owed.ending_at):
+        return posed(owed.whole)
+    whole = posed(owed.whole, ending_at(0).whole)
+
+    def due_by(tick: int) -> tuple[Problem, Node]:
+        part = ending_at(tick)
+        problem = posed(part.whole, *part.clauses, like=whole)
+        *own, mission = problem.preferences
+        return replace(problem, preferences=tuple(own)), mission.formula
+
+    # Where a wait is not free, every plan lasts until the horizon.
+    visits = RuleVisits(due_by, notice, on_call) if whole.waits_anywhere else None
+    return replace(whole, preferences=whole.preferences[:-1], visits=visits)
 
 
 def owed_under(
@@ -116,6 +139,7 @@ def owed_under(
     signals: Signals,
     *,
     binding: bool,
+    notice: int = 0,
 ) -> Owed:
     """Apply `logic.site_rules` in a world, clause by clause, as an explanation needs it."""
 
@@ -124,7 +148,9 @@ def owed_under(
             return 0
         return _room(Problem.on(world, start, formula, FOREVER, (), signals), [formula], world)
 
-    owed = under_rules(clauses, rules, horizon, world.label, signals, room=room, binding=binding)
+    owed = under_rules(
+        clauses, rules, horizon, world.label, signals, room=room, binding=binding, notice=notice
+    )
     return owed._replace(overtime=max(0, min(owed.overtime, _most_ticks(world) - horizon)))
 
 

@@ -16,6 +16,7 @@ from mtl_planner.planning.polish import polish, without_idle_tasks
 from mtl_planner.planning.portfolio import PORTFOLIO, Context
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.rule_visits import RuleVisitSearch
 from mtl_planner.world.protocol import World
 
 METHODS = tuple(PORTFOLIO)
@@ -53,6 +54,12 @@ def solve(
     `hint` has the states of an earlier plan, whose order of stops is tried first. `on_plan` hears
     each better plan as it is found, and may raise OutOfTime to stop there.
     """
+    if problem.visits:
+        return RuleVisitSearch(problem).run(
+            lambda span, share, hear: solve(span, options, share, hint=hint, on_plan=hear),
+            budget,
+            on_plan,
+        )
     method, allowance = PORTFOLIO[options.method], _POLISH_SECONDS + min(budget.left, 20) / 25
     if refusal := method.refusal(problem):
         return Outcome(Status.ERROR, options.method, message=f'{options.method} {refusal}')

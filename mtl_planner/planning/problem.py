@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,21 @@ from mtl_planner.world.system import TransitionSystem
 MOST_TICKS = limits.HORIZON_TICKS
 
 
+class RuleVisits(NamedTuple):
+    """The visits that time alone brings due under a site's rules: see `planning.rule_visits`.
+
+    Attributes:
+        due_by: gives the problem with only those that fall due by a tick, on the same states,
+            and the mission's own part of its formula.
+        notice: the ticks after the mission for which they are owed too.
+        on_call: the ticks for which the mission lasts at least.
+    """
+
+    due_by: Callable[[int], tuple[Problem, Node]]
+    notice: int = 0
+    on_call: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Find the path s_0 ... s_T from `start`, with T = `horizon`, that meets `formula` at the
@@ -61,6 +77,7 @@ class Problem:
     tasks: TaskSystem | None = None
     has_patrol: bool = False  # some demand stops only because the horizon does
     overtime: int = 0  # the ticks of `horizon` that are only there to answer the site's rules
+    visits: RuleVisits | None = None  # `formula` has them all, but a plan may end before some
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -72,8 +89,12 @@ class Problem:
         horizon: int,
         preferences: Sequence[Preference] = (),
         signals: Signals | None = None,
+        tasks: TaskSystem | None = None,
     ) -> Problem:
-        """Set a formula in normal form on a world. Each of its `signals` keeps its value."""
+        """Set a formula in normal form on a world. Each of its `signals` keeps its value.
+
+        Given the `tasks` of another problem, it has the same states as that.
+        """
         signals = signals or {}
         continuous = world.as_map() is not None or world.ticks_per_step > 1
         gaps: dict[Literal, np.ndarray] = {}
@@ -106,7 +127,7 @@ class Problem:
         formulas[0] = normal.all_of([formulas[0], once])
         formulas = [with_task_states(each, signals) for each in formulas]
         literals = _literals(formulas)
-        tasks = _task_system(world, literals, signals)
+        tasks = tasks or _task_system(world, literals, signals)
         system = tasks.system if tasks else world.system
 
         def label(x: Literal) -> np.ndarray:
@@ -196,6 +217,17 @@ class Problem:
         moves = self.tasks.world if self.tasks else self.system
         return ticks * (0.3e-6 + 2.2e-6 / moves.duration.max(initial=1))
 
+    def rewritten(self, change: Callable[[Node], Node]) -> Problem:
+        """Return the problem with its formula changed, whichever visits a plan owes."""
+        if not (visits := self.visits):
+            return replace(self, formula=change(self.formula))
+
+        def due_by(tick: int) -> tuple[Problem, Node]:
+            problem, mission = visits.due_by(tick)
+            return problem.rewritten(change), change(mission)
+
+        return replace(self, formula=change(self.formula), visits=visits._replace(due_by=due_by))
+
     def states(self, propositional: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""
         if propositional in self.labels:
@@ -255,10 +287,10 @@ class Problem:
     ) -> list[bool]:
         """Tell which formulas a path meets. The robot then parks, or goes on at `loop_start`."""
         if loop_start is None:
-            return verdicts(map(self.along_moves, formulas), self._signals(path))
+            return verdicts(map(self.along_moves, formulas), self.signals(path))
         # The second lap is the first that is entered, and left, as all the later ones are.
         lap = path[loop_start:]
-        signal, length = self._signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
+        signal, length = self.signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
         return [
             all(
                 holds_on_lasso(part, lambda node: signal(node)[:length], len(path))
@@ -267,7 +299,7 @@ class Problem:
             for formula in formulas
         ]
 
-    def _signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
+    def signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
         """Return what gives the truth of a propositional formula at each tick of a path."""
         stays = self.system.stays(path)
         # Each stay has three phases: the tick of arrival, the wait, and the move to the next.
