@@ -7,8 +7,8 @@ The margin in time goes on past `time_margin` into the *reserve*, which is for t
 obstacles that a laser may yet see. A plan takes what it can have of the reserve for free. Once
 the robot has met something, a replan pays for it too.
 
-A site's rules outlast the mission, so the *notice* is a margin as well: the plan leaves the robot
-able to make the visits that fall due soon after the mission.
+A site's rules outlast the mission, so the *notice* is a margin too, and the first to be won back:
+the plan goes on to make the visits that fall due soon after the mission.
 """
 
 from __future__ import annotations
@@ -29,7 +29,6 @@ from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, Release, Until
-from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
@@ -96,7 +95,7 @@ class MarginPlanner:
         )
         self._lattices = lattices
         self._worlds: dict[tuple[float, float], MapWorld] = {}
-        self._gives_notice = True
+        self._gives_notice, self._has_visits = True, False
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
@@ -126,6 +125,9 @@ class MarginPlanner:
         if not best.route:
             left = budget.left
             best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+            if best.route and self._has_visits:
+                other = self.attempt(goal_on, NO_MARGINS, budget.share(0.5), patience)
+                best, self._gives_notice = (other, True) if other.route else (best, False)
             if best.route:
                 seconds = max(LEAST_TRY, 3 * (left - budget.left))
                 best = self._won_back(goal_on, best, budget, seconds)
@@ -152,21 +154,16 @@ class MarginPlanner:
         return best
 
     def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
-        def tried(margins: Margins) -> Attempt:
-            return self.attempt(goal_on, margins, budget.share(1.0, each), self.request.patience)
-
-        if _has_visits(goal_on(self.world()).rules):
-            if not (other := tried(NO_MARGINS)).route:
-                self._gives_notice = False
-                if (other := tried(self.wanted)).route:
-                    return other
-            best = other if other.route else best
         for name, full in self.wanted._asdict().items():
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
-                if margins != self.wanted and budget.left and (other := tried(margins)).route:
-                    best = other
-                    break
+                if (margins != self.wanted or not self._gives_notice) and budget.left:
+                    moment = budget.share(1.0, each)
+                    if (
+                        other := self.attempt(goal_on, margins, moment, self.request.patience)
+                    ).route:
+                        best = other
+                        break
         return best
 
     def attempt(
@@ -191,8 +188,12 @@ class MarginPlanner:
         slack = min(kept.time, self.wanted.time)
         notice = _notice(world) if margins is not None and self._gives_notice else 0
         problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
+        self._has_visits |= bool(problem.visits)
         if reserve := ticks_in(world, kept.time - slack):
-            problem = problem.rewritten(partial(brought_forward, ticks=reserve))
+            visits = problem.visits and problem.visits._replace(reserve=reserve)
+            problem = replace(
+                problem, formula=brought_forward(problem.formula, reserve), visits=visits
+            )
         outcome = solve(
             problem,
             settings.options,
@@ -206,7 +207,7 @@ class MarginPlanner:
         if outcome.states is None:
             return Attempt(result)
         if problem.visits:
-            problem = RuleVisitSearch(problem).as_owed_by(outcome.states)
+            problem = RuleVisitSearch(problem).owed_by(outcome.states)
         # What the rules ask of this plan depends on when it ends, so they keep their margin.
         loose = with_task_states(
             with_handovers(lead.after(goal.formula), goal.signals), goal.signals
@@ -255,21 +256,16 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int)
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
     posed = world, world.lattice.points[lead.state], strict(goal.formula)
     if goal.rules is not normal.TRUE:
-        room, on_call = horizon is None, _on_call(goal)
-        if horizon is None:
-            own = map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)])
-            horizon = max(on_call, *own)
-        problem = with_horizon(
-            *posed,
-            preferences,
-            goal.signals,
-            horizon=horizon,
-            room=room,
-            rules=strict(goal.rules),
-            binding=goal.binding,
-            notice=notice,
-            on_call=on_call,
+        room = horizon is None
+        if not goal.binding:
+            own = max(map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)]))
+            horizon = max(own if horizon is None else horizon, _notice(world))
+        under_rules = partial(
+            with_horizon, rules=strict(goal.rules), binding=goal.binding, notice=notice
         )
+        problem = under_rules(*posed, preferences, goal.signals, horizon=horizon, room=room)
+        if problem.visits and _stands_by(goal):
+            problem = replace(problem, visits=None)
     elif horizon is None:
         problem = with_horizon(*posed, preferences, goal.signals)
     else:
@@ -277,24 +273,16 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int)
     return replace(problem, start=lead.state)
 
 
-def _has_visits(rules: Node) -> bool:
-    return not holds_when_idle(rules)
-
-
-def _on_call(goal: Goal) -> int:
-    """Return the ticks for which the jobs have the robot stand by for a signal."""
+def _stands_by(goal: Goal) -> bool:
+    """Tell whether a job watches a signal for a set time, and so lasts beyond its plan's end."""
     signals = {name for name, signal in goal.signals.items() if not signal.is_task}
     parts = (x for each in goal.required if not each.rule for x in normal.conjuncts(each.formula))
-    ends = (
-        part.hi if part.hi < FOREVER else (goal.horizon or 0) * goal.binding
-        for part in parts
-        if isinstance(part, Release) and any(x.name in signals for x in normal.literals(part))
-    )
-    return max(ends, default=0)
+    timed = (x for x in parts if isinstance(x, Release) and (x.hi < FOREVER or goal.binding))
+    return any(x.name in signals for part in timed for x in normal.literals(part))
 
 
 def _notice(world: MapWorld) -> int:
-    """Return the ticks after the mission within which a rule's visit is planned for.
+    """Return the ticks after the jobs within which a rule's visit is planned for.
 
     That is the time to go along two sides of the map, or else the robot might end too far away.
     """

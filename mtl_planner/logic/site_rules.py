@@ -24,19 +24,11 @@ from mtl_planner.logic.signals import Signals
 
 
 class Owed(NamedTuple):
-    """A mission's clauses and the rules, as a plan of `overtime` more ticks must meet them.
-
-    `ending_at` gives both for a plan that ends at an earlier tick, if that owes less.
-    """
+    """A mission's clauses and the rules, as a plan of `overtime` more ticks must meet them."""
 
     clauses: list[Node]
     rules: list[Node]
     overtime: int
-    ending_at: Callable[[int], Owed] | None = None
-
-    @property
-    def whole(self) -> Node:
-        return normal.all_of([*self.clauses, *self.rules])
 
 
 def under_rules(
@@ -48,35 +40,37 @@ def under_rules(
     *,
     room: Callable[[Node], int],
     binding: bool,
-    notice: int = 0,
+    end: int | None = None,
 ) -> Owed:
     """Return what is owed, given a mission's clauses that are already `ended` at the horizon.
 
     Args:
         room: gives the ticks to allow for a formula's visits that have no deadline.
         binding: whether the user has set the horizon, as the deadline of the mission's visits.
-        notice: the ticks after the mission in which a visit that falls due is owed too.
+        end: the tick at which the plan ends. By default it takes all the time that there is.
     """
     if horizon >= FOREVER:
         return Owed(list(clauses), list(rules), 0)
     cut = _Cut(rules, label, signals)
-    together = normal.all_of(cut.owed(horizon, last=horizon))
-    if overtime := _overtime(together, horizon) + room(together):
-        # An answer to a rule may set off one of the mission's own responses.
-        overtime += _overtime(normal.all_of(clauses), horizon)
-    if notice and cut.has_visits(horizon + overtime + notice):
-        overtime += notice
-    if overtime and binding:
+    together = normal.all_of(owed := cut.owed(horizon, last=horizon))
+    if not (overtime := _overtime(together, horizon) + room(together)):
+        return Owed(list(clauses), owed if end is None else cut.owed(end, max(end, horizon)), 0)
+    # An answer to a rule may set off one of the mission's own responses.
+    overtime += _overtime(normal.all_of(clauses), horizon)
+    end = horizon + overtime if end is None else end
+    if binding:
         clauses = [normal.all_of([x, *_open_visits_by(x, horizon)]) for x in clauses]
-    last = horizon + overtime
+    # Responses may form a ring, which no overtime would see the end of.
+    both = ended([*clauses, *cut.owed(end, max(end, horizon + overtime))], horizon, label, signals)
+    return Owed(both[: len(clauses)], both[len(clauses) :], overtime)
 
-    def ending_at(end: int) -> Owed:
-        both = [*clauses, *cut.owed(end, last)]
-        if overtime:  # responses may form a ring, which no overtime would see the end of
-            both = ended(both, horizon, label, signals)
-        return Owed(both[: len(clauses)], both[len(clauses) :], overtime)
 
-    return ending_at(last)._replace(ending_at=ending_at if cut.has_visits(last) else None)
+def has_visits(rules: Node, end: int, label: Label, signals: Signals) -> bool:
+    """Tell whether time alone brings some demand due by the tick `end`."""
+    if holds_when_idle(rules):
+        return False
+    cut = _Cut([rules], label, signals)
+    return cut.owed(0, last=end) != cut.owed(end, last=end)
 
 
 class _Cut:
@@ -84,10 +78,6 @@ class _Cut:
         self._rules, self._label, self._signals = rules, label, signals
         self._is_set_off = cache(self._can_be_avoided)
         self._deadlines = cache(self._find_deadlines)
-
-    def has_visits(self, last: int) -> bool:
-        """Tell whether time alone brings anything due by a tick."""
-        return self.owed(0, last) != self.owed(last, last)
 
     def owed(self, due_by: int, last: int) -> list[Node]:
         """Return each rule, with what falls `due_by` a tick, and what it forbids until `last`."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -16,10 +17,11 @@ from mtl_planner.logic.lowering import bounded_horizon, bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, TRUE, Node, Or, Release, Until
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.logic.signals import Signals, with_values
-from mtl_planner.logic.site_rules import Owed, under_rules
+from mtl_planner.logic.site_rules import Owed, has_visits, under_rules
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.problem import MOST_TICKS, Problem, RuleVisits
+from mtl_planner.planning.tasks import TaskSystem
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules
 from mtl_planner.world.protocol import World
 
@@ -69,7 +71,6 @@ def with_horizon(
     rules: Node = TRUE,
     binding: bool = False,
     notice: int = 0,
-    on_call: int = 0,
 ) -> Problem:
     """Return the problem of a formula, with its patrols stopped at the horizon.
 
@@ -80,7 +81,7 @@ def with_horizon(
             horizon, but may add `overtime` to it: see `logic.site_rules`.
         binding: whether the user has set the horizon, so that the mission's own visits must not
             be put off into the overtime.
-        notice, on_call: for a robot, as in `RuleVisits`.
+        notice: the ticks after the mission in which a rule's visit that falls due is owed too.
     """
     signals = signals or {}
     formula, rules = with_values(formula, signals), with_values(rules, signals)
@@ -100,34 +101,47 @@ def with_horizon(
         else p
         for p in preferences
     ]
-    has_patrol, owed = stopped is not formula or wished != preferences, Owed([stopped], [], 0)
+    has_patrol, overtime = stopped is not formula or wished != preferences, 0
     if rules is not TRUE:
-        owed = owed_under(
-            world, start, [stopped], [rules], horizon, signals, binding=binding, notice=notice
+        owing = partial(
+            owed_under, world, start, [stopped], [rules], horizon, signals, binding=binding
         )
-    if owed.whole is formula and not (has_patrol or owed.ending_at):
+        owed, overhang = owing(), max(map(bounded_lookahead, formulas))
+        stopped, overtime = normal.all_of([*owed.clauses, *owed.rules]), owed.overtime
+        latest = horizon + overtime + overhang + notice
+        # Where a wait is not free, every plan lasts until the horizon.
+        if endless.waits_anywhere and has_visits(rules, latest, world.label, signals):
+            on_world = partial(
+                Problem.on, world, start, horizon=horizon + overtime, signals=signals
+            )
+            problem = _with_visits(on_world, owing, wished, overhang, notice)
+            return replace(problem, has_patrol=has_patrol, overtime=overtime)
+    if stopped is formula and not has_patrol:
         return replace(endless, horizon=horizon)
+    problem = Problem.on(world, start, stopped, horizon + overtime, wished, signals)
+    return replace(problem, has_patrol=has_patrol, overtime=overtime)
 
-    def posed(formula: Node, *others: Node, like: Problem | None = None) -> Problem:
-        """The `others` are carried as preferences, so that they are read on the same states."""
-        carried = [*wished, *(Preference('', other, 0.0) for other in others)]
-        tasks, last = like.tasks if like else None, horizon + owed.overtime
-        problem = Problem.on(world, start, formula, last, carried, signals, tasks)
-        return replace(problem, has_patrol=has_patrol, overtime=owed.overtime)
 
-    if not (ending_at := owed.ending_at):
-        return posed(owed.whole)
-    whole = posed(owed.whole, ending_at(0).whole)
+def _with_visits(
+    on_world: Callable[..., Problem],
+    owing: Callable[..., Owed],
+    preferences: Sequence[Preference],
+    overhang: int,
+    notice: int,
+) -> Problem:
+    """Return a problem that can be posed again, on the same states, for a plan of any length."""
 
-    def due_by(tick: int) -> tuple[Problem, Node]:
-        part = ending_at(tick)
-        problem = posed(part.whole, *part.clauses, like=whole)
-        *own, mission = problem.preferences
-        return replace(problem, preferences=tuple(own)), mission.formula
+    def due_by(end: int | None, tasks: TaskSystem | None) -> tuple[Problem, Node]:
+        owed = owing(end=end)
+        # As a last preference, the mission is put in the same terms as the whole.
+        carried = [*preferences, Preference('', normal.all_of(owed.clauses), 0.0)]
+        whole = normal.all_of([*owed.clauses, *owed.rules])
+        posed = on_world(whole, preferences=carried, tasks=tasks)
+        return replace(posed, preferences=posed.preferences[:-1]), posed.preferences[-1].formula
 
-    # Where a wait is not free, every plan lasts until the horizon.
-    visits = RuleVisits(due_by, notice, on_call) if whole.waits_anywhere else None
-    return replace(whole, preferences=whole.preferences[:-1], visits=visits)
+    tasks = due_by(FOREVER - 1, None)[0].tasks
+    visits = RuleVisits(partial(due_by, tasks=tasks), overhang, notice)
+    return replace(due_by(None, tasks)[0], visits=visits)
 
 
 def owed_under(
@@ -139,7 +153,7 @@ def owed_under(
     signals: Signals,
     *,
     binding: bool,
-    notice: int = 0,
+    end: int | None = None,
 ) -> Owed:
     """Apply `logic.site_rules` in a world, clause by clause, as an explanation needs it."""
 
@@ -149,7 +163,7 @@ def owed_under(
         return _room(Problem.on(world, start, formula, FOREVER, (), signals), [formula], world)
 
     owed = under_rules(
-        clauses, rules, horizon, world.label, signals, room=room, binding=binding, notice=notice
+        clauses, rules, horizon, world.label, signals, room=room, binding=binding, end=end
     )
     return owed._replace(overtime=max(0, min(owed.overtime, _most_ticks(world) - horizon)))
 

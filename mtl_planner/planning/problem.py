@@ -39,15 +39,17 @@ class RuleVisits(NamedTuple):
     """The visits that time alone brings due under a site's rules: see `planning.rule_visits`.
 
     Attributes:
-        due_by: gives the problem with only those that fall due by a tick, on the same states,
-            and the mission's own part of its formula.
-        notice: the ticks after the mission for which they are owed too.
-        on_call: the ticks for which the mission lasts at least.
+        due_by: gives the problem with only the visits that fall due by a tick, on the same
+            states, and the mission's own part of its formula.
+        overhang: the most ticks for which the mission can hold a parked robot past the horizon.
+        notice: the ticks after the mission in which a visit that falls due is owed too.
+        reserve: the ticks by which deadlines are `brought_forward`.
     """
 
     due_by: Callable[[int], tuple[Problem, Node]]
+    overhang: int
     notice: int = 0
-    on_call: int = 0
+    reserve: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ class Problem:
     ) -> Problem:
         """Set a formula in normal form on a world. Each of its `signals` keeps its value.
 
-        Given the `tasks` of another problem, it has the same states as that.
+        Given the `tasks` of another problem, it has the same states as that problem.
         """
         signals = signals or {}
         continuous = world.as_map() is not None or world.ticks_per_step > 1
@@ -216,17 +218,6 @@ class Problem:
         """
         moves = self.tasks.world if self.tasks else self.system
         return ticks * (0.3e-6 + 2.2e-6 / moves.duration.max(initial=1))
-
-    def rewritten(self, change: Callable[[Node], Node]) -> Problem:
-        """Return the problem with its formula changed, whichever visits a plan owes."""
-        if not (visits := self.visits):
-            return replace(self, formula=change(self.formula))
-
-        def due_by(tick: int) -> tuple[Problem, Node]:
-            problem, mission = visits.due_by(tick)
-            return problem.rewritten(change), change(mission)
-
-        return replace(self, formula=change(self.formula), visits=visits._replace(due_by=due_by))
 
     def states(self, propositional: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""

@@ -1,15 +1,13 @@
 """Plan under rules whose visits are owed only until the plan's own end.
 
-A plan *ends* when its last action is over, and its mission has been served. The methods know
-nothing of that. They are given a *span* (first, last): the plan ends by the tick `last`, and makes
-the visits that fall due by the tick `first`. A span holds every plan that ends within it, so its
-bound is a bound for those. Its own plan may still skip a visit, and is checked.
+A plan *ends* once its last action is over and its mission has been served. The methods know
+nothing of that, so they are given a *span* (first, last): end by the tick `last`, and make the
+visits that fall due by the tick `first`. Every plan that ends within the span does so, and the
+span's bound holds for them all. The span's own plan may skip a visit, so each is checked.
 
-1. The span from 0 to the horizon owes no visit. If its plan skips none, that is the answer.
-2. Otherwise the mission gets more and more time, with every visit in that time owed.
-3. Spans up to that plan's end are halved, until none is left that could hold a cheaper plan.
-
-Later plans are not looked at. Among them are those that idle until a far deadline.
+1. The widest span owes no visit. If its plan skips none, that is the answer, with its proof.
+2. Otherwise spans of one tick, ever later, give a plan.
+3. The span with the least bound is halved, again and again. Together the spans hold every plan.
 """
 
 from __future__ import annotations
@@ -19,12 +17,15 @@ from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from heapq import heappop, heappush
 
 import numpy as np
 
 from mtl_planner.logic import normal
-from mtl_planner.logic.served import is_served, served_by, without_last_stays
+from mtl_planner.logic.intervals import brought_forward
+from mtl_planner.logic.normal import Node
+from mtl_planner.logic.served import deadlines, is_served, rationed
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import Problem
@@ -33,164 +34,152 @@ from mtl_planner.planning.result import Outcome, Status
 OnPlan = Callable[[Outcome], object]
 Solver = Callable[[Problem, Budget, OnPlan], Outcome]
 
-_SPANS_FOR_PROOF, _SPANS_FOR_PLAN = 64, 24  # at most, in step 3, with a plan in hand and without
-_STRETCH = 4  # times its own length that a mission may last, for a preference or for the notice
+_HALVINGS = 12  # at most, once there is a plan
 _GLANCE = 0.1  # s to better a plan that skips a visit, if the caller waits for a first plan
 _TIDYING = 0.5  # s
 _ROUNDING = 1 + 1e-9
 
 
 class RuleVisitSearch:
-    """Solves a problem that has `visits`. The plan need not meet the problem's own `formula`."""
+    """Solves a problem that has `visits`."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.visits
         self._problem, self._visits = problem, problem.visits
-        self._owing = lru_cache(16)(self._pose)
+        self._horizon = problem.horizon + problem.visits.notice
+        self._latest = self._horizon + problem.visits.overhang
+        self._owing = lru_cache(16)(problem.visits.due_by)
         self._best: Outcome | None = None
-        self._cost = math.inf
+        self._cost, self._ticks = math.inf, 0
 
-    def as_owed_by(self, path: np.ndarray) -> Problem:
-        """Return the problem with only the visits that a plan owes."""
-        owed = self._owing(self._end(path))[0]
-        return owed if owed.accepts(path) else self._owing(self._end(path, noticed=False))[0]
+    def owed_by(self, path: np.ndarray) -> Problem:
+        """Return the problem with the visits that a plan owes."""
+        return self._span(self._end(path), self._latest)
 
     def run(self, solver: Solver, budget: Budget, on_plan: OnPlan | None) -> Outcome:
-        self._solver, self._budget, self._on_plan = solver, budget, on_plan
-        free = self._solve(0, self._problem.horizon, share=1.0)
+        solve = partial(self._solve, solver, budget, on_plan)
+        free = solve(self._span(0, self._latest), share=1.0)
         if free.states is None or self._keeps(free.states):
             return free
-        ruled_out, bound = self._lengthen(free.states), free.bound or 0.0
-        if not self._visits.notice and self._cost > bound * _ROUNDING:
-            bound = self._halve(bound, self._end(free.states))
+
+        end = min(self._end(free.states), self._horizon)
+        step = 1 + end // 4
+        while budget.left and not self._gives_up_no_more_than(free.states):
+            found = solve(self._span(end, end))
+            if found.states is not None and not self._keeps(found.states):
+                solve(self._span(end, end, rationed))  # `deadlines` let its mission run over
+            if end == self._horizon:
+                break
+            end, step = min(end + step, self._horizon), 2 * step
+
+        spans, unsettled = [(free.bound or 0.0, 0, self._latest)], math.inf
+        halvings = 0 if self._visits.notice else _HALVINGS  # the notice is not worth a proof
+        while spans and halvings and budget.left and spans[0][0] * _ROUNDING < self._cost:
+            known, first, last = heappop(spans)
+            if first == last:
+                unsettled = min(unsettled, known)
+                continue
+            for half in (first, middle := (first + last) // 2), (middle + 1, last):
+                if (found := solve(self._span(*half))).status is not Status.INFEASIBLE:
+                    heappush(spans, (max(known, found.bound or 0.0), *half))
+            if self._best:
+                halvings -= 1
+
+        bound = min(unsettled, self._cost, *(span[0] for span in spans))
         if self._best:
-            status = Status.OPTIMAL if self._cost <= bound * _ROUNDING else Status.FEASIBLE
-            return replace(self._best, status=status, bound=min(bound, self._cost))
-        if ruled_out or bound == math.inf:
+            proven = self._cost <= bound * _ROUNDING
+            status = Status.OPTIMAL if proven else Status.FEASIBLE
+            return replace(self._best, status=status, bound=bound, proved_by=free.proved_by)
+        if bound == math.inf:
             return Outcome(Status.INFEASIBLE, free.method, solver=free.solver)
         return Outcome(Status.TIMEOUT, free.method, bound=bound, solver=free.solver)
 
-    def _lengthen(self, free: np.ndarray) -> bool:
-        """Look for a plan. Tell whether it is proven that none keeps the rules to the horizon."""
-        problem, notice = self._problem, self._visits.notice
-        needed = end = self._end(free, noticed=False)
-        more = max(1, needed // 4, notice // 8)
-        while self._budget.left:
-            last = min(end + notice, problem.horizon)
-            share = 1.0 if last == problem.horizon else 0.5
-            found = self._solve(last, last, share, notice=notice)
-            if last == problem.horizon:
-                return found.status is Status.INFEASIBLE
-            best = self._best.states if self._best else None
-            if best is not None and self._given_up(best) <= self._given_up(free):
-                break
-            end, more = end + more, 2 * more
-            if (self._best or notice) and end > _STRETCH * max(needed, 1) + notice:
-                break
-        return False
-
-    def _halve(self, known: float, needed: int) -> float:
-        """Return a bound on the plans that end no later than the best, given one that is known."""
-        spans, unsettled = [(0, self._problem.horizon, known)], []
-        for _ in range(_SPANS_FOR_PROOF if self._best else _SPANS_FOR_PLAN):
-            limit = self._limit()
-            spans = [x for x in spans if x[0] <= limit and x[2] * _ROUNDING < self._cost]
-            if not (spans and self._budget.left):
-                break
-            first, last, bound = spans.pop()
-            found = self._solve(first, last := min(last, limit), share=0.5, limit=limit)
-            if found.status is Status.INFEASIBLE:
-                continue
-            bound = max(bound, found.bound or 0.0)
-            if found.states is None or first == last:
-                unsettled.append((first, last, bound))
-            else:  # the earlier half comes first
-                middle = min((first + last) // 2, 2 * max(first, needed))
-                spans += [(middle + 1, last, bound), (first, middle, bound)]
-        limit = self._limit()
-        return min((x[2] for x in spans + unsettled if x[0] <= limit), default=math.inf)
-
-    def _limit(self) -> int:
-        best = self._best.states if self._best else None
-        return self._problem.horizon if best is None else self._end(best)
-
     def _solve(
-        self, first: int, last: int, share: float, *, notice: int = 0, limit: float = math.inf
+        self,
+        solver: Solver,
+        budget: Budget,
+        on_plan: OnPlan | None,
+        span: Problem,
+        share: float = 0.5,
     ) -> Outcome:
-        """Solve a span whose mission is served `notice` ticks early, and take a better plan."""
-        span, mission = self._owing(first)
-        if last < span.horizon:
-            in_time = served_by(mission, last - notice, parks=not notice)
-            span = replace(span, formula=normal.all_of([span.formula, in_time]), horizon=last)
-        budget = replace(self._budget.share(share), listener=None)
+        """Solve a span, and take each plan that keeps the rules and is the best so far."""
+        own = replace(budget.share(share), listener=None)
 
         def hear(found: Outcome) -> None:
             assert found.states is not None
-            if not self._keeps(found.states, noticed=not notice):
-                budget.shorten(_GLANCE if self._on_plan else budget.left / 4)
-            elif self._end(found.states) <= limit:
-                self._take(found, is_bound=not first and last == self._problem.horizon)
+            if not self._keeps(found.states):
+                own.shorten(_GLANCE if on_plan else own.left / 4)
+            elif self._take(found):
+                budget.report(found.method, self._cost)
+                try:
+                    if on_plan:
+                        on_plan(found)
+                except OutOfTime:  # for every span, not only for this one
+                    budget.shorten(0)
+                    raise
 
-        found = self._solver(span, budget, hear)
+        found = solver(span, own, hear)
         if found.states is not None:
             with suppress(OutOfTime):
-                hear(replace(found, states=self._tidied(found.states)) if first else found)
+                hear(found := replace(found, states=self._tidied(found.states)))
         return found
 
-    def _take(self, found: Outcome, *, is_bound: bool) -> None:
+    def _span(self, first: int, last: int, by: Callable[[Node, int], Node] = deadlines) -> Problem:
+        problem, (posed, mission) = self._problem, self._owing(first)
+
+        def in_time(formula: Node, asked: Node) -> Node:
+            if last == self._latest:
+                return formula
+            return normal.all_of([formula, by(asked, last - self._visits.notice)])
+
+        wishes = posed.preferences[: len(problem.preferences)]
+        return replace(
+            posed,
+            start=problem.start,
+            formula=in_time(brought_forward(posed.formula, self._visits.reserve), mission),
+            horizon=min(last, self._horizon),
+            preferences=tuple(x._replace(formula=in_time(x.formula, x.formula)) for x in wishes),
+        )
+
+    def _take(self, found: Outcome) -> bool:
+        """Keep a plan if it is cheaper than the best, or as cheap and no longer."""
         assert found.states is not None
-        if (cost := self._problem.cost(found.states)) > self._cost * _ROUNDING:
-            return
-        if cost * _ROUNDING >= self._cost and self._end(found.states) > self._limit():
-            return
-        self._best, self._cost = found, cost
-        self._budget.report(found.method, cost, found.bound if is_bound else None)
-        try:
-            if self._on_plan:
-                self._on_plan(found)
-        except OutOfTime:
-            self._budget.shorten(0)
-            raise
+        cost, ticks = self._problem.cost(found.states), len(found.states)
+        ties = cost <= self._cost * _ROUNDING and ticks <= self._ticks
+        if better := ties or cost * _ROUNDING < self._cost:
+            self._best, self._cost, self._ticks = found, cost, ticks
+        return better
 
     def _tidied(self, path: np.ndarray) -> np.ndarray:
-        """Drop the last moves and the waits that only serve visits after the plan's end."""
-        problem = self._problem
-        most = problem.cost(path) * _ROUNDING
+        """Drop the last moves, and the waits, that only serve visits after the plan's end."""
+        problem, most = self._problem, self._problem.cost(path) * _ROUNDING
 
         def as_good(other: np.ndarray) -> bool:
             return problem.cost(other) <= most and self._keeps(other)
 
+        if as_good(shorter := path[: self._served(path) + self._visits.notice + 1]):
+            path = shorter
         path = shorten_waits(problem, path, as_good, Budget.of(_TIDYING))
-        ends = (problem.system.stays(path).arrival + 1).tolist()
-        ends = [end for end in ends[:-1] if problem.can_park[path[end - 1]]]
-        at = bisect_left(ends, True, key=lambda end: as_good(path[:end]))
-        return path[: ends[at]] if at < len(ends) else path
+        return path[: problem.finish(path) + 1]
 
-    def _keeps(self, path: np.ndarray, *, noticed: bool = True) -> bool:
+    def _keeps(self, path: np.ndarray) -> bool:
         """Tell whether a path meets the mission, and keeps the rules until it ends."""
-        if not self._owing(0)[0].accepts(path):
+        return self.owed_by(path).accepts(path)
+
+    def _end(self, path: np.ndarray) -> int:
+        return max(self._problem.finish(path), self._served(path) + self._visits.notice)
+
+    def _served(self, path: np.ndarray) -> int:
+        """Return the tick by which a path has served the mission, and the preferences it meets."""
+        (posed, mission), dropped = self._owing(0), self._problem.dropped(path)
+        pairs = zip(posed.preferences, self._problem.preferences, strict=False)
+        asked = normal.all_of([mission, *(x.formula for x, own in pairs if own not in dropped)])
+        ticks = range(self._latest - self._visits.notice)
+        return bisect_left(ticks, True, key=partial(is_served, asked, cache(posed.signals(path))))
+
+    def _gives_up_no_more_than(self, path: np.ndarray) -> bool:
+        """Tell whether there is a best plan, and it meets as much of the preferences as a path."""
+        if not self._best or self._best.states is None:
             return False
-        return self._owing(self._end(path, noticed=noticed))[0].accepts(path)
-
-    def _end(self, path: np.ndarray, *, noticed: bool = True) -> int:
-        """Return the tick at which a plan ends, or the `notice` after its mission has passed."""
-        (problem, mission), visits = self._owing(0), self._visits
-        dropped, notice = problem.dropped(path), visits.notice if noticed else 0
-        kept = (each.formula for each in problem.preferences if each not in dropped)
-        asked = without_last_stays(normal.all_of([mission, *kept]))
-        sets, finish = cache(problem.signals(path)), problem.finish(path)
-        ticks = range(max(finish - notice, visits.on_call), problem.horizon - notice)
-        at = 0
-        if ticks and not is_served(asked, sets, ticks[0]):
-            at = bisect_left(ticks, True, 1, key=lambda tick: is_served(asked, sets, tick))
-        return min(ticks.start + at + notice, problem.horizon)
-
-    def _given_up(self, path: np.ndarray) -> float:
-        return sum(each.weight for each in self._problem.dropped(path))
-
-    def _pose(self, due: int) -> tuple[Problem, normal.Node]:
-        """Return the problem with the visits that fall due by a tick, and its mission alone."""
-        problem, (posed, mission) = self._problem, self._visits.due_by(due)
-        preferences = posed.preferences[: len(problem.preferences)]
-        posed = replace(posed, preferences=preferences, horizon=problem.horizon)
-        return replace(posed, start=problem.start, overtime=problem.overtime), mission
+        lost = [sum(x.weight for x in self._problem.dropped(y)) for y in (self._best.states, path)]
+        return lost[0] <= lost[1]
