@@ -69,8 +69,10 @@ def test_a_plan_under_a_rule_is_the_cheapest_that_brute_force_finds(seed):
     regions = {name: {'cells': [at]} for name, at in zip('abc', rng.sample(free, 3), strict=True)}
     mission = f'F[0,{rng.randint(2, 4)}] {rng.choice("abc")}'
     mission += f' & ({random_mission(rng, 2, 4)})' * (seed % 2)
+    regions['floor'] = {'cells': free}
     world = {'grid': {'rows': ['....'] * 2}, 'start': (0, 0), 'regions': regions}
     horizon = horizon_of(parse(mission))
+    mission += f' & F[{horizon},{horizon}] floor'  # so that every plan lasts until the horizon
     rule, asked = written_out(rng, horizon)
     whole = {**world, 'mission': f'({mission}) & ({asked})'}
     best = brute_force({**whole, 'horizon': horizon + 4 * ('->' in asked)})
@@ -167,13 +169,13 @@ def test_a_replan_still_owes_a_response_that_is_under_way(horizon):
     assert [PLACES['scan'], 0] in path
 
 
-@pytest.mark.parametrize(('horizon', 'visits'), [(16, False), (17, True)])
-def test_a_replan_owes_the_next_visit_of_a_patrol_if_it_falls_due(horizon, visits):
+@pytest.mark.parametrize(('end', 'visits'), [(16, False), (17, True)])
+def test_a_replan_owes_the_next_visit_of_a_patrol_if_it_falls_due(end, visits):
     world, left = corridor('', []).world, lower(parse('G F[0,20] dock'), 1)
     for _ in range(3):
         left = progress(left, lambda x: not x.positive)
-    mission = lower(parse('F door'), 1)
-    problem = with_horizon(world, (5, 0), mission, horizon=horizon, room=False, rules=left)
+    mission = lower(parse(f'F[{end},99] door'), 1)
+    problem = with_horizon(world, (5, 0), mission, rules=left)
     path = world.places(solve(problem, Options(), Budget.of(60)).states)
     assert ([PLACES['dock'], 0] in path) == visits
 
@@ -296,4 +298,4 @@ def test_rules_that_are_put_on_a_scenario_later_are_checked_too():
 def test_a_site_may_have_a_thousand_signals_and_a_rule_for_each():
     signals = {f'call_{i}': i == 7 for i in range(1000)}
     rules = [f'G ({name} -> F[0,9] dock)' for name in signals]
-    assert cells(plan(corridor('F[0,9] pick', rules, signals=signals))) == [1, 0, 1, 2, 3, 4]
+    assert cells(plan(corridor('F[9,9] pick', rules, signals=signals))) == [1, 0, 1, 2, 3, 4]

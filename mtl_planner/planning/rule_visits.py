@@ -67,7 +67,7 @@ class RuleVisitSearch:
         while budget.left and not self._gives_up_no_more_than(free.states):
             found = solve(self._span(end, end))
             if found.states is not None and not self._keeps(found.states):
-                solve(self._span(end, end, rationed))  # `deadlines` let its mission run over
+                solve(self._span(end, end, rationed), share=0.1)  # `deadlines` were too lax
             if end == self._horizon:
                 break
             end, step = min(end + step, self._horizon), 2 * step
@@ -92,7 +92,8 @@ class RuleVisitSearch:
             return replace(self._best, status=status, bound=bound, proved_by=free.proved_by)
         if bound == math.inf:
             return Outcome(Status.INFEASIBLE, free.method, solver=free.solver)
-        return Outcome(Status.TIMEOUT, free.method, bound=bound, solver=free.solver)
+        note = 'the mission has a plan, but none was found that makes the visits of the rules'
+        return Outcome(Status.TIMEOUT, free.method, bound=bound, solver=free.solver, message=note)
 
     def _solve(
         self,

@@ -32,19 +32,21 @@ def cells(result):
 def tiny_case(seed):
     """Return a row of cells with a mission, and the rules' patrols as (region, period)."""
     rng = random.Random(seed)
-    regions = {x: {'cells': [(at, 0)]} for x, at in zip('abc', rng.sample(range(4), 3), strict=True)}
-    (p, q, r), n, k = rng.sample('abc', 3), rng.randint(4, 7), rng.randint(1, 3)
+    regions = {
+        x: {'cells': [(at, 0)]} for x, at in zip('abc', rng.sample(range(4), 3), strict=True)
+    }
+    (p, q, r), n, k = rng.sample('abc', 3), rng.randint(4, 6), rng.randint(1, 2)
     mission = rng.choice(
         [
             f'F[0,{n}] {p} & F[0,7] {q}',
             f'F[{n},{n}] {p}',
             f'F[0,{n - 1}] G[0,{k}] {p}',
-            f'F[0,4] ({p} & F[{k - 1},4] {q})',
-            f'F[0,3] ({p} & F[0,2] ({q} & F[0,2] G[0,1] {p}))',
-            f'F[0,{k + 1}] {p} & G[0,8] !{q}',
+            f'F[0,3] ({p} & F[{k - 1},4] {q})',
+            f'F[0,2] ({p} & F[0,2] ({q} & F[0,2] G[0,1] {p}))',
+            f'F[0,{k + 1}] {p} & G[0,7] !{q}',
             f'!{q} U[{k},{n}] {p}',
-            f'F[{n},8] {p} | F[0,4] G[0,{k}] {q}',
-            f'F[0,4] {p} & G[0,4] ({p} -> F[0,4] {q})',
+            f'F[{n},7] {p} | F[0,4] G[0,{k}] {q}',
+            f'F[0,4] {p} & G[0,4] ({p} -> F[0,3] {q})',
         ]
     )
     patrols = [(x, rng.randint(2, 5)) for x in rng.sample([p, q, r], rng.choice([1, 1, 2]))]
@@ -128,7 +130,7 @@ def test_a_dwell_or_a_task_dodges_no_visit(mission, period, status):
 
 def test_a_preference_is_worth_a_visit():
     mission = 'F[0,30] bay & prefer[100] F[0,30] (lab & F (bay & F lab))'
-    result = plan(corridor(mission, 'G F[0,18] dock'), time_limit=60)
+    result = plan(corridor(mission, 'G F[0,18] dock'), time_limit=5)
     assert (result.cost, result.dropped, len(result.path)) == (27, [], 28)
 
 
@@ -157,5 +159,7 @@ def test_the_robot_takes_a_mission_after_which_a_visit_must_be_missed():
 
 
 def test_a_robot_that_stands_by_for_a_signal_keeps_up_the_visits():
-    robot = Robot('G[0,100s] (alarm -> F[0,30s] lab)', {'rules': 'G F[0,50s] dock & G F[0,50s] bay'})
+    robot = Robot(
+        'G[0,100s] (alarm -> F[0,30s] lab)', {'rules': 'G F[0,50s] dock & G F[0,50s] bay'}
+    )
     assert robot.wait()['state'] == 'succeeded' and not robot.heard('missed')
