@@ -2,8 +2,8 @@
 
 A rule outlasts the mission, so each of its demands is one of two kinds:
 
-- Time alone raises it, wherever the robot is. It is owed if it *falls due* by the horizon. If it
-  does not, only what it forbids meanwhile is owed.
+- Time alone raises it, wherever the robot is. It is owed if it *falls due* before the plan ends.
+  If it does not, only what it forbids meanwhile is owed.
 - The plan sets it off, by going somewhere that it could have kept away from. It is owed in full.
 
 A demand that is owed is owed with all that follows from it. The plan gets *overtime* for that,
@@ -40,43 +40,51 @@ def under_rules(
     *,
     room: Callable[[Node], int],
     binding: bool,
+    end: int | None = None,
 ) -> Owed:
     """Return what is owed, given a mission's clauses that are already `ended` at the horizon.
 
     Args:
         room: gives the ticks to allow for a formula's visits that have no deadline.
         binding: whether the user has set the horizon, as the deadline of the mission's visits.
+        end: the tick at which the plan ends. By default it takes all the time that there is.
     """
     if horizon >= FOREVER:
         return Owed(list(clauses), list(rules), 0)
-    cut = _Cut(rules, horizon, label, signals)
-    owed = cut.owed(last=horizon)
-    together = normal.all_of(owed)
+    cut = _Cut(rules, label, signals)
+    together = normal.all_of(owed := cut.owed(horizon, last=horizon))
     if not (overtime := _overtime(together, horizon) + room(together)):
-        return Owed(list(clauses), owed, 0)
+        return Owed(list(clauses), owed if end is None else cut.owed(end, max(end, horizon)), 0)
     # An answer to a rule may set off one of the mission's own responses.
     overtime += _overtime(normal.all_of(clauses), horizon)
+    end = horizon + overtime if end is None else end
     if binding:
         clauses = [normal.all_of([x, *_open_visits_by(x, horizon)]) for x in clauses]
     # Responses may form a ring, which no overtime would see the end of.
-    both = ended([*clauses, *cut.owed(last=horizon + overtime)], horizon, label, signals)
+    both = ended([*clauses, *cut.owed(end, max(end, horizon + overtime))], horizon, label, signals)
     return Owed(both[: len(clauses)], both[len(clauses) :], overtime)
 
 
+def has_visits(rules: Node, end: int, label: Label, signals: Signals) -> bool:
+    """Tell whether time alone brings some demand due by the tick `end`."""
+    if holds_when_idle(rules):
+        return False
+    cut = _Cut([rules], label, signals)
+    return cut.owed(0, last=end) != cut.owed(end, last=end)
+
+
 class _Cut:
-    def __init__(
-        self, rules: Sequence[Node], horizon: int, label: Label, signals: Signals
-    ) -> None:
-        self._rules, self._horizon, self._label, self._signals = rules, horizon, label, signals
+    def __init__(self, rules: Sequence[Node], label: Label, signals: Signals) -> None:
+        self._rules, self._label, self._signals = rules, label, signals
         self._is_set_off = cache(self._can_be_avoided)
         self._deadlines = cache(self._find_deadlines)
 
-    def owed(self, last: int) -> list[Node]:
-        """Return each rule for a plan whose last tick is `last`."""
+    def owed(self, due_by: int, last: int) -> list[Node]:
+        """Return each rule, with what falls `due_by` a tick, and what it forbids until `last`."""
 
         @cache
         def due(node: Node, spare: int, outermost: bool) -> Node:
-            """Return a demand that is raised at least `spare` ticks before the horizon."""
+            """Return a demand that is raised at least `spare` ticks before `due_by`."""
             if node.propositional or not isinstance(node, Temporal | Junction):
                 return node
             # The start alone raises an outermost operator.
@@ -110,7 +118,7 @@ class _Cut:
             hi = FOREVER if hi >= end and not rest.propositional else hi
             return normal.all_of([*parts, normal.temporal(Release, node.left, rest, lo, hi)])
 
-        return [due(rule, self._horizon, True) for rule in self._rules]
+        return [due(rule, due_by, True) for rule in self._rules]
 
     def _find_deadlines(self, node: Node) -> frozenset[int]:
         """Return after how many ticks the demands fall due that time alone raises."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,23 @@ from mtl_planner.world.system import TransitionSystem
 MOST_TICKS = limits.HORIZON_TICKS
 
 
+class RuleVisits(NamedTuple):
+    """The visits that time alone brings due under a site's rules: see `planning.rule_visits`.
+
+    Attributes:
+        due_by: gives the problem with only the visits that fall due by a tick, on the same
+            states, and the mission's own part of its formula.
+        overhang: the most ticks for which the mission can hold a parked robot past the horizon.
+        notice: the ticks after the mission in which a visit that falls due is owed too.
+        reserve: the ticks by which deadlines are `brought_forward`.
+    """
+
+    due_by: Callable[[int], tuple[Problem, Node]]
+    overhang: int
+    notice: int = 0
+    reserve: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Find the path s_0 ... s_T from `start`, with T = `horizon`, that meets `formula` at the
@@ -61,6 +79,7 @@ class Problem:
     tasks: TaskSystem | None = None
     has_patrol: bool = False  # some demand stops only because the horizon does
     overtime: int = 0  # the ticks of `horizon` that are only there to answer the site's rules
+    visits: RuleVisits | None = None  # `formula` has them all, but a plan may end before some
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -72,8 +91,12 @@ class Problem:
         horizon: int,
         preferences: Sequence[Preference] = (),
         signals: Signals | None = None,
+        tasks: TaskSystem | None = None,
     ) -> Problem:
-        """Set a formula in normal form on a world. Each of its `signals` keeps its value."""
+        """Set a formula in normal form on a world. Each of its `signals` keeps its value.
+
+        Given the `tasks` of another problem, it has the same states as that problem.
+        """
         signals = signals or {}
         continuous = world.as_map() is not None or world.ticks_per_step > 1
         gaps: dict[Literal, np.ndarray] = {}
@@ -106,7 +129,7 @@ class Problem:
         formulas[0] = normal.all_of([formulas[0], once])
         formulas = [with_task_states(each, signals) for each in formulas]
         literals = _literals(formulas)
-        tasks = _task_system(world, literals, signals)
+        tasks = tasks or _task_system(world, literals, signals)
         system = tasks.system if tasks else world.system
 
         def label(x: Literal) -> np.ndarray:
@@ -255,10 +278,10 @@ class Problem:
     ) -> list[bool]:
         """Tell which formulas a path meets. The robot then parks, or goes on at `loop_start`."""
         if loop_start is None:
-            return verdicts(map(self.along_moves, formulas), self._signals(path))
+            return verdicts(map(self.along_moves, formulas), self.signals(path))
         # The second lap is the first that is entered, and left, as all the later ones are.
         lap = path[loop_start:]
-        signal, length = self._signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
+        signal, length = self.signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
         return [
             all(
                 holds_on_lasso(part, lambda node: signal(node)[:length], len(path))
@@ -267,7 +290,7 @@ class Problem:
             for formula in formulas
         ]
 
-    def _signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
+    def signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
         """Return what gives the truth of a propositional formula at each tick of a path."""
         stays = self.system.stays(path)
         # Each stay has three phases: the tick of arrival, the wait, and the move to the next.
