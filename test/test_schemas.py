@@ -55,7 +55,11 @@ def shift(tmp_path_factory):
     robot.send('F lab')
     robot.run(1)
     robot._executive.step(0.1)  # the clock is reset
-    events = list(robot.events)
+    called_away = Robot('F[0,9min] done(loaded) & G (alarm -> F[0,20s] dock)', answer_tasks=False)
+    called_away.until('task')
+    called_away.set_signal('alarm')
+    called_away.until('task_withdrawn')
+    events = [*robot.events, *called_away.events]
     for mission, parameters in (
         ('G F[0,1min] dock & G F[0,1min] bay', {'horizon': 'forever'}),
         ('F[0,70] lab & F[0,70] bay', {'method': 'paper', 'time_limit': 0.001}),

@@ -6,6 +6,9 @@ alone can prove it infeasible, and then each margin is won back as far as it goe
 The margin in time goes on past `time_margin` into the *reserve*, which is for the people and
 obstacles that a laser may yet see. A plan takes what it can have of the reserve for free. Once
 the robot has met something, a replan pays for it too.
+
+A site's rules outlast the mission, so the *notice* is a margin too, and the first to be won back:
+the plan goes on to make the visits that fall due soon after the mission.
 """
 
 from __future__ import annotations
@@ -25,13 +28,14 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.motion import with_handovers
-from mtl_planner.logic.normal import FOREVER, Node, Until
+from mtl_planner.logic.normal import FOREVER, Node, Release, Until
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.planner import report, solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.rule_visits import RuleVisitSearch
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
@@ -91,6 +95,7 @@ class MarginPlanner:
         )
         self._lattices = lattices
         self._worlds: dict[tuple[float, float], MapWorld] = {}
+        self._gives_notice, self._has_visits = True, False
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
@@ -115,10 +120,14 @@ class MarginPlanner:
         patience = self.request.patience if patience is None else patience
         if self.request.margins:
             return self.attempt(goal_on, self.request.margins, budget, patience)
+        self._gives_notice = True
         best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
         if not best.route:
             left = budget.left
             best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+            if best.route and self._has_visits:
+                other = self.attempt(goal_on, NO_MARGINS, budget.share(0.5), patience)
+                best, self._gives_notice = (other, True) if other.route else (best, False)
             if best.route:
                 seconds = max(LEAST_TRY, 3 * (left - budget.left))
                 best = self._won_back(goal_on, best, budget, seconds)
@@ -148,7 +157,7 @@ class MarginPlanner:
         for name, full in self.wanted._asdict().items():
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
-                if margins != self.wanted and budget.left:
+                if (margins != self.wanted or not self._gives_notice) and budget.left:
                     moment = budget.share(1.0, each)
                     if (
                         other := self.attempt(goal_on, margins, moment, self.request.patience)
@@ -177,9 +186,14 @@ class MarginPlanner:
             result = Result(Status.INFEASIBLE, step_seconds=world.step_seconds, message=str(error))
             return Attempt(result, bad_start=True)
         slack = min(kept.time, self.wanted.time)
-        problem = _problem(world, goal, lead, ticks_in(world, slack))
+        notice = _notice(world) if margins is not None and self._gives_notice else 0
+        problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
+        self._has_visits |= bool(problem.visits)
         if reserve := ticks_in(world, kept.time - slack):
-            problem = replace(problem, formula=brought_forward(problem.formula, reserve))
+            visits = problem.visits and problem.visits._replace(reserve=reserve)
+            problem = replace(
+                problem, formula=brought_forward(problem.formula, reserve), visits=visits
+            )
         outcome = solve(
             problem,
             settings.options,
@@ -192,7 +206,9 @@ class MarginPlanner:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
             return Attempt(result)
-        # What the rules ask of this plan depends on its horizon, so they keep their margin.
+        if problem.visits:
+            problem = RuleVisitSearch(problem).owed_by(outcome.states)
+        # What the rules ask of this plan depends on when it ends, so they keep their margin.
         loose = with_task_states(
             with_handovers(lead.after(goal.formula), goal.signals), goal.signals
         )
@@ -223,7 +239,7 @@ def _wind_up(problem: Problem, budget: Budget, patience: float, outcome: Outcome
         budget.shorten(max(patience, WEIGHING))
 
 
-def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
+def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int) -> Problem:
     """Return what is left of a goal after the lead-in, with `slack` ticks to spare."""
 
     def strict(formula: Node) -> Node:
@@ -244,8 +260,12 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
         if not goal.binding:
             own = max(map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)]))
             horizon = max(own if horizon is None else horizon, _notice(world))
-        under_rules = partial(with_horizon, rules=strict(goal.rules), binding=goal.binding)
+        under_rules = partial(
+            with_horizon, rules=strict(goal.rules), binding=goal.binding, notice=notice
+        )
         problem = under_rules(*posed, preferences, goal.signals, horizon=horizon, room=room)
+        if problem.visits and _stands_by(goal):
+            problem = replace(problem, visits=None)
     elif horizon is None:
         problem = with_horizon(*posed, preferences, goal.signals)
     else:
@@ -253,8 +273,16 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int) -> Problem:
     return replace(problem, start=lead.state)
 
 
+def _stands_by(goal: Goal) -> bool:
+    """Tell whether a job watches a signal for a set time, and so lasts beyond its plan's end."""
+    signals = {name for name, signal in goal.signals.items() if not signal.is_task}
+    parts = (x for each in goal.required if not each.rule for x in normal.conjuncts(each.formula))
+    timed = (x for x in parts if isinstance(x, Release) and (x.hi < FOREVER or goal.binding))
+    return any(x.name in signals for part in timed for x in normal.literals(part))
+
+
 def _notice(world: MapWorld) -> int:
-    """Return the ticks ahead within which a rule's visit is planned for, however short the jobs.
+    """Return the ticks after the jobs within which a rule's visit is planned for.
 
     That is the time to go along two sides of the map, or else the robot might end too far away.
     """

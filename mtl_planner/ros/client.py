@@ -345,14 +345,12 @@ class MissionClient:
         match event:
             case {'event': 'task', 'task': name}:
                 self._tasks[name] = event
-            case {'event': 'signal', 'signal': name} | {'event': 'task_done', 'task': name}:
+            case {'event': 'signal', 'signal': name}:
+                self._tasks.pop(name, None)
+            case {'event': 'task_done' | 'task_withdrawn', 'task': name}:
                 self._tasks.pop(name, None)
             case {'event': 'job_ended', 'job': job}:
                 self._tasks = {k: x for k, x in self._tasks.items() if x.get('job') != job}
-            case {'event': 'departure', 'region': region}:
-                self._tasks = {k: x for k, x in self._tasks.items() if x.get('region') != region}
-            case {'event': 'verdict'}:
-                self._tasks.clear()
         if event.get('id'):
             self._mission(event['id']).hear(event)
 

@@ -139,7 +139,7 @@ class PlannerNode(BaseNode[Parameters]):
             self._state.sync(executive, changed=self._must_save(events))
             self._warnings['state'] = self._state.problem
             self._reporter.notes['state'] = (
-                '' if self._state.problem else self._state.warning(executive.mission)
+                '' if self._state.problem else self._state.warning(executive)
             )
         if self._log:
             self._log.append(events)

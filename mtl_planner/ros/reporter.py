@@ -29,7 +29,7 @@ DETAIL = 0.25  # s between those that differ in a signal or another detail
 
 _EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses', 'queue')
-_LOGGED = ('added', 'task', 'missed', 'job_ended')
+_LOGGED = ('added', 'task', 'task_withdrawn', 'missed', 'job_ended')
 _LEVELS = {
     **dict.fromkeys(
         ('waiting', 'paused', 'infeasible', 'timeout', 'rejected'), DiagnosticStatus.WARN
@@ -73,7 +73,7 @@ class Reporter:
         """Publish what is new. The path goes first, so that no news is ahead of it."""
         executive, now = self._executive, time.monotonic()
         # A follower may still hold a path from before a restart, so every stop is said aloud.
-        halted = not executive.busy or bool(executive.mission.paused)
+        halted = not executive.busy or bool(executive.situation.paused)
         just_halted = halted and self._halted is not executive.mission
         self._halted = executive.mission if halted else None
         if executive.trajectory is not self._trajectory or just_halted:

@@ -19,7 +19,6 @@ from std_msgs.msg import Bool
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.errors import shown
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.mission import Task
 from mtl_planner.ros.base import BaseNode
 from mtl_planner.ros.pacing import Copies, Reports
 
@@ -89,13 +88,12 @@ class SignalSource:
     @property
     def problem(self) -> str:
         """Why the task at hand is not answered, though `true` has come."""
-        task = self._executive.mission.task
-        topic = self._topics.get(name := original(task.name)) if task else None
-        if not (topic and topic.reports.repeating):
+        task = self._executive.desk.at_hand
+        if not (task and (topic := self._topics.get(task.name)) and topic.reports.repeating):
             return ''
         return (
-            f'signals/{name} keeps repeating true, which is one report, and not about this task. '
-            'Send false, and then true once this task is done.'
+            f'signals/{task.name} keeps repeating true, which is one report, and not about this '
+            'task. Send false, and then true once this task is done.'
         )
 
     def listen(self, names: Iterable[str]) -> None:
@@ -133,16 +131,13 @@ class SignalSource:
 
     def _take_reports(self, name: str, now: float) -> None:
         """What was latched may be about an earlier task."""
-        topic, task = self._topics[name], self._task_at_hand(name)
+        topic, at_hand = self._topics[name], self._executive.desk.at_hand
+        task = at_hand if at_hand and at_hand.name == name else None
         for value, sent_at in topic.take(latched=bool(task), history=False):
             if topic.reports.hear(value, sent_at, now, task) or not value:
                 self._executive.set_signal(name, value)
         if topic.reports.is_due(now, task):
             self._executive.set_signal(name, True)
-
-    def _task_at_hand(self, name: str) -> Task | None:
-        task = self._executive.mission.task
-        return task if task and original(task.name) == name else None
 
     def _take_values(self, name: str) -> None:
         """However many changes come, one pulse and the last value are kept."""
