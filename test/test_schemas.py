@@ -55,7 +55,8 @@ def shift(tmp_path_factory):
     robot.send('F lab')
     robot.run(1)
     robot._executive.step(0.1)  # the clock is reset
-    called_away = Robot('F[0,9min] done(loaded) & G (alarm -> F[0,20s] dock)', answer_tasks=False)
+    site = {'rules': 'G (alarm -> F[0,20s] dock)'}
+    called_away = Robot('F[0,9min] done(loaded)', site, answer_tasks=False)
     called_away.until('task')
     called_away.set_signal('alarm')
     called_away.until('task_withdrawn')
