@@ -85,7 +85,8 @@ class _Inquiry:
 
     def answer(self, budget: Budget) -> Answer:
         """The robot stays for the task at hand if it can. No added job takes it away."""
-        if self.request.task:
+        rule_is_overdue = any(x.is_rule and x.overdue for x in self.request.lenient.values())
+        if self.request.task and (self.request.with_job or not rule_is_overdue):
             answer = _Inquiry(_staying(self.request), self._lattices).answer(budget.share(0.7))
             plan = answer.plan
             stays = plan and plan.task and plan.trajectory.arc[-1] <= 0.5

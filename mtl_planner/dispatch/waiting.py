@@ -69,15 +69,22 @@ class Waiting:
         goal = self.goal_on(self.unobstructed.world())
         signals = ending_early(goal.signals, waiting_for)
         safe, wanted = self._meanwhile(goal.required, signals)
-        kept = list(safe)
+        kept, ranks = list(safe), self.planner.request.lenient
+        graces = dict.fromkeys(ranks, math.inf)
 
         def keep(more: Sequence[Demand]) -> bool:
-            tried = self._loosened(lambda _: goal.instead([*kept, *more], signals))
+            tried = with_grace(lambda _: goal.instead([*kept, *more], signals), graces)
             fits = bool(self.planner.attempt(tried, None, budget.share(0.2)).route)
             kept.extend(more if fits else [])
             return fits
 
-        keep_what_fits(wanted, keep)
+        # No job may make a rule late, or later than it is, as by going first on a low battery.
+        rules = {name for name, rank in ranks.items() if rank.is_rule}
+        owed_to_rules = [each for each in wanted if each.job in rules]
+        keep_what_fits(owed_to_rules, keep)
+        graces |= {each.job: 0.0 for each in owed_to_rules}
+        if not owed_to_rules or keep([]):
+            keep_what_fits([each for each in wanted if each.job not in rules], keep)
         found = plan_late_if_needed(self.planner, lambda _: goal.instead(kept, signals), budget)
         if found.route and found.route.moves:
             return found

@@ -57,11 +57,11 @@ class Parked(NamedTuple):
     def _only_lasts(self, node: Node) -> bool:
         if (self.endless or self.binding) and self._reads_signals(node):
             return False
-        if self.endless and self._patrols(node):
+        if self.endless and self.patrols(node):
             return False
         return self.meets(node) and stays_steady(node, self.letter)
 
-    def _patrols(self, node: Node) -> bool:
+    def patrols(self, node: Node) -> bool:
         """Tell whether a formula asks for a visit within a period, wherever the robot is."""
         bodies = (x.right for x in normal.conjuncts(node) if isinstance(x, Release) and is_open(x))
         return any(

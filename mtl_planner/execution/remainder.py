@@ -54,17 +54,16 @@ def history_of(
     jobs = [job for job in monitor.jobs if job.state != 'proposed' or job.name == proposed]
     own = [job for job in jobs if not job.is_rule]
     copies = [*(first or ()), *(name for job in jobs if not job.has_ended for name in job.tasks)]
-    demands = [
-        each
-        for job in jobs
-        for each in _demands(job, copies, monitor.ticks_per_step, alone=not own and first is None)
-    ]
-    left = max(0.0, monitor.end_of(own) - monitor.due)
+    alone = not own and first is None
+    demands = [x for job in jobs for x in _demands(job, copies, monitor.ticks_per_step, alone)]
+    # With no mission, a rule's patrol is planned for good, or the robot would never rest.
+    patrols = alone and any(monitor.parked.patrols(each.formula) for each in demands)
+    has_horizon = patrols or (own and (monitor.endless or monitor.binding))
     return History(
         demands=demands,
         tick=monitor.tick,
         elapsed=monitor.elapsed,
-        seconds_left=left if own and (monitor.endless or monitor.binding) else None,
+        seconds_left=max(0.0, monitor.end_of(own) - monitor.due) if has_horizon else None,
         step_seconds=monitor.step_seconds,
         trace=monitor.trace,
         jobs=[job.as_written for job in own],

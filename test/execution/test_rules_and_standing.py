@@ -348,3 +348,25 @@ def test_a_daily_rule_that_was_missed_is_still_served():
     robot.resume()
     robot.until('task_done', 30)
     assert robot.heard('missed', 'job') == [None]
+
+
+@pytest.mark.parametrize('pause', [0, 25])
+def test_no_order_goes_before_a_rule_that_it_would_make_late(pause):
+    site = {'rules': BATTERY.replace('2min', '20s')}
+    robot = Robot(site=site, on_miss='continue')
+    robot.add('F[0,5min] (lab & F shelf)')
+    robot.until(lambda: robot.x > 3)
+    robot.pause()
+    robot.set_signal('battery_low')
+    robot.run(pause + 0.2)
+    robot.resume()
+    robot.run(20)
+    assert robot.is_in('dock') and not len(robot.times_in('lab'))
+    robot.set_signal('battery_low', False)
+    assert robot.wait()['state'] == ('late' if pause else 'succeeded')
+
+
+def test_an_idle_robot_rests_between_the_visits_of_a_rules_patrol():
+    robot = Robot(site={'rules': ['G F[0,40s] dock', 'G F[0,40s] shelf']})
+    robot.run(90)
+    assert not robot.heard('missed') and len(robot.heard('arrival')) <= 7
