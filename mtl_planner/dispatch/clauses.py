@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import Enum
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from mtl_planner.diagnostics.english import in_english
@@ -127,7 +127,7 @@ class Clause:
         gets_clear = self.breach is Breach.SIGNAL
         return Demand(self.words, overdue(formula) if gets_clear else formula, self.weight)
 
-    @property
+    @cached_property
     def deadline(self) -> int:
         """The ticks after which it fails if nothing is done, or FOREVER."""
 

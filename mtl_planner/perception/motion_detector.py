@@ -86,12 +86,14 @@ def _followed(gone: np.ndarray, scan: Scan, reach: float) -> np.ndarray:
 
 def _moved(scan: Scan, other: Scan) -> np.ndarray:
     """Return the hits of one scan that lie where the other saw free space."""
-    moved = other.sees_past(scan.hits, MOVED, BEARING)
-    # Rays that end on a nearer edge must not hide someone who is well clear of that edge.
-    doubtful = np.flatnonzero(other.sees_past(scan.hits, 0.75 * MOVED) & ~moved)
-    if len(doubtful):
-        points = scan.hits[doubtful]
-        error = 2 * MOVED + BEARING * np.hypot(*(points - other.origin).T)
-        moved[doubtful] = cKDTree(other.hits).query(points)[0] > error
+    moved = other.sees_past(scan.hits, 0.75 * MOVED)
+    if (moved[1:] & moved[:-1]).any():  # most scans have no such pair, and need no closer look
+        suspects = np.flatnonzero(moved)
+        doubtful = suspects[~other.sees_past(scan.hits[suspects], MOVED, BEARING)]
+        if len(doubtful):
+            # Rays that end on a nearer edge must not hide someone who is well clear of that edge.
+            points = scan.hits[doubtful]
+            error = 2 * MOVED + BEARING * np.hypot(*(points - other.origin).T)
+            moved[doubtful] = cKDTree(other.hits).query(points)[0] > error
     # One ray alone is more likely noise, or a thin leg that the other's rays missed.
     return scan.hits[1:][moved[1:] & moved[:-1]]
