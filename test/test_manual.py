@@ -84,15 +84,17 @@ def test_the_cookbook(command, promise, capsys):
 
 
 @pytest.mark.parametrize(
-    'command',
+    'block',
     [
-        x
+        block
         for page in ('cli.md', 'missions.md', 'simulation.md')
-        for x in commands(page, 'mtl-planner')
+        for block in blocks(page, 'bash')
+        if re.search('^mtl-planner', block, re.MULTILINE)
     ],
 )
-def test_commands(command):
-    assert main(shlex.split(command)[1:]) == 0
+def test_commands(block):
+    for command in re.findall('^mtl-planner (.*)', block, re.MULTILINE):
+        assert main(shlex.split(command)) == 0
 
 
 @pytest.mark.parametrize('session', blocks('cli.md', 'console'))

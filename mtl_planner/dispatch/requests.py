@@ -94,6 +94,7 @@ class History:
         elapsed: Where the new plan begins on the mission's clock (s).
         seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
         step_seconds: What a bare number meant when the mission began.
+        turns: The jobs' copies of their tasks, by priority and then by age.
     """
 
     demands: list[Demand]
@@ -103,6 +104,7 @@ class History:
     step_seconds: float
     trace: MeasuredTrace
     jobs: list[JobText]
+    turns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,7 @@ class PlanRequest:
         margins: Keep just these, and try nothing else if there is no such plan.
         with_job: The last of the history's jobs may yet be refused.
         task: The task at hand, which is finished first if the mission allows.
+        callers: The rules and jobs that must not be made late for that.
         owed: For a new mission, what is left of the site's rules. Without it, all of them is.
         start: What a new mission's times of day count from.
         lenient: The jobs that may run late, by name. A new mission's name is ''.
@@ -134,6 +137,7 @@ class PlanRequest:
     margins: Margins | None = None
     with_job: bool = False
     task: str | None = None
+    callers: frozenset[str] = frozenset()
     owed: History | None = None
     start: datetime | None = None
     lenient: Mapping[str, Rank] = field(default_factory=dict)

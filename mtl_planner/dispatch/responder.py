@@ -20,10 +20,10 @@ from mtl_planner.dispatch.late_jobs import plan_late_if_needed, with_grace
 from mtl_planner.dispatch.margins import Attempt, Lattices, MarginPlanner
 from mtl_planner.dispatch.rehearsal import rehearse
 from mtl_planner.dispatch.requests import Answer, Demand, Margins, Plan, PlanRequest, Reply
-from mtl_planner.dispatch.tasks import cut_at_task
+from mtl_planner.dispatch.tasks import cut_at_task, original
 from mtl_planner.dispatch.timeline import finishes, mission_timeline
 from mtl_planner.dispatch.waiting import Waiting
-from mtl_planner.dispatch.waypoints import drivable, standing
+from mtl_planner.dispatch.waypoints import Route, drivable, standing
 from mtl_planner.errors import InputError, StartError
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FOREVER, Literal, Until
@@ -85,8 +85,9 @@ class _Inquiry:
 
     def answer(self, budget: Budget) -> Answer:
         """The robot stays for the task at hand if it can. No added job takes it away."""
-        rule_is_overdue = any(x.is_rule and x.overdue for x in self.request.lenient.values())
-        if self.request.task and (self.request.with_job or not rule_is_overdue):
+        ranks, callers = self.request.lenient, self.request.callers
+        is_called = any(ranks[name].overdue for name in callers & ranks.keys())
+        if self.request.task and (self.request.with_job or not is_called):
             answer = _Inquiry(_staying(self.request), self._lattices).answer(budget.share(0.7))
             plan = answer.plan
             stays = plan and plan.task and plan.trajectory.arc[-1] <= 0.5
@@ -180,7 +181,7 @@ class _Inquiry:
         if waiting_for and not (route and route.moves):
             plan = Plan(standing(request.pose))
         elif route:
-            plan = drivable(route, request)
+            plan = drivable(_in_turn(route, request), request)
         else:
             return Answer(result)
         if waiting_for:
@@ -212,10 +213,27 @@ class _Inquiry:
         return rehearse(required, plan, request.site, step / ticks, settings.turn_rate)
 
 
+def _in_turn(route: Route, request: PlanRequest) -> Route:
+    """Of the jobs that want the next task, serve the most senior one that the plan allows."""
+    problem, signals = route.problem, request.site.signals
+    work = [each.task for each in problem.work(route.states)]
+    if not (work and problem.tasks and request.history) or route.loop_start is not None:
+        return route
+    first = work[0]
+    for copy in request.history.turns:
+        if copy == first:
+            break
+        if copy in work and original(copy) == original(first) and signals[copy] == signals[first]:
+            states = problem.tasks.swapped(route.states, first, copy)
+            if problem.accepts(states) and problem.cost(states) <= problem.cost(route.states):
+                return replace(route, states=states)
+    return route
+
+
 def _staying(request: PlanRequest) -> PlanRequest:
     """Return the request with the demand to finish the task at hand before leaving.
 
-    No rule is made late for that, unless the question is only whether a job fits.
+    No caller is made late for that, unless the question is only whether a job fits.
     """
     history, task = request.history or request.owed, request.task
     assert history and task
@@ -223,7 +241,9 @@ def _staying(request: PlanRequest) -> PlanRequest:
     stay = Demand(
         f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER), job=f'\0{task}'
     )
-    lenient = {k: x for k, x in request.lenient.items() if request.with_job or not x.is_rule}
+    lenient = {
+        k: x for k, x in request.lenient.items() if request.with_job or k not in request.callers
+    }
     history = replace(history, demands=[stay, *history.demands])
     request = replace(request, task=None, lenient=lenient)
     return replace(request, history=history) if request.history else replace(request, owed=history)

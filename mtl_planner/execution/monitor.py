@@ -24,7 +24,7 @@ from mtl_planner.execution.job import ANY_JOB, Job
 from mtl_planner.execution.parking import Parked
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rescaled
-from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
+from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
@@ -108,9 +108,21 @@ class Monitor:
         return all(job.lenient for job in self.open_jobs)
 
     @property
-    def owes_a_rule(self) -> bool:
-        """Whether a rule's deadline runs, or has run out."""
-        return any(x.overdue or x.deadline < FOREVER for job in self.rules for x in job.clauses)
+    def callers(self) -> frozenset[str]:
+        """The rules, and the jobs that answer a signal, whose deadline runs or has run out."""
+
+        def answers_a_signal(clause: Clause) -> bool:
+            standing = (x for x in normal.conjuncts(clause.rest) if isinstance(x, Release))
+            signals = (self.site_signals.get(name) for x in standing for name in names_in(x))
+            return any(signal and not signal.is_task for signal in signals)
+
+        return frozenset(
+            job.name
+            for job in self.jobs
+            for clause in job.clauses
+            if (clause.deadline < FOREVER or clause.overdue)
+            and (job.is_rule or answers_a_signal(clause))
+        )
 
     @property
     def tasks(self) -> Signals:

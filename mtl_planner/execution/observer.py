@@ -15,7 +15,7 @@ from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.pace import PaceEstimator
 from mtl_planner.execution.policy import Observation, Purpose, Question
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
-from mtl_planner.execution.replanner import LEAD, RULE_PERIOD, Replanner
+from mtl_planner.execution.replanner import LEAD, WAITING_PERIOD, Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.task_desk import Task, TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
@@ -105,7 +105,7 @@ class Observer:
             asking=replanner.purpose,
             next_purpose=Purpose.JOB if released else None,
             at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
-            replan_after=RULE_PERIOD if monitor and monitor.owes_a_rule else math.inf,
+            replan_after=WAITING_PERIOD if monitor and monitor.callers else math.inf,
             finishing=mission.busy and mission.met_at < math.inf,
         )
         if course and monitor and not (seen.hold or interrupt):
@@ -148,8 +148,8 @@ class Observer:
             if asked.lead and seen.now > asked.lead.times[-1]:  # the answer is late
                 return replace(seen, stop=asked.question.reason)
         elif (at_hand := self._desk.at_hand) and course.arrived(motion.time, motion.pose):
-            if monitor.owes_a_rule and self._outlasts_its_plan(at_hand):
-                self.tell('a task is taking long while a rule has a deadline')
+            if self._outlasts_its_plan(at_hand) and monitor.callers:
+                self.tell('a task is taking long while a rule or a signal calls')
         elif slow := self._pace.update(motion, course, speed, situation.hindered):
             situation.slow_speed = slow
             self.news = Question(Purpose.PLAN, 'the base is slower than speed', own_delay=True)
@@ -169,9 +169,9 @@ class Observer:
         )
 
     def _outlasts_its_plan(self, task: Task) -> bool:
-        """A plan that is made during a task allows it RULE_PERIOD more, at least."""
+        """A plan that is made during a task allows it WAITING_PERIOD more, at least."""
         asked_at, due = self._replanner.asked_at, task.since + task.signal.takes
-        due = max(due, asked_at + RULE_PERIOD) if asked_at >= task.since else due
+        due = max(due, asked_at + WAITING_PERIOD) if asked_at >= task.since else due
         return self._situation.now > due + LEAD
 
     def _free_ahead(self, course: Course) -> float:

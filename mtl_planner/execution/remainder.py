@@ -67,6 +67,7 @@ def history_of(
         step_seconds=monitor.step_seconds,
         trace=monitor.trace,
         jobs=[job.as_written for job in own],
+        turns=tuple(name for job in sorted(own, key=lambda x: -x.priority) for name in job.tasks),
     )
 
 

@@ -35,7 +35,7 @@ LEAD = 0.8  # s
 REPLAN_PATIENCE = 0.1  # the share of `patience` for a replan, which can be bettered on the way
 SHORTEST_IMPROVEMENT, LONGEST_IMPROVEMENT = 0.3, 10.0  # s
 HASTE_REVIEW = 10.0  # s, for a plan that is made with haste
-RULE_PERIOD = 10.0  # s between the plans of a robot that waits while a rule's deadline runs
+WAITING_PERIOD = 10.0  # s between the plans of a robot that waits while it is called elsewhere
 WORTHWHILE = 0.03  # the share of the remaining cost that a better plan must save
 
 
@@ -291,12 +291,13 @@ def accept_what_is_inherent(course: Course, plan: Plan, foreseen: Monitor) -> No
 
 
 def _during(task: Task, request: PlanRequest, monitor: Monitor, now: float) -> PlanRequest:
-    """Credit the task at hand with its time so far. A rule must allow for a task that drags on."""
+    """Credit the task at hand with its time so far, but let no call count on its ending soon."""
     signal = request.site.signals[task.copy]
     left = signal.takes if signal.recurs else signal.takes - (now - task.since)
-    takes = max(left, RULE_PERIOD if monitor.owes_a_rule else 0.0)
+    takes = max(left, WAITING_PERIOD if monitor.callers else 0.0)
     signals = {**request.site.signals, task.copy: replace(signal, takes=takes)}
-    return replace(request, site=replace(request.site, signals=signals), task=task.copy)
+    site = replace(request.site, signals=signals)
+    return replace(request, site=site, task=task.copy, callers=monitor.callers)
 
 
 def _shortfall(plan: Plan, begin: float, monitor: Monitor, concessions: Concessions) -> float:

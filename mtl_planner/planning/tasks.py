@@ -117,6 +117,13 @@ class TaskSystem:
             Work(task.name, end - task.ticks, end) for task, end in zip(tasks, ends, strict=True)
         ]
 
+    def swapped(self, path: np.ndarray, one: str, other: str) -> np.ndarray:
+        """Return a path with two tasks in each other's turn. They must differ only in name."""
+        a, b = np.flatnonzero(self.done(one)), np.flatnonzero(self.done(other))
+        twin = np.arange(len(self.place))
+        twin[a], twin[b] = b, a
+        return twin[path]
+
     def without(self, path: np.ndarray, work: Work) -> np.ndarray:
         """Return a path that waits where this one does a task."""
         done, waiting = path[work.end], path.copy()

@@ -359,3 +359,11 @@ def test_a_job_that_is_done_stays_done_whatever_the_mission_misses_later():
     status = robot.wait()
     assert status['state'] == 'late' and robot.heard('missed', 'job') == [None]
     assert (status['queue'][0]['state'], status['queue'][0]['late_by']) == ('done', 0)
+
+
+def test_orders_at_one_shelf_are_loaded_by_priority_and_age_unless_a_deadline_forbids():
+    robot = Robot()
+    for name, priority, seconds in [('a', 0, 200), ('b', 0, 200), ('c', 1, 200), ('d', 0, 12)]:
+        robot.add(f'F[0,{seconds}s] done(loaded)', name, priority)
+    assert robot.wait()['state'] == 'succeeded'
+    assert robot.heard('task', 'job') == ['d', 'c', 'a', 'b']

@@ -277,10 +277,12 @@ def test_a_site_may_have_a_thousand_signals():
     assert robot.wait()['state'] == 'succeeded'
 
 
+@pytest.mark.parametrize('as_rule', [True, False])
 @pytest.mark.parametrize('on_miss', ['stop', 'continue'])
-def test_a_loader_who_never_comes_does_not_keep_the_robot_from_a_rule(on_miss):
-    site = {'rules': 'G (alarm -> F[0,40s] dock)'}
-    robot = Robot('F done(loaded)', site, answer_tasks=False, on_miss=on_miss)
+def test_a_loader_who_never_comes_does_not_keep_the_robot_from_an_alarm(on_miss, as_rule):
+    job, alarm = 'F[0,9min] done(loaded)', 'G (alarm -> F[0,40s] dock)'
+    mission, site = (job, {'rules': alarm}) if as_rule else (f'{job} & {alarm}', {})
+    robot = Robot(mission, site, answer_tasks=False, on_miss=on_miss)
     robot.until('task')
     robot.set_signal('alarm')
     robot.run(1)
