@@ -51,6 +51,8 @@ def _as_csv(report: Report) -> str:
 def _csv_cell(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat(timespec='milliseconds')
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     if not isinstance(value, str):
         return value
     # A spreadsheet runs a cell that begins as a formula does, even if the cell is quoted.

@@ -53,6 +53,12 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
     for text, each in [(mission, formula), *(rule[:2] for rule in site_rules(scenario))]:
         found += [*_groupings(text, each), *_mixed_units(each, world)]
         found += _left_out(text, start_of(scenario))
+    found += [
+        f'The rule `{rule.text}` is only about the first moment. For it to hold at all times, '
+        f'write `G ({rule.text})`.'
+        for rule in site_rules(scenario)
+        if scenario.lowered(rule.formula).propositional
+    ]
     found += _just_passed(formula)
     if problem and not problem.endless:
         found += _patrols(scenario, problem)

@@ -11,6 +11,7 @@ from mtl_planner.dispatch.requests import Demand, History, PlanRequest
 from mtl_planner.logic import normal
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.intervals import rescaled
+from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, Node
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.signals import Signals, with_values
@@ -84,7 +85,9 @@ def goal_of(request: PlanRequest, label: Label, world: MapWorld) -> Goal:
     ending = Ending(horizon, settings.binding, label, start_of(scenario))
     demands = read_demands(request.mission, signals, world.step_seconds, ticks, ending)
     if request.owed:
-        demands += _rescaled(request.owed, tick)
+        demands += (owed := _rescaled(request.owed, tick))
+        if not settings.binding:  # what is owed in full needs its time, whatever the mission needs
+            horizon = max([horizon, *(bounded_lookahead(x.formula) for x in owed if not x.rule)])
     elif scenario.rules:
         demands.append(Demand('the rules', lowered_rules(scenario), rule=True))
     return Goal(tuple(demands), signals, horizon, settings.binding, label)

@@ -186,7 +186,7 @@ class MarginPlanner:
             result = Result(Status.INFEASIBLE, step_seconds=world.step_seconds, message=str(error))
             return Attempt(result, bad_start=True)
         slack = min(kept.time, self.wanted.time)
-        notice = _notice(world) if margins is not None and self._gives_notice else 0
+        notice = crossing_ticks(world) if margins is not None and self._gives_notice else 0
         problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
         self._has_visits |= bool(problem.visits)
         if reserve := ticks_in(world, kept.time - slack):
@@ -259,7 +259,7 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int)
         room = horizon is None
         if not goal.binding:
             own = max(map(bounded_lookahead, [posed[2], *(x.formula for x in preferences)]))
-            horizon = max(own if horizon is None else horizon, _notice(world))
+            horizon = max(own if horizon is None else horizon, crossing_ticks(world))
         under_rules = partial(
             with_horizon, rules=strict(goal.rules), binding=goal.binding, notice=notice
         )
@@ -281,9 +281,6 @@ def _stands_by(goal: Goal) -> bool:
     return any(x.name in signals for part in timed for x in normal.literals(part))
 
 
-def _notice(world: MapWorld) -> int:
-    """Return the ticks after the jobs within which a rule's visit is planned for.
-
-    That is the time to go along two sides of the map, or else the robot might end too far away.
-    """
+def crossing_ticks(world: MapWorld) -> int:
+    """Return the ticks to go along two sides of the map, which is the notice that a visit gets."""
     return ticks_in(world, math.sqrt(2) * float(world.lattice.grid.extent.sum()) / world.speed)

@@ -118,7 +118,7 @@ class PlanRequest:
         margins: Keep just these, and try nothing else if there is no such plan.
         with_job: The last of the history's jobs may yet be refused.
         task: The task at hand, which is finished first if the mission allows.
-        callers: The rules and jobs that must not be made late for that.
+        callers: The rules and jobs that no task may make late: see `Monitor.callers`.
         owed: For a new mission, what is left of the site's rules. Without it, all of them is.
         start: What a new mission's times of day count from.
         lenient: The jobs that may run late, by name. A new mission's name is ''.

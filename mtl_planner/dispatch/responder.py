@@ -35,6 +35,8 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.result import Explanation, Result, Status
 
+NEARBY = 0.5  # m that a robot may move, and still be at its task
+
 
 class Responder:
     """Answers requests one by one, and keeps the abstractions of the latest map between them."""
@@ -89,10 +91,7 @@ class _Inquiry:
         is_called = any(ranks[name].overdue for name in callers & ranks.keys())
         if self.request.task and (self.request.with_job or not is_called):
             answer = _Inquiry(_staying(self.request), self._lattices).answer(budget.share(0.7))
-            plan = answer.plan
-            stays = plan and plan.task and plan.trajectory.arc[-1] <= 0.5
-            is_hope = plan and self.request.task in plan.waiting_for  # that the task ends early
-            if (stays and not is_hope) or self.request.with_job:
+            if self.request.with_job or _can_stay(answer, self.request):
                 return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
         if found.result.status is not Status.INFEASIBLE or self.request.margins:
@@ -228,6 +227,15 @@ def _in_turn(route: Route, request: PlanRequest) -> Route:
             if problem.accepts(states) and problem.cost(states) <= problem.cost(route.states):
                 return replace(route, states=states)
     return route
+
+
+def _can_stay(answer: Answer, request: PlanRequest) -> bool:
+    """Tell whether a plan does the task at hand, without counting on it to end early."""
+    plan = answer.plan
+    if not (plan and plan.task) or plan.trajectory.arc[-1] > NEARBY:
+        return False
+    is_tight = request.callers and answer.margins.time < request.settings.time_margin
+    return not (is_tight or request.task in plan.waiting_for)
 
 
 def _staying(request: PlanRequest) -> PlanRequest:

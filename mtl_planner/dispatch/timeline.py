@@ -16,6 +16,7 @@ from mtl_planner.dispatch.requests import Demand, History, JobText, Plan, PlanRe
 from mtl_planner.dispatch.tasks import renamed
 from mtl_planner.logic import normal, runs, trace
 from mtl_planner.logic.lateness import postponed
+from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
@@ -69,10 +70,13 @@ def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> 
 
     for job in dict.fromkeys(each.job for each in demands if not each.rule):
         own = normal.all_of(x.formula for x in demands if x.job == job and x.weight is None)
-        times = range(math.ceil(seconds) + 1)
+        # A plan stops where only waiting is left, but a dwell or an appointment goes on.
+        times = range(math.ceil(seconds + bounded_lookahead(own) * tick) + 1)
         met = bisect_left(times, True, key=partial(is_met, postponed(own, FOREVER)))
-        if met < len(times) or not (plan.waiting_for or plan.loop_start is not None):
-            found[job] = min(float(met), seconds)
+        if met < len(times):
+            found[job] = float(met)
+        elif not (plan.waiting_for or plan.loop_start is not None):
+            found[job] = seconds
     return found
 
 

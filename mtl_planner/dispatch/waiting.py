@@ -12,7 +12,7 @@ import numpy as np
 
 from mtl_planner.dispatch.goals import Goal, GoalOn
 from mtl_planner.dispatch.late_jobs import keep_what_fits, plan_late_if_needed, with_grace
-from mtl_planner.dispatch.margins import Attempt, MarginPlanner
+from mtl_planner.dispatch.margins import Attempt, MarginPlanner, crossing_ticks, ticks_in
 from mtl_planner.dispatch.requests import OBSTACLE, Demand
 from mtl_planner.errors import StartError
 from mtl_planner.logic import normal, patterns
@@ -35,6 +35,7 @@ from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Trajectory
 
 STAND_OFF = 0.75  # m short of an obstacle or a shut door at which the robot waits
+SOON = 20.0  # s, which hold the next replan of a robot that waits, and its margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,8 @@ class Waiting:
         If there is nothing to meet, it leads to where the robot will be able to go on.
         """
         goal = self.goal_on(self.unobstructed.world())
-        signals = ending_early(goal.signals, waiting_for)
+        # A job may hope that a task ends early. A rule or an alarm must not depend on that.
+        signals = ending_early(goal.signals, () if self.planner.request.callers else waiting_for)
         safe, wanted = self._meanwhile(goal.required, signals)
         kept, ranks = list(safe), self.planner.request.lenient
         graces = dict.fromkeys(ranks, math.inf)
@@ -136,8 +138,24 @@ class Waiting:
                 if holds(with_values(unmarked(x), signals), is_here, 1)
             )
             safe.append(each._replace(formula=normal.all_of([forbidden, *stays])))
+            goals = [*goals, *self._tasks_due(each.formula, signals)]
             wanted += [each._replace(formula=goal) for goal in goals]
         return safe, wanted
+
+    def _tasks_due(self, formula: Node, signals: Signals) -> Iterator[Node]:
+        """Yield the task that begins a sequence, once its deadline is near.
+
+        Until then it is put off, as it may start the clock of a step that is barred.
+        """
+        world = self.unobstructed.world()
+        for part in normal.conjuncts(formula):
+            if isinstance(part, Until):
+                first = normal.all_of(x for x in normal.factors(part.right) if x.propositional)
+                tasks = (signals.get(x.name) for x in normal.literals(first))
+                takes = [task.takes for task in tasks if task and task.is_task]
+                if takes and part.hi < crossing_ticks(world) + ticks_in(world, sum(takes) + SOON):
+                    step = normal.temporal(Until, part.left, first, part.lo, part.hi)
+                    yield with_values(step, signals)
 
     def _approach(self, found: Attempt, to_keep: GoalOn) -> Attempt | None:
         """Follow a plan to just short of what spoils it, if anything on its way does."""

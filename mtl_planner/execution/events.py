@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 Message = dict[str, Any]  # the JSON of an event or a status
@@ -27,6 +28,19 @@ def split_request(text: str) -> tuple[str, str | None]:
     return (text[: tag.start()].rstrip(), tag[1]) if tag else (text, None)
 
 
+def is_stale_task(event: Message, later: Iterable[Message]) -> bool:
+    """Tell whether an event asks for a task that is over, in a mission that is not.
+
+    A listener that answered it would answer for the next job.
+    """
+    if event['event'] != 'task':
+        return False
+    own = [x for x in later if x.get('id') == event['id']]
+    ends = ('task_done', 'task_withdrawn', 'job_ended')
+    is_over = any(x['event'] in ends and x.get('job') == event.get('job') for x in own)
+    return is_over and not any(x['event'] == 'verdict' for x in own)
+
+
 class EventLog:
     """`answers` holds the event that answered each token, or None while there is none yet."""
 
@@ -36,7 +50,7 @@ class EventLog:
 
     def emit(self, event: Event, now: float, mission: str | None, start: float | None) -> None:
         """Record an event of the mission with that id and start. It may answer a `request`."""
-        elapsed = None if start is None else round(now - start, 2)
+        elapsed = None if start is None else round(max(0.0, now - start), 2)
         entry = {'event': event.kind, 'id': mission, 'time': round(now, 3), 'elapsed': elapsed}
         self._events.append(entry | event.details)
         if token := event.details.get('request'):

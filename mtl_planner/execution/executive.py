@@ -21,7 +21,15 @@ from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Idle, Mode, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.observer import Observer
-from mtl_planner.execution.policy import PAUSED, ROOM, Observation, Purpose, Question, decide
+from mtl_planner.execution.policy import (
+    PAUSED,
+    PAUSED_WHILE_IDLE,
+    ROOM,
+    Observation,
+    Purpose,
+    Question,
+    decide,
+)
 from mtl_planner.execution.replanner import Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.task_desk import TaskDesk
@@ -105,7 +113,7 @@ class Executive:
         """Stop the robot, while the clock runs on. Return whether there is a mission or a rule."""
         can_move = self.busy or self.watch.monitor is not None
         if can_move and not self.situation.paused:
-            self._set_paused(PAUSED.message, 'paused')
+            self._set_paused(PAUSED.message if self.busy else PAUSED_WHILE_IDLE, 'paused')
         return can_move
 
     def resume(self) -> bool:

@@ -9,7 +9,7 @@ from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Planning
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.observer import Observer
-from mtl_planner.execution.policy import Purpose
+from mtl_planner.execution.policy import PAUSED_WHILE_IDLE, Purpose
 from mtl_planner.execution.replanner import Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.verdicts import is_over
@@ -83,7 +83,8 @@ class JobBook:
         self._replanner.cancel()
         self._watch.cleared()
         self._observer.interrupt(Planning())
-        self._situation.paused = ''
+        if sent or self._situation.paused != PAUSED_WHILE_IDLE:
+            self._situation.paused = ''
         job.state, ended = 'open', self.mission.ended
         self.mission = Mission(job, self._situation, self._log, sent=sent)
         self.mission.ended = ended

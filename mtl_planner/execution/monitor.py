@@ -25,7 +25,7 @@ from mtl_planner.execution.parking import Parked
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
-from mtl_planner.logic.places import Label
+from mtl_planner.logic.places import Label, holds_when_idle
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import Signals
 from mtl_planner.perception.presence import Presence, ticks_per_step
@@ -109,19 +109,22 @@ class Monitor:
 
     @property
     def callers(self) -> frozenset[str]:
-        """The rules, and the jobs that answer a signal, whose deadline runs or has run out."""
+        """The rules and jobs that would call the robot away from a task, if that dragged on.
 
-        def answers_a_signal(clause: Clause) -> bool:
-            standing = (x for x in normal.conjuncts(clause.rest) if isinstance(x, Release))
-            signals = (self.site_signals.get(name) for x in standing for name in names_in(x))
-            return any(signal and not signal.is_task for signal in signals)
+        A job does so for a keep-out or the answer to a signal, and not for its own visits.
+        """
 
+        def may_call(part: Node) -> bool:
+            is_standing = isinstance(part, Release)
+            return is_standing and (self.reads_a_signal(part) or holds_when_idle(part))
+
+        parked = self.parked
         return frozenset(
             job.name
             for job in self.jobs
             for clause in job.clauses
-            if (clause.deadline < FOREVER or clause.overdue)
-            and (job.is_rule or answers_a_signal(clause))
+            if job.is_rule or any(map(may_call, normal.conjuncts(clause.rest)))
+            if clause.weight is None and not parked.meets(clause.rest)
         )
 
     @property
@@ -138,6 +141,11 @@ class Monitor:
     def parked(self) -> Parked:
         letter = self._letter._replace(done=frozenset())
         return Parked(letter, self.signals, self.endless, self.binding)
+
+    def reads_a_signal(self, formula: Node) -> bool:
+        """Tell whether a formula names a signal that is no task."""
+        signals = (self.site_signals.get(name) for name in names_in(formula))
+        return any(signal and not signal.is_task for signal in signals)
 
     def end_of(self, jobs: list[Job]) -> float:
         """Return when all that is open of some jobs is due: inf, unless `horizon` is a time."""

@@ -20,6 +20,7 @@ from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.task_desk import Task, TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
+from mtl_planner.logic.normal import FOREVER
 
 LOOK_PERIOD = 0.5  # s between looks for obstacles on the way ahead
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
@@ -105,7 +106,6 @@ class Observer:
             asking=replanner.purpose,
             next_purpose=Purpose.JOB if released else None,
             at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
-            replan_after=WAITING_PERIOD if monitor and monitor.callers else math.inf,
             finishing=mission.busy and mission.met_at < math.inf,
         )
         if course and monitor and not (seen.hold or interrupt):
@@ -163,6 +163,7 @@ class Observer:
         return replace(
             seen,
             next_purpose=purpose,
+            replan_after=WAITING_PERIOD if _may_not_wait(course, monitor) else math.inf,
             arrived=course.arrived(motion.time, motion.pose),
             in_place=bool(task and task.at in monitor.presence.inside),
             free_ahead=self._free_ahead(course),
@@ -180,6 +181,14 @@ class Observer:
             return math.inf
         self._looked, new = (course, overlay.serial, now), overlay.points(self._replanner.known)
         return course.free_ahead(new) if len(new) else math.inf
+
+
+def _may_not_wait(course: Course, monitor: Monitor) -> bool:
+    """Tell whether a call or a task may fall due while the robot waits for something else."""
+    if not course.plan.waiting_for:
+        return False
+    clauses = (clause for job in monitor.jobs if job.tasks for clause in job.clauses)
+    return any(clause.deadline < FOREVER for clause in clauses) or bool(monitor.callers)
 
 
 def _rules_need_the_robot(monitor: Monitor, drives_on: bool) -> bool:

@@ -16,6 +16,7 @@ from mtl_planner.settings import PlannerSettings
 
 ROOM = 0.5  # m short of an obstacle at which a new plan must take over
 PAUSED = Held('Paused: the robot is stopped, and the deadlines run on.', 'the mission was paused')
+PAUSED_WHILE_IDLE = 'Paused: the robot is stopped until it is resumed, and any deadlines run on.'
 
 
 class Purpose(Enum):

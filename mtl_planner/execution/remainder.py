@@ -16,7 +16,7 @@ from mtl_planner.execution.job import ANY_JOB, Job
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic import evaluate, normal
 from mtl_planner.logic.lateness import postponed
-from mtl_planner.logic.normal import FOREVER, Literal, Node
+from mtl_planner.logic.normal import FOREVER, Literal, Node, Until
 from mtl_planner.logic.tasks import without_news
 from mtl_planner.world.trajectory import Trajectory
 
@@ -55,7 +55,7 @@ def history_of(
     own = [job for job in jobs if not job.is_rule]
     copies = [*(first or ()), *(name for job in jobs if not job.has_ended for name in job.tasks)]
     alone = not own and first is None
-    demands = [x for job in jobs for x in _demands(job, copies, monitor.ticks_per_step, alone)]
+    demands = [x for job in jobs for x in _demands(job, monitor, copies, alone)]
     # With no mission, a rule's patrol is planned for good, or the robot would never rest.
     patrols = alone and any(monitor.parked.patrols(each.formula) for each in demands)
     has_horizon = patrols or (own and (monitor.endless or monitor.binding))
@@ -120,14 +120,25 @@ def shortfall(
     return float(both.argmax() * tick) if both.any() else math.inf
 
 
-def _demands(job: Job, copies: Iterable[str], step: int, alone: bool) -> Iterable[Demand]:
-    """A rule asks only for what falls due during the jobs, unless it is `alone` or overdue."""
+def _demands(job: Job, monitor: Monitor, copies: list[str], alone: bool) -> Iterable[Demand]:
+    """A rule asks only for what falls due during the jobs, unless it is `alone` or overdue.
+
+    Its answer to a signal that has come is owed in full, or a job could go first and spoil it.
+    """
     for clause in job.clauses:
-        if clause.parts and (clause.weight is None or not clause.broken):
-            demand = (clause.about_to_miss(step) if clause.weight is None else clause).demand
-            is_rule = job.is_rule and not (alone or clause.overdue)
-            formula = _of_any_job(demand.formula, copies) if job.is_rule else demand.formula
-            yield demand._replace(formula=formula, job=job.name, rule=is_rule)
+        if clause.done or (clause.broken and clause.weight is not None):
+            continue
+        if clause.weight is None:
+            clause = clause.about_to_miss(monitor.ticks_per_step)
+        demand = clause.demand._replace(job=job.name)
+        if job.is_rule:
+            formula, in_full = _of_any_job(demand.formula, copies), alone or clause.overdue
+            demand = demand._replace(formula=formula, rule=not in_full)
+        yield demand
+        if demand.rule and not monitor.binding and monitor.reads_a_signal(clause.rest):
+            owed_now = [x for x in normal.conjuncts(demand.formula) if isinstance(x, Until)]
+            if answers := [x for x in owed_now if x.hi < FOREVER]:
+                yield demand._replace(formula=normal.all_of(answers), rule=False)
 
 
 def _of_any_job(formula: Node, copies: Iterable[str]) -> Node:

@@ -134,8 +134,9 @@ class Replanner:
             request = self._replan(request, purpose, mission, foreseen)
         else:
             request = self._first_plan(request, mission.first, monitor)
-        if monitor and (task := self._desk.at_hand):
-            request = _during(task, request, monitor, situation.now)
+        request = replace(request, callers=monitor.callers if monitor else frozenset())
+        if task := self._desk.at_hand:
+            request = _during(task, request, situation.now)
         self.pending = Asked(
             question,
             request,
@@ -290,14 +291,14 @@ def accept_what_is_inherent(course: Course, plan: Plan, foreseen: Monitor) -> No
     )
 
 
-def _during(task: Task, request: PlanRequest, monitor: Monitor, now: float) -> PlanRequest:
+def _during(task: Task, request: PlanRequest, now: float) -> PlanRequest:
     """Credit the task at hand with its time so far, but let no call count on its ending soon."""
     signal = request.site.signals[task.copy]
     left = signal.takes if signal.recurs else signal.takes - (now - task.since)
-    takes = max(left, WAITING_PERIOD if monitor.callers else 0.0)
+    takes = max(left, WAITING_PERIOD if request.callers else 0.0)
     signals = {**request.site.signals, task.copy: replace(signal, takes=takes)}
     site = replace(request.site, signals=signals)
-    return replace(request, site=site, task=task.copy, callers=monitor.callers)
+    return replace(request, site=site, task=task.copy)
 
 
 def _shortfall(plan: Plan, begin: float, monitor: Monitor, concessions: Concessions) -> float:

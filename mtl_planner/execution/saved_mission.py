@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -50,7 +49,7 @@ def record_of(executive: Executive) -> Record:
         'id': mission.id,
         'sent': mission.sent,
         'saved_at': executive.now,
-        'wall_clock': time.time(),
+        'wall_clock': situation.wall_clock().timestamp(),
         'replans': mission.replans,
         'signals': {name: signal.value for name, signal in situation.signals.items()},
         'slow_speed': situation.slow_speed,
@@ -89,7 +88,8 @@ def restore(executive: Executive, record: Record) -> None:
             _give_own_tasks(job, job is jobs[0], record, situation)
     shift = 0.0
     if now < record['saved_at']:  # the clock has been reset, so go by the wall's
-        shift = now - record['saved_at'] - max(0.0, time.time() - record['wall_clock'])
+        downtime = situation.wall_clock().timestamp() - record['wall_clock']
+        shift = now - record['saved_at'] - max(0.0, downtime)
     for job in jobs:
         job.arrival = job.arrival and job.arrival._replace(time=job.arrival.time + shift)
     mission = Mission(jobs[0], situation, executive.log, sent=record['sent'])

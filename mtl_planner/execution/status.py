@@ -9,7 +9,7 @@ from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.job import EndedJob, Job
 from mtl_planner.execution.mission import MET, Mission, Verdict
-from mtl_planner.execution.modes import Driving, Held, Idle, Planning, course_of
+from mtl_planner.execution.modes import Driving, Held, Idle, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.policy import Purpose, awaited
 from mtl_planner.execution.remainder import Concessions
@@ -106,6 +106,8 @@ def standing(executive: Executive) -> str | None:
     if isinstance(mode, Idle) and mission.verdict and not situation.paused:
         ended_badly = mission.verdict.state not in ('idle', *MET)
         return mission.verdict.message if ended_badly else 'There is nothing to do.'
+    if isinstance(mode, Working) and not executive.desk.at_hand:
+        return 'Planning what to do after the task.'
     if not (isinstance(mode, Driving) and motion) or executive.desk.at_hand:
         return _activity(executive).message
     if situation.driver is None:

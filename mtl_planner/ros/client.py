@@ -21,6 +21,7 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError, did_you_mean, shown
+from mtl_planner.execution.events import is_stale_task
 from mtl_planner.execution.intake import job_message
 from mtl_planner.io.field import Field
 
@@ -182,8 +183,9 @@ class MissionClient:
         while True:
             while mission.unread:
                 event = mission.unread.popleft()
-                if on_event:
+                if on_event and not is_stale_task(event, mission.unread):
                     on_event(event)
+                    self._catch_up()
             if on_status and mission.status and mission.status is not told:
                 on_status(told := mission.status)
             silent = time.monotonic() > max(began, mission.heard) + self._timeout
@@ -315,7 +317,8 @@ class MissionClient:
         """Take in the messages that have queued up."""
         for _ in range(2 * _HISTORY):
             before = self._received
-            self._executor.spin_once(timeout_sec=0)
+            for _ in range(2):  # a spin may only end the executor's last round, and take nothing
+                self._executor.spin_once(timeout_sec=0)
             if self._received == before:
                 return
 

@@ -115,7 +115,9 @@ class PlannerNode(BaseNode[Parameters]):
         kept = ' The mission is kept in state_file.' if self._state else ''
         self._executive.cancel(f'The planner has shut down.{kept}')
         events = self._executive.take_events()
-        if self._log and not self._state:
+        if self._state:  # nor have its jobs ended
+            events = [event for event in events if event['event'] not in ('job_ended', 'rejected')]
+        elif self._log:
             self._log.append(events)
         self._reporter.update(events)
         self._worker.close()

@@ -8,12 +8,14 @@ import uuid
 from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.event_file import EventFile
+from mtl_planner.execution.events import is_stale_task
 from mtl_planner.execution.intake import job_message
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
@@ -210,7 +212,8 @@ class Simulation:
             mission = self._executive.mission
             while self._heard < len(self.events):
                 event, self._heard = self.events[self._heard], self._heard + 1
-                if on_event and event['id'] == mission.id:
+                is_stale = is_stale_task(event, islice(self.events, self._heard, None))
+                if on_event and event['id'] == mission.id and not is_stale:
                     on_event(event)
             if on_status and (
                 (state := state_of(self._executive).state) != told or self._now >= due

@@ -367,3 +367,36 @@ def test_orders_at_one_shelf_are_loaded_by_priority_and_age_unless_a_deadline_fo
         robot.add(f'F[0,{seconds}s] done(loaded)', name, priority)
     assert robot.wait()['state'] == 'succeeded'
     assert robot.heard('task', 'job') == ['d', 'c', 'a', 'b']
+
+
+def test_a_listener_is_not_asked_for_the_task_of_a_job_that_was_cancelled():
+    robot, asked = Robot(answer_tasks=False), []
+    robot.add('F done(loaded)', 'first')
+    robot.add('F done(loaded)', 'second')
+    robot.until('task')
+    robot.cancel('first')
+
+    def load(event):
+        if event['event'] == 'task':
+            asked.append(event['job'])
+            robot.set_signal('loaded')
+
+    assert robot.wait(on_event=load)['state'] == 'succeeded' and asked == ['second']
+
+
+@pytest.mark.parametrize('job', ['F G[0,15s] bay', 'F[20s,30s] bay'])
+def test_the_expected_finish_allows_for_a_dwell_and_an_appointment(job):
+    robot = Robot(job)
+    robot.run(1)
+    expected = robot.status()['queue'][0]['expected_finish']
+    robot.wait()
+    assert expected == pytest.approx(robot.heard('job_ended', 'time')[0], abs=3)
+
+
+def test_a_restart_at_a_later_time_of_day_makes_a_job_late(tmp_path):
+    keys = {'state_file': tmp_path / 'state', 'on_miss': 'continue'}
+    with Robot('F[0,@08:01] shelf', {'start_time': '08:00'}, **keys) as robot:
+        robot.run(1)
+    robot = Robot(site={'start_time': '08:05'}, **keys)
+    robot.run(0.2)
+    assert robot.resume() and robot.wait()['state'] == 'late'

@@ -372,3 +372,50 @@ def test_an_idle_robot_rests_between_the_visits_of_a_rules_patrol():
     robot = Robot(site={'rules': ['G F[0,40s] dock', 'G F[0,40s] shelf']})
     robot.run(90)
     assert not robot.heard('missed') and len(robot.heard('arrival')) <= 7
+
+
+def test_the_robot_leaves_a_slow_task_before_its_place_closes():
+    site = {'rules': 'G[25s,35s] !shelf'}
+    robot = Robot(ORDER.format(15, 60), site, answer_tasks=False, on_miss='continue')
+    robot.until('task_withdrawn')
+    robot.until('task')
+    times = robot.times_in('shelf')
+    assert not ((times > 25) & (times < 35)).any() and None not in robot.heard('missed', 'job')
+
+
+def test_no_job_goes_first_and_spoils_a_rules_answer():
+    signals = {**SIGNALS, 'loaded': {'at': 'shelf', 'takes': '10s'}}
+    site = {'rules': 'G (alarm -> F[0,23s] lab)', 'signals': signals}
+    robot = Robot('F[0,22s] done(loaded)', site)
+    robot.run(1)
+    robot.set_signal('alarm')
+    robot.run(0.5)
+    robot.set_signal('alarm', False)
+    robot.run(24)
+    assert robot.times_in('lab')[0] < 24
+
+
+@pytest.mark.parametrize(('first', 'earliest'), [(30, 0), (100, 30)])
+def test_an_order_is_loaded_in_time_and_no_sooner_while_a_door_bars_its_delivery(first, earliest):
+    site = {'rules': DOOR, 'signals': {**SIGNALS, 'opened': False}}
+    robot = Robot(f'F[0,{first}s] (done(loaded) & F[0,40s] lab)', site)
+    robot.until('task_done')
+    assert earliest < robot.now < first
+    robot.set_signal('opened')
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_job_does_not_move_an_idle_robot_that_was_paused():
+    robot = Robot(site={'rules': 'G !wet'})
+    robot.run(0.5)
+    robot.pause()
+    robot.add('F shelf')
+    robot.run(4)
+    assert robot.is_in('dock') and robot.resume()
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_rule_that_lacks_its_g_is_warned_of():
+    robot = Robot('F bay', {'rules': '!wet'})
+    robot.run(1)
+    assert any('G (!wet)' in warning for warning in robot.status()['warnings'])

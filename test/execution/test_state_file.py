@@ -1,5 +1,6 @@
 import json
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -43,11 +44,12 @@ def saved(workshop, tmp_path_factory):
 
 
 @pytest.mark.parametrize('later', [10.0, -1000.0])  # the clock may start anew
-def test_a_mission_comes_back_paused_with_its_history(saved, tmp_path, later, monkeypatch):
+def test_a_mission_comes_back_paused_with_its_history(saved, tmp_path, later):
     (run, content), path = saved, tmp_path / 'state'
     path.write_bytes(content)
-    monkeypatch.setattr('time.time', lambda: json.loads(content)['mission']['wall_clock'] + 10)
     executive, state = restarted(run, path)
+    wall = datetime.fromtimestamp(json.loads(content)['mission']['wall_clock'] + 10)
+    executive.situation.wall_clock = lambda: wall
     state.sync(executive)
     assert path.read_bytes() == content  # it waits for the clock
 
