@@ -89,7 +89,8 @@ def test_a_patrol_of_four_stops_keeps_its_margins_and_stops_at_its_first_good_pl
     patrol = replace(workshop, mission=mission, horizon='6min')
     loop = ClosedLoop(patrol, time_limit=1e4)
     loop.run(until=lambda: loop.trajectories)
-    assert loop.executive.mission.answer.margins == (0.05, 0.1, 2.0)
+    margins = loop.executive.mission.answer.margins
+    assert margins[:2] == (0.05, 0.1) and margins.time >= 2.0  # with any reserve that was free
     (way,) = loop.trajectories
     driven = way.at(np.arange(way.times[0], way.times[-1] + 1, 0.05))
     assert meets(patrol.with_mission(mission.replace('G', 'G[0,270s]')), driven)

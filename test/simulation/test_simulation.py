@@ -123,7 +123,7 @@ def test_the_last_timeline_has_only_what_happened(site, answered, met):
 
 @pytest.mark.parametrize('order', [1, -1])
 def test_a_job_has_its_own_task_though_that_recurs_in_another(site, order):
-    first, second = ['F[0,200s] (loaded & drop)', 'G[0,70s] (pick -> F[0,30s] loaded)'][::order]
+    first, second = ['F[0,60s] loaded & F drop', 'G[0,70s] (pick -> F[0,30s] loaded)'][::order]
     robot = Simulation(site.with_mission(f'{first} & F scan'), **PATIENT)
     robot.run(2)
     robot.add(second)
