@@ -213,6 +213,22 @@ def test_patterns_typing_and_the_keyboard(page, site):
     assert saved(site)['here'] == {'point': pytest.approx([x, y + 0.5])}
 
 
+def test_a_delivery_counts_from_its_task_and_a_jobs_name_stays_text(browser, site):
+    scenario = yaml.safe_load(site.read_text())
+    site.write_text(
+        yaml.safe_dump({**scenario, 'signals': {'loaded': {'at': 'pick', 'takes': '5s'}}})
+    )
+    with console(site) as process, page_at(browser, process.url) as page:
+        for name in ('Delivery', 'pick', 'drop', 'Add'):
+            page.get_by_role('button', name=name, exact=True).press('Enter')
+        expect(page.locator('#formula')).to_have_value(re.compile(r'\(done\(loaded\) & F.* drop'))
+
+        name = '<img src=x> `order`'
+        event = {'event': 'job_ended', 'state': 'done', 'job': name}
+        page.evaluate("async e => (await import('./js/store.js')).set({events: [e]})", event)
+        says(page, '#events', f'Job done: {name}')
+
+
 def test_commanding_a_running_mission(page):
     page.locator('#formula').fill('F[0,10min] pick & G !wet & G (alarm -> F[0,2min] dock)')
     press(page, 'Drop pallet')

@@ -33,6 +33,7 @@ const EVENTS = {
   departure: ({ region }) => `Left ${region}`,
   task: ({ task, region }) => `Waiting for ${task} at ${region}`,
   task_done: ({ task }) => `Task done: ${task}`,
+  task_withdrawn: ({ task }) => `No longer waiting for ${task}`,
   signal: ({ signal, value }) => `${signal} turned ${value ? 'on' : 'off'}`,
   missed: ({ clause, reason }) =>
     `${reason === 'preference' ? 'Gave up' : 'Missed'} \`${clause}\``,
