@@ -150,11 +150,11 @@ class Answers:
     def _start_clock(
         self, answer: Answer, asked: Asked, mission: Mission, course: Course
     ) -> Monitor:
-        """Release a mission's first job. The time that its plan has taken is not counted."""
+        """Give a mission its monitor, and release its first job."""
         situation, job = self.situation, mission.first
         monitor = mission.monitor = self.watch.restart(asked.request.settings)
-        waited = job.waited_until(asked.time)
-        job.start = situation.wall_clock_at(situation.now - waited)
+        waited = job.waited_until(monitor.start)
+        job.start = situation.wall_clock_at(monitor.start - waited)
         monitor.release(
             job, answer.result.horizon or 0, situation.signals, situation.label, waited
         )

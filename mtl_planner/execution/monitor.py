@@ -159,7 +159,7 @@ class Monitor:
         It lasts `horizon` steps, or as long as the others if that is longer. Its patrols stop
         there, but a rule's never do.
         """
-        ticks = int(waited / self.tick)
+        ticks = math.ceil(waited / self.tick)  # so that no deadline is later than it was written
         job.begin = self.elapsed - ticks * self.tick
         if (end := self.end_of(self.accepted)) < math.inf and not job.is_rule:
             horizon = max(horizon, int((end - self.start - job.begin) / self.step_seconds))
@@ -170,8 +170,12 @@ class Monitor:
         self.add(job)
         if ticks and job.arrival:
             # It is credited with the regions that the robot was in both then and now.
-            true = (job.arrival.regions & self.presence.regions_here) | self._true_signals
-            letter = Letter(true, true)
+            stayed, signalled = (
+                job.arrival.regions & self.presence.regions_here,
+                self._true_signals,
+            )
+            visited = stayed & self.presence.inside if self.ticks else stayed
+            letter = Letter(visited | signalled, stayed | signalled)
             clauses = [x.progressed(letter, ticks, lenient=job.lenient) for x in job.clauses]
             self.update(job, clauses, ticks, until=self.elapsed)
 

@@ -400,3 +400,13 @@ def test_a_restart_at_a_later_time_of_day_makes_a_job_late(tmp_path):
     robot = Robot(site={'start_time': '08:05'}, **keys)
     robot.run(0.2)
     assert robot.resume() and robot.wait()['state'] == 'late'
+
+
+def test_the_time_that_a_first_plan_takes_counts_against_an_added_job():
+    robot = Robot(on_miss='continue', answer_tasks=False)
+    robot.run(1)
+    robot.add('F[0,15s] done(loaded)', 'order')
+    robot.run(15.15)
+    robot.set_signal('loaded')
+    status = robot.wait()
+    assert robot.outcomes() == {'order': 'late'} and status['timeline']['deadlines']
