@@ -20,7 +20,7 @@ from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, demanded, walk
 from mtl_planner.logic.tasks import Scope, with_earlier_completions
 from mtl_planner.logic.tokens import own_words
-from mtl_planner.logic.trace import Trace
+from mtl_planner.logic.trace import Trace, delayed
 
 _SMALL_PART = 40  # in nodes. Handovers at a region's fringe take too long to find in larger ones
 
@@ -76,7 +76,7 @@ class Deadlines:
 
     Args:
         label, horizon: what stops its patrols: see `logic.ending`.
-        begin: the tick of the trace at which the mission's clock starts.
+        begin: the tick of the trace at which the mission's clock starts. It may be before tick 0.
         listed_until: the last tick at which a demand may begin, to be listed.
         fringes: whether the trace has ticks at which the robot is neither in a region nor clear.
         start: the moment at which the mission's clock starts, for its times of day. None is now.
@@ -96,9 +96,11 @@ class Deadlines:
         fringes: bool = False,
         start: datetime | None = None,
     ) -> None:
-        self.mission, self.formula, self.trace = mission, parse(mission, start=start), trace
+        self._early = early = max(0, -begin)  # runs have no ticks before 0, so count from `begin`
+        self.mission, self.formula = mission, parse(mission, start=start)
+        self.trace = delayed(trace, early) if early else trace
         self.clock, self.signals, self.label, self.fringes = clock, signals, label, fringes
-        self.begin, self.horizon, self.listed_until = begin, horizon, listed_until
+        self.begin, self.horizon, self.listed_until = begin + early, horizon + early, listed_until
         self._truths: dict[Node, Runs] = {}
         self._timed: dict[tuple[int, bool], bool] = {}
         self._scopes = _scopes(self.formula)
@@ -109,7 +111,7 @@ class Deadlines:
 
     def missed(self, by: int) -> list[dict[str, Any]]:
         """List the clauses that were due before a tick, and whose goal is only reached late."""
-        found = []
+        found, by = [], by + self._early
         for clause in clauses(self.formula):
             node = demanded(clause)
             if isinstance(node, Apply) and awaits(node, True):
@@ -123,6 +125,7 @@ class Deadlines:
         return found
 
     def times(self, start: int, met: int, due: int) -> dict[str, Any]:
+        start, met, due = (tick - self._early for tick in (start, met, due))
         times = self.clock.times(start=start, met=met, due=due, slack=due - met)
         return times | ({'slack': times['due'] - times['met']} if self.clock.whole_steps else {})
 

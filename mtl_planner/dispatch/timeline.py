@@ -82,7 +82,7 @@ def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> 
 
 def _known(jobs: list[JobText], past: MeasuredTrace, clock: Clock) -> list[JobText]:
     """A job's deadlines need the whole way from its release."""
-    return [job for job in jobs if round(job.begin / clock.tick) >= past.first]
+    return [job for job in jobs if max(0, round(job.begin / clock.tick)) >= past.first]
 
 
 def _clock(step_seconds: float) -> Clock:

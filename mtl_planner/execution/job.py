@@ -120,9 +120,7 @@ class Job:
     @property
     def as_written(self) -> JobText:
         tasks = {original(copy): copy for copy in self.tasks}
-        # The trace begins with the first plan, which stands for a job's arrival just before it.
-        begin = 0.0 if -1.0 < self.begin < 0.0 else self.begin
-        return JobText(self.text, begin, tasks, self.start)
+        return JobText(self.text, self.begin, tasks, self.start)
 
     def waited_until(self, time: float) -> float:
         return max(0.0, time - self.arrival.time) if self.arrival else 0.0

@@ -43,6 +43,15 @@ def signed(true: Runs, x: Literal) -> Runs:
     return true if x.positive else runs.complement(true)
 
 
+def delayed(whole: Trace, ticks: int) -> Trace:
+    """Return a trace that begins so many ticks sooner, and spends them as its first tick."""
+
+    def trace(x: Literal) -> Runs:
+        return runs.union((a + ticks if a else 0, b + ticks) for a, b in whole(x))
+
+    return trace
+
+
 def joined(past: Trace, now: int, future: Trace) -> Trace:
     """Return the trace that is `past` before the tick `now`, at which `future` begins."""
 

@@ -310,6 +310,21 @@ def test_a_jobs_clock_runs_from_when_it_comes_though_nothing_can_be_planned(text
     assert ended['late_by'] == pytest.approx(robot.times_in('shelf')[0] - due, abs=1)
 
 
+@pytest.mark.parametrize('within', [10, 60])
+def test_the_timeline_has_the_deadline_of_a_job_that_came_before_its_missions_clock(within):
+    robot = Robot(on_miss='continue')
+    robot.run(1)
+    robot._executive.add(job_message(f'F[0,{within}s] shelf & G !lab', 'order'))
+    robot.pause()
+    robot.run(20)
+    robot.resume()
+    (deadline,) = robot.wait()['timeline']['deadlines']
+    assert deadline['start_seconds'] == pytest.approx(-20, abs=0.5)
+    assert deadline['due_seconds'] == pytest.approx(within - 20, abs=0.5)
+    slack = 1 + within - robot.times_in('shelf')[0]
+    assert deadline['slack_seconds'] == pytest.approx(slack, abs=0.5)
+
+
 def test_a_job_that_comes_before_the_restore_joins_the_saved_mission(tmp_path):
     with Robot(state_file=tmp_path / 'state') as robot:
         robot.add('F lab', 'saved')

@@ -13,7 +13,10 @@ const slider = $input('scrub');
 let [span, planEnd, playing] = [1, 0, 0];
 
 /** @param {number} from @param {number} to */
-const stretch = (from, to) => ({ '--from': from / span, '--to': Math.min(to, span) / span });
+const stretch = (from, to) => ({
+  '--from': Math.max(from, 0) / span,
+  '--to': Math.min(to, span) / span,
+});
 
 /** @param {import('./dom.js').Child} title @param {HTMLElement[]} marks @param {import('./dom.js').Child} slack */
 const lane = (title, marks, slack) =>
