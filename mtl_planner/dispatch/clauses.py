@@ -92,7 +92,7 @@ class Clause:
     missed: bool = False
     breach: Breach | None = None
 
-    @property
+    @cached_property
     def rest(self) -> Node:
         return normal.all_of(self.parts)
 

@@ -133,7 +133,7 @@ class ClosedLoop:
         self.executive.set_map(world.lattice.grid)
         if scenario.mission.strip():
             self.executive.start(scenario.mission)
-        self.robot = Robot(Pose(*scenario.start), DriveLimits(), noise, seed)
+        self.robot = Robot(Pose(*map(float, scenario.start)), DriveLimits(), noise, seed)
         self.tracker = Tracker(DriveLimits(), safety)
         self.scene = Scene(self.executive.situation.grid or world.lattice.grid)
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)

@@ -61,7 +61,7 @@ class Polygon:
     @cached_property
     def convex(self) -> bool:
         """Whether its bends, to the left and to the right, add up to one full turn."""
-        sides = (np.roll(self.corners, -1, axis=0) - self.corners) @ (1, 1j)
+        sides = (self._next_corners - self.corners) @ (1, 1j)
         sides = sides[sides != 0]
         return bool(np.abs(np.angle(np.roll(sides, -1) / sides)).sum() < 2 * np.pi + _EPSILON)
 
@@ -86,12 +86,16 @@ class Polygon:
 
     def _sides(self, y: np.ndarray, pad: float) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield each side's ends, and which points are level with it: it bears on no others."""
-        starts, ends = self.corners, np.roll(self.corners, -1, axis=0)
+        starts, ends = self.corners, self._next_corners
         order, pad = np.argsort(y), pad + 2 * _EPSILON
         first = np.searchsorted(y[order], np.minimum(starts, ends)[:, 1] - pad)
         last = np.searchsorted(y[order], np.maximum(starts, ends)[:, 1] + pad, 'right')
         for i in np.flatnonzero(first < last):
             yield starts[i], ends[i], order[first[i] : last[i]]
+
+    @cached_property
+    def _next_corners(self) -> np.ndarray:
+        return np.roll(self.corners, -1, axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -43,7 +44,8 @@ class Pose(NamedTuple):
 
 def wrap(angle: Any) -> Any:
     """Bring angles into [-pi, pi). NaN stays NaN."""
-    with np.errstate(invalid='ignore'):  # numpy 1.21 warns of it
+    # numpy 1.21 warns of NaN. Silencing it costs more than the sum, which a control loop notices.
+    with nullcontext() if type(angle) is float else np.errstate(invalid='ignore'):
         return (angle + math.pi) % math.tau - math.pi
 
 
