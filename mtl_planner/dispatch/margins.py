@@ -29,6 +29,7 @@ from mtl_planner.logic.intervals import brought_forward, tightened
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, Release, Until
+from mtl_planner.logic.signals import reads_a_signal
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
@@ -275,10 +276,9 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int)
 
 def _stands_by(goal: Goal) -> bool:
     """Tell whether a job watches a signal for a set time, and so lasts beyond its plan's end."""
-    signals = {name for name, signal in goal.signals.items() if not signal.is_task}
     parts = (x for each in goal.required if not each.rule for x in normal.conjuncts(each.formula))
     timed = (x for x in parts if isinstance(x, Release) and (x.hi < FOREVER or goal.binding))
-    return any(x.name in signals for part in timed for x in normal.literals(part))
+    return any(reads_a_signal(part, goal.signals) for part in timed)
 
 
 def crossing_ticks(world: MapWorld) -> int:

@@ -26,6 +26,7 @@ from mtl_planner.logic.signals import (
     ending_early,
     meanwhile,
     needed,
+    reads_a_signal,
     with_values,
 )
 from mtl_planner.planning.budget import Budget
@@ -114,9 +115,8 @@ class Waiting:
         ranks, safe, wanted = self.planner.request.lenient, [], []
 
         def turn(each: Demand) -> tuple[bool, float]:
-            prompted = (signals.get(x.name) for x in normal.literals(each.formula))
             priority = ranks[each.job].priority if each.job in ranks else math.inf
-            return not any(x and not x.is_task for x in prompted), -priority
+            return not reads_a_signal(each.formula, signals), -priority
 
         def is_here(x: Literal) -> np.ndarray:
             return np.array(

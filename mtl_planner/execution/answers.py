@@ -153,11 +153,7 @@ class Answers:
         """Give a mission its monitor, and release its first job."""
         situation, job = self.situation, mission.first
         monitor = mission.monitor = self.watch.restart(asked.request.settings)
-        waited = job.waited_until(monitor.start)
-        job.start = situation.wall_clock_at(monitor.start - waited)
-        monitor.release(
-            job, answer.result.horizon or 0, situation.signals, situation.label, waited
-        )
+        self.watch.release(job, answer.result.horizon or 0)
         situation.reset_tasks()
         mission.check = answer.check
         late = frozenset(name or job.name for name in answer.late)

@@ -18,18 +18,19 @@ from mtl_planner.execution.intake import arrival_of, goal_job, read_job, require
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.job_book import JobBook
 from mtl_planner.execution.mission import Mission, Verdict
-from mtl_planner.execution.modes import Driving, Held, Idle, Mode, Planning, Working, course_of
+from mtl_planner.execution.modes import (
+    Driving,
+    Held,
+    Idle,
+    Mode,
+    Pause,
+    Planning,
+    Working,
+    course_of,
+)
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.observer import Observer
-from mtl_planner.execution.policy import (
-    PAUSED,
-    PAUSED_WHILE_IDLE,
-    ROOM,
-    Observation,
-    Purpose,
-    Question,
-    decide,
-)
+from mtl_planner.execution.policy import ROOM, Observation, Purpose, Question, decide
 from mtl_planner.execution.replanner import Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.task_desk import TaskDesk
@@ -113,13 +114,13 @@ class Executive:
         """Stop the robot, while the clock runs on. Return whether there is a mission or a rule."""
         can_move = self.busy or self.watch.monitor is not None
         if can_move and not self.situation.paused:
-            self._set_paused(PAUSED.message if self.busy else PAUSED_WHILE_IDLE, 'paused')
+            self._set_paused(Pause.IN_A_MISSION if self.busy else Pause.WHILE_IDLE)
         return can_move
 
     def resume(self) -> bool:
         """Go on from where the robot is now. Return whether it was paused."""
         if was_paused := bool(self.situation.paused):
-            self._set_paused('', 'resumed')
+            self._set_paused(None)
         return was_paused
 
     def cancel(self, message: str = 'The mission was cancelled.') -> bool:
@@ -235,10 +236,10 @@ class Executive:
         self.observer.interrupt(mode)
         self._act_now()
 
-    def _set_paused(self, message: str, event: str) -> None:
-        self.situation.paused = message
+    def _set_paused(self, pause: Pause | None) -> None:
+        self.situation.paused = pause
         self.replanner.cancel()
-        self.mission.emit(event)
+        self.mission.emit('paused' if pause else 'resumed')
         self._act_now()
 
     def _read(self, message: str, *, is_added: bool) -> Job | None:

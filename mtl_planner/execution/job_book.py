@@ -6,16 +6,15 @@ from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.events import EventLog
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.mission import Mission, Verdict
-from mtl_planner.execution.modes import Planning
+from mtl_planner.execution.modes import Pause, Planning
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.observer import Observer
-from mtl_planner.execution.policy import PAUSED_WHILE_IDLE, Purpose
+from mtl_planner.execution.policy import Purpose
 from mtl_planner.execution.replanner import Replanner
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.verdicts import is_over
 from mtl_planner.execution.watch import Watch
 from mtl_planner.io.region_file import region_at
-from mtl_planner.logic.lowering import bounded_horizon
 
 MOST_WAITING = 100  # jobs that wait for their answer
 REVIEW_PERIOD = 0.5  # s between looks at whether a job that still forbids something is over
@@ -83,8 +82,8 @@ class JobBook:
         self._replanner.cancel()
         self._watch.cleared()
         self._observer.interrupt(Planning())
-        if sent or self._situation.paused != PAUSED_WHILE_IDLE:
-            self._situation.paused = ''
+        if sent or self._situation.paused is not Pause.WHILE_IDLE:
+            self._situation.paused = None
         job.state, ended = 'open', self.mission.ended
         self.mission = Mission(job, self._situation, self._log, sent=sent)
         self.mission.ended = ended
@@ -99,7 +98,8 @@ class JobBook:
         if job in mission.waiting or self.held_back:
             if self._replanner.purpose is Purpose.JOB:
                 self._replanner.cancel()
-            (self.held_back or mission.waiting).remove(job)
+            if self.held_back:
+                self.held_back.remove(job)
             mission.refuse(job, 'The job was cancelled before it was answered.')
             mission.end_job(job, 'cancelled', message)
         elif not mission.running:
@@ -150,7 +150,7 @@ class JobBook:
         for job in waiting:
             self.add(job)
         # The pause stays for as long as there is something that could move the robot.
-        situation.paused = paused if waiting or self._watch.monitor else ''
+        situation.paused = paused if waiting or self._watch.monitor else None
 
     def give_up(self, message: str) -> None:
         if self.mission.busy:
@@ -171,7 +171,4 @@ class JobBook:
             return  # the monitor's clock stands at the last pose, which is before they came
         for job in self.mission.waiting:
             if not job.clauses:
-                waited = job.waited_until(monitor.due)
-                job.start = situation.wall_clock_at(monitor.due - waited)
-                horizon = bounded_horizon(job.syntax, monitor.step_seconds)
-                monitor.release(job, horizon, situation.signals, situation.label, waited)
+                self._watch.release(job)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 
 from mtl_planner.execution.course import Course
 
@@ -49,6 +50,14 @@ class Held:
 
 
 Mode = Idle | Planning | Driving | Working | Held
+
+
+class Pause(Enum):
+    """How the robot came to be paused, with the status's message. It is `Held` meanwhile."""
+
+    IN_A_MISSION = 'Paused: the robot is stopped, and the deadlines run on.'
+    WHILE_IDLE = 'Paused: the robot is stopped until it is resumed, and any deadlines run on.'
+    AFTER_A_RESTART = 'Paused after a restart. The deadlines run on; resume it, or cancel it.'
 
 
 def course_of(mode: Mode) -> Course | None:

@@ -27,7 +27,7 @@ from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
 from mtl_planner.logic.places import Label, holds_when_idle
 from mtl_planner.logic.residual import exceeds
-from mtl_planner.logic.signals import Signals
+from mtl_planner.logic.signals import Signals, reads_a_signal
 from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
@@ -116,7 +116,9 @@ class Monitor:
 
         def may_call(part: Node) -> bool:
             is_standing = isinstance(part, Release)
-            return is_standing and (self.reads_a_signal(part) or holds_when_idle(part))
+            return is_standing and (
+                reads_a_signal(part, self.site_signals) or holds_when_idle(part)
+            )
 
         parked = self.parked
         return frozenset(
@@ -141,11 +143,6 @@ class Monitor:
     def parked(self) -> Parked:
         letter = self._letter._replace(done=frozenset())
         return Parked(letter, self.signals, self.endless, self.binding)
-
-    def reads_a_signal(self, formula: Node) -> bool:
-        """Tell whether a formula names a signal that is no task."""
-        signals = (self.site_signals.get(name) for name in names_in(formula))
-        return any(signal and not signal.is_task for signal in signals)
 
     def end_of(self, jobs: list[Job]) -> float:
         """Return when all that is open of some jobs is due: inf, unless `horizon` is a time."""

@@ -11,12 +11,11 @@ from mtl_planner.diagnostics.wording import listed
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.course import ON_TIME
-from mtl_planner.execution.modes import Held, Idle, Mode, Planning, Working, course_of
+from mtl_planner.execution.modes import Held, Idle, Mode, Pause, Planning, Working, course_of
 from mtl_planner.settings import PlannerSettings
 
 ROOM = 0.5  # m short of an obstacle at which a new plan must take over
-PAUSED = Held('Paused: the robot is stopped, and the deadlines run on.', 'the mission was paused')
-PAUSED_WHILE_IDLE = 'Paused: the robot is stopped until it is resumed, and any deadlines run on.'
+PAUSED = Held(Pause.IN_A_MISSION.value, 'the mission was paused')
 
 
 class Purpose(Enum):

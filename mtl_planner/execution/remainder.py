@@ -17,6 +17,7 @@ from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic import evaluate, normal
 from mtl_planner.logic.lateness import postponed
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Until
+from mtl_planner.logic.signals import reads_a_signal
 from mtl_planner.logic.tasks import without_news
 from mtl_planner.world.trajectory import Trajectory
 
@@ -135,7 +136,11 @@ def _demands(job: Job, monitor: Monitor, copies: list[str], alone: bool) -> Iter
             formula, in_full = _of_any_job(demand.formula, copies), alone or clause.overdue
             demand = demand._replace(formula=formula, rule=not in_full)
         yield demand
-        if demand.rule and not monitor.binding and monitor.reads_a_signal(clause.rest):
+        if (
+            demand.rule
+            and not monitor.binding
+            and reads_a_signal(clause.rest, monitor.site_signals)
+        ):
             owed_now = [x for x in normal.conjuncts(demand.formula) if isinstance(x, Until)]
             if answers := [x for x in owed_now if x.hi < FOREVER]:
                 yield demand._replace(formula=normal.all_of(answers), rule=False)

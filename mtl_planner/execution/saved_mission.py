@@ -16,6 +16,7 @@ from mtl_planner.errors import InputError
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.job import Arrival, EndedJob, Job
 from mtl_planner.execution.mission import Mission
+from mtl_planner.execution.modes import Pause
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.remainder import Concessions
 from mtl_planner.execution.saved_formulas import node_table, read_nodes
@@ -27,7 +28,6 @@ from mtl_planner.world.trajectory import Pose
 
 Record = dict[str, Any]
 
-RESTORED = 'Paused after a restart. The deadlines run on; resume it, or cancel it.'
 _MONITOR = ('start', 'step_seconds', 'ticks_per_step', 'ticks', 'endless', 'binding', 'visits')
 _JOB = (
     *('text', 'request', 'name', 'priority', 'on_miss', 'state', 'is_rule', 'begin', 'end'),
@@ -110,7 +110,7 @@ def restore(executive: Executive, record: Record) -> None:
             task = task_of(record['task'], monitor, now)
             executive.desk.at_hand = replace(task, announced=False)
     executive.log.answers = executive.log.answers | record['answers']
-    situation.slow_speed, situation.paused = record['slow_speed'], RESTORED
+    situation.slow_speed, situation.paused = record['slow_speed'], Pause.AFTER_A_RESTART
     if anchor := record.get('anchor'):
         situation.anchor = anchor[0], anchor[1]
     executive.jobs.mission = mission

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.dispatch.requests import Answer, Site, same_map
+from mtl_planner.execution.modes import Pause
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import Signal, Signals
@@ -49,7 +50,6 @@ class Situation:
 
     Attributes:
         regions: The site's, and those of the jobs that are goals.
-        paused: The status's message while the robot is paused.
         wall_clock: Gives the time of day.
         anchor: A corner of the first map, by which the cells stay put as the map grows.
         signals: As they were declared, but with the values that were last heard.
@@ -61,7 +61,7 @@ class Situation:
     def __init__(self, settings: PlannerSettings) -> None:
         self.now = 0.0
         self.settings = settings
-        self.paused = ''
+        self.paused: Pause | None = None
         self.regions: Mapping[str, Region] = {}
         self.signals: dict[str, Signal] = {}
         self.rules: tuple[str, ...] = ()

@@ -17,7 +17,8 @@ from pathlib import Path
 from mtl_planner.errors import InputError
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.mission import Mission
-from mtl_planner.execution.saved_mission import RESTORED, Record, record_of, restore
+from mtl_planner.execution.modes import Pause
+from mtl_planner.execution.saved_mission import Record, record_of, restore
 
 VERSIONS = (1, 2, 3)  # the second adds `done()`, and the third gives each job its own tasks
 PERIOD = 2.0  # s between writes while nothing happens
@@ -50,7 +51,8 @@ class StateFile:
         mission = executive.mission
         if self.problem or not (self._restored and self._restored[0] is mission):
             return self.problem
-        return self._restored[1] if mission.busy and executive.situation.paused == RESTORED else ''
+        is_unresumed = mission.busy and executive.situation.paused is Pause.AFTER_A_RESTART
+        return self._restored[1] if is_unresumed else ''
 
     def sync(self, executive: Executive, *, changed: bool = False) -> None:
         """Restore the mission once the clock runs, and from then on keep the file up to date.

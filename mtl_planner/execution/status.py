@@ -30,7 +30,7 @@ def state_of(executive: Executive) -> Verdict:
 def _activity(executive: Executive) -> Verdict:
     mission, mode, waiting_for = executive.mission, executive.mode, executive.observer.waiting_for
     if paused := executive.situation.paused:
-        return Verdict('paused', paused)
+        return Verdict('paused', paused.value)
     if isinstance(mode, Idle):
         return Verdict('waiting', 'Accepted.')
     if isinstance(mode, Held):

@@ -76,6 +76,16 @@ class Watch:
         self.set_rules()
         return self.monitor
 
+    def release(self, job: Job, horizon: int | None = None) -> None:
+        """Start a job's clock, as of its arrival. Without a `horizon`, its text gives one."""
+        situation, monitor = self._situation, self.monitor
+        assert monitor
+        waited = job.waited_until(monitor.due)
+        job.start = situation.wall_clock_at(monitor.due - waited)
+        if horizon is None:
+            horizon = bounded_horizon(job.syntax, monitor.step_seconds)
+        monitor.release(job, horizon, situation.signals, situation.label, waited)
+
     def set_rules(self) -> None:
         """Take the site's rules. Those that it had before keep what is left of them."""
         if monitor := self.monitor:

@@ -59,6 +59,11 @@ Signals = Mapping[str, Signal]
 Values = Mapping[str, bool | None]  # under None, neither a signal nor its negation holds
 
 
+def reads_a_signal(formula: Node, signals: Signals) -> bool:
+    """Tell whether a formula names a signal that is no task."""
+    return any(x.name in signals and not signals[x.name].is_task for x in normal.literals(formula))
+
+
 def with_values(formula: Node, signals: Signals) -> Node:
     """Return the formula if each signal, tasks aside, keeps its value."""
     values = _assumed(signals)
