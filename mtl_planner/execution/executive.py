@@ -305,7 +305,7 @@ class Executive:
                 monitor.skip_to(each.time, each.point)
             if monitor.broken:
                 mission.verdict, mission.may_yet_miss = violation(monitor), False
-        situation.settle_doubt(at_stake=mission.running)
+        situation.settle_doubt(at_stake=mission.busy)
 
     def _take_news(self, mode: Mode) -> Mode:
         """Report what the monitor has seen, and see whether that ends a job or the mission."""

@@ -250,14 +250,14 @@ class Situation:
         return poses
 
     def settle_doubt(self, at_stake: bool) -> None:
-        """Believe a jump that the scans confirm, or that lasts and that no scan speaks against.
+        """Believe a jump that the scans confirm, or that lasts and that they do not refute.
 
         While a mission is `at_stake`, only the scans can put the robot into another region.
         """
         if not ((motion := self.motion) and (doubt := motion.doubt) and self.grid):
             return
         at, was = doubt.measured.point[None], doubt.unjumped.point[None]
-        lasts = motion.time > doubt.since + TRUST and doubt.evidence >= 0
+        lasts = motion.time > doubt.since + TRUST and not doubt.refuted
         if doubt.confirmed:
             believed = True
         elif at_stake and lasts:

@@ -16,6 +16,9 @@ LEAP = 0.25  # m from one pose to the next, which is another jump
 BACK, DRIFTED_BACK = 0.45, 0.1  # m from the old pose that undo the jump: by a leap, and by degrees
 GOOD_FIT, BETTER_FIT = 0.6, 1.2  # the share of hits on walls, and the factor, that settle a scan
 SURE = 5  # scans in a row that must speak for the new pose
+# A localiser that is right is still a little off, so a pose is tried at each of these errors.
+_SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m
+_TURNS = (-0.03, 0.0, 0.03)  # rad
 
 
 class Doubt:
@@ -25,23 +28,29 @@ class Doubt:
         measured: The localiser's latest pose.
         unjumped: Where the robot is, if the jump was wrong.
         since: When the localiser last leapt.
-        evidence: How many scans in a row have fitted the map better from `measured`. It is
-            negative if the last scan fitted better from `unjumped`, and 0 if it did not tell.
     """
 
     def __init__(self, time: float, before: Pose, measured: Pose) -> None:
         self.measured, self.unjumped = measured, before
-        self.since, self.evidence, self._began = time, 0, time
+        self.since = self._began = time
+        self._scans = self._against = self._in_a_row = 0  # since the last leap
 
     @property
     def confirmed(self) -> bool:
-        return self.evidence >= SURE
+        """Whether the last scans have all fitted the map better from `measured`."""
+        return self._in_a_row >= SURE
+
+    @property
+    def refuted(self) -> bool:
+        """Whether most scans have fitted the map better from `unjumped`."""
+        return self._against > self._scans / 2
 
     def is_undone_by(self, time: float, measured: Pose) -> bool:
         """Take the next pose. Tell whether the localiser is back where the robot should be."""
         last, self.measured = self.measured, measured
         if leaps := math.dist(last[:2], measured[:2]) > LEAP:
-            self.since, self.evidence = time, 0
+            self.since = time
+            self._scans = self._against = self._in_a_row = 0
         elif time < self._began + ROLLING:  # a localiser that is off still sees the robot move
             x, y = last.to_inner(measured.point)
             self.unjumped = self.unjumped.compose(Pose(x, y, measured.yaw - last.yaw))
@@ -50,14 +59,15 @@ class Doubt:
     def weigh(self, scan: Scan, grid: OccupancyGrid) -> None:
         if scan.time < self.since:
             return
-        new, old = (_fit(scan.placed(pose), grid) for pose in (self.measured, self.unjumped))
-        if new > max(GOOD_FIT, BETTER_FIT * old):
-            self.evidence = max(self.evidence, 0) + 1
-        else:
-            self.evidence = -int(old > max(GOOD_FIT, new + 0.05))
+        new, old = (_fit(scan, pose, grid) for pose in (self.measured, self.unjumped))
+        self._scans += 1
+        self._against += old > max(GOOD_FIT, new + 0.05)
+        self._in_a_row = self._in_a_row + 1 if new > max(GOOD_FIT, BETTER_FIT * old) else 0
 
 
-def _fit(scan: Scan, grid: OccupancyGrid) -> float:
-    """Return the share of a scan's hits that lie on the map's walls."""
+def _fit(scan: Scan, pose: Pose, grid: OccupancyGrid) -> float:
+    """Return the greatest share of a scan's hits that lie on the map's walls, from near a pose."""
     hits = len(scan.hits[:: 1 + len(scan.hits) // MOST_HITS])
-    return float(wall_hits(scan, np.zeros((1, 2)), grid)[0]) / max(1, len(BANDS) * hits)
+    turned = (scan.placed(pose.compose(Pose(0.0, 0.0, turn))) for turn in _TURNS)
+    on_walls = max(int(wall_hits(each, _SHIFTS, grid).max()) for each in turned)
+    return on_walls / max(1, len(BANDS) * hits)

@@ -195,12 +195,54 @@ def test_no_jump_makes_a_visit(laser, seconds):
     robot = Robot('F[0,60s] lab')
     robot._loop.laser = robot._loop.laser if laser else None
     robot.run(3)
-    robot.localiser_off_by(*np.subtract((8.5, 2), robot.trace[-1, 1:3]))
+    jump_into_the_lab(robot)
     robot.run(seconds)
     assert seconds < 1 or 'jumped' in robot.status()['standing']
     robot.localiser_off_by(0, 0)
     assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
     assert robot.heard('arrival', 'region').count('lab') == 1
+
+
+def jump_into_the_lab(robot):
+    robot.localiser_off_by(*np.subtract((8.5, 2), robot.trace[-1, 1:3]))
+
+
+def assert_the_lab_is_reached_only_by_driving(robot):
+    assert robot.wait(15)['state'] != 'succeeded' and 'jumped' in robot.status()['standing']
+    robot.localiser_off_by(0, 0)
+    assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
+
+
+def test_the_scans_refute_a_jump_though_the_old_pose_was_a_little_off(monkeypatch):
+    robot = Robot()
+    base = robot._loop.robot
+    monkeypatch.setattr(base, 'measure', lambda: base.pose.compose(Pose(0.05, -0.05, -0.03)))
+    robot.run(2)
+    jump_into_the_lab(robot)
+    robot.run(12)
+    robot.add('F lab')
+    assert_the_lab_is_reached_only_by_driving(robot)
+
+
+def test_a_few_scans_that_tell_nothing_do_not_undo_those_that_refuted_a_jump():
+    robot = Robot()
+    robot.run(2)
+    jump_into_the_lab(robot)
+    robot.run(12)
+    robot._loop.scene.boxes += [(0.3, 1.4, 1.7, 1.5), (1.4, 0.3, 1.5, 1.5)]  # they hide the walls
+    robot.run(0.5)
+    robot._loop.scene.boxes.clear()
+    robot.add('F lab')
+    assert_the_lab_is_reached_only_by_driving(robot)
+
+
+def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
+    robot = Robot()
+    robot._loop.laser = None
+    robot.run(2)
+    robot.send('F lab')
+    jump_into_the_lab(robot)
+    assert_the_lab_is_reached_only_by_driving(robot)
 
 
 def test_a_small_jump_that_no_laser_can_check_makes_no_visit():
