@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from mtl_planner.perception.overlay import BANDS, MOST_HITS, wall_hits
 from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.scan_fit import fits
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose
 
@@ -16,9 +16,7 @@ LEAP = 0.25  # m from one pose to the next, which is another jump
 BACK, DRIFTED_BACK = 0.45, 0.1  # m from the old pose that undo the jump: by a leap, and by degrees
 GOOD_FIT, BETTER_FIT = 0.6, 1.2  # the share of hits on walls, and the factor, that settle a scan
 SURE = 5  # scans in a row that must speak for the new pose
-# A localiser that is right is still a little off, so a pose is tried at each of these errors.
-_SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m
-_TURNS = (-0.03, 0.0, 0.03)  # rad
+_SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m by which a right pose may be off
 
 
 class Doubt:
@@ -59,15 +57,8 @@ class Doubt:
     def weigh(self, scan: Scan, grid: OccupancyGrid) -> None:
         if scan.time < self.since:
             return
-        new, old = (_fit(scan, pose, grid) for pose in (self.measured, self.unjumped))
+        new = float(fits(scan, self.measured, _SHIFTS, grid).max())
+        old = float(fits(scan, self.unjumped, _SHIFTS, grid).max())
         self._scans += 1
         self._against += old > max(GOOD_FIT, new + 0.05)
         self._in_a_row = self._in_a_row + 1 if new > max(GOOD_FIT, BETTER_FIT * old) else 0
-
-
-def _fit(scan: Scan, pose: Pose, grid: OccupancyGrid) -> float:
-    """Return the greatest share of a scan's hits that lie on the map's walls, from near a pose."""
-    hits = len(scan.hits[:: 1 + len(scan.hits) // MOST_HITS])
-    turned = (scan.placed(pose.compose(Pose(0.0, 0.0, turn))) for turn in _TURNS)
-    on_walls = max(int(wall_hits(each, _SHIFTS, grid).max()) for each in turned)
-    return on_walls / max(1, len(BANDS) * hits)

@@ -8,8 +8,8 @@ from collections import deque
 import numpy as np
 
 from mtl_planner.perception.doubt import Doubt
-from mtl_planner.perception.overlay import wall_hits
 from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.scan_fit import fits
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, wrap
 
@@ -18,7 +18,9 @@ STILL_SECONDS, STILL_SPEED = 0.5, 0.06
 LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more puts the pose in doubt
 LONGEST_ERROR = 30.0  # s for which a small jump is taken off the poses
 SHAKEN = 0.25  # s after a small jump that no scan can check, in which no visit begins
-_SHARES = np.linspace(0.0, 1.0, 6)  # of a jump that may be wrong
+AS_GOOD = 0.98  # of the best fit of a scan, at which another is no worse
+# Of a jump that may be wrong, the likeliest first: most jumps are right or wrong as a whole.
+_SHARES = np.array([0.0, 1.0, 0.2, 0.4, 0.6, 0.8])
 
 Sample = tuple[float, float, float]  # time, x, y
 
@@ -99,8 +101,8 @@ class Motion:
             return None
         if self._jump.any():
             errors = _SHARES[:, None] * self._jump
-            fits = wall_hits(scan.placed(pose), self.error - errors, grid)
-            error = errors[np.argmax(fits >= 0.98 * fits.max() - 1)]  # in doubt, believe it
+            fit = fits(scan, pose, self.error - errors, grid)
+            error = errors[np.argmax(fit >= AS_GOOD * fit.max())]
             self._shift(self.error - error)
             self.error, pose = error, self._pose_at(scan.time)
             if error.any():

@@ -22,9 +22,6 @@ TRAIL_CELLS, TRAIL_REACH = 6, (0.3, 1.0)  # left empty, at so many metres from w
 ADJOINING = 0.2  # how much of the time will do beside an obstacle, whose sides come into view
 LONGEST_GAP = 0.3  # s that one scan can stand for
 
-BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
-MOST_HITS = 150  # of a scan that are fitted to the map
-
 
 @dataclass
 class _Cell:
@@ -124,21 +121,6 @@ def blocked_at(grid: OccupancyGrid, pixels: np.ndarray) -> np.ndarray:
     return grid.blocked[
         np.minimum(np.maximum(y, 0), height - 1), np.minimum(np.maximum(x, 0), width - 1)
     ]
-
-
-def wall_hits(scan: Scan, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:
-    """For each shift (k, 2) of a scan, count the hits that lie on a wall's face, once a band."""
-    origin, hits = (
-        grid.to_pixels(scan.origin),
-        grid.to_pixels(scan.hits[:: 1 + len(scan.hits) // MOST_HITS]),
-    )
-    rays = (hits - origin) / np.maximum(np.hypot(*(hits - origin).T), 1e-6)[:, None]
-    moved = (
-        hits + (grid.to_pixels(scan.origin + shifts) - origin)[:, None, None]
-    )  # (k, 1, hits, 2)
-    along = BANDS[:, None, None] / grid.resolution * rays  # (bands, hits, 2)
-    before, behind = blocked_at(grid, moved - along), blocked_at(grid, moved + along)
-    return (behind & ~before).sum(axis=(1, 2))
 
 
 def _on_map(grid: OccupancyGrid, points: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The seeded shifts, and their judge."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,20 @@ from mtl_planner.simulation.shift import Order, Shift
 def test_a_short_shift_has_no_fault(seed):
     counts, faults = shift_trials.run_shift(seed, 200)
     assert not faults and counts['done'] >= 2
+
+
+@pytest.mark.parametrize('seed', [0, 1])
+def test_no_part_of_a_small_wrong_jump_is_believed(seed):
+    loop = Shift(seed).loop
+    loop.executive.start('G[0,1min] dock')
+    loop.run(1)
+    for angle in np.arange(8) * math.tau / 8:
+        for size in (0.28, 0):
+            loop.pose_error = size * np.array([math.cos(angle), math.sin(angle)])
+            for _ in range(40):
+                loop.step()
+                believed = loop.executive.situation.motion.pose.point
+                assert math.dist(believed, loop.robot.pose.point) < 0.04
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,34 @@
+"""How well a scan fits the map from a pose, which tells whether the localiser is right."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mtl_planner.perception.overlay import blocked_at
+from mtl_planner.perception.scan import Scan
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.trajectory import Pose
+
+BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
+MOST_HITS = 150  # of a scan that are fitted to the map
+TURNS = (-0.03, -0.015, 0.0, 0.015, 0.03)  # rad by which a heading that is right may be off
+
+
+def fits(scan: Scan, pose: Pose, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:
+    """For each shift (k, 2) of the pose, return the share of the hits that lie on a wall's face.
+
+    Each takes the best of `TURNS`, since the noise of a heading moves far hits by whole bands.
+    """
+    turned = (scan.placed(pose.compose(Pose(0.0, 0.0, turn))) for turn in TURNS)
+    return np.max([_on_walls(each, shifts, grid) for each in turned], axis=0)
+
+
+def _on_walls(scan: Scan, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:
+    origin = grid.to_pixels(scan.origin)
+    hits = grid.to_pixels(scan.hits[:: 1 + len(scan.hits) // MOST_HITS])
+    rays = (hits - origin) / np.maximum(np.hypot(*(hits - origin).T), 1e-6)[:, None]
+    offsets = grid.to_pixels(scan.origin + shifts) - origin
+    moved = hits + offsets[:, None, None]  # (k, 1, hits, 2)
+    along = BANDS[:, None, None] / grid.resolution * rays  # (bands, hits, 2)
+    before, behind = blocked_at(grid, moved - along), blocked_at(grid, moved + along)
+    return (behind & ~before).sum(axis=(1, 2)) / max(1, len(BANDS) * len(hits))
