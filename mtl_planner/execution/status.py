@@ -97,11 +97,7 @@ def standing(executive: Executive) -> str | None:
     situation, mission, mode = executive.situation, executive.mission, executive.mode
     motion, now = situation.motion, situation.now
     seen = motion and not motion.doubt and now - motion.time < situation.settings.pose_timeout
-    if (
-        motion
-        and seen
-        and not motion.slower_than(min(CREEPING, situation.settings.speed / 4), 1.0)
-    ):
+    if motion and seen and motion.travels(min(CREEPING, situation.settings.speed / 4)):
         return None
     if isinstance(mode, Idle) and mission.verdict and not situation.paused:
         ended_badly = mission.verdict.state not in ('idle', *MET)

@@ -13,7 +13,8 @@ from mtl_planner.perception.scan_fit import fits
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, wrap
 
-KEPT = 1.0  # s of poses
+KEPT = 1.5  # s of poses
+RECENT = 1.0  # s for which a scan has a say
 STILL_SECONDS, STILL_SPEED = 0.5, 0.06
 LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more puts the pose in doubt
 LONGEST_ERROR = 30.0  # s for which a small jump is taken off the poses
@@ -50,7 +51,7 @@ class Motion:
 
     @property
     def scanning(self) -> bool:
-        return self.time < self._scanned_at + KEPT
+        return self.time < self._scanned_at + RECENT
 
     def add(self, time: float, measured: Pose, top_speed: float) -> None:
         time, point = max(time, self.time), measured.point - self.error
@@ -62,7 +63,7 @@ class Motion:
             self.doubt = Doubt(time, self.pose, measured)
         elif beyond_reach > LEAST_JUMP and not self.scanning:
             self._shaken_at = time
-        if self.doubt or time > min(self._scanned_at + KEPT, self._jumped_at + LONGEST_ERROR):
+        if self.doubt or time > min(self._scanned_at + RECENT, self._jumped_at + LONGEST_ERROR):
             if self.error.any() and not self.doubt:
                 self._shift(self.error)
             self.error = self._jump = np.zeros(2)
@@ -79,11 +80,10 @@ class Motion:
         self.pose, self.doubt = self.doubt.measured, None
         self._recent = deque([(self.time, *self.pose)], maxlen=1000)
 
-    def slower_than(self, speed: float, seconds: float) -> bool:
-        """Means of the earlier and the later poses of so many `seconds` keep noise out."""
-        apart, dx, dy = self._trend(seconds)[1]
-        # Just after a jump there are few poses, whose noise is no sign of motion.
-        return math.hypot(dx, dy) <= speed * max(apart, seconds / 2)
+    def travels(self, speed: float) -> bool:
+        """Tell whether it goes faster than a speed, and has come further than a nudge takes it."""
+        reach = max(math.dist(row[1:3], self.pose[:2]) for row in self._recent)
+        return reach > speed * KEPT and not self._slower_than(speed)
 
     @property
     def turning(self) -> bool:
@@ -91,7 +91,7 @@ class Motion:
 
     @property
     def still(self) -> bool:
-        return self.slower_than(STILL_SPEED, STILL_SECONDS)
+        return self._slower_than(STILL_SPEED)
 
     def place(self, scan: Scan, grid: OccupancyGrid) -> Scan | None:
         """Let a scan settle how much of a jump was wrong. Place it, unless that is in doubt."""
@@ -107,9 +107,15 @@ class Motion:
             self.error, pose = error, self._pose_at(scan.time)
             if error.any():
                 self._wrong_at = scan.time
-            elif scan.time > max(self._wrong_at, self._jumped_at) + KEPT:
+            elif scan.time > max(self._wrong_at, self._jumped_at) + RECENT:
                 self._jump = error  # the localiser is right again
         return scan.placed(pose)
+
+    def _slower_than(self, speed: float) -> bool:
+        """Means of the earlier and the later poses keep noise out."""
+        apart, dx, dy = self._trend(STILL_SECONDS)[1]
+        # Just after a jump there are few poses, whose noise is no sign of motion.
+        return math.hypot(dx, dy) <= speed * max(apart, STILL_SECONDS / 2)
 
     def _jumps_far(self, time: float, point: np.ndarray) -> bool:
         """Take a small jump for an error. Tell whether the error has become too large for that."""

@@ -355,6 +355,26 @@ def test_a_robot_that_stands_through_a_jump_always_says_why():
             assert robot.status()['standing']
 
 
+def test_a_robot_that_is_paused_as_it_sets_off_always_says_why():
+    robot = Robot('F lab')
+    while np.hypot(*(robot._loop.robot.pose.point - (1, 1))) < 0.01:
+        robot.run(0.05)
+    robot.pause()
+    for _ in range(30):
+        robot.run(0.05)
+        assert robot.status()['standing'].startswith('Paused')
+
+
+def test_standing_is_null_on_the_way_and_comes_soon_after_a_stop():
+    robot = Robot('F lab')
+    robot.until(lambda: robot.x > 2)
+    assert robot.status()['standing'] is None
+    robot.pause()
+    robot.until(lambda: abs(robot._loop.robot.speed) < 0.001)
+    robot.run(0.4)
+    assert robot.status()['standing'].startswith('Paused')
+
+
 def waiting_for_a_rules_task():
     rules = ['G !wet', 'G (alarm -> F[0,90s] done(loaded))']
     robot = Robot(site={'rules': rules}, answer_tasks=False)
