@@ -116,7 +116,7 @@ class PlanRequest:
             None: all of `time_limit`, with a `Progress` for each gain.
         hint: (n, 2) The rest of the previous plan, whose order is tried first.
         margins: Keep just these, and try nothing else if there is no such plan.
-        with_job: The last of the history's jobs may yet be refused.
+        newcomer: The name of the last of the history's jobs, if that may yet be refused.
         task: The task at hand, which is finished first if the mission allows.
         callers: The rules and jobs that no task may make late: see `Monitor.callers`.
         owed: For a new mission, what is left of the site's rules. Without it, all of them is.
@@ -135,7 +135,7 @@ class PlanRequest:
     history: History | None = None
     hint: np.ndarray | None = None
     margins: Margins | None = None
-    with_job: bool = False
+    newcomer: str | None = None
     task: str | None = None
     callers: frozenset[str] = frozenset()
     owed: History | None = None

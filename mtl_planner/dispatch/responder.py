@@ -57,7 +57,7 @@ class Responder:
             answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
         answer = replace(answer, result=replace(answer.result, seconds=time.monotonic() - began))
         explains = answer.result.status is Status.INFEASIBLE and settings.explain_time_limit
-        if explains and request.with_job:
+        if explains and request.newcomer:
             send(replace(answer, explanation=inquiry.explanation()))
             return
         send(answer)
@@ -87,12 +87,8 @@ class _Inquiry:
 
     def answer(self, budget: Budget) -> Answer:
         """The robot stays for the task at hand if it can. No added job takes it away."""
-        ranks, callers = self.request.lenient, self.request.callers
-        is_called = any(ranks[name].overdue for name in callers & ranks.keys())
-        if self.request.task and (self.request.with_job or not is_called):
-            answer = _Inquiry(_staying(self.request), self._lattices).answer(budget.share(0.7))
-            if self.request.with_job or _can_stay(answer, self.request):
-                return replace(answer, stays=True)
+        if answer := self._at_task(budget):
+            return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
         if found.result.status is not Status.INFEASIBLE or self.request.margins:
             return replace(self._finished(found), haste=haste)
@@ -115,7 +111,7 @@ class _Inquiry:
 
     def job_warnings(self, margins: Margins) -> list[str]:
         """Lint a job by itself. The regions that it leaves out are the mission's concern."""
-        if not (self.request.with_job and self.request.history):
+        if not (self.request.newcomer and self.request.history):
             return []
         job, world = self.request.history.jobs[-1], self.unobstructed.world(margins)
         signals = self.request.site.signals
@@ -147,6 +143,19 @@ class _Inquiry:
                 horizon = 0
         return explain_remainder(world, scenario.start, clauses, horizon, seconds, goal.signals)
 
+    def _at_task(self, budget: Budget) -> Answer | None:
+        """Return the answer for a robot that stays at its task, unless it has to leave anyway."""
+        request, ranks = self.request, self.request.lenient
+        if not request.task or any(ranks[x].overdue for x in request.callers & ranks.keys()):
+            return None
+        answer = _Inquiry(_staying(request), self._lattices).answer(budget.share(0.7))
+        if _can_stay(answer, request):
+            return answer
+        if not request.newcomer:
+            return None
+        before = _Inquiry(_without_newcomer(request), self._lattices)
+        return answer if before._at_task(budget.share(0.5)) else None
+
     def _plan(self, request: PlanRequest, budget: Budget) -> Attempt:
         own = request is self.request
         planner = self.planner if own else MarginPlanner(request, self._lattices)
@@ -158,7 +167,7 @@ class _Inquiry:
     def _impossible(self, found: Attempt, budget: Budget) -> tuple[str, ...]:
         """Name the jobs that may fail alone, and have no plan even without the others."""
         request, history = self.request, self.request.history
-        if not history or request.with_job or found.bad_start:
+        if not history or request.newcomer or found.bad_start:
             return ()
         jobs = {x.job for x in history.demands if not x.rule} & request.lenient.keys()
 
@@ -238,10 +247,22 @@ def _can_stay(answer: Answer, request: PlanRequest) -> bool:
     return not (is_tight or request.task in plan.waiting_for)
 
 
+def _without_newcomer(request: PlanRequest) -> PlanRequest:
+    history, name = request.history, request.newcomer
+    assert history
+    demands = [each for each in history.demands if each.job != name]
+    return replace(
+        request,
+        history=replace(history, demands=demands, jobs=history.jobs[:-1]),
+        newcomer=None,
+        lenient={other: rank for other, rank in request.lenient.items() if other != name},
+    )
+
+
 def _staying(request: PlanRequest) -> PlanRequest:
     """Return the request with the demand to finish the task at hand before leaving.
 
-    No caller is made late for that, unless the question is only whether a job fits.
+    No caller is made late for that, but for one that has yet to be accepted.
     """
     history, task = request.history or request.owed, request.task
     assert history and task
@@ -249,9 +270,8 @@ def _staying(request: PlanRequest) -> PlanRequest:
     stay = Demand(
         f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER), job=f'\0{task}'
     )
-    lenient = {
-        k: x for k, x in request.lenient.items() if request.with_job or k not in request.callers
-    }
+    callers = request.callers - {request.newcomer}
+    lenient = {name: rank for name, rank in request.lenient.items() if name not in callers}
     history = replace(history, demands=[stay, *history.demands])
     request = replace(request, task=None, lenient=lenient)
     return replace(request, history=history) if request.history else replace(request, owed=history)

@@ -12,7 +12,7 @@ from mtl_planner import limits
 from mtl_planner.dispatch.clearance import with_clearance
 from mtl_planner.dispatch.pauses import Places, with_pauses
 from mtl_planner.dispatch.requests import Plan, PlanRequest
-from mtl_planner.logic import normal
+from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import Literal, Node, Reading
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.signals import Signals
@@ -87,7 +87,10 @@ def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool
     """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once."""
     point, signals = request.pose.point, request.site.signals
     avoided = [x.name for x in normal.literals(formula) if not (x.positive or x.name in signals)]
-    state = world.locate(world.lattice.way_out(point, request.settings.escape_distance), avoided)
+    stays = (x for x in patterns.holding(formula) if isinstance(x, Literal) and x.positive)
+    held = [x.name for x in stays if x.name not in signals]
+    way_out = world.lattice.way_out(point, request.settings.escape_distance)
+    state = world.locate(way_out, avoided, held)
     centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step
     speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
     gap = math.dist(point, centre)

@@ -17,7 +17,7 @@ from mtl_planner.execution.events import EventLog, Message, split_request
 from mtl_planner.execution.intake import arrival_of, goal_job, read_job, require_readable
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.job_book import JobBook
-from mtl_planner.execution.mission import Mission, Verdict
+from mtl_planner.execution.mission import MET, Mission, Verdict
 from mtl_planner.execution.modes import (
     Driving,
     Held,
@@ -322,7 +322,7 @@ class Executive:
         if mission.running and not self.watch.unseen:
             self.jobs.review(monitor, eventful=eventful)
             if verdict := verdict_on(mission, self.situation, course_of(mode)):
-                self.jobs.finish(verdict)
+                self.jobs.finish(verdict, passes_on=verdict.state in MET)
         elif mission.running and monitor.broken:
             self.jobs.finish(violation(monitor))
         return mode

@@ -141,7 +141,7 @@ class JobBook:
         mission, situation, was_running = self.mission, self._situation, self.mission.running
         waiting, paused = list(mission.waiting) if passes_on else [], situation.paused
         if passes_on:
-            mission.waiting.clear()
+            mission.withdraw(*waiting)
         self._replanner.cancel()
         mission.finish(verdict)
         if was_running:

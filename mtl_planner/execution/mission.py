@@ -128,11 +128,17 @@ class Mission:
         about = {'mission': text[:1000], 'request': request, 'job': name, 'message': message}
         self.emit('rejected', own=False, **about, **details)
 
+    def withdraw(self, *jobs: Job) -> None:
+        """Take jobs back that wait for their answer, so that they are as when they came."""
+        self.waiting = [other for other in self.waiting if other not in jobs]
+        if self.monitor:
+            self.monitor.remove(*jobs)
+        for job in jobs:
+            job.clauses = ()
+
     def refuse(self, job: Job, message: str, why: Explanation | None = None) -> None:
         """Turn a job down that has waited for its answer, and leave the mission as it was."""
-        self.waiting = [other for other in self.waiting if other is not job]
-        if self.monitor:
-            self.monitor.remove(job)
+        self.withdraw(job)
         message = f'{message} {why.message}' if why else message
         self.refused_job = {'mission': job.text[:1000], 'message': message}
         self.reject(job.text, job.request, job.name, message, explanation=why and why.to_dict())

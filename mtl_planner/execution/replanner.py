@@ -272,7 +272,7 @@ class Replanner:
                 [x for x in foreseen.jobs if x.state != 'proposed' or x.name == job]
             ),
             hint=self._rest,
-            with_job=job is not None,
+            newcomer=job,
             held_up=held_up,
             haste=situation.haste if held_up and self._may_hurry(mission, purpose) else 1.0,
         )

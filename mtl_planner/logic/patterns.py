@@ -48,6 +48,15 @@ def task_states(node: Node) -> list[Since]:
     return found
 
 
+def holding(node: Node) -> list[Node]:
+    """Return what the operators under way hold the robot to, in any of a formula's choices."""
+    if isinstance(node, Until):
+        return normal.factors(node.left)
+    if isinstance(node, Release):
+        return [] if node.lo else normal.factors(node.right)
+    return [held for child in node.children for held in holding(child)]
+
+
 def is_stay(node: Node) -> TypeGuard[Release]:
     """Tell whether a node is `G[lo,hi] p` for a set p: a dwell, a closure or a keep-out."""
     return is_always(node) and node.right.propositional

@@ -120,10 +120,11 @@ class MapWorld:
             self._crossed[area] = self._find_gaps(area)
         return self._crossed[area]
 
-    def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
+    def locate(self, place: Any, avoided: Iterable[str] = (), held: Iterable[str] = ()) -> int:
         """Return the state that a robot sets off from.
 
-        It is the nearest one that is on the robot's side of each `avoided` region's border.
+        It is the nearest one that is on the robot's side of each `avoided` region's border, and
+        well inside each `held` region that the robot is in.
         """
         point = np.asarray(place[:2], float)
         states = self.lattice.entries(point)
@@ -135,6 +136,9 @@ class MapWorld:
                 wrong += clear
             else:
                 wrong += ~clear + 2 * region.touches(here, self.lattice.points[states])
+        for name in held:
+            if self.regions[name].contains(point[None])[0]:
+                wrong += ~self.label(literal(name))[states]
         return int(states[wrong.argmin()])
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:

@@ -425,3 +425,58 @@ def test_the_time_that_a_first_plan_takes_counts_against_an_added_job():
     robot.set_signal('loaded')
     status = robot.wait()
     assert robot.outcomes() == {'order': 'late'} and status['timeline']['deadlines']
+
+
+# The cells at x = 3.125 are inside this shelf, but not well inside.
+FRINGED = {'regions': {**REGIONS, 'shelf': {'box': [3.1, 2.5, 4, 3.5]}}}
+
+
+@pytest.mark.parametrize('x', [3.2, 2.9], ids=['on the fringe', 'outside'])
+def test_a_job_is_not_rejected_because_the_robot_has_strayed_from_its_task(x):
+    robot = Robot(site=FRINGED, answer_tasks=False)
+    robot.add('F[0,90s] done(loaded)', 'order')
+    robot.until('task')
+    robot.pause()
+    robot.carry_to(x, 2.9)
+    robot.add('F[0,90s] dock', 'errand')
+    robot.resume()
+    robot.until(lambda: robot.is_in('shelf'))
+    robot.run(2)
+    robot.set_signal('loaded')
+    robot.wait()
+    assert robot.outcomes() == {'order': 'done', 'errand': 'done'}
+
+
+def test_a_job_is_not_rejected_because_an_alarm_calls_the_robot_from_its_task():
+    robot = Robot('F[0,5min] done(loaded) & G (alarm -> F[0,14s] dock)', answer_tasks=False)
+    robot.until('task')
+    robot.set_signal('alarm')
+    robot.until('replan')
+    robot.add('F[0,3min] bay', 'errand')
+    robot.until(lambda: robot.is_in('dock'), 14)
+    assert not robot.heard('missed')
+
+
+def test_a_job_that_would_take_the_robot_from_its_task_is_rejected():
+    robot = Robot(site={'signals': {'loaded': {'at': 'shelf', 'takes': '30s'}}})
+    robot.add('F[0,90s] done(loaded)')
+    robot.until('task')
+    with pytest.raises(InputError, match='refused'):
+        robot.add('F[0,20s] dock')
+
+
+def test_a_dwell_goes_on_from_the_fringe_of_its_region():
+    robot = Robot('F[0,12s] G[0,20s] shelf', site=FRINGED)
+    robot.run(15)
+    robot.pause()
+    robot.carry_to(3.2, 2.9)
+    robot.resume()
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_job_that_comes_as_the_horizon_passes_begins_the_next_mission():
+    robot = Robot('G[0,10s] !wet', horizon='10s')
+    robot.until('plan')
+    robot._loop.executive.replanner.worker.delay = 400  # polls, which is 20 s
+    robot.add('F[0,2min] bay', 'errand')
+    assert robot.heard('verdict', 'state') == ['succeeded']

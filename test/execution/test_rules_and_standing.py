@@ -358,6 +358,7 @@ def test_a_robot_that_stands_through_a_jump_always_says_why():
 def test_a_robot_that_is_paused_as_it_sets_off_always_says_why():
     robot = Robot('F lab')
     while np.hypot(*(robot._loop.robot.pose.point - (1, 1))) < 0.01:
+        assert robot.now < 10
         robot.run(0.05)
     robot.pause()
     for _ in range(30):

@@ -71,3 +71,10 @@ class Robot(Simulation):
 
     def localiser_off_by(self, x, y):
         self._loop.pose_error = np.array([x, y], float)
+
+    def carry_to(self, x, y):
+        """Push the robot to a point, too slowly for that to be a jump."""
+        body = self._loop.robot
+        for point in np.linspace(body.pose.point, (x, y), 40):
+            body.pose = body.pose._replace(x=point[0], y=point[1])
+            self.run(0.05)
