@@ -27,8 +27,8 @@ def line(mission, length=10, **keys):
     return load_scenario({**scenario, 'mission': mission, **settings, **keys})
 
 
-def verdict(scenario, method='auto'):
-    result = plan(scenario, method, time_limit=120)
+def verdict(scenario, method='auto', time_limit=120):
+    result = plan(scenario, method, time_limit=time_limit)
     return 'waiting' if result.waiting_for else result.status.value, result.cost
 
 
@@ -147,7 +147,8 @@ def test_a_task_that_takes_no_time_is_done_on_arrival(method):
 
 def test_the_lap_of_a_patrol_of_tasks_is_proven():
     mission = 'G F[0,20] p & G F[0,20] q'
-    status, cost = verdict(line(mission, a=3, b=7, signals=TASKS, horizon='forever'))
+    scenario = line(mission, a=3, b=7, signals=TASKS, horizon='forever')
+    status, cost = verdict(scenario, time_limit=20)  # half may go on a place to park
     assert (status, cost) == ('optimal', pytest.approx(8 / 29 * 3600))
 
 
