@@ -86,7 +86,6 @@ class _Inquiry:
         self._warnings: list[str] = []  # of what the robot may fail
 
     def answer(self, budget: Budget) -> Answer:
-        """The robot stays for the task at hand if it can. No added job takes it away."""
         if answer := self._at_task(budget):
             return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
@@ -144,7 +143,10 @@ class _Inquiry:
         return explain_remainder(world, scenario.start, clauses, horizon, seconds, goal.signals)
 
     def _at_task(self, budget: Budget) -> Answer | None:
-        """Return the answer for a robot that stays at its task, unless it has to leave anyway."""
+        """Return the answer for a robot that stays at its task, or None if it has to leave.
+
+        No newcomer takes it away. But none is refused for a stay that would fail without it too.
+        """
         request, ranks = self.request, self.request.lenient
         if not request.task or any(ranks[x].overdue for x in request.callers & ranks.keys()):
             return None

@@ -6,6 +6,7 @@ A choice such as `F (a | b)` needs no pattern: `a | b` is one set of states.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple, TypeGuard
 
 from mtl_planner.logic import normal
@@ -48,13 +49,18 @@ def task_states(node: Node) -> list[Since]:
     return found
 
 
-def holding(node: Node) -> list[Node]:
+def holding(root: Node) -> set[Node]:
     """Return what the operators under way hold the robot to, in any of a formula's choices."""
-    if isinstance(node, Until):
-        return normal.factors(node.left)
-    if isinstance(node, Release):
-        return [] if node.lo else normal.factors(node.right)
-    return [held for child in node.children for held in holding(child)]
+
+    @cache
+    def visit(node: Node) -> set[Node]:
+        if isinstance(node, Until):
+            return set(normal.factors(node.left))
+        if isinstance(node, Release):
+            return set(() if node.lo else normal.factors(node.right))
+        return {held for child in node.children for held in visit(child)}
+
+    return visit(root)
 
 
 def is_stay(node: Node) -> TypeGuard[Release]:
