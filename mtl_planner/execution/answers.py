@@ -72,7 +72,7 @@ class Answers:
         """Return a way to go on though there is no plan, if there is one."""
         situation, monitor, status = self.situation, self.watch.monitor, answer.result.status
         course, question = course_of(mode), asked.question
-        top_speed = situation.top_speed(mission.answer)
+        top_speed = situation.catch_up_speed(mission.answer)
         if course and monitor and question.own_delay and not course.shortfall(monitor, top_speed):
             course.accepted = Delay(course.lag)  # it can still succeed, and nothing else can
             return mode

@@ -297,6 +297,7 @@ class Executive:
                 self.jobs.give_up(f'{cause}. {advice}')
             self.watch.monitor = None
             mission.may_yet_miss = False
+        situation.settle_doubt(at_stake=mission.busy)
         sightings = situation.take_poses()
         if blindness := self.watch.see(sightings):
             self.jobs.give_up(f'{blindness}. {advice}')
@@ -305,7 +306,6 @@ class Executive:
                 monitor.skip_to(each.time, each.point)
             if monitor.broken:
                 mission.verdict, mission.may_yet_miss = violation(monitor), False
-        situation.settle_doubt(at_stake=mission.busy)
 
     def _take_news(self, mode: Mode) -> Mode:
         """Report what the monitor has seen, and see whether that ends a job or the mission."""

@@ -96,6 +96,7 @@ class Observer:
         released = monitor and mission.waiting and mission.waiting[0] in monitor.jobs
         # At least every other request is seen through, however much happens meanwhile.
         overtaken = replanner.pending and replanner.pending.replaces
+        is_still = bool(motion and motion.history.still)
         seen = Observation(
             now,
             has_work=True,
@@ -105,7 +106,7 @@ class Observer:
             news=None if overtaken else self.news,
             asking=replanner.purpose,
             next_purpose=Purpose.JOB if released else None,
-            at_rest=bool(motion and motion.still) or not 0 <= now - self.drove_at <= BRAKING,
+            at_rest=is_still or not 0 <= now - self.drove_at <= BRAKING,
             finishing=mission.busy and mission.met_at < math.inf,
         )
         if course and monitor and not (seen.hold or interrupt):
@@ -155,7 +156,7 @@ class Observer:
             self.news = Question(Purpose.PLAN, 'the base is slower than speed', own_delay=True)
             return replace(seen, news=self.news)
         else:
-            course.forecast(motion.time, monitor, situation.top_speed(mission.answer))
+            course.forecast(motion.time, monitor, situation.catch_up_speed(mission.answer))
         task, answer = monitor.tasks.get(course.plan.task or ''), mission.answer
         purpose = seen.next_purpose
         if answer and mission.busy and not (purpose or self._desk.at_hand):

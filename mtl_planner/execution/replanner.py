@@ -121,7 +121,7 @@ class Replanner:
             request = replace(request, settings=settings, margins=mission.answer.margins)
         if course:
             lead = course.lead(motion.time, seconds)
-            stands = not lead.arc[-1] or (purpose is Purpose.PLAN and motion.still)
+            stands = not lead.arc[-1] or (purpose is Purpose.PLAN and motion.history.still)
             if stands or math.dist(lead.points[-1], motion.pose[:2]) > question.room:
                 lead = None
             else:
@@ -207,7 +207,7 @@ class Replanner:
         if course.blocked_on(situation.grid):
             return None
         optional = asked.question.purpose.optional
-        if optional and monitor and course.shortfall(monitor, situation.top_speed(answer)):
+        if optional and monitor and course.shortfall(monitor, situation.catch_up_speed(answer)):
             return None
         self.known, self.began, self._rest = asked.known, began, answer.plan.trajectory.points
         self._improvable = answer.result.status is Status.FEASIBLE

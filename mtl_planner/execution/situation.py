@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mtl_planner.execution.modes import Pause
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.normal import Literal
 from mtl_planner.logic.signals import Signal, Signals
-from mtl_planner.perception.motion import Motion
+from mtl_planner.perception.motion import RECENT, Motion, Sighting
 from mtl_planner.perception.overlay import Overlay
 from mtl_planner.perception.presence import top_speed
 from mtl_planner.perception.scan import Scan
@@ -31,18 +30,8 @@ CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it
 HINDERING = 1.5  # m within which something that is not on the map may slow the robot
 RESTLESS = 5.0  # s within which a signal that changes three times is taken to go on changing
-TRUST = 10.0  # s after which a jump is believed, if no scan has a say
 DRIVER_TIMEOUT = 2.5  # s after which whatever drives the robot has fallen silent
 _SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
-
-
-class Sighting(NamedTuple):
-    """Where the robot is taken to be, and was `measured`. Only a `trusted` one begins a visit."""
-
-    time: float
-    point: np.ndarray
-    measured: np.ndarray
-    trusted: bool
 
 
 class Situation:
@@ -155,7 +144,7 @@ class Situation:
             world = self._world = MapWorld(lattice, self.regions)
         return world.label(literal)
 
-    def top_speed(self, answer: Answer | None) -> float:
+    def catch_up_speed(self, answer: Answer | None) -> float:
         """Return how fast a robot is expected to drive when it is late for an answer's plan."""
         if self.slow_speed:
             return 1.05 * self.slow_speed
@@ -242,7 +231,7 @@ class Situation:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose, top_speed(self.settings))
         self._place_scans()
-        self._poses.append(Sighting(time, self.motion.pose.point, pose.point, self.motion.trusted))
+        self._poses += self.motion.take_sightings()
 
     def take_poses(self) -> list[Sighting]:
         """Return what has been seen of the robot since the last call."""
@@ -250,34 +239,22 @@ class Situation:
         return poses
 
     def settle_doubt(self, at_stake: bool) -> None:
-        """Believe a jump that the scans confirm, or that lasts and that they do not refute.
-
-        While a mission is `at_stake`, only the scans can put the robot into another region.
-        """
-        if not ((motion := self.motion) and (doubt := motion.doubt) and self.grid):
-            return
-        at, was = doubt.measured.point[None], doubt.unjumped.point[None]
-        lasts = motion.time > doubt.since + TRUST and not doubt.refuted
-        if doubt.confirmed:
-            believed = True
-        elif at_stake and lasts:
-            enters = (x.contains(at)[0] and not x.contains(was)[0] for x in self.regions.values())
-            believed = not (any(enters) or self.grid.collides(at, at, 0.0)[0])
-        else:
-            unchecked = not (at_stake or motion.scanning)
-            believed = lasts or (unchecked and not self.grid.collides(at, at, 0.0)[0])
-        if believed:
-            motion.believe()
+        """Believe a jump, if it is time to. That takes more while a mission is `at_stake`."""
+        motion, grid, regions = self.motion, self.grid, self.regions.values()
+        if motion and grid and motion.settle_doubt(self.now, grid, regions, at_stake=at_stake):
+            self._poses += motion.take_sightings()
 
     def add_scan(self, scan: Scan) -> None:
         self._has_laser = True
         self._scans.append(scan)
+        if self.motion and self.grid:
+            self.motion.hear(scan, self.grid)
         self._place_scans()
 
     def _place_scans(self) -> None:
         motion, scans = self.motion, self._scans
         while motion and self.grid and scans and scans[0].time <= motion.time + AHEAD_OF_POSE:
-            recent = (scan := scans.popleft()).time > motion.time - 1.0
+            recent = (scan := scans.popleft()).time > motion.time - RECENT
             if recent and (placed := motion.place(scan, self.grid)):
                 self.overlay.update(placed, self.grid, self.settings)
                 if self.overlay.nearest < HINDERING:

@@ -97,7 +97,7 @@ def standing(executive: Executive) -> str | None:
     situation, mission, mode = executive.situation, executive.mission, executive.mode
     motion, now = situation.motion, situation.now
     seen = motion and not motion.doubt and now - motion.time < situation.settings.pose_timeout
-    if motion and seen and motion.travels(min(CREEPING, situation.settings.speed / 4)):
+    if motion and seen and motion.history.travels(min(CREEPING, situation.settings.speed / 4)):
         return None
     if isinstance(mode, Idle) and mission.verdict and not situation.paused:
         ended_badly = mission.verdict.state not in ('idle', *MET)
@@ -111,7 +111,7 @@ def standing(executive: Executive) -> str | None:
     if situation.driver:
         return f'The follower has stopped: {situation.driver.rstrip(".")}.'
     way = mode.course.trajectory
-    if motion.turning:
+    if motion.history.turning:
         return 'Turning on the spot.'
     if way.arc_at(now - 1.0) > mode.course.arc + 0.3:
         return 'The robot is told to drive, but does not move.'

@@ -133,7 +133,7 @@ def _is_carried_out(
             return False
     if now > mission.met_at + BRAKING:
         return True
-    stands = now - motion.time < situation.settings.pose_timeout and motion.still
+    stands = now - motion.time < situation.settings.pose_timeout and motion.history.still
     has_had_time = not monitor.open_jobs and now > mission.over_at + BRAKING
     if not (stands or has_had_time):
         return False

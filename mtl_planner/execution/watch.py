@@ -7,11 +7,12 @@ from dataclasses import replace
 from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.situation import Sighting, Situation
+from mtl_planner.execution.situation import Situation
 from mtl_planner.logic import patterns
 from mtl_planner.logic.lowering import bounded_horizon
 from mtl_planner.logic.places import holds_when_idle
 from mtl_planner.logic.syntax import has_time_of_day
+from mtl_planner.perception.motion import Sighting
 from mtl_planner.settings import PlannerSettings
 
 BLIND = 60.0  # s without a pose, after which a mission that may miss nothing cannot be judged
@@ -41,19 +42,18 @@ class Watch:
             return None
         blind = min([situation.now, *(each.time for each in sightings)]) - monitor.due
         if situation.paused or monitor.lenient:
-            self.unseen |= blind > timeout
+            # The end of a doubt will tell where the robot has been meanwhile.
+            is_in_doubt = situation.motion and situation.motion.doubt and not sightings
+            self.unseen |= blind > timeout and not is_in_doubt
         elif blind > BLIND and not self.unseen:
-            return f'No pose for {BLIND:g} s, or the clock jumped ahead'
-        for time, point, measured, trusted in sightings:
+            return f'No pose to believe for {BLIND:g} s, or the clock jumped ahead'
+        for time, point in sightings:
             if self.unseen:
-                monitor.skip_to(time, measured)
-                self.unseen = False
-            elif time - monitor.due > timeout and monitor.presence.jumps(time, measured):
-                return 'The pose is back, but too far away to tell what the robot did'
-            if trusted:
-                monitor.observe(time, point)
-            else:
                 monitor.skip_to(time, point)
+                self.unseen = False
+            elif time - monitor.due > timeout and monitor.presence.jumps(time, point):
+                return 'The pose is back, but too far away to tell what the robot did'
+            monitor.observe(time, point)
         for rule in monitor.rules:
             # A rule with times of day is due anew, once it has been served.
             if rule.begin < rule.end < monitor.elapsed and not rule.rank.overdue:

@@ -1,33 +1,40 @@
-"""Where the robot is and how it moves: the localiser's poses, less the jumps that are wrong."""
+"""Where the robot is: the localiser's poses, less the jumps that are wrong."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from mtl_planner.perception.doubt import Doubt
+from mtl_planner.perception.pose_history import PoseHistory
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.scan_fit import fits
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.trajectory import Pose, wrap
+from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Pose
 
-KEPT = 1.5  # s of poses
 RECENT = 1.0  # s for which a scan has a say
-STILL_SECONDS, STILL_SPEED = 0.5, 0.06
 LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more puts the pose in doubt
-LONGEST_ERROR = 30.0  # s for which a small jump is taken off the poses
-SHAKEN = 0.25  # s after a small jump that no scan can check, in which no visit begins
+SHAKEN = 0.25  # s for which a small jump must last, if no scan can check it
+GAP = 0.25  # s between two poses, after which the velocity does not tell where the robot is
+BLIND_DRIVE = 2.0  # s for which a robot drives on without a pose, at most
 AS_GOOD = 0.98  # of the best fit of a scan, at which another is no worse
 # Of a jump that may be wrong, the likeliest first: most jumps are right or wrong as a whole.
 _SHARES = np.array([0.0, 1.0, 0.2, 0.4, 0.6, 0.8])
 
-Sample = tuple[float, float, float]  # time, x, y
+
+class Sighting(NamedTuple):
+    """Where the robot is known to have been."""
+
+    time: float
+    point: np.ndarray
 
 
 class Motion:
-    """`pose` is where the robot is taken to have been at `time`.
+    """`pose` is where the robot is taken to have been at `time`, and `history` is its way there.
 
     While scans come in, a small jump of the localiser is believed only as far as they then fit
     the map. `error` (2,) is the rest: the measured position minus that of `pose`.
@@ -36,131 +43,140 @@ class Motion:
     """
 
     def __init__(self, time: float, pose: Pose) -> None:
-        self.time, self.pose = time, pose
-        self.error = np.zeros(2)
+        self.history = PoseHistory(time, pose)
+        self.error = self._jump = np.zeros(2)
         self.doubt: Doubt | None = None
-        self._shaken_at = -math.inf
-        self._recent = deque([(time, *pose)], maxlen=1000)  # time, x, y, yaw as believed
-        self._jump = np.zeros(2)
-        self._jumped_at = self._wrong_at = self._scanned_at = -math.inf
+        self._scan: tuple[Scan, OccupancyGrid] | None = None  # the latest
+        self._withheld: list[Sighting] = []
+        self._shaken_at = self._wrong_at = self._idle_at = -math.inf
 
     @property
-    def trusted(self) -> bool:
-        """Whether the pose may begin a visit."""
-        return not self.doubt and self.time > self._shaken_at + SHAKEN
+    def time(self) -> float:
+        return self.history.time
 
     @property
-    def scanning(self) -> bool:
-        return self.time < self._scanned_at + RECENT
+    def pose(self) -> Pose:
+        return self.history.pose
 
     def add(self, time: float, measured: Pose, top_speed: float) -> None:
-        time, point = max(time, self.time), measured.point - self.error
-        beyond_reach = math.dist(point, self.pose[:2]) - top_speed * (time - self.time)
-        if self.doubt:
-            if self.doubt.is_undone_by(time, measured):
-                self.believe()
-        elif beyond_reach > GREATEST_JUMP or (self.scanning and self._jumps_far(time, point)):
-            self.doubt = Doubt(time, self.pose, measured)
-        elif beyond_reach > LEAST_JUMP and not self.scanning:
-            self._shaken_at = time
-        if self.doubt or time > min(self._scanned_at + RECENT, self._jumped_at + LONGEST_ERROR):
-            if self.error.any() and not self.doubt:
-                self._shift(self.error)
-            self.error = self._jump = np.zeros(2)
-        dx, dy = self.error.tolist()
-        corrected = Pose(measured.x - dx, measured.y - dy, measured.yaw)
-        self.time, self.pose = time, self.doubt.unjumped if self.doubt else corrected
-        self._recent.append((time, *self.pose))
-        while self._recent[1][0] < time - KEPT:
-            self._recent.popleft()
+        time = max(time, self.time)
+        if not self.doubt:
+            self._look_for_a_jump(time, measured, top_speed)
+        elif self.doubt.is_undone_by(time, measured):
+            self._take_small_jump(time, measured.point - self.doubt.unjumped.point)
+            self.doubt = None
+        if not self.doubt:
+            self.history.add(time, _moved_to(measured.point - self.error, measured))
+            return
+        self.error = self._jump = np.zeros(2)
+        self.history.add(time, self.doubt.unjumped)
+        if self.doubt.may_roll(time):
+            self._withheld.append(Sighting(time, self.pose.point))
 
-    def believe(self) -> None:
-        """End the doubt: the localiser is right."""
-        assert self.doubt
-        self.pose, self.doubt = self.doubt.measured, None
-        self._recent = deque([(self.time, *self.pose)], maxlen=1000)
+    def take_sightings(self) -> list[Sighting]:
+        """Return the robot's way up to `time`, or nothing while it is not known where it is.
 
-    def travels(self, speed: float) -> bool:
-        """Tell whether it goes faster than a speed, and has come further than a nudge takes it."""
-        reach = max(math.dist(row[1:3], self.pose[:2]) for row in self._recent)
-        return reach > speed * KEPT and not self._slower_than(speed)
+        So the time of a doubt is judged only by the pose that turns out to be right.
+        """
+        if self.doubt and not (self.doubt.old_pose_fits and self._has_scan_at(self.time)):
+            return []
+        withheld, self._withheld = self._withheld, []
+        is_shaken = self.time <= self._shaken_at + SHAKEN
+        return withheld if is_shaken else [*withheld, Sighting(self.time, self.pose.point)]
 
-    @property
-    def turning(self) -> bool:
-        return abs(wrap(self.pose.yaw - self._pose_at(self.time - STILL_SECONDS).yaw)) > 0.1
+    def settle_doubt(
+        self, now: float, grid: OccupancyGrid, regions: Iterable[Region], *, at_stake: bool
+    ) -> bool:
+        """Believe the jump if it is time to, and tell whether it was. See `Doubt.is_believed`."""
+        self._idle_at = self._idle_at if at_stake else now
+        if not (doubt := self.doubt):
+            return False
+        placed = doubt.since <= self._idle_at and not self._has_scan_at(self.time)
+        if not doubt.is_believed(now, grid, regions if at_stake else (), placed=placed):
+            return False
+        self.history, self.doubt = PoseHistory(self.time, doubt.measured), None
+        self._withheld = [Sighting(doubt.since, self.pose.point)]
+        return True
 
-    @property
-    def still(self) -> bool:
-        return self._slower_than(STILL_SPEED)
+    def hear(self, scan: Scan, grid: OccupancyGrid) -> None:
+        """Note a scan as it comes, which may be before the pose that places it."""
+        self._scan = scan, grid
 
     def place(self, scan: Scan, grid: OccupancyGrid) -> Scan | None:
         """Let a scan settle how much of a jump was wrong. Place it, unless that is in doubt."""
-        self._scanned_at, pose = scan.time, self._pose_at(scan.time)
         if self.doubt:
             self.doubt.weigh(scan, grid)
             return None
         if self._jump.any():
             errors = _SHARES[:, None] * self._jump
-            fit = fits(scan, pose, self.error - errors, grid)
+            fit = fits(scan, self.history.pose_at(scan.time), self.error - errors, grid)
             error = errors[np.argmax(fit >= AS_GOOD * fit.max())]
-            self._shift(self.error - error)
-            self.error, pose = error, self._pose_at(scan.time)
+            self.history.shift(self.error - error)
+            self.error = error
             if error.any():
                 self._wrong_at = scan.time
-            elif scan.time > max(self._wrong_at, self._jumped_at) + RECENT:
+            elif scan.time > self._wrong_at + RECENT:
                 self._jump = error  # the localiser is right again
-        return scan.placed(pose)
+        return scan.placed(self.history.pose_at(scan.time))
 
-    def _slower_than(self, speed: float) -> bool:
-        """Means of the earlier and the later poses keep noise out."""
-        apart, dx, dy = self._trend(STILL_SECONDS)[1]
-        # Just after a jump there are few poses, whose noise is no sign of motion.
-        return math.hypot(dx, dy) <= speed * max(apart, STILL_SECONDS / 2)
+    def _has_scan_at(self, time: float) -> bool:
+        return self._scan is not None and abs(time - self._scan[0].time) < RECENT
 
-    def _jumps_far(self, time: float, point: np.ndarray) -> bool:
-        """Take a small jump for an error. Tell whether the error has become too large for that."""
-        (then, x, y), (seconds, dx, dy) = self._trend(0.25)
-        if not seconds or time - self.time > 0.25:
-            return False
-        ahead = (time - then) / seconds
-        miss = point - (x + ahead * dx, y + ahead * dy)
-        if LEAST_JUMP + (time - self.time) ** 2 < math.hypot(*miss):
-            if math.hypot(*(jump := self.error + miss)) >= GREATEST_JUMP:
-                return True
-            self.error = self._jump = jump if math.hypot(*jump) > LEAST_JUMP / 2 else np.zeros(2)
-            self._jumped_at = time
-            self._shift(jump - self.error)  # or the poses before it would make it jump again
-        return False
+    def _look_for_a_jump(self, time: float, measured: Pose, top_speed: float) -> None:
+        pose = _moved_to(measured.point - self.error, measured)
+        beyond_reach = math.dist(pose[:2], self.pose[:2]) - top_speed * (time - self.time)
+        expected = self._elsewhere(time, pose)
+        is_far = expected and math.dist(measured[:2], expected[:2]) >= GREATEST_JUMP
+        if is_far or beyond_reach > GREATEST_JUMP:
+            self.doubt = Doubt(time, expected or self.pose, measured)
+        elif expected:
+            self._take_small_jump(time, measured.point - expected.point)
+        elif not self._has_scan_at(time):
+            self._shaken_at = time if beyond_reach > LEAST_JUMP else self._shaken_at
+            if self._jump.any():  # nothing speaks against the localiser any more
+                self._take_small_jump(time, self.error)
 
-    def _shift(self, by: np.ndarray) -> None:
-        dx, dy = by.tolist()
-        self._recent = deque(((t, x + dx, y + dy, yaw) for t, x, y, yaw in self._recent), 1000)
-        self.pose = Pose(*self._recent[-1][1:])
+    def _elsewhere(self, time: float, pose: Pose) -> Pose | None:
+        """Return where the robot should be, if a laser can tell, and that is not at a new pose."""
+        if not (self._scan and self._has_scan_at(time)):
+            return None
+        if (seconds := time - self.time) > GAP:
+            expected, leeway = self._found_by_scan(time, pose, *self._scan)
+        else:
+            ahead, leeway = self.history.ahead(time), seconds**2  # it brakes by up to 2 m/s^2
+            expected = None if ahead is None else _moved_to(ahead, self.pose)
+        is_elsewhere = expected and math.dist(expected[:2], pose[:2]) > LEAST_JUMP + leeway
+        return expected if is_elsewhere else None
 
-    def _trend(self, seconds: float) -> tuple[Sample, Sample]:
-        """Return the mean time, x and y of the later poses, and its gain on the earlier ones."""
-        rows = []
-        for row in reversed(self._recent):
-            rows.append(row)
-            if row[0] < self.time - seconds:
-                break
-        half = (len(rows) + 1) // 2
-        later, earlier = _mean(rows[:half]), _mean(rows[half:] or rows)
-        return later, (later[0] - earlier[0], later[1] - earlier[1], later[2] - earlier[2])
+    def _found_by_scan(
+        self, time: float, pose: Pose, scan: Scan, grid: OccupancyGrid
+    ) -> tuple[Pose | None, float]:
+        """Find the robot on its old course, if a scan fits better from there than from a new pose.
 
-    def _pose_at(self, time: float) -> Pose:
-        later = self._recent[-1]
-        for row in reversed(self._recent):
-            if row[0] <= time:
-                part = (time - row[0]) / (later[0] - row[0]) if later[0] > row[0] else 0.0
-                x, y = (row[i] + part * (later[i] - row[i]) for i in (1, 2))
-                return Pose(x, y, row[3] + part * wrap(later[3] - row[3]))
-            later = row
-        return Pose(*later[1:])
+        Also return how far it may have driven between the scan and that pose.
+        """
+        seconds = min(time - self.time, BLIND_DRIVE)
+        end = self.history.ahead(self.time + seconds)
+        way = np.zeros(2) if end is None else end - self.pose.point
+        shifts = np.linspace(0.0, 1.0, 21)[:, None] * way
+        starts = self.pose, self.pose._replace(yaw=pose.yaw)  # either heading may be the right one
+        fit = np.array([fits(scan, start, shifts, grid) for start in starts])
+        found = self.pose.point + shifts[fit.max(axis=0).argmax()]
+        trial = Doubt(scan.time, _moved_to(found, starts[fit.max(axis=1).argmax()]), pose)
+        trial.weigh(scan, grid)
+        leeway = math.hypot(*way) / seconds * abs(time - scan.time)
+        return trial.unjumped if trial.old_pose_fits else None, leeway
+
+    def _take_small_jump(self, time: float, jump: np.ndarray) -> None:
+        """Take a jump for an error until a scan has its say. With no scans, it must only last."""
+        size, has_scan = math.hypot(*jump), self._has_scan_at(time)
+        self.error = self._jump = jump if has_scan and size > LEAST_JUMP / 2 else np.zeros(2)
+        self.history.shift(jump - self.error)  # or the poses before it would make it jump again
+        self._wrong_at = time
+        if size > LEAST_JUMP and not has_scan:
+            self._shaken_at = time
 
 
-def _mean(rows: list[tuple[float, float, float, float]]) -> Sample:
-    time = x = y = 0.0
-    for row in rows:
-        time, x, y = time + row[0], x + row[1], y + row[2]
-    return time / len(rows), x / len(rows), y / len(rows)
+def _moved_to(point: np.ndarray, pose: Pose) -> Pose:
+    x, y = point.tolist()
+    return Pose(x, y, pose.yaw)

@@ -19,7 +19,7 @@ OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
 
 Point = tuple[float, float]
 Leg = tuple[float, float, float, float]  # x, y to x, y
-Sighting = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
+Passage = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
 
 
 def ticks_per_step(step_seconds: float) -> int:
@@ -55,7 +55,7 @@ class Presence:
 
     def set_regions(self, regions: Mapping[str, Region]) -> None:
         self.regions, self.inside = regions, self.inside & set(regions)
-        self._last: tuple[tuple, Sighting] = (), ([], frozenset(), frozenset())
+        self._last: tuple[tuple, Passage] = (), ([], frozenset(), frozenset())
         self._crossed: dict[str, float] = {}  # when, for the crossings that are settling
         self._names = list(regions)
         corners = [np.vstack([s.bounds for s in region.shapes]) for region in regions.values()]
@@ -125,7 +125,7 @@ class Presence:
             )
         )
 
-    def _along(self, legs: tuple[Leg, ...], avoided: frozenset[str], exactly: bool) -> Sighting:
+    def _along(self, legs: tuple[Leg, ...], avoided: frozenset[str], exactly: bool) -> Passage:
         """Judge some legs: visits at the end of the last, and `avoided` regions all the way."""
         question = legs, avoided, exactly, self.inside
         if question != self._last[0]:  # it is the same for as long as a pose stays the same

@@ -244,7 +244,9 @@ def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop):
     run.executive.step(run.now + 4)
     run.executive.set_pose(run.now + 4, Pose(7.5, 1.0))
     run.executive.step(run.now + 4)
-    assert (run.status['state'], run.executive.trajectory) == ('failed', None)
+    assert (run.status['state'], run.executive.trajectory) == ('waiting', None)
+    run.executive.step(run.now + 62)
+    assert run.status['state'] == 'failed'
 
 
 def test_new_regions_and_settings_reach_the_running_mission(workshop):

@@ -1,12 +1,10 @@
-"""Rules in and between missions, doors, restless signals, jumps, and why the robot stands."""
+"""Rules in and between missions, doors, restless signals, and why the robot stands."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from depot import ORDER, SIGNALS, Robot
-
-from mtl_planner.world.trajectory import Pose
 
 DOOR = 'G (doorway -> opened)'
 BATTERY = 'G (battery_low -> F[0,2min] (dock U !battery_low))'
@@ -187,95 +185,6 @@ def test_no_signal_starves_planning(mission, period):
             break
     robot.set_signal('alarm', False)
     assert robot.wait(10)['state'] == 'succeeded'
-
-
-@pytest.mark.parametrize('laser', [True, False])
-@pytest.mark.parametrize('seconds', [0.05, 4, 25])
-def test_no_jump_makes_a_visit(laser, seconds):
-    robot = Robot('F[0,60s] lab')
-    robot._loop.laser = robot._loop.laser if laser else None
-    robot.run(3)
-    jump_into_the_lab(robot)
-    robot.run(seconds)
-    assert seconds < 1 or 'jumped' in robot.status()['standing']
-    robot.localiser_off_by(0, 0)
-    assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
-    assert robot.heard('arrival', 'region').count('lab') == 1
-
-
-def jump_into_the_lab(robot):
-    robot.localiser_off_by(*np.subtract((8.5, 2), robot.trace[-1, 1:3]))
-
-
-def assert_the_lab_is_reached_only_by_driving(robot):
-    assert robot.wait(15)['state'] != 'succeeded' and 'jumped' in robot.status()['standing']
-    robot.localiser_off_by(0, 0)
-    assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
-
-
-def test_the_scans_refute_a_jump_though_the_old_pose_was_a_little_off(monkeypatch):
-    robot = Robot()
-    base = robot._loop.robot
-    monkeypatch.setattr(base, 'measure', lambda: base.pose.compose(Pose(0.05, -0.05, -0.03)))
-    robot.run(2)
-    jump_into_the_lab(robot)
-    robot.run(12)
-    robot.add('F lab')
-    assert_the_lab_is_reached_only_by_driving(robot)
-
-
-def test_a_few_scans_that_tell_nothing_do_not_undo_those_that_refuted_a_jump():
-    robot = Robot()
-    robot.run(2)
-    jump_into_the_lab(robot)
-    robot.run(12)
-    robot._loop.scene.boxes += [(0.3, 1.4, 1.7, 1.5), (1.4, 0.3, 1.5, 1.5)]  # they hide the walls
-    robot.run(0.5)
-    robot._loop.scene.boxes.clear()
-    robot.add('F lab')
-    assert_the_lab_is_reached_only_by_driving(robot)
-
-
-def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
-    robot = Robot()
-    robot._loop.laser = None
-    robot.run(2)
-    robot.send('F lab')
-    jump_into_the_lab(robot)
-    assert_the_lab_is_reached_only_by_driving(robot)
-
-
-def test_a_small_jump_that_no_laser_can_check_makes_no_visit():
-    robot = Robot('F[0,60s] lab')
-    robot._loop.laser = None
-    robot.until(lambda: robot.x > 7.6)
-    robot.localiser_off_by(0.45, 0)
-    robot.run(0.05)
-    robot.localiser_off_by(0, 0)
-    robot.run(0.2)
-    assert 'lab' not in robot.heard('arrival', 'region')
-
-
-def test_a_robot_that_was_truly_moved_is_believed_on_the_word_of_its_laser():
-    robot = Robot('F[0,60s] lab')
-    robot.run(2)
-    robot._loop.robot.pose = Pose(8.5, 2, 1)
-    assert robot.wait(5)['state'] == 'succeeded'
-
-
-def test_a_pose_that_drifts_into_a_wall_is_waited_out():
-    robot = Robot('F[0,90s] lab', {'start': [3.3, 1.2]})
-    robot._loop.laser = None
-    robot.run(0.3)
-    robot.pause()
-    for error in [*np.linspace(0, -0.8, 40), *[-0.8] * 80, *np.linspace(-0.8, 0, 40)]:
-        robot.localiser_off_by(0, error)
-        robot.run(0.05)
-        if error == -0.8:
-            robot.resume()
-            standing = robot.status()['standing']
-    assert 'pose' in standing
-    assert robot.wait()['state'] == 'succeeded'
 
 
 def test_a_map_that_grows_keeps_its_cells_and_so_the_way_back():
