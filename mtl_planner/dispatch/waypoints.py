@@ -87,8 +87,7 @@ def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool
     """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once."""
     point, signals = request.pose.point, request.site.signals
     avoided = [x.name for x in normal.literals(formula) if not (x.positive or x.name in signals)]
-    stays = (x for x in patterns.holding(formula) if isinstance(x, Literal) and x.positive)
-    held = [x.name for x in stays if x.name not in signals]
+    held = [x.name for x in patterns.holding(formula) if x.positive and x.name not in signals]
     way_out = world.lattice.way_out(point, request.settings.escape_distance)
     state = world.locate(way_out, avoided, held)
     centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step

@@ -14,6 +14,7 @@ from mtl_planner.logic.normal import (
     FALSE,
     FOREVER,
     TRUE,
+    Literal,
     Node,
     Or,
     Release,
@@ -49,15 +50,20 @@ def task_states(node: Node) -> list[Since]:
     return found
 
 
-def holding(root: Node) -> set[Node]:
-    """Return what the operators under way hold the robot to, in any of a formula's choices."""
+def holding(root: Node) -> set[Literal]:
+    """Return the literals that may have to hold now, in any of a formula's choices.
+
+    What it only awaits is not among them.
+    """
 
     @cache
-    def visit(node: Node) -> set[Node]:
+    def visit(node: Node) -> set[Literal]:
+        if isinstance(node, Literal):
+            return {node}
         if isinstance(node, Until):
-            return set(normal.factors(node.left))
+            return visit(node.left)
         if isinstance(node, Release):
-            return set(() if node.lo else normal.factors(node.right))
+            return set() if node.lo else visit(node.right)
         return {held for child in node.children for held in visit(child)}
 
     return visit(root)
