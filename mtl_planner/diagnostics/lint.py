@@ -105,8 +105,9 @@ def _just_passed(formula: Formula) -> Iterator[str]:
         if end.value > _JUST_PASSED and not is_closure:
             now = shown_at(end.start.timestamp(), end.start)
             day = 'tomorrow' if end.clock < now.time() else 'tonight'
+            start = f'{now:%H:%M:%S}' if end.clock.second else f'{now:%H:%M}'
             yield (
-                f'{end} has just passed, as the mission starts at {now:%H:%M}. So it means {day}, '
+                f'{end} has just passed, as the mission starts at {start}. So it means {day}, '
                 f'in {end.value / 3600:.1f} h.'
             )
 

@@ -19,7 +19,8 @@ from mtl_planner.dispatch.haste import hurrying_if_needed
 from mtl_planner.dispatch.late_jobs import plan_late_if_needed, with_grace
 from mtl_planner.dispatch.margins import Attempt, Lattices, MarginPlanner
 from mtl_planner.dispatch.rehearsal import rehearse
-from mtl_planner.dispatch.requests import Answer, Demand, Margins, Plan, PlanRequest, Reply
+from mtl_planner.dispatch.requests import Answer, Margins, Plan, PlanRequest, Reply
+from mtl_planner.dispatch.staying import can_stay, staying, without_newcomer
 from mtl_planner.dispatch.tasks import cut_at_task, original
 from mtl_planner.dispatch.timeline import finishes, mission_timeline
 from mtl_planner.dispatch.waiting import Waiting
@@ -29,13 +30,11 @@ from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FOREVER, Literal, Until
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.syntax import Name, walk
-from mtl_planner.logic.tasks import done, recurring, with_recurring
+from mtl_planner.logic.tasks import recurring, with_recurring
 from mtl_planner.perception.presence import ticks_per_step
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.result import Explanation, Result, Status
-
-NEARBY = 0.5  # m that a robot may move, and still be at its task
 
 
 class Responder:
@@ -150,12 +149,12 @@ class _Inquiry:
         request, ranks = self.request, self.request.lenient
         if not request.task or any(ranks[x].overdue for x in request.callers & ranks.keys()):
             return None
-        answer = _Inquiry(_staying(request), self._lattices).answer(budget.share(0.7))
-        if _can_stay(answer, request):
+        answer = _Inquiry(staying(request), self._lattices).answer(budget.share(0.7))
+        if can_stay(answer, request):
             return answer
         if not request.newcomer:
             return None
-        before = _Inquiry(_without_newcomer(request), self._lattices)
+        before = _Inquiry(without_newcomer(request), self._lattices)
         return answer if before._at_task(budget.share(0.5)) else None
 
     def _plan(self, request: PlanRequest, budget: Budget) -> Attempt:
@@ -238,42 +237,3 @@ def _in_turn(route: Route, request: PlanRequest) -> Route:
             if problem.accepts(states) and problem.cost(states) <= problem.cost(route.states):
                 return replace(route, states=states)
     return route
-
-
-def _can_stay(answer: Answer, request: PlanRequest) -> bool:
-    """Tell whether a plan does the task at hand, without counting on it to end early."""
-    plan = answer.plan
-    if not (plan and plan.task) or plan.trajectory.arc[-1] > NEARBY:
-        return False
-    is_tight = request.callers and answer.margins.time < request.settings.time_margin
-    return not (is_tight or request.task in plan.waiting_for)
-
-
-def _without_newcomer(request: PlanRequest) -> PlanRequest:
-    history, name = request.history, request.newcomer
-    assert history
-    demands = [each for each in history.demands if each.job != name]
-    return replace(
-        request,
-        history=replace(history, demands=demands, jobs=history.jobs[:-1]),
-        newcomer=None,
-        lenient={other: rank for other, rank in request.lenient.items() if other != name},
-    )
-
-
-def _staying(request: PlanRequest) -> PlanRequest:
-    """Return the request with the demand to finish the task at hand before leaving.
-
-    No caller is made late for that, but for one that has yet to be accepted.
-    """
-    history, task = request.history or request.owed, request.task
-    assert history and task
-    region = normal.literal(str(request.site.signals[task].at))
-    stay = Demand(
-        f'wait for {task}', normal.temporal(Until, region, done(task), 0, FOREVER), job=f'\0{task}'
-    )
-    callers = request.callers - {request.newcomer}
-    lenient = {name: rank for name, rank in request.lenient.items() if name not in callers}
-    history = replace(history, demands=[stay, *history.demands])
-    request = replace(request, task=None, lenient=lenient)
-    return replace(request, history=history) if request.history else replace(request, owed=history)

@@ -10,7 +10,7 @@ from mtl_planner.execution.course import ON_TIME, Course, Delay
 from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Mode, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
-from mtl_planner.execution.policy import Purpose
+from mtl_planner.execution.policy import Purpose, awaited
 from mtl_planner.execution.replanner import LEAD, Asked, Replanner, accept_what_is_inherent
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.verdicts import no_plan
@@ -50,11 +50,11 @@ class Answers:
             return mode if self.situation.paused else self._stuck(answer)
         mission.job_warnings, signals = answer.result.warnings, asked.request.site.signals
         # Fitting only if a task were quicker than it is said to be is not fitting.
-        awaited = [signals.get(name) for name in plan.waiting_for] if plan else []
-        if not plan or (awaited and all(each and each.is_task for each in awaited)):
+        names = plan.waiting_for if plan else ()
+        if not plan or (names and all(x in signals and signals[x].is_task for x in names)):
             limit = asked.request.settings.time_limit
             cause = no_plan(answer, 'it and the running mission together', limit).message
-            cause = 'No plan: there is no time for its tasks.' if plan else cause
+            cause = f'No plan: {awaited(names)} takes too long for it.' if plan else cause
             mission.refuse(job, f'The job was refused. {cause}', answer.explanation)
             return mode
         new = mode if self.situation.paused else self._adopt(answer, asked, mission, mode)

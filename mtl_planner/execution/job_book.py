@@ -151,6 +151,8 @@ class JobBook:
             self.add(job)
         # The pause stays for as long as there is something that could move the robot.
         situation.paused = paused if waiting or self._watch.monitor else None
+        if paused and situation.rules and not waiting:
+            situation.paused = Pause.WHILE_IDLE
 
     def give_up(self, message: str) -> None:
         if self.mission.busy:

@@ -134,7 +134,7 @@ class Mission:
         if self.monitor:
             self.monitor.remove(*jobs)
         for job in jobs:
-            job.clauses = ()
+            job.clauses, job.late_by, job.overdue_since = (), None, None
 
     def refuse(self, job: Job, message: str, why: Explanation | None = None) -> None:
         """Turn a job down that has waited for its answer, and leave the mission as it was."""

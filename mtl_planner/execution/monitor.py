@@ -109,7 +109,7 @@ class Monitor:
 
     @property
     def callers(self) -> frozenset[str]:
-        """The rules and jobs that would call the robot away from a task, if that dragged on.
+        """The rules and accepted jobs that would call the robot away from a task that drags on.
 
         A job does so for a keep-out or the answer to a signal, and not for its own visits.
         """
@@ -123,7 +123,7 @@ class Monitor:
         parked = self.parked
         return frozenset(
             job.name
-            for job in self.jobs
+            for job in (*self.rules, *self.accepted)
             for clause in job.clauses
             if job.is_rule or any(map(may_call, normal.conjuncts(clause.rest)))
             if clause.weight is None and not parked.meets(clause.rest)

@@ -171,9 +171,7 @@ class Observer:
         )
 
     def _outlasts_its_plan(self, task: Task) -> bool:
-        """A plan that is made during a task allows it WAITING_PERIOD more, at least."""
-        asked_at, due = self._replanner.asked_at, task.since + task.signal.takes
-        due = max(due, asked_at + WAITING_PERIOD) if asked_at >= task.since else due
+        due = max(task.since + task.signal.takes, self._replanner.task_due)
         return self._situation.now > due + LEAD
 
     def _free_ahead(self, course: Course) -> float:

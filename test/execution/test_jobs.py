@@ -465,8 +465,9 @@ def test_a_job_that_would_take_the_robot_from_its_task_is_rejected():
         robot.add('F[0,20s] dock')
 
 
-def test_a_dwell_goes_on_from_the_fringe_of_its_region():
-    robot = Robot('F[0,12s] G[0,20s] shelf', site=FRINGED)
+@pytest.mark.parametrize('place', ['shelf', '(shelf | lab)', '(opened -> shelf)'])
+def test_a_dwell_goes_on_from_the_fringe_of_its_region(place):
+    robot = Robot(f'F[0,12s] G[0,20s] {place}', site=FRINGED)
     robot.run(15)
     robot.pause()
     robot.carry_to(3.2, 2.9)
@@ -480,3 +481,47 @@ def test_a_job_that_comes_as_the_horizon_passes_begins_the_next_mission():
     robot._loop.executive.replanner.worker.delay = 400  # polls, which is 20 s
     robot.add('F[0,2min] bay', 'errand')
     assert robot.heard('verdict', 'state') == ['succeeded']
+
+
+def test_a_job_that_begins_the_next_mission_is_late_by_its_own_clock():
+    robot = Robot('G[0,30s] dock', horizon='30s', on_miss='continue')
+    robot.until('plan')
+    robot.run(26)
+    worker, came = robot._loop.worker, robot.now
+    worker.delay = 400
+    robot._executive.add('F[0,2s] lab')
+    robot.run(1)
+    worker.delay = 4
+    robot.until(lambda: 'late' in robot.outcomes().values())
+    truly = robot.times_in('lab')[0] - came - 2
+    assert robot.heard('job_ended', 'late_by')[-1] == pytest.approx(truly, abs=1)
+
+
+def test_a_closure_that_leaves_time_for_the_task_is_accepted_even_after_a_rejection():
+    robot = Robot('F[0,90s] done(loaded)')
+    robot.until('task')
+    with pytest.raises(InputError, match='refused'):
+        robot.add('G !shelf')
+    came = robot.now
+    robot.add('G[10s,20s] !shelf')
+    assert robot.wait()['state'] == 'succeeded' and not len(robot.times_in('shelf', came + 10))
+
+
+def test_the_robot_leaves_a_slow_task_for_a_closure_that_came_during_it():
+    robot = Robot('F[0,90s] done(loaded)', answer_tasks=False)
+    robot.until('task')
+    robot.add('G[7s,20s] !shelf')
+    robot.until('task_withdrawn')
+    robot.until('task')
+    assert not robot.heard('missed') and not robot.heard('verdict')
+
+
+def test_jobs_that_are_rejected_do_not_keep_the_robot_at_its_task_past_a_closure():
+    site = {'rules': 'G[30s,35s] !shelf'}
+    robot = Robot('F[0,15s] done(loaded)', site, answer_tasks=False, on_miss='continue')
+    robot.until('task')
+    while robot.now < 32:
+        with pytest.raises(InputError, match='refused'):
+            robot.add('F[0,1s] lab', on_miss='stop')
+        robot.run(3)
+    assert robot.heard('task_withdrawn') and not len(robot.times_in('shelf', 30))

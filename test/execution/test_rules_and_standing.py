@@ -377,10 +377,12 @@ def test_an_order_is_loaded_in_time_and_no_sooner_while_a_door_bars_its_delivery
     assert robot.wait()['state'] == 'succeeded'
 
 
-def test_a_job_does_not_move_an_idle_robot_that_was_paused():
-    robot = Robot(site={'rules': 'G !wet'})
+@pytest.mark.parametrize('mission', ['', 'F lab'])
+def test_a_job_does_not_move_an_idle_robot_that_was_paused(mission):
+    robot = Robot(mission, {'rules': 'G !wet'})
     robot.run(0.5)
     robot.pause()
+    robot.cancel()
     robot.add('F shelf')
     robot.run(4)
     assert robot.is_in('dock') and robot.resume()
