@@ -298,8 +298,8 @@ class Executive:
             self.watch.monitor = None
             mission.may_yet_miss = False
         situation.settle_doubt(at_stake=mission.busy)
-        sightings = situation.take_poses()
-        if blindness := self.watch.see(sightings):
+        sightings = situation.take_sightings()
+        if blindness := self.watch.see(sightings, mission.waiting if mission.running else []):
             self.jobs.give_up(f'{blindness}. {advice}')
         if monitor := mission.trailing_monitor:
             for each in sightings:

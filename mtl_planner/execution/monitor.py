@@ -34,6 +34,8 @@ from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory
 
 REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
+MOST_CHANGES = 2000  # of one signal that are kept for a monitor that waits for a pose
+STANDING = 1.0  # s at one point, which are judged at once and not tick by tick
 
 
 class Monitor:
@@ -219,14 +221,26 @@ class Monitor:
 
     def set_signal(self, time: float, name: str, value: bool) -> None:
         """Take a signal's new value, or a task's end. Even the shortest pulse lasts for a tick."""
-        self.coming.setdefault(name, deque(maxlen=2)).append((time, value))
+        values = self.coming.setdefault(name, deque(maxlen=MOST_CHANGES))
+        if len(values) > 1 and values[-2][0] // self.tick == time // self.tick:
+            del values[-2]  # two a tick are enough
+        values.append((time, value))
 
     def observe(self, time: float, point: np.ndarray) -> None:
         """Take in a measured position. The robot has come straight there, or has jumped."""
-        at = self.presence.way_to(time, point)
+        at, stands = self.presence.way_to(time, point), self.presence.point == tuple(point)
         while self.due <= time and not (self.overwhelmed or self.broken):
             self._judge(*self.presence.judge(at(self.due), self.elapsed, first=not self.ticks))
+            if stands and time > self.due + STANDING:
+                self.skip_to(time, point)
         self.presence.move(time, point)
+
+    def reappear(self, time: float, point: np.ndarray) -> None:
+        """Find the robot at a point, with no telling how it came there."""
+        if time > self.due + self.tick:
+            self.skip_to(time, point)
+        else:  # it is seen at every tick, so no gap opens between two regions
+            self.presence.reappear(time, point)
 
     def skip_to(self, time: float, point: np.ndarray) -> None:
         """Let a time pass in which the robot was not seen, and find it at `point`.
@@ -340,8 +354,11 @@ class Monitor:
         """Take each signal's next value that is due. Return the tasks that this completes."""
         done, arrived = set(), self.due + self.tick
         for name in [x for x, values in self.coming.items() if values[0][0] < arrived]:
-            _, value = self.coming[name].popleft()
-            if not self.coming[name]:
+            values = self.coming[name]
+            while len(values) > 2 and values[2][0] < arrived:  # or it would fall behind
+                values.popleft()
+            _, value = values.popleft()
+            if not values:
                 del self.coming[name]
             if owner := next((job for job in self.jobs if name in job.tasks), None):
                 owner.set_task(name, True)

@@ -17,7 +17,7 @@ from mtl_planner.execution.policy import Observation, Purpose, Question
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
 from mtl_planner.execution.replanner import LEAD, WAITING_PERIOD, Replanner
 from mtl_planner.execution.situation import Situation
-from mtl_planner.execution.task_desk import Task, TaskDesk
+from mtl_planner.execution.task_desk import TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
 from mtl_planner.logic.normal import FOREVER
@@ -149,7 +149,7 @@ class Observer:
             if asked.lead and seen.now > asked.lead.times[-1]:  # the answer is late
                 return replace(seen, stop=asked.question.reason)
         elif (at_hand := self._desk.at_hand) and course.arrived(motion.time, motion.pose):
-            if self._outlasts_its_plan(at_hand) and monitor.callers:
+            if seen.now > replanner.due(at_hand) + LEAD and monitor.callers:
                 self.tell('a task is taking long while a rule or a signal calls')
         elif slow := self._pace.update(motion, course, speed, situation.hindered):
             situation.slow_speed = slow
@@ -169,10 +169,6 @@ class Observer:
             in_place=bool(task and task.at in monitor.presence.inside),
             free_ahead=self._free_ahead(course),
         )
-
-    def _outlasts_its_plan(self, task: Task) -> bool:
-        due = max(task.since + task.signal.takes, self._replanner.task_due)
-        return self._situation.now > due + LEAD
 
     def _free_ahead(self, course: Course) -> float:
         overlay, now = self._situation.overlay, self._situation.now

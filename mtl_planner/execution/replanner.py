@@ -68,7 +68,6 @@ class Replanner:
         cleared: How many obstacles had gone when the latest request was made.
         restless: The signals that kept changing then.
         job_lead: Seconds that a robot drives on while a job is planned. It grows if need be.
-        task_due: When the plan expects the task to end, if it was made during one.
     """
 
     def __init__(self, situation: Situation, desk: TaskDesk, worker: PlanService) -> None:
@@ -77,7 +76,8 @@ class Replanner:
         self.restless: frozenset[str] = frozenset()
         self.job_lead = LEAD
         self.worker, self._situation, self._desk = worker, situation, desk
-        self.asked_at, self.task_due = 0.0, -math.inf
+        self.asked_at = 0.0
+        self._adopted: Asked | None = None  # for the plan in force
         self._improvable = False  # the plan is not proven cheapest, and no better one was sought
         self.began = 0.0  # when the latest answer's plan did
         self._rest: np.ndarray | None = None  # of that plan
@@ -212,9 +212,15 @@ class Replanner:
             return None
         self.known, self.began, self._rest = asked.known, began, answer.plan.trajectory.points
         self._improvable = answer.result.status is Status.FEASIBLE
-        task = request.site.signals.get(request.task or '')
-        self.task_due = asked.time + task.takes if task else -math.inf
+        self._adopted = asked
         return course
+
+    def due(self, task: Task) -> float:
+        """Return when the plan in force expects the task at hand to end."""
+        asked = self._adopted
+        if asked and asked.request.task == task.copy and asked.time >= task.since:
+            return asked.time + asked.request.site.signals[task.copy].takes
+        return task.since + task.signal.takes
 
     def next_lap(self, course: Course, monitor: Monitor) -> Course | None:
         """Take an endless plan up again after its task, if it will still do.

@@ -65,7 +65,7 @@ def record_of(executive: Executive) -> Record:
         and {
             **{key: getattr(monitor, key) for key in _MONITOR},
             'slipped': monitor.slipped,
-            'reported': sorted(monitor.coming.keys() & monitor.tasks.keys()),
+            'coming': {name: [*map(list, values)] for name, values in monitor.coming.items()},
             'point': [float(x) for x in monitor.presence.point],
             'inside': sorted(monitor.presence.inside),
             'dropped': sorted(mission.concessions.dropped),
@@ -183,8 +183,12 @@ def _monitor(
     monitor.literals = frozenset(x for x in nodes if isinstance(x, Literal) and x.name in regions)
     for job in (job for job in jobs if job.clauses):
         monitor.add(job)
-    for copy in kept.get('reported', ()):
-        monitor.set_signal(monitor.due, copy, True)
+    for name, values in dict(kept.get('coming', {})).items():
+        for time, value in values:
+            monitor.set_signal(time + shift, name, bool(value))
+        if (signal := situation.signals.get(name)) and not signal.is_task:
+            monitor.site_signals[name] = replace(signal, value=not values[0][1])
+            monitor.set_signal(situation.now, name, signal.value)  # it may have been heard since
     return monitor
 
 

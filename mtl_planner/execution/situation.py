@@ -64,7 +64,7 @@ class Situation:
         self.slow_speed: float | None = None
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
-        self._poses: list[Sighting] = []  # that the monitor has yet to see
+        self._sightings: list[Sighting] = []  # that the monitor has yet to see
         self._declared: Signals = {}
         self._site_regions: Mapping[str, Region] = self.regions
         self._goals: dict[str, Region] = {}
@@ -221,7 +221,7 @@ class Situation:
         """Take the time. After a `reset`, drop what the old clock has stamped."""
         self.now = now
         if reset:
-            self.motion, self._poses, self._changes = None, [], {}
+            self.motion, self._sightings, self._changes = None, [], {}
             self._hindered_at = self.obstructed_at = -math.inf
         if abs(now - self._expired_at) > 1.0:
             self._expired_at = now
@@ -231,24 +231,24 @@ class Situation:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose, top_speed(self.settings))
         self._place_scans()
-        self._poses += self.motion.take_sightings()
+        self._sightings += self.motion.take_sightings()
 
-    def take_poses(self) -> list[Sighting]:
+    def take_sightings(self) -> list[Sighting]:
         """Return what has been seen of the robot since the last call."""
-        poses, self._poses = self._poses, []
+        poses, self._sightings = self._sightings, []
         return poses
 
     def settle_doubt(self, at_stake: bool) -> None:
         """Believe a jump, if it is time to. That takes more while a mission is `at_stake`."""
         motion, grid, regions = self.motion, self.grid, self.regions.values()
         if motion and grid and motion.settle_doubt(self.now, grid, regions, at_stake=at_stake):
-            self._poses += motion.take_sightings()
+            self._sightings += motion.take_sightings()
 
     def add_scan(self, scan: Scan) -> None:
         self._has_laser = True
         self._scans.append(scan)
         if self.motion and self.grid:
-            self.motion.hear(scan, self.grid)
+            self.motion.note_scan(scan, self.grid)
         self._place_scans()
 
     def _place_scans(self) -> None:

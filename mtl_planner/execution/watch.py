@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.monitor import Monitor
@@ -30,10 +32,11 @@ class Watch:
         self.unseen = False
         self._situation = situation
 
-    def see(self, sightings: list[Sighting]) -> str | None:
+    def see(self, sightings: list[Sighting], waiting: list[Job]) -> str | None:
         """Take the poses that have come. Return why the jobs cannot be judged, if that is so.
 
-        A robot that is paused can have done nothing while it was not seen.
+        A robot that is paused can have done nothing while it was not seen. The `waiting` jobs
+        have yet to be answered.
         """
         situation, timeout = self._situation, self._situation.settings.pose_timeout
         if situation.rules and situation.is_ready and not self.monitor:
@@ -42,18 +45,21 @@ class Watch:
             return None
         blind = min([situation.now, *(each.time for each in sightings)]) - monitor.due
         if situation.paused or monitor.lenient:
-            # The end of a doubt will tell where the robot has been meanwhile.
-            is_in_doubt = situation.motion and situation.motion.doubt and not sightings
-            self.unseen |= blind > timeout and not is_in_doubt
+            self.unseen |= blind > timeout
         elif blind > BLIND and not self.unseen:
             return f'No pose to believe for {BLIND:g} s, or the clock jumped ahead'
-        for time, point in sightings:
-            if self.unseen:
-                monitor.skip_to(time, point)
-                self.unseen = False
-            elif time - monitor.due > timeout and monitor.presence.jumps(time, point):
+        for time, point, jumped_at in sightings:
+            if jumped_at is not None and jumped_at - monitor.due > timeout and not self.unseen:
                 return 'The pose is back, but too far away to tell what the robot did'
-            monitor.observe(time, point)
+            is_cut = self.unseen or jumped_at is not None
+            move = monitor.reappear if is_cut else monitor.observe
+            for job in waiting:  # that came while the monitor waited for this pose
+                if not job.clauses and job.arrival and monitor.due < job.arrival.time < time:
+                    then = monitor.presence.way_to(time, point)(job.arrival.time)
+                    move(job.arrival.time, point if is_cut else np.array(then))
+                    self.release(job)
+            move(time, point)
+            self.unseen = False
         for rule in monitor.rules:
             # A rule with times of day is due anew, once it has been served.
             if rule.begin < rule.end < monitor.elapsed and not rule.rank.overdue:

@@ -27,10 +27,14 @@ _SHARES = np.array([0.0, 1.0, 0.2, 0.4, 0.6, 0.8])
 
 
 class Sighting(NamedTuple):
-    """Where the robot is known to have been."""
+    """Where the robot is known to have been.
+
+    If it did not drive there, `jumped_at` is when the localiser first left the old pose.
+    """
 
     time: float
     point: np.ndarray
+    jumped_at: float | None = None
 
 
 class Motion:
@@ -63,6 +67,7 @@ class Motion:
         if not self.doubt:
             self._look_for_a_jump(time, measured, top_speed)
         elif self.doubt.is_undone_by(time, measured):
+            self._withheld.append(Sighting(self.time, self.pose.point))  # it has stood till now
             self._take_small_jump(time, measured.point - self.doubt.unjumped.point)
             self.doubt = None
         if not self.doubt:
@@ -91,14 +96,14 @@ class Motion:
         self._idle_at = self._idle_at if at_stake else now
         if not (doubt := self.doubt):
             return False
-        placed = doubt.since <= self._idle_at and not self._has_scan_at(self.time)
-        if not doubt.is_believed(now, grid, regions if at_stake else (), placed=placed):
+        set_down = doubt.leapt_at <= self._idle_at and not self._has_scan_at(self.time)
+        if not doubt.is_believed(now, grid, regions if at_stake else (), set_down=set_down):
             return False
         self.history, self.doubt = PoseHistory(self.time, doubt.measured), None
-        self._withheld = [Sighting(doubt.since, self.pose.point)]
+        self._withheld = [Sighting(doubt.leapt_at, self.pose.point, doubt.began)]
         return True
 
-    def hear(self, scan: Scan, grid: OccupancyGrid) -> None:
+    def note_scan(self, scan: Scan, grid: OccupancyGrid) -> None:
         """Note a scan as it comes, which may be before the pose that places it."""
         self._scan = scan, grid
 
@@ -125,7 +130,7 @@ class Motion:
     def _look_for_a_jump(self, time: float, measured: Pose, top_speed: float) -> None:
         pose = _moved_to(measured.point - self.error, measured)
         beyond_reach = math.dist(pose[:2], self.pose[:2]) - top_speed * (time - self.time)
-        expected = self._elsewhere(time, pose)
+        expected = self._contradiction(time, pose, top_speed)
         is_far = expected and math.dist(measured[:2], expected[:2]) >= GREATEST_JUMP
         if is_far or beyond_reach > GREATEST_JUMP:
             self.doubt = Doubt(time, expected or self.pose, measured)
@@ -133,15 +138,16 @@ class Motion:
             self._take_small_jump(time, measured.point - expected.point)
         elif not self._has_scan_at(time):
             self._shaken_at = time if beyond_reach > LEAST_JUMP else self._shaken_at
-            if self._jump.any():  # nothing speaks against the localiser any more
+            if self._jump.any():  # with no scans to speak against it, the jump is believed
                 self._take_small_jump(time, self.error)
 
-    def _elsewhere(self, time: float, pose: Pose) -> Pose | None:
-        """Return where the robot should be, if a laser can tell, and that is not at a new pose."""
+    def _contradiction(self, time: float, pose: Pose, top_speed: float) -> Pose | None:
+        """Return where the robot should be, if that is not at a new pose. It takes a laser."""
         if not (self._scan and self._has_scan_at(time)):
             return None
         if (seconds := time - self.time) > GAP:
-            expected, leeway = self._found_by_scan(time, pose, *self._scan)
+            expected = self._found_by_scan(time, pose, *self._scan)
+            leeway = top_speed * abs(time - self._scan[0].time)
         else:
             ahead, leeway = self.history.ahead(time), seconds**2  # it brakes by up to 2 m/s^2
             expected = None if ahead is None else _moved_to(ahead, self.pose)
@@ -150,13 +156,9 @@ class Motion:
 
     def _found_by_scan(
         self, time: float, pose: Pose, scan: Scan, grid: OccupancyGrid
-    ) -> tuple[Pose | None, float]:
-        """Find the robot on its old course, if a scan fits better from there than from a new pose.
-
-        Also return how far it may have driven between the scan and that pose.
-        """
-        seconds = min(time - self.time, BLIND_DRIVE)
-        end = self.history.ahead(self.time + seconds)
+    ) -> Pose | None:
+        """Find the robot on its old course, if a scan fits better there than at a new pose."""
+        end = self.history.ahead(min(time, self.time + BLIND_DRIVE))
         way = np.zeros(2) if end is None else end - self.pose.point
         shifts = np.linspace(0.0, 1.0, 21)[:, None] * way
         starts = self.pose, self.pose._replace(yaw=pose.yaw)  # either heading may be the right one
@@ -164,8 +166,7 @@ class Motion:
         found = self.pose.point + shifts[fit.max(axis=0).argmax()]
         trial = Doubt(scan.time, _moved_to(found, starts[fit.max(axis=1).argmax()]), pose)
         trial.weigh(scan, grid)
-        leeway = math.hypot(*way) / seconds * abs(time - scan.time)
-        return trial.unjumped if trial.old_pose_fits else None, leeway
+        return trial.unjumped if trial.old_pose_fits else None
 
     def _take_small_jump(self, time: float, jump: np.ndarray) -> None:
         """Take a jump for an error until a scan has its say. With no scans, it must only last."""

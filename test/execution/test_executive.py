@@ -242,11 +242,11 @@ def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop):
     run = Run(workshop, 'G[0,3s] dock')
     run.run(1)
     run.executive.step(run.now + 4)
-    run.executive.set_pose(run.now + 4, Pose(7.5, 1.0))
+    run.executive.set_pose(run.now + 4, Pose(6.5, 1.0))
     run.executive.step(run.now + 4)
     assert (run.status['state'], run.executive.trajectory) == ('waiting', None)
-    run.executive.step(run.now + 62)
-    assert run.status['state'] == 'failed'
+    run.executive.step(run.now + 15)
+    assert run.status['state'] == 'failed' and 'too far away' in run.status['message']
 
 
 def test_new_regions_and_settings_reach_the_running_mission(workshop):

@@ -1,10 +1,18 @@
 """A localiser that jumps, and a robot that is truly moved."""
 
+import itertools
+
 import numpy as np
 import pytest
 from depot import REGIONS, Robot
 
 from mtl_planner.world.trajectory import Pose
+
+
+def without_a_laser(*args, **parameters):
+    robot = Robot(*args, **parameters)
+    robot._loop.laser = None
+    return robot
 
 
 @pytest.mark.parametrize('laser', [True, False])
@@ -55,8 +63,7 @@ def test_a_few_scans_that_tell_nothing_do_not_undo_those_that_refuted_a_jump():
 
 
 def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
-    robot = Robot()
-    robot._loop.laser = None
+    robot = without_a_laser()
     robot.run(2)
     robot.send('F lab')
     jump_into_the_lab(robot)
@@ -64,8 +71,7 @@ def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
 
 
 def test_a_small_jump_that_no_laser_can_check_makes_no_visit():
-    robot = Robot('F[0,60s] lab')
-    robot._loop.laser = None
+    robot = without_a_laser('F[0,60s] lab')
     robot.until(lambda: robot.x > 7.6)
     robot.localiser_off_by(0.45, 0)
     robot.run(0.05)
@@ -82,8 +88,7 @@ def test_a_robot_that_was_truly_moved_is_believed_on_the_word_of_its_laser():
 
 
 def test_a_pose_that_drifts_into_a_wall_is_waited_out():
-    robot = Robot('F[0,90s] lab', {'start': [3.3, 1.2]})
-    robot._loop.laser = None
+    robot = without_a_laser('F[0,90s] lab', {'start': [3.3, 1.2]})
     robot.run(0.3)
     robot.pause()
     for error in [*np.linspace(0, -0.8, 40), *[-0.8] * 80, *np.linspace(-0.8, 0, 40)]:
@@ -177,8 +182,7 @@ def test_a_deadline_is_missed_on_time_while_the_scans_refute_a_jump():
 
 
 def test_a_passing_jump_of_an_idle_robot_breaks_no_rule():
-    robot = Robot(site={'rules': 'G !wet'})
-    robot._loop.laser = None
+    robot = without_a_laser(site={'rules': 'G !wet'})
     robot.run(2)
     robot.localiser_off_by(1.25, 2)
     robot.run(0.5)
@@ -188,10 +192,94 @@ def test_a_passing_jump_of_an_idle_robot_breaks_no_rule():
 
 
 def test_an_idle_robot_with_no_laser_may_be_placed_and_sent_off_at_once():
-    robot = Robot()
-    robot._loop.laser = None
+    robot = without_a_laser()
     robot.run(2)
     robot._loop.robot.pose = Pose(3.5, 3, 0)
     robot.run(0.1)
     robot.send('F[0,20s] bay')
     assert robot.wait(15)['state'] == 'succeeded'
+
+
+def pulse(robot, signal):
+    robot.set_signal(signal)
+    robot.run(1)
+    robot.set_signal(signal, False)
+    robot.run(1)
+
+
+@pytest.mark.parametrize(('mission', 'enters'), [('F lab & G !wet', False), ('F wet', True)])
+def test_a_robot_that_is_found_at_the_second_guess_has_crossed_nothing(mission, enters):
+    robot = Robot(mission, {'start': [1.2, 3]})
+    robot.until('plan')
+    robot._loop.robot.pose = Pose(3.3, 3, 0)
+    robot.localiser_off_by(4, -1.5)
+    robot.run(3)
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(40)['state'] == 'succeeded' and any(robot.times_in('wet')) == enters
+
+
+def test_every_pulse_during_a_doubt_counts():
+    robot = without_a_laser('F lab & G[0,60s] (alarm -> F[0,15s] dock)')
+    robot.run(3)
+    robot.localiser_off_by(0, -9)
+    pulse(robot, 'alarm')
+    robot.run(15)
+    pulse(robot, 'alarm')
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(100)['state'] == 'violated'
+
+
+@pytest.mark.parametrize('on_miss', ['stop', 'continue'])
+def test_a_job_that_comes_during_a_doubt_hears_a_pulse_that_follows_it(on_miss):
+    robot = without_a_laser('F lab', on_miss=on_miss)
+    robot.until(lambda: robot.x > 2)
+    robot.localiser_off_by(0, -9)
+    robot.run(3)
+    robot._executive.add('F lab & G[0,30s] (alarm -> F bay)')
+    robot.run(2)
+    pulse(robot, 'alarm')
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(100)['state'] == 'succeeded' and any(robot.times_in('bay'))
+
+
+def test_a_pulse_during_a_doubt_outlives_a_restart(tmp_path):
+    first = without_a_laser('F lab & G[0,60s] (alarm -> F bay)', state_file=tmp_path / 'state')
+    first.run(3)
+    first.localiser_off_by(0, -9)
+    pulse(first, 'alarm')
+    first.run(3)
+    second = Robot(site={'start': list(first.trace[-1, 1:3])}, state_file=tmp_path / 'state')
+    second.run(1)
+    second.resume()
+    assert second.wait(100)['state'] == 'succeeded' and any(second.times_in('bay'))
+
+
+def test_a_doubt_that_is_paused_through_fails_no_mission():
+    robot = without_a_laser('F lab')
+    robot.run(3)
+    robot.pause()
+    robot.localiser_off_by(0, -9)
+    robot.run(70)
+    robot.resume()
+    robot.run(1)
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(40)['state'] == 'succeeded'
+
+
+def test_rare_poses_and_late_scans_make_no_jump(monkeypatch):
+    robot = Robot('F (lab & F bay)')
+    executive, count, scans = robot._executive, itertools.count(), []
+    set_pose, set_scan = executive.set_pose, executive.set_scan
+
+    def late(scan):
+        scans.append(scan)
+        if len(scans) > 5:
+            set_scan(scans.pop(0))
+
+    monkeypatch.setattr(executive, 'set_pose', lambda *x: next(count) % 10 or set_pose(*x))
+    monkeypatch.setattr(executive, 'set_scan', late)
+    robot.run(0.1)
+    while executive.busy:
+        assert not (executive.situation.motion.error.any() or executive.situation.motion.doubt)
+        robot.run(0.05)
+    assert robot.status()['state'] == 'succeeded'

@@ -393,3 +393,17 @@ def test_a_rule_that_lacks_its_g_is_warned_of():
     robot = Robot('F bay', {'rules': '!wet'})
     robot.run(1)
     assert any('G (!wet)' in warning for warning in robot.status()['warnings'])
+
+
+def test_a_short_task_that_drags_on_is_not_given_the_time_of_a_long_one():
+    signals = {**SIGNALS, 'loaded': {'at': 'shelf', 'takes': '60s'}}
+    mission = 'F done(loaded) & G[0,10s] (alarm -> F[0,15s] (bay & F[0,90s] done(unloaded)))'
+    site = {'signals': signals, 'rules': 'G (battery_low -> F[0,50s] dock)'}
+    robot = Robot(mission, site, answer_tasks=False)
+    robot.until('task')
+    for value in (True, False):
+        robot.set_signal('alarm', value)
+        robot.set_signal('battery_low', value)
+        robot.run(0.1)
+    robot.until(lambda: robot.is_in('dock'), 50)
+    assert robot.heard('task_withdrawn', 'task') == ['loaded', 'unloaded']
