@@ -60,6 +60,7 @@ class Job:
         start: Its release on the wall's clock, from which its times of day count.
         clauses: What is left of each, once it is released.
         tasks: Its own copy of each task that it names: see `dispatch.tasks`.
+        leaving: The regions that the robot was nearly out of as it came, and need not stay in.
         late_by: The most by which it has been overdue (s), or None if it has missed nothing.
         overdue_since: On the mission's clock, while it is overdue.
         expected: When the latest plan has it finished, on the robot's clock.
@@ -79,6 +80,7 @@ class Job:
     start: datetime | None = None
     clauses: tuple[Clause, ...] = ()
     tasks: Signals = field(default_factory=dict)
+    leaving: frozenset[str] = frozenset()
     late_by: float | None = None
     overdue_since: float | None = None
     expected: float | None = None

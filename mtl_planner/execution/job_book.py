@@ -172,5 +172,5 @@ class JobBook:
         if situation.now - monitor.due > situation.settings.pose_timeout:
             return  # the monitor's clock stands at the last pose, which is before they came
         for job in self.mission.waiting:
-            if not job.clauses:
+            if not (job.clauses or (job.arrival and job.arrival.time > monitor.due)):
                 self._watch.release(job)

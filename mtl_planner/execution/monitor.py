@@ -22,7 +22,7 @@ from mtl_planner.dispatch.tasks import copy_of, original
 from mtl_planner.execution.events import Event
 from mtl_planner.execution.job import ANY_JOB, Job
 from mtl_planner.execution.parking import Parked
-from mtl_planner.logic import normal
+from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
 from mtl_planner.logic.places import Label, holds_when_idle
@@ -34,6 +34,7 @@ from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory
 
 REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
+LEAVING = 0.25  # s after a job's release, in which the very end of a visit does not serve it
 MOST_CHANGES = 2000  # of one signal that are kept for a monitor that waits for a pose
 STANDING = 1.0  # s at one point, which are judged at once and not tick by tick
 
@@ -167,6 +168,8 @@ class Monitor:
         ending = Ending(last, self.binding, label, job.start)
         job.read(signals, self.step_seconds, self.ticks_per_step, ending)
         self.add(job)
+        held = {x.name for clause in job.clauses for x in patterns.holding(clause.rest)}
+        job.leaving = self.presence.fringe - held
         if ticks and job.arrival:
             # It is credited with the regions that the robot was in both then and now.
             stayed, signalled = (
@@ -174,7 +177,7 @@ class Monitor:
                 self._true_signals,
             )
             visited = stayed & self.presence.inside if self.ticks else stayed
-            letter = Letter(visited | signalled, stayed | signalled)
+            letter = Letter((visited - job.leaving) | signalled, stayed | signalled)
             clauses = [x.progressed(letter, ticks, lenient=job.lenient) for x in job.clauses]
             self.update(job, clauses, ticks, until=self.elapsed)
 
@@ -319,7 +322,9 @@ class Monitor:
             true, done = self._for_rules(true), self._for_rules(done)
         letter = self._letter = Letter(inside | true, touched | true, done)
         for job in (job for job in self.jobs if any(clause.parts for clause in job.clauses)):
-            clauses = [self._progressed(job, clause, letter, ticks) for clause in job.clauses]
+            is_leaving = job.leaving and self.elapsed < job.begin + LEAVING
+            own = letter._replace(true=letter.true - job.leaving) if is_leaving else letter
+            clauses = [self._progressed(job, clause, own, ticks) for clause in job.clauses]
             if over := {name for name in done & job.tasks.keys() if not job.tasks[name].recurs}:
                 clauses = [clause.substituted(partial(_never_again, over)) for clause in clauses]
             self.update(job, clauses, ticks)

@@ -30,7 +30,7 @@ class Doubt:
         measured: The localiser's latest pose.
         unjumped: Where the robot is, if the jump was wrong.
         began, leapt_at: When the localiser first leapt, and last.
-        old_pose_fits: Whether the last scan has fitted the map better from `unjumped`.
+        old_pose_fits: Whether the last scan has fitted the map well, and better, from `unjumped`.
     """
 
     def __init__(self, time: float, before: Pose, measured: Pose) -> None:
@@ -76,6 +76,7 @@ class Doubt:
         new = float(fits(scan, self.measured, _SHIFTS, grid).max())
         old = float(fits(scan, self.unjumped, _SHIFTS, grid).max())
         self._scans += 1
-        self.old_pose_fits = old > max(GOOD_FIT, new + 0.05)
-        self._against += self.old_pose_fits
+        # A pose that is a little off fits badly, but still better than one that is far off.
+        self._against += (is_against := old > new + 0.05)
+        self.old_pose_fits = is_against and old > GOOD_FIT
         self._in_a_row = self._in_a_row + 1 if new > max(GOOD_FIT, BETTER_FIT * old) else 0

@@ -149,8 +149,7 @@ class Motion:
             expected = self._found_by_scan(time, pose, *self._scan)
             leeway = top_speed * abs(time - self._scan[0].time)
         else:
-            ahead, leeway = self.history.ahead(time), seconds**2  # it brakes by up to 2 m/s^2
-            expected = None if ahead is None else _moved_to(ahead, self.pose)
+            expected, leeway = self.history.ahead(time), seconds**2  # it brakes by up to 2 m/s^2
         is_elsewhere = expected and math.dist(expected[:2], pose[:2]) > LEAST_JUMP + leeway
         return expected if is_elsewhere else None
 
@@ -159,7 +158,7 @@ class Motion:
     ) -> Pose | None:
         """Find the robot on its old course, if a scan fits better there than at a new pose."""
         end = self.history.ahead(min(time, self.time + BLIND_DRIVE))
-        way = np.zeros(2) if end is None else end - self.pose.point
+        way = (end or self.pose).point - self.pose.point
         shifts = np.linspace(0.0, 1.0, 21)[:, None] * way
         starts = self.pose, self.pose._replace(yaw=pose.yaw)  # either heading may be the right one
         fit = np.array([fits(scan, start, shifts, grid) for start in starts])

@@ -59,13 +59,14 @@ class PoseHistory:
             later = row
         return Pose(*later[1:])
 
-    def ahead(self, time: float) -> np.ndarray | None:
-        """Return where the robot will be if it keeps its velocity, or None if that is unknown."""
+    def ahead(self, time: float) -> Pose | None:
+        """Return the robot's pose if it keeps its velocity, or None if that is unknown."""
         (then, x, y), (seconds, dx, dy) = self._trend(TREND)
         if not seconds:
             return None
         part = (time - then) / seconds
-        return np.array([x + part * dx, y + part * dy])
+        turn_rate = wrap(self.pose.yaw - self.pose_at(self.time - TREND).yaw) / TREND
+        return Pose(x + part * dx, y + part * dy, self.pose.yaw + turn_rate * (time - self.time))
 
     def _slower_than(self, speed: float) -> bool:
         """Means of the earlier and the later poses keep noise out."""

@@ -67,6 +67,12 @@ class Presence:
         """The regions that hold `point`, to any depth."""
         return self._visited(self._near([(*self.point, *self.point)]), self.point, exactly=True)
 
+    @property
+    def fringe(self) -> frozenset[str]:
+        """The regions that are being visited, though `point` is not deep enough to begin that."""
+        at = np.array([self.point])
+        return frozenset(x for x in self.inside if not self.regions[x].contains(at, self.depth))
+
     def jumps(self, time: float, point: np.ndarray) -> bool:
         """Tell whether the robot cannot have driven to a position since it was last seen."""
         return math.dist(self.point, point) > JUMP + self._top_speed * max(0.0, time - self._time)

@@ -525,3 +525,17 @@ def test_jobs_that_are_rejected_do_not_keep_the_robot_at_its_task_past_a_closure
             robot.add('F[0,1s] lab', on_miss='stop')
         robot.run(3)
     assert robot.heard('task_withdrawn') and not len(robot.times_in('shelf', 30))
+
+
+@pytest.mark.parametrize(('x', 'is_served'), [(1.51, False), (1.49, True)])
+def test_the_very_end_of_a_visit_serves_a_new_job_only_if_it_lasts(x, is_served):
+    robot = Robot('F lab')
+    robot._loop.robot.noise = 0
+    robot.until('plan')
+    robot.pause()
+    robot.carry_to(1.49, 1)
+    robot._executive.add('F dock')
+    robot.run(0.15)
+    robot._loop.robot.pose = robot._loop.robot.pose._replace(x=x)
+    robot.run(2)
+    assert bool(robot.outcomes()) == is_served

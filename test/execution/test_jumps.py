@@ -283,3 +283,27 @@ def test_rare_poses_and_late_scans_make_no_jump(monkeypatch):
         assert not (executive.situation.motion.error.any() or executive.situation.motion.doubt)
         robot.run(0.05)
     assert robot.status()['state'] == 'succeeded'
+
+
+def test_the_scans_refute_a_jump_though_the_old_heading_fits_badly():
+    robot = Robot('F[0,90s] lab')
+    robot.until(lambda: robot.x > 2)
+    robot.localiser_off_by(5, 1)
+    robot.run(2)
+    doubt = robot._executive.situation.motion.doubt
+    doubt.unjumped = doubt.unjumped.compose(Pose(0, 0, 0.15))
+    robot.run(12)
+    assert robot._executive.situation.motion.doubt is doubt and not doubt.old_pose_fits
+
+
+def test_a_job_that_comes_during_a_doubt_is_not_served_by_a_visit_before_it():
+    robot = without_a_laser('F lab')
+    robot.until(lambda: robot.x > 1.44)
+    robot.localiser_off_by(0, -9)
+    robot.run(0.8)
+    assert not robot.is_in('dock')
+    robot._executive.add('F dock')
+    came = robot.now
+    robot.run(0.1)
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(60)['state'] == 'succeeded' and any(robot.times_in('dock', came))
