@@ -114,9 +114,8 @@ class JobBook:
         return True
 
     def review(self, monitor: Monitor, *, eventful: bool) -> None:
-        """Release the jobs that have come, and end those that are over."""
+        """End the jobs that are over."""
         situation, mission, motion = self._situation, self.mission, self._situation.motion
-        self._release_waiting(monitor)
         is_due = eventful or abs(situation.now - self._reviewed_at) > REVIEW_PERIOD
         if monitor.broken or not (motion and is_due and monitor.ticks):
             return
@@ -150,9 +149,10 @@ class JobBook:
         for job in waiting:
             self.add(job)
         # The pause stays for as long as there is something that could move the robot.
-        situation.paused = paused if waiting or self._watch.monitor else None
         if paused and situation.rules and not waiting:
             situation.paused = Pause.WHILE_IDLE
+        else:
+            situation.paused = paused if waiting or self._watch.monitor else None
 
     def give_up(self, message: str) -> None:
         if self.mission.busy:
@@ -166,11 +166,3 @@ class JobBook:
         situation.set_goals({job.name: region_at(job.goal, size) for job in jobs if job.goal})
         if monitor:
             monitor.set_site(situation.regions, situation.signals)
-
-    def _release_waiting(self, monitor: Monitor) -> None:
-        situation = self._situation
-        if situation.now - monitor.due > situation.settings.pose_timeout:
-            return  # the monitor's clock stands at the last pose, which is before they came
-        for job in self.mission.waiting:
-            if not (job.clauses or (job.arrival and job.arrival.time > monitor.due)):
-                self._watch.release(job)

@@ -235,8 +235,8 @@ class Situation:
 
     def take_sightings(self) -> list[Sighting]:
         """Return what has been seen of the robot since the last call."""
-        poses, self._sightings = self._sightings, []
-        return poses
+        sightings, self._sightings = self._sightings, []
+        return sightings
 
     def settle_doubt(self, at_stake: bool) -> None:
         """Believe a jump, if it is time to. That takes more while a mission is `at_stake`."""

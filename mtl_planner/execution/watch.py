@@ -36,7 +36,7 @@ class Watch:
         """Take the poses that have come. Return why the jobs cannot be judged, if that is so.
 
         A robot that is paused can have done nothing while it was not seen. The `waiting` jobs
-        have yet to be answered.
+        have yet to be answered, and their clocks are started here.
         """
         situation, timeout = self._situation, self._situation.settings.pose_timeout
         if situation.rules and situation.is_ready and not self.monitor:
@@ -48,18 +48,15 @@ class Watch:
             self.unseen |= blind > timeout
         elif blind > BLIND and not self.unseen:
             return f'No pose to believe for {BLIND:g} s, or the clock jumped ahead'
-        for time, point, jumped_at in sightings:
+        for each in sightings:
+            jumped_at = each.jumped_at
             if jumped_at is not None and jumped_at - monitor.due > timeout and not self.unseen:
                 return 'The pose is back, but too far away to tell what the robot did'
-            is_cut = self.unseen or jumped_at is not None
-            move = monitor.reappear if is_cut else monitor.observe
-            for job in waiting:  # that came while the monitor waited for this pose
-                if not job.clauses and job.arrival and monitor.due < job.arrival.time < time:
-                    then = monitor.presence.way_to(time, point)(job.arrival.time)
-                    move(job.arrival.time, point if is_cut else np.array(then))
+            self._follow(monitor, each, waiting)
+        if not self.unseen and situation.now - monitor.due <= timeout:  # its clock is running
+            for job in waiting:
+                if not (job.clauses or (job.arrival and job.arrival.time > monitor.due)):
                     self.release(job)
-            move(time, point)
-            self.unseen = False
         for rule in monitor.rules:
             # A rule with times of day is due anew, once it has been served.
             if rule.begin < rule.end < monitor.elapsed and not rule.rank.overdue:
@@ -132,6 +129,20 @@ class Watch:
         if monitor := self.monitor:
             monitor.jobs = [job for job in monitor.jobs if job.name != _CLEARING]
             self.monitor = monitor if monitor.jobs else None
+
+    def _follow(self, monitor: Monitor, sighting: Sighting, waiting: list[Job]) -> None:
+        """Move the monitor on to a sighting. A job that came on the way starts where it came."""
+        time, point = sighting.time, sighting.point
+        monitor.presence.uncertainty = sighting.uncertainty
+        is_cut = self.unseen or sighting.jumped_at is not None
+        move = monitor.reappear if is_cut else monitor.observe
+        for job in waiting:
+            if not job.clauses and job.arrival and monitor.due < job.arrival.time < time:
+                then = monitor.presence.way_to(time, point)(job.arrival.time)
+                move(job.arrival.time, point if is_cut else np.array(then))
+                self.release(job)
+        move(time, point)
+        self.unseen = False
 
     def _release_rule(self, monitor: Monitor, text: str, name: str) -> None:
         situation = self._situation

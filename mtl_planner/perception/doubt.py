@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from mtl_planner.perception.scan import Scan
-from mtl_planner.perception.scan_fit import fits
+from mtl_planner.perception.scan_fit import compare_poses
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose
@@ -16,11 +14,9 @@ from mtl_planner.world.trajectory import Pose
 ROLLING = 1.5  # s after the jump, in which the robot may still be coming to rest
 LEAP = 0.25  # m from one pose to the next, which is another jump
 BACK, DRIFTED_BACK = 0.45, 0.1  # m from the old pose that undo the jump: by a leap, and by degrees
-GOOD_FIT, BETTER_FIT = 0.6, 1.2  # the share of hits on walls, and the factor, that settle a scan
 SURE = 5  # scans in a row that must speak for the new pose
 TRUST = 10.0  # s after which a jump is believed, if no scan has a say
 SET_DOWN = 1.0  # s after which it is, if someone may have set the robot down
-_SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m by which a right pose may be off
 
 
 class Doubt:
@@ -73,10 +69,8 @@ class Doubt:
     def weigh(self, scan: Scan, grid: OccupancyGrid) -> None:
         if scan.time < self.leapt_at:
             return
-        new = float(fits(scan, self.measured, _SHIFTS, grid).max())
-        old = float(fits(scan, self.unjumped, _SHIFTS, grid).max())
+        fit = compare_poses(scan, self.unjumped, self.measured, grid)
         self._scans += 1
-        # A pose that is a little off fits badly, but still better than one that is far off.
-        self._against += (is_against := old > new + 0.05)
-        self.old_pose_fits = is_against and old > GOOD_FIT
-        self._in_a_row = self._in_a_row + 1 if new > max(GOOD_FIT, BETTER_FIT * old) else 0
+        self._against += fit.favours_old
+        self.old_pose_fits = fit.confirms_old
+        self._in_a_row = self._in_a_row + 1 if fit.confirms_new else 0

@@ -11,7 +11,7 @@ import numpy as np
 from mtl_planner.perception.doubt import Doubt
 from mtl_planner.perception.pose_history import PoseHistory
 from mtl_planner.perception.scan import Scan
-from mtl_planner.perception.scan_fit import fits
+from mtl_planner.perception.scan_fit import compare_poses, fits
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose
@@ -21,6 +21,7 @@ LEAST_JUMP, GREATEST_JUMP = 0.1, 0.5  # m; less is noise, and more puts the pose
 SHAKEN = 0.25  # s for which a small jump must last, if no scan can check it
 GAP = 0.25  # s between two poses, after which the velocity does not tell where the robot is
 BLIND_DRIVE = 2.0  # s for which a robot drives on without a pose, at most
+RECKONING = 0.05  # m by which a pose that is carried across a jump may be out
 AS_GOOD = 0.98  # of the best fit of a scan, at which another is no worse
 # Of a jump that may be wrong, the likeliest first: most jumps are right or wrong as a whole.
 _SHARES = np.array([0.0, 1.0, 0.2, 0.4, 0.6, 0.8])
@@ -30,11 +31,13 @@ class Sighting(NamedTuple):
     """Where the robot is known to have been.
 
     If it did not drive there, `jumped_at` is when the localiser first left the old pose.
+    `uncertainty` is how many metres further out it may be than a measured pose.
     """
 
     time: float
     point: np.ndarray
     jumped_at: float | None = None
+    uncertainty: float = 0.0
 
 
 class Motion:
@@ -52,6 +55,7 @@ class Motion:
         self.doubt: Doubt | None = None
         self._scan: tuple[Scan, OccupancyGrid] | None = None  # the latest
         self._withheld: list[Sighting] = []
+        self._is_unchecked = False  # no scan has had its say on `error` yet
         self._shaken_at = self._wrong_at = self._idle_at = -math.inf
 
     @property
@@ -67,7 +71,7 @@ class Motion:
         if not self.doubt:
             self._look_for_a_jump(time, measured, top_speed)
         elif self.doubt.is_undone_by(time, measured):
-            self._withheld.append(Sighting(self.time, self.pose.point))  # it has stood till now
+            self._withheld.append(self._sighting())  # it has stood till now
             self._take_small_jump(time, measured.point - self.doubt.unjumped.point)
             self.doubt = None
         if not self.doubt:
@@ -76,7 +80,7 @@ class Motion:
         self.error = self._jump = np.zeros(2)
         self.history.add(time, self.doubt.unjumped)
         if self.doubt.may_roll(time):
-            self._withheld.append(Sighting(time, self.pose.point))
+            self._withheld.append(self._sighting())
 
     def take_sightings(self) -> list[Sighting]:
         """Return the robot's way up to `time`, or nothing while it is not known where it is.
@@ -87,7 +91,7 @@ class Motion:
             return []
         withheld, self._withheld = self._withheld, []
         is_shaken = self.time <= self._shaken_at + SHAKEN
-        return withheld if is_shaken else [*withheld, Sighting(self.time, self.pose.point)]
+        return withheld if is_shaken else [*withheld, self._sighting()]
 
     def settle_doubt(
         self, now: float, grid: OccupancyGrid, regions: Iterable[Region], *, at_stake: bool
@@ -117,12 +121,16 @@ class Motion:
             fit = fits(scan, self.history.pose_at(scan.time), self.error - errors, grid)
             error = errors[np.argmax(fit >= AS_GOOD * fit.max())]
             self.history.shift(self.error - error)
-            self.error = error
+            self.error, self._is_unchecked = error, False
             if error.any():
                 self._wrong_at = scan.time
             elif scan.time > self._wrong_at + RECENT:
                 self._jump = error  # the localiser is right again
         return scan.placed(self.history.pose_at(scan.time))
+
+    def _sighting(self) -> Sighting:
+        is_reckoned = self.doubt or (self._is_unchecked and self.error.any())
+        return Sighting(self.time, self.pose.point, uncertainty=RECKONING if is_reckoned else 0.0)
 
     def _has_scan_at(self, time: float) -> bool:
         return self._scan is not None and abs(time - self._scan[0].time) < RECENT
@@ -162,17 +170,16 @@ class Motion:
         shifts = np.linspace(0.0, 1.0, 21)[:, None] * way
         starts = self.pose, self.pose._replace(yaw=pose.yaw)  # either heading may be the right one
         fit = np.array([fits(scan, start, shifts, grid) for start in starts])
-        found = self.pose.point + shifts[fit.max(axis=0).argmax()]
-        trial = Doubt(scan.time, _moved_to(found, starts[fit.max(axis=1).argmax()]), pose)
-        trial.weigh(scan, grid)
-        return trial.unjumped if trial.old_pose_fits else None
+        point = self.pose.point + shifts[fit.max(axis=0).argmax()]
+        found = _moved_to(point, starts[fit.max(axis=1).argmax()])
+        return found if compare_poses(scan, found, pose, grid).confirms_old else None
 
     def _take_small_jump(self, time: float, jump: np.ndarray) -> None:
         """Take a jump for an error until a scan has its say. With no scans, it must only last."""
         size, has_scan = math.hypot(*jump), self._has_scan_at(time)
         self.error = self._jump = jump if has_scan and size > LEAST_JUMP / 2 else np.zeros(2)
         self.history.shift(jump - self.error)  # or the poses before it would make it jump again
-        self._wrong_at = time
+        self._wrong_at, self._is_unchecked = time, True
         if size > LEAST_JUMP and not has_scan:
             self._shaken_at = time
 

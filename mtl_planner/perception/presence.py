@@ -40,12 +40,14 @@ class Presence:
         inside: The regions that are being visited.
         avoided: The regions that some clause negates, which are tested all along the way.
         point: Where the robot was last measured, or judged.
+        uncertainty: Of the poses that are coming in, in metres. A visit begins that much deeper.
     """
 
     def __init__(
         self, regions: Mapping[str, Region], settings: PlannerSettings, time: float, at: np.ndarray
     ) -> None:
         self.depth = min(DEPTH, WELL_INSIDE * settings.cell_size / 2)
+        self.uncertainty = 0.0
         self.inside: frozenset[str] = frozenset()
         self.avoided = self._touched = self.inside
         self.point: Point = float(at[0]), float(at[1])
@@ -122,18 +124,16 @@ class Presence:
 
     def _visited(self, names: Sequence[str], point: Sequence[float], exactly: bool) -> frozenset:
         """Return those of the regions that are visited at a point. `exactly` asks for no depth."""
-        at = np.array([point])
+        at, depth = np.array([point]), self.depth + self.uncertainty
         return frozenset(
             name
             for name in names
-            if self.regions[name].contains(
-                at, 0.0 if exactly or name in self.inside else self.depth
-            )
+            if self.regions[name].contains(at, 0.0 if exactly or name in self.inside else depth)
         )
 
     def _along(self, legs: tuple[Leg, ...], avoided: frozenset[str], exactly: bool) -> Passage:
         """Judge some legs: visits at the end of the last, and `avoided` regions all the way."""
-        question = legs, avoided, exactly, self.inside
+        question = legs, avoided, exactly, self.inside, self.uncertainty
         if question != self._last[0]:  # it is the same for as long as a pose stays the same
             near = self._near(legs)
             touched = frozenset(x for x in near if x in avoided and self._touches(x, legs))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mtl_planner.perception.overlay import blocked_at
@@ -12,6 +14,32 @@ from mtl_planner.world.trajectory import Pose
 BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
 MOST_HITS = 150  # of a scan that are fitted to the map
 TURNS = (-0.03, -0.015, 0.0, 0.015, 0.03)  # rad by which a heading that is right may be off
+GOOD_FIT, BETTER_FIT = 0.6, 1.2  # the share of hits on walls, and the factor, that confirm a pose
+_SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m by which a right pose may be off
+
+
+class Comparison(NamedTuple):
+    """How well one scan fits the map from the pose before a jump, and from the pose after it."""
+
+    old: float
+    new: float
+
+    @property
+    def favours_old(self) -> bool:
+        """A pose that is a little off fits badly, but still better than one that is far off."""
+        return self.old > self.new + 0.05
+
+    @property
+    def confirms_old(self) -> bool:
+        return self.favours_old and self.old > GOOD_FIT
+
+    @property
+    def confirms_new(self) -> bool:
+        return self.new > max(GOOD_FIT, BETTER_FIT * self.old)
+
+
+def compare_poses(scan: Scan, old: Pose, new: Pose, grid: OccupancyGrid) -> Comparison:
+    return Comparison(*(float(fits(scan, pose, _SHIFTS, grid).max()) for pose in (old, new)))
 
 
 def fits(scan: Scan, pose: Pose, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:

@@ -238,15 +238,20 @@ def test_a_lost_pose_is_waited_for_but_not_for_ever(workshop):
     assert (run.status['state'], run.executive.trajectory) == ('failed', None)
 
 
-def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop):
+@pytest.mark.parametrize(
+    ('x', 'seconds', 'cause'),
+    [(6.5, 15, 'too far away'), (7.5, 65, 'No pose to believe')],
+    ids=['on open floor', 'in another region'],
+)
+def test_a_pose_that_comes_back_far_away_earns_no_dwell(workshop, x, seconds, cause):
     run = Run(workshop, 'G[0,3s] dock')
     run.run(1)
     run.executive.step(run.now + 4)
-    run.executive.set_pose(run.now + 4, Pose(6.5, 1.0))
+    run.executive.set_pose(run.now + 4, Pose(x, 1.0))
     run.executive.step(run.now + 4)
     assert (run.status['state'], run.executive.trajectory) == ('waiting', None)
-    run.executive.step(run.now + 15)
-    assert run.status['state'] == 'failed' and 'too far away' in run.status['message']
+    run.executive.step(run.now + seconds)
+    assert run.status['state'] == 'failed' and cause in run.status['message']
 
 
 def test_new_regions_and_settings_reach_the_running_mission(workshop):

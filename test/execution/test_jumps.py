@@ -9,17 +9,10 @@ from depot import REGIONS, Robot
 from mtl_planner.world.trajectory import Pose
 
 
-def without_a_laser(*args, **parameters):
-    robot = Robot(*args, **parameters)
-    robot._loop.laser = None
-    return robot
-
-
 @pytest.mark.parametrize('laser', [True, False])
 @pytest.mark.parametrize('seconds', [0.05, 4, 25])
 def test_no_jump_makes_a_visit(laser, seconds):
-    robot = Robot('F[0,60s] lab')
-    robot._loop.laser = robot._loop.laser if laser else None
+    robot = Robot('F[0,60s] lab', laser=laser)
     robot.run(3)
     jump_into_the_lab(robot)
     robot.run(seconds)
@@ -63,7 +56,7 @@ def test_a_few_scans_that_tell_nothing_do_not_undo_those_that_refuted_a_jump():
 
 
 def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
-    robot = without_a_laser()
+    robot = Robot(laser=False)
     robot.run(2)
     robot.send('F lab')
     jump_into_the_lab(robot)
@@ -71,7 +64,7 @@ def test_no_jump_makes_a_visit_while_the_first_plan_is_made():
 
 
 def test_a_small_jump_that_no_laser_can_check_makes_no_visit():
-    robot = without_a_laser('F[0,60s] lab')
+    robot = Robot('F[0,60s] lab', laser=False)
     robot.until(lambda: robot.x > 7.6)
     robot.localiser_off_by(0.45, 0)
     robot.run(0.05)
@@ -88,7 +81,7 @@ def test_a_robot_that_was_truly_moved_is_believed_on_the_word_of_its_laser():
 
 
 def test_a_pose_that_drifts_into_a_wall_is_waited_out():
-    robot = without_a_laser('F[0,90s] lab', {'start': [3.3, 1.2]})
+    robot = Robot('F[0,90s] lab', {'start': [3.3, 1.2]}, laser=False)
     robot.run(0.3)
     robot.pause()
     for error in [*np.linspace(0, -0.8, 40), *[-0.8] * 80, *np.linspace(-0.8, 0, 40)]:
@@ -150,8 +143,7 @@ def test_the_scans_find_a_robot_that_has_driven_on_through_a_gap_in_its_poses(se
 @pytest.mark.parametrize('laser', [True, False])
 @pytest.mark.parametrize('horizon', ['0', '9s'])
 def test_a_dwell_is_not_served_while_the_pose_is_in_doubt(laser, horizon):
-    robot = Robot(site={'start': [3.5, 3]}, horizon=horizon)
-    robot._loop.laser = robot._loop.laser if laser else None
+    robot = Robot(site={'start': [3.5, 3]}, horizon=horizon, laser=laser)
     robot.run(1)
     robot.add('G[0,8s] shelf', 'dwell')
     robot.run(2)
@@ -165,8 +157,8 @@ def test_a_dwell_is_not_served_while_the_pose_is_in_doubt(laser, horizon):
 )
 def test_a_jump_opens_no_gap_between_two_regions(laser, error, seconds, on_miss):
     halves = {'hall': {'box': [0, 0, 3, 4]}, 'room': {'box': [3, 0, 10, 4]}}
-    robot = Robot('F lab & G (hall | room)', {'regions': REGIONS | halves}, on_miss=on_miss)
-    robot._loop.laser = robot._loop.laser if laser else None
+    site = {'regions': REGIONS | halves}
+    robot = Robot('F lab & G (hall | room)', site, on_miss=on_miss, laser=laser)
     robot.until(lambda: robot.x > 2.9)
     robot.localiser_off_by(0, error)
     robot.run(seconds)
@@ -182,7 +174,7 @@ def test_a_deadline_is_missed_on_time_while_the_scans_refute_a_jump():
 
 
 def test_a_passing_jump_of_an_idle_robot_breaks_no_rule():
-    robot = without_a_laser(site={'rules': 'G !wet'})
+    robot = Robot(site={'rules': 'G !wet'}, laser=False)
     robot.run(2)
     robot.localiser_off_by(1.25, 2)
     robot.run(0.5)
@@ -192,7 +184,7 @@ def test_a_passing_jump_of_an_idle_robot_breaks_no_rule():
 
 
 def test_an_idle_robot_with_no_laser_may_be_placed_and_sent_off_at_once():
-    robot = without_a_laser()
+    robot = Robot(laser=False)
     robot.run(2)
     robot._loop.robot.pose = Pose(3.5, 3, 0)
     robot.run(0.1)
@@ -219,7 +211,7 @@ def test_a_robot_that_is_found_at_the_second_guess_has_crossed_nothing(mission, 
 
 
 def test_every_pulse_during_a_doubt_counts():
-    robot = without_a_laser('F lab & G[0,60s] (alarm -> F[0,15s] dock)')
+    robot = Robot('F lab & G[0,60s] (alarm -> F[0,15s] dock)', laser=False)
     robot.run(3)
     robot.localiser_off_by(0, -9)
     pulse(robot, 'alarm')
@@ -231,7 +223,7 @@ def test_every_pulse_during_a_doubt_counts():
 
 @pytest.mark.parametrize('on_miss', ['stop', 'continue'])
 def test_a_job_that_comes_during_a_doubt_hears_a_pulse_that_follows_it(on_miss):
-    robot = without_a_laser('F lab', on_miss=on_miss)
+    robot = Robot('F lab', on_miss=on_miss, laser=False)
     robot.until(lambda: robot.x > 2)
     robot.localiser_off_by(0, -9)
     robot.run(3)
@@ -243,7 +235,7 @@ def test_a_job_that_comes_during_a_doubt_hears_a_pulse_that_follows_it(on_miss):
 
 
 def test_a_pulse_during_a_doubt_outlives_a_restart(tmp_path):
-    first = without_a_laser('F lab & G[0,60s] (alarm -> F bay)', state_file=tmp_path / 'state')
+    first = Robot('F lab & G[0,60s] (alarm -> F bay)', state_file=tmp_path / 'state', laser=False)
     first.run(3)
     first.localiser_off_by(0, -9)
     pulse(first, 'alarm')
@@ -255,7 +247,7 @@ def test_a_pulse_during_a_doubt_outlives_a_restart(tmp_path):
 
 
 def test_a_doubt_that_is_paused_through_fails_no_mission():
-    robot = without_a_laser('F lab')
+    robot = Robot('F lab', laser=False)
     robot.run(3)
     robot.pause()
     robot.localiser_off_by(0, -9)
@@ -297,7 +289,7 @@ def test_the_scans_refute_a_jump_though_the_old_heading_fits_badly():
 
 
 def test_a_job_that_comes_during_a_doubt_is_not_served_by_a_visit_before_it():
-    robot = without_a_laser('F lab')
+    robot = Robot('F lab', laser=False)
     robot.until(lambda: robot.x > 1.44)
     robot.localiser_off_by(0, -9)
     robot.run(0.8)
@@ -307,3 +299,19 @@ def test_a_job_that_comes_during_a_doubt_is_not_served_by_a_visit_before_it():
     robot.run(0.1)
     robot.localiser_off_by(0, 0)
     assert robot.wait(60)['state'] == 'succeeded' and any(robot.times_in('dock', came))
+
+
+@pytest.mark.parametrize('drift', [0.05, 0.06])
+def test_a_pose_that_is_only_reckoned_makes_no_visit_at_a_border(drift):
+    robot = Robot('F[0,90s] lab', {'start': [7.7, 2]})
+    robot.until('plan')
+    robot.pause()
+    robot.run(1)
+    robot.carry_to(7.985, 2)
+    robot.run(1)
+    for error in (-3, -3 + drift, 0):
+        robot.localiser_off_by(error, 0)
+        robot.run(1)
+    assert not robot.is_in('lab') and 'lab' not in robot.heard('arrival', 'region')
+    robot.resume()
+    assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')

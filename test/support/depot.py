@@ -34,9 +34,11 @@ def depot(mission='', **keys):
 class Robot(Simulation):
     """A simulation on that floor, with the means to check it against the true poses."""
 
-    def __init__(self, mission='', site=None, **parameters):
+    def __init__(self, mission='', site=None, *, laser=True, **parameters):
         self.scenario = depot(mission, **(site or {}))
         super().__init__(self.scenario, **{'time_limit': 60, **parameters})
+        if not laser:
+            self._loop.laser = None
 
     def heard(self, event, *keys):
         found = [each for each in self.events if each['event'] == event]
