@@ -22,6 +22,7 @@ from mtl_planner.scenario import parse_mission
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose
 
+LEAVING = 0.25  # s after a job's release, in which the very end of a visit does not serve it
 ANY_JOB = '\0any'  # owns the tasks that a rule reads: it asks whether any job has done them
 
 
@@ -126,6 +127,10 @@ class Job:
 
     def waited_until(self, time: float) -> float:
         return max(0.0, time - self.arrival.time) if self.arrival else 0.0
+
+    def leaving_at(self, elapsed: float) -> frozenset[str]:
+        """Return the regions that do not serve it yet, at a time on the mission's clock."""
+        return self.leaving if elapsed < self.begin + LEAVING else frozenset()
 
     def misfit(self, regions: Mapping[str, Region], signals: Signals) -> str:
         """Say why its text cannot be read on a site, or return ''."""

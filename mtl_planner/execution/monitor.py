@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -27,16 +27,15 @@ from mtl_planner.logic.intervals import rescaled
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
 from mtl_planner.logic.places import Label, holds_when_idle
 from mtl_planner.logic.residual import exceeds
-from mtl_planner.logic.signals import Signals, reads_a_signal
+from mtl_planner.logic.signals import SignalChange, Signals, reads_a_signal
 from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory
 
 REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
-LEAVING = 0.25  # s after a job's release, in which the very end of a visit does not serve it
 MOST_CHANGES = 2000  # of one signal that are kept for a monitor that waits for a pose
-STANDING = 1.0  # s at one point, which are judged at once and not tick by tick
+LONG_WAIT = 1.0  # s; a robot that has stayed at one point for longer is not judged tick by tick
 
 
 class Monitor:
@@ -152,14 +151,19 @@ class Monitor:
         return self.start + max(job.end for job in jobs) if self.binding and jobs else math.inf
 
     def release(
-        self, job: Job, horizon: int, signals: Signals, label: Label, waited: float = 0.0
+        self,
+        job: Job,
+        horizon: int,
+        signals: Signals,
+        label: Label,
+        changes: Sequence[SignalChange] = (),
     ) -> None:
-        """Take in a job whose clock started `waited` seconds before `due`.
+        """Take in a job, whose clock started at its arrival. Its signals have had `changes` since.
 
         It lasts `horizon` steps, or as long as the others if that is longer. Its patrols stop
         there, but a rule's never do.
         """
-        ticks = math.ceil(waited / self.tick)  # so that no deadline is later than it was written
+        ticks = math.ceil(job.waited_until(self.due) / self.tick)  # so no deadline moves later
         job.begin = self.elapsed - ticks * self.tick
         if (end := self.end_of(self.accepted)) < math.inf and not job.is_rule:
             horizon = max(horizon, int((end - self.start - job.begin) / self.step_seconds))
@@ -170,16 +174,8 @@ class Monitor:
         self.add(job)
         held = {x.name for clause in job.clauses for x in patterns.holding(clause.rest)}
         job.leaving = self.presence.fringe - held
-        if ticks and job.arrival:
-            # It is credited with the regions that the robot was in both then and now.
-            stayed, signalled = (
-                job.arrival.regions & self.presence.regions_here,
-                self._true_signals,
-            )
-            visited = stayed & self.presence.inside if self.ticks else stayed
-            letter = Letter((visited - job.leaving) | signalled, stayed | signalled)
-            clauses = [x.progressed(letter, ticks, lenient=job.lenient) for x in job.clauses]
-            self.update(job, clauses, ticks, until=self.elapsed)
+        if ticks:
+            self._catch_up(job, ticks, changes)
 
     def add(self, job: Job) -> None:
         """Take in a job that has its clauses."""
@@ -225,16 +221,19 @@ class Monitor:
     def set_signal(self, time: float, name: str, value: bool) -> None:
         """Take a signal's new value, or a task's end. Even the shortest pulse lasts for a tick."""
         values = self.coming.setdefault(name, deque(maxlen=MOST_CHANGES))
+        if values and values[-1][1] == value:
+            return
         if len(values) > 1 and values[-2][0] // self.tick == time // self.tick:
-            del values[-2]  # two a tick are enough
-        values.append((time, value))
+            values.pop()  # two changes a tick are enough, and this one undoes the second
+        else:
+            values.append((time, value))
 
     def observe(self, time: float, point: np.ndarray) -> None:
         """Take in a measured position. The robot has come straight there, or has jumped."""
         at, stands = self.presence.way_to(time, point), self.presence.point == tuple(point)
         while self.due <= time and not (self.overwhelmed or self.broken):
             self._judge(*self.presence.judge(at(self.due), self.elapsed, first=not self.ticks))
-            if stands and time > self.due + STANDING:
+            if stands and time > self.due + LONG_WAIT:
                 self.skip_to(time, point)
         self.presence.move(time, point)
 
@@ -308,6 +307,29 @@ class Monitor:
     def _true_signals(self) -> frozenset[str]:
         return frozenset(name for name, signal in self.signals.items() if signal.value)
 
+    def _catch_up(self, job: Job, ticks: int, changes: Sequence[SignalChange]) -> None:
+        """Judge the ticks since a job's arrival.
+
+        It is credited with the regions that the robot was in both then and now.
+        """
+        assert job.arrival
+        stayed = job.arrival.regions & self.presence.regions_here
+        visited = stayed & self.presence.inside if self.ticks else stayed
+        visited -= job.leaving_at(self.elapsed)
+        true, first = self._true_signals, self.due - ticks * self.tick
+        for _, name, value in reversed(changes):  # undo them
+            true = true - {name} if value else true | {name}
+        clauses, judged = list(job.clauses), 0
+        for change in (*changes, None):
+            end = math.floor((change.time - first) / self.tick) if change else ticks
+            if count := min(max(1, end - judged), ticks - judged):  # a pulse lasts for a tick
+                letter, judged = Letter(visited | true, stayed | true), judged + count
+                clauses = [x.progressed(letter, count, lenient=job.lenient) for x in clauses]
+                self.update(job, clauses, count, self.elapsed - (ticks - judged) * self.tick)
+            if change:
+                true = true | {change.name} if change.value else true - {change.name}
+        self.news += {change.name for change in changes}
+
     def _judge(self, inside: frozenset[str], touched: frozenset[str], ticks: int = 1) -> None:
         """Progress every clause by so many ticks, at which the robot has these regions."""
         done = self._take_signals()
@@ -322,8 +344,8 @@ class Monitor:
             true, done = self._for_rules(true), self._for_rules(done)
         letter = self._letter = Letter(inside | true, touched | true, done)
         for job in (job for job in self.jobs if any(clause.parts for clause in job.clauses)):
-            is_leaving = job.leaving and self.elapsed < job.begin + LEAVING
-            own = letter._replace(true=letter.true - job.leaving) if is_leaving else letter
+            leaving = job.leaving_at(self.elapsed + (ticks - 1) * self.tick)
+            own = letter._replace(true=letter.true - leaving) if leaving else letter
             clauses = [self._progressed(job, clause, own, ticks) for clause in job.clauses]
             if over := {name for name in done & job.tasks.keys() if not job.tasks[name].recurs}:
                 clauses = [clause.substituted(partial(_never_again, over)) for clause in clauses]

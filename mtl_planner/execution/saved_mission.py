@@ -104,8 +104,7 @@ def restore(executive: Executive, record: Record) -> None:
         situation.reset_tasks()
         monitor = mission.monitor = _monitor(kept, nodes, jobs, situation, shift)
         mission.concessions = Concessions(frozenset(kept['dropped']))
-        executive.watch.monitor, executive.watch.unseen = monitor, True
-        executive.watch.set_rules()
+        executive.watch.restore(monitor)
         if record.get('task') in monitor.tasks:
             task = task_of(record['task'], monitor, now)
             executive.desk.at_hand = replace(task, announced=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
 
@@ -14,7 +14,7 @@ from mtl_planner.dispatch.requests import Answer, Site, same_map
 from mtl_planner.execution.modes import Pause
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.normal import Literal
-from mtl_planner.logic.signals import Signal, Signals
+from mtl_planner.logic.signals import Signal, SignalChange, Signals
 from mtl_planner.perception.motion import RECENT, Motion, Sighting
 from mtl_planner.perception.overlay import Overlay
 from mtl_planner.perception.presence import top_speed
@@ -30,6 +30,7 @@ CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it
 HINDERING = 1.5  # m within which something that is not on the map may slow the robot
 RESTLESS = 5.0  # s within which a signal that changes three times is taken to go on changing
+KEPT_CHANGES = 1000  # of each signal, for the jobs that have come and are not yet watched
 DRIVER_TIMEOUT = 2.5  # s after which whatever drives the robot has fallen silent
 _SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
 
@@ -68,7 +69,7 @@ class Situation:
         self._declared: Signals = {}
         self._site_regions: Mapping[str, Region] = self.regions
         self._goals: dict[str, Region] = {}
-        self._changes: dict[str, deque[float]] = {}  # when each signal last changed
+        self._changes: dict[str, deque[float]] = {}  # when each signal has changed
         self._driver: tuple[float, str] = -math.inf, ''
         self._has_laser = False
         self._world: MapWorld | None = None
@@ -111,8 +112,7 @@ class Situation:
         return frozenset(
             name
             for name, times in self._changes.items()
-            if len(times) == times.maxlen
-            and max(self.now - times[-1], times[-1] - times[0]) < RESTLESS
+            if len(times) >= 3 and max(self.now - times[-1], times[-1] - times[-3]) < RESTLESS
         )
 
     @property
@@ -195,7 +195,18 @@ class Situation:
     def set_signal(self, name: str, value: bool) -> None:
         self.signals[name] = replace(self.signals[name], value=value)
         if not self.signals[name].is_task:
-            self._changes.setdefault(name, deque(maxlen=3)).append(self.now)
+            self._changes.setdefault(name, deque(maxlen=KEPT_CHANGES)).append(self.now)
+
+    def changes_since(self, since: float, names: Iterable[str]) -> list[SignalChange]:
+        """Return the changes of some signals after a time, in the order in which they came."""
+        changes = []
+        for name in self._changes.keys() & names:
+            times = [time for time in self._changes[name] if time > since]
+            value = self.signals[name].value ^ bool(len(times) % 2)  # before the first
+            for time in times:
+                value = not value
+                changes.append(SignalChange(time, name, value))
+        return sorted(changes, key=lambda change: (change.time, change.name))
 
     def set_driver(self, hindrance: str) -> None:
         self._driver = self.now, hindrance

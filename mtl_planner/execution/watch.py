@@ -23,14 +23,15 @@ BLIND = 60.0  # s without a pose, after which a mission that may miss nothing ca
 class Watch:
     """`monitor` is None while there is nothing to judge.
 
-    `unseen` says that the robot has not been seen since a restart, or for too long to tell what
-    it did meanwhile.
+    `unseen` says that it is not known what the robot has done since the monitor last saw it: after
+    a restart, or after poses were missing while the mission was paused or could carry on.
     """
 
     def __init__(self, situation: Situation) -> None:
         self.monitor: Monitor | None = None
         self.unseen = False
         self._situation = situation
+        self._excused_until = 0.0  # when the mission could last do without a pose
 
     def see(self, sightings: list[Sighting], waiting: list[Job]) -> str | None:
         """Take the poses that have come. Return why the jobs cannot be judged, if that is so.
@@ -43,16 +44,17 @@ class Watch:
             self.restart(situation.planning)
         if not (monitor := self.monitor):
             return None
-        blind = min([situation.now, *(each.time for each in sightings)]) - monitor.due
+        blind_until = min([situation.now, *(each.time for each in sightings)])
         if situation.paused or monitor.lenient:
-            self.unseen |= blind > timeout
-        elif blind > BLIND and not self.unseen:
+            self.unseen |= blind_until - monitor.due > timeout
+            self._excused_until = situation.now
+        elif blind_until - max(monitor.due, self._excused_until) > BLIND:
             return f'No pose to believe for {BLIND:g} s, or the clock jumped ahead'
         for each in sightings:
             jumped_at = each.jumped_at
             if jumped_at is not None and jumped_at - monitor.due > timeout and not self.unseen:
                 return 'The pose is back, but too far away to tell what the robot did'
-            self._follow(monitor, each, waiting)
+            self._follow(monitor, each)
         if not self.unseen and situation.now - monitor.due <= timeout:  # its clock is running
             for job in waiting:
                 if not (job.clauses or (job.arrival and job.arrival.time > monitor.due)):
@@ -73,21 +75,26 @@ class Watch:
             earlier.skip_to(start, point)
             start = earlier.due
         self.monitor = Monitor(situation.regions, situation.signals, settings, start, point)
-        self.unseen = False
+        self.unseen, self._excused_until = False, start
         if earlier:
             self.monitor.take_rules_of(earlier)
         self.set_rules()
         return self.monitor
 
+    def restore(self, monitor: Monitor) -> None:
+        """Go on with a monitor that was saved before the node was restarted."""
+        self.monitor, self.unseen, self._excused_until = monitor, True, self._situation.now
+        self.set_rules()
+
     def release(self, job: Job, horizon: int | None = None) -> None:
         """Start a job's clock, as of its arrival. Without a `horizon`, its text gives one."""
         situation, monitor = self._situation, self.monitor
         assert monitor
-        waited = job.waited_until(monitor.due)
-        job.start = situation.wall_clock_at(monitor.due - waited)
+        job.start = situation.wall_clock_at(monitor.due - job.waited_until(monitor.due))
         if horizon is None:
             horizon = bounded_horizon(job.syntax, monitor.step_seconds)
-        monitor.release(job, horizon, situation.signals, situation.label, waited)
+        changes = situation.changes_since(job.arrival.time, job.names) if job.arrival else []
+        monitor.release(job, horizon, situation.signals, situation.label, changes)
 
     def set_rules(self) -> None:
         """Take the site's rules. Those that it had before keep what is left of them."""
@@ -130,18 +137,15 @@ class Watch:
             monitor.jobs = [job for job in monitor.jobs if job.name != _CLEARING]
             self.monitor = monitor if monitor.jobs else None
 
-    def _follow(self, monitor: Monitor, sighting: Sighting, waiting: list[Job]) -> None:
-        """Move the monitor on to a sighting. A job that came on the way starts where it came."""
-        time, point = sighting.time, sighting.point
+    def _follow(self, monitor: Monitor, sighting: Sighting) -> None:
         monitor.presence.uncertainty = sighting.uncertainty
-        is_cut = self.unseen or sighting.jumped_at is not None
-        move = monitor.reappear if is_cut else monitor.observe
-        for job in waiting:
-            if not job.clauses and job.arrival and monitor.due < job.arrival.time < time:
-                then = monitor.presence.way_to(time, point)(job.arrival.time)
-                move(job.arrival.time, point if is_cut else np.array(then))
-                self.release(job)
-        move(time, point)
+        if self.unseen:
+            monitor.reappear(sighting.time, sighting.point)
+        elif sighting.jumped_at is None:
+            monitor.observe(sighting.time, sighting.point)
+        else:  # it was at its old place until the jump
+            monitor.observe(sighting.jumped_at, np.array(monitor.presence.point))
+            monitor.reappear(sighting.time, sighting.point)
         self.unseen = False
 
     def _release_rule(self, monitor: Monitor, text: str, name: str) -> None:

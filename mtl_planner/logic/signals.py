@@ -11,6 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil
+from typing import NamedTuple
 
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import (
@@ -56,6 +57,14 @@ class Signal:
 
 
 Signals = Mapping[str, Signal]
+
+
+class SignalChange(NamedTuple):
+    time: float
+    name: str
+    value: bool
+
+
 Values = Mapping[str, bool | None]  # under None, neither a signal nor its negation holds
 
 

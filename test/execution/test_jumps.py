@@ -315,3 +315,80 @@ def test_a_pose_that_is_only_reckoned_makes_no_visit_at_a_border(drift):
     assert not robot.is_in('lab') and 'lab' not in robot.heard('arrival', 'region')
     robot.resume()
     assert robot.wait()['state'] == 'succeeded' and robot.is_in('lab')
+
+
+@pytest.mark.parametrize('laser', [True, False])
+def test_a_job_that_comes_in_a_gap_in_the_poses_is_not_served_by_a_visit_before_it(laser):
+    robot = Robot('F lab', laser=laser)
+    robot.until(lambda: robot.x > 1.25)
+    lose_poses(robot, 4)
+    robot._executive.add('F dock')
+    came = robot.now
+    lose_poses(robot, 16)
+    assert robot.wait(80)['state'] == 'succeeded' and any(robot.times_in('dock', came))
+
+
+@pytest.mark.parametrize('site', [{}, {'rules': 'G !wet'}])
+def test_a_first_job_hears_a_pulse_that_comes_before_its_plan(site):
+    robot = Robot(site=site)
+    robot.run(2)
+    robot.localiser_off_by(0, -9)
+    robot.run(1)
+    robot._executive.add('F lab & G[0,30s] (alarm -> F bay)')
+    robot.run(2)
+    pulse(robot, 'alarm')
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(100)['state'] == 'succeeded' and any(robot.times_in('bay'))
+
+
+def test_a_right_jump_between_rare_poses_opens_no_gap_between_two_regions(monkeypatch):
+    halves = {'hall': {'box': [0, 0, 3, 4]}, 'room': {'box': [3, 0, 10, 4]}}
+    robot = Robot('F lab & G (hall | room)', {'regions': REGIONS | halves})
+    set_pose, count = robot._executive.set_pose, itertools.count()
+    monkeypatch.setattr(robot._executive, 'set_pose', lambda *x: next(count) % 5 or set_pose(*x))
+    robot.until(lambda: robot.x > 2.6)
+    robot._loop.robot.pose = Pose(4, 2, 0)
+    assert robot.wait(60)['state'] == 'succeeded'
+
+
+def test_a_pause_only_puts_off_the_end_of_a_mission_with_no_pose_to_believe():
+    robot = Robot('F lab', laser=False)
+    robot.run(3)
+    robot.localiser_off_by(0, -9)
+    robot.run(10)
+    robot.pause()
+    robot.run(0.2)
+    robot.resume()
+    assert robot.wait(100)['state'] == 'failed' and 73 < robot.now < 75
+
+
+def test_a_contact_that_bounces_during_a_doubt_keeps_its_time_over_a_restart(tmp_path):
+    mission, file = 'F lab & G[0,60s] (alarm -> F[0,20s] bay)', tmp_path / 'state'
+    first = Robot(mission, state_file=file, laser=False)
+    first.run(3)
+    first.localiser_off_by(0, -9)
+    first.run(30)
+    first.set_signal('alarm')
+    first.set_signal('alarm', False)
+    pulse(first, 'alarm')
+    second = Robot(site={'start': list(first.trace[-1, 1:3])}, state_file=file)
+    second.run(1)
+    second.resume()
+    assert second.wait(100)['state'] == 'succeeded' and any(second.times_in('bay'))
+
+
+def test_a_robot_that_stays_on_a_fringe_through_a_doubt_serves_a_job_there():
+    robot = Robot('F lab', laser=False)
+    robot._loop.robot.noise = 0
+    robot.until('plan')
+    robot.pause()
+    robot.carry_to(1.49, 1)
+    robot.run(1)
+    robot.resume()
+    robot.localiser_off_by(0, -9)
+    robot.run(3)
+    robot._executive.add('F[0,5s] dock')
+    robot.run(10)
+    robot.localiser_off_by(0, 0)
+    assert robot.wait(60)['state'] == 'succeeded'
+    assert list(robot.outcomes().values()) == ['done', 'done']

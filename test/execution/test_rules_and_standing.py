@@ -397,7 +397,8 @@ def test_a_rule_that_lacks_its_g_is_warned_of():
 
 def test_a_short_task_that_drags_on_is_not_given_the_time_of_a_long_one():
     signals = {**SIGNALS, 'loaded': {'at': 'shelf', 'takes': '60s'}}
-    mission = 'F done(loaded) & G[0,10s] (alarm -> F[0,15s] (bay & F[0,90s] done(unloaded)))'
+    # There is no time to go to the dock first, which would cost the same.
+    mission = 'F done(loaded) & G[0,10s] (alarm -> F[0,7s] (bay & F[0,90s] done(unloaded)))'
     site = {'signals': signals, 'rules': 'G (battery_low -> F[0,50s] dock)'}
     robot = Robot(mission, site, answer_tasks=False)
     robot.until('task')
