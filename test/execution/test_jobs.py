@@ -448,7 +448,8 @@ def test_a_job_is_not_rejected_because_the_robot_has_strayed_from_its_task(x):
 
 
 def test_a_job_is_not_rejected_because_an_alarm_calls_the_robot_from_its_task():
-    robot = Robot('F[0,5min] done(loaded) & G (alarm -> F[0,14s] dock)', answer_tasks=False)
+    mission = 'F[0,5min] done(loaded) & G (alarm -> F[0,14s] dock)'
+    robot = Robot(mission, answer_tasks=False, time_limit=15)
     robot.until('task')
     robot.set_signal('alarm')
     robot.until('replan')
