@@ -8,6 +8,8 @@ from depot import REGIONS, Robot
 
 from mtl_planner.world.trajectory import Pose
 
+HALVED = {'regions': REGIONS | {'hall': {'box': [0, 0, 3, 4]}, 'room': {'box': [3, 0, 10, 4]}}}
+
 
 @pytest.mark.parametrize('laser', [True, False])
 @pytest.mark.parametrize('seconds', [0.05, 4, 25])
@@ -156,9 +158,7 @@ def test_a_dwell_is_not_served_while_the_pose_is_in_doubt(laser, horizon):
     ('laser', 'error', 'seconds'), [(True, 2, 1), (False, 2, 4), (False, 0.2, 0.2)]
 )
 def test_a_jump_opens_no_gap_between_two_regions(laser, error, seconds, on_miss):
-    halves = {'hall': {'box': [0, 0, 3, 4]}, 'room': {'box': [3, 0, 10, 4]}}
-    site = {'regions': REGIONS | halves}
-    robot = Robot('F lab & G (hall | room)', site, on_miss=on_miss, laser=laser)
+    robot = Robot('F lab & G (hall | room)', HALVED, on_miss=on_miss, laser=laser)
     robot.until(lambda: robot.x > 2.9)
     robot.localiser_off_by(0, error)
     robot.run(seconds)
@@ -234,15 +234,20 @@ def test_a_job_that_comes_during_a_doubt_hears_a_pulse_that_follows_it(on_miss):
     assert robot.wait(100)['state'] == 'succeeded' and any(robot.times_in('bay'))
 
 
+def restarted(robot, state_file):
+    robot = Robot(site={'start': list(robot.trace[-1, 1:3])}, state_file=state_file)
+    robot.run(1)
+    robot.resume()
+    return robot
+
+
 def test_a_pulse_during_a_doubt_outlives_a_restart(tmp_path):
     first = Robot('F lab & G[0,60s] (alarm -> F bay)', state_file=tmp_path / 'state', laser=False)
     first.run(3)
     first.localiser_off_by(0, -9)
     pulse(first, 'alarm')
     first.run(3)
-    second = Robot(site={'start': list(first.trace[-1, 1:3])}, state_file=tmp_path / 'state')
-    second.run(1)
-    second.resume()
+    second = restarted(first, tmp_path / 'state')
     assert second.wait(100)['state'] == 'succeeded' and any(second.times_in('bay'))
 
 
@@ -342,8 +347,7 @@ def test_a_first_job_hears_a_pulse_that_comes_before_its_plan(site):
 
 
 def test_a_right_jump_between_rare_poses_opens_no_gap_between_two_regions(monkeypatch):
-    halves = {'hall': {'box': [0, 0, 3, 4]}, 'room': {'box': [3, 0, 10, 4]}}
-    robot = Robot('F lab & G (hall | room)', {'regions': REGIONS | halves})
+    robot = Robot('F lab & G (hall | room)', HALVED)
     set_pose, count = robot._executive.set_pose, itertools.count()
     monkeypatch.setattr(robot._executive, 'set_pose', lambda *x: next(count) % 5 or set_pose(*x))
     robot.until(lambda: robot.x > 2.6)
@@ -371,9 +375,7 @@ def test_a_contact_that_bounces_during_a_doubt_keeps_its_time_over_a_restart(tmp
     first.set_signal('alarm')
     first.set_signal('alarm', False)
     pulse(first, 'alarm')
-    second = Robot(site={'start': list(first.trace[-1, 1:3])}, state_file=file)
-    second.run(1)
-    second.resume()
+    second = restarted(first, file)
     assert second.wait(100)['state'] == 'succeeded' and any(second.times_in('bay'))
 
 
