@@ -41,7 +41,7 @@ def check_against_the_sweep(seed):
     return incumbent.cost < best + 1e-6 or best == math.inf, incumbent.settled
 
 
-@pytest.mark.parametrize('first', [0, 30])
+@pytest.mark.parametrize('first', range(0, 120, 30))
 def test_everyday_missions_of_every_objective_and_timing(first, monkeypatch):
     if first % 60:  # as on a large map, where a node stands for several cells
         monkeypatch.setattr(contraction, '_MOST_NODES_A_STOP', 2)
