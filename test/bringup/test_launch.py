@@ -69,13 +69,13 @@ class Launcher(Harness):
             script.chmod(0o755)
         self.odometry = self.record(Odometry, 'odom')
 
-    def __exit__(self, *_):
+    def __exit__(self, *error):
         for process in self.groups:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
         print(self.log.read_text())
-        super().__exit__()
+        super().__exit__(*error)
 
     def ros2(self, *words):
         environment = os.environ | {
