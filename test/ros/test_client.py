@@ -33,7 +33,8 @@ def nodes(examples, tmp_path_factory):
             'planner_node', regions_file=file, robot_radius=0.18, time_limit=60, **slow
         )
         harness.start('follower_node', robot_radius=0.18, planner_timeout=60, **slow)
-        harness.start('sim_node', scenario=examples / 'workshop.yaml', time_scale=6)
+        # Where rclpy checks every field, scans at this pace would swamp the follower.
+        harness.start('sim_node', scenario=examples / 'workshop.yaml', time_scale=6, laser=False)
         yield harness
 
 
