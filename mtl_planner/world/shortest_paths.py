@@ -47,7 +47,7 @@ def one_edge(system: TransitionSystem, state: int) -> ParetoTree:
     """Return the tree of one state's edges, costly waits included."""
     edges = np.arange(system.first_edge[state], system.first_edge[state + 1])
     return ParetoTree(
-        state=np.append(state, system.target[edges]),
+        state=np.concatenate([[state], system.target[edges]]),
         parent=np.append(-1, np.zeros(len(edges), int)),
         found=np.arange(1, len(edges) + 1),
         ticks=system.duration[edges],

@@ -27,7 +27,7 @@ def encode(problem: Problem, budget: Budget) -> Encoding:
 
     def path(values: np.ndarray) -> np.ndarray:
         _, taken = np.nonzero(values[a] > 0.5)
-        return np.append(problem.start, system.target[taken])
+        return np.concatenate([[problem.start], system.target[taken]])
 
     def occupancy(values: np.ndarray) -> np.ndarray:
         arrived = np.bincount(system.target, values[a].sum(axis=0), system.size)
