@@ -41,6 +41,7 @@ setup(
         'gurobi': ['gurobipy'],
         'sat': ['z3-solver'],
         'cp-sat': ['ortools>=9.15'],  # the benchmark's baseline; it needs numpy 2
+        'pyvrp': ['pyvrp>=0.14.1; python_version >= "3.11"'],
         'ros-wheels': [
             'ros-rclpy==9.1.2',
             'ros-rmw-fastrtps-cpp==9.3.3',
