@@ -160,7 +160,7 @@ def _require_affordable(formula: Formula, world: World, steps: int) -> None:
     limits.require(len(parts) * steps, limits.PARTS_BY_STEPS, f'{what} steps', advice)
     if on_map := world.as_map():
         names = {part.name for part in parts if isinstance(part, Name)}
-        on_map.require_labels(names & set(world.regions))
+        on_map.require_labels(names & set(world.regions) | set(world.one_ways))
 
 
 def parse_mission(

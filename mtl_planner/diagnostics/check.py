@@ -7,6 +7,7 @@ from typing import Any
 
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.diagnostics.lint import lint
+from mtl_planner.diagnostics.one_way import one_ways_in_english
 from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.scenario import Scenario, site_rules
@@ -26,6 +27,7 @@ class Check:
         timing: 'uniform' or 'actual', which a speed limit switches on.
         rules: each of the site's rules on one line.
         rules_english: each of those in English.
+        one_way: a sentence for each one-way region.
     """
 
     mission: str
@@ -37,6 +39,7 @@ class Check:
     timing: str = 'uniform'
     rules: list[str] = field(default_factory=list)
     rules_english: list[str] = field(default_factory=list)
+    one_way: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -56,4 +59,5 @@ def check(scenario: Scenario) -> Check:
         timing='uniform' if world.ticks_per_step == 1 else 'actual',
         rules=[one_line(rule.text) for rule in site_rules(scenario)],
         rules_english=[' '.join(say(rule.formula)) for rule in site_rules(scenario)],
+        one_way=one_ways_in_english(world),
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.diagnostics.one_way import in_the_way, named
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, minimal_conflict
 from mtl_planner.diagnostics.places import place_at, region_places
 from mtl_planner.diagnostics.reachability import opening_settings, spelt, without_speckle
@@ -45,10 +46,8 @@ def explain_remainder(
     """
     budget = Budget.of(time_limit)
 
-    def problem_of(some: Sequence[Clause]) -> Problem:
-        return Problem.on(
-            world, start, normal.all_of(node for _, node in some), horizon, (), signals
-        )
+    def problem_of(some: Sequence[Clause], on: World = world) -> Problem:
+        return Problem.on(on, start, normal.all_of(node for _, node in some), horizon, (), signals)
 
     try:
         steps = longest_walk(problem_of([]))
@@ -80,6 +79,12 @@ def explain_remainder(
     minimal = len(words) == 1 or not oracle.doubts
     if not minimal:
         message += ' There was no time to tell whether fewer clauses conflict.'
+    one_ways: list[str] = []
+    if not any(fact.one_ways for fact in facts):
+        what_if = FeasibilityOracle(budget)
+        one_ways = in_the_way(world, lambda on: what_if.feasible(lambda: problem_of(conflict, on)))
+    if one_ways:
+        message += f' The cause is {named(one_ways)}: it would work with two-way traffic.'
     if not world.system.waits_freely.all():
         waiting = replace(problem, system=_with_self_loops(world.system))
         if FeasibilityOracle(budget).feasible(lambda: waiting, 1.0):
@@ -88,8 +93,10 @@ def explain_remainder(
     for fact in facts:
         for key, value in (fact.settings or {}).items():
             settings[key] = min(value, settings.get(key, value))
-    places = region_places(world, [x.name for x in normal.region_literals(problem.formula)])
-    places += [place for fact in facts for place in fact.places]
+    regions = [x.name for x in normal.region_literals(problem.formula)]
+    places = region_places(world, [*regions, *one_ways])
+    for fact in facts:
+        places += [place for place in fact.places if place not in places]
     return Explanation(message, words, minimal, settings=settings, places=places)
 
 

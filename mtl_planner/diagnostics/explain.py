@@ -33,6 +33,7 @@ from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules, start_of, varied
+from mtl_planner.world.components import longest_ways
 
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
@@ -216,6 +217,8 @@ class _Explainer:
             systems = {system, problem.without_keep_outs().system}
             ticks = np.array([each.distances(problem.start, steps=True) for each in systems])
             crossing = max(100 * self.ticks_per_step, 2 * int(ticks[np.isfinite(ticks)].max()))
+            if self.scenario.world.one_ways:
+                crossing = max(crossing, *(sum(longest_ways(x, problem.start)) for x in systems))
         stops = sum(isinstance(node, syntax.Name) for node in syntax.walk(self.scenario.formula()))
         rules = normal.conjuncts(lowered_rules(self.scenario))
         stops += sum(not patterns.is_stay(rule) for rule in rules if rule is not TRUE)

@@ -8,6 +8,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
+from mtl_planner.diagnostics.one_way import one_way_warnings
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
 from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.logic.evaluate import holds
@@ -66,13 +67,14 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
 
 
 def world_warnings(world: World) -> list[str]:
-    """Return what was noticed in reading a map and its masks."""
+    """Return what was noticed in reading a map, its masks and its one-way regions."""
     if not (on_map := world.as_map()):
-        return []
+        return one_way_warnings(world)
     shapes = (shape for region in on_map.regions.values() for shape in region.shapes)
     masks = (shape.grid for shape in shapes if isinstance(shape, Mask))
     grids = filter(None, [on_map.lattice.grid, on_map.speed_mask, *masks])
-    return list(dict.fromkeys(warning for grid in grids for warning in grid.warnings))
+    noticed = dict.fromkeys(warning for grid in grids for warning in grid.warnings)
+    return [*noticed, *one_way_warnings(world)]
 
 
 def _met_by_standing_still(scenario: Scenario, problem: Problem) -> bool:
@@ -207,7 +209,7 @@ def _regions(scenario: Scenario) -> Iterator[str]:
             and not len(world.crossings(name))
         ):
             yield f'Keeping out of {name} changes nothing: the region touches no free cell.'
-    used = {name for name, _ in uses}
+    used = {name for name, _ in uses} | set(world.one_ways)
     idle = [n for n, region in world.regions.items() if n not in used and _keeps_out(n, region)]
     if idle:
         yield (

@@ -29,6 +29,7 @@ class Reason(NamedTuple):
     text: str
     settings: dict[str, float] | None = None
     places: Sequence[Place] = ()
+    one_ways: Sequence[str] = ()  # the one-way regions that it blames
 
 
 def why_unreachable(world: MapWorld, start: Any, name: str, budget: Budget) -> Reason:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.diagnostics.places import place_at
+from mtl_planner.diagnostics.one_way import in_the_way, named
+from mtl_planner.diagnostics.places import place_at, region_places
 from mtl_planner.diagnostics.reachability import Reason, why_unreachable
 from mtl_planner.diagnostics.wording import counted, listed, seconds
 from mtl_planner.logic import normal, patterns
@@ -69,6 +70,18 @@ def longest_walk(problem: Problem) -> int | None:
 
 
 def _unreachable(world: World, start: Any, problem: Problem, x: Literal, budget: Budget) -> Reason:
+    def reaches(other: World) -> bool | None:
+        if not budget.left:
+            return None
+        costs = other.system.distances(other.locate(start))
+        return bool(np.isfinite(costs[other.label(x)]).any())
+
+    if one_ways := in_the_way(world, reaches):
+        text = f'{x.name} cannot be reached without driving against {named(one_ways)}'
+        return Reason(text, places=region_places(world, one_ways), one_ways=one_ways)
+    if world.one_ways and not budget.left:
+        return Reason(f'{x.name} cannot be reached')
+    world = world.with_one_ways(())
     if on_map := world.as_map():
         if not budget.left:
             return Reason(f'{x.name} cannot be reached')
@@ -152,7 +165,15 @@ def _distances(
             yield f'{x.name} cannot be reached{avoiding}'
         elif away:
             yield f'{x.name} is {far(away, "away")}{avoiding * bool(away > straight)}'
+
+    def apart(a: Literal, b: Literal) -> float:
+        ticks = system.distances(np.flatnonzero(problem.labels[a]), steps=True)
+        return float(ticks[problem.labels[b]].min())
+
     for a, b in combinations(wanted if len(wanted) <= 3 else [], 2):
-        apart = system.distances(np.flatnonzero(problem.labels[a]), steps=True)[problem.labels[b]]
-        if 0 < apart.min() < np.inf:
-            yield f'{b.name} is {far(apart.min(), f"from {a.name}")}'
+        there, back = apart(a, b), apart(b, a)
+        for origin, end, ticks in [(a, b, there), (b, a, back)][: 1 if there == back else 2]:
+            if 0 < ticks < np.inf:
+                yield f'{end.name} is {far(ticks, f"from {origin.name}")}'
+            elif ticks and all(np.isfinite(steps[problem.labels[x]]).any() for x in (a, b)):
+                yield f'no way leads from {origin.name} to {end.name}'

@@ -2,7 +2,8 @@
 
 A narrow door may hold only a row of cells that runs close along one post. Each waypoint may
 shift by the margin, or half of it, in one of eight directions, and dynamic programming picks the
-shifts with the least crowding. No move gets longer than its time allows, and no label is lost.
+shifts with the least crowding. No move gets longer than its time allows, no label is lost, and
+no move comes to run against a one-way region.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ import numpy as np
 from mtl_planner.logic.normal import Literal
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
+from mtl_planner.world.one_way import runs_against
 from mtl_planner.world.system import MOVES
 
 _CROWDING = {1.0: 1.0, 0.7: 3.0, 0.4: 10.0, 0.0: 1e9}  # for having less than this much margin
@@ -69,6 +71,7 @@ def _move_costs(
         radius = settings.robot_radius + share * settings.obstacle_margin
         tight = tight[world.lattice.bars(a[tight], b[tight], radius)]
         cost[tight] += price
+        cost += price * runs_against(world.regions.values(), a, b, share * settings.region_margin)
     for literal, truth in trace.items():
         region, needed = world.regions[literal.name], truth[move + 1]
         if literal.positive:

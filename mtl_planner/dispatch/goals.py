@@ -101,7 +101,7 @@ def _rescaled(history: History, tick: float) -> tuple[Demand, ...]:
 def scenario_of(request: PlanRequest, world: MapWorld) -> Scenario:
     settings = request.settings
     horizon = 'forever' if settings.endless else settings.horizon_steps or None
-    start = world.lattice.way_out(request.pose.point, settings.escape_distance)
+    start = world.way_out(request.pose.point, settings.escape_distance)
     scenario = Scenario(
         world, tuple(start), request.mission, horizon, signals=request.site.signals
     )

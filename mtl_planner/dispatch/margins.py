@@ -14,7 +14,7 @@ the plan goes on to make the visits that fall due soon after the mission.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -61,6 +61,10 @@ class _Shrunk(Region):
 
     depth: float = 0.0
 
+    @classmethod
+    def of(cls, region: Region, depth: float) -> _Shrunk:
+        return cls(**{key.name: getattr(region, key.name) for key in fields(Region)}, depth=depth)
+
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         return super().contains(points, depth and max(depth, self.depth))  # 0: the true border
 
@@ -102,10 +106,7 @@ class MarginPlanner:
         """Return the site with a wider robot, wider keep-outs and deeper goals."""
         if (key := (margins.obstacle, margins.region)) not in self._worlds:
             site, settings = self.request.site, self.request.settings
-            regions = {
-                name: _Shrunk(area.shapes, area.speed_limit, area.heading, margins.region / 2)
-                for name, area in site.regions.items()
-            }
+            regions = {name: _Shrunk.of(x, margins.region / 2) for name, x in site.regions.items()}
             self._worlds[key] = MapWorld(
                 self._lattices.of(self.request, settings.robot_radius + margins.obstacle),
                 regions,

@@ -19,6 +19,7 @@ from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import without_news
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
+from mtl_planner.world.one_way import direction, runs_against
 from mtl_planner.world.trajectory import Pose, Trajectory
 
 MOST_POSES = 100_000  # a Path of more takes many seconds to publish
@@ -88,7 +89,7 @@ def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool
     point, signals = request.pose.point, request.site.signals
     avoided = [x.name for x in normal.literals(formula) if not (x.positive or x.name in signals)]
     held = [x.name for x in patterns.holding(formula) if x.positive and x.name not in signals]
-    way_out = world.lattice.way_out(point, request.settings.escape_distance)
+    way_out = world.way_out(point, request.settings.escape_distance)
     state = world.locate(way_out, avoided, held)
     centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step
     speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
@@ -120,6 +121,7 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
         if isinstance(x, Literal) and x.reading in (Reading.CELL, Reading.BORDER)
     }
     points = _straightened(world, request.pose.point, places, own, trace)
+    points = _without_turning_back(world, points) if own else points
     roomy = world.lattice.radius >= settings.robot_radius + settings.obstacle_margin
     if not roomy or world.margin < settings.region_margin:
         points = with_clearance(world, points, places.moves * tick, trace, settings, places.loop)
@@ -251,6 +253,18 @@ def _truth(world: MapWorld, literal: Literal, points: np.ndarray) -> np.ndarray:
     return world.regions[literal.name].contains(points) == literal.positive
 
 
+def _without_turning_back(world: MapWorld, points: np.ndarray) -> np.ndarray:
+    """Bring the first cell level with a robot that has overshot it in a one-way region.
+
+    `MapWorld.locate` allows only as much as noise can explain, so the cell's labels still hold.
+    """
+    points = points.copy()
+    for name, yaw in world.one_ways.items():
+        if runs_against([world.regions[name]], points[:1], points[1:2])[0]:
+            points[1] += direction(yaw) * ((points[0] - points[1]) @ direction(yaw))
+    return points
+
+
 def _straightened(
     world: MapWorld,
     start: np.ndarray,
@@ -273,6 +287,7 @@ def _straightened(
         seconds = ticks[-1] * world.step_seconds / world.ticks_per_step
         spoilt = math.dist(start, points[join]) > speed * seconds
         spoilt |= any(lattice.bars(a, b, lattice.radius))
+        spoilt |= any(runs_against(world.regions.values(), a, b, world.margin))
         for literal, truth in trace.items():
             region = world.regions[literal.name]
             if literal.positive:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mtl_planner.control.safety import free_distance
+from mtl_planner.control.tracker import ON_PATH
 from mtl_planner.dispatch.requests import Plan
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.one_way import runs_against
+from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 WINDOW = 120.0  # s of an endless plan that are published, and of any plan that are forecast
@@ -57,7 +61,7 @@ class Course:
         self.arc = self.lag = self.deviation = 0.0
         self.time, self.accepted, self.concessions = -math.inf, Delay(), Concessions()
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
-        self._error = np.zeros(2)
+        self._error, self._point = np.zeros(2), pose.point
         self._set_off, self._arrived_at = False, math.inf
         self._forecast_at, self._shortfalls = -math.inf, (0.0, 0.0)
         self._lay_out(now)
@@ -72,7 +76,7 @@ class Course:
         moved = math.dist(error, self._error) > SHIFT or (self._error.any() and not error.any())
         if abs(time - self.time) < UPDATE_PERIOD and not moved:
             return False
-        trajectory, self.time = self.trajectory, time
+        trajectory, self.time, self._point = self.trajectory, time, point
         most = max(self.arc, trajectory.arc_at(time)) + 0.5
         self.arc, self.deviation = trajectory.project(point, self.arc, most)
         self.lag, ahead = 0.0, self.arc + 0.05
@@ -138,6 +142,20 @@ class Course:
         for _ in range(20):
             radii[tight := self.grid.collides(a, b, radii)] *= 0.85
         return bool((grid.collides(a, b, radii) & ~tight).any())
+
+    def lies_behind(self, regions: Iterable[Region]) -> bool:
+        """Tell whether the way back onto the trajectory runs against a one-way region.
+
+        The follower knows no regions. It would turn round for a stop that it has overshot.
+        """
+        if not (one_ways := [region for region in regions if region.one_way is not None]):
+            return False
+        trajectory = self.trajectory
+        waits = (np.diff(trajectory.arc) < 1e-6) & (trajectory.times[1:] > self.time)
+        place = trajectory.along(trajectory.arc[1:][waits].min(initial=self.arc))
+        if math.dist(self._point, place) <= ON_PATH:
+            return False
+        return bool(runs_against(one_ways, self._point[None], place[None], 0.0, ON_PATH / 2)[0])
 
     def free_ahead(self, obstacles: np.ndarray) -> float:
         """Return how far the robot can drive on before it meets any of some points (n, 2)."""

@@ -137,6 +137,8 @@ class Observer:
         rolled = course.update(motion.time, motion.pose.point, motion.error)
         if rolled and course.blocked_on(situation.grid):
             return replace(seen, stop='the new map blocks the path')
+        if course.lies_behind(situation.regions.values()):
+            return replace(seen, stop='the way back to the path runs against a one-way region')
         if self.news:  # it drives on only if there would still be time to brake after the lead
             ahead = course.lead(motion.time, 2 * LEAD)
             lenient = frozenset(job.name for job in monitor.jobs if job.lenient)

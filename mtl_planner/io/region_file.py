@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mtl_planner import limits
+from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import DEFAULTS, MapOptions, read_map
 from mtl_planner.io.rule_file import SiteRule, read_rules
@@ -34,7 +35,7 @@ CELL_SIZE = 0.25  # where a scenario is silent
 POINT_RADIUS = 0.25  # metres: Nav2's stock goal tolerance
 
 _SHAPES = ('box', 'polygon', 'circle', 'point', 'mask')
-_PROPERTIES = ('speed_limit', 'heading')
+_PROPERTIES = ('speed_limit', 'heading', 'one_way')
 
 
 def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Region]:
@@ -89,13 +90,23 @@ def read_regions(
     found = {}
     for name, parts in region_parts(regions).items():
         shapes = tuple(_shape(part, masks, cell_size) for part in parts)
-        limit, heading = (_property(parts, key) for key in _PROPERTIES)
+        limit, heading = _property(parts, 'speed_limit'), _property(parts, 'heading')
         found[name] = Region(
             shapes,
             speed_limit=limit.positive() if limit else None,
             heading=heading.number() if heading else None,
+            one_way=read_one_way(parts),
         )
     return found
+
+
+def read_one_way(parts: list[Field]) -> float | None:
+    """Return the direction of a region, given the members of its union, if it is one-way."""
+    try:
+        stated = _property(parts, 'one_way')
+        return stated.number() if stated else None
+    except InputError as error:
+        raise InputError(f'{error}. Give a yaw in radians: 0 is along x, 1.57 along y') from None
 
 
 def region_parts(regions: Field) -> dict[str, list[Field]]:

@@ -15,6 +15,7 @@ from mtl_planner.io.region_file import (
     COMMON_KEYS,
     SCENARIO_KEYS,
     WORLD_KEYS,
+    read_one_way,
     region_parts,
     regions_of,
 )
@@ -91,7 +92,9 @@ def _read_grid(top: Field) -> tuple[World, Any]:
         with top['start'].blamed():
             world.locate(start)
     regions = {name: list(map(cell, items)) for name, items in _members(top, 'cells').items()}
-    return replace(world, regions=regions), start
+    yaws = {name: read_one_way(parts) for name, parts in region_parts(top['regions']).items()}
+    one_ways = {name: yaw for name, yaw in yaws.items() if yaw is not None}
+    return replace(world, regions=regions, one_ways=one_ways), start
 
 
 def _free_cells(grid: Field) -> np.ndarray:
@@ -153,6 +156,11 @@ def _members(top: Field, key: str) -> dict[str, list[Field]]:
         for part in parts:
             if 'speed_limit' in part.names():
                 raise part['speed_limit'].error('applies only to a region of a map')
-            part.names((key,))
+            if key == 'states' and 'one_way' in part.names():
+                raise part['one_way'].error(
+                    'applies only to a region of a map or a grid. The edges of a graph are '
+                    'directed already, so leave out those that run the wrong way'
+                )
+            part.names((key, 'one_way') if key == 'cells' else (key,))
             members.setdefault(name, []).extend(part[key].items())
     return members

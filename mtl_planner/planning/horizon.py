@@ -23,6 +23,7 @@ from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.problem import MOST_TICKS, Problem, RuleVisits
 from mtl_planner.planning.tasks import TaskSystem
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules
+from mtl_planner.world.components import longest_ways
 from mtl_planner.world.protocol import World
 
 
@@ -210,15 +211,21 @@ def _room(problem: Problem, formulas: Sequence[Node], world: World) -> int:
     """Allow one crossing of the world for each `F` with no deadline, and then for each task too.
 
     No route needs more moves than there are states. On a lattice that is far too many, and
-    three times the time to the farthest cell leaves room to cross with a detour.
+    three times the time to the farthest cell leaves room to cross with a detour. One-way
+    regions can make the way between two stops far longer than the way to either.
     """
     if not (visits := _open_visits(formulas)):
         return 0
     tasks = problem.tasks.tasks if problem.tasks else ()
     system = world.system
-    crossing = system.size * int(system.duration.max(initial=1))
+    crossing, once = system.size * int(system.duration.max(initial=1)), 0
     if system.cells is not None and system.size > 100:
-        ticks = problem.without_keep_outs().system.distances(problem.start, steps=True)
+        allowed = problem.without_keep_outs().system
+        ticks = allowed.distances(problem.start, steps=True)
         farthest = ticks[: system.size][np.isfinite(ticks[: system.size])].max()
+        if world.one_ways:
+            moves = allowed.restricted(np.arange(allowed.size) < system.size)  # without the tasks
+            ways = longest_ways(moves, problem.start)
+            farthest, once = max(farthest, ways.each / 2), min(ways.once, crossing)
         crossing = int(np.clip(3 * farthest, 100 * world.ticks_per_step, crossing))
-    return visits * crossing + sum(crossing + task.ticks for task in tasks)
+    return once + visits * crossing + sum(crossing + task.ticks for task in tasks)

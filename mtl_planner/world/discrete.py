@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,10 @@ import numpy as np
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.world import timing
-from mtl_planner.world.system import TransitionSystem, move_costs
+from mtl_planner.world.one_way import opposes
+from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
+
+_BLOCK = np.vstack([(0, 0), MOVES])  # a cell and its neighbours
 
 
 class _Discrete:
@@ -49,6 +52,13 @@ class GraphWorld(_Discrete):
     @property
     def size(self) -> int:
         return len(self._index)
+
+    @property
+    def one_ways(self) -> Mapping[str, float]:
+        return {}
+
+    def with_one_ways(self, names: Collection[str]) -> GraphWorld:
+        return self
 
     @cached_property
     def _index(self) -> dict[str, int]:
@@ -100,6 +110,7 @@ class GridWorld(_Discrete):
     cost: str = 'unit'
     step_seconds: float = 1.0
     timing: str = 'uniform'
+    one_ways: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def ticks_per_step(self) -> int:
@@ -115,9 +126,38 @@ class GridWorld(_Discrete):
         east, north, west = padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2]
         moves = np.stack([east, north, east & north, west & north])
         system = TransitionSystem.from_moves(self.free, moves, move_costs(self.cost, 1.0))
+        if self.one_ways:
+            system = system.with_edges(~self._wrong_way(system))
         if self.timing == 'actual':
             return replace(system, duration=timing.durations(system, self.ticks_per_step))
         return system
+
+    def with_one_ways(self, names: Collection[str]) -> GridWorld:
+        return replace(self, one_ways={name: self.one_ways[name] for name in names})
+
+    def _wrong_way(self, system: TransitionSystem) -> np.ndarray:
+        """Return the mask of the edges that run against a one-way region.
+
+        A move is inside if either of its ends is, or if it slips between two of the cells.
+        """
+        assert system.cells is not None
+        wrong = np.zeros(len(system.source), bool)
+        for name, yaw in self.one_ways.items():
+            cells = np.array(self.regions[name], int).reshape(-1, 2)
+            near = np.unique(system.states_at((cells[:, None] + _BLOCK).reshape(-1, 2)))
+            edges = system.edges_from(near[near >= 0])[1]
+            a, b = system.cells[system.source[edges]], system.cells[system.target[edges]]
+            (x0, y0), (x1, y1), marked = a.T, b.T, self._marked(name)
+            inside = marked[y0, x0] | marked[y1, x1] | (marked[y0, x1] & marked[y1, x0])
+            wrong[edges] |= inside & opposes(b - a, yaw)
+        return wrong
+
+    def _marked(self, name: str) -> np.ndarray:
+        """Return a region as a mask [y, x]."""
+        marked = np.zeros_like(self.free)
+        x, y = np.array(self.regions[name], int).reshape(-1, 2).T
+        marked[y, x] = True
+        return marked
 
     def require_cell(self, x: int, y: int) -> None:
         height, width = self.free.shape
@@ -132,10 +172,7 @@ class GridWorld(_Discrete):
         return int(self.free[:y].sum() + self.free[y, :x].sum())
 
     def label(self, literal: Literal) -> np.ndarray:
-        inside = np.zeros_like(self.free)
-        x, y = np.array(self.regions[literal.name], int).reshape(-1, 2).T
-        inside[y, x] = True
-        return inside[self.free] == literal.positive
+        return self._marked(literal.name)[self.free] == literal.positive
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:
         return np.isin(states, self.states(self.regions[name]))

@@ -186,14 +186,15 @@ class Lattice:
         has_moves = np.diff(self.system.first_edge)[near] > 1
         return near[has_moves] if has_moves.any() else near
 
-    def way_out(self, point: np.ndarray, distance: float) -> np.ndarray:
-        """Return a point, or if it is blocked, the nearest open state within `distance`."""
+    def ways_out(self, point: np.ndarray, distance: float) -> np.ndarray:
+        """Return the open centres within `distance` of a point that is blocked, nearest first."""
         if not (distance and self.grid.collides(point[None], point[None], 0.0)[0]):
-            return point
+            return np.empty((0, 2))
         near = self.states_near(np.array([point, point]), distance)
         near = near[np.diff(self.system.first_edge)[near] > 1]
         gaps = np.hypot(*(self.points[near] - point).T)
-        return self.points[near[gaps.argmin()]] if (gaps <= distance).any() else point
+        order = np.argsort(gaps, kind='stable')
+        return self.points[near[order[gaps[order] <= distance]]]
 
     def _boxes(self, pad: float, dx: int = 0, dy: int = 0) -> list[np.ndarray]:
         """Return the ends, along x and along y, of the box around each cell's move."""

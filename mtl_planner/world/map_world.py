@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from mtl_planner import limits
+from mtl_planner.errors import StartError
 from mtl_planner.logic.normal import Literal, Node, Reading, literal, literals
 from mtl_planner.world import timing
 from mtl_planner.world.gaps import beside_gaps, leaves
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.one_way import opposes, runs_against
 from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.system import TransitionSystem
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
+_OVERSHOOT = 0.03  # m past a cell's centre, down a one-way region, that may be only noise
 _MOST_SAMPLES = 32  # of a speed mask, along each side of a cell
 _CALL_COST = 2_000  # starting on a side takes as long as testing this many cells
 
@@ -29,8 +32,8 @@ class MapWorld:
     """Labels err on the safe side, so a cell on a region's fringe is neither in it nor clear.
 
     `margin` is how far a path keeps from the regions that it must be clear of, and how far a
-    region's speed limit reaches. The values of a `speed_mask` are percentages of `speed`; 0 and
-    unknown set no limit. Any speed limit switches `timing: actual` on.
+    region's speed limit and one-way direction reach. The values of a `speed_mask` are percentages
+    of `speed`; 0 and unknown set no limit. Any speed limit switches `timing: actual` on.
     """
 
     lattice: Lattice
@@ -44,7 +47,7 @@ class MapWorld:
 
     @cached_property
     def system(self) -> TransitionSystem:
-        system = self.lattice.system
+        system = self._moves
         if self.ticks_per_step == 1:
             return system
         slowdown = self.speed / self.move_speeds if len(self._limits) else 1.0
@@ -73,7 +76,7 @@ class MapWorld:
     @cached_property
     def move_speeds(self) -> np.ndarray:
         """The speed allowed on each edge, in m/s: the least of the zones that it touches."""
-        system, points = self.lattice.system, self.lattice.points
+        system, points = self._moves, self.lattice.points
         speeds = np.minimum(self._masked_speeds[system.source], self._masked_speeds[system.target])
         for name, region in self.regions.items():
             if region.speed_limit:
@@ -93,6 +96,16 @@ class MapWorld:
                 inside = self._around(name, 0.0)
                 speeds[inside] = np.minimum(speeds[inside], region.speed_limit)
         return speeds
+
+    @cached_property
+    def one_ways(self) -> Mapping[str, float]:
+        return {name: x.one_way for name, x in self.regions.items() if x.one_way is not None}
+
+    def with_one_ways(self, names: Collection[str]) -> MapWorld:
+        lifted = {
+            x: replace(self.regions[x], one_way=None) for x in self.one_ways if x not in names
+        }
+        return replace(self, regions={**self.regions, **lifted}) if lifted else self
 
     def as_map(self) -> MapWorld:
         return self
@@ -124,10 +137,11 @@ class MapWorld:
         """Return the state that a robot sets off from.
 
         It is the nearest one that is on the robot's side of each `avoided` region's border, and
-        well inside each `held` region that the robot is in.
+        well inside each `held` region that the robot is in. The way there never runs against a
+        one-way region, and enters none if that can be helped, as there would be no way back.
         """
         point = np.asarray(place[:2], float)
-        states = self.lattice.entries(point)
+        states = self._entries(point)
         here = np.tile(point, (len(states), 1))
         wrong = np.zeros(len(states), int)
         for name in avoided:
@@ -139,7 +153,17 @@ class MapWorld:
         for name in held:
             if self.regions[name].contains(point[None])[0]:
                 wrong += ~self.label(literal(name))[states]
-        return int(states[wrong.argmin()])
+        enters = np.zeros(len(states), bool)
+        for region in (self.regions[name] for name in self.one_ways):
+            if not region.contains(point[None])[0]:
+                enters |= region.touches(here, self.lattice.points[states])
+        return int(states[(2 * wrong + enters).argmin()])
+
+    def way_out(self, point: np.ndarray, distance: float) -> np.ndarray:
+        """Return a point, or if it is blocked, the nearest open state within `distance`."""
+        ends = self.lattice.ways_out(point, distance)
+        ends = ends[~self._turns_back(point, ends, self.one_ways)]
+        return ends[0] if len(ends) else point
 
     def inside(self, name: str, states: np.ndarray) -> np.ndarray:
         return self.regions[name].contains(self.lattice.points[states], self._depth)
@@ -164,6 +188,46 @@ class MapWorld:
                 tests += columns * rows
         advice = 'Raise cell_size, or use fewer or simpler shapes.'
         limits.require(tests, limits.REGION_TESTS, 'tests of cells against regions', advice)
+
+    def _entries(self, point: np.ndarray) -> np.ndarray:
+        """Return the states that a robot may drive straight to, nearest first."""
+        states = self.lattice.entries(point)
+        ends = self.lattice.points[states]
+        if (behind := self._turns_back(point, ends, self.one_ways)).all():
+            name = next(x for x in self.one_ways if self._turns_back(point, ends[:1], [x])[0])
+            raise StartError(
+                f'the start ({point[0]:.2f}, {point[1]:.2f}) has no cell nearby that the robot '
+                f'can reach without driving against the one-way region {name}'
+            )
+        return states[~behind]
+
+    def _turns_back(self, point: np.ndarray, ends: np.ndarray, names: Iterable[str]) -> np.ndarray:
+        """Tell which ways from a robot's measured place run against some one-way regions."""
+        regions, here = (self.regions[name] for name in names), np.tile(point, (len(ends), 1))
+        return runs_against(regions, here, ends, allowance=min(_OVERSHOOT, self._depth / 2))
+
+    @cached_property
+    def _moves(self) -> TransitionSystem:
+        """The lattice's system, without the moves that run against a one-way region."""
+        system, points = self.lattice.system, self.lattice.points
+        if not self.one_ways:
+            return system
+        keep = np.ones(len(system.source), bool)
+        for name, yaw in self.one_ways.items():
+            near = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
+            edges = system.edges_from(np.flatnonzero(near))[1]
+            edges = edges[
+                opposes(points[system.target[edges]] - points[system.source[edges]], yaw)
+            ]
+            source, target = system.source[edges], system.target[edges]
+            region, a, b = self.regions[name], points[source], points[target]
+            inside = region.touches(a, b)
+            if self.margin:
+                # A robot may leave the margin in any direction, or it would be drawn in by it.
+                close = self._around(name, self.margin)
+                inside |= region.touches(a, b, self.margin) & (close[target] | ~close[source])
+            keep[edges[inside]] = False
+        return system.with_edges(keep)
 
     @property
     def _depth(self) -> float:
@@ -217,7 +281,7 @@ class MapWorld:
 
     def _find_gaps(self, area: Node) -> np.ndarray:
         """With no region to be in, all that a move can cross is one to be clear of."""
-        system, points, named = self.lattice.system, self.lattice.points, literals(area)
+        system, points, named = self._moves, self.lattice.points, literals(area)
         near, reach = np.zeros(system.size, bool), 1.5 * self.lattice.cell_size
         for name in beside_gaps(area, self.regions, reach):
             close = np.flatnonzero(self._around(name, reach))
@@ -229,7 +293,7 @@ class MapWorld:
         return edges[leaves(area, self.regions, *ends)] if len(edges) else edges
 
     def _find_crossings(self, name: str) -> np.ndarray:
-        region, points, system = self.regions[name], self.lattice.points, self.lattice.system
+        region, points, system = self.regions[name], self.lattice.points, self._moves
         assert system.cells is not None
         close = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
         close &= self.label(literal(name, False))

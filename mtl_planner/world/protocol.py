@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -41,6 +41,13 @@ class World(Protocol):
     @property
     def ticks_per_step(self) -> int:
         """Into how many ticks a step is divided. Edges last whole ticks."""
+
+    @property
+    def one_ways(self) -> Mapping[str, float]:
+        """The direction of each one-way region. `system` has no move that runs against one."""
+
+    def with_one_ways(self, names: Collection[str]) -> World:
+        """Return the world in which, of its one-way regions, only these are one-way."""
 
     def label(self, literal: Literal) -> np.ndarray:
         """Return the mask of the states at which a literal surely holds."""

@@ -147,6 +147,7 @@ class Region:
     shapes: tuple[Shape, ...]
     speed_limit: float | None = None  # m/s
     heading: float | None = None  # the yaw to face when stopped there, in radians
+    one_way: float | None = None  # the yaw that no move there may run against
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)
