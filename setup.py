@@ -1,6 +1,9 @@
 from glob import glob
+from runpy import run_path
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+
+native = run_path('mtl_planner/native/sources.py')
 
 setup(
     name='mtl_planner',
@@ -10,7 +13,18 @@ setup(
     maintainer='The mtl_planner maintainers',
     maintainer_email='maintainers@mtl-planner.example',
     packages=find_packages(include=['mtl_planner*']),
+    ext_modules=[
+        Extension(
+            'mtl_planner.native.' + native['library_name'](source),
+            [str(source.relative_to(native['PACKAGE'].parent))],
+            include_dirs=['mtl_planner'],
+            extra_compile_args=native['FLAGS'],
+            extra_link_args=['-pthread'],
+        )
+        for source in native['sources']()
+    ],
     package_data={
+        '': ['*.cpp', '*.hpp'],
         'mtl_planner': ['py.typed', 'schemas/*.json'],
         'mtl_planner.bench': ['paper/*.yaml'],
         'mtl_planner.ros': ['quick_discovery.xml'],
