@@ -8,19 +8,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.bench.layout import DeadEnd, Layout
+from mtl_planner.world.protocol import World
 
 SLACK = 1.1  # a deadline leaves at least this much more than the witness needs
 
 
-class Witness:
+class Places(Protocol):
+    """What a walk needs to know of a world and its regions. `Layout` describes each."""
+
+    start: int
+    centres: dict[str, int]
+
+    @property
+    def world(self) -> World: ...
+
+    @property
+    def regions(self) -> Iterable[str]: ...
+
+    def clear(self, name: str) -> np.ndarray: ...
+
+    def corner_cuts(self, name: str) -> np.ndarray: ...
+
+
+class Walk:
     """The path so far, and the rules that its next legs keep."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Places) -> None:
         self.layout = layout
         self.states = [layout.start]  # one for each step
         self.arrivals: dict[str, list[int]] = {}  # the steps at which it reached each centre
@@ -61,10 +80,6 @@ class Witness:
             order.append(self.nearest(stop for stop in stops if stop not in order))
             self.visit(order[-1], dwell)
         return order
-
-    def deadline(self, usual: int, needed: float) -> int:
-        """Return the usual deadline on this site, or a later one if the witness needs it."""
-        return max(self.layout.scaled(usual), math.ceil(SLACK * needed))
 
     def longest_delay(self, goal: np.ndarray, trigger: str | None = None) -> int:
         """Return the most steps until the witness is next in the states that `goal` masks.
@@ -116,3 +131,13 @@ class Witness:
             ends = system.source[keep], system.target[keep]
             self._graphs[avoided] = csr_matrix((weights, ends), (system.size, system.size))
         return self._graphs[avoided]
+
+
+class Witness(Walk):
+    """A walk on a site, to whose size the usual deadlines are scaled."""
+
+    layout: Layout
+
+    def deadline(self, usual: int, needed: float) -> int:
+        """Return the usual deadline on this site, or a later one if the witness needs it."""
+        return max(self.layout.scaled(usual), math.ceil(SLACK * needed))
