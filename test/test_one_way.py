@@ -14,6 +14,7 @@ from mtl_planner import Simulation, check, load_scenario, plan
 from mtl_planner.errors import InputError
 from mtl_planner.io.region_file import load_regions
 from mtl_planner.logic.parser import parse
+from mtl_planner.viz.plot import draw_regions
 from mtl_planner.world.trajectory import Pose
 
 STEPS = 4
@@ -179,4 +180,14 @@ def test_a_robot_that_is_pushed_past_its_stop_does_not_turn_back(aisles):
     x, y, yaw = run.robot.pose
     run.robot.pose = Pose(x + 0.2, y, yaw)
     run.succeeds()
+    assert 'one-way' in run.heard('replan', 'reason')[0]
     assert progress(aisles, 'eastbound', run.driven)[1] < 0.03
+
+
+def test_plots_point_the_way(aisles):
+    from matplotlib.figure import Figure
+
+    for scenario, signs in [(load_scenario(aisles), [1, -1]), (corridor(3.14), [-1])]:
+        draw_regions(ax := Figure().subplots(), scenario.world)
+        marks = [np.array(x.get_segments()) for x in ax.collections if hasattr(x, 'get_segments')]
+        assert [set(np.sign(x[:, 1, 0] - x[:, 0, 0])) for x in marks] == [{x} for x in signs]

@@ -14,6 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mtl_planner.errors import printable
 from mtl_planner.logic.normal import Literal
 from mtl_planner.ros.convert import write_pose
+from mtl_planner.viz.chevrons import region_chevrons
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 from mtl_planner.world.trajectory import Pose
 
@@ -30,12 +31,14 @@ _MOST_PIXELS = 20_000  # of a mask's outline
 def region_markers(
     regions: Mapping[str, Region], literals: frozenset[Literal], head: Header
 ) -> list[Marker]:
-    """Return each region's outline and name, coloured by its part in the mission."""
+    """Return each region's outline, direction and name, coloured by its part in the mission."""
     roles = {x.name: _AVOIDED for x in literals} | {x.name: _GOAL for x in literals if x.positive}
     markers: list[Marker] = []
     for name, region in regions.items():
         colour = roles.get(name, _UNUSED)
-        for kind, width, points in map(_outline, region.shapes):
+        strokes = region_chevrons(region)[:, [0, 1, 1, 2]].reshape(-1, 2)
+        drawn = [*map(_outline, region.shapes), (Marker.LINE_LIST, 0.03, strokes)]
+        for kind, width, points in drawn:
             marker = _marker(head, 'regions', len(markers), kind, colour)
             marker.scale = Vector3(x=width, y=width if kind == Marker.POINTS else 0.0)
             marker.points = [Point(x=x, y=y, z=0.02) for x, y in points.tolist()]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.errors import printable
+from mtl_planner.viz.chevrons import chevrons, region_chevrons
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.protocol import World
 from mtl_planner.world.regions import Circle, Mask, Polygon, Shape
@@ -90,6 +91,9 @@ def draw_regions(ax: Any, world: World, avoided: Collection[str] = ()) -> dict[s
                 _draw_heading(ax, region.shapes[0].bounds, region.heading, colour)
         else:
             tops = _draw_members(ax, world, name, colour)
+        if name in world.one_ways:
+            text += ' · one-way'
+            _draw_one_way(ax, world, name, colour)
         if tops and i < _MOST_LABELS:
             label(ax, text, tops[0], colour)
     return colours
@@ -197,6 +201,17 @@ def _draw_heading(ax: Any, bounds: np.ndarray, heading: float, colour: str) -> N
     tip = centre + reach * np.array([np.cos(heading), np.sin(heading)])
     arrow = {'arrowstyle': '-|>', 'color': colour, 'lw': 1.2, 'shrinkA': 0, 'shrinkB': 0}
     ax.annotate('', tip, centre, arrowprops=arrow, zorder=3)
+
+
+def _draw_one_way(ax: Any, world: World, name: str, colour: str) -> None:
+    from matplotlib.collections import LineCollection
+
+    if on_map := world.as_map():
+        marks = region_chevrons(on_map.regions[name])
+    else:
+        marks = chevrons(positions(world, world.regions[name]), world.one_ways[name], 0.6)
+    lines = LineCollection(list(marks), colors=colour, lw=1.6, capstyle='round', zorder=3)
+    ax.add_collection(lines, autolim=False)
 
 
 def _draw_members(ax: Any, world: World, name: str, colour: str) -> list[Any]:

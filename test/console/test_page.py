@@ -145,11 +145,12 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
     drag(page, (7.7, 1), (7.7, 2))
     drag(page, (8.25, 2.5), (8.05, 2.9))
     page.get_by_label('Heading (°)').fill('90')
+    page.get_by_label('One-way (°)').fill('0')
     page.get_by_label('Speed limit (m/s)').fill('0.2')
     page.get_by_label('Name').fill('<img src=x onerror=alert(1)>')
     page.keyboard.press('Enter')
     says(page, '#english', '<img src=x onerror=alert(1)>')
-    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/s')
+    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/sone-way')
     assert page.locator('img').count() == 1  # the logo
     press(page, 'Undo')
     says(page, '#english', 'Reach pick')
@@ -174,6 +175,7 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
     assert regions['<img src=x onerror=alert(1)>'] == {
         'box': pytest.approx([7.25, 1.5, 8.05, 2.9], abs=0.03),
         'heading': pytest.approx(math.pi / 2, abs=1e-3),
+        'one_way': 0,
         'speed_limit': 0.2,
     }
     assert re.findall('#.*', site.read_text()) == re.findall('#.*', WORKSHOP)

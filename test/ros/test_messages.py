@@ -13,6 +13,7 @@ from std_msgs.msg import String
 
 from mtl_planner import load_scenario
 from mtl_planner.ros import convert
+from mtl_planner.ros.markers import region_markers
 from mtl_planner.world.trajectory import Trajectory
 
 HEAD = convert.header(1234.5678, 'map')
@@ -85,3 +86,9 @@ def test_a_costmap_update_changes_the_map(planned):
     harness.send('map_updates', update(x=10**6, width=1, height=1, data=[100]))
     harness.send('map_updates', update(y=rows, width=columns, height=1, data=[100] * columns))
     harness.expect(lambda: harness.trajectory and harness.trajectory.points[:, 0].max() > 3.2)
+
+
+def test_rviz_shows_the_direction_of_one_way_regions(examples):
+    regions = load_scenario(examples / 'aisles.yaml').world.regions
+    strokes = [x for x in region_markers(regions, frozenset(), HEAD) if x.type == x.LINE_LIST]
+    assert [np.sign(x.points[1].x - x.points[0].x) for x in strokes] == [1, -1]

@@ -9,6 +9,7 @@ export const ICONS = {
   box: 'M4 5h16v14H4z',
   check: 'm5 12.5 4.5 4.5L19 7.5',
   chevron: 'm9 6 7 6-7 6',
+  chevrons: 'm5 6 6 6-6 6M13 6l6 6-6 6',
   circle: RING,
   clock: `${RING}M12 7v5l3.5 2`,
   close: 'm6 6 12 12M18 6 6 18',

@@ -32,12 +32,14 @@ function regionLayer(region, site, { role, chosen, order }) {
   const classes = `${role}${chosen ? ' chosen' : ''}`;
   const box = boxOf(region.shapes[0], site);
   const [limit, heading] = [propertyOf(region, 'speed_limit'), propertyOf(region, 'heading')];
+  const oneWay = propertyOf(region, 'one_way');
   const label = h(
     'div',
     { class: `label ${classes}`, 'data-region': region.name },
     order ? h('b', {}, order) : ROLE_ICONS[role] && icon(ROLE_ICONS[role]),
     h('span', {}, region.name),
     limit !== undefined && h('small', {}, `≤ ${limit} m/s`),
+    oneWay !== undefined && h('small', {}, 'one-way'),
   );
   const layers = [
     ...region.shapes.map((shape) => shapeLayer(shape, site, `region ${classes}`)),
@@ -47,14 +49,14 @@ function regionLayer(region, site, { role, chosen, order }) {
       zIndexOffset: role === 'unused' && !chosen ? 0 : 10000,
     }),
   ];
-  if (heading !== undefined) {
-    const arrow = h(
-      'div',
-      { class: `facing ${classes}`, '--turn': `${-heading}rad` },
-      icon('send'),
-    );
-    layers.push(marker(centreOf(box), arrow, { pane: 'labels' }));
-  }
+  /** @param {Shape} shape @param {string} name @param {number} yaw */
+  const addArrow = (shape, name, yaw) => {
+    const look = { class: `facing ${name} ${classes}`, '--turn': `${-yaw}rad` };
+    const arrow = h('div', look, icon(name));
+    layers.push(marker(centreOf(boxOf(shape, site)), arrow, { pane: 'labels' }));
+  };
+  if (heading !== undefined) addArrow(region.shapes[0], 'send', heading);
+  if (oneWay !== undefined) for (const shape of region.shapes) addArrow(shape, 'chevrons', oneWay);
   return L.featureGroup(layers).on('click', () => {
     if (state.tool !== 'select') return;
     if (state.pattern) pick(region.name);

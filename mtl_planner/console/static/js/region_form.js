@@ -1,8 +1,8 @@
-// The selected region's name, heading, speed limit and coordinates.
+// The selected region's name, heading, speed limit, one-way direction and coordinates.
 
 import { $, button, h, icon, toast } from './dom.js';
 import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
-import { between, kindOf, propertyOf, rounded } from './shapes.js';
+import { between, inDegrees, kindOf, propertyOf, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
 const MOST_ROWS = 40; // of a polygon's corners
@@ -136,12 +136,16 @@ function form(region) {
     spellcheck: 'false',
   });
   name.addEventListener('change', () => rename(name));
-  const heading = propertyOf(region, 'heading');
-  /** @param {'heading' | 'speed_limit'} key @param {number | null} value */
+  /** @param {Property} key @param {number | null} value */
   const setProperty = (key, value) => change({ shapes: withProperty(shapes(), key, value) });
-  /** @param {number | null} degrees */
-  const turn = (degrees) =>
-    setProperty('heading', degrees && Number(((degrees * Math.PI) / 180).toFixed(4)));
+  /** @param {string} label @param {Property} key @param {string} placeholder */
+  const yawField = (label, key, placeholder) => {
+    const yaw = propertyOf(region, key);
+    /** @param {number | null} degrees */
+    const turn = (degrees) =>
+      setProperty(key, degrees && Number(((degrees * Math.PI) / 180).toFixed(4)));
+    return numberField(label, yaw && inDegrees(yaw), turn, { placeholder });
+  };
   return h(
     'div',
     { class: 'sheet' },
@@ -154,9 +158,8 @@ function form(region) {
     h(
       'div',
       { class: 'fields' },
-      numberField('Heading (°)', heading && Math.round((heading * 180) / Math.PI), turn, {
-        placeholder: 'any',
-      }),
+      yawField('Heading (°)', 'heading', 'any'),
+      yawField('One-way (°)', 'one_way', 'two-way'),
       numberField(
         'Speed limit (m/s)',
         propertyOf(region, 'speed_limit'),

@@ -4,7 +4,7 @@ import { $, $input, button, fill, h, icon, note, toast } from './dom.js';
 import { changes, isOutdated, reload, save, unsavedCount } from './draft.js';
 import { request } from './link.js';
 import { latLng, map } from './map.js';
-import { boxOf, centreOf, kindOf, propertyOf } from './shapes.js';
+import { boxOf, centreOf, inDegrees, kindOf, propertyOf } from './shapes.js';
 import { set, state, watch } from './store.js';
 
 const ICONS = { box: 'box', circle: 'circle', polygon: 'polygon', point: 'pin', mask: 'fit' };
@@ -20,8 +20,10 @@ function select(name) {
 function row(region, unsaved) {
   const { name, shapes } = region;
   const [limit, heading] = [propertyOf(region, 'speed_limit'), propertyOf(region, 'heading')];
+  const oneWay = propertyOf(region, 'one_way');
   const facts = [
-    heading !== undefined && `faces ${Math.round((heading * 180) / Math.PI)}°`,
+    heading !== undefined && `faces ${inDegrees(heading)}°`,
+    oneWay !== undefined && `one-way ${inDegrees(oneWay)}°`,
     limit !== undefined && `≤ ${limit} m/s`,
     region.waypoint && 'Nav2 waypoint',
     unsaved && 'unsaved',

@@ -3,6 +3,9 @@
 /** To the centimetre. @param {number} value */
 export const rounded = (value) => Math.round(value * 100) / 100;
 
+/** To the whole degree. @param {number} yaw */
+export const inDegrees = (yaw) => Math.round((yaw * 180) / Math.PI);
+
 /** @param {Point} a @param {Point} b */
 export const distance = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);
 
@@ -20,7 +23,7 @@ export const kindOf = (shape) =>
   /** @type {const} */ (['box', 'circle', 'polygon', 'point']).find((kind) => shape[kind]) ??
   'mask';
 
-/** @param {Region} region @param {'heading' | 'speed_limit'} key */
+/** @param {Region} region @param {Property} key */
 export const propertyOf = (region, key) => region.shapes.find((shape) => key in shape)?.[key];
 
 /** @param {Point[]} points @returns {Box} */

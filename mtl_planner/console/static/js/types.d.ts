@@ -13,7 +13,11 @@ interface Shape {
   mask?: string;
   heading?: number;
   speed_limit?: number;
+  one_way?: number;
 }
+
+/** A key that applies to the whole region. */
+type Property = 'heading' | 'speed_limit' | 'one_way';
 
 interface Region {
   name: string;
