@@ -20,11 +20,11 @@ from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
 
 COMMON_KEYS = (
     *('start', 'start_time', 'regions', 'signals', 'rules', 'mission'),
-    *('horizon', 'cost', 'timing', 'version'),
+    *('horizon', 'cost', 'timing', 'version', 'robot'),
 )
 WORLD_KEYS = {
     'map': (
-        *('cell_size', 'robot', 'waypoints', 'speed_mask', 'occupied_threshold'),
+        *('cell_size', 'waypoints', 'speed_mask', 'occupied_threshold'),
         *('allow_unknown', 'speckle_size', 'origin_yaw', 'map_loader'),
     ),
     'grid': ('step_seconds',),
@@ -35,7 +35,7 @@ CELL_SIZE = 0.25  # where a scenario is silent
 POINT_RADIUS = 0.25  # metres: Nav2's stock goal tolerance
 
 _SHAPES = ('box', 'polygon', 'circle', 'point', 'mask')
-_PROPERTIES = ('speed_limit', 'heading', 'one_way')
+_PROPERTIES = ('speed_limit', 'heading', 'one_way', 'charger')
 
 
 def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Region]:
@@ -96,8 +96,18 @@ def read_regions(
             speed_limit=limit.positive() if limit else None,
             heading=heading.number() if heading else None,
             one_way=read_one_way(parts),
+            charger=is_charger(parts),
         )
     return found
+
+
+def is_charger(parts: list[Field]) -> bool:
+    """Tell whether a region is a charger, given the members of its union."""
+    stated = [part['charger'] for part in parts if 'charger' in part.names()]
+    for other in stated[1:]:
+        if other.flag() != stated[0].flag():
+            raise other.error(f'differs from {stated[0].key}. All of a region charges, or none')
+    return bool(stated) and stated[0].flag()
 
 
 def read_one_way(parts: list[Field]) -> float | None:

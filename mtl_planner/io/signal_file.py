@@ -27,14 +27,19 @@ def read_signals(signals: Field, regions: Collection[str]) -> dict[str, Signal]:
 
 
 def _task(task: Field, regions: Collection[str]) -> Signal:
-    task.names(('at', 'takes'))
-    at, takes = canonical_name(task['at'].text()), task['takes']
+    task.names(('at', 'takes', 'load'))
+    at = canonical_name(task['at'].text())
     if at not in regions:
         raise task['at'].error(f'unknown region {shown(at)}. {did_you_mean(at, regions)}')
-    text = takes.text().strip()
+    return Signal(at=at, takes=read_seconds(task['takes']), load=task['load'].default(0).number())
+
+
+def read_seconds(time: Field) -> float:
+    """Return a length of time, which must have a unit."""
+    text = time.text().strip()
     if re.fullmatch(r'[0-9.]*[1-9][0-9.]*', text):
-        raise takes.error(f'give it a unit, as in {text}s')
-    with takes.blamed():
+        raise time.error(f'give it a unit, as in {text}s')
+    with time.blamed():
         seconds = parse_time(text).steps(1)
         limits.require(float(seconds), limits.MAGNITUDE, 'seconds')
-    return Signal(at=at, takes=float(seconds))
+    return float(seconds)

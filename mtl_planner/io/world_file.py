@@ -15,15 +15,18 @@ from mtl_planner.io.region_file import (
     COMMON_KEYS,
     SCENARIO_KEYS,
     WORLD_KEYS,
+    is_charger,
     read_one_way,
     region_parts,
     regions_of,
 )
+from mtl_planner.io.supplies_file import SUPPLY_KEYS, read_supplies
 from mtl_planner.world.discrete import GraphWorld, GridWorld
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.protocol import World
+from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.timing import TIMINGS
 
 FORMAT_VERSION = 1
@@ -45,7 +48,7 @@ def read_world(top: Field) -> tuple[World, Any]:
 
 def _read_map(top: Field) -> tuple[World, Any]:
     robot = top['robot'].default({})
-    robot.names(('radius', 'speed'))
+    robot.names(('radius', 'speed', *SUPPLY_KEYS))
     radius = robot['radius'].default(ROBOT_RADIUS).number(0)
     speed = robot['speed'].default(SPEED).positive()
     cell_size = top['cell_size'].default(CELL_SIZE).positive()
@@ -59,7 +62,8 @@ def _read_map(top: Field) -> tuple[World, Any]:
     mask = top['speed_mask']
     speed_mask = read_speed_mask(mask, MapOptions.of(top), lattice) if mask.given else None
     regions = regions_of(top, cell_size)
-    return MapWorld(lattice, regions, speed, timing=_timing(top), speed_mask=speed_mask), start
+    world = MapWorld(lattice, regions, speed, timing=_timing(top), speed_mask=speed_mask)
+    return replace(world, supplies=read_supplies(robot)), start
 
 
 def _occupancy(top: Field) -> OccupancyGrid:
@@ -94,6 +98,7 @@ def _read_grid(top: Field) -> tuple[World, Any]:
     regions = {name: list(map(cell, items)) for name, items in _members(top, 'cells').items()}
     yaws = {name: read_one_way(parts) for name, parts in region_parts(top['regions']).items()}
     one_ways = {name: yaw for name, yaw in yaws.items() if yaw is not None}
+    world = replace(world, supplies=_supplies(top, 'grid'), chargers=_chargers(top))
     return replace(world, regions=regions, one_ways=one_ways), start
 
 
@@ -123,15 +128,17 @@ def _read_graph(top: Field) -> tuple[World, Any]:
         raise top['timing'].error(
             'actual needs a map or a grid, as the edges of a graph have no length'
         )
-    edges = []
+    edges, lengths, supplies = [], [], _supplies(top, 'graph')
     for edge in top['graph']['edges'].items():
         parts = edge.items(2, 3)
         source, target = _state(parts[0]), _state(parts[1])
         cost = parts[2].number(0) if parts[2:] and not unit else float(str(source) != str(target))
         edges.append((source, target, cost))
+        lengths.append(parts[2].number(0) if parts[2:] and supplies.battery else cost)
     if not edges:
         raise top['graph']['edges'].error('is empty')
     world = GraphWorld(edges, {}, top['step_seconds'].default(1).positive(), cost=objective)
+    world = replace(world, supplies=supplies, chargers=_chargers(top), edge_lengths=lengths)
 
     def known(item: Field) -> Any:
         state = _state(item)
@@ -141,6 +148,18 @@ def _read_graph(top: Field) -> tuple[World, Any]:
 
     regions = {name: list(map(known, items)) for name, items in _members(top, 'states').items()}
     return replace(world, regions=regions), known(top['start']) if top['start'].given else None
+
+
+def _supplies(top: Field, kind: str) -> Supplies:
+    robot = top['robot'].default({})
+    for name in robot.names(('radius', 'speed', *SUPPLY_KEYS)):
+        if name not in SUPPLY_KEYS:
+            raise robot[name].error(f'does not apply to a {kind}')
+    return read_supplies(robot)
+
+
+def _chargers(top: Field) -> list[str]:
+    return [name for name, parts in region_parts(top['regions']).items() if is_charger(parts)]
 
 
 def _state(item: Field) -> str | int:
@@ -161,6 +180,6 @@ def _members(top: Field, key: str) -> dict[str, list[Field]]:
                     'applies only to a region of a map or a grid. The edges of a graph are '
                     'directed already, so leave out those that run the wrong way'
                 )
-            part.names((key, 'one_way') if key == 'cells' else (key,))
+            part.names((key, 'charger', 'one_way') if key == 'cells' else (key, 'charger'))
             members.setdefault(name, []).extend(part[key].items())
     return members

@@ -46,6 +46,7 @@ class Signal:
     takes: float = 0.0
     recurs: bool = False
     restless: bool = False
+    load: float = 0.0  # what completing the task puts aboard, or takes off if it is negative
 
     @property
     def is_task(self) -> bool:

@@ -27,6 +27,7 @@ from mtl_planner.logic.normal import (
 )
 from mtl_planner.logic.signals import Signals, with_values
 from mtl_planner.logic.tasks import at_most_once, with_task_states
+from mtl_planner.planning.levels import Level, levels_of
 from mtl_planner.planning.objective import Objective, Preference, last_arrival
 from mtl_planner.planning.tasks import NO_TASK, TaskSpec, TaskSystem, Work
 from mtl_planner.world.protocol import World
@@ -80,6 +81,7 @@ class Problem:
     has_patrol: bool = False  # some demand stops only because the horizon does
     overtime: int = 0  # the ticks of `horizon` that are only there to answer the site's rules
     visits: RuleVisits | None = None  # `formula` has them all, but a plan may end before some
+    levels: tuple[Level, ...] = ()  # the charge and the loads, which must stay within bounds
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -157,6 +159,7 @@ class Problem:
             crossings=crossings if continuous else None,
             stands_for=tasks.place if tasks else None,
             tasks=tasks,
+            levels=levels_of(world, tasks, signals),
         )
 
     @property
@@ -328,6 +331,7 @@ class Problem:
             and path[0] == self.start
             and self.system.travel_cost(driven) < np.inf
             and not (self.tasks and self.tasks.repeats(driven))
+            and all(level.holds(self, path, loop_start) for level in self.levels)
             and self.meets([self.formula], path, loop_start)[0]
         )
 

@@ -125,6 +125,9 @@ def label_moves(problem: Problem) -> Reduction:
         crossings=None,
         stands_for=problem.places(reached),
         within_move=np.append(~problem.at_rest, np.full(len(models), not instant)),
+        levels=tuple(
+            level.with_copies(target[models], within_move=not instant) for level in problem.levels
+        ),
     )
     return Reduction(reduced, Fidelity.EXACT, undo, lift=lift)
 

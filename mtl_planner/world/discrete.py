@@ -13,6 +13,7 @@ from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.logic.normal import Literal, Node
 from mtl_planner.world import timing
 from mtl_planner.world.one_way import opposes
+from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
 
 _BLOCK = np.vstack([(0, 0), MOVES])  # a cell and its neighbours
@@ -44,6 +45,9 @@ class GraphWorld(_Discrete):
     regions: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     step_seconds: float = 1.0
     cost: str = 'distance'
+    supplies: Supplies = field(default_factory=Supplies)
+    chargers: Collection[str] = ()
+    edge_lengths: Sequence[float] = ()  # of each edge, if that is not its cost
 
     @property
     def ticks_per_step(self) -> int:
@@ -79,6 +83,18 @@ class GraphWorld(_Discrete):
             costs[source == target] = 0
         return TransitionSystem(len(self._index), source, target, costs)
 
+    def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return self._lengths[self.system.edges_between(source, target)]
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        """The length of each edge of `system`."""
+        source, target = (self.states([edge[end] for edge in self.edges]) for end in (0, 1))
+        stated = np.array(self.edge_lengths or [edge[2] for edge in self.edges], float)
+        lengths = np.full(len(self.system.source), np.inf)
+        np.minimum.at(lengths, self.system.edges_between(source, target), stated)
+        return np.where(self.system.source == self.system.target, 0.0, lengths)
+
     def locate(self, place: Any, avoided: Iterable[str] = ()) -> int:
         if str(place) not in self._index:
             hint = did_you_mean(str(place), list(self._index)[:1000])
@@ -111,6 +127,8 @@ class GridWorld(_Discrete):
     step_seconds: float = 1.0
     timing: str = 'uniform'
     one_ways: Mapping[str, float] = field(default_factory=dict)
+    supplies: Supplies = field(default_factory=Supplies)
+    chargers: Collection[str] = ()
 
     @property
     def ticks_per_step(self) -> int:
@@ -131,6 +149,9 @@ class GridWorld(_Discrete):
         if self.timing == 'actual':
             return replace(system, duration=timing.durations(system, self.ticks_per_step))
         return system
+
+    def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return self.system.cells_apart(source, target)
 
     def with_one_ways(self, names: Collection[str]) -> GridWorld:
         return replace(self, one_ways={name: self.one_ways[name] for name in names})

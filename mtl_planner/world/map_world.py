@@ -19,6 +19,7 @@ from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.one_way import opposes, runs_against
 from mtl_planner.world.regions import Polygon, Region
+from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import TransitionSystem
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
@@ -42,6 +43,7 @@ class MapWorld:
     margin: float = 0.0
     timing: str = 'uniform'
     speed_mask: OccupancyGrid | None = None
+    supplies: Supplies = field(default_factory=Supplies)
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _crossed: dict[str | Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
@@ -100,6 +102,13 @@ class MapWorld:
     @cached_property
     def one_ways(self) -> Mapping[str, float]:
         return {name: x.one_way for name, x in self.regions.items() if x.one_way is not None}
+
+    @property
+    def chargers(self) -> Collection[str]:
+        return [name for name, region in self.regions.items() if region.charger]
+
+    def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return self.lattice.cell_size * self.lattice.system.cells_apart(source, target)
 
     def with_one_ways(self, names: Collection[str]) -> MapWorld:
         lifted = {

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from mtl_planner.logic.normal import Literal, Node
+from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import TransitionSystem
 
 if TYPE_CHECKING:
@@ -45,6 +46,17 @@ class World(Protocol):
     @property
     def one_ways(self) -> Mapping[str, float]:
         """The direction of each one-way region. `system` has no move that runs against one."""
+
+    @property
+    def supplies(self) -> Supplies:
+        """The robot's battery and its room for loads."""
+
+    @property
+    def chargers(self) -> Collection[str]:
+        """The regions in which the robot charges while it stands."""
+
+    def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return how far some moves go, whatever they cost. A wait has no length."""
 
     def with_one_ways(self, names: Collection[str]) -> World:
         """Return the world in which, of its one-way regions, only these are one-way."""

@@ -148,6 +148,7 @@ class Region:
     speed_limit: float | None = None  # m/s
     heading: float | None = None  # the yaw to face when stopped there, in radians
     one_way: float | None = None  # the yaw that no move there may run against
+    charger: bool = False  # the robot charges while it stands there
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)

@@ -104,6 +104,11 @@ class TransitionSystem:
         states = np.searchsorted(self._cell_keys, keys)
         return np.where(self._cell_keys[states] == keys, states, -1)
 
+    def cells_apart(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return the straight distance between states of a lattice, in cells."""
+        assert self.cells is not None
+        return np.hypot(*(self.cells[target] - self.cells[source]).T)
+
     def restricted(self, allowed: np.ndarray) -> TransitionSystem:
         """Return the system without the edges that touch other states. Numbers stay the same."""
         return (

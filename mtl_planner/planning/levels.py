@@ -1,0 +1,170 @@
+"""Quantities that a plan must keep within bounds: the battery's charge, and the loads aboard.
+
+Both are a `Level`. Each edge changes it by a fixed amount c:
+
+    x' = min(x + c, high)   if it saturates, as a battery does
+    x' = x + c              otherwise, and then x' <= high is demanded
+
+An edge with c < 0 must leave x' >= low. So a robot that starts below its reserve may still stand
+and charge. A plan must end with at least `least_at_end`, and a lap must be fit to repeat for ever.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csgraph, csr_matrix
+
+from mtl_planner.logic.normal import literal
+from mtl_planner.logic.signals import Signals
+from mtl_planner.planning.tasks import TaskSystem
+from mtl_planner.world.protocol import World
+from mtl_planner.world.supplies import Battery
+
+if TYPE_CHECKING:
+    from mtl_planner.planning.problem import Problem
+
+BATTERY, LOAD = 'battery', 'load'
+TOLERANCE = 1e-9  # by which a sum of changes may miss a bound, through rounding alone
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One quantity. Its arrays have an entry for each state of the problem's system.
+
+    Attributes:
+        gain: what each tick of standing there adds, at work or not.
+        on_arrival: what reaching the state adds: the load of the task that is done there.
+        least: what a plan that ends there must have left.
+        drain: what each move between two arrays of the world's states takes, if moves take any.
+    """
+
+    name: str
+    start: float
+    low: float
+    high: float
+    saturates: bool
+    gain: np.ndarray
+    on_arrival: np.ndarray
+    least: np.ndarray
+    drain: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+    def changes(self, problem: Problem, edges: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return the change along each edge, or along some. A self-loop's is for one tick."""
+        system = problem.system
+        source, target = system.source[edges], system.target[edges]
+        here, there = problem.places(source), problem.places(target)
+        change = np.where(here == there, self.gain[source] * system.duration[edges], 0.0)
+        change += np.where(source != target, self.on_arrival[target], 0.0)
+        if self.drain:
+            moves = here != there
+            change[moves] -= self.drain(here[moves], there[moves])
+        return change
+
+    def least_at_end(self, problem: Problem) -> np.ndarray:
+        """Return what a plan must have left at each state: enough to reach a charger."""
+        return self.least
+
+    def with_copies(self, originals: np.ndarray, *, within_move: bool) -> Level:
+        """Return the level with states added, each at one of `originals` or on the way to it."""
+
+        def extended(values: np.ndarray) -> np.ndarray:
+            return np.append(
+                values, np.zeros(len(originals)) if within_move else values[originals]
+            )
+
+        return replace(
+            self,
+            gain=extended(self.gain),
+            on_arrival=extended(self.on_arrival),
+            least=np.append(self.least, self.least[originals]),
+        )
+
+    def after(self, changes: np.ndarray) -> np.ndarray:
+        """Return the level after each of a row of changes."""
+        unclipped = self.start + np.cumsum(changes)
+        if not self.saturates:
+            return unclipped
+        return unclipped - np.maximum.accumulate(np.maximum(unclipped - self.high, 0))
+
+    def changes_along(self, problem: Problem, path: np.ndarray) -> np.ndarray:
+        """Return the changes of a path: for each stay its wait, and then the edge that ends it."""
+        stays = problem.system.stays(path)
+        changes = np.zeros((len(stays.state), 2))
+        changes[:, 0] = self.gain[stays.state] * (stays.departure - stays.arrival)
+        changes[:-1, 1] = self.changes(problem, stays.edge)
+        return changes.ravel()
+
+    def holds(self, problem: Problem, path: np.ndarray, loop_start: int | None = None) -> bool:
+        """Tell whether a path that can be driven keeps the level within its bounds."""
+        if loop_start is not None:
+            # A lap that loses nothing on balance starts no lower the third time than the second.
+            lap = np.append(path[loop_start:], path[loop_start])
+            balance = self.changes_along(problem, lap).sum()
+            overflows = balance > TOLERANCE and not self.saturates and self.high < np.inf
+            if balance < -TOLERANCE or overflows:
+                return False
+            path = np.concatenate([path, lap[:-1], lap])
+        changes = self.changes_along(problem, path)
+        values = self.after(changes)
+        return bool(
+            (values[changes < 0] >= self.low - TOLERANCE).all()
+            and (values[changes > 0] <= self.high + TOLERANCE).all()
+            and values[-1] >= self.least[path[-1]] - TOLERANCE
+        )
+
+
+def levels_of(world: World, tasks: TaskSystem | None, signals: Signals) -> tuple[Level, ...]:
+    """Return the levels that a world's robot must keep, on the states of its tasks."""
+    battery, levels = world.supplies.battery, []
+    if battery:
+        places = tasks.place if tasks else np.arange(world.system.size)
+        levels.append(_battery_level(world, battery, places))
+    if tasks and any(loads := [signals[task.name].load for task in tasks.tasks]):
+        nothing = np.zeros(tasks.system.size)
+        on_arrival = np.append(loads, 0.0)[tasks.completes]  # NO_TASK is the last
+        start, capacity = loads_aboard(world, signals), world.supplies.capacity
+        levels.append(Level(LOAD, start, 0.0, capacity, False, nothing, on_arrival, nothing))
+    return tuple(levels)
+
+
+def loads_aboard(world: World, signals: Signals) -> float:
+    """Return what the robot carries as it sets off."""
+    if world.supplies.aboard is not None:
+        return world.supplies.aboard
+    return max(0.0, sum(task.load for task in signals.values() if task.value))
+
+
+def charging_states(world: World) -> np.ndarray:
+    """Return the mask of the states at which the robot can stand in a charger."""
+    system, inside = world.system, np.zeros(world.system.size, bool)
+    for name in world.chargers:
+        inside |= world.label(literal(name))
+    can_stand = np.zeros(system.size, bool)
+    can_stand[system.source[system.source == system.target]] = True
+    return inside & can_stand
+
+
+def _battery_level(world: World, battery: Battery, places: np.ndarray) -> Level:
+    system, chargers = world.system, charging_states(world)
+    least = np.zeros(system.size)
+    if chargers.any():
+        lengths = world.lengths(system.source, system.target)
+        graph = csr_matrix((lengths, system.target, system.first_edge), (system.size,) * 2)
+        way = csgraph.dijkstra(graph.T, indices=np.flatnonzero(chargers), min_only=True)
+        least = np.where(way > 0, battery.reserve + way / battery.range, 0.0)
+    gain = chargers * (world.step_seconds / world.ticks_per_step / battery.charge_time)
+    return Level(
+        BATTERY,
+        battery.level,
+        battery.reserve,
+        high=1.0,
+        saturates=True,
+        gain=gain[places],
+        on_arrival=np.zeros(len(places)),
+        least=least[places],
+        drain=lambda here, there: world.lengths(here, there) / battery.range,
+    )
