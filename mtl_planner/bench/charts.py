@@ -23,6 +23,7 @@ _COLOURS = {
     'search': '#1aa3b8',
     'auto': '#d63d8a',
     'cp_sat': '#6b7280',
+    'pyvrp': '#8a6d3b',
 }
 _AXES = {'groups': 'groups of targets', 'horizon': 'horizon (steps)'}
 _FLOW_CASES = ('convex', 'reach_avoid', 'groups_3')
@@ -31,6 +32,8 @@ _FLOW_CASES = ('convex', 'reach_avoid', 'groups_3')
 def draw_charts(out: Path, records: list[Record], cases: list[Case], cap: Cap) -> None:
     timed = [r for r in records if r.seconds is not None and r.status != 'error']
     for suite, runs in grouped(timed, lambda r: r.suite).items():
+        if suite == 'wordings':
+            continue  # too many cases for a row each
         if suite in SERIES_SUITES:
             figure = _box_plot(runs)
         else:

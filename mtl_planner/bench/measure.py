@@ -9,6 +9,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.api import plan
 from mtl_planner.bench.cp_sat import CP_SAT, plan_with_cp_sat
+from mtl_planner.bench.published import PublishedTour
+from mtl_planner.bench.pyvrp import PYVRP, plan_with_pyvrp
 from mtl_planner.bench.vehicle_routing import NotRouting
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget, Progress
@@ -31,6 +34,7 @@ WITNESS_ROUNDING = 0.005  # a file gives a witness's cost to two decimals
 _REPEATS, _REPEAT_SECONDS = 5, 2.0  # a quick run is repeated, and the median taken
 _NEARLY = 0.9  # of its time limit, since a method keeps a little back to finish in
 _RELAXED = ('standard', 'paper', 'edge_flow')
+_PEER_MODULES = {CP_SAT: 'ortools.sat.python.cp_model', PYVRP: 'pyvrp'}
 _WARM_UP = {
     'grid': {'width': 3, 'height': 3},
     'start': [0, 0],
@@ -48,6 +52,8 @@ class Case:
     size: float | None = None  # its place along a series
     gaps: bool = False  # also solve each encoding's relaxation
     witness_cost: Callable[[], float | None] | None = None  # of a plan that is known to be valid
+    tour: PublishedTour | None = None  # what the scenario was written from
+    once: bool = False  # however quick, a run is not repeated
 
 
 class Cap(NamedTuple):
@@ -75,6 +81,7 @@ class Record:
     cost: float | None = None
     bound: float | None = None
     witness_cost: float | None = None
+    optimum: float | None = None  # as published
     time_limit: float | None = None  # in seconds
     seconds: float | None = None
     sweep_seconds: float | None = None  # the lesser of those timed just before and after
@@ -104,6 +111,11 @@ class Record:
             return False
         return self.cost <= self.witness_cost + WITNESS_ROUNDING
 
+    @property
+    def excess(self) -> float | None:
+        """The share by which the cost is over the published optimum. It may be negative."""
+        return self.cost / self.optimum - 1 if self.optimum and self.cost is not None else None
+
     def in_sweeps(self, seconds: float | None) -> float | None:
         return seconds / self.sweep_seconds if seconds and self.sweep_seconds else None
 
@@ -111,6 +123,7 @@ class Record:
 def measure(case: Case, method: str, solver: str, cap: Cap) -> Record:
     """Run a method on a case. Bad input, or a process that dies, is a record of an error."""
     record = Record(case.suite, case.name, method, case.size)
+    record.optimum = case.tour.optimum if case.tour else None
     context = multiprocessing.get_context('fork')
     inbox, outbox = context.Pipe(duplex=False)
     child = context.Process(target=_work, args=(case, record, solver, cap, outbox))
@@ -127,8 +140,8 @@ def measure(case: Case, method: str, solver: str, cap: Cap) -> Record:
 
 def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection) -> None:
     try:
-        if record.method == CP_SAT:
-            import_module('ortools.sat.python.cp_model')
+        if record.method in _PEER_MODULES:
+            import_module(_PEER_MODULES[record.method])
         else:
             plan(load_scenario(_WARM_UP), record.method, solver)
         _time_case(case, record, solver, cap)
@@ -144,7 +157,7 @@ def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection)
     except InputError as error:
         record.message = str(error)
     except NotRouting:
-        record.status, record.message = 'skipped', 'not a routing mission'
+        record.status, record.message = 'skipped', 'not a routing mission that it can model'
     except KeyboardInterrupt:
         return
     outbox.send(record)
@@ -154,10 +167,14 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
     to_a_plan: list[float] = []
     to_5_percent: list[float] = []
 
-    def solve(scenario: Scenario, listen: Callable[[Progress], None] | None = None) -> Result:
+    def solve(
+        load: Callable[[], Scenario], listen: Callable[[Progress], None] | None = None
+    ) -> Result:
         if record.method == CP_SAT:
-            return plan_with_cp_sat(scenario, limit, listen)
-        return plan(scenario, record.method, solver, limit, on_progress=listen)
+            return plan_with_cp_sat(load(), limit, listen)
+        if record.method == PYVRP:
+            return plan_with_pyvrp(case.tour or load(), limit, listen)
+        return plan(load(), record.method, solver, limit, on_progress=listen)
 
     def cold() -> None:
         began = time.perf_counter()
@@ -170,7 +187,7 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
                 if progress.cost <= 1.05 * (progress.bound or 0):
                     close_plans.append(plans[-1])
 
-        result = solve(case.load(), listen)
+        result = solve(load, listen)
         listen(Progress('done', result.cost, result.bound))
         to_a_plan.extend(plans[:1])
         to_5_percent.extend(close_plans[:1])
@@ -178,20 +195,22 @@ def _time_case(case: Case, record: Record, solver: str, cap: Cap) -> None:
         record.answered_by, record.seconds = result.method, time.perf_counter() - began
         record.message = result.message if result.status == 'error' else ''
 
-    case.load()  # a generated case chooses its stops now, off the clock
+    # A peer is handed a tour's matrix, so reading the graph that stands for it is not timed.
+    load = cache(case.load) if case.tour else case.load
+    load()  # a generated case chooses its stops now, off the clock
     sweep_before = sweep_seconds()
     record.time_limit = limit = cap.seconds(sweep_before)
-    record.seconds = _median_seconds(cold, again=lambda: not record.capped)
+    record.seconds = _median_seconds(cold, again=lambda: not (case.once or record.capped))
     record.sweep_seconds = min(sweep_before, sweep_seconds())
     record.first_plan_seconds = statistics.median(to_a_plan) if to_a_plan else None
     record.within_5_percent_seconds = statistics.median(to_5_percent) if to_5_percent else None
-    if record.capped or record.seconds > _REPEAT_SECONDS:
+    if case.once or record.capped or record.seconds > _REPEAT_SECONDS:
         return
     scenario = case.load()
     if world := scenario.world.as_map():
         _ = world.system
         record.abstracted_seconds = _median_seconds(
-            lambda: solve(replace(scenario, world=replace(world)))
+            lambda: solve(lambda: replace(scenario, world=replace(world)))
         )
 
 

@@ -18,6 +18,7 @@ from mtl_planner.errors import InputError
 
 _K = TypeVar('_K', bound=Hashable)
 _PROVEN = ('optimal', 'infeasible')
+_NEAR = 1.05
 SERIES_SUITES = ('groups', 'horizon')
 
 
@@ -29,7 +30,10 @@ def grouped(records: Iterable[Record], key: Callable[[Record], _K]) -> dict[_K, 
 
 
 def write_report(out: Path, records: list[Record], cap: Cap, solver: str) -> None:
-    runs = [{**asdict(r), 'capped': r.capped, 'gap': gap(r, records)} for r in records]
+    runs = [
+        {**asdict(r), 'capped': r.capped, 'excess': r.excess, 'gap': gap(r, records)}
+        for r in records
+    ]
     limit = {'time_limit': None, 'sweeps' if cap.unit == 'sweeps' else 'time_limit': cap.amount}
     document = {'machine': _machine(), **limit, 'solver': solver, 'runs': runs}
     try:
@@ -64,7 +68,9 @@ def markdown(records: list[Record], cap: Cap, solver: str) -> str:
         elif suite == 'paper':
             parts += [_method_table(runs), _gap_table(runs)]
         else:
-            parts += [_run_table(runs), *_summaries(runs)]
+            parts += [_run_table(runs), *_summaries(runs), *_excesses(runs)]
+        if suite == 'wordings':
+            parts += _agreements(runs)
         parts += _speed_ups(runs) + _disagreements(runs)
     return '\n\n'.join(parts) + '\n'
 
@@ -79,6 +85,8 @@ def _run_table(runs: list[Record]) -> str:
             'cost': _number(r.cost, '.2f'),
             'bound': _number(r.bound, '.2f'),
             'witness': _number(r.witness_cost, '.2f'),
+            'optimum': _number(r.optimum, 'g'),
+            'excess': _number(r.excess, '.2%'),
             'time': _time(r),
             'sweeps': _number(r.in_sweeps(r.seconds), '.0f'),
             'on a known map': _number(r.in_sweeps(r.abstracted_seconds), '.0f'),
@@ -108,7 +116,10 @@ def _summaries(runs: list[Record]) -> list[str]:
         )
         if known := [r for r in own if r.witness_cost is not None]:
             line += f' {sum(r.beats_witness for r in known)} of {len(known)} cost no more than '
-            line += 'the witness.'
+            near = sum(
+                r.cost is not None and r.cost <= _NEAR * (r.witness_cost or 0) for r in known
+            )
+            line += f'the witness, and {near} at most 5 % more.'
         firsts = [r.in_sweeps(r.first_plan_seconds) for r in timed]
         line += _spread('a plan', firsts) + _spread(
             'the end', [r.in_sweeps(r.seconds) for r in timed]
@@ -116,6 +127,53 @@ def _summaries(runs: list[Record]) -> list[str]:
         if (overrun := max((r.seconds or 0) - (r.time_limit or 0) for r in timed)) > 0:
             line += f' The latest is back {_seconds(overrun)} after its cap.'
         lines.append(f'{line} Peak: {max(r.peak_mb or 0 for r in timed):.0f} MB.')
+    return lines
+
+
+def _excesses(runs: list[Record]) -> list[str]:
+    """Say for each method how near it comes to the published optima."""
+    lines = []
+    for method, own in grouped((r for r in runs if r.optimum), lambda r: r.method).items():
+        over = [r.excess for r in own if r.excess is not None]
+        line = (
+            f'`{method}` reaches the published optimum on {sum(abs(x) < 1e-9 for x in over)} of '
+            f'{len(own)}, and proves {sum(r.status == "optimal" for r in own)}.'
+        )
+        if over:
+            line += f' Mean excess: {statistics.fmean(over):.3%}.'
+        if missing := [r.case for r in own if r.cost is None]:
+            line += f' **The mean leaves out those with no plan: {", ".join(missing)}.**'
+        if under := [r.case for r in own if (r.excess or 0) < -1e-9]:
+            line += f' **Under the published optimum: {", ".join(under)}.**'
+        lines.append(line)
+    return lines
+
+
+def _agreements(runs: list[Record]) -> list[str]:
+    """Say for each method how often both wordings of a mission get a plan, and a like cost."""
+    lines = []
+    for method, own in grouped(runs, lambda r: r.method).items():
+        by_number = grouped(own, lambda r: r.case.split()[0])
+        costs = {
+            number: [r.cost for r in pair if r.cost is not None]
+            for number, pair in by_number.items()
+            if len(pair) == 2  # an interrupted run may have only one
+        }
+        if not (total := len(costs)):
+            continue
+        missing = [number for number, found in costs.items() if len(found) < 2]
+        apart = [n for n, found in costs.items() if found and max(found) > _NEAR * min(found)]
+        planned, agreed = total - len(missing), total - len(missing) - len(apart)
+        line = (
+            f'`{method}` has a plan in both wordings for {planned} of {total} missions '
+            f'({planned / total:.1%}). The two costs agree within 5 % for {agreed} of {total} '
+            f'({agreed / total:.1%}).'
+        )
+        if missing:
+            line += f' A plan is missing: {", ".join(missing)}.'
+        if apart:
+            line += f' Further apart: {", ".join(apart)}.'
+        lines.append(line)
     return lines
 
 
@@ -191,7 +249,7 @@ def _disagreements(runs: list[Record]) -> list[str]:
         proven = [r.cost for r in own if r.status in _PROVEN]
         if len({None if cost is None else round(cost, 6) for cost in proven}) > 1:
             lines.append(f'**The methods disagree on {case}: {proven}.**')
-        plans = [cost for r in own for cost in (r.cost, r.witness_cost) if cost is not None]
+        plans = [x for r in own for x in (r.cost, r.witness_cost, r.optimum) if x is not None]
         bounds = [math.inf if r.status == 'infeasible' else r.bound or 0 for r in own]
         if plans and max(bounds) > min(plans) + WITNESS_ROUNDING:
             lines.append(

@@ -13,7 +13,9 @@ from typing import NamedTuple
 from mtl_planner.bench.generate import Site, appointments, hall, target_groups
 from mtl_planner.bench.measure import Case
 from mtl_planner.bench.mixtures import ADDITIONS, draw_mixture
+from mtl_planner.bench.published import PublishedTour
 from mtl_planner.bench.shifts import ENDLESS, LARGE, PREFERRED, SHIFTS, Shift, draw_shift
+from mtl_planner.bench.wordings import WORDINGS, draw_pair
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.text import read_text
@@ -21,6 +23,8 @@ from mtl_planner.scenario import Scenario, load_scenario
 
 ALL_METHODS = ('standard', 'sat', 'paper', 'edge_flow', 'auto')
 _SCALES = (1, 2, 5, 10)
+_PAIRS_PER_TRIAL = 50
+_BAD_WITNESS = 'the evaluator rejects the witness; please report this'
 
 
 class Sampling(NamedTuple):
@@ -54,7 +58,7 @@ def from_files(path: Path) -> list[Case]:
 
 
 def _from_lines(file: Path) -> list[Case]:
-    """Read one object a line, with a `scenario` and perhaps the `cost` of a known plan."""
+    """Read one object a line: a published tour, or a `scenario` and perhaps a plan's `cost`."""
     cases = []
     for number, line in enumerate(read_text(file).split('\n'), 1):
         if not line.strip():
@@ -64,14 +68,21 @@ def _from_lines(file: Path) -> list[Case]:
                 entry = json.loads(line)
             except (ValueError, RecursionError):
                 raise InputError('is not valid JSON') from None
-            if not isinstance(entry, dict) or not isinstance(entry.get('scenario'), dict):
-                raise InputError("expected an object with a 'scenario'")
-            cost = None if entry.get('cost') is None else Field(entry['cost'], 'cost').number(0)
-        load = partial(load_scenario, entry['scenario'])
-        cases.append(Case(file.stem, f'line {number}', load, witness_cost=_constant(cost)))
+            cases.append(_from_entry(file.stem, f'line {number}', entry))
     if not cases:
         raise InputError(f'{file}: the file holds no scenario')
     return cases
+
+
+def _from_entry(suite: str, name: str, entry: object) -> Case:
+    if isinstance(entry, dict) and isinstance(entry.get('scenario'), dict):
+        cost = None if entry.get('cost') is None else Field(entry['cost'], 'cost').number(0)
+        load = partial(load_scenario, entry['scenario'])
+        return Case(suite, name, load, witness_cost=_constant(cost))
+    if isinstance(entry, dict) and 'kind' in entry:
+        tour = PublishedTour.read(Field(entry))
+        return Case(suite, tour.name, tour.scenario, tour=tour, once=True)
+    raise InputError("expected an object with a 'scenario', or with the 'kind' of a tour")
 
 
 def _constant(cost: float | None) -> Callable[[], float | None]:
@@ -149,15 +160,21 @@ def missions(sampling: Sampling) -> list[Case]:
 
 
 def growth(_: Sampling) -> list[Case]:
-    """Grow the cells, the horizon and the stops in turn, from four stops in the hall."""
+    """Grow one thing at a time, from a tour or a patrol of four stops in the hall."""
 
     def load(area: int = 1, stops: int = 4, steps: int = 600) -> Scenario:
         return _site(None, area, stops).scenario(_tour(stops, steps))
+
+    def patrol(periods: int, slower: int = 1) -> Scenario:
+        site = _site(None, 1, 4)
+        return site.scenario(_patrol(site, 4, periods, slower))
 
     grown: dict[str, Callable[[int], Scenario]] = {
         'cells': lambda n: load(area=n, steps=round(600 * n**0.5)),
         'horizon': lambda n: load(steps=600 * n),
         'stops': lambda n: load(stops=4 * n, steps=600 * n),
+        'patrol_horizon': lambda n: patrol(periods=3 * n),
+        'patrol_period': lambda n: patrol(periods=3, slower=n),  # as many laps, on a longer clock
     }
     return [
         Case('growth', f'{what} x{n}', partial(grow, n), size=n)
@@ -194,6 +211,25 @@ def mixtures(sampling: Sampling) -> list[Case]:
     return cases
 
 
+def wordings(sampling: Sampling) -> list[Case]:
+    numbers = range(_PAIRS_PER_TRIAL * sampling.trials)
+    return [_worded(number, sampling.seed, each) for number in numbers for each in WORDINGS]
+
+
+def _worded(number: int, seed: int, wording: str) -> Case:
+    pair = cache(partial(draw_pair, number, seed))
+
+    def load() -> Scenario:
+        return pair().scenario(wording)
+
+    def witness_cost() -> float:
+        if (cost := pair().witness_cost(wording)) is None:
+            raise InputError(_BAD_WITNESS)
+        return cost
+
+    return Case('wordings', f'{number} {wording}', load, witness_cost=witness_cost, once=True)
+
+
 def _shifts(suite: str, kinds: Iterable[str], sampling: Sampling) -> list[Case]:
     return [
         _drawn(suite, kind, partial(draw_shift, kind, sampling.seed), sampling.site)
@@ -209,7 +245,7 @@ def _drawn(suite: str, name: str, draw: Callable[..., Shift], site: str | None) 
     def witness_cost() -> float | None:
         cost = shift().witness_cost()
         if cost is None:
-            raise InputError('the evaluator rejects the witness; please report this')
+            raise InputError(_BAD_WITNESS)
         return None if shift().horizon == 'forever' else cost  # that cost is for an hour
 
     return Case(suite, name, lambda: shift().scenario(), witness_cost=witness_cost)
@@ -220,9 +256,9 @@ def _site(file: str | None, area: int, stops: int) -> Site:
     return Site(load_scenario(file) if file else hall(area), stops, seed=1)
 
 
-def _patrol(site: Site, count: int) -> str:
-    period = round(1.4 * site.steps(-1, *range(count), 0))
-    return f'G[0,{3 * period}] ({_tour(count, period)})'
+def _patrol(site: Site, count: int, periods: int = 3, slower: int = 1) -> str:
+    period = slower * round(1.4 * site.steps(-1, *range(count), 0))
+    return f'G[0,{periods * period}] ({_tour(count, period)})'
 
 
 def _deliveries(site: Site, count: int, dwell: int) -> str:
@@ -264,6 +300,6 @@ SUITES: dict[str, Callable[[Sampling], list[Case]]] = {
     suite.__name__: suite
     for suite in (
         *(paper, groups, horizon, missions, growth),
-        *(shifts, large, endless, preferences, mixtures),
+        *(shifts, large, endless, preferences, mixtures, wordings),
     )
 }

@@ -117,6 +117,7 @@ class VehicleRouting:
         self._problem = problem = build_problem(scenario)
         if problem.preferences or problem.horizon == normal.FOREVER:
             raise NotRouting
+        self.horizon = problem.horizon
         self.demands = Demands.of(problem.formula, problem.horizon)
         regions = [stop.region for stop in self.demands.stops]
         centres = [problem.start, *(_centre(world, region) for region in regions[1:])]

@@ -8,6 +8,7 @@ from typing import Any
 from mtl_planner.bench import suites
 from mtl_planner.bench.cp_sat import CP_SAT, require_ortools
 from mtl_planner.bench.measure import Cap, Case, Record, measure
+from mtl_planner.bench.pyvrp import PYVRP, require_pyvrp
 from mtl_planner.bench.report import headline, markdown, write_report
 from mtl_planner.cli.terminal import progress_line, say
 from mtl_planner.errors import InputError, did_you_mean, shown
@@ -15,6 +16,8 @@ from mtl_planner.io.field import Field
 from mtl_planner.planning.planner import METHODS, SOLVERS
 from mtl_planner.scenario import COSTS
 from mtl_planner.world.timing import TIMINGS
+
+_PEERS = {CP_SAT: require_ortools, PYVRP: require_pyvrp}  # each checks that it is installed
 
 
 def add_parser(subparsers: Any) -> None:
@@ -33,14 +36,19 @@ def add_parser(subparsers: Any) -> None:
     add(
         '--methods',
         metavar='M,M',
-        help="ours, or cp_sat (default: five on the paper's suites, otherwise auto)",
+        help="ours, cp_sat or pyvrp (default: five on the paper's suites, otherwise auto)",
     )
     add('--solver', metavar='S', default='highs', help='for every method (default: highs)')
     cap = parser.add_mutually_exclusive_group().add_argument
     cap('--time-limit', metavar='SECONDS', default=30, help='the cap on each run (default: 30)')
     cap('--sweeps', metavar='N', help='the cap in sweeps, a unit of time that follows the machine')
-    add('--trials', metavar='N', default=10, help='of each size, or each addition (default: 10)')
-    add('--seed', metavar='N', default=1, help='for the shifts and mixtures (default: 1)')
+    add(
+        '--trials',
+        metavar='N',
+        default=10,
+        help='of each size, of each addition, or of 50 missions in two wordings (default: 10)',
+    )
+    add('--seed', metavar='N', default=1, help='for the drawn missions (default: 1)')
     add('--site', metavar='SCENARIO', help="set the generated missions on this scenario's map")
     add('--timing', metavar='T', help="uniform or actual, in place of each map's own")
     add('--cost', metavar='C', help="unit, distance or time, in place of each map's own")
@@ -54,10 +62,11 @@ def run(args: argparse.Namespace) -> int:
     if args.sweeps is not None:
         cap = Cap(Field(args.sweeps, '--sweeps').positive(), 'sweeps')
     chosen = args.methods and [
-        Field(m, '--methods').choice((*METHODS, CP_SAT)) for m in args.methods.split(',')
+        Field(m, '--methods').choice((*METHODS, *_PEERS)) for m in args.methods.split(',')
     ]
-    if chosen and CP_SAT in chosen:
-        require_ortools()
+    for method in chosen or ():
+        if method in _PEERS:
+            _PEERS[method]()
     sampling = suites.Sampling(
         trials=Field(args.trials, '--trials').integer(1),
         site=args.site,
