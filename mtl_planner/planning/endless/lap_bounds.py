@@ -11,7 +11,7 @@ from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.routing.contraction import Contraction
+from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.stops import Stop
 
 _MOST_STOPS = 14  # a bound on some of the stops holds for them all

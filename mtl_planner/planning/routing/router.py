@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from mtl_planner.logic.normal import FALSE, FOREVER, Temporal, Until
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.routing.bounds import Bounds
+from mtl_planner.planning.routing.bounds import prove
 from mtl_planner.planning.routing.heuristics import Heuristics
 from mtl_planner.planning.routing.realise import Realiser
 from mtl_planner.planning.routing.stops import likely_stops, necessary_stops
+from mtl_planner.planning.routing.timetable import Closures, Visits
 
 _LONG_COUNTDOWN = 40  # ticks
 _MOST_ATTEMPTS = 40
@@ -76,18 +77,19 @@ class Router:
         if not self._has_stops or incumbent.settled:
             return
         share = 0.4 if incumbent.cost == np.inf else 0.9 if count <= 60 else 0.5
-        bounds = Bounds(self._realiser, self._stops, budget.share(share))
+        prove(incumbent, self._stops, budget.share(share), partial(self._try, budget))
         with suppress(OutOfTime):
-            bounds.tighten()
-        with suppress(OutOfTime):
-            self._improve(bounds, budget)
+            if not incumbent.settled:
+                self._heuristics.improve(budget.share(0.9), patience=count * count)
 
-    def _improve(self, bounds: Bounds, budget: Budget) -> None:
-        incumbent, count = self._incumbent, len(self._stops)
-        if bounds.suggestion and incumbent.problem.preferences and not incumbent.settled:
-            self._heuristics.start_from(bounds.suggestion, budget)
-        if not incumbent.settled:
-            self._heuristics.improve(budget.share(0.9), patience=count * count)
+    def _try(self, budget: Budget, visits: list[np.ndarray]) -> None:
+        problem, stops = self._incumbent.problem, self._stops
+        sequence: list[int] = []
+        for states in visits:
+            here = [i for i, stop in enumerate(stops) if stop.states[states].all()]
+            sequence.append(min(here, key=sequence.count))
+        timed = Visits.of(stops, sequence, Closures.of(problem), problem.horizon)
+        self._realiser.realise(stops, timed, range(len(sequence)), 'a relaxation', budget)
 
     def try_again(self, budget: Budget) -> bool:
         """Make more attempts at a first plan. Tell whether yet more may be worth making."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.routing.completion_bounds import CompletionBounds
-from mtl_planner.planning.routing.contraction import Contraction
-from mtl_planner.planning.routing.dominance import Dominance, Tours, merged
-from mtl_planner.planning.routing.legs import LegTable
+from mtl_planner.planning.routing.bounds.completion_bounds import CompletionBounds
+from mtl_planner.planning.routing.bounds.contraction import Contraction
+from mtl_planner.planning.routing.bounds.dominance import Dominance, Tours, merged
+from mtl_planner.planning.routing.bounds.legs import LegTable
 from mtl_planner.planning.routing.stops import NONE, bars
 
 _CHUNK = 600_000  # legs times cells tried at a time, which bounds the memory

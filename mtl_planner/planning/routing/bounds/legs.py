@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
-from mtl_planner.planning.routing.contraction import Contraction
-from mtl_planner.planning.routing.travel import Matrix
+from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.world.shortest_paths import BellmanFord, Source
 
 _STATES_AT_ONCE = 200_000  # in trees grown side by side, since one alone keeps numpy idle
@@ -34,12 +33,6 @@ class LegTable:
         """Return the least of a value by leg, as [node, stop]."""
         least = np.minimum.reduceat(np.append(values, none), self.first[:-1])
         return np.where(np.diff(self.first) > 0, least, none).reshape(len(self.stop), -1)
-
-
-def between_centres(contraction: Contraction, matrix: Matrix) -> LegTable:
-    """Each stop is its centre. A tour can surely be driven in time, but proves nothing."""
-    cost = matrix.ticks if contraction.problem.objective.is_time else matrix.cost
-    return _one_leg_a_pair(contraction, matrix.ticks, cost[:, :-1, None, None])
 
 
 def between_stops(contraction: Contraction) -> LegTable:

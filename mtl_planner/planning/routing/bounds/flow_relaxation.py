@@ -26,7 +26,7 @@ from scipy.sparse import csr_matrix
 
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.cuts import separating_sets
-from mtl_planner.planning.routing.contraction import Contraction
+from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.stops import NONE
 
 _NEW_ARCS = 1000  # a round

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.landmarks import held_karp
-from mtl_planner.planning.routing.contraction import Contraction
+from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.stops import Stop
 
 _MOST_TIMED = 12

@@ -5,7 +5,7 @@ The best tour of a relaxation is often a plan as well, so each is tried.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,13 +14,12 @@ import numpy as np
 
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget, OutOfTime
-from mtl_planner.planning.routing import flow_relaxation, legs
-from mtl_planner.planning.routing.beam_search import BeamSearch
-from mtl_planner.planning.routing.completion_bounds import CompletionBounds
-from mtl_planner.planning.routing.contraction import Contraction
-from mtl_planner.planning.routing.realise import Realiser, Route
+from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.routing.bounds import flow_relaxation, legs
+from mtl_planner.planning.routing.bounds.beam_search import BeamSearch
+from mtl_planner.planning.routing.bounds.completion_bounds import CompletionBounds
+from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.stops import NONE, Stop
-from mtl_planner.planning.routing.timetable import Closures, Visits
 
 _MOST_IN_BEAM = 62  # stops: a set of them is the bits of one integer
 _FEW = 14  # stops, of which all the subsets are soon tried
@@ -30,17 +29,31 @@ _NARROW, _WIDE = 64_000, 2_500_000  # tours times cells in a round of the beam
 _STAGE = 'dynamic programming over the stops'
 
 
+Suggest = Callable[[list[np.ndarray]], object]
+
+
+def prove(incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Suggest) -> None:
+    """Raise the incumbent's bound until it is settled, or time or the relaxations run out.
+
+    `stops` are the necessary ones. `suggest` is given orders of visits that are worth trying as
+    plans. Each visit is an array of the states at which it may be made.
+    """
+    with suppress(OutOfTime):
+        Bounds(incumbent, stops, budget, suggest).tighten()
+
+
 class Bounds:
-    def __init__(self, realiser: Realiser, stops: list[Stop], budget: Budget) -> None:
-        self._realiser, self._budget = realiser, budget
-        self._incumbent, self._problem = realiser.incumbent, realiser.problem
+    def __init__(
+        self, incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Suggest
+    ) -> None:
+        self._suggest, self._budget = suggest, budget
+        self._incumbent, self._problem = incumbent, incumbent.problem
         self._scale = self._problem.objective.tick_seconds or 1.0
         self._all = stops
         self._needed = _renumbered(
             stops, [i for i, s in enumerate(stops) if s.preference == NONE][:_MOST_IN_BEAM]
         )
         self._patrols = [stop for stop in self._needed if stop.patrolled]
-        self.suggestion: list[np.ndarray] = []  # the places that the flow relaxation visits
         self._tried: set[tuple[int, ...]] = set()
         self._tables: dict[int, CompletionBounds] = {}
 
@@ -62,8 +75,6 @@ class Bounds:
                 self._search(legs.between_stops(self._contraction), 1, _NARROW, whole=True)
         if optional and not incumbent.settled:
             self._relax_flow(self._budget)
-        if self._patrols and not incumbent.settled:
-            self._look_for_patrols(self._budget.share(0.15))
         if needed and not incumbent.settled:
             self._refine()
 
@@ -118,17 +129,6 @@ class Bounds:
         self._try(table, taken, exact)
         return beam.bound >= beam.ceiling - beam.tolerance
 
-    def _look_for_patrols(self, budget: Budget) -> None:
-        """A patrol's best order is seldom one lap repeated: it doubles back, and waits."""
-        places = [stop.states for stop in self._needed]
-        table = legs.between_centres(
-            self._contraction, self._realiser.roads().matrix(places, [], self._budget)
-        )
-        with suppress(OutOfTime):
-            for width in (100, 1000)[: 1 + (len(self._patrols) > 3)]:
-                beam = BeamSearch(self._contraction, table, self._completion(_FEW), width, 1)
-                self._try(table, beam.run(1.3 * self._incumbent.cost / self._scale, budget))
-
     def _relax_flow(self, budget: Budget) -> None:
         incumbent = self._incumbent
         stops = _renumbered(self._all, [i for i, s in enumerate(self._all) if s.states.any()])
@@ -146,24 +146,20 @@ class Bounds:
                     incumbent.prove(bound, 'the routing relaxation of the edge-flow program')
                     if incumbent.settled:
                         break
-            self.suggestion = [stops[j].states for j in relaxation.tour()]
+            if not incumbent.settled:
+                self._suggest([np.flatnonzero(stops[j].states) for j in relaxation.tour()])
 
     def _try(
         self, table: legs.LegTable, taken: list[int] | None, exact: legs.ExactLegs | None = None
     ) -> None:
         if taken is None:
             return
-        problem, stops = self._problem, self._needed
         sequence = table.stop[table.to[taken]].tolist()
-        visits = Visits.of(stops, sequence, Closures.of(problem), problem.horizon)
-        order = range(len(sequence))
         if exact:
-            route = Route.of(problem, [stops[i].states for i in sequence], exact.route(taken))
-            if not self._realiser.time(route, visits, order, _STAGE, self._budget, straight=False):
-                return
-        if tuple(sequence) not in self._tried:
+            self._suggest([leg[-1:] for leg in exact.route(taken)])
+        elif tuple(sequence) not in self._tried:
             self._tried.add(tuple(sequence))
-            self._realiser.realise(stops, visits, order, _STAGE, self._budget)
+            self._suggest([np.flatnonzero(self._needed[i].states) for i in sequence])
 
     @cached_property
     def _contraction(self) -> Contraction:
