@@ -26,6 +26,8 @@ from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules
 from mtl_planner.world.components import longest_ways
 from mtl_planner.world.protocol import World
 
+_MOST_DETOURS = 3  # to chargers, for each crossing of the world
+
 
 def build_problem(scenario: Scenario) -> Problem:
     """Turn a scenario into a problem: parse, abstract the map, and settle when it all ends."""
@@ -228,4 +230,17 @@ def _room(problem: Problem, formulas: Sequence[Node], world: World) -> int:
             ways = longest_ways(moves, problem.start)
             farthest, once = max(farthest, ways.each / 2), min(ways.once, crossing)
         crossing = int(np.clip(3 * farthest, 100 * world.ticks_per_step, crossing))
-    return once + visits * crossing + sum(crossing + task.ticks for task in tasks)
+    driving = once + (visits + len(tasks)) * crossing
+    return _with_charging(problem, world, driving) + sum(task.ticks for task in tasks)
+
+
+def _with_charging(problem: Problem, world: World, driving: int) -> int:
+    """Add to so many ticks of driving the detours and the stays that the battery may call for."""
+    for level in (level for level in problem.levels if level.ticks_to_fill):
+        drain = float((-level.changes(problem) / problem.system.duration).max(initial=0))
+        least = level.least_at_end(problem)
+        spare = level.start - least[np.isfinite(least)].max(initial=level.low)
+        if driving * drain > spare:
+            driving *= 1 + min(len(world.chargers), _MOST_DETOURS)
+            driving += ceil((driving * drain - spare) * level.ticks_to_fill)
+    return driving

@@ -11,6 +11,7 @@ and charge. A plan must end with at least `least_at_end`, and a lap must be fit 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.logic.normal import literal
 from mtl_planner.logic.signals import Signals
-from mtl_planner.planning.tasks import TaskSystem
+from mtl_planner.planning.tasks import NO_TASK, TaskSystem
 from mtl_planner.world.protocol import World
 from mtl_planner.world.supplies import Battery
 
@@ -38,6 +39,7 @@ class Level:
     Attributes:
         gain: what each tick of standing there adds, at work or not.
         on_arrival: what reaching the state adds: the load of the task that is done there.
+        one_off: that task's number if it has a load and may be done only once, or else NO_TASK.
         least: what a plan that ends there must have left.
         drain: what each move between two arrays of the world's states takes, if moves take any.
     """
@@ -49,6 +51,7 @@ class Level:
     saturates: bool
     gain: np.ndarray
     on_arrival: np.ndarray
+    one_off: np.ndarray
     least: np.ndarray
     drain: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
@@ -71,17 +74,22 @@ class Level:
     def with_copies(self, originals: np.ndarray, *, within_move: bool) -> Level:
         """Return the level with states added, each at one of `originals` or on the way to it."""
 
-        def extended(values: np.ndarray) -> np.ndarray:
-            return np.append(
-                values, np.zeros(len(originals)) if within_move else values[originals]
-            )
+        def extended(values: np.ndarray, nothing: float = 0) -> np.ndarray:
+            return np.append(values, np.where(within_move, nothing, values[originals]))
 
         return replace(
             self,
             gain=extended(self.gain),
             on_arrival=extended(self.on_arrival),
+            one_off=extended(self.one_off, NO_TASK),
             least=np.append(self.least, self.least[originals]),
         )
+
+    @property
+    def ticks_to_fill(self) -> int:
+        """How long a wait can go on raising it."""
+        gain = self.gain.max(initial=0)
+        return math.ceil(self.high / gain) if gain else 0
 
     def after(self, changes: np.ndarray) -> np.ndarray:
         """Return the level after each of a row of changes."""
@@ -97,6 +105,16 @@ class Level:
         changes[:, 0] = self.gain[stays.state] * (stays.departure - stays.arrival)
         changes[:-1, 1] = self.changes(problem, stays.edge)
         return changes.ravel()
+
+    def at(self, problem: Problem, path: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+        """Return the level at some ticks of a path. A move's change counts once it is over."""
+        system, stays = problem.system, problem.system.stays(path)
+        values = np.append(self.start, self.after(self.changes_along(problem, path)))
+        stay = np.searchsorted(stays.arrival, ticks, 'right') - 1
+        leaves = problem.places(system.target[stays.edge]) != problem.places(stays.state[:-1])
+        standing = np.where(np.append(leaves, False), stays.departure, len(path))[stay]
+        gained = self.gain[stays.state[stay]] * (np.minimum(ticks, standing) - stays.arrival[stay])
+        return np.minimum(values[2 * stay] + gained, self.high if self.saturates else np.inf)
 
     def holds(self, problem: Problem, path: np.ndarray, loop_start: int | None = None) -> bool:
         """Tell whether a path that can be driven keeps the level within its bounds."""
@@ -123,11 +141,8 @@ def levels_of(world: World, tasks: TaskSystem | None, signals: Signals) -> tuple
     if battery:
         places = tasks.place if tasks else np.arange(world.system.size)
         levels.append(_battery_level(world, battery, places))
-    if tasks and any(loads := [signals[task.name].load for task in tasks.tasks]):
-        nothing = np.zeros(tasks.system.size)
-        on_arrival = np.append(loads, 0.0)[tasks.completes]  # NO_TASK is the last
-        start, capacity = loads_aboard(world, signals), world.supplies.capacity
-        levels.append(Level(LOAD, start, 0.0, capacity, False, nothing, on_arrival, nothing))
+    if tasks and any(signals[task.name].load for task in tasks.tasks):
+        levels.append(_load_level(world, tasks, signals))
     return tuple(levels)
 
 
@@ -148,6 +163,23 @@ def charging_states(world: World) -> np.ndarray:
     return inside & can_stand
 
 
+def _load_level(world: World, tasks: TaskSystem, signals: Signals) -> Level:
+    # Each table has one more entry, which NO_TASK picks.
+    loads = np.array([*(signals[task.name].load for task in tasks.tasks), 0.0])[tasks.completes]
+    recurs = np.array([*(task.recurs for task in tasks.tasks), True])[tasks.completes]
+    return Level(
+        LOAD,
+        loads_aboard(world, signals),
+        low=0.0,
+        high=world.supplies.capacity,
+        saturates=False,
+        gain=np.zeros(len(loads)),
+        on_arrival=loads,
+        one_off=np.where((loads != 0) & ~recurs, tasks.completes, NO_TASK),
+        least=np.zeros(len(loads)),
+    )
+
+
 def _battery_level(world: World, battery: Battery, places: np.ndarray) -> Level:
     system, chargers = world.system, charging_states(world)
     least = np.zeros(system.size)
@@ -165,6 +197,7 @@ def _battery_level(world: World, battery: Battery, places: np.ndarray) -> Level:
         saturates=True,
         gain=gain[places],
         on_arrival=np.zeros(len(places)),
+        one_off=np.full(len(places), NO_TASK),
         least=least[places],
         drain=lambda here, there: world.lengths(here, there) / battery.range,
     )

@@ -12,6 +12,7 @@ import numpy as np
 from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.levels import BATTERY
 from mtl_planner.planning.polish import polish, without_idle_tasks
 from mtl_planner.planning.portfolio import PORTFOLIO, Context
 from mtl_planner.planning.problem import Problem
@@ -117,6 +118,12 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
                 'end': round(end * tick_seconds, 9),
             }
             for task, start, end in work
+        ],
+        charge=[
+            value
+            for level in problem.levels
+            if level.name == BATTERY
+            for value in level.at(problem, driven, ticks).round(9).tolist()
         ],
     )
     if loop is None:

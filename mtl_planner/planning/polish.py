@@ -23,7 +23,8 @@ def polish(
     """Tidy a valid path while the budget lasts. `hurry` also drops the waits that it can spare."""
     formulas = problem.formula, *(preference.formula for preference in problem.preferences)
     sets = {n for f in formulas for n in subformulas(f, whole_sets=True) if n.propositional}
-    kind, _ = classify([problem.states(node) for node in sets], problem.system.size)
+    chargers = [level.gain > 0 for level in problem.levels]  # a wait there stays there
+    kind, _ = classify([*map(problem.states, sets), *chargers], problem.system.size)
     cost = problem.cost(path)
 
     def as_good(other: np.ndarray) -> bool:
@@ -89,7 +90,11 @@ def without_idle_tasks(
     names = {task.name for task in problem.tasks.tasks if every or task.recurs}
     tried = [work for work in problem.work(path) if work.task in names]
     cost = problem.cost(path) if tried else 0.0
+    if any(level.on_arrival.any() for level in problem.levels):
+        tried += tried[::-1]  # a load can be left behind only once its unloading is
     for number, work in enumerate(tried):
+        if path[work.end] < problem.tasks.world.size:
+            continue
         if number >= _SURELY_TRIED and not budget.left:
             break
         other = problem.tasks.without(path, work)

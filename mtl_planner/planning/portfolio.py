@@ -15,6 +15,7 @@ from mtl_planner import limits
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.endless.solve import solve_endless
 from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.level_reach import has_no_lap
 from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
@@ -125,10 +126,12 @@ def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
 
 def _with_laps(run: Run) -> Run:
     def planning(incumbent: Incumbent, context: Context, budget: Budget) -> None:
-        if incumbent.problem.endless:
-            solve_endless(incumbent, budget, lambda own, share: run(own, context, share))
-        else:
+        if not incumbent.problem.endless:
             run(incumbent, context, budget)
+        elif has_no_lap(incumbent.problem):
+            incumbent.prove(math.inf, 'the balance of the levels')
+        else:
+            solve_endless(incumbent, budget, lambda own, share: run(own, context, share))
 
     return planning
 

@@ -104,6 +104,7 @@ class Result:
     cost_per: str | None = None  # 'hour' or 'lap', on an endless plan
     waiting_for: list[str] = field(default_factory=list)
     tasks: list[dict[str, Any]] = field(default_factory=list)  # task, start and end, in seconds
+    charge: list[float] = field(default_factory=list)  # at each entry of `path`, with a battery
 
     def __repr__(self) -> str:
         # Through vars(), as reading `message` would wait for the explanation.

@@ -14,6 +14,7 @@ from importlib import import_module
 
 CHECKS = {
     'proofs': 'generated',
+    'levels': 'with_levels',
     'rewritings': 'rewriting',
     'driven': 'catalogue',
     'shapes': 'any_shape',

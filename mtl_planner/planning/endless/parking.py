@@ -59,6 +59,7 @@ def park(
     formulas = problem.formula, *(p.formula for p in problem.preferences)
     # The operators of a mission cannot tell a longer stay than this from one of this length.
     stay = 2 * max(map(bounded_lookahead, formulas)) + 2 + int(system.duration.max(initial=1))
+    stay += sum(level.ticks_to_fill for level in problem.levels)
     free = problem.waits_anywhere
     horizon = MOST_TICKS if free else min(stay + system.size, MOST_TICKS)
 

@@ -47,6 +47,8 @@ def refusal(method: str, problem: Problem) -> str | None:
     """Finish the sentence "This method ..." if it cannot take a problem, or else return None."""
     if problem.endless:
         return "needs a finite horizon. Use the method 'auto'"
+    if problem.levels:
+        return "cannot plan for a battery or for loads. Use the method 'auto' or 'search'"
     if method != 'edge_flow':
         if problem.objective.is_time:
             return "minimises travel, not cost: time. Use the method 'auto' or 'edge_flow'"

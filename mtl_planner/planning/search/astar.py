@@ -38,6 +38,7 @@ class AStar:
 
     def __init__(self, space: Space, weight: float = 1.0) -> None:
         self.space, self.weight, self.exact = space, weight, weight == 1
+        self.relaxed = bool(space.problem.levels)  # it knows nothing of them
         self.value, self.tie_break = math.inf, math.inf  # the score of the best route known
         self.bound = 0.0
         self._best: Label | None = None
@@ -88,11 +89,7 @@ class AStar:
         return np.array([label.state, *(s for leg in legs[::-1] for s in leg)]) if label else None
 
     def _improves(self, value: float, tie_break: float) -> bool:
-        space = self.space
-        return value < self.value - space.tolerance or (
-            value < self.value + space.tolerance
-            and tie_break < self.tie_break - space.tie_tolerance
-        )
+        return self.space.beats((value, tie_break), (self.value, self.tie_break))
 
     def _priority(self, value: Any, rest: Any, symbolic: SymbolicState) -> Any:
         if self.exact:

@@ -77,6 +77,12 @@ class Space:
         """Return the least score of a route that has come so far, given the heuristic's `rest`."""
         return (tick + rest, cost) if self._by_time else (cost + rest, tick + rest / self._dearest)
 
+    def beats(self, score: tuple[float, float], other: tuple[float, float]) -> bool:
+        """Tell whether a score is better than another by more than rounding."""
+        return score[0] < other[0] - self.tolerance or (
+            score[0] < other[0] + self.tolerance and score[1] < other[1] - self.tie_tolerance
+        )
+
     def parked_letter(self, state: int) -> int:
         stands_for = self.problem.stands_for
         return self.automaton.tableau.letter(state if stands_for is None else stands_for[state])
