@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 from mtl_planner.diagnostics.polarity import awaits, signed_args, signed_walk
-from mtl_planner.logic import intervals, runs
+from mtl_planner.logic import evaluate, intervals, runs
 from mtl_planner.logic.ending import ended
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.motion import with_handovers
@@ -98,7 +99,7 @@ class Deadlines:
     ) -> None:
         self._early = early = max(0, -begin)  # runs have no ticks before 0, so count from `begin`
         self.mission, self.formula = mission, parse(mission, start=start)
-        self.trace = delayed(trace, early) if early else trace
+        self.trace = cache(delayed(trace, early) if early else trace)
         self.clock, self.signals, self.label, self.fringes = clock, signals, label, fringes
         self.begin, self.horizon, self.listed_until = begin + early, horizon + early, listed_until
         self._truths: dict[Node, Runs] = {}
@@ -161,7 +162,8 @@ class Deadlines:
         """Return the demands that are met, and when. A patrol's last windows are not."""
         lo, hi = self.window(node, positive)
         goal, found = self.truth(node.args[-1], positive), []
-        for first, last in runs.intersection(now, runs.until([(0, ALWAYS)], goal, lo, hi)):
+        in_reach = runs.union((first - hi, last - lo) for first, last in goal)
+        for first, last in runs.intersection(now, in_reach):
             for a, b in runs.clipped(goal, first + lo, runs.first_from(goal, last + lo)):
                 if first + lo < a:  # these wait for the goal, and the others find it there
                     found.append(_Meeting((first, min(last, a - lo - 1)), (a, a)))
@@ -210,7 +212,9 @@ class Deadlines:
             (formula,) = ended([formula], self.horizon, self.label, self.signals, outermost=False)
             if small and self.fringes:
                 formula = with_handovers(formula, self.signals)
-        return runs.truth(formula, self.trace, self._truths)
+        if formula not in self._truths:
+            self._truths[formula] = evaluate.truth(formula, self.trace)
+        return self._truths[formula]
 
     def has_deadline(self, node: Formula, positive: bool) -> bool:
         if isinstance(node, Name):

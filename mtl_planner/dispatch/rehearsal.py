@@ -17,7 +17,7 @@ import numpy as np
 from mtl_planner.dispatch.clauses import MOST_TERMS, Clause
 from mtl_planner.dispatch.pauses import SHARP
 from mtl_planner.dispatch.requests import Plan, Site
-from mtl_planner.logic import normal, runs, trace
+from mtl_planner.logic import evaluate, normal, runs, trace
 from mtl_planner.logic.normal import Literal, Node, Reading, Temporal
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.residual import after_ticks, exceeds, flattened, obligations
@@ -85,7 +85,7 @@ def _doubtful(
     ]
 
     def fails(clause: Clause, each: trace.Trace) -> bool:
-        return runs.first_from(runs.truth(clause.rest, each, {}), 0) > 0
+        return runs.first_from(evaluate.truth(clause.rest, each), 0) > 0
 
     return [clause.words for clause in clauses if any(fails(clause, each) for each in traces)]
 
@@ -131,7 +131,7 @@ def _piles_up(residual: Node, exact: trace.Trace) -> bool:
 def breaks(formula: Node, plan: Plan, site: Site, tick: float) -> bool:
     """Tell whether keeping to a plan breaks a formula before the plan's last point."""
     exact, end = trace_of(plan, site, tick, starts=False), round(plan.trajectory.times[-1] / tick)
-    met = runs.truth(formula, lambda x: runs.union([*exact(x), (end + 1, ALWAYS)]), {})
+    met = evaluate.truth(formula, lambda x: runs.union([*exact(x), (end + 1, ALWAYS)]))
     return runs.first_from(met, 0) > 0
 
 

@@ -14,7 +14,7 @@ from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.rehearsal import trace_of
 from mtl_planner.dispatch.requests import Demand, History, JobText, Plan, PlanRequest, Site
 from mtl_planner.dispatch.tasks import renamed
-from mtl_planner.logic import normal, runs, trace
+from mtl_planner.logic import evaluate, normal, runs, trace
 from mtl_planner.logic.lateness import postponed
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
@@ -66,7 +66,7 @@ def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> 
             later = [(last + 1, ALWAYS)] if lasts else []
             return runs.union([*runs.clipped(whole(x), 0, last), *later])
 
-        return runs.first_from(runs.truth(formula, gone_away, {}), 0) == 0
+        return runs.first_from(evaluate.truth(formula, gone_away), 0) == 0
 
     for job in dict.fromkeys(each.job for each in demands if not each.rule):
         own = normal.all_of(x.formula for x in demands if x.job == job and x.weight is None)

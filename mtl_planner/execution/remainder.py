@@ -114,7 +114,7 @@ def shortfall(
             return held
 
         formula = owed(monitor, jobs, concessions)
-        return evaluate.signals(formula, truth, len(points))[formula]
+        return evaluate.at_each_tick(formula, truth, len(points))
 
     both = met(monitor.accepted, completes) & met(monitor.rules, False)
     both = both[: min(len(points) - 1, math.ceil(MOST_SHORTFALL / tick))]

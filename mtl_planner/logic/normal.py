@@ -269,10 +269,10 @@ def factors(node: Node) -> list[Node]:
     return [x for part in node.parts for x in factors(part)] if isinstance(node, And) else [node]
 
 
-def subformulas(root: Node, *, whole_sets: bool = False) -> Iterator[Node]:
+def subformulas(*roots: Node, whole_sets: bool = False) -> Iterator[Node]:
     """Yield each distinct node once, children first. `whole_sets` stops at propositional ones."""
     seen = set()
-    stack = [(root, False)]
+    stack = [(root, False) for root in reversed(roots)]
     while stack:
         node, ready = stack.pop()
         if ready:

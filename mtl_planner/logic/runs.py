@@ -1,29 +1,25 @@
 """Truth over time as runs of ticks, so that its cost grows with the visits and not the hours.
 
 A set of ticks is a sorted list of closed (first, last) runs that do not touch. The last may end
-at ALWAYS.
+at ALWAYS. `logic.evaluate` judges formulas on them.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from itertools import pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
-from mtl_planner.logic.normal import (
-    FOREVER,
-    And,
-    Literal,
-    Node,
-    Since,
-    Temporal,
-    Until,
-    subformulas,
-)
+import numpy as np
+
+from mtl_planner.logic.normal import FOREVER
 
 Runs = list[tuple[int, int]]
 
 ALWAYS = 1000 * FOREVER
+_NO_END = ALWAYS + 1
 
 
 def union(runs: Iterable[tuple[int, int]]) -> Runs:
@@ -65,44 +61,59 @@ def first_from(runs: Runs, tick: int) -> int:
     return max(tick, runs[i][0]) if i < len(runs) else ALWAYS
 
 
-def until(left: Runs, right: Runs, lo: int, hi: int) -> Runs:
-    """Return the ticks t with `right` at some t' in [t+lo, t+hi], and `left` on all of [t, t')."""
-    found = [] if lo else list(right)
-    for first, last in left:
-        goals = clipped(right, first, last + 1)
-        found += [(max(first, a - hi), min(last, b - lo)) for a, b in goals]
-    return union(found)
+class RunTable(NamedTuple):
+    """Many sets of ticks, one a row, in the form that compiled code takes and gives.
 
+    Row i is `edges[offsets[i] : offsets[i + 1]]`: the first tick of a run, the tick after its
+    last, the first of the next, and so on.
+    """
 
-def since(lasts: Runs, events: Runs, before: bool) -> Runs:
-    """Return the ticks from each event on, and from the start if `before`, while `lasts` holds."""
-    lapses, starts = complement(lasts), [(0, -1)] if before else []
-    return union((first, first_from(lapses, last + 1) - 1) for first, last in starts + events)
+    edges: np.ndarray
+    offsets: np.ndarray
 
+    @classmethod
+    def of_runs(cls, sets: Iterable[Runs]) -> RunTable:
+        edges, offsets = [], [0]
+        for runs in sets:
+            edges += [tick for first, last in runs for tick in (first, last + 1)]
+            offsets.append(len(edges))
+        return cls(np.array(edges, np.int64), np.array(offsets))
 
-def truth(root: Node, label: Callable[[Literal], Runs], known: dict[Node, Runs]) -> Runs:
-    """Return the ticks at which a formula holds. `known` keeps those of its parts."""
-    for node in subformulas(root):
-        if node not in known:
-            operands = [known[child] for child in node.children]
-            known[node] = label(node) if isinstance(node, Literal) else _apply(node, operands)
-    return known[root]
+    @classmethod
+    def of_masks(cls, masks: Iterable[np.ndarray]) -> RunTable:
+        """Each mask has the truth at each tick, and its last tick lasts."""
+        edges, offsets = [], [0]
+        for mask in masks:
+            if len(mask):
+                changes = (mask[1:] != mask[:-1]).nonzero()[0] + 1
+                edges += [0] if mask[0] else []
+                edges += changes.tolist()
+                edges += [_NO_END] if mask[-1] else []
+            offsets.append(len(edges))
+        return cls(np.array(edges, np.int64), np.array(offsets))
 
+    def runs(self, row: int) -> Runs:
+        edges = self._row(row)
+        return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
 
-def _apply(node: Node, operands: list[Runs]) -> Runs:
-    if isinstance(node, And):
-        return complement(union(run for runs in operands for run in complement(runs)))
-    if isinstance(node, Since):
-        if node.positive:
-            return since(operands[0], operands[1], node.before)
-        return complement(since(complement(operands[0]), complement(operands[1]), not node.before))
-    if not isinstance(node, Temporal):
-        return union(run for runs in operands for run in runs)
-    if isinstance(node, Until):
-        return until(operands[0], operands[1], node.lo, node.hi)
-    not_left, broken = map(complement, operands)
-    if node.end == FOREVER:
-        return complement(until(not_left, broken, node.lo, node.hi))
-    at_once = until(not_left, broken, node.lo, node.lo)
-    before_the_end = until(not_left, clipped(broken, 0, node.end), node.lo, node.hi)
-    return complement(union([*at_once, *before_the_end]))
+    def mask(self, row: int, length: int) -> np.ndarray:
+        """Return a row's truth at each of the first so many ticks."""
+        bounds = np.concatenate([[0], np.minimum(self._row(row), length), [length]])
+        return np.repeat(np.arange(len(bounds) - 1) % 2 == 1, bounds[1:] - bounds[:-1])
+
+    def at_start(self) -> list[bool]:
+        """Tell which rows have tick 0."""
+        offsets = self.offsets.tolist()
+        return [first < end and not self.edges[first] for first, end in pairwise(offsets)]
+
+    def stretched(self, begins: np.ndarray) -> RunTable:
+        """Return the table with tick i stretched from `begins[i]` to the next. The last lasts."""
+        return self._replace(edges=np.append(begins, _NO_END)[np.minimum(self.edges, len(begins))])
+
+    def cut(self, rows: Iterable[bool], last: int) -> RunTable:
+        """Return the table in which the chosen rows have no tick after `last`."""
+        chosen = np.repeat(np.fromiter(rows, bool), np.diff(self.offsets))
+        return self._replace(edges=np.where(chosen, np.minimum(self.edges, last + 1), self.edges))
+
+    def _row(self, row: int) -> np.ndarray:
+        return self.edges[self.offsets[row] : self.offsets[row + 1]]

@@ -9,18 +9,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache, lru_cache
 
-import numpy as np
-
-from mtl_planner.logic import normal, patterns
-from mtl_planner.logic.evaluate import verdicts
+from mtl_planner.logic import evaluate, normal, patterns
+from mtl_planner.logic.circuit import Circuit
 from mtl_planner.logic.normal import FALSE, FOREVER, TRUE, And, Junction, Node, Since, Until
 from mtl_planner.logic.places import holds_when_idle
+from mtl_planner.logic.runs import RunTable
 
 _COUNTS = normal.literal('\0counts')  # true up to the tick in question
 
 
-def is_served(mission: Node, sets: Callable[[Node], np.ndarray], tick: int) -> bool:
-    """Tell whether a mission has been served by a tick, on a trace whose last tick lasts."""
+def is_served(mission: Node, trace: Callable[[tuple[Node, ...]], RunTable], tick: int) -> bool:
+    """Tell whether a mission has been served by a tick.
+
+    `trace` gives the ticks at which each of some propositional formulas holds.
+    """
 
     @cache
     def with_lapsing_tasks(node: Node) -> Node:
@@ -28,13 +30,10 @@ def is_served(mission: Node, sets: Callable[[Node], np.ndarray], tick: int) -> b
             return normal.since(_COUNTS, node.event, True, node.before)
         return normal.mapped(node, with_lapsing_tasks)
 
-    def counted(node: Node) -> np.ndarray:
-        truth = sets(TRUE if node is _COUNTS else node)
-        truth = np.pad(truth, (0, max(0, tick + 2 - len(truth))), 'edge')
-        truth[tick + 1 :] &= holds_when_idle(node)
-        return truth
-
-    return verdicts([_without_last_stays(with_lapsing_tasks(mission))], counted)[0]
+    circuit = Circuit.of([_without_last_stays(with_lapsing_tasks(mission))], whole_sets=True)
+    whole = trace(tuple(TRUE if node is _COUNTS else node for node in circuit.inputs))
+    counted = whole.cut((not holds_when_idle(node) for node in circuit.inputs), tick)
+    return evaluate.outputs(circuit, counted).at_start()[0]
 
 
 def deadlines(mission: Node, tick: int) -> Node:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 
-from mtl_planner.logic import runs
-from mtl_planner.logic.normal import Literal, Node, Reading
+from mtl_planner.logic import evaluate, runs
+from mtl_planner.logic.normal import Literal, Reading
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import task_state
@@ -21,18 +22,18 @@ def planned(regions: Trace, completions: Iterable[tuple[str, int]], signals: Sig
     completed: dict[str, Runs] = {}
     for task, tick in completions:
         completed.setdefault(task, []).append((tick, tick))
-    known: dict[Node, Runs] = {}
 
     def acted(x: Literal) -> Runs:
         if x.reading is Reading.DONE:
             return signed(runs.union(completed.get(x.name, [])), x)
         return regions(x)
 
+    @cache
     def trace(x: Literal) -> Runs:
         if not (signal := signals.get(x.name)) or x.reading is Reading.DONE:
             return acted(x)
         if signal.is_task:
-            return runs.truth(task_state(x.name, signal, x.positive), acted, known)
+            return evaluate.truth(task_state(x.name, signal, x.positive), acted)
         return signed([(0, ALWAYS)] if signal.value else [], x)
 
     return trace

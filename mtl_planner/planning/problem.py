@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner import limits
-from mtl_planner.logic import normal, patterns
-from mtl_planner.logic.endless import holds_on_lasso
-from mtl_planner.logic.evaluate import verdicts
+from mtl_planner.logic import evaluate, normal, patterns
+from mtl_planner.logic.circuit import Circuit
 from mtl_planner.logic.motion import along_moves, with_handovers, with_one_name_each, without_gaps
 from mtl_planner.logic.normal import (
     FALSE,
@@ -20,13 +19,14 @@ from mtl_planner.logic.normal import (
     And,
     Literal,
     Node,
-    Or,
     Reading,
     Release,
     Until,
 )
+from mtl_planner.logic.runs import RunTable
 from mtl_planner.logic.signals import Signals, with_values
 from mtl_planner.logic.tasks import at_most_once, with_task_states
+from mtl_planner.planning.labelling import Labeller, Moves
 from mtl_planner.planning.levels import Level, levels_of
 from mtl_planner.planning.objective import Objective, Preference, last_arrival
 from mtl_planner.planning.tasks import NO_TASK, TaskSpec, TaskSystem, Work
@@ -34,6 +34,7 @@ from mtl_planner.world.protocol import World
 from mtl_planner.world.system import TransitionSystem
 
 MOST_TICKS = limits.HORIZON_TICKS
+_MOST_JUDGES = 64  # lists of formulas that a problem keeps ready to be judged again
 
 
 class RuleVisits(NamedTuple):
@@ -83,6 +84,9 @@ class Problem:
     visits: RuleVisits | None = None  # `formula` has them all, but a plan may end before some
     levels: tuple[Level, ...] = ()  # the charge and the loads, which must stay within bounds
     _sets: dict[Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _judges: dict[tuple[Node, ...], tuple[Circuit, Labeller]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @classmethod
     def on(
@@ -235,102 +239,39 @@ class Problem:
         return self._sets[propositional]
 
     def along_moves(self, formula: Node) -> Node:
-        """Return a formula together with what it demands between states. `truth` judges it."""
+        """Return a formula together with what it demands between states. `meets` judges it."""
         if self.crossings is None:
             return formula
         return along_moves(formula, self.crossings, unit_durations=self.instant_moves)
-
-    def truth(
-        self, node: Node, source: np.ndarray, target: np.ndarray, moving: np.ndarray
-    ) -> np.ndarray:
-        """Judge a propositional formula on moves: while `moving`, or else on reaching `target`.
-
-        While moving, it holds if it does at both ends, and the move cuts no region that it avoids.
-        """
-        if self.tasks:  # once the robot is on its way, a task's completion is over
-            source, target = (np.where(moving, self.places(x), x) for x in (source, target))
-            moving = moving & (source != target)
-        return self._truth(node, source, target, moving)
-
-    def _truth(
-        self, node: Node, source: np.ndarray, target: np.ndarray, moving: np.ndarray
-    ) -> np.ndarray:
-        if not isinstance(node, Literal):
-            both = isinstance(node, And)
-            parts = [self._truth(part, source, target, moving) for part in node.children]
-            value = np.all(parts, axis=0) if both else np.any(parts, axis=0)
-            if isinstance(node, Or) and parts and moving.any():  # one part may take over
-                at_rest = np.zeros_like(moving)
-                ends = [self._truth(node, end, end, at_rest) for end in (source, target)]
-                cuts = [self._cuts(x, source, target) for x in normal.literals(node)]
-                value |= ends[0] & ends[1] & ~np.any(cuts, axis=0)
-            return value if parts else np.full(len(target), both)
-        if node.reading is Reading.MOVING:
-            return moving
-        if node.reading is Reading.MOVE:
-            return ~(self._cuts(node, source, target) & (moving | self.instant_moves))
-        label = self.labels[node]
-        if not moving.any():
-            return label[target]
-        if node.reading is Reading.BORDER:
-            return label[target] | (moving & label[source])
-        return label[target] & (~moving | (label[source] & ~self._cuts(node, source, target)))
 
     def meets(
         self, formulas: Iterable[Node], path: np.ndarray, loop_start: int | None = None
     ) -> list[bool]:
         """Tell which formulas a path meets. The robot then parks, or goes on at `loop_start`."""
-        if loop_start is None:
-            return verdicts(map(self.along_moves, formulas), self.signals(path))
+        circuit, labeller = self._judge(tuple(formulas))
         # The second lap is the first that is entered, and left, as all the later ones are.
-        lap = path[loop_start:]
-        signal, length = self.signals(np.concatenate([path, lap, lap])), len(path) + len(lap)
-        return [
-            all(
-                holds_on_lasso(part, lambda node: signal(node)[:length], len(path))
-                for part in normal.conjuncts(self.along_moves(formula))
-            )
-            for formula in formulas
-        ]
+        lap = path[:0] if loop_start is None else path[loop_start:]
+        trace = labeller.along(self.system.stays(path, lap, lap))
+        return evaluate.outputs(circuit, trace, len(path), len(lap)).at_start()
 
-    def signals(self, path: np.ndarray) -> Callable[[Node], np.ndarray]:
-        """Return what gives the truth of a propositional formula at each tick of a path."""
-        stays = self.system.stays(path)
-        # Each stay has three phases: the tick of arrival, the wait, and the move to the next.
-        here = stays.state
-        before, after = np.append(here[0], here[:-1]), np.append(here[1:], here[-1])
-        waits = stays.departure - stays.arrival
-        waits[-1] += 1  # for the parked robot has not just arrived
-        moves = np.append(stays.arrival[1:] - stays.departure[:-1] - 1, 0)
-        ticks = np.column_stack([np.ones_like(waits), waits, moves]).ravel()
-        resting = self.places(here)
-        source = np.column_stack([before, resting, here]).ravel()[ticks > 0]
-        target = np.column_stack([here, resting, here if self.crossings is None else after])
-        target = target.ravel()[ticks > 0]
-        moving = np.tile([False, False, self.crossings is not None], len(here))[ticks > 0]
-
-        def signal(node: Node) -> np.ndarray:
-            return np.repeat(self.truth(node, source, target, moving), ticks[ticks > 0])
-
-        return signal
+    def trace(self, sets: Sequence[Node], path: np.ndarray) -> RunTable:
+        """Return the ticks of a path at which each of some propositional formulas holds."""
+        return Labeller(self, sets).along(self.system.stays(path))
 
     def accepts(self, path: np.ndarray, loop_start: int | None = None) -> bool:
         """Tell whether a path is whole, from the start to the horizon, and meets the formula."""
         if loop_start is None:
-            ticks, driven = len(path) - 1, path
+            ticks, driven = len(path) - 1, [path]
             whole = ticks == self.horizon or (
                 0 <= ticks < self.horizon and self.can_park[path[-1]]
             )
         else:
-            whole, driven = (
-                self.endless,
-                np.concatenate([path, path[loop_start:], path[[loop_start]]]),
-            )
+            whole, driven = self.endless, [path, path[loop_start:], path[[loop_start]]]
         return bool(
             whole
             and path[0] == self.start
-            and self.system.travel_cost(driven) < np.inf
-            and not (self.tasks and self.tasks.repeats(driven))
+            and self.system.travel_cost(*driven) < np.inf
+            and not (self.tasks and self.tasks.repeats(np.concatenate(driven)))
             and all(level.holds(self, path, loop_start) for level in self.levels)
             and self.meets([self.formula], path, loop_start)[0]
         )
@@ -359,7 +300,7 @@ class Problem:
         )
 
     def lap_cost(self, lap: np.ndarray) -> float:
-        travel = self.system.travel_cost(np.append(lap, lap[0]))
+        travel = self.system.travel_cost(lap, lap[:1])
         return travel * self.objective.hour / len(lap) if self.cost_per == 'hour' else travel
 
     @cached_property
@@ -392,13 +333,17 @@ class Problem:
         keys = [keys for name, keys in (self.crossings or {}).items() if name in names]
         source, target = np.divmod(np.concatenate([np.empty(0, int), *keys]), system.size)
         edges = system.edges_between(source, target)
-        return edges[~self.truth(held, source, target, np.ones(len(edges), bool)) & (edges >= 0)]
+        kept = Labeller(self, [held]).on(Moves(source, target, np.ones(len(edges), bool)))
+        return edges[~kept.mask(0, len(edges)) & (edges >= 0)]
 
-    def _cuts(self, literal: Literal, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        keys = None if literal.positive else (self.crossings or {}).get(literal.name)
-        if keys is None:
-            return np.zeros(len(source), bool)
-        return np.isin(_move_keys(self.system, source, target), keys)
+    def _judge(self, formulas: tuple[Node, ...]) -> tuple[Circuit, Labeller]:
+        """Return what judges some formulas. Making it takes longer than judging a path does."""
+        if formulas not in self._judges:
+            if len(self._judges) >= _MOST_JUDGES:
+                self._judges.clear()
+            circuit = Circuit.of([self.along_moves(each) for each in formulas], whole_sets=True)
+            self._judges[formulas] = circuit, Labeller(self, circuit.inputs)
+        return self._judges[formulas]
 
 
 def _literals(formulas: Iterable[Node]) -> list[Literal]:

@@ -12,7 +12,8 @@ from enum import Enum, auto
 import numpy as np
 
 from mtl_planner.logic import normal
-from mtl_planner.logic.normal import Node, Reading
+from mtl_planner.logic.runs import RunTable
+from mtl_planner.planning.labelling import Labeller, Moves
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.system import TransitionSystem
 
@@ -78,29 +79,23 @@ def label_moves(problem: Problem) -> Reduction:
     instant = problem.instant_moves
     nodes = [n for n in normal.subformulas(formula) if n.propositional]
     sets = [n for n in normal.subformulas(formula, whole_sets=True) if n.propositional]
-    everywhere, never = np.arange(system.size), np.zeros(system.size, bool)
-
-    def at_states(node: Node) -> np.ndarray:
-        if any(x.reading in (Reading.MOVE, Reading.MOVING) for x in normal.literals(node)):
-            return problem.truth(node, everywhere, everywhere, never)
-        return problem.states(node)
-
-    labels = {node: at_states(node) for node in nodes}
-    edges = _candidate_edges(problem, [labels[node] for node in sets])
+    everywhere = np.arange(system.size)
+    by_set = Labeller(problem, sets)
+    edges = _candidate_edges(problem, by_set)
     source, target = system.source[edges], system.target[edges]
-    moving = np.full(len(edges), not instant)
-    seen = {node: problem.truth(node, source, target, moving) for node in nodes}
-    otherwise = target if instant else source  # the state that the formula would see
-    differs = np.zeros(len(edges), bool)
-    for node in sets:
-        differs |= seen[node] != labels[node][otherwise]
+    moves = Moves(source, target, np.full(len(edges), not instant))
+    otherwise = Moves.resting_at(target if instant else source)  # what the formula would see
+    seen, unseen = _kinds(by_set.on(moves.then(otherwise)), 2 * len(edges))[0].reshape(
+        2, len(edges)
+    )
 
     # Moves that end alike, last as long and look the same share their new state.
-    keys = np.column_stack([target, system.duration[edges], *(seen[node] for node in sets)])
-    rows = np.flatnonzero(differs)
+    keys = np.column_stack([target, system.duration[edges], seen])
+    rows = np.flatnonzero(seen != unseen)
     _, first, shared = np.unique(keys[rows], axis=0, return_index=True, return_inverse=True)
     models = rows[first]  # one move for each new state
-    labels = {node: np.append(labels[node], seen[node][models]) for node in nodes}
+    table = Labeller(problem, nodes).on(Moves.resting_at(everywhere).then(moves.only(models)))
+    labels = {node: table.mask(row, system.size + len(models)) for row, node in enumerate(nodes)}
     reached = np.append(everywhere, target[models])
     larger = _led_through(system, edges[rows], shared.ravel(), edges[models], instant=instant)
 
@@ -132,13 +127,13 @@ def label_moves(problem: Problem) -> Reduction:
     return Reduction(reduced, Fidelity.EXACT, undo, lift=lift)
 
 
-def _candidate_edges(problem: Problem, sets: list[np.ndarray]) -> np.ndarray:
+def _candidate_edges(problem: Problem, sets: Labeller) -> np.ndarray:
     """Return the moves that cut a region and, if moves take a while, those between sets."""
     system = problem.system
     keys = np.concatenate([np.empty(0, np.int64), *(problem.crossings or {}).values()])
     edges = system.edges_between(*np.divmod(keys, system.size))
     if not problem.instant_moves:
-        kind = classify(sets, system.size)[0]
+        kind = _kinds(sets.on(Moves.resting_at(np.arange(system.size))), system.size)[0]
         between = kind[system.source] != kind[system.target]
         between &= problem.places(system.source) != problem.places(system.target)
         edges = np.append(edges, np.flatnonzero(between))
@@ -179,12 +174,24 @@ def classify(sets: list[np.ndarray], size: int) -> tuple[np.ndarray, list[int]]:
 
     Returns each state's group, and each group's letter, in which bit i stands for `sets[i]`.
     """
-    kind, letters = np.zeros(size, np.intp), [0]
-    for bit, members in enumerate(sets):
-        split = 2 * kind + members
-        used = np.flatnonzero(np.bincount(split))
-        letters = [letters[k // 2] | (k % 2) << bit for k in used.tolist()]
-        renumber = np.zeros(used[-1] + 1, np.intp)
-        renumber[used] = np.arange(len(used))
-        kind = renumber[split]
-    return kind, letters
+    kind, packed = _kinds(RunTable.of_masks(sets), size)
+    low_bit_first = np.packbits(np.unpackbits(packed, axis=1), axis=1, bitorder='little')
+    return kind, [int.from_bytes(row.tobytes(), 'little') for row in low_bit_first]
+
+
+def _kinds(sets: RunTable, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Group the first so many numbers by the sets that they are in.
+
+    Returns each number's group, and each group's sets as packed bits. Neighbours seldom differ, so
+    the work is done on the stretches between the ends of the runs.
+    """
+    count, inside = len(sets.offsets) - 1, sets.edges < size
+    owner, edges = np.repeat(np.arange(count), np.diff(sets.offsets))[inside], sets.edges[inside]
+    begins = np.union1d(edges, [0])
+    bits = np.zeros((len(begins), count // 8 + 1), np.uint8)
+    flips = (128 >> owner % 8).astype(np.uint8)
+    np.bitwise_xor.at(bits, (np.searchsorted(begins, edges), owner // 8), flips)
+    np.bitwise_xor.accumulate(bits, out=bits)
+    rows = bits.view(f'V{bits.shape[1]}').ravel()  # which sorts far faster than `axis=0` does
+    _, first, kind = np.unique(rows, return_index=True, return_inverse=True)
+    return np.repeat(kind, np.diff(begins, append=size)), bits[first]

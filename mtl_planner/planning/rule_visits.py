@@ -176,7 +176,8 @@ class RuleVisitSearch:
         pairs = zip(posed.preferences, self._problem.preferences, strict=False)
         asked = normal.all_of([mission, *(x.formula for x, own in pairs if own not in dropped)])
         ticks = range(self._latest - self._visits.notice)
-        return bisect_left(ticks, True, key=partial(is_served, asked, cache(posed.signals(path))))
+        trace = cache(partial(posed.trace, path=path))
+        return bisect_left(ticks, True, key=partial(is_served, asked, trace))
 
     def _gives_up_no_more_than(self, path: np.ndarray) -> bool:
         """Tell whether there is a best plan, and it meets as much of the preferences as a path."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mtl_planner.logic.evaluate import signals
+from mtl_planner.logic.evaluate import at_each_tick
 from mtl_planner.logic.normal import Node, literals
 from mtl_planner.world.regions import Region, Shape
 
@@ -48,7 +48,7 @@ def leaves(area: Node, regions: Mapping[str, Region], a: np.ndarray, b: np.ndarr
                 in_shape = Region((shape,)).contains(flat)
                 inside[name] |= in_shape
                 borders += np.diff(in_shape.reshape(n, k))
-        within = signals(area, lambda x: inside[x.name] == x.positive, len(flat))[area]
+        within = at_each_tick(area, lambda x: inside[x.name] == x.positive, len(flat))
         return within.reshape(n, k), borders
 
     found = np.zeros(len(a), bool)

@@ -162,22 +162,30 @@ class TransitionSystem:
         edges[pair[joins]] = edge[joins]
         return edges
 
-    def stays(self, path: np.ndarray) -> Stays:
-        """Split a path into its stays. A move takes the last ticks before the next arrival."""
-        arrival = np.flatnonzero(np.append(True, path[1:] != path[:-1]))
-        state = path[arrival]
+    def stays(self, path: np.ndarray, *more: np.ndarray) -> Stays:
+        """Split a path into its stays. A move takes the last ticks before the next arrival.
+
+        The path may come in several pieces, which spares joining the laps of a long one.
+        """
+        arrivals, states, length, last = [], [], 0, -1
+        for piece in filter(len, (path, *more)):
+            changes = np.flatnonzero(np.append(piece[0] != last, piece[1:] != piece[:-1]))
+            arrivals.append(length + changes)
+            states.append(piece[changes])
+            length, last = length + len(piece), piece[-1]
+        arrival, state = np.concatenate(arrivals), np.concatenate(states)
         edge = self.edges_between(state[:-1], state[1:])
         ticks = _entries(self.duration, edge, 1)
-        return Stays(state, arrival, np.append(arrival[1:] - ticks, len(path) - 1), edge)
+        return Stays(state, arrival, np.append(arrival[1:] - ticks, length - 1), edge)
 
     def path_along(self, route: np.ndarray, waits: np.ndarray | int = 0) -> np.ndarray:
         """Return the path along a route of states, with so many ticks of waiting at each."""
         edge = self.edges_between(route[:-1], route[1:])
         return np.repeat(route, np.append(_entries(self.duration, edge, 1), 1) + waits)
 
-    def travel_cost(self, path: np.ndarray) -> float:
+    def travel_cost(self, path: np.ndarray, *more: np.ndarray) -> float:
         """Return the cost of a path's moves and waits: infinite if it cannot be driven."""
-        stays = self.stays(path)
+        stays = self.stays(path, *more)
         waits = stays.departure - stays.arrival
         if (waits < 0).any():
             return np.inf

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.ending import with_ends
-from mtl_planner.logic.evaluate import operand_signals
+from mtl_planner.logic.evaluate import at_each_tick
 from mtl_planner.logic.lowering import bounded_lookahead, lookahead
 from mtl_planner.logic.normal import FOREVER, TRUE, Node, Temporal
 from mtl_planner.planning.budget import Budget
@@ -141,8 +141,8 @@ class Patrol:
             if (ahead := lookahead(node.right)) >= FOREVER:
                 return -1 if patterns.patrol(node) else horizon
             if visit := patterns.patrol(node):  # the lap sees to the windows that reach it
-                served = operand_signals(visit, lambda part: problem.states(part)[lap])
-                return horizon - ahead + int(served[visit.right].argmax()) - 1
+                served = at_each_tick(visit.right, lambda x: problem.states(x)[lap], len(lap))
+                return horizon - ahead + int(served.argmax()) - 1
             return horizon - ahead
 
         def without_served(node: Temporal, left: Node, right: Node) -> Node:

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from mtl_planner.logic.evaluate import operand_signals, within
-from mtl_planner.logic.normal import Node
+from mtl_planner.logic.circuit import Circuit
+from mtl_planner.logic.runs import RunTable
+from mtl_planner.native import library
 from mtl_planner.planning.search.automaton import SymbolicState
 from mtl_planner.planning.search.space import Space
 
@@ -54,20 +55,18 @@ def schedule(
     now = min((time for time in finishes if time is not None), default=None)
     if now is None:
         return None
-    suffix = np.append(path[-1], space.problem.places(path[-1]))
-    legs = zip(pairwise(starts), rests, openings, strict=False)
-    for (start, end), rest, states in reversed(list(legs)):
-        latest = began = now - (end - start)
-        if rest is not None and any(state.first < latest for state in states):
-            # Of the way so far only the order matters, as that tells which tasks are done.
-            so_far = np.append(path[:start], np.full(now - 1 - start, path[start]))
-            began = _earliest(space, states, latest, np.append(so_far, suffix))
-        waits = np.full(latest - began, path[rest or start])
-        suffix = np.concatenate(
-            [path[start : rest or start], waits, path[rest or start : end], suffix]
-        )
-        now = began
-    return suffix[:-1]
+    # Legs that are not yet timed have no waits. Only their order matters, for the tasks' states.
+    trace = _Trace(space, np.append(path[starts], space.problem.places(path[-1])))
+    ticks = np.array([*starts[:-1], now - 1, now])  # at which each leg begins, and then parking
+    waits = np.zeros(len(path), int)
+    for leg, rest in reversed(list(enumerate(rests))):
+        # A state's times count the tick that comes next.
+        latest = began = int(ticks[leg + 1]) + 1 - (starts[leg + 1] - starts[leg])
+        if rest is not None and any(state.first < latest for state in openings[leg]):
+            began = trace.earliest(openings[leg], latest, ticks)
+            waits[rest] = latest - began
+        ticks[leg] = began - 1
+    return np.repeat(path, 1 + waits)
 
 
 def _resting_place(space: Space, path: np.ndarray, start: int, end: int) -> int | None:
@@ -76,23 +75,36 @@ def _resting_place(space: Space, path: np.ndarray, start: int, end: int) -> int 
     return start + int(free[-1]) if len(free) else None
 
 
-def _earliest(space: Space, states: list[SymbolicState], latest: int, path: np.ndarray) -> int:
-    ops, problem = space.automaton.tableau.ops, space.problem
-    truths: dict[int, dict[Node, np.ndarray]] = {}
-    for q, first, last in states:
-        times = np.arange(first, min(last, latest) + 1)
-        for obligation in q.obligations:
-            if not len(times):
-                break
-            op = ops[obligation.op]
-            if obligation.op not in truths:
-                truths[obligation.op] = operand_signals(
-                    op, lambda node: problem.states(node)[path]
-                )
-            base = 0 * times if obligation.anchored else times
-            lo, hi = np.maximum(base + obligation.lo, times), base + obligation.hi
-            if not obligation.anchored:
-                hi = np.minimum(hi, np.maximum(lo, op.end))
-            times = times[within(op, truths[obligation.op], times, lo, hi)]
-        latest = int(times.min(initial=latest))
-    return latest
+class _Trace:
+    """What the automaton's operators see along some legs, whenever those may begin."""
+
+    def __init__(self, space: Space, legs: np.ndarray) -> None:
+        """`legs` has a state of each."""
+        self._ops = space.automaton.tableau.ops
+        operands = [operand for op in self._ops for operand in op.children]
+        self._circuit = Circuit.of(operands, whole_sets=True)
+        sets = (space.problem.states(node)[legs] for node in self._circuit.inputs)
+        self._by_leg = RunTable.of_masks(sets)
+
+    def earliest(self, states: list[SymbolicState], latest: int, ticks: np.ndarray) -> int:
+        """Return the first time of some state whose obligations are met, or else `latest`.
+
+        The legs begin at `ticks`.
+        """
+        states = [state for state in states if state.first < latest]
+        owed = [(*x, self._ops[x.op].end) for state in states for x in state.q.obligations]
+        trace = self._by_leg.stretched(ticks)
+        found = library.call(
+            'planning/search/schedule.cpp',
+            'earliest',
+            gates=self._circuit.gates,
+            outputs=self._circuit.outputs,
+            edges=trace.edges,
+            offsets=trace.offsets,
+            first=[state.first for state in states],
+            last=[state.last for state in states],
+            counts=[len(state.q.obligations) for state in states],
+            obligations=np.array(owed, np.int64),
+            latest=latest,
+        )
+        return int(found['tick'][0])

@@ -10,10 +10,11 @@ import pytest
 from oracle import edges_of, letter_of, random_mission, satisfies
 
 from mtl_planner import load_scenario, plan
-from mtl_planner.logic.endless import holds_on_lasso
-from mtl_planner.logic.evaluate import signals
+from mtl_planner.logic import evaluate
+from mtl_planner.logic.circuit import Circuit
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.parser import parse
+from mtl_planner.logic.runs import RunTable
 from mtl_planner.logic.syntax import Name, Op
 
 ROOM = {
@@ -82,14 +83,13 @@ def test_the_evaluator_agrees_with_the_definitions():
         formula = parse(endless_mission(rng))
         word = [set(rng.sample('abc', rng.randint(0, 3))) for _ in range(rng.randint(1, 6))]
         loop_start = rng.randrange(len(word))
-
-        def sets(node, word=word):
-            def trace(x):
-                return np.array([x.name in letter for letter in word]) == x.positive
-
-            return signals(node, trace, len(word))[node]
-
-        verdict = holds_on_lasso(lower(formula, 1.0), sets, loop_start)
+        circuit = Circuit.of([lower(formula, 1.0)])
+        trace = RunTable.of_masks(
+            np.array([x.name in letter for letter in word]) == x.positive for x in circuit.literals
+        )
+        (verdict,) = evaluate.outputs(
+            circuit, trace, loop_start, len(word) - loop_start
+        ).at_start()
         assert verdict == on_lasso(formula, word, loop_start), (str(formula), word, loop_start)
         verdicts.add(verdict)
     assert verdicts == {True, False}

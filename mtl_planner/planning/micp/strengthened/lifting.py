@@ -16,8 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtl_planner.logic.evaluate import verdicts
+from mtl_planner.logic import evaluate
+from mtl_planner.logic.circuit import Circuit
 from mtl_planner.logic.normal import Node, conjuncts
+from mtl_planner.logic.runs import RunTable
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.micp.backends.request import SolverError
 from mtl_planner.planning.micp.driver import Driver
@@ -63,7 +65,9 @@ class Lifter:
     def _broken_clause(self, path: np.ndarray) -> Node | None:
         problem = self._driver.problem
         clauses = conjuncts(problem.formula)
-        met = verdicts(clauses, lambda node: problem.states(node)[path])
+        circuit = Circuit.of(clauses, whole_sets=True)
+        trace = RunTable.of_masks(problem.states(node)[path] for node in circuit.inputs)
+        met = evaluate.outputs(circuit, trace).at_start()
         return next((clause for clause, ok in zip(clauses, met, strict=True) if not ok), None)
 
     def _automaton(self, clause: Node, *, exact: bool) -> ClauseAutomaton:
