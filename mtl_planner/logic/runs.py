@@ -98,8 +98,10 @@ class RunTable(NamedTuple):
 
     def mask(self, row: int, length: int) -> np.ndarray:
         """Return a row's truth at each of the first so many ticks."""
-        bounds = np.concatenate([[0], np.minimum(self._row(row), length), [length]])
-        return np.repeat(np.arange(len(bounds) - 1) % 2 == 1, bounds[1:] - bounds[:-1])
+        mask, edges = np.zeros(length, bool), self._row(row).tolist()
+        for first, end in zip(edges[::2], edges[1::2], strict=True):
+            mask[first:end] = True
+        return mask
 
     def at_start(self) -> list[bool]:
         """Tell which rows have tick 0."""
