@@ -1,8 +1,8 @@
 """Every best trade of time against cost, from some sources to some watched states.
 
 The cheapest route is not always the quickest, so one distance is not enough. This is Bellman and
-Ford's algorithm, in order of time: each round finds the states that are reached more cheaply than
-they could be any sooner. It is only of use to a caller who can wait at the sources.
+Ford's algorithm, in order of time: at each tick it finds the states that are reached more cheaply
+than they could be any sooner. It is only of use to a caller who can wait at the sources.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtl_planner.native.library import Instance
 from mtl_planner.world.system import TransitionSystem
 
-_NEVER = np.iinfo(np.int64).max
+_ARRIVALS_AT_ONCE = 200_000  # some 10 ms of work, during which nothing can interrupt it
 
 
 class Source(NamedTuple):
@@ -56,27 +57,19 @@ def one_edge(system: TransitionSystem, state: int) -> ParetoTree:
 
 
 class BellmanFord:
-    """Grows Pareto trees on one system. `check` is called each round, and may raise."""
+    """Grows Pareto trees on one system, one at a time. `check` is called often, and may raise."""
 
     def __init__(self, system: TransitionSystem, check: Callable[[], None] = lambda: None) -> None:
-        self._check, self._size, self._timed = check, system.size, not system.unit_durations
-        moves = self._moves = system.with_edges(system.source != system.target)
-        self._rounding = 1e-9 * float(moves.cost[moves.cost > 0].min(initial=1.0))
-        # One round takes in as many ticks as most moves last at least.
-        self._span = (
-            int(np.percentile(moves.duration[::7], 10)) if self._timed and len(moves.cost) else 1
+        self._check, self._size = check, system.size
+        self._grower = Instance(
+            'world/shortest_paths.cpp',
+            'create',
+            size=system.size,
+            source=system.source,
+            target=system.target,
+            cost=system.cost,
+            duration=system.duration,
         )
-        degree = np.diff(moves.first_edge)
-        self._width = max(1, int(degree.max(initial=0)))
-        self._padded = self._width * system.size <= 4 * len(moves.cost) + 10_000
-        if self._padded:  # as [state, edge], which numpy gathers fastest
-            present = np.arange(self._width) < degree[:, None]
-            self._target = np.zeros(present.shape, np.intp)
-            self._cost = np.full(present.shape, np.inf)
-            self._target[present], self._cost[present] = moves.target, moves.cost
-            if self._timed:
-                self._duration = np.zeros(present.shape, np.int64)
-                self._duration[present] = moves.duration
 
     def grow(
         self,
@@ -86,7 +79,7 @@ class BellmanFord:
         *,
         through: bool = False,
         ceiling: np.ndarray | float = np.inf,
-        latest: np.ndarray | None = None,
+        latest: np.ndarray | float = np.inf,
         apart: bool = False,
     ) -> ParetoTree:
         """Spread from the sources up to the `watched` states, or `through` them.
@@ -95,117 +88,38 @@ class BellmanFord:
         its state's `latest` tick. With `apart`, each source grows a tree of its own, side by
         side, and source k's copy of state s is numbered k * size + s.
         """
-        size, copies = self._size, len(sources) if apart else 1
-        best, watched = np.tile(np.zeros(size) + ceiling, copies), np.tile(watched, copies)
-        best_at = np.full(len(best) if self._timed else 0, -1)  # when `best` is reached
-        winner = np.empty(len(best), np.intp)
-        barrier = np.where(watched, 0.0 if through else np.inf, 0.0)
-        waiting = sorted(
-            (s.tick, s.state + i * size * apart, s.cost, -1 - i) for i, s in enumerate(sources)
-        )[::-1]
-        none = np.empty(0, np.intp)
-        offers = _Arrivals(none, none, np.empty(0), none)
-        rounds, count, now = [offers], 0, -self._span
-        while len(offers.state) or waiting:
+        if apart:
+            trees = [
+                self.grow(
+                    [x], watched, most_ticks, through=through, ceiling=ceiling, latest=latest
+                )
+                for x in sources
+            ]
+            return _side_by_side(trees, self._size)
+        self._check()
+        tree = self._grower.call(
+            'begin',
+            state=[source.state for source in sources],
+            tick=[source.tick for source in sources],
+            cost=[source.cost for source in sources],
+            watched=watched,
+            most_ticks=most_ticks,
+            through=through,
+            ceiling=ceiling,
+            latest=latest,
+            arrivals=_ARRIVALS_AT_ONCE,
+        )
+        while not tree:
             self._check()
-            soonest = waiting[-1][0] if waiting else _NEVER
-            if len(offers.state):
-                soonest = min(soonest, offers.tick.min() if self._timed else now + 1)
-            if (now := soonest) > most_ticks:
-                break
-            joining = []
-            while waiting and waiting[-1][0] < now + self._span:
-                joining.append(waiting.pop())
-            if joining:
-                tick, state, cost, parent = map(np.array, zip(*joining, strict=True))
-                new = _Arrivals(state=state, tick=tick, cost=cost, parent=parent)
-                offers = offers.plus(new if self._timed else new.rows(cost < best[state]))
-            later = None
-            if self._timed:
-                due = offers.tick < now + self._span
-                later, offers = offers.rows(~due), offers.rows(due & (offers.tick <= most_ticks))
-            if latest is not None:
-                offers = offers.rows(offers.tick < latest[offers.state % size])
-            front = self._settle(offers, best, best_at, winner)
-            rounds.append(front)
-            offers = self._expand(front, count, barrier, best, best_at)
-            offers = offers if later is None else later.plus(offers)
-            count += len(front.state)
-        state, tick, cost, parent = map(np.concatenate, zip(*rounds, strict=True))
-        found = np.flatnonzero(watched[state])
-        return ParetoTree(
-            state.astype(np.int32), parent.astype(np.int32), found, tick[found], cost[found]
-        )
-
-    def _settle(
-        self, offers: _Arrivals, best: np.ndarray, best_at: np.ndarray, winner: np.ndarray
-    ) -> _Arrivals:
-        """Return the offers that nothing beats on both time and cost, and note the cheapest."""
-        if not self._timed:  # all come at once, and each is cheaper than any before
-            np.minimum.at(best, offers.state, offers.cost)
-            cheapest = (offers.cost == best[offers.state]).nonzero()[0]
-            states = offers.state[cheapest]
-            winner[states] = cheapest  # of equal offers, the last stays
-            return offers.rows(cheapest[winner[states] == cheapest])
-        cheaper = offers.cost + self._rounding < best[offers.state]
-        kept = (cheaper | (offers.tick < best_at[offers.state])).nonzero()[0]
-        kept = kept[np.lexsort((offers.cost[kept], offers.tick[kept], offers.state[kept]))]
-        state, cost = offers.state[kept], offers.cost[kept]
-        # In order of time, an offer must be cheaper than the one before it at its state.
-        useful = np.ones(len(kept), bool)
-        useful[1:] = (state[1:] != state[:-1]) | (cost[1:] + self._rounding < cost[:-1])
-        front = offers.rows(kept[useful])
-        np.minimum.at(best, front.state, front.cost)
-        record = front.cost == best[front.state]
-        best_at[front.state[record]] = front.tick[record]
-        return front
-
-    def _expand(
-        self,
-        front: _Arrivals,
-        first: int,
-        barrier: np.ndarray,
-        best: np.ndarray,
-        best_at: np.ndarray,
-    ) -> _Arrivals:
-        """Return the moves from a front that may be of use. Its rows count from `first`."""
-        apart = len(best) > self._size
-        here = front.state % self._size if apart else front.state
-        paid = front.cost + barrier[front.state]
-        if self._padded:
-            target = self._target.take(here, axis=0)
-            if apart:
-                target += (front.state - here)[:, None]
-            target = target.ravel()
-            cost = (paid[:, None] + self._cost.take(here, axis=0)).ravel()
-            if self._timed:
-                tick = (front.tick[:, None] + self._duration.take(here, axis=0)).ravel()
-        else:
-            row, edge = self._moves.edges_from(here)
-            target = self._moves.target[edge] + (front.state - here)[row]
-            cost, tick = (
-                paid[row] + self._moves.cost[edge],
-                front.tick[row] + self._moves.duration[edge],
-            )
-        useful = cost + self._rounding < best[target]
-        if self._timed:
-            useful |= (tick < best_at[target]) & (cost < np.inf)
-        kept = useful.nonzero()[0]
-        row = kept // self._width if self._padded else row[kept]
-        ticks = tick[kept] if self._timed else front.tick[row] + 1
-        return _Arrivals(target[kept], ticks, cost[kept], row + first)
+            tree = self._grower.call('resume', arrivals=_ARRIVALS_AT_ONCE)
+        return ParetoTree(**tree)
 
 
-class _Arrivals(NamedTuple):
-    state: np.ndarray
-    tick: np.ndarray
-    cost: np.ndarray
-    parent: np.ndarray
-
-    def rows(self, chosen: np.ndarray) -> _Arrivals:
-        return _Arrivals(
-            self.state[chosen], self.tick[chosen], self.cost[chosen], self.parent[chosen]
-        )
-
-    def plus(self, more: _Arrivals) -> _Arrivals:
-        return _Arrivals._make(np.concatenate(pair) for pair in zip(self, more, strict=True))
+def _side_by_side(trees: Sequence[ParetoTree], size: int) -> ParetoTree:
+    """Join trees that each have one source."""
+    parts, first = [], 0
+    for k, tree in enumerate(trees):
+        parent = np.where(tree.parent < 0, -1 - k, tree.parent + first)
+        parts.append((tree.state + k * size, parent, tree.found + first, tree.ticks, tree.cost))
+        first += len(tree.state)
+    return ParetoTree(*map(np.concatenate, zip(*parts, strict=True)))
