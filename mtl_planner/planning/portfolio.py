@@ -21,12 +21,11 @@ from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import cut_keep_outs
 from mtl_planner.planning.routing.router import Router
+from mtl_planner.planning.routing.tuning import TUNING
 from mtl_planner.planning.search.solve import ExactSearch
 
 _SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
 _SMALL_SEARCH_BYTES = 60_000_000
-# Seconds for A* on a short mission: before there is a plan, and before the bounds have their turn.
-_HEAD_START, _SECOND_TURN = 0.12, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,23 +61,27 @@ def _search(
         Router(incumbent, context.hint),
         ExactSearch(incumbent, memory or limits.SEARCH_BYTES),
     )
-    if not router.suits and exact.run(budget, rounds=4, seconds=_HEAD_START):
+    if not router.suits and exact.run(budget, rounds=4, seconds=TUNING.head_start):
         return
     router.find_plan(budget)
-    if not router.suits and exact.run(budget, seconds=min(_SECOND_TURN, 0.2 * budget.left)):
+    second_turn = min(TUNING.second_turn, TUNING.second_turn_share * budget.left)
+    if not router.suits and exact.run(budget, seconds=second_turn):
         return
     router.prove(budget)
     while incumbent.cost == math.inf and not incumbent.settled:
         if exact.run(budget, seconds=0.05 * budget.left):
             return
-        if not router.try_again(budget):
+        if not router.improve(budget.share(TUNING.finding_share), rounds=1):
             break
+        if incumbent.cost < math.inf:
+            router.prove(budget)
+    router.improve(budget.share(TUNING.last_rounds_share))
     if not incumbent.settled:
         exact.run(budget)
     elif incumbent.path is not None and incumbent.problem.objective.is_time:
         # Only the tie-break is open, which is worth a moment where A* is not at home.
         small = len(incumbent.problem.system.source) * incumbent.problem.horizon <= _LARGE_PROGRAM
-        exact.run(budget.share(1.0, most=_SECOND_TURN * (5 if small else 0.1)))
+        exact.run(budget.share(1.0, most=TUNING.second_turn * (5 if small else 0.1)))
 
 
 def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
@@ -114,10 +117,10 @@ def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
         if routing_first:
             router = Router(incumbent.through(cut_keep_outs), context.hint)
             if router.suits:
-                with suppress(OutOfTime):
-                    share = budget.share(min(0.95, 0.1 * len(incumbent.problem.preferences)))
-                    router.find_plan(share)
-                    router.prove(share)
+                router.find_plan(budget)
+                share = budget.share(min(0.95, 0.1 * len(incumbent.problem.preferences)))
+                router.prove(share)
+                router.improve(share)
         if not incumbent.settled:
             weigh_preferences(incumbent, budget, lambda own, share: run(own, context, share))
 

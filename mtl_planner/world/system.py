@@ -87,11 +87,16 @@ class TransitionSystem:
         return bool((self.duration == 1).all())
 
     @cached_property
+    def wait_costs(self) -> np.ndarray:
+        """The cost of each state's self-loop: infinite where it has none."""
+        costs, loops = np.full(self.size, np.inf), self.source == self.target
+        costs[self.source[loops]] = self.cost[loops]
+        return costs
+
+    @cached_property
     def waits_freely(self) -> np.ndarray:
         """Which states have a self-loop that costs nothing."""
-        free = np.zeros(self.size, bool)
-        free[self.source[(self.source == self.target) & (self.cost == 0)]] = True
-        return free
+        return self.wait_costs == 0
 
     @cached_property
     def _cell_keys(self) -> np.ndarray:

@@ -31,7 +31,7 @@ def fold_or_refute(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
         found = _first_plan(budget, solve, weakened.problem)
         if found.settled and found.path is None:
             return weakened.prove(math.inf, f'a search of the first {ticks:,} ticks')
-        path = some_path(budget, solve, _strengthened(problem, ticks))
+        path = _first_plan(budget, solve, _strengthened(problem, ticks)).path
         if path is not None and _fold(incumbent, problem, path, budget):
             break
 
@@ -42,10 +42,6 @@ def _first_plan(budget: Budget, solve: Solve, finite: Problem) -> Incumbent:
     with suppress(OutOfTime):
         solve(own, share)
     return own
-
-
-def some_path(budget: Budget, solve: Solve, finite: Problem) -> np.ndarray | None:
-    return _first_plan(budget, solve, finite).path
 
 
 def _stretches(problem: Problem) -> Iterator[int]:

@@ -48,13 +48,8 @@ def may_park(problem: Problem) -> bool:
     return bool(places.any()) and not set_off
 
 
-def park(
-    incumbent: Incumbent, formula: Node, budget: Budget, solve: Solve, *, weighing: bool
-) -> None:
-    """Look for a plan that ends. Its cost is then that of getting there, as with a horizon.
-
-    `formula` has the preferences that it must keep. If `weighing`, it is free to drop any.
-    """
+def park(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
+    """Look for a plan that ends. Its cost is then that of getting there, as with a horizon."""
     problem, system = incumbent.problem, incumbent.problem.system
     formulas = problem.formula, *(p.formula for p in problem.preferences)
     # The operators of a mission cannot tell a longer stay than this from one of this length.
@@ -71,14 +66,10 @@ def park(
         if system.waits_freely[path[-1]]:
             incumbent.offer(path, found.found_by, loop_start=len(path) - 1)
 
-    own = Incumbent(
-        replace(problem, horizon=horizon, formula=problem.formula if weighing else formula),
-        Budget(),
-        offer,
-    )
+    own = Incumbent(replace(problem, horizon=horizon), Budget(), offer)
     with suppress(OutOfTime):
         solve(own, budget)
-    if own.path is None or not (weighing and free):
+    if own.path is None or not free:
         return
     # A lap may keep a preference that no parked plan can, unless nothing in the mission recurs.
     nodes = (node for each in formulas for node in normal.subformulas(each))

@@ -1,13 +1,12 @@
-"""Plan an endless mission by way of finite ones.
+"""Plan an endless mission.
 
-A robot that can park spends nothing by the hour, so that is tried first. Then comes the lap of a
-patrol, and last a lap found in a long finite plan, which serves any formula.
+A robot that can park spends nothing by the hour, so that is tried first. Then comes the search for
+a tour with a lap. Last, long finite plans may hold a lap, or prove that there is none.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,15 +17,14 @@ from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.endless import lap_bounds
-from mtl_planner.planning.endless.folding import fold_or_refute, some_path
+from mtl_planner.planning.endless.folding import fold_or_refute
 from mtl_planner.planning.endless.parking import may_park, park
-from mtl_planner.planning.endless.patrol import Patrol
 from mtl_planner.planning.incumbent import Incumbent, Solve
-from mtl_planner.planning.objective import Objective, Preference
+from mtl_planner.planning.objective import Objective
 from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction, cut_keep_outs
-from mtl_planner.planning.routing.router import routing_refusal
+from mtl_planner.planning.routing.router import Router
 from mtl_planner.planning.routing.stops import necessary_stops
 
 
@@ -36,49 +34,40 @@ def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
     if _has_unreachable_stop(problem):
         return incumbent.prove(math.inf, 'reachability')
     # A lap has no end to reach sooner, so under `cost: time` it is its travel that counts.
-    plain = replace(problem, preferences=(), objective=Objective(None, problem.objective.hour))
-    patrol = None
+    by_travel = replace(problem, objective=Objective(None, problem.objective.hour))
+    plain, router = replace(by_travel, preferences=()), Router(incumbent, problem=by_travel)
+    wishes = [preference.formula for preference in problem.preferences]
+    strict = replace(plain, formula=normal.all_of([problem.formula, *wishes]))
 
-    def attempt(kept: Sequence[Preference], share: Budget) -> None:
-        nonlocal patrol
-        formula = normal.all_of([problem.formula, *(preference.formula for preference in kept)])
-        goal, before = replace(plain, formula=formula), incumbent.cost
-        if may_park(goal):
-            park(incumbent, formula, share.share(0.5), solve, weighing=kept is problem.preferences)
-            if (
-                incumbent.path is not None
-                and problem.meets([formula], incumbent.path, incumbent.outcome().loop_start)[0]
-            ):
-                return
-        if not (incumbent.settled or routing_refusal(goal)):
-            patrol = Patrol(incumbent, goal, partial(some_path, share, solve))
-            with suppress(OutOfTime):
-                patrol.plan(share.share(0.6))
+    def keeps_all() -> bool:
+        found = incumbent.outcome()
+        return found.states is not None and not problem.dropped(found.states, found.loop_start)
+
+    if may_park(plain):
+        park(incumbent, budget.share(0.5), solve)
+    if not keeps_all():
+        router.find_plan(budget)
+    # Without its preferences a mission is relaxed. With them as clauses, it is restricted.
+    if incumbent.path is None and not incumbent.settled:
         with suppress(OutOfTime):
-            if incumbent.cost == before and not incumbent.settled:
-                # Without its preferences a mission is relaxed. With some as clauses, it is not.
-                fidelity = Fidelity.RESTRICTION if kept else Fidelity.RELAXATION
-                fold_or_refute(
-                    incumbent.through(lambda _: Reduction(goal, fidelity)), share, solve
-                )
-
-    attempt(problem.preferences, budget.share(0.3 if problem.preferences else 1.0))
-    if problem.preferences and not incumbent.settled:
-        # From none of the preferences, take up each that pays, the weightiest first.
-        attempt([], budget.share(0.5 if incumbent.path is None else 0.2))
-        kept: list[Preference] = []
-        for preference in sorted(problem.preferences, key=lambda p: -p.weight):
-            if incumbent.path is not None and budget.left:
-                attempt([*kept, preference], budget.share(0.3))
-                dropped = problem.dropped(incumbent.path, incumbent.outcome().loop_start)
-                kept += [] if any(p is preference for p in dropped) else [preference]
+            relaxed = incumbent.through(lambda _: Reduction(plain, Fidelity.RELAXATION))
+            fold_or_refute(relaxed, budget.share(0.7), solve)
+    if incumbent.path is None:
+        router.improve(budget)
+    if wishes and not (incumbent.path is None or keeps_all() or incumbent.settled):
+        with suppress(OutOfTime):
+            restricted = incumbent.through(lambda _: Reduction(strict, Fidelity.RESTRICTION))
+            fold_or_refute(restricted, budget.share(0.2), solve)
     if incumbent.settled:
         return
-    if incumbent.path is None:
+    if (found := incumbent.outcome()).states is None:
         incumbent.note(message='no lap was found that meets the mission, and none is ruled out')
         raise OutOfTime
-    _drop_idle_waits(incumbent, budget.share(0.3))
-    _prove(incumbent, plain, patrol, budget)
+    if not problem.parks(found.states, found.loop_start):
+        _drop_idle_waits(incumbent, budget.share(0.3))
+        with suppress(OutOfTime):
+            _prove(incumbent, plain, router, budget.share(0.5))
+        router.improve(budget)
 
 
 def _drop_idle_waits(incumbent: Incumbent, budget: Budget) -> None:
@@ -104,21 +93,14 @@ def _drop_idle_waits(incumbent: Incumbent, budget: Budget) -> None:
         parts[which] = shorten_waits(problem, parts[which], partial(offer, which), budget)
 
 
-def _prove(incumbent: Incumbent, problem: Problem, patrol: Patrol | None, budget: Budget) -> None:
-    found = incumbent.outcome()
-    if (
-        routing_refusal(problem)
-        or found.states is None
-        or problem.parks(found.states, found.loop_start)
-    ):
-        return
+def _prove(incumbent: Incumbent, problem: Problem, router: Router, budget: Budget) -> None:
     stops = [stop for stop in necessary_stops(problem) if stop.patrolled and stop.lo >= FOREVER]
     if incumbent.problem.cost_per == 'hour':
         return incumbent.prove(lap_bounds.by_the_hour(problem, stops, budget), 'the periods')
-    bound, order, state = lap_bounds.cheapest_lap(problem, stops, budget)
+    bound, order, _ = lap_bounds.cheapest_lap(problem, stops, budget)
     incumbent.prove(bound, 'dynamic programming over the stops')
-    if patrol and order and not incumbent.settled:
-        patrol.drive([stops[j] for j in order], state, budget)
+    if order and not incumbent.settled:
+        router.try_order(np.array([stops[j].states.argmax() for j in order]), budget)
 
 
 def _has_unreachable_stop(problem: Problem) -> bool:

@@ -1,111 +1,115 @@
-"""Plan first, then prove: how the heuristics and the bounds share a budget."""
+"""Plan first, then prove: how the search for tours and the bounds take turns."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from mtl_planner.logic import normal, patterns
-from mtl_planner.logic.normal import FALSE, FOREVER, Temporal, Until
+from mtl_planner.logic import normal
+from mtl_planner.logic.normal import FALSE, FOREVER, Node, Release, Temporal, Until
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.routing.bounds import prove
-from mtl_planner.planning.routing.heuristics import Heuristics
-from mtl_planner.planning.routing.realise import Realiser
-from mtl_planner.planning.routing.stops import likely_stops, necessary_stops
-from mtl_planner.planning.routing.timetable import Closures, Visits
-
-_LONG_COUNTDOWN = 40  # ticks
-_MOST_ATTEMPTS = 40
-
-
-def routing_refusal(problem: Problem) -> str | None:
-    if not problem.waits_anywhere:
-        return 'needs a robot that can wait anywhere for free'
-    return 'has nothing to order' if problem.formula is FALSE else None
+from mtl_planner.planning.routing.stops import necessary_stops
+from mtl_planner.planning.routing.tours.search import TourSearch
+from mtl_planner.planning.routing.tuning import TUNING
 
 
 class Router:
-    """It does nothing on a problem that it does not accept, or that has no stops."""
+    """Each step does nothing once the incumbent is settled, and none raises OutOfTime."""
 
     def __init__(
-        self, incumbent: Incumbent, hint: Sequence[int] | np.ndarray | None = None
+        self,
+        incumbent: Incumbent,
+        hint: Sequence[int] | np.ndarray | None = None,
+        problem: Problem | None = None,
     ) -> None:
-        self._incumbent, self._hint = incumbent, hint
-        self._refused = routing_refusal(incumbent.problem)
-        self._stops = [] if self._refused else necessary_stops(incumbent.problem)
-        self._attempts = 0
+        """`hint` has the states of an earlier plan. `problem` stands in for the incumbent's."""
+        self._incumbent, self._problem = incumbent, problem or incumbent.problem
+        self._hint = None if hint is None else np.asarray(hint)
+        self._idle_rounds = 0
 
     @cached_property
     def suits(self) -> bool:
-        """Whether A* would be slow: the stops are many or recur, or a countdown is long."""
-        problem, stops = self._incumbent.problem, self._stops
-        inner = (
-            n for part in patterns.certain(problem.formula) for n in normal.subformulas(part.right)
-        )
-        waits = (n.lo if isinstance(n, Until) else n.hi for n in inner if isinstance(n, Temporal))
+        """Whether A* would be slow: the visits are many or recur, or a countdown is long."""
+        formulas = self._problem.formula, *(x.formula for x in self._problem.preferences)
+        operators = _operators(formulas)
+        visits = {x.right for x in operators if isinstance(x, Until)}
+        inner = _operators([x.right for x in operators])
+        held = _operators([x.right for x in operators if isinstance(x, Release)])
+        linked = any(isinstance(x, Until) and x.hi < FOREVER for x in inner)
+        countdowns = (x.lo if isinstance(x, Until) else x.hi for x in inner)
         return (
-            len(stops) >= (8 if all(stop.within == FOREVER for stop in stops) else 6)
-            or sum(stop.patrolled for stop in stops) > 1
-            or (bool(stops) and any(_LONG_COUNTDOWN < wait < FOREVER for wait in waits))
+            len(visits) >= (TUNING.many_linked_visits if linked else TUNING.many_visits)
+            or sum(isinstance(x, Until) for x in held) > 1
+            or any(TUNING.long_countdown < ticks < FOREVER for ticks in countdowns)
         )
-
-    @cached_property
-    def _has_stops(self) -> bool:
-        if self._refused or self._stops:
-            return not self._refused
-        return bool(likely_stops(self._incumbent.problem, lambda parts: parts[-1]))
 
     def find_plan(self, budget: Budget) -> None:
-        count = len(self._stops)
-        if not self._has_stops:
+        """Build a tour, and give it the first rounds of annealing."""
+        if self._is_over:
             return
         with suppress(OutOfTime):
-            if not self._heuristics.construct(budget, attempts=1):
-                self._heuristics.construct(budget.share(0.6, most=0.5 + 0.05 * count), attempts=7)
-            self._heuristics.improve(
-                budget.share(0.25, most=0.02 * count), patience=count * count // 5
-            )
+            if self._hint is not None:
+                self._search.construct(budget, self._hint)
+            self._search.construct(budget)
+        while not self._search.has_plan and self._search.rounds < TUNING.first_rounds:
+            if not self._round(budget.share(TUNING.finding_share)):
+                return
+        share = budget.share(TUNING.first_rounds_share)
+        for _ in range(TUNING.first_rounds if self._search.has_plan else 0):
+            if self._idle_rounds < 2:
+                self._round(share)
 
     def prove(self, budget: Budget) -> None:
-        """Raise the bound and, if that does not meet the plan, go on improving the plan."""
-        incumbent, count = self._incumbent, len(self._stops)
-        if not self._has_stops or incumbent.settled:
+        """Raise the bound of a finite mission. The best tour of each relaxation is tried too."""
+        if self._is_over:
             return
-        share = 0.4 if incumbent.cost == np.inf else 0.9 if count <= 60 else 0.5
-        prove(incumbent, self._stops, budget.share(share), partial(self._try, budget))
-        with suppress(OutOfTime):
-            if not incumbent.settled:
-                self._heuristics.improve(budget.share(0.9), patience=count * count)
+        has_plan = self._incumbent.cost < math.inf
+        share = budget.share(TUNING.proving_share if has_plan else TUNING.refuting_share)
+        prove(
+            self._incumbent,
+            necessary_stops(self._problem),
+            share,
+            lambda visits: self.try_order(np.array([states[0] for states in visits], int), budget),
+        )
 
-    def _try(self, budget: Budget, visits: list[np.ndarray]) -> None:
-        problem, stops = self._incumbent.problem, self._stops
-        sequence: list[int] = []
-        for states in visits:
-            here = [i for i, stop in enumerate(stops) if stop.states[states].all()]
-            sequence.append(min(here, key=sequence.count))
-        timed = Visits.of(stops, sequence, Closures.of(problem), problem.horizon)
-        self._realiser.realise(stops, timed, range(len(sequence)), 'a relaxation', budget)
-
-    def try_again(self, budget: Budget) -> bool:
-        """Make more attempts at a first plan. Tell whether yet more may be worth making."""
-        if not self._has_stops:
-            return False
-        self._attempts += 4
+    def try_order(self, states: np.ndarray, budget: Budget) -> None:
+        """Try a tour through the places of some states."""
         with suppress(OutOfTime):
-            if self._heuristics.construct(budget.share(0.5), attempts=4):
-                self.prove(budget)
-        budget.check()
-        return self._attempts < _MOST_ATTEMPTS
+            self._search.construct(budget, states)
+
+    def improve(self, budget: Budget, rounds: float = math.inf) -> bool:
+        """Anneal until that stops paying. Tell whether more than so many rounds may yet pay."""
+        patience = TUNING.patience + 2 * (self.suits or self._incumbent.cost == math.inf)
+        while rounds > 0:
+            rounds -= 1
+            if self._idle_rounds >= patience or not self._round(budget):
+                return False
+        return True
+
+    @property
+    def _is_over(self) -> bool:
+        return self._incumbent.settled or self._problem.formula is FALSE
+
+    def _round(self, budget: Budget) -> bool:
+        """Anneal for one round, if there is time and need. Tell whether there was."""
+        with suppress(OutOfTime):
+            if not self._is_over:
+                self._idle_rounds = 0 if self._search.improve(budget) else self._idle_rounds + 1
+                return True
+        return False
 
     @cached_property
-    def _realiser(self) -> Realiser:
-        return Realiser(self._incumbent)
+    def _search(self) -> TourSearch:
+        return TourSearch(self._incumbent, self._problem, self._hint)
 
-    @cached_property
-    def _heuristics(self) -> Heuristics:
-        return Heuristics(self._realiser, self._hint)
+
+def _operators(formulas: Sequence[Node]) -> list[Temporal]:
+    whole = normal.subformulas(normal.And(tuple(formulas)), whole_sets=True)
+    return [node for node in whole if isinstance(node, Temporal)]

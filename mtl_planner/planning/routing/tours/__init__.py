@@ -1,0 +1,1 @@
+"""Find plans by one neighbourhood search over tours, which the mission's own automata judge."""

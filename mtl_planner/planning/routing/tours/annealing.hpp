@@ -1,0 +1,326 @@
+// Simulated annealing over tours. No move knows a clause: each only changes the visits, and a
+// run of the automata judges the result.
+//
+// A change is taken if its score is below `score - temperature * log(random)`. That threshold is
+// drawn first, so most changes are turned down by their travel alone, before any run.
+#pragma once
+
+#include <array>
+
+#include "planning/routing/tours/repair.hpp"
+
+// See `Tuning` in tuning.py.
+struct Schedule {
+  double first_temperature, last_temperature;
+  vector<double> shares;
+  int64_t effort;
+  double seconds;
+  bool until_met;
+};
+
+inline bool is_better(const Verdict& one, const Verdict& other) {
+  return std::tie(one.broken, one.late, one.cost) < std::tie(other.broken, other.late, other.cost);
+}
+
+class Annealer : public Repairer {
+ public:
+  Candidate best;
+
+  Annealer(const Mission& mission, Roads& roads, int seed)
+      : Repairer(mission, roads, seed), mission_(mission), roads_(roads) {}
+
+  // Improve on `best`, which must have been judged.
+  void anneal(const Schedule& schedule, const Deadline& deadline) {
+    deadline_ = &deadline;
+    survey_places();
+    take(trial_ = best);
+    std::array<double, MOVES> spent{};
+    bool is_cold = false;
+    for (int epoch = 0; epoch < EPOCHS && !deadline.passed(); ++epoch) {
+      // A round that is short of time cools sooner.
+      epoch = std::max(epoch, int(EPOCHS * deadline.elapsed() / schedule.seconds));
+      double progress = double(epoch) / COOLING_EPOCHS, heat = 0;
+      if (epoch >= COOLING_EPOCHS && !std::exchange(is_cold, true)) take(trial_ = best), price_of_delay_ = DEAREST_DELAY;
+      if (epoch < COOLING_EPOCHS)
+        heat = schedule.first_temperature * std::pow(schedule.last_temperature / schedule.first_temperature, progress);
+      int64_t balance = 0;
+      for (int64_t end = run.effort + schedule.effort / EPOCHS, tries = 1; run.effort < end; ++tries) {
+        // Each kind of move gets its share of the effort, however dear one try of it is.
+        int move = int(std::min_element(spent.begin(), spent.end()) - spent.begin());
+        int64_t before = run.effort;
+        for (int k = 0; k < (move <= REORDER_AND_MEND ? 16 : 1); ++k) {
+          threshold_ = score(current_.verdict, price_of_delay_) - heat * leg_cost_ * std::log(random.share());
+          if (!attempt(move)) spent[move] = INF;
+          ++run.effort;
+        }
+        spent[move] += (run.effort - before) / schedule.shares[move];
+        balance += (current_.verdict.meets() ? -1 : 1) * (run.effort - before);
+        if (schedule.until_met && best.verdict.meets()) return;
+        if (tries % 16 == 0 && EPOCHS * deadline.elapsed() > (epoch + 1) * schedule.seconds) break;
+      }
+      // Delay is priced so that the search spends about half its time on tours that are in time.
+      price_of_delay_ = std::clamp(price_of_delay_ * (balance > 0 ? 1.5 : 0.8), CHEAPEST_DELAY, DEAREST_DELAY);
+    }
+    trial_.tour = best.tour;
+    if (trial_.tour.size()) choose_nodes(trial_.tour, 0, trial_.tour.size() - 1);
+    judge_and_decide();
+  }
+
+ private:
+  enum Move { REORDER, REORDER_AND_MEND, RUIN, ALTER, ADD, CHOOSE, REPEAT, MOVES };
+  static constexpr int EPOCHS = 100, COOLING_EPOCHS = 92, NEIGHBOURS = 8;
+  static constexpr double CHEAPEST_DELAY = 0.02, DEAREST_DELAY = 50;  // in ticks of travel a tick
+
+  // Make one try. Return false if this mission has no use for such a move.
+  bool attempt(int move) {
+    if (move == CHOOSE) return choose();
+    if (move == ADD) return add(), true;
+    if (!current_.tour.size()) return true;
+    if (move == REPEAT) return repeat();
+    if (move == RUIN) ruin();
+    else if (move == ALTER) alter();
+    else reorder(move == REORDER_AND_MEND);
+    return true;
+  }
+
+  // --- Moves
+
+  // Reverse a stretch, or move one, so that a visit comes next to one that lies near it.
+  void reorder(bool with_mending) {
+    int count = current_.tour.size(), one = random.below(count), other = partner(one);
+    int first, last, to;  // the stretch, and the visit that it goes in front of
+    bool reversed = true;
+    if (random.chance(0.4)) {
+      int side = random.below(2);
+      first = std::min(one, other) + side, last = std::max(one, other) - 1 + side, to = first;
+      if (first >= last) return;
+    } else {
+      int length = random.below(random.chance(0.7) ? 3 : count);
+      bool leads = random.chance(0.5), follows = random.chance(0.5);
+      first = leads ? one : one - length, last = first + length;
+      to = other + follows, reversed = leads != follows;
+      if (first < 0 || last >= count || (first <= to && to <= last + 1)) return;
+    }
+    auto node = [&](int i) { return i < 0 ? START : i < count ? current_.tour.visits[i].node : NONE; };
+    int head = node(reversed ? last : first), tail = node(reversed ? first : last);
+    int next = to == first ? last + 1 : to;
+    double change = distance(node(to - 1), head) + distance(tail, node(next)) -
+                    distance(node(first - 1), node(first)) - distance(node(last), node(last + 1));
+    if (to != first) change += distance(node(first - 1), node(last + 1)) - distance(node(to - 1), node(to));
+    if (reversed) change += backward_[last] - backward_[first] - forward_[last] + forward_[first];
+    double leeway = width_[place_of(first)] + width_[place_of(last)];  // for better nodes
+    if (least_cost_ + change - leeway >= threshold_) return;
+
+    auto& visits = (trial_.tour = current_.tour).visits;
+    auto at = [&](int i) { return visits.begin() + i; };
+    if (reversed) std::reverse(at(first), at(last + 1));
+    int length = last + 1 - first, begins = to > first ? to - length : to;
+    if (to > first) std::rotate(at(first), at(last + 1), at(to));
+    else std::rotate(at(to), at(first), at(last + 1));
+    bool keeps_nodes = !leeway || random.chance(0.1);
+    for (int seam : {begins, begins + length, to > first ? first : last + 1}) {
+      if (with_mending && seam < count) visits[seam].road = BEST;
+      for (int i = std::max(0, seam - 1); !keeps_nodes && i <= std::min(seam, count - 1); ++i)
+        choose_nodes(trial_.tour, i, i);
+    }
+    if (with_mending) mend_and_decide();
+    else judge_and_decide();
+  }
+
+  // Remove a few stretches that lie near each other, and what their visits asked for.
+  void ruin() {
+    int count = current_.tour.size(), centre = random.below(count);
+    int longest = 1 + random.below(std::min(count, 8));
+    gone_.assign(count, false);
+    for (int stretches = 1 + random.below(3); stretches--; centre = partner(centre)) {
+      int length = 1 + random.below(longest), first = centre - random.below(length);
+      for (int i = std::max(first, 0); i < std::min(first + length, count); ++i) gone_[i] = true;
+    }
+    for (int i = 0; i < count; ++i)
+      if (const Goal& goal = goal_of(i); gone_[i] && goal.part != NONE && !goal.recurs)
+        for (int k = i + 1; k < count; ++k)
+          gone_[k] |= mission_.contains(goal.part, current_.tour.visits[k].goal);
+    remove_visits(trial_.tour = current_.tour, [&](int i) { return gone_[i]; });
+    if (recurs_ && random.chance(0.3)) judge_and_decide();
+    else mend_and_decide();
+  }
+
+  // Change where or how one visit is made.
+  void alter() {
+    Tour& tour = trial_.tour = current_.tour;
+    int i = random.below(tour.size()), place = place_of(i), count = roads_.choice_at(place);
+    Visit& visit = tour.visits[i];
+    switch (random.below(6)) {
+      case 0: visit.road = visit.road == BEST && random.chance(0.2) ? OTHER + random.below(2) : BEST; break;
+      case 1: visit.goal = random.pick(goals_at_[place]); break;
+      case 2: if (tour.loop != NONE) tour.loop = i; [[fallthrough]];
+      case 3: choose_nodes(tour, i, std::min(i + random.below(5), tour.size() - 1)); break;
+      default: if (count) visit.node = roads_.places[place][random.below(count)];
+    }
+    const Visit& was = current_.tour.visits[i];
+    if (visit.road != was.road || visit.goal != was.goal || visit.node != was.node || tour.loop != current_.tour.loop)
+      judge_and_decide();
+  }
+
+  // Add a visit that no fault asks for, perhaps in place of another.
+  void add() {
+    Tour& tour = trial_.tour = current_.tour;
+    int goal = random.below(count_of(mission_.goals)), at = random.below(tour.size() + 1);
+    int node = node_for(mission_.goals[goal], at ? tour.visits[at - 1].node : START, after(tour, at - 1), false);
+    if (node == NONE) return;
+    insert_visit(tour, at, {goal, node});
+    int other = random.chance(0.5) ? NONE : random.chance(0.5) ? at + 1 : random.below(tour.size());
+    remove_visits(tour, [&](int i) { return i == other; });
+    judge_and_decide();
+  }
+
+  // Take another alternative of a choice, or keep or drop a preference.
+  bool choose() {
+    if (mission_.choices.empty()) return false;
+    Tour& tour = trial_.tour = current_.tour;
+    do {
+      int choice = random.below(count_of(mission_.choices)), part = mission_.choices[choice];
+      int count = count_of(mission_.parts[part].children);
+      tour.picks[choice] = (tour.picks[choice] + 1 + random.below(count - 1)) % count;
+    } while (random.chance(0.3));
+    run.judge(tour, trial_.verdict);
+    remove_visits(tour, [&](int i) { return !trial_.verdict.used[i]; });
+    mend_and_decide();
+    return true;
+  }
+
+  // Make a stretch the pattern for all that follows it.
+  bool repeat() {
+    if (!recurs_) return false;
+    Tour& tour = trial_.tour = current_.tour;
+    int count = tour.size(), first = random.below(random.chance(0.5) ? count : 1 + count / 4), end = first + 1;
+    for (int turns = 1 + random.below(2); end < count; ++end)
+      if (tour.visits[end].goal == tour.visits[first].goal && !--turns) break;
+    vector<Visit> pattern;
+    for (int i = first; i < end; ++i)
+      if (goal_of(i).recurs) pattern.push_back(tour.visits[i]);
+    if (pattern.size() < 2) return true;
+    if (tour.loop != NONE) {
+      if (random.chance(0.5)) tour.visits.resize(tour.loop);
+      tour.visits.insert(tour.visits.end(), pattern.begin(), pattern.end());
+    } else {
+      tour.visits.resize(end);
+      double left = forward_.back() - forward_[end - 1];
+      for (int k = 0; left > 0 && k < 2 * count; ++k) {
+        left -= distance(tour.visits.back().node, pattern[k % pattern.size()].node);
+        if (left > 0) tour.visits.push_back(pattern[k % pattern.size()]);
+      }
+    }
+    run.judge(tour, trial_.verdict);
+    for (int size = tour.size() + 1; trial_.verdict.meets() && tour.size() < size && tour.size();)
+      size = tour.size(), prune(trial_, size - 1, *deadline_);
+    mend_and_decide();
+    return true;
+  }
+
+  // --- Decisions
+
+  void judge_and_decide() {
+    double spare = threshold_ - travel_of(trial_.tour);
+    if (spare <= 0) return;
+    double most_late = current_.verdict.broken ? INF : spare / (price_of_delay_ * per_tick);
+    run.judge(trial_.tour, trial_.verdict, std::min<double>(most_late, FOREVER), threshold_);
+    decide();
+  }
+
+  void mend_and_decide() {
+    if (travel_of(trial_.tour) >= threshold_) return;
+    run.judge(trial_.tour, trial_.verdict, FOREVER, threshold_);
+    mend(trial_, *deadline_, threshold_ + leg_cost_);
+    if (score(trial_.verdict, price_of_delay_) < threshold_ + leg_cost_) tidy(trial_);
+    decide();
+  }
+
+  void decide() {
+    if (is_better(trial_.verdict, best.verdict) && !trial_.verdict.is_cut_short) best = trial_;
+    if (score(trial_.verdict, price_of_delay_) < threshold_ && !trial_.verdict.is_cut_short) take(trial_);
+  }
+
+  void take(Candidate& taken) {
+    std::swap(current_, taken);
+    const auto& visits = current_.tour.visits;
+    int count = count_of(visits);
+    forward_.resize(count), backward_.resize(count);
+    for (int i = 0; i < count; ++i) {
+      int from = i ? visits[i - 1].node : START, to = visits[i].node;
+      forward_[i] = (i ? forward_[i - 1] : 0) + distance(from, to);
+      backward_[i] = i ? backward_[i - 1] + std::min(distance(to, from), 1e6 * per_tick) : 0;
+      visit_to_[place_of(i)] = i;
+    }
+    run.effort += count / 4;
+    double travel = count ? forward_.back() : 0;
+    bool is_lap = current_.tour.loop != NONE;
+    least_cost_ = is_lap ? -INF : travel + current_.verdict.fixed;
+    if (is_lap) travel = current_.verdict.cost - current_.verdict.fixed, count -= current_.tour.loop;
+    leg_cost_ = std::max(travel / std::max(count, 1), per_tick);
+  }
+
+  // Return what a tour costs at least. The cost of a lap depends on its waits.
+  double travel_of(const Tour& tour) {
+    if (tour.loop != NONE) return 0;
+    double travel = 0;
+    int from = START;
+    for (const Visit& visit : tour.visits) travel += distance(std::exchange(from, visit.node), visit.node);
+    run.effort += tour.size() / 8;
+    return travel * (1 - 1e-5);
+  }
+
+  // --- Neighbours
+
+  const Goal& goal_of(int i) const { return mission_.goals[current_.tour.visits[i].goal]; }
+  int place_of(int i) const { return goal_of(i).place; }
+
+  // Return a visit that is near another, in space or in the order, or else any.
+  int partner(int i) {
+    int count = current_.tour.size(), kind = random.below(8);
+    const auto& near = near_[place_of(i)];
+    if (kind < 2) return std::clamp(i + random.below(9) - 4, 0, count - 1);
+    if (kind < 3 || near.empty()) return random.below(count);
+    return std::min(visit_to_[random.pick(near)], count - 1);
+  }
+
+  void survey_places() {
+    if (surveyed_ == roads_.surveyed) return;
+    surveyed_ = roads_.surveyed;
+    const auto& places = roads_.places;
+    int count = count_of(places);
+    near_.assign(count, {}), goals_at_.assign(count, {}), width_.assign(count, 0);
+    visit_to_.assign(count, 0);
+    for (int goal = 0; goal < count_of(mission_.goals); ++goal) {
+      goals_at_[mission_.goals[goal].place].push_back(goal);
+      recurs_ |= mission_.goals[goal].recurs;
+    }
+    for (int p = 0; p < count; ++p) {
+      if (places[p].empty()) continue;
+      for (int k = 1; k < roads_.choice_at(p); ++k)
+        width_[p] = std::max(width_[p], distance(places[p][0], places[p][k]));
+      vector<std::pair<double, int>> others;
+      for (int q = 0; q < count; ++q)
+        if (q != p && !places[q].empty()) others.emplace_back(distance(places[p][0], places[q][0]), q);
+      int kept = std::min(NEIGHBOURS, count_of(others));
+      std::partial_sort(others.begin(), others.begin() + kept, others.end());
+      for (int k = 0; k < kept; ++k) near_[p].push_back(others[k].second);
+    }
+  }
+
+  const Mission& mission_;
+  Roads& roads_;
+  const Deadline* deadline_ = nullptr;
+  Candidate current_, trial_;
+  double threshold_ = 0, price_of_delay_ = 2;
+  // Of the current tour: its travel up to each visit, the same driven backwards, and so on.
+  vector<double> forward_, backward_;
+  double least_cost_ = 0, leg_cost_ = 0;
+  vector<uint8_t> gone_;
+  // By place
+  vector<vector<int>> near_, goals_at_;
+  vector<double> width_;
+  vector<int> visit_to_;
+  int surveyed_ = 0;
+  bool recurs_ = false;
+};
