@@ -51,4 +51,5 @@ class Preference(NamedTuple):
 
 def last_arrival(path: np.ndarray) -> int:
     """Return the tick at which a path's last move ends."""
-    return int(np.flatnonzero(path != path[-1]).max(initial=-1)) + 1
+    elsewhere = (path != path[-1]).tobytes()  # which can be searched from its end
+    return elsewhere.rfind(1) + 1

@@ -97,11 +97,15 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
     if path is None:
         return result
     loop, tick_seconds = outcome.loop_start, world.step_seconds / ticks_per_step
-    ticks, cost, places = np.arange(len(path)), problem.cost(path, loop), problem.places(path)
-    driven = path if loop is None else np.concatenate([path, path[loop:]])
+    cost, places = problem.cost(path, loop), problem.places(path)
+    driven = path
+    if loop is not None and (problem.tasks or problem.levels):  # these may run into the next lap
+        driven = np.concatenate([path, path[loop:]])
     work = [each for each in problem.work(driven) if each.start < len(path)]
-    if ticks_per_step > 1:
-        stays = world.system.stays(places if loop is None else np.append(places, places[loop]))
+    if ticks_per_step == 1:
+        ticks = np.arange(len(path))
+    else:
+        stays = world.system.stays(places, places[:0] if loop is None else places[[loop]])
         ticks = np.union1d(stays.arrival, np.append(stays.departure, loop or 0))
         ticks = ticks[ticks < len(path)]
     result = replace(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -80,11 +81,15 @@ class _Trace:
 
     def __init__(self, space: Space, legs: np.ndarray) -> None:
         """`legs` has a state of each."""
-        self._ops = space.automaton.tableau.ops
-        operands = [operand for op in self._ops for operand in op.children]
-        self._circuit = Circuit.of(operands, whole_sets=True)
-        sets = (space.problem.states(node)[legs] for node in self._circuit.inputs)
-        self._by_leg = RunTable.of_masks(sets)
+        self._problem, self._ops, self._legs = space.problem, space.automaton.tableau.ops, legs
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        return Circuit.of([x for op in self._ops for x in op.children], whole_sets=True)
+
+    @cached_property
+    def _by_leg(self) -> RunTable:
+        return RunTable.of_masks(self._problem.states(x)[self._legs] for x in self._circuit.inputs)
 
     def earliest(self, states: list[SymbolicState], latest: int, ticks: np.ndarray) -> int:
         """Return the first time of some state whose obligations are met, or else `latest`.
