@@ -7,6 +7,9 @@
   <maintainer email="maintainers@mtl-planner.example">The mtl_planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- rosdep has no key for plain g++. On Ubuntu and Debian, this one installs just that -->
+  <buildtool_depend>g++-static</buildtool_depend>
+
   <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>

@@ -1,9 +1,22 @@
 from glob import glob
+from pathlib import Path
 from runpy import run_path
 
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
-native = run_path('mtl_planner/native/sources.py')
+compiler = run_path('mtl_planner/native/compiler.py')
+
+
+class BuildLibraries(build_ext):
+    """The libraries are no Python modules, so they need neither its headers nor its flags."""
+
+    def run(self) -> None:
+        try:
+            compiler['build_all'](Path(self.get_ext_fullpath(self.extensions[0].name)).parent)
+        except compiler['CompilerError'] as error:
+            raise SystemExit(f'error: {error}') from None
+
 
 setup(
     name='mtl_planner',
@@ -15,14 +28,14 @@ setup(
     packages=find_packages(include=['mtl_planner*']),
     ext_modules=[
         Extension(
-            'mtl_planner.native.' + native['library_name'](source),
-            [str(source.relative_to(native['PACKAGE'].parent))],
-            include_dirs=['mtl_planner'],
-            extra_compile_args=native['FLAGS'],
-            extra_link_args=['-pthread'],
+            'mtl_planner.native.' + compiler['library_name'](source),
+            [str(source.relative_to(compiler['PACKAGE'].parent))],
+            py_limited_api=True,
         )
-        for source in native['sources']()
+        for source in compiler['sources']()
     ],
+    cmdclass={'build_ext': BuildLibraries},
+    options={'bdist_wheel': {'py_limited_api': 'cp310'}},  # one wheel for every Python from 3.10
     package_data={
         '': ['*.cpp', '*.hpp'],
         'mtl_planner': ['py.typed', 'schemas/*.json'],

@@ -19,6 +19,8 @@ use_environment() {
   touch "$root/.venv/COLCON_IGNORE"
   export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
 
+  # This compiles only the C++ that has changed, and leaves nothing for pip to compile.
+  python mtl_planner/native/compiler.py || return
   install_extras "$extras"
   if [ "$ROS_SOURCE" = wheels ] && ! install_extras ros-wheels 2>"$venv/ros-wheels.log"; then
     echo "No ROS 2 is sourced, and its wheels do not install here: see $venv/ros-wheels.log" >&2

@@ -9,6 +9,7 @@ from typing import NoReturn
 from mtl_planner.cli import bench, check, console, plan, report, send, show, simulate
 from mtl_planner.cli.terminal import print_json, say
 from mtl_planner.errors import InputError
+from mtl_planner.native.compiler import CompilerError
 from mtl_planner.planning.result import Result, Status
 
 SUBCOMMANDS = (plan, check, show, simulate, console, send, report, bench)
@@ -43,7 +44,7 @@ def _run(argv: Sequence[str]) -> int:
     try:
         args = parser.parse_args(argv)
         return args.run(args)
-    except InputError as error:
+    except (InputError, CompilerError) as error:
         say(f'mtl-planner: error: {error}', sys.stderr)
         if '--json' in argv:  # the arguments themselves may be what is wrong
             print_json(Result(Status.ERROR, message=str(error)).to_dict())

@@ -31,6 +31,7 @@ from mtl_planner.logic.normal import FOREVER, Literal, Until
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.logic.tasks import recurring, with_recurring
+from mtl_planner.native.compiler import CompilerError
 from mtl_planner.perception.presence import ticks_per_step
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
@@ -54,6 +55,8 @@ class Responder:
             answer = replace(answer, result=result, check=inquiry.check(answer))
         except InputError as error:
             answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
+        except CompilerError as error:
+            answer = Answer(Result(Status.ERROR, message=str(error)))
         answer = replace(answer, result=replace(answer.result, seconds=time.monotonic() - began))
         explains = answer.result.status is Status.INFEASIBLE and settings.explain_time_limit
         if explains and request.newcomer:

@@ -13,6 +13,8 @@ from multiprocessing.connection import Connection
 
 from mtl_planner.dispatch.requests import Answer, PlanRequest, Reply
 from mtl_planner.dispatch.responder import Responder
+from mtl_planner.native import library
+from mtl_planner.native.compiler import CompilerError
 from mtl_planner.planning.process import Child, ChildDied
 from mtl_planner.planning.result import Result, Status
 
@@ -109,6 +111,8 @@ class Worker:
 
 def serve(pipe: Connection) -> None:
     """The child's end. SIGINT abandons a request, but never tears a message."""
+    with suppress(CompilerError):  # the answer to a request that needs the library will say so
+        library.load_all()
     responder = Responder()
     working = sending = interrupted = False
 

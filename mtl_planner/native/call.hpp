@@ -120,10 +120,14 @@ class Call {
 #define EXPORT extern "C" __attribute__((visibility("default")))
 
 // Define a function that Python can call. Its body has a `call`.
-#define FOR_PYTHON(name)                                \
-  static void name##_body(Call& call);                  \
+#define FOR_PYTHON(name)                                   \
+  static void name##_body(Call& call);                     \
   EXPORT void name(Call* call) { call->run(name##_body); } \
   static void name##_body(Call& call)
+
+#ifdef SOURCE_DIGEST
+EXPORT const char source_digest[] = SOURCE_DIGEST;  // compiler.py looks for it in the library
+#endif
 
 EXPORT void release_call(Call* call) { call->release(); }
 

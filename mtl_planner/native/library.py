@@ -9,24 +9,24 @@ from __future__ import annotations
 
 import ctypes
 import os
-import shlex
-import subprocess
-import tempfile
+import platform
 import weakref
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
-from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mtl_planner.native.sources import FLAGS, PACKAGE, library_name, sources
+from mtl_planner.native import compiler
 
 Arrays = dict[str, np.ndarray]
 
 _TYPES = {b'b': np.uint8, b'i': np.int32, b'l': np.int64, b'd': np.float64}
 _CODES = {np.dtype(kind): code for code, kind in _TYPES.items()}
 _OUT_OF_MEMORY = b'std::bad_alloc'
+_VERSIONS_KEPT = 5  # of each library in the user's cache, which several checkouts may share
 
 
 class _Array(ctypes.Structure):
@@ -56,9 +56,8 @@ def call(source: str, function: str, /, **arguments: Any) -> Arrays:
     """
     library = _load(source)
     arrays = {name.encode(): _plain(value) for name, value in arguments.items()}
-    table = (_Array * len(arrays))(
-        *((name, _CODES[x.dtype], x.ctypes.data, x.size) for name, x in arrays.items())
-    )
+    rows = [_Array(name, _CODES[x.dtype], x.ctypes.data, x.size) for name, x in arrays.items()]
+    table = (_Array * len(rows))(*rows)
     frame = _Call(table, len(table))
     try:
         getattr(library, function)(ctypes.byref(frame))
@@ -83,9 +82,16 @@ class Instance:
 
 
 def load_all() -> None:
-    """Load every library now, so that no plan has to wait for one."""
-    for source in sources():
-        _load(source.relative_to(PACKAGE).as_posix())
+    """Load every library now, so that no plan has to wait for one.
+
+    Raises:
+        CompilerError: if some library is stale and cannot be built. The others are loaded.
+    """
+    names = [source.relative_to(compiler.PACKAGE).as_posix() for source in compiler.sources()]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        loading = [pool.submit(_load, name) for name in names]
+    for each in loading:
+        each.result()
 
 
 def _plain(value: Any) -> np.ndarray:
@@ -104,29 +110,23 @@ def _copied(result: _Array) -> np.ndarray:
 
 
 @cache
-def _load(source: str) -> ctypes.CDLL:
-    name = library_name(PACKAGE / source)
-    for suffix in EXTENSION_SUFFIXES:
-        if (installed := PACKAGE / 'native' / (name + suffix)).exists():
+def _load(name: str) -> ctypes.CDLL:
+    source = compiler.PACKAGE / name
+    installed = compiler.INSTALLED / (compiler.library_name(source) + compiler.SUFFIX)
+    if compiler.is_current(installed, source):
+        with suppress(OSError):  # it may have been built on another system, in a shared checkout
             return ctypes.CDLL(str(installed))
+    return ctypes.CDLL(str(_from_cache(source)))
+
+
+def _from_cache(source: Path) -> Path:
+    """Return a library in the user's cache. Building a new version there drops the oldest."""
     caches = Path(os.environ.get('XDG_CACHE_HOME') or Path.home() / '.cache')
-    if not (cached := caches / 'mtl_planner' / f'{name}.so').exists():
-        _compile(PACKAGE / source, cached)
-    return ctypes.CDLL(str(cached))
-
-
-def _compile(source: Path, library: Path) -> None:
-    compiler = shlex.split(os.environ.get('CXX', 'c++'))
-    try:
-        library.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-            draft = Path(folder) / library.name  # another process may be at the same work
-            command = [*compiler, *FLAGS, '-shared', '-fPIC', f'-I{PACKAGE}', source, '-o', draft]
-            subprocess.run(command, check=True, capture_output=True, text=True)
-            draft.replace(library)
-    except (OSError, subprocess.CalledProcessError) as error:
-        raise RuntimeError(
-            f'{source.name} was not compiled when mtl_planner was installed, and cannot be now. '
-            'Install a C++ compiler (on Ubuntu: sudo apt install g++), and then mtl_planner again.'
-            f'\n{getattr(error, "stderr", error)}'
-        ) from error
+    folder = caches / 'mtl_planner' / platform.machine() / compiler.library_name(source)
+    library = folder / f'{compiler.digest(source)}.so'
+    if not library.exists():
+        compiler.build(source, library)
+        with suppress(OSError):  # another process may be tidying too
+            for old in sorted(folder.glob('*.so'), key=os.path.getmtime)[:-_VERSIONS_KEPT]:
+                old.unlink()
+    return library
