@@ -11,11 +11,9 @@ from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.routing.bounds.contraction import Contraction
+from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
+from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import Stop
-
-_MOST_STOPS = 14  # a bound on some of the stops holds for them all
-_MOST_WORK = 2e9  # additions
 
 
 class CheapestLap(NamedTuple):
@@ -30,10 +28,10 @@ def by_the_hour(problem: Problem, stops: Sequence[Stop], budget: Budget) -> floa
     Any stretch as long as the longest period holds a path through all the stops. And between two
     stops that are d and t apart, a round trip costs 2 d and lasts at most their periods less 2 t.
     """
-    stops = [stop for stop in stops if stop.period < FOREVER - 1][:_MOST_STOPS]
+    stops = [stop for stop in stops if stop.period < FOREVER - 1][: TUNING.lap_stops]
     if len(stops) < 2:
         return 0.0
-    contraction = Contraction(problem, stops, budget)
+    contraction = Contraction(Distances(problem, budget), stops, len(stops))
     cost, ticks = contraction.stop_costs[:-1, :-1], contraction.stop_ticks[:-1, :-1]
     period = np.array([stop.period - stop.dwell - stop.setup for stop in stops])
     round_trip = np.maximum(period + period[:, None] - ticks - ticks.T, 1)
@@ -47,11 +45,11 @@ def cheapest_lap(problem: Problem, stops: Sequence[Stop], budget: Budget) -> Che
 
     D[S][c, b] is the least cost from node c of the first stop, through the stops S, to node b.
     """
-    count = min(len(stops), _MOST_STOPS)
+    count, distances = min(len(stops), TUNING.lap_stops), Distances(problem, budget)
     while count > 1:
-        contraction = Contraction(problem, stops[:count], budget)
+        contraction = Contraction(distances, stops[:count], TUNING.flow_nodes)
         nodes = [np.flatnonzero(contraction.stop == j) for j in range(count)]
-        if 2 ** (count - 3) * len(nodes[0]) * len(contraction.stop) ** 2 < _MOST_WORK:
+        if 2 ** (count - 3) * len(nodes[0]) * len(contraction.stop) ** 2 < TUNING.lap_additions:
             break
         count -= 1
     if count < 2:

@@ -1,36 +1,31 @@
-"""Read the stops out of a mission.
+"""Read out of a mission the stops that every plan must make.
 
-The *necessary* stops are made by every path that meets the mission. All else is left out, so
-their best tour is a lower bound. The *likely* stops are a guess at enough for a plan: one
-alternative of each choice is taken, and every response is answered.
+All else is left out, so the best tour of these stops is a lower bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mtl_planner.logic import normal, patrols, patterns
+from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import (
     FOREVER,
-    TRUE,
+    Literal,
     Node,
-    Or,
     Reading,
     Release,
     Since,
     Temporal,
     Until,
 )
-from mtl_planner.planning.landmarks import place, target, tasks_before
+from mtl_planner.planning.landmarks import target, tasks_before
 from mtl_planner.planning.problem import Problem
 
 NONE = -1  # in place of a stop's or a preference's number
 _MOST_STOPS = 500
-
-Chooser = Callable[[Sequence[Node]], Node]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +51,7 @@ class Stop:
     shared: bool = False  # it overlaps another stop
     task: str = ''  # the task that is completed there, if that is done only once
     needs: frozenset[str] = frozenset()  # the tasks that are done by then
-    precedes: frozenset[str] = frozenset()  # the tasks that are not
+    sealed: bool = False  # once it has been left, it may not be entered again
 
     @property
     def patrolled(self) -> bool:
@@ -79,25 +74,24 @@ class _Context:
 
 def necessary_stops(problem: Problem) -> list[Stop]:
     """Two stays in one place can run at once, so stops that overlap are taken as instants."""
-    stops = _Reader(problem, None).read()
-    return [replace(stop, dwell=0) if stop.shared else stop for stop in stops]
-
-
-def likely_stops(problem: Problem, choose: Chooser) -> list[Stop]:
-    return _Reader(problem, choose).read()
+    stops = _Reader(problem).read()
+    sealed = {
+        problem.states(x).tobytes()
+        for clause in normal.conjuncts(problem.formula)
+        if (x := _never_twice(clause))
+    }
+    return [
+        replace(stop, dwell=0)
+        if stop.shared
+        else replace(stop, sealed=bool(sealed) and (~stop.states).tobytes() in sealed)
+        for stop in stops
+    ]
 
 
 def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
     """Return each (i, j) such that stop j cannot begin while stop i is awaited."""
     task_at = {stop.task: i for i, stop in enumerate(stops) if stop.task and stop.parent == NONE}
-    ordered = [
-        pair
-        for j, stop in enumerate(stops)
-        for pair in (
-            *((task_at[task], j) for task in stop.needs if task in task_at),
-            *((j, task_at[task]) for task in stop.precedes if task in task_at),
-        )
-    ]
+    ordered = [(task_at.get(task, j), j) for j, stop in enumerate(stops) for task in stop.needs]
     return [(i, j) for i, j in ordered if i != j] + [
         (i, j)
         for i, stop in enumerate(stops)
@@ -107,34 +101,28 @@ def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
     ]
 
 
+def _never_twice(clause: Node) -> Literal | None:
+    """Return the `!a` of `G (a -> (a W G !a))`, which bars a second stay in a."""
+    response = patterns.response(clause)
+    if not (response and isinstance(away := response.excuse, Literal)):
+        return None
+    there, gone = normal.literal(away.name, not away.positive), normal.always(away)
+    stays = normal.temporal(Release, gone, normal.any_of([there, gone]), 0, FOREVER)
+    return away if clause is normal.always(normal.any_of([away, stays])) else None
+
+
 def _task_name(state: Since) -> str:
     return normal.literals(state.event)[0].name
 
 
-def _as_patrols(rule: Temporal) -> list[Temporal]:
-    response = patterns.response(rule)
-    visits = patterns.certain(response.demand) if response else []
-    return [
-        op for visit in visits for op in patterns.certain(normal.always(visit, rule.lo, rule.hi))
-    ]
-
-
 class _Reader:
-    def __init__(self, problem: Problem, choose: Chooser | None) -> None:
-        self.problem, self.choose = problem, choose
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.stops: list[Stop] = []
         self._work = 0  # subformulas may be shared, so reading them all could take for ever
 
     def read(self) -> list[Stop]:
-        clauses = self._clauses(self.problem.formula)
-        operators = [op for clause in clauses for op in patterns.certain(clause)]
-        if self.choose:  # a ring of responses is driven as a patrol of its goals
-            ring = patrols.rings(operators, self.problem.states)
-            operators = [
-                new
-                for node in operators
-                for new in (_as_patrols(node) if node in ring else [node])
-            ]
+        operators = patterns.certain(self.problem.formula)
         for node in operators[:]:
             for used in self._patrol(node, operators):
                 operators = [other for other in operators if other is not used]
@@ -142,26 +130,11 @@ class _Reader:
             self._visit(node, _Context())
         for number, preference in enumerate(self.problem.preferences):
             self._visits(preference.formula, _Context(preference=number))
-        for clause in clauses:
-            self._key(clause)
-        if self.choose:
-            self._do_each_task_once()
         self._answer([node for node in operators if patterns.response(node)])
         if not self.stops:
             return []
         crowded = np.flatnonzero(sum(stop.states.astype(np.int16) for stop in self.stops) > 1)
         return [replace(stop, shared=bool(stop.states[crowded].any())) for stop in self.stops]
-
-    def _clauses(self, formula: Node) -> list[Node]:
-        clauses = []
-        for part in normal.conjuncts(formula):
-            choice = isinstance(part, Or) and not part.propositional
-            if self.choose and choice and self._work <= 10 * _MOST_STOPS:
-                self._work += 1
-                clauses += self._clauses(self.choose(part.children))
-            else:
-                clauses.append(part)
-        return clauses
 
     def _patrol(self, node: Temporal, operators: list[Temporal]) -> list[Temporal]:
         """Read `G[lo,hi] F[0,p] a` as a stop. Return the operators that it stands for."""
@@ -186,22 +159,13 @@ class _Reader:
                 setup=self._setup(visit.right),
             )
         )
-        if self.choose:
-            self._visits(visit.right, _Context(hi=horizon, parent=len(self.stops) - 1))
         return [node, *owed]
 
     def _visits(self, formula: Node, context: _Context) -> None:
         self._work += 1
-        clauses = self._clauses(formula)
-        context = self._do_tasks(normal.all_of(clauses), context)
-        for clause in clauses:
-            for node in patterns.certain(clause):
-                first = len(self.stops)
-                self._visit(node, context)
-                if self.choose and context.within > 0 and len(self.stops) > first:
-                    # These count from one tick, which is ours to choose: that of the first stop.
-                    held = node.hi if isinstance(node, Release) and node.hi < FOREVER else 0
-                    context = replace(context, parent=first, gap=0, within=-held, answers=False)
+        context = self._do_tasks(formula, context)
+        for node in patterns.certain(formula):
+            self._visit(node, context)
 
     def _do_tasks(self, formula: Node, at: _Context) -> _Context:
         """Add a stop for each task that a formula needs, and return the context that follows."""
@@ -218,39 +182,8 @@ class _Reader:
         if at.parent != NONE and not at.within:  # the formula is judged at the parent's own tick
             parent = self.stops[at.parent]
             if not parent.patrolled and parent.preference == at.preference:
-                self.stops[at.parent] = replace(
-                    parent,
-                    needs=parent.needs | names,
-                    precedes=parent.precedes | self._not_yet_done(formula),
-                )
+                self.stops[at.parent] = replace(parent, needs=parent.needs | names)
         return replace(at, needs=at.needs | names)
-
-    def _do_each_task_once(self) -> None:
-        """Where one stop is for `done(task)` and another for the task, the first serves both."""
-        for task in [stop.task for stop in self.stops if stop.task]:
-            i, own = next((i, stop) for i, stop in enumerate(self.stops) if stop.task == task)
-            for j, stop in enumerate(self.stops):
-                if not stop.task and stop.states.any() and own.states[stop.states].all():
-                    self.stops[j] = replace(stop, hi=min(stop.hi, own.hi), task=task)
-                    self._remove(i, heir=j)
-                    break
-
-    def _remove(self, gone: int, heir: int) -> None:
-        """Delete a stop. Parents come first, so a child that precedes the heir is set free."""
-        for i, stop in enumerate(self.stops):
-            parent = heir if stop.parent == gone else stop.parent
-            if parent < i:
-                self.stops[i] = replace(stop, parent=parent - (parent > gone))
-            else:
-                self.stops[i] = replace(stop, parent=NONE, gap=0, within=FOREVER, answers=False)
-        del self.stops[gone]
-
-    def _not_yet_done(self, formula: Node) -> frozenset[str]:
-        """Name the tasks that must come later. That only guides the search for a plan."""
-        states = patterns.task_states(formula) if self.choose else []
-        return frozenset(
-            _task_name(x) for x in states if not x.positive and x.lasts is normal.FALSE
-        )
 
     def _visit(self, node: Temporal, at: _Context) -> None:
         """Add the stops of one operator."""
@@ -266,8 +199,6 @@ class _Reader:
             within=at.within + latest,
         )
         states = self._target(node)
-        if states is None and self.choose and at.parent != NONE:
-            states = self._way_out(node, self.stops[at.parent].states)
         if states is not None:
             barred = (
                 ~self.problem.states(node.left) if patterns.is_order(node) and at_once else None
@@ -285,7 +216,6 @@ class _Reader:
                 barred=barred,
                 preference=at.preference,
                 needs=at.needs,
-                precedes=self._not_yet_done(node.left),
             )
             if node.right.propositional and self._merge(stop):
                 return
@@ -293,10 +223,6 @@ class _Reader:
             at = replace(at, parent=len(self.stops) - 1, gap=0, within=0, answers=False)
         if not node.right.propositional:
             self._visits(node.right, at)
-        if states is None and (later := self._not_yet_done(node.left)):
-            for i, stop in enumerate(self.stops):
-                if stop.task in map(_task_name, tasks_before(node.right)):
-                    self.stops[i] = replace(stop, precedes=stop.precedes | later)
 
     def _merge(self, stop: Stop) -> bool:
         """Two demands for the next visit to a place, after the same stop, are met by one visit."""
@@ -318,8 +244,8 @@ class _Reader:
         applied: dict[int, set[Temporal]] = {NONE: set()}
         for number, stop in enumerate(self.stops):  # which grows meanwhile
             before = applied.setdefault(number, applied.get(stop.parent, set()))
-            lo, hi = (0, self.problem.horizon) if stop.patrolled else (stop.lo, stop.hi)
-            for rule in rules:
+            lo, hi = stop.lo, stop.hi
+            for rule in [] if stop.patrolled else rules:
                 response = patterns.response(rule)
                 if (
                     not response
@@ -327,8 +253,7 @@ class _Reader:
                     or self.problem.states(response.excuse)[stop.states].any()
                 ):
                     continue
-                sure = rule.lo <= lo and hi <= rule.hi and not stop.patrolled
-                if sure or (self.choose and rule.lo <= hi and lo <= rule.hi):
+                if rule.lo <= lo and hi <= rule.hi:
                     first = len(self.stops)
                     context = _Context(
                         lo, hi, parent=number, answers=True, preference=stop.preference
@@ -336,22 +261,8 @@ class _Reader:
                     self._visits(response.demand, context)
                     applied.update(dict.fromkeys(range(first, len(self.stops)), before | {rule}))
 
-    def _key(self, node: Node) -> None:
-        """In `key R !room`, a stop in the room calls for a stop at the key."""
-        if not (self.choose and isinstance(node, Release)) or patterns.is_always(node):
-            return
-        if node.left.propositional and node.right.propositional:
-            barred, key = ~self.problem.states(node.right), self.problem.states(node.left)
-            if key.any() and any(barred[stop.states].all() for stop in self.stops):
-                self.stops.append(Stop(key, lo=0, hi=self.problem.horizon, barred=barred))
-
     def _target(self, node: Temporal) -> np.ndarray | None:
-        redone = [
-            x for x in patterns.task_states(node.right) if x.positive and x.lasts is not TRUE
-        ]
-        if redone and self.choose and isinstance(node, Until):
-            return self.problem.states(redone[0].event)
-        if not (self.choose or self.problem.instant_moves):
+        if not self.problem.instant_moves:
             # Such a literal can hold on the way to a cell, a little before the stop is made.
             readings = {literal.reading for literal in normal.literals(node.right)}
             if Reading.BORDER in readings:
@@ -361,19 +272,9 @@ class _Reader:
     def _setup(self, goal: Node) -> int:
         """A recurring task is to be done anew on each return to its region."""
         tasks = self.problem.tasks
-        if not (tasks and isinstance(goal, Since) and goal.positive) or self.choose:
+        if not (tasks and isinstance(goal, Since) and goal.positive):
             return 0
         return next(task.ticks for task in tasks.tasks if task.name == _task_name(goal))
-
-    def _way_out(self, node: Temporal, parent: np.ndarray) -> np.ndarray | None:
-        """Where nearly anywhere will do but the parent's place, take the states beside that."""
-        wanted, system = place(self.problem, node.right), self.problem.system
-        if wanted[parent].any() or not isinstance(node, Until):
-            return None
-        near = parent.copy()
-        for _ in range(3):
-            near[system.target[system.edges_from(np.flatnonzero(near))[1]]] = True
-        return near & wanted if (near & wanted).any() else None
 
     def _dwell(self, node: Temporal, states: np.ndarray) -> int:
         def stays(part: Node) -> bool:

@@ -27,11 +27,10 @@ from scipy.sparse import csr_matrix
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.cuts import separating_sets
 from mtl_planner.planning.routing.bounds.contraction import Contraction
+from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE
 
-_NEW_ARCS = 1000  # a round
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods: for new rows, and for new columns
-_ARCS_A_NODE = 8  # kept from one round to the next
 
 
 def available() -> bool:
@@ -57,7 +56,7 @@ class FlowRelaxation:
         self._cost /= self._scale
         self._nearness = contraction.between_nodes(ticks=problem.objective.is_time)
         self._ceiling = ceiling / self._scale
-        self._firsts = np.flatnonzero(np.diff(self._stop, prepend=-1))  # each stop's first node
+        self._firsts = contraction.first_node
         weights = np.append(
             [p.weight / self._scale for p in problem.preferences], np.full(len(stops), 2.0)
         )
@@ -160,7 +159,7 @@ class FlowRelaxation:
             found.append(nodes * strides[0] + best[nodes, stops] * strides[1])
         arcs = np.unique(found)
         arcs = arcs[cost.take(arcs) < below]
-        return arcs[np.argsort(cost.take(arcs))[: None if below == np.inf else _NEW_ARCS]]
+        return arcs[np.argsort(cost.take(arcs))[: None if below == np.inf else TUNING.new_arcs]]
 
     def _broken_cuts(
         self, y: np.ndarray, x: np.ndarray, budget: Budget
@@ -204,7 +203,7 @@ class FlowRelaxation:
         self._sets, self._cut_stop, self._idle = (
             np.delete(x, rows, axis=0) for x in (self._sets, self._cut_stop, self._idle)
         )
-        arcs = np.argsort(reduced)[_ARCS_A_NODE * self._nodes :]
+        arcs = np.argsort(reduced)[TUNING.arcs_a_node * self._nodes :]
         arcs = np.sort(arcs[reduced[arcs] > 1e-6])
         self._highs.deleteCols(len(arcs), len(self._weight) + arcs)
         self._tail, self._head = np.delete(self._tail, arcs), np.delete(self._head, arcs)
@@ -273,19 +272,11 @@ class FlowRelaxation:
 
 def _arcs(contraction: Contraction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the cost and the ticks of each arc, as [tail, head], and where a tour may end."""
-    problem, stops, stop = contraction.problem, contraction.stops, contraction.stop
-    dwell = np.array([*(each.dwell for each in stops), 0])
-    ticks = (contraction.stop_ticks + dwell[:, None])[np.ix_(stop, stop)]
-    needed = np.array([each.preference == NONE for each in stops])
-    if problem.objective.is_time or not needed.all():  # or else time seldom decides the order
-        ticks = np.maximum(ticks, contraction.between_nodes(ticks=True))
-    seconds = problem.objective.tick_seconds
+    stop, seconds = contraction.stop, contraction.problem.objective.tick_seconds
+    ticks = (contraction.stop_ticks + contraction.dwell[:, None])[np.ix_(stop, stop)]
+    ticks = np.maximum(ticks, contraction.between_nodes(ticks=True))
     cost = ticks * seconds if seconds else contraction.between_nodes(ticks=False).copy()
-
-    before = contraction.precedes
-    barred = np.ones((len(stops) + 1,) * 2, bool)
-    barred[:-1, :-1] = before.T | np.eye(len(stops), dtype=bool) | ((before & needed) @ before)
-    barred[-1, :-1] = before[needed].any(axis=0)
-    cost[barred[np.ix_(stop, stop)] | np.isinf(ticks)] = np.inf
-    final = np.append(~before[:, needed].any(axis=1), True)
-    return cost, np.where(np.isfinite(cost), ticks, 0), final[stop]
+    follows = contraction.follows & ~np.eye(len(contraction.follows), dtype=bool)
+    follows[:, -1] = False
+    cost[~follows[np.ix_(stop, stop)] | np.isinf(ticks)] = np.inf
+    return cost, np.where(np.isfinite(cost), ticks, 0), contraction.follows[stop, -1]

@@ -5,31 +5,28 @@ The best tour of a relaxation is often a plan as well, so each is tried.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from mtl_planner.logic.normal import FOREVER
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
-from mtl_planner.planning.routing.bounds import flow_relaxation, legs
-from mtl_planner.planning.routing.bounds.beam_search import BeamSearch
-from mtl_planner.planning.routing.bounds.completion_bounds import CompletionBounds
-from mtl_planner.planning.routing.bounds.contraction import Contraction
+from mtl_planner.planning.routing.bounds import flow_relaxation
+from mtl_planner.planning.routing.bounds.best_first import BestFirst
+from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
+from mtl_planner.planning.routing.bounds.driving import path_of
+from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, rough_legs
+from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, Stop
 
-_MOST_IN_BEAM = 62  # stops: a set of them is the bits of one integer
-_FEW = 14  # stops, of which all the subsets are soon tried
-_MANY = 24  # stops, past which only windows and orders keep the subsets few
-_MOST_EXACT_NODES, _MOST_EXACT_BORDER = 800, 64
-_NARROW, _WIDE = 64_000, 2_500_000  # tours times cells in a round of the beam
-_STAGE = 'dynamic programming over the stops'
-
-
 Suggest = Callable[[list[np.ndarray]], object]
+
+_PROGRAM, _TREE = 'dynamic programming over the stops', 'a spanning tree of the stops'
+_FLOW = 'the routing relaxation of the edge-flow program'
+_ROUNDING = 1e-4  # more than sums of whole costs and their prices can be out by
 
 
 def prove(incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Suggest) -> None:
@@ -38,137 +35,130 @@ def prove(incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Sugg
     `stops` are the necessary ones. `suggest` is given orders of visits that are worth trying as
     plans. Each visit is an array of the states at which it may be made.
     """
-    with suppress(OutOfTime):
-        Bounds(incumbent, stops, budget, suggest).tighten()
+    if stops and incumbent.problem.horizon < NEVER and not incumbent.settled:
+        with suppress(OutOfTime, _Settled):
+            _Prover(incumbent, budget, suggest).run(stops)
 
 
-class Bounds:
-    def __init__(
-        self, incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Suggest
-    ) -> None:
-        self._suggest, self._budget = suggest, budget
-        self._incumbent, self._problem = incumbent, incumbent.problem
-        self._scale = self._problem.objective.tick_seconds or 1.0
-        self._all = stops
-        self._needed = _renumbered(
-            stops, [i for i, s in enumerate(stops) if s.preference == NONE][:_MOST_IN_BEAM]
-        )
-        self._patrols = [stop for stop in self._needed if stop.patrolled]
-        self._tried: set[tuple[int, ...]] = set()
-        self._tables: dict[int, CompletionBounds] = {}
+class _Settled(Exception):
+    """The bound has met the plan."""
 
-    def tighten(self) -> None:
-        """Raise the incumbent's bound, until it is settled or there is nothing more to try."""
-        incumbent, needed, optional = (
-            self._incumbent,
-            self._needed,
-            len(self._all) > len(self._needed),
-        )
+
+class _Prover:
+    def __init__(self, incumbent: Incumbent, budget: Budget, suggest: Suggest) -> None:
+        self._incumbent, self._budget, self._suggest = incumbent, budget, suggest
+        problem = self._problem = incumbent.problem
+        self._distances = Distances(problem, budget)
+        self._scale = problem.objective.tick_seconds or 1.0
+        self._whole_costs = problem.objective.is_time or not (problem.system.cost % 1).any()
+
+    def run(self, stops: list[Stop]) -> None:
+        kept = [j for j, stop in enumerate(stops) if stop.preference == NONE]
+        needed = _renumbered(stops, kept[: TUNING.most_stops])
         if needed:
-            if not all(map(len, self._contraction.borders)):
-                return incumbent.prove(np.inf, _STAGE)
-            everything, start = np.array([(1 << len(needed)) - 1]), np.array([len(needed)])
-            incumbent.prove(
-                self._completion(_FEW).cost(everything, start)[0] * self._scale, _STAGE
-            )
-            if incumbent.cost == np.inf and not incumbent.settled:  # it may be plainly impossible
-                self._search(legs.between_stops(self._contraction), 1, _NARROW, whole=True)
-        if optional and not incumbent.settled:
-            self._relax_flow(self._budget)
-        if needed and not incumbent.settled:
-            self._refine()
+            points = Contraction(self._distances, needed, len(needed))
+            if np.isinf(points.stop_ticks[-1]).any():
+                return self._incumbent.prove(math.inf, 'reachability')
+            self._solve(points, rough_legs(points), first_look=True)
+        if len(kept) < len(stops):
+            self._relax_flow(stops)
+        if needed:
+            self._refine(points)
 
-    def _refine(self) -> None:
-        contraction, incumbent = self._contraction, self._incumbent
-        table = legs.between_borders(contraction)
-        for number, grain in enumerate(self._grains()):
-            fits = self._search(table, grain, _NARROW, whole=len(self._needed) > _MANY)
-            if not (fits or number or self._patrols or incumbent.settled):
-                self._relax_flow(self._budget.share(1.0 if len(self._needed) > _MANY else 0.4))
-            if incumbent.settled or not (fits or self._search(table, grain, _WIDE)):
+    def _refine(self, points: Contraction) -> None:
+        """Each relaxation is harder than the last, so the first that is not solved ends it."""
+        for stops in _growing_patrols(points):
+            contraction = Contraction(self._distances, stops, TUNING.most_nodes)
+            whole = len(stops) == len(points.stops)
+            exact = whole and _has_exact_legs(contraction)
+            if exact and len(contraction.stop) == len(stops) + 1:
+                break  # where stops are points, exact legs are no more work than rough ones
+            if (tour := self._solve(contraction, legs := rough_legs(contraction))) is None:
                 return
-        if not self._problem.instant_moves and any(stop.shared for stop in self._needed):
-            return  # two such stops can be made within one move, which no pair of legs can do
-        sizes = list(map(len, contraction.borders))
-        if (
-            not incumbent.settled
-            and sum(sizes) <= _MOST_EXACT_NODES
-            and max(sizes) <= _MOST_EXACT_BORDER
-        ):
-            exact = legs.ExactLegs(contraction)
-            if not (self._search(exact.table, 1, _NARROW, exact) or incumbent.settled):
-                self._search(exact.table, 1, _WIDE, exact)
-
-    def _grains(self) -> Iterator[int]:
-        """Yield how finely to tell times apart: at first not at all, unless there is a patrol."""
-        clocks = [min(stop.period, stop.within) for stop in self._needed]
-        shortest = min([*clocks, self._problem.horizon])
-        if not self._patrols:
-            yield 2 * FOREVER
-        if len(self._patrols) not in (1, 2, 3):
-            yield from (shortest // parts for parts in (8, 24, 72) if shortest // parts > 2)
-        yield 1
-
-    def _search(
-        self,
-        table: legs.LegTable,
-        grain: int,
-        room: int,
-        exact: legs.ExactLegs | None = None,
-        *,
-        whole: bool = False,
-    ) -> bool:
-        """Search with room for so many tours times cells. Tell whether that was enough."""
-        size = 20 if room == _WIDE and len(self._needed) <= 20 else 16
-        width = room // max(table.cost.shape[1], 16)
-        beam = BeamSearch(self._contraction, table, self._completion(size), width, grain)
-        try:
-            taken = beam.run(self._incumbent.cost / self._scale, self._budget, whole=whole)
-        finally:
-            self._incumbent.prove(beam.bound * self._scale, _STAGE)
-        self._try(table, taken, exact)
-        return beam.bound >= beam.ceiling - beam.tolerance
-
-    def _relax_flow(self, budget: Budget) -> None:
-        incumbent = self._incumbent
-        stops = _renumbered(self._all, [i for i, s in enumerate(self._all) if s.states.any()])
-        if incumbent.cost == np.inf or not flow_relaxation.available():
-            return
-        contraction = (
-            self._contraction
-            if len(stops) == len(self._needed)
-            else Contraction(self._problem, stops, self._budget)
-        )
-        if stops and all(map(len, contraction.borders)):
-            relaxation = flow_relaxation.FlowRelaxation(contraction, incumbent.cost)
-            with suppress(OutOfTime):
-                for bound in relaxation.bounds(budget):
-                    incumbent.prove(bound, 'the routing relaxation of the edge-flow program')
-                    if incumbent.settled:
-                        break
-            if not incumbent.settled:
-                self._suggest([np.flatnonzero(stops[j].states) for j in relaxation.tour()])
-
-    def _try(
-        self, table: legs.LegTable, taken: list[int] | None, exact: legs.ExactLegs | None = None
-    ) -> None:
-        if taken is None:
-            return
-        sequence = table.stop[table.to[taken]].tolist()
+            if whole and tour:
+                self._try([np.flatnonzero(stops[j].states) for j in legs.to[tour]])
         if exact:
-            self._suggest([leg[-1:] for leg in exact.route(taken)])
-        elif tuple(sequence) not in self._tried:
-            self._tried.add(tuple(sequence))
-            self._suggest([np.flatnonzero(self._needed[i].states) for i in sequence])
+            ways = ExactLegs(contraction)
+            tour = self._solve(contraction, ways.legs)
+            if tour and not self._incumbent.offer(path_of(contraction, ways, tour), _PROGRAM):
+                self._try([contraction.node_states[v] for v in ways.legs.to[tour]])
 
-    @cached_property
-    def _contraction(self) -> Contraction:
-        return Contraction(self._problem, self._needed, self._budget)
+    def _solve(
+        self, contraction: Contraction, legs: Legs, *, first_look: bool = False
+    ) -> list[int] | None:
+        """Return the legs of the best tour, none if it does not beat the plan, or else None."""
+        landmarks = TUNING.first_landmarks if first_look else TUNING.landmarks
+        program = BestFirst(contraction, legs, landmarks)
+        if not first_look:
+            for bound in program.ascend(self._budget.share(TUNING.ascent_share)):
+                self._prove(bound, _TREE)
+        most_bytes = TUNING.first_look_bytes if first_look else TUNING.most_bytes
+        best: list[int] = []
+        while True:
+            # Among whole costs, a tour that is to be better must be so by 1.
+            ceiling = self._incumbent.cost / self._scale
+            if self._whole_costs:
+                ceiling = np.ceil(ceiling - _ROUNDING) - 1 + 3 * _ROUNDING
+            found = program.search(ceiling, most_bytes)
+            self._prove(found.bound, _PROGRAM)
+            best = found.tour or best
+            if found.over:
+                return best if found.solved else None
 
-    def _completion(self, size: int) -> CompletionBounds:
-        if (size := min(size, len(self._needed))) not in self._tables:
-            self._tables[size] = CompletionBounds(self._contraction, size)
-        return self._tables[size]
+    def _prove(self, bound: float, stage: str) -> None:
+        bound = np.ceil(bound - _ROUNDING) if self._whole_costs else bound
+        self._incumbent.prove(float(bound) * self._scale, stage)
+        if self._incumbent.settled:
+            raise _Settled
+
+    def _try(self, visits: list[np.ndarray]) -> None:
+        self._suggest(visits)
+        if self._incumbent.settled:
+            raise _Settled
+
+    def _relax_flow(self, stops: list[Stop]) -> None:
+        """The dynamic program knows only the needed stops. This weighs the preferred ones too."""
+        reached = np.isfinite(self._problem.system.distances(self._problem.start))
+        stops = _renumbered(stops, [j for j, s in enumerate(stops) if reached[s.states].any()])
+        if self._incumbent.cost == math.inf or not (stops and flow_relaxation.available()):
+            return
+        contraction = Contraction(self._distances, stops, TUNING.flow_nodes)
+        relaxation = flow_relaxation.FlowRelaxation(contraction, self._incumbent.cost)
+        with suppress(OutOfTime):
+            for bound in relaxation.bounds(self._budget.share(TUNING.flow_share)):
+                self._incumbent.prove(bound, _FLOW)
+                if self._incumbent.settled:
+                    raise _Settled
+        self._try([np.flatnonzero(stops[j].states) for j in relaxation.tour()])
+
+
+def _growing_patrols(points: Contraction) -> Iterator[list[Stop]]:
+    """Yield the stops with two of the patrols, then with three, and so on up to all.
+
+    Next comes the patrol that adds most to a round of the others, times the rounds that it asks.
+    """
+    stops, costs = list(points.stops), points.stop_costs
+    left = [j for j, stop in enumerate(stops) if stop.patrolled]
+    lap: list[int] = []
+    while len(left) > 1:
+        here = lap or [len(stops)]
+        there = np.roll(here, -1)
+        detours = costs[here][:, left] + costs[left][:, there].T - costs[here, there][:, None]
+        detours = np.nan_to_num(detours, nan=0, posinf=0, neginf=0)
+        rounds = [1 + stops[j].lo / stops[j].period for j in left]
+        best = int((detours.min(axis=0) * rounds).argmax())
+        lap.insert(int(detours[:, best].argmin()) + 1, left.pop(best))
+        if len(lap) > 1:
+            yield _renumbered(stops, [j for j in range(len(stops)) if j not in left])
+    yield stops
+
+
+def _has_exact_legs(contraction: Contraction) -> bool:
+    if not contraction.problem.instant_moves and any(stop.shared for stop in contraction.stops):
+        return False  # two such stops can be made within one move, which no pair of legs can do
+    sizes = list(map(len, contraction.groups))
+    small = sum(sizes) <= TUNING.exact_nodes and max(sizes) <= TUNING.exact_nodes_a_stop
+    return small and all(len(states) == 1 for states in contraction.node_states)
 
 
 def _renumbered(stops: list[Stop], kept: list[int]) -> list[Stop]:
