@@ -28,10 +28,11 @@ class Tuning:
     patience: int = 3  # rounds that gain nothing, after which the search stops
     first_effort: int = 10_000  # for each visit
     growth: float = 3.0  # from one round to the next
-    first_temperatures: tuple[float, float] = 0.1, 0.3  # of each annealer, in mean legs
-    last_temperature: float = 0.01
+    first_temperatures: tuple[float, float] = 0.2, 0.5  # of each annealer, in mean legs
+    last_temperature: float = 0.02
+    late_share: float = 0.1  # of the effort, that is spent on tours which are late
     # Of the effort, for each move: reorder, reorder and mend, ruin, alter, add, choose, repeat
-    move_shares: tuple[float, ...] = 0.35, 0.15, 0.25, 0.08, 0.05, 0.07, 0.05
+    move_shares: tuple[float, ...] = 0.45, 0.07, 0.3, 0.05, 0.03, 0.06, 0.04
 
     # Measuring the ways between nodes
     first_survey: int = 4_000_000  # edges scanned before a first plan, if each place has a node

@@ -12,6 +12,7 @@
 // See `Tuning` in tuning.py.
 struct Schedule {
   double first_temperature, last_temperature;
+  double late_share;
   vector<double> shares;
   int64_t effort;
   double seconds;
@@ -39,27 +40,25 @@ class Annealer : public Repairer {
     for (int epoch = 0; epoch < EPOCHS && !deadline.passed(); ++epoch) {
       // A round that is short of time cools sooner.
       epoch = std::max(epoch, int(EPOCHS * deadline.elapsed() / schedule.seconds));
-      double progress = double(epoch) / COOLING_EPOCHS, heat = 0;
-      if (epoch >= COOLING_EPOCHS && !std::exchange(is_cold, true)) take(trial_ = best), price_of_delay_ = DEAREST_DELAY;
+      double progress = double(epoch) / COOLING_EPOCHS;
+      heat_ = 0;
+      if (epoch >= COOLING_EPOCHS) price_of_delay_ = DEAREST_DELAY;
+      if (epoch >= EPOCHS - 3 && !std::exchange(is_cold, true)) take(trial_ = best);
       if (epoch < COOLING_EPOCHS)
-        heat = schedule.first_temperature * std::pow(schedule.last_temperature / schedule.first_temperature, progress);
-      int64_t balance = 0;
+        heat_ = schedule.first_temperature * std::pow(schedule.last_temperature / schedule.first_temperature, progress);
+      double balance = 0;
       for (int64_t end = run.effort + schedule.effort / EPOCHS, tries = 1; run.effort < end; ++tries) {
         // Each kind of move gets its share of the effort, however dear one try of it is.
         int move = int(std::min_element(spent.begin(), spent.end()) - spent.begin());
         int64_t before = run.effort;
-        for (int k = 0; k < (move <= REORDER_AND_MEND ? 16 : 1); ++k) {
-          threshold_ = score(current_.verdict, price_of_delay_) - heat * leg_cost_ * std::log(random.share());
-          if (!attempt(move)) spent[move] = INF;
-          ++run.effort;
-        }
+        if (!attempt(move)) spent[move] = INF;
         spent[move] += (run.effort - before) / schedule.shares[move];
-        balance += (current_.verdict.meets() ? -1 : 1) * (run.effort - before);
+        balance += ((current_.verdict.meets() ? 0 : 1) - schedule.late_share) * (run.effort - before);
         if (schedule.until_met && best.verdict.meets()) return;
         if (tries % 16 == 0 && EPOCHS * deadline.elapsed() > (epoch + 1) * schedule.seconds) break;
       }
-      // Delay is priced so that the search spends about half its time on tours that are in time.
-      price_of_delay_ = std::clamp(price_of_delay_ * (balance > 0 ? 1.5 : 0.8), CHEAPEST_DELAY, DEAREST_DELAY);
+      // Delay is priced so that the search spends its share of the time on tours that are late.
+      price_of_delay_ = std::clamp(price_of_delay_ * (balance > 0 ? 2 : 0.9), CHEAPEST_DELAY, DEAREST_DELAY);
     }
     trial_.tour = best.tour;
     if (trial_.tour.size()) choose_nodes(trial_.tour, 0, trial_.tour.size() - 1);
@@ -68,38 +67,72 @@ class Annealer : public Repairer {
 
  private:
   enum Move { REORDER, REORDER_AND_MEND, RUIN, ALTER, ADD, CHOOSE, REPEAT, MOVES };
-  static constexpr int EPOCHS = 100, COOLING_EPOCHS = 92, NEIGHBOURS = 8;
+  static constexpr int EPOCHS = 100, COOLING_EPOCHS = 88, NEIGHBOURS = 8, MOST_TRUST = 64;
   static constexpr double CHEAPEST_DELAY = 0.02, DEAREST_DELAY = 50;  // in ticks of travel a tick
 
   // Make one try. Return false if this mission has no use for such a move.
   bool attempt(int move) {
+    draw_threshold();
     if (move == CHOOSE) return choose();
     if (move == ADD) return add(), true;
     if (!current_.tour.size()) return true;
     if (move == REPEAT) return repeat();
     if (move == RUIN) ruin();
     else if (move == ALTER) alter();
-    else reorder(move == REORDER_AND_MEND);
+    else if (move == REORDER) reorder_on_trust();
+    else if (reorder(true)) mend_and_decide();
     return true;
   }
+
+  void draw_threshold() {
+    ++run.effort;
+    threshold_ = score(current_.verdict, price_of_delay_) - heat_ * leg_cost_ * std::log(float(random.share()));
+  }
+
+  // Where travel has kept foretelling the cost, take several changes by it, and judge them as one.
+  void reorder_on_trust() {
+    int unjudged = 0;
+    for (int tries = 0; tries < 32 * (trust_ + 1) && unjudged <= trust_; ++tries, draw_threshold()) {
+      if (!reorder(false)) continue;
+      auto [travel, late] = estimate(trial_.tour);
+      double foretold = current_.verdict.cost + travel - forward_.back();
+      if (!trust_ || !current_.verdict.meets()) {
+        if (judge_and_decide()) trust_ = trial_.verdict.meets() && is_about(current_.verdict.cost, foretold);
+        return;
+      }
+      if (late || foretold >= threshold_) continue;
+      if (!unjudged++) judged_ = current_;
+      std::swap(current_.tour, trial_.tour), current_.verdict.cost = foretold;
+      measure_current();
+    }
+    if (!unjudged) return;
+    trial_.tour = current_.tour;
+    run.judge(trial_.tour, trial_.verdict, 0);
+    bool held = trial_.verdict.meets() && (trial_.verdict.cost < current_.verdict.cost || is_about(trial_.verdict.cost, current_.verdict.cost));
+    trust_ = held ? std::min(trust_ + 1 + trust_ / 2, MOST_TRUST) : trust_ / 2;
+    if (held && is_better(trial_.verdict, best.verdict)) best = trial_;
+    take(held ? trial_ : judged_);
+  }
+
+  bool is_about(double cost, double other) const { return std::abs(cost - other) < 0.01 * leg_cost_; }
 
   // --- Moves
 
   // Reverse a stretch, or move one, so that a visit comes next to one that lies near it.
-  void reorder(bool with_mending) {
+  bool reorder(bool on_usual_roads) {
     int count = current_.tour.size(), one = random.below(count), other = partner(one);
     int first, last, to;  // the stretch, and the visit that it goes in front of
     bool reversed = true;
     if (random.chance(0.4)) {
       int side = random.below(2);
       first = std::min(one, other) + side, last = std::max(one, other) - 1 + side, to = first;
-      if (first >= last) return;
+      if (first >= last) return false;
     } else {
       int length = random.below(random.chance(0.7) ? 3 : count);
       bool leads = random.chance(0.5), follows = random.chance(0.5);
       first = leads ? one : one - length, last = first + length;
       to = other + follows, reversed = leads != follows;
-      if (first < 0 || last >= count || (first <= to && to <= last + 1)) return;
+      if (first < 0 || last >= count || (first <= to && to <= last + 1)) return false;
     }
     auto node = [&](int i) { return i < 0 ? START : i < count ? current_.tour.visits[i].node : NONE; };
     int head = node(reversed ? last : first), tail = node(reversed ? first : last);
@@ -109,7 +142,7 @@ class Annealer : public Repairer {
     if (to != first) change += distance(node(first - 1), node(last + 1)) - distance(node(to - 1), node(to));
     if (reversed) change += backward_[last] - backward_[first] - forward_[last] + forward_[first];
     double leeway = width_[place_of(first)] + width_[place_of(last)];  // for better nodes
-    if (least_cost_ + change - leeway >= threshold_) return;
+    if (least_cost_ + change - leeway >= threshold_) return false;
 
     auto& visits = (trial_.tour = current_.tour).visits;
     auto at = [&](int i) { return visits.begin() + i; };
@@ -119,12 +152,11 @@ class Annealer : public Repairer {
     else std::rotate(at(to), at(first), at(last + 1));
     bool keeps_nodes = !leeway || random.chance(0.1);
     for (int seam : {begins, begins + length, to > first ? first : last + 1}) {
-      if (with_mending && seam < count) visits[seam].road = BEST;
+      if (on_usual_roads && seam < count) visits[seam].road = NONE;
       for (int i = std::max(0, seam - 1); !keeps_nodes && i <= std::min(seam, count - 1); ++i)
         choose_nodes(trial_.tour, i, i);
     }
-    if (with_mending) mend_and_decide();
-    else judge_and_decide();
+    return true;
   }
 
   // Remove a few stretches that lie near each other, and what their visits asked for.
@@ -151,14 +183,18 @@ class Annealer : public Repairer {
     int i = random.below(tour.size()), place = place_of(i), count = roads_.choice_at(place);
     Visit& visit = tour.visits[i];
     switch (random.below(6)) {
-      case 0: visit.road = visit.road == BEST && random.chance(0.2) ? OTHER + random.below(2) : BEST; break;
+      case 0:
+        if (visit.road == NONE) visit.road = random.chance(0.3) ? random.below(AVOIDING) : NONE;
+        else if (random.chance(0.5)) tour.road = std::min<int>(visit.road, tour.road == BEST && random.chance(0.5) ? INT32_MAX : WARY), visit.road = NONE;
+        else visit.road = NONE;
+        break;
       case 1: visit.goal = random.pick(goals_at_[place]); break;
       case 2: if (tour.loop != NONE) tour.loop = i; [[fallthrough]];
       case 3: choose_nodes(tour, i, std::min(i + random.below(5), tour.size() - 1)); break;
       default: if (count) visit.node = roads_.places[place][random.below(count)];
     }
     const Visit& was = current_.tour.visits[i];
-    if (visit.road != was.road || visit.goal != was.goal || visit.node != was.node || tour.loop != current_.tour.loop)
+    if (tour.road != current_.tour.road || visit.road != was.road || visit.goal != was.goal || visit.node != was.node || tour.loop != current_.tour.loop)
       judge_and_decide();
   }
 
@@ -220,29 +256,38 @@ class Annealer : public Repairer {
 
   // --- Decisions
 
-  void judge_and_decide() {
-    double spare = threshold_ - travel_of(trial_.tour);
-    if (spare <= 0) return;
-    double most_late = current_.verdict.broken ? INF : spare / (price_of_delay_ * per_tick);
-    run.judge(trial_.tour, trial_.verdict, std::min<double>(most_late, FOREVER), threshold_);
-    decide();
+  // Each of these tells whether the trial is taken.
+
+  bool judge_and_decide() {
+    auto [travel, late] = estimate(trial_.tour);
+    double most_late = (threshold_ - travel) / (price_of_delay_ * per_tick);
+    if (late >= most_late) return false;
+    run.judge(trial_.tour, trial_.verdict, current_.verdict.broken ? FOREVER : std::min<double>(most_late, FOREVER), threshold_);
+    return decide();
   }
 
-  void mend_and_decide() {
-    if (travel_of(trial_.tour) >= threshold_) return;
+  bool mend_and_decide() {
+    auto [travel, late] = estimate(trial_.tour);
+    if (travel + late * price_of_delay_ * per_tick >= threshold_) return false;
     run.judge(trial_.tour, trial_.verdict, FOREVER, threshold_);
-    mend(trial_, *deadline_, threshold_ + leg_cost_);
+    mend(trial_, *deadline_, random.chance(0.3), threshold_ + leg_cost_);
     if (score(trial_.verdict, price_of_delay_) < threshold_ + leg_cost_) tidy(trial_);
-    decide();
+    return decide();
   }
 
-  void decide() {
-    if (is_better(trial_.verdict, best.verdict) && !trial_.verdict.is_cut_short) best = trial_;
-    if (score(trial_.verdict, price_of_delay_) < threshold_ && !trial_.verdict.is_cut_short) take(trial_);
+  bool decide() {
+    if (trial_.verdict.is_cut_short) return false;
+    if (is_better(trial_.verdict, best.verdict)) best = trial_;
+    if (score(trial_.verdict, price_of_delay_) >= threshold_) return false;
+    return take(trial_), true;
   }
 
   void take(Candidate& taken) {
     std::swap(current_, taken);
+    measure_current();
+  }
+
+  void measure_current() {
     const auto& visits = current_.tour.visits;
     int count = count_of(visits);
     forward_.resize(count), backward_.resize(count);
@@ -260,14 +305,19 @@ class Annealer : public Repairer {
     leg_cost_ = std::max(travel / std::max(count, 1), per_tick);
   }
 
-  // Return what a tour costs at least. The cost of a lap depends on its waits.
-  double travel_of(const Tour& tour) {
-    if (tour.loop != NONE) return 0;
-    double travel = 0;
+  // Return the least that a tour travels, and is late for its visits' own windows. The cost of a
+  // lap depends on its waits, so nothing is foretold of that.
+  std::pair<double, double> estimate(const Tour& tour) {
+    if (tour.loop != NONE) return {0, 0};
+    double travel = 0, time = 0, late = 0;
     int from = START;
-    for (const Visit& visit : tour.visits) travel += distance(std::exchange(from, visit.node), visit.node);
+    for (const Visit& visit : tour.visits) {
+      const Distance& way = roads_(std::exchange(from, visit.node), visit.node);
+      travel += way.cost, time = std::max<double>(time + way.ticks, visit.opens);
+      if (time > visit.due) late += time - visit.due, time = visit.due;
+    }
     run.effort += tour.size() / 8;
-    return travel * (1 - 1e-5);
+    return {travel, late};
   }
 
   // --- Neighbours
@@ -311,8 +361,9 @@ class Annealer : public Repairer {
   const Mission& mission_;
   Roads& roads_;
   const Deadline* deadline_ = nullptr;
-  Candidate current_, trial_;
-  double threshold_ = 0, price_of_delay_ = 2;
+  Candidate current_, trial_, judged_;
+  int trust_ = 0;  // how many changes may be taken unjudged
+  double heat_ = 0, threshold_ = 0, price_of_delay_ = 2;
   // Of the current tour: its travel up to each visit, the same driven backwards, and so on.
   vector<double> forward_, backward_;
   double least_cost_ = 0, leg_cost_ = 0;

@@ -1,8 +1,6 @@
 // Mend a tour: add the visits that it owes, where they cost least, and drop those that are idle.
 #pragma once
 
-#include <random>
-
 #include "planning/routing/tours/run.hpp"
 
 struct Candidate {
@@ -10,17 +8,23 @@ struct Candidate {
   Verdict verdict;
 };
 
+// Steele, Lea and Flood's SplitMix64. The standard engines would take a tenth of all the time.
 class Random {
  public:
-  explicit Random(int seed) : engine_(seed) {}
-  int below(int count) { return int((engine_() >> 32) * count >> 32); }
-  double share() { return double((engine_() >> 11) + 1) / (1ull << 53); }  // above 0, up to 1
+  explicit Random(int seed) : state_(seed) {}
+  int below(int count) { return int((next() >> 32) * count >> 32); }
+  double share() { return double((next() >> 11) + 1) / (1ull << 53); }  // above 0, up to 1
   bool chance(double share_of_times) { return share() < share_of_times; }
-  template <class T>
-  T pick(const vector<T>& items) { return items[below(count_of(items))]; }
+  int pick(const vector<int>& items) { return items[below(count_of(items))]; }
 
  private:
-  std::mt19937_64 engine_;
+  uint64_t next() {
+    uint64_t bits = state_ += 0x9e3779b97f4a7c15;
+    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+    return bits ^ bits >> 31;
+  }
+  uint64_t state_;
 };
 
 inline void insert_visit(Tour& tour, int at, Visit visit) {
@@ -55,11 +59,11 @@ class Repairer {
   }
 
   // Mend a judged tour fault by fault. Give up once it costs more than the ceiling.
-  void mend(Candidate& own, const Deadline& deadline, double ceiling = INF) {
+  void mend(Candidate& own, const Deadline& deadline, bool by_deadline, double ceiling = INF) {
     vector<std::pair<int, int>> given_up;
     int breaks_left = 10 + 2 * (own.tour.size() + count_of(mission_.goals));  // they may go round
     while (own.verdict.cost <= ceiling && count_of(given_up) < MOST_FAILURES && breaks_left) {
-      const Fault* worst = most_pressing(own.verdict, given_up);
+      const Fault* worst = most_pressing(own.verdict, given_up, by_deadline);
       if (!worst || deadline.passed()) break;
       Fault fault = *worst;
       breaks_left -= !fault.late;
@@ -168,11 +172,11 @@ class Repairer {
   }
 
   // What is broken comes first: what a visit has just asked for, or else any. Then the longest delay.
-  const Fault* most_pressing(const Verdict& verdict, const vector<std::pair<int, int>>& given_up) {
+  const Fault* most_pressing(const Verdict& verdict, const vector<std::pair<int, int>>& given_up, bool by_deadline) {
     const Fault* worst = nullptr;
     double most = -INF;
     for (const Fault& fault : verdict.faults) {
-      double urgency = fault.late ? -1.0 / fault.late : fault.first + random.share();
+      double urgency = fault.late ? -1.0 / fault.late : fault.first + (by_deadline ? 1 / (2.0 + fault.due + random.share()) : random.share());
       if (urgency > most && (fault.goal != NONE || fault.around.road != NONE) &&
           !std::count(given_up.begin(), given_up.end(), std::make_pair(fault.part, fault.first)))
         most = urgency, worst = &fault;
@@ -187,6 +191,15 @@ class Repairer {
     }));
   }
 
+  // Give each leg that breaks a clause on its way a road round that. Tell whether any does.
+  static bool go_round(Candidate& own) {
+    bool changed = false;
+    for (const Fault& fault : own.verdict.faults)
+      if (auto [visit, road] = fault.around; !fault.late && road >= AVOIDING && own.tour.visits[visit].road == NONE)
+        own.tour.visits[visit].road = own.tour.road == BEST ? road : WARY, changed = true;
+    return changed;
+  }
+
   // Try another road, and a visit in each of a few likely places. Keep the best that helps.
   bool remedy(Candidate& own, const Fault& fault) {
     const Verdict& was = own.verdict;
@@ -198,7 +211,7 @@ class Repairer {
       auto is_replaced = [&](int i) {
         return trial_.tour.visits[i].goal == fault.goal && !trial_.verdict.used[i];
       };
-      if (remove_visits(trial_.tour, is_replaced)) run.judge(trial_.tour, trial_.verdict);
+      if (remove_visits(trial_.tour, is_replaced) || go_round(trial_)) run.judge(trial_.tour, trial_.verdict);
       const Verdict& is = trial_.verdict;
       bool helps = fault.late ? is.late < was.late && is.broken - is.owed <= was.broken - was.owed
                               : times_broken(is, fault) < broken;
@@ -207,8 +220,8 @@ class Repairer {
       return is_clean;
     };
     for (auto [visit, road] : {fault.around, fault.untriggered}) {
-      if (road == NONE || visit >= own.tour.size() || (road == OTHER && mission_.by_time)) continue;
-      int taken = own.tour.visits[visit].road, wanted = taken == BEST || road == OTHER ? road : WARY;
+      if (road == NONE || (road == OTHER && mission_.by_time)) continue;
+      int taken = own.tour.road_to(own.tour.visits[visit]), wanted = taken == BEST || road == OTHER ? road : WARY;
       if (wanted == taken) continue;
       trial_.tour = own.tour, trial_.tour.visits[visit].road = wanted;
       judge_trial();

@@ -12,16 +12,20 @@
 
 struct Visit {
   int goal, node;
-  int road = BEST;
-  const Leg* leg = nullptr;  // into it, as last used
+  int road = NONE;  // by default, the tour's
+  // What the last run found: the leg into it, and the window that it has wherever it is put.
+  const Leg* leg = nullptr;
+  Ticks opens = 0, due = FOREVER;
 };
 
 struct Tour {
   vector<Visit> visits;
   vector<int> picks;  // for each choice, the alternative to take if the letter allows it
+  int road = BEST;
   int loop = NONE;    // the visit at which the lap begins, if the mission is endless
 
   int size() const { return count_of(visits); }
+  int road_to(const Visit& visit) const { return visit.road == NONE ? road : visit.road; }
 };
 
 // Another road for the leg into a visit.
@@ -69,6 +73,7 @@ class Run {
     for (position_ = 0; position_ < count + (LAPS - 1) * lap; ++position_) {
       if (lap && position_ >= tour.loop && (position_ - tour.loop) % lap == 0)
         lap_began_ = position_, lap_travel_ = 0, lap_stages_.push_back(clock_.now().stage);
+      visit_at(position_).opens = 0, visit_at(position_).due = FOREVER;
       drive(leg_into(position_));
       stay(visit_at(position_));
       if (most_late < FOREVER && (verdict.late > most_late || verdict.broken))
@@ -142,9 +147,10 @@ class Run {
     Visit& visit = visit_at(position);
     int from = position ? visit_at(position - 1).node : START;
     const Leg* leg = visit.leg;
-    if (leg && leg->from == from && leg->to == visit.node && leg->road == visit.road) return *leg;
-    auto [known, is_new] = legs_.try_emplace(int64_t{visit.road} << 44 | int64_t{from} << 22 | visit.node);
-    if (is_new) known->second = roads_.leg(from, visit.node, visit.road);
+    int road = tour_->road_to(visit);
+    if (leg && leg->from == from && leg->to == visit.node && leg->road == road) return *leg;
+    auto [known, is_new] = legs_.try_emplace(int64_t{road} << 44 | int64_t{from} << 22 | visit.node);
+    if (is_new) known->second = roads_.leg(from, visit.node, road);
     effort += is_new ? 50 : 2;
     return *(visit.leg = &known->second);
   }
@@ -178,10 +184,12 @@ class Run {
     if (position_ >= lap_began_) lap_travel_ += leg.cost;
     int there = roads_.letter_at(leg.to);
     for (const Piece& piece : leg.pieces) {
-      ahead_ = position_ + (piece.letter == there && &piece == &leg.pieces.back());
+      bool is_there = piece.letter == there && &piece == &leg.pieces.back();
+      ahead_ = position_ + is_there, is_on_the_way_ = !is_there && &piece != &leg.pieces.front();
       step(piece.letter, piece.ticks - 1, piece.rest, piece.price);
       clock_.advance(1);
     }
+    is_on_the_way_ = false;
     for (int k = 0; k < count_of(levels_); ++k) change_level(k, leg.changes[k]);
     if (int task = roads_.task[roads_.states[leg.to]]; task != NONE && leg.ticks)
       if (!std::exchange(may_do_[task], mission_.may_repeat[task])) blame(NONE, 0, NONE, 0);
@@ -201,6 +209,7 @@ class Run {
       step(letter, 0, rest, price, 0, goal.part);
     } else if (goal.part != NONE && is_pending(goal.part) && !closes(goal.part).never()) {
       if (clock_.since(closes(goal.part)) < 0) note_use(visit.goal);
+      note_window(visit.goal, closes(goal.part), NEVER);
       blame_if(goal.part, clock_.wait_until(closes(goal.part)));
     }
     if (position_ < tour_->size()) verdict_->leave[position_] = clock_.earliest(clock_.now());
@@ -210,6 +219,12 @@ class Run {
     for (int position = position_; position < position_ + 2 && goal != NONE; ++position)
       if (index_of(position) < tour_->size() && visit_at(position).goal == goal)
         return void(verdict_->used[index_of(position)] = true);
+  }
+
+  void note_window(int goal, Moment opens, Moment due) {
+    if (position_ >= tour_->size() || opens.stage || due.stage) return;
+    if (Visit& visit = visit_at(position_); visit.goal == goal && !mission_.goals[goal].recurs)
+      visit.opens = opens.tick, visit.due = due.tick;
   }
 
   // --- Steps
@@ -353,7 +368,7 @@ class Run {
       pending_.set(x.bit, true);
       owed.first = clock_.now() + (owed.served == step_ - 1);  // the two steps share a tick
       if (x.kind == RELEASE && clock_.since(how.opens) < 0) owed.first = how.opens;
-      owed.how = how, owed.position = ahead_, owed.leg = position_;
+      owed.how = how, owed.position = ahead_, owed.leg = is_on_the_way_ ? position_ : NONE;
     } else if (owed.how.under != how.under) {
       owed.how = {was_lasting};
     }
@@ -384,7 +399,7 @@ class Run {
     Ticks missed = 0;
     if (x.lo && !for_good) missed = clock_.wait_until((on_purpose ? owed.first : owed.last) + x.lo);
     blame_if(part, std::max(missed, clock_.be_by(due)));
-    note_use(x.goal);
+    note_use(x.goal), note_window(x.goal, owed.first + x.lo, due);
     owed.met_at = position_;
     ask(x.right(), {on_purpose});
     if (on_purpose) serving_ = part;
@@ -447,13 +462,14 @@ class Run {
     if (goal != NONE && mission_.goals[goal].once && part >= 0 && goal != parts_[part].goal) first = 0;
     if (position_ >= count && tour_->loop != NONE && first > tour_->loop) first = tour_->loop + 1;
     Fault& fault = verdict_->faults.emplace_back(Fault{part, late, goal, std::min(first, last), last});
-    fault.around = {index_of(position_), road};
+    bool has_leg = index_of(position_) < count;
+    if (has_leg && (road == OTHER || is_on_the_way_)) fault.around = {index_of(position_), road};
     if (part < 0 || parts_[part].kind != UNTIL) return;
     const Obligation& owed = obligation(part);
     fault.opens = clock_.earliest(owed.first) + parts_[part].lo;
     fault.due = clock_.earliest(owed.first) + parts_[part].hi;
     if (int under = owed.how.under; under != NONE && parts_[parts_[under].right()].kind == OR)
-      if (owed.leg == owed.position) fault.untriggered = {index_of(owed.leg), AVOIDING + parts_[under].bit};
+      if (owed.leg != NONE) fault.untriggered = {index_of(owed.leg), AVOIDING + parts_[under].bit};
   }
 
   void owe(int part, int first) { blame(part, 0, remedy(part), first), ++verdict_->owed; }
@@ -635,7 +651,7 @@ class Run {
   int position_ = 0, ahead_ = 0, lap_began_ = 0;
   // The present step
   int64_t step_ = 0;
-  bool is_parked_ = false;
+  bool is_parked_ = false, is_on_the_way_ = false;
   int letter_ = 0, meant_ = NONE, serving_ = NONE;
   Ticks ticks_ = 0;
   vector<int> lasting_, early_;  // the operators that it asks for, and that it must end before

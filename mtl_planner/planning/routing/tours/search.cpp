@@ -10,6 +10,7 @@ struct Search : Instance {
   Roads roads;
   std::array<Annealer, 2> annealers;
   Candidate best;
+  int restarts = 0;
 
   explicit Search(const Call& call)
       : mission(call), roads(call, mission), annealers{{{mission, roads, 1}, {mission, roads, 2}}} {
@@ -18,13 +19,13 @@ struct Search : Instance {
   }
 
   // Make a tour of some visits, and of those that they leave owed.
-  void construct(Annealer& annealer, vector<Visit> visits, vector<int> picks, const Deadline& deadline) {
+  void construct(Annealer& annealer, vector<Visit> visits, vector<int> picks, int road, const Deadline& deadline) {
     auto& [tour, verdict] = annealer.best;
-    tour = {std::move(visits), std::move(picks), mission.endless() ? 0 : NONE};
+    tour = {std::move(visits), std::move(picks), road, mission.endless() ? 0 : NONE};
     if (mission.endless() && !tour.size()) tour.visits.push_back({mission.parking, START});
     if (tour.size()) annealer.choose_nodes(tour, 0, tour.size() - 1);
     annealer.run.judge(tour, verdict);
-    annealer.mend(annealer.best, deadline);
+    annealer.mend(annealer.best, deadline, true);
     annealer.tidy(annealer.best);
     annealer.prune(annealer.best, 0, deadline);
   }
@@ -70,7 +71,7 @@ FOR_PYTHON(construct) {
     if (search.roads.choice_at(place)) visits.push_back({goal, search.roads.places[place][0]});
   }
   vector<int> picks(search.mission.choices.size());
-  search.construct(search.annealers[0], visits, picks, Deadline(call.value<double>("seconds")));
+  search.construct(search.annealers[0], visits, picks, BEST, Deadline(call.value<double>("seconds")));
   search.report(call, 1);
 }
 
@@ -82,13 +83,13 @@ FOR_PYTHON(anneal) {
   on_two_cores([&](int k) {
     Annealer& annealer = search.annealers[k];
     annealer.best = search.best;
-    if (k && !has_plan) {  // a fresh start, with other choices, may fare better
+    if (k && !has_plan) {  // a fresh start, with other choices and roads, may fare better
       vector<int> picks;
       for (int part : search.mission.choices)
         picks.push_back(annealer.random.below(count_of(search.mission.parts[part].children)));
-      search.construct(annealer, {}, picks, deadline);
+      search.construct(annealer, {}, picks, ++search.restarts % AVOIDING, deadline);
     }
-    annealer.anneal({temperatures[k], call.value<double>("last_temperature"), call.array<double>("shares"),
+    annealer.anneal({temperatures[k], call.value<double>("last_temperature"), call.value<double>("late_share"), call.array<double>("shares"),
                      call.value<int64_t>("effort"), call.value<double>("seconds"), !has_plan}, deadline);
   });
   search.report(call, 2);

@@ -69,6 +69,7 @@ class TourSearch:
             seconds=budget.left,
             first_temperatures=TUNING.first_temperatures,
             last_temperature=TUNING.last_temperature,
+            late_share=TUNING.late_share,
             shares=TUNING.move_shares,
         )
         gained = self._take(found)
