@@ -16,7 +16,7 @@ from mtl_planner.planning.routing.bounds import contraction, prove
 from mtl_planner.planning.routing.bounds.best_first import BestFirst
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
 from mtl_planner.planning.routing.bounds.flow_relaxation import FlowRelaxation
-from mtl_planner.planning.routing.bounds.legs import rough_legs
+from mtl_planner.planning.routing.bounds.legs import RoughLegs
 from mtl_planner.planning.routing.bounds.tuning import Tuning
 from mtl_planner.planning.routing.stops import necessary_stops
 from mtl_planner.planning.search.solve import ExactSearch
@@ -126,7 +126,7 @@ def test_each_relaxation_is_close_below_the_best_of_all_orders(seed):
     problem, best = scattered_rooms(seed)
     contracted = Contraction(Distances(problem, Budget()), necessary_stops(problem), 100)
     assert 0.93 * best <= max(FlowRelaxation(contracted, best).bounds(Budget())) <= best + 1e-6
-    program = BestFirst(contracted, rough_legs(contracted), landmarks=1)
+    program = BestFirst(RoughLegs(contracted), landmarks=1)
     assert 0.85 * best <= max(program.ascend(Budget())) <= best + 1e-6
     while not (found := program.search(math.inf, math.inf)).over:
         assert found.bound <= best + 1e-6

@@ -27,9 +27,10 @@ class Findings(NamedTuple):
 class BestFirst:
     """The cheapest tour over some legs. If time is minimised, its costs are in ticks."""
 
-    def __init__(self, contraction: Contraction, legs: Legs, landmarks: int) -> None:
+    def __init__(self, legs: Legs, landmarks: int) -> None:
+        contraction = legs.contraction
         stops, nodes = contraction.stops, len(contraction.stop)
-        self._budget, self._nodes, self._stops = contraction.budget, nodes, stops
+        self._budget, self._stops = contraction.budget, stops
         between = np.pad(legs.between, (0, 1), constant_values=np.inf)  # the end is one more node
         between[:, -2] = np.inf
         between[:-2, -1] = np.where(contraction.follows[contraction.stop[:-1], -1], 0, np.inf)
@@ -64,7 +65,7 @@ class BestFirst:
 
     def ascend(self, budget: Budget) -> Iterator[float]:
         """Set the prices of the tree bound, and yield the bound as it rises."""
-        steps, mean_leg = math.ceil(TUNING.steps_a_node * self._nodes), self._mean_leg
+        steps, mean_leg = math.ceil(TUNING.steps_a_stop * len(self._stops)), self._mean_leg
         sizes = np.geomspace(TUNING.first_step, TUNING.last_step, TUNING.step_sizes)
         for done, size in enumerate(sizes):
             seconds = budget.left / (len(sizes) - done)

@@ -31,7 +31,7 @@ class Distances:
             'sealed': np.full(system.size, NONE),
             'tolerance': 1e-11 * system.cost[system.cost > 0].min(initial=1.0),
         }
-        self._native = Instance(WAYS, 'make_graph', **self.graph)
+        self.native = Instance(WAYS, 'make_graph', **self.graph)
         self._known: dict[tuple[bytes, bytes, bool], np.ndarray] = {}
 
     def between(self, groups: list[np.ndarray], ticks: bool) -> np.ndarray:
@@ -42,7 +42,7 @@ class Distances:
             table, row = np.empty((len(groups), len(groups))), 0
             while row < len(groups):
                 self.budget.check()
-                rows = self._native.call(
+                rows = self.native.call(
                     'distances',
                     weight=system.duration if ticks else system.cost,
                     states=states,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,16 @@ from mtl_planner.planning.routing.bounds.contraction import WAYS, Contraction
 NEVER = 500_000_000  # ticks, as in timing.hpp
 
 
-@dataclass(frozen=True, eq=False)
+class Visit(NamedTuple):
+    """Reach the state `door` of a stop within `arrive` ticks, and `exit` within `cross` more."""
+
+    stop: int
+    door: int
+    arrive: int
+    exit: int
+    cross: int
+
+
 class Legs:
     """A tour is at a *place*, which is some nodes of one stop. The last place is the start.
 
@@ -21,6 +30,8 @@ class Legs:
     the ticks from reaching one stop to reaching the next.
     """
 
+    contraction: Contraction
+    graph: Instance  # which finds the ways that the legs stand for
     stop: np.ndarray  # [place]
     first_node: np.ndarray  # [place]
     fastest: np.ndarray  # [place, stop]: the fewest ticks
@@ -31,86 +42,90 @@ class Legs:
     cost: np.ndarray
     between: np.ndarray  # [node, node]
 
+    def visits(self, tour: list[int]) -> list[Visit]:
+        """Say at which states a sequence of legs makes its stops."""
+        raise NotImplementedError
 
-def rough_legs(contraction: Contraction) -> Legs:
+
+class RoughLegs(Legs):
     """A place is a whole stop. Costs are from node to node, but times are the least of any."""
-    ticks, stop = contraction.stop_ticks[:, :-1], contraction.stop
-    origin, to = np.nonzero(contraction.follows[:, :-1])
-    least = contraction.stop_costs.copy()
-    least[:, :-1][~contraction.follows[:, :-1]] = np.inf
-    between = contraction.between_nodes(ticks=contraction.problem.objective.is_time)
-    return Legs(
-        stop=np.arange(len(ticks)),
-        first_node=contraction.first_node,
-        fastest=ticks,
-        origin=origin,
-        to=to,
-        arrive=ticks[origin, to],
-        leave=ticks[origin, to] + contraction.dwell[to],
-        cost=least[origin, to],
-        between=np.maximum(between, least[np.ix_(stop, stop)]),
-    )
+
+    def __init__(self, contraction: Contraction) -> None:
+        self.contraction, self.graph = contraction, contraction.distances.native
+        self.stop, self.first_node = np.arange(len(contraction.dwell)), contraction.first_node
+        self.fastest = contraction.stop_ticks[:, :-1]
+        self.origin, self.to = np.nonzero(contraction.follows[:, :-1])
+        self.arrive = self.fastest[self.origin, self.to]
+        self.leave = self.arrive + contraction.dwell[self.to]
+        least = np.where(contraction.follows, contraction.stop_costs, np.inf)
+        self.cost = least[self.origin, self.to]
+        self.between = np.maximum(
+            contraction.between_nodes(ticks=contraction.problem.objective.is_time),
+            least[np.ix_(contraction.stop, contraction.stop)],
+        )
+
+    def visits(self, tour: list[int]) -> list[Visit]:
+        """Each stop is touched at the one node that makes the whole tour cheapest."""
+        first, problem = self.first_node, self.contraction.problem
+        nodes, costs = [first[-1:]], [np.zeros(1)]
+        for j in self.to[tour]:
+            nodes.append(np.arange(first[j], first[j + 1]))
+            costs.append((costs[-1][:, None] + self.between[np.ix_(*nodes[-2:])]).min(axis=0))
+        visits, node = [], nodes.pop()[costs.pop().argmin()]
+        for earlier, cost in zip(nodes[::-1], costs[::-1], strict=True):
+            before = earlier[(cost + self.between[earlier, node]).argmin()]
+            ticks = self.between[before, node] if problem.objective.is_time else problem.horizon
+            state = self.contraction.node_states[node][0]
+            visits.append(Visit(self.contraction.stop[node], state, int(ticks), state, 0))
+            node = before
+        return visits[::-1]
 
 
-class ExactLegs:
+class ExactLegs(Legs):
     """A place is one state of a border, and every best trade of time against cost is a leg."""
 
     def __init__(self, contraction: Contraction) -> None:
         """Each node of the contraction must be a single state."""
-        problem, stop, first = contraction.problem, contraction.stop, contraction.first_node
-        self._states = np.concatenate([*contraction.node_states, [problem.start]])
+        self.contraction, self.stop = contraction, contraction.stop
+        self.first_node = np.arange(len(self.stop))
+        self._states = np.concatenate([*contraction.node_states, [contraction.problem.start]])
         sealed = contraction.distances.graph['sealed'].copy()
-        for j, each in enumerate(contraction.stops):
-            if each.sealed and not each.patrolled:
-                sealed[each.states] = j
-        self._native = Instance(
+        for j, stop in enumerate(contraction.stops):
+            if stop.sealed and not stop.patrolled:
+                sealed[stop.states] = j
+        self.graph = Instance(
             WAYS,
             'make_exact_legs',
             **contraction.distances.graph | {'sealed': sealed},
             state=self._states,
-            first_node=first,
+            first_node=contraction.first_node,
             dwell=contraction.dwell[:-1],
             most_ticks=_longest_leg(contraction),
         )
-        self._ways: dict[tuple[int, int, int], list[int]] = {}
-        rows = self._measure(contraction)
-        rows = rows[
-            contraction.follows[stop[rows[:, 0].astype(int)], stop[rows[:, 1].astype(int)]]
-        ]
-        origin, to, self._door, arrive, leave = rows[:, :5].T.astype(int)
-        cost = (
-            arrive + contraction.dwell[stop[origin]] if problem.objective.is_time else rows[:, 5]
-        )
-        between = np.full((len(stop),) * 2, np.inf)
-        np.minimum.at(between, (origin, to), cost)
-        fastest = np.minimum.reduceat(contraction.between_nodes(ticks=True), first, axis=1)[:, :-1]
-        self.legs = Legs(
-            stop, np.arange(len(stop)), fastest, origin, to, arrive, leave, cost, between
-        )
+        rows = self._measure()
+        rows = rows[contraction.follows[tuple(self.stop[rows[:, :2].T.astype(int)])]]
+        self.origin, self.to, self._door, self.arrive, self.leave = rows[:, :5].T.astype(int)
+        self.cost = rows[:, 5]
+        if contraction.problem.objective.is_time:
+            self.cost = self.arrive + contraction.dwell[self.stop[self.origin]]
+        self.between = np.full((len(self.stop),) * 2, np.inf)
+        np.minimum.at(self.between, (self.origin, self.to), self.cost)
+        ticks = contraction.between_nodes(ticks=True)
+        self.fastest = np.minimum.reduceat(ticks, contraction.first_node, axis=1)[:, :-1]
 
-    def route(self, leg: int) -> tuple[list[int], list[int]]:
-        """Return the states along a leg: those after its origin up to its door, and the rest."""
-        legs, door = self.legs, self._door[leg]
-        return (
-            self._way(legs.origin[leg], door, legs.arrive[leg]),
-            self._way(door, legs.to[leg], legs.leave[leg] - legs.arrive[leg]),
-        )
+    def visits(self, tour: list[int]) -> list[Visit]:
+        to, arrive = self.to[tour], self.arrive[tour]
+        columns = self.stop[to], self._states[self._door[tour]], arrive, self._states[to]
+        return list(map(Visit, *columns, self.leave[tour] - arrive))
 
-    def _way(self, origin: int, goal: int, ticks: int) -> list[int]:
-        if (key := (origin, goal, ticks)) not in self._ways:
-            ends = {'source': self._states[origin], 'goal': self._states[goal]}
-            way = self._native.call('way', **ends, most_ticks=ticks)
-            self._ways[key] = way['states'][1:].tolist()
-        return self._ways[key]
-
-    def _measure(self, contraction: Contraction) -> np.ndarray:
+    def _measure(self) -> np.ndarray:
         for _ in self._states:
-            contraction.budget.check()
-            self._native.call('measure_next_node')
+            self.contraction.budget.check()
+            self.graph.call('measure_next_node')
         rows = []
         for node in range(len(self._states)):
-            contraction.budget.check()
-            rows.append(self._native.call('legs_from', node=node)['rows'])
+            self.contraction.budget.check()
+            rows.append(self.graph.call('legs_from', node=node)['rows'])
         return np.concatenate(rows).reshape(-1, 6)
 
 

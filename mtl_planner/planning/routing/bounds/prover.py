@@ -18,7 +18,7 @@ from mtl_planner.planning.routing.bounds import flow_relaxation
 from mtl_planner.planning.routing.bounds.best_first import BestFirst
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
 from mtl_planner.planning.routing.bounds.driving import path_of
-from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, rough_legs
+from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, RoughLegs
 from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, Stop
 
@@ -59,7 +59,7 @@ class _Prover:
             points = Contraction(self._distances, needed, len(needed))
             if np.isinf(points.stop_ticks[-1]).any():
                 return self._incumbent.prove(math.inf, 'reachability')
-            self._solve(points, rough_legs(points), first_look=True)
+            self._solve(RoughLegs(points), first_look=True)
         if len(kept) < len(stops):
             self._relax_flow(stops)
         if needed:
@@ -69,26 +69,18 @@ class _Prover:
         """Each relaxation is harder than the last, so the first that is not solved ends it."""
         for stops in _growing_patrols(points):
             contraction = Contraction(self._distances, stops, TUNING.most_nodes)
-            whole = len(stops) == len(points.stops)
-            exact = whole and _has_exact_legs(contraction)
+            exact = len(stops) == len(points.stops) and _has_exact_legs(contraction)
             if exact and len(contraction.stop) == len(stops) + 1:
                 break  # where stops are points, exact legs are no more work than rough ones
-            if (tour := self._solve(contraction, legs := rough_legs(contraction))) is None:
+            if not self._solve(RoughLegs(contraction), drive=len(stops) == len(points.stops)):
                 return
-            if whole and tour:
-                self._try([np.flatnonzero(stops[j].states) for j in legs.to[tour]])
         if exact:
-            ways = ExactLegs(contraction)
-            tour = self._solve(contraction, ways.legs)
-            if tour and not self._incumbent.offer(path_of(contraction, ways, tour), _PROGRAM):
-                self._try([contraction.node_states[v] for v in ways.legs.to[tour]])
+            self._solve(ExactLegs(contraction), drive=True)
 
-    def _solve(
-        self, contraction: Contraction, legs: Legs, *, first_look: bool = False
-    ) -> list[int] | None:
-        """Return the legs of the best tour, none if it does not beat the plan, or else None."""
+    def _solve(self, legs: Legs, *, first_look: bool = False, drive: bool = False) -> bool:
+        """Look for the best tour, and `drive` it if it beats the plan. Tell whether it is found."""
         landmarks = TUNING.first_landmarks if first_look else TUNING.landmarks
-        program = BestFirst(contraction, legs, landmarks)
+        program = BestFirst(legs, landmarks)
         if not first_look:
             for bound in program.ascend(self._budget.share(TUNING.ascent_share)):
                 self._prove(bound, _TREE)
@@ -103,7 +95,13 @@ class _Prover:
             self._prove(found.bound, _PROGRAM)
             best = found.tour or best
             if found.over:
-                return best if found.solved else None
+                break
+        if best and drive:
+            visits = legs.visits(best)
+            if (path := path_of(legs, visits)) is not None:
+                self._incumbent.offer(path, _PROGRAM)
+            self._try([np.array([visit.door]) for visit in visits])
+        return found.solved
 
     def _prove(self, bound: float, stage: str) -> None:
         bound = np.ceil(bound - _ROUNDING) if self._whole_costs else bound
@@ -112,7 +110,8 @@ class _Prover:
             raise _Settled
 
     def _try(self, visits: list[np.ndarray]) -> None:
-        self._suggest(visits)
+        if not self._incumbent.settled:
+            self._suggest(visits)
         if self._incumbent.settled:
             raise _Settled
 

@@ -17,6 +17,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "native/call.hpp"
@@ -30,7 +31,8 @@ class TreeBound {
         out_(call.value<int>("two_way") ? IN : OUT), links_(size_ * size_), passes_(nodes_),
         pass_(size_), stop_price_(2 * size_), node_price_(2 * nodes_ * size_) {
     double share = call.value<double>("first_prices");
-    for (auto& side : neighbours_) side.resize(size_);
+    for (auto* each : {&neighbours_[IN], &neighbours_[OUT]}) each->resize(size_);
+    gradient_.resize(size_);
     for (int i = 0; i < size_; ++i)
       for (int j = 0; j < size_; ++j)
         if (i != j) introduce(i, j, share);
@@ -39,6 +41,7 @@ class TreeBound {
         if (i != j) relink(i, j);
     for (int k = 0; k < start_; ++k)
       for (int v = first_[k]; v < first_[k + 1]; ++v) repass(k, v);
+    measure_gaps();
   }
 
   double cost(int u, int v) const { return cost_[size_t(u) * nodes_ + v]; }
@@ -46,36 +49,35 @@ class TreeBound {
   // in(v, P), for the node v of the stop k.
   double price_in(int k, int v, int p) { return stop_price(IN, k) + node_price(IN, v, p); }
 
-  // Return T(S), and leave its legs in `arcs_`. The stops are put in another order.
-  double of(vector<int>& stops) {
+  // Return T(S). The stops are put in another order.
+  double of(vector<int>& stops, bool with_arcs = false) {
     arcs_.clear();
     if (stops.empty()) return 0;
     int last = *std::min_element(stops.begin(), stops.end(),
                                  [&](int a, int b) { return w(a, end_) < w(b, end_); });
     double total = join(last, end_);
     for (int k : stops) total += stop_price(IN, k) + stop_price(OUT, k) + passes_[pass_[k]].price;
-    return total + span(stops);
+    return total + span(stops, with_arcs);
   }
 
   // Return the bound on a whole tour, and then move the prices by `step`.
   double ascend(double step) {
     vector<int> stops(start_);
     std::iota(stops.begin(), stops.end(), 0);
-    double bound = of(stops);
+    double bound = of(stops, true);
     int next = *std::min_element(stops.begin(), stops.end(),
                                  [&](int a, int b) { return w(start_, a) < w(start_, b); });
     bound += join(start_, next);
     if (bound == INF) return bound;
-    vector<Change> changes;
     for (auto [i, j] : arcs_) {
-      changes.push_back({OUT, i, links_[i * size_ + j].from, j, -step});
-      changes.push_back({IN, j, links_[i * size_ + j].to, i, -step});
+      ask({OUT, i, links_[i * size_ + j].from, j}, -1);
+      ask({IN, j, links_[i * size_ + j].to, i}, -1);
     }
     for (int k : stops) {
-      changes.push_back({IN, k, pass_[k], passes_[pass_[k]].before, step});
-      changes.push_back({OUT, k, pass_[k], passes_[pass_[k]].after, step});
+      ask({IN, k, pass_[k], passes_[pass_[k]].before}, 1);
+      ask({OUT, k, pass_[k], passes_[pass_[k]].after}, 1);
     }
-    apply(changes);
+    move_prices(step);
     return bound;
   }
 
@@ -83,7 +85,7 @@ class TreeBound {
   static constexpr int IN = 0, OUT = 1;
   struct Link { double cost = INF; int from = NONE, to = NONE; };  // w, less the stops' prices
   struct Pass { double price = 0; int before = NONE, after = NONE; };
-  struct Change { int side, stop, node, neighbour; double amount; };
+  using Price = std::array<int, 4>;  // its side, stop, node and neighbour
 
   // Where costs are the same both ways, one price serves both sides, and settles much sooner.
   double& stop_price(int side, int k) { return stop_price_[(side & out_) * size_ + k]; }
@@ -101,24 +103,38 @@ class TreeBound {
     return w(i, j);
   }
 
-  // Prim's algorithm. The tree holds the stops from `outside` on.
-  double span(vector<int>& stops) {
+  // Prim's algorithm. The tree holds the stops from `outside` on. This is the search's hottest
+  // loop, so it has no branches, and which stop an edge leads to is worked out only on request.
+  double span(vector<int>& stops, bool with_arcs) {
     double total = 0;
-    near_.assign(stops.size(), {INF, NONE});
+    near_.assign(stops.size(), INF);
     for (int outside = count_of(stops) - 1; outside > 0; --outside) {
-      int newest = stops[outside], best = 0;
-      for (int i = 0; i < outside; ++i) {
-        double gap = std::min(w(newest, stops[i]), w(stops[i], newest));
-        if (gap < near_[i].first) near_[i] = {gap, newest};
-        if (near_[i].first < near_[best].first) best = i;
+      const double* gaps = &gaps_[stops[outside] * size_];
+      double least[2] = {INF, INF};
+      for (int i = 0; i < outside; ++i) near_[i] = std::min(near_[i], gaps[stops[i]]);
+      for (int i = 0; i < outside; i += 2) {
+        least[0] = std::min(least[0], near_[i]);
+        least[1] = std::min(least[1], near_[std::min(i + 1, outside - 1)]);
       }
-      int a = stops[best], b = near_[best].second;
-      if (b == NONE) return INF;
-      total += w(a, b) < w(b, a) ? join(a, b) : join(b, a);
+      double gap = std::min(least[0], least[1]);
+      int best = std::find(near_.begin(), near_.end(), gap) - near_.begin(), a = stops[best];
+      if (with_arcs) {
+        int b = *std::find_if(stops.begin() + outside, stops.end() - 1,
+                              [&](int b) { return gaps_[a * size_ + b] == gap; });
+        w(a, b) < w(b, a) ? join(a, b) : join(b, a);
+      }
+      total += gap;
       std::swap(stops[best], stops[outside - 1]);
-      std::swap(near_[best], near_[outside - 1]);
+      near_[best] = near_[outside - 1];
     }
     return total;
+  }
+
+  void measure_gaps() {
+    gaps_.resize(size_ * size_);
+    for (int i = 0; i < size_; ++i)
+      for (int j = 0; j < i; ++j)
+        gaps_[i * size_ + j] = gaps_[j * size_ + i] = std::min(w(i, j), w(j, i));
   }
 
   // A node's first price is a share of its distance, so that passes begin with near neighbours.
@@ -137,13 +153,13 @@ class TreeBound {
   }
 
   void relink(int i, int j, bool priced = true) {
+    in_.clear();
+    for (int v = first_[j]; v < first_[j + 1]; ++v) in_.push_back(priced * node_price(IN, v, i));
     Link best;
-    for (int v = first_[j]; v < first_[j + 1]; ++v) {
-      double in = priced * node_price(IN, v, i);
-      for (int u = first_[i]; u < first_[i + 1]; ++u) {
-        double reduced = cost(u, v) - in - priced * node_price(OUT, u, j);
-        if (reduced < best.cost) best = {reduced, u, v};
-      }
+    for (int u = first_[i]; u < first_[i + 1]; ++u) {
+      const double *row = &cost_[size_t(u) * nodes_ + first_[j]], out = priced * node_price(OUT, u, j);
+      for (int v = 0; v < count_of(in_); ++v)
+        if (row[v] - in_[v] - out < best.cost) best = {row[v] - in_[v] - out, u, first_[j] + v};
     }
     links_[i * size_ + j] = best;
   }
@@ -170,17 +186,34 @@ class TreeBound {
       if (passes_[u].price < passes_[pass_[k]].price) pass_[k] = u;
   }
 
-  void apply(const vector<Change>& changes) {
-    for (auto [side, k, v, other, amount] : changes) {
-      if (k < start_) stop_price(side, k) += amount;
-      if (is_region(k)) node_price(side, v, other) += amount;
+  void ask(Price price, int sign) {
+    price[0] &= out_;
+    if (price[1] >= start_) return;
+    if (!is_region(price[1])) price[3] = NONE;
+    auto& own = gradient_[price[1]];
+    auto same = std::find_if(own.begin(), own.end(), [&](auto& x) { return x.first == price; });
+    if (same == own.end()) own.emplace_back(price, sign);
+    else same->second += sign;
+  }
+
+  void move_prices(double step) {
+    vector<std::pair<int, int>> stale;  // links
+    for (auto& own : gradient_) {
+      for (auto [price, slope] : own) {
+        auto [side, k, v, other] = price;
+        stop_price(side, k) += step * slope;
+        if (!slope || !is_region(k)) continue;
+        node_price(side, v, other) += step * slope;
+        repass(k, v);
+        if (side == OUT || out_ == IN) stale.emplace_back(k, other);
+        if (side == IN) stale.emplace_back(other, k);
+      }
+      own.clear();
     }
-    for (auto [side, k, v, other, amount] : changes) {
-      if (!is_region(k)) continue;
-      repass(k, v);
-      if (side == OUT || out_ == IN) relink(k, other);
-      if (side == IN || out_ == IN) relink(other, k);
-    }
+    std::sort(stale.begin(), stale.end());
+    stale.erase(std::unique(stale.begin(), stale.end()), stale.end());
+    for (auto [i, j] : stale) relink(i, j);
+    measure_gaps();
   }
 
   vector<double> cost_;  // [from node, to node], and infinite if that cannot be the next
@@ -191,6 +224,8 @@ class TreeBound {
   vector<int> pass_;     // by stop: the node with the cheapest pass
   vector<double> stop_price_, node_price_;
   vector<vector<int>> neighbours_[2];  // [side][stop]
+  vector<vector<std::pair<Price, int>>> gradient_;  // by stop
+  vector<double> gaps_;  // [stop, stop]: w, in the cheaper direction
+  vector<double> in_, near_;
   vector<std::pair<int, int>> arcs_;
-  vector<std::pair<double, int>> near_;
 };

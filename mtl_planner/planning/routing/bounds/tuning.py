@@ -18,11 +18,11 @@ class Tuning:
     first_landmarks: int = 10  # the same for the first look
 
     # The prices of the tree bound. Steps are in mean legs, and shrink evenly on a log scale.
-    first_prices: float = 0.25  # the share of a node's distance from a stop
-    first_step: float = 0.1
-    last_step: float = 1e-4
+    first_prices: float = 0.12  # the share of a node's distance from a stop
+    first_step: float = 0.2
+    last_step: float = 1e-3
     step_sizes: int = 40
-    steps_a_node: float = 0.25  # of each size
+    steps_a_stop: float = 1.0  # of each size
     ascent_share: float = 0.8  # of the time that is left
 
     # The dynamic program

@@ -1,5 +1,6 @@
 // Shortest ways on the transition system: by one measure, or every best trade of time for cost.
 #include <algorithm>
+#include <atomic>
 #include <map>
 
 #include "native/call.hpp"
@@ -7,6 +8,8 @@
 namespace {
 
 constexpr double MOST_BUCKETS = 64;  // that one edge may span
+constexpr int MOST_ROWS = 400;       // of a table of distances, in one call
+constexpr double WORTH_A_THREAD = 1e6;  // edges to scan
 
 // One way to reach a state. `before` is the arrival that it continues.
 struct Arrival {
@@ -27,7 +30,8 @@ struct Graph : Instance {
         sealed(call.array<int>("sealed")), tolerance(call.value<double>("tolerance")) {}
 
   // Return the arrivals that are cheaper than any sooner one at their state, in order of time.
-  vector<Arrival> trades(int source, Ticks most_ticks) const {
+  // With a `goal`, only those are sought that may lead there more cheaply.
+  vector<Arrival> trades(int source, Ticks most_ticks, int goal = NONE) const {
     vector<Arrival> found;
     vector<double> cheapest(sealed.size(), INF);
     std::map<Ticks, vector<Arrival>> offers{{0, {{source, NONE, 0, 0.0}}}};
@@ -44,6 +48,7 @@ struct Graph : Instance {
       for (; done < count_of(found); ++done) {
         auto [state, before, ticks, paid] = found[done];
         if (sealed[state] != NONE && sealed[state] != sealed[source]) continue;
+        if (goal != NONE && paid >= cheapest[goal]) continue;
         for (int e = first[state]; e < first[state + 1]; ++e)
           if (paid + cost[e] < cheapest[target[e]] - tolerance && ticks + duration[e] <= most_ticks)
             offers[ticks + duration[e]].push_back(
@@ -58,24 +63,29 @@ struct Graph : Instance {
 // its bucket is simply taken again.
 class Spread {
  public:
-  Spread(const Graph& graph, vector<double> weight) : graph_(graph), weight_(std::move(weight)) {
+  Spread(const Graph& graph, const vector<double>& weight) : first_{0} {
     double least = INF, most = 0;
-    for (double w : weight_)
-      if (w > 0) least = std::min(least, w), most = std::max(most, w);
+    for (int state = 0; state + 1 < count_of(graph.first); ++state) {
+      for (int e = graph.first[state]; e < graph.first[state + 1]; ++e) {
+        if (graph.target[e] != state) edges_.emplace_back(graph.target[e], weight[e]);
+        if (weight[e] > 0) least = std::min(least, weight[e]), most = std::max(most, weight[e]);
+      }
+      first_.push_back(count_of(edges_));
+    }
     per_bucket_ = 1 / std::max(least, most / MOST_BUCKETS);
   }
 
   const vector<double>& from(const int* sources, const int* end) {
-    distance_.assign(graph_.sealed.size(), INF);
+    distance_.assign(first_.size() - 1, INF);
     for (; sources != end; ++sources) reach(*sources, 0);
     for (size_t turn = 0; waiting_; ++turn) {
       auto& bucket = ring_[turn % RING];
       for (size_t i = 0; i < bucket.size(); ++i, --waiting_) {
         auto [state, far] = bucket[i];
         if (far > distance_[state]) continue;
-        for (int e = graph_.first[state]; e < graph_.first[state + 1]; ++e)
-          if (far + weight_[e] < distance_[graph_.target[e]])
-            reach(graph_.target[e], far + weight_[e]);
+        for (auto edge = edges_.data() + first_[state], last = edges_.data() + first_[state + 1];
+             edge != last; ++edge)
+          if (far + edge->second < distance_[edge->first]) reach(edge->first, far + edge->second);
       }
       bucket.clear();
     }
@@ -91,9 +101,9 @@ class Spread {
     ++waiting_;
   }
 
-  const Graph& graph_;
-  vector<double> weight_, distance_;
-  vector<std::pair<int, double>> ring_[RING];
+  vector<int> first_;
+  vector<double> distance_;
+  vector<std::pair<int, double>> edges_, ring_[RING];
   double per_bucket_;
   size_t waiting_ = 0;
 };
@@ -151,18 +161,26 @@ FOR_PYTHON(make_graph) { call.keep(new Graph(call)); }
 // Group g has the `states` from first[g] up to first[g + 1].
 FOR_PYTHON(distances) {
   Deadline deadline(call.value<double>("seconds"));
-  Spread spread(call.self<Graph>(), call.array<double>("weight"));
+  auto weight = call.array<double>("weight");
   auto states = call.array<int>("states"), first = call.array<int>("first");
-  int groups = count_of(first) - 1, row = call.value<int>("row");
-  vector<double> table;
-  do {
-    const auto& distance = spread.from(states.data() + first[row], states.data() + first[row + 1]);
-    for (int g = 0; g < groups; ++g) {
-      double least = INF;
-      for (int i = first[g]; i < first[g + 1]; ++i) least = std::min(least, distance[states[i]]);
-      table.push_back(least);
+  int groups = count_of(first) - 1, first_row = call.value<int>("row");
+  int end = std::min(groups, first_row + MOST_ROWS);
+  vector<double> table(size_t(end - first_row) * groups, INF);
+  std::atomic<int> next = first_row;
+  auto fill_rows = [&](int) {
+    Spread spread(call.self<Graph>(), weight);
+    for (int row; (row = next++) < end;) {
+      const auto& distance = spread.from(&states[0] + first[row], &states[0] + first[row + 1]);
+      double* least = &table[size_t(row - first_row) * groups];
+      for (int g = 0; g < groups; ++g)
+        for (int i = first[g]; i < first[g + 1]; ++i)
+          least[g] = std::min(least[g], distance[states[i]]);
+      if (deadline.passed()) break;
     }
-  } while (++row < groups && !deadline.passed());
+  };
+  if (1.0 * groups * weight.size() < WORTH_A_THREAD) fill_rows(0);
+  else on_two_cores(fill_rows);
+  table.resize(size_t(std::min<int>(next, end) - first_row) * groups);
   call.give("table", std::move(table));
 }
 
@@ -184,8 +202,9 @@ FOR_PYTHON(legs_from) {
 
 // The states of the cheapest way from `source` to `goal` within `most_ticks`, or none.
 FOR_PYTHON(way) {
-  auto found = call.self<Graph>().trades(call.value<int>("source"), call.value<Ticks>("most_ticks"));
-  int goal = call.value<int>("goal"), i = count_of(found) - 1;
+  int source = call.value<int>("source"), goal = call.value<int>("goal");
+  auto found = call.self<Graph>().trades(source, call.value<Ticks>("most_ticks"), goal);
+  int i = count_of(found) - 1;
   while (i != NONE && found[i].state != goal) --i;
   vector<int64_t> states;
   for (; i != NONE; i = found[i].before) states.push_back(found[i].state);
