@@ -83,7 +83,8 @@ class Child:
             ChildDied: if none can come any more.
         """
         try:
-            message = self._inbox.get(timeout=min(timeout, _LONGEST_WAIT))
+            # On Python 3.10, a blocking `get` with a timeout of 0 now and then never returns.
+            message = self._inbox.get(block=timeout > 0, timeout=min(timeout, _LONGEST_WAIT))
         except Empty:
             raise TimeoutError from None
         if message is _CLOSED:
