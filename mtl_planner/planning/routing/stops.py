@@ -52,10 +52,19 @@ class Stop:
     task: str = ''  # the task that is completed there, if that is done only once
     needs: frozenset[str] = frozenset()  # the tasks that are done by then
     sealed: bool = False  # once it has been left, it may not be entered again
+    charges: bool = False  # it is no demand, but where the battery may be filled
 
     @property
     def patrolled(self) -> bool:
         return self.period < FOREVER
+
+    @property
+    def repeats(self) -> bool:
+        return self.patrolled or self.charges
+
+    def overlapped(self) -> Stop:
+        """Two stays in one place can run at once, so stops that overlap are taken as instants."""
+        return replace(self, shared=True, dwell=0, sealed=False)
 
 
 @dataclass(frozen=True)
@@ -73,19 +82,15 @@ class _Context:
 
 
 def necessary_stops(problem: Problem) -> list[Stop]:
-    """Two stays in one place can run at once, so stops that overlap are taken as instants."""
     stops = _Reader(problem).read()
-    sealed = {
-        problem.states(x).tobytes()
-        for clause in normal.conjuncts(problem.formula)
-        if (x := _never_twice(clause))
-    }
-    return [
-        replace(stop, dwell=0)
-        if stop.shared
-        else replace(stop, sealed=bool(sealed) and (~stop.states).tobytes() in sealed)
-        for stop in stops
-    ]
+    if not stops:
+        return []
+    clauses = normal.conjuncts(problem.formula)
+    sealed = {(~problem.states(x)).tobytes() for x in map(_never_twice, clauses) if x}
+    if sealed:
+        stops = [replace(stop, sealed=stop.states.tobytes() in sealed) for stop in stops]
+    crowded = np.flatnonzero(sum(stop.states.astype(np.int16) for stop in stops) > 1)
+    return [stop.overlapped() if stop.states[crowded].any() else stop for stop in stops]
 
 
 def bars(stops: Sequence[Stop]) -> list[tuple[int, int]]:
@@ -131,10 +136,7 @@ class _Reader:
         for number, preference in enumerate(self.problem.preferences):
             self._visits(preference.formula, _Context(preference=number))
         self._answer([node for node in operators if patterns.response(node)])
-        if not self.stops:
-            return []
-        crowded = np.flatnonzero(sum(stop.states.astype(np.int16) for stop in self.stops) > 1)
-        return [replace(stop, shared=bool(stop.states[crowded].any())) for stop in self.stops]
+        return self.stops
 
     def _patrol(self, node: Temporal, operators: list[Temporal]) -> list[Temporal]:
         """Read `G[lo,hi] F[0,p] a` as a stop. Return the operators that it stands for."""

@@ -5,6 +5,7 @@ import random
 from itertools import permutations
 
 import pytest
+import with_levels
 from everyday import STOP_CLAUSES, everyday_scenario, swept_optimum, varied_scenario
 
 from mtl_planner import load_scenario, plan
@@ -19,7 +20,6 @@ from mtl_planner.planning.routing.bounds.flow_relaxation import FlowRelaxation
 from mtl_planner.planning.routing.bounds.legs import RoughLegs
 from mtl_planner.planning.routing.bounds.tuning import Tuning
 from mtl_planner.planning.routing.stops import necessary_stops
-from mtl_planner.planning.search.solve import ExactSearch
 
 
 class NoPlans(Incumbent):
@@ -48,8 +48,8 @@ def proven(scenario):
 
 def searched_optimum(problem):
     """A* shares nothing with the provers, and is quicker than the sweep."""
-    incumbent = Incumbent(problem, Budget())
-    assert ExactSearch(incumbent, memory=10**9).run(Budget())
+    incumbent = with_levels.searched(problem)
+    assert incumbent.settled
     return incumbent.cost
 
 
@@ -98,6 +98,37 @@ def test_everyday_missions_of_every_objective_and_timing(first, nodes, monkeypat
 
 def test_one_way_graphs_where_waiting_is_paid_or_impossible():
     assert sum(is_tight(directed_scenario(seed)) for seed in range(40)) >= 12
+
+
+def supplied_scenario(seed):
+    """Return a few visits and deliveries by a robot with a battery, a capacity or both."""
+    rng = random.Random(seed)
+    corners = rng.sample([(x, y) for x in range(0, 9, 2) for y in (0, 2, 4)], 7)
+    regions = {
+        f's{i}': {'cells': [(x, y), (x + 1, y)][: rng.randint(1, 2)]}
+        for i, (x, y) in enumerate(corners)
+    }
+    scenario = {'grid': {'width': 10, 'height': 5}, 'start': corners[6], 'regions': regions}
+    scenario |= {'cost': rng.choice(['unit', 'distance', 'distance', 'time']), 'robot': {}}
+    if seed % 3:
+        battery = {'range': rng.randint(8, 16), 'charge_time': '2s', 'level': rng.choice([0.6, 1])}
+        scenario['robot']['battery'] = battery
+        for i in {6, rng.randrange(7)}:
+            regions[f's{i}']['charger'] = True
+    clauses = [f'F[0,{rng.randint(15, 40)}] s{i}' for i in range(4)]
+    if seed % 3 < 2:
+        scenario['robot']['capacity'] = rng.choice([1, 1, 2])
+        scenario['signals'] = {
+            f't{i}': {'at': f's{i}', 'takes': '1s', 'load': (-1) ** i} for i in range(4)
+        }
+        clauses = [f'F[0,30] (done(t{i}) & F[0,15] done(t{i + 1}))' for i in (0, 2)]
+    return {**scenario, 'mission': ' & '.join(clauses), 'horizon': 45}
+
+
+def test_the_battery_and_the_capacity_raise_the_bound():
+    assert sum(is_tight(supplied_scenario(seed)) for seed in range(12)) >= 8
+    for seed in range(20):
+        is_tight(with_levels.draw(seed).with_mission())
 
 
 def scattered_rooms(seed):

@@ -60,17 +60,19 @@ class BestFirst : public Instance {
  public:
   explicit BestFirst(const Call& call);
   double search(double ceiling, const Deadline& deadline, double most_bytes);
-  vector<int> take_tour() { return std::move(tour_); }
+  const vector<int>& tour() const { return tour_; }
   bool is_solved() const { return queue_.empty(); }
   bool is_over(double most_bytes) const { return is_solved() || bytes() > most_bytes; }
 
   TreeBound tree;
+  const int needed;  // how many stops are. If there is one more, it is the charger.
 
  private:
-  // What the stops that are left will cost at least.
+  // What is known of the stops that are left.
   struct Outlook {
     double tree;    // T of tree_bound.hpp
     int landmarks;  // as bits
+    double load;    // the sum of theirs
   };
 
   int nodes(int place) const { return first_node_[place + 1] - first_node_[place]; }
@@ -89,7 +91,7 @@ class BestFirst : public Instance {
   void admit(const Step& step, const Stops& todo, Leeway& leeway, vector<double> cost);
   bool survives(std::pmr::vector<int>& rivals, const Leeway& leeway, vector<double>& cost);
   bool offer_legs(int place, const Stops& todo, Leeway& leeway, const vector<double>& cost);
-  bool may_be_next(int stop, const Stops& todo) const;
+  bool may_be_next(int stop, const Stops& todo, double load) const;
   Outlook outlook(const Stops& todo);
 
   Timing timing_;
@@ -99,6 +101,7 @@ class BestFirst : public Instance {
   vector<vector<std::array<int, 2>>> bars_;   // by stop: not after the first until the second
   vector<int> landmark_;                      // by stop: its bit, or 0
   vector<double> landmark_costs_;             // [landmarks left, stop]
+  vector<double> load_, load_to_come_;        // by stop; the least and the most that may be
   int count_;
   bool by_time_;
   double tolerance_, ceiling_ = INF, bytes_ = 0;
@@ -118,16 +121,18 @@ class BestFirst : public Instance {
 };
 
 BestFirst::BestFirst(const Call& call)
-    : tree(call), timing_(call), stop_(call.array<int>("stop")),
+    : tree(call), needed(call.value<int>("charger")), timing_(call), stop_(call.array<int>("stop")),
       first_node_(call.array<int>("place_nodes")), first_leg_(call.array<int>("first_leg")),
       landmark_(call.array<int>("landmark")), landmark_costs_(call.array<double>("landmark_costs")),
+      load_(call.array<double>("load")), load_to_come_(call.array<double>("load_to_come")),
       count_(count_of(landmark_)), by_time_(call.value<int>("by_time")),
       tolerance_(call.value<double>("tolerance")) {
   auto to = call.array<int>("to"), arrive = call.array<int>("arrive");
   auto leave = call.array<int>("leave"), precedes = call.array<int>("precedes");
+  auto drain = call.array<int>("drain");
   auto cost = call.array<double>("cost");
   for (size_t i = 0; i < to.size(); ++i)
-    legs_.push_back({to[i], stop_[to[i]], arrive[i], leave[i], cost[i]});
+    legs_.push_back({to[i], stop_[to[i]], arrive[i], leave[i], drain[i], cost[i]});
   before_.resize(count_), bars_.resize(count_);
   for (int i = 0; i < count_ * count_; ++i) before_[i % count_][i / count_] = precedes[i];
   auto bars = call.array<int>("bars");
@@ -150,7 +155,7 @@ void BestFirst::begin() {
       }
     }
   leeway_ = timing_.at_start();
-  admit({0, NONE, NONE}, ~Stops() >> (MOST_STOPS - count_), leeway_, {0.0});
+  admit({0, NONE, NONE}, ~Stops() >> (MOST_STOPS - needed), leeway_, {0.0});
 }
 
 // Look for tours that cost less than the ceiling. Return a bound on all tours.
@@ -242,7 +247,7 @@ bool BestFirst::offer_legs(int place, const Stops& todo, Leeway& leeway,
   Outlook ahead = outlook(here < count_ ? Stops(todo).reset(here) : todo);
   for (int i = first_leg_[place]; i < first_leg_[place + 1]; ++i) {
     const Leg& leg = legs_[i];
-    if (!may_be_next(leg.stop, todo) || !timing_.in_time(leeway, leg)) continue;
+    if (!may_be_next(leg.stop, todo, ahead.load) || !timing_.allows(leeway, leg)) continue;
     double plain = INF, reduced = INF;
     for (size_t u = 0; u < cost.size(); ++u) {
       plain = std::min(plain, cost[u] + least_[first_least_[i] + u][0]);
@@ -251,27 +256,30 @@ bool BestFirst::offer_legs(int place, const Stops& todo, Leeway& leeway,
     if (by_time_ && leg.arrive) plain = std::max<double>(plain, leeway.time() + leg.arrive);
     size_t landmarks = ahead.landmarks & ~landmark_[leg.stop];
     double estimate = plain + landmark_costs_[landmarks * count_ + leg.stop];
-    if (leg.stop != here) estimate = std::max(estimate, reduced + ahead.tree);
+    if (leg.stop != here && leg.stop < needed) estimate = std::max(estimate, reduced + ahead.tree);
     if (estimate < ceiling_ - tolerance_) queue_.push({estimate, count_of(labels_), i});
   }
   return queue_.size() > queued;
 }
 
-bool BestFirst::may_be_next(int stop, const Stops& todo) const {
-  if (!todo[stop] || (before_[stop] & todo).any()) return false;
+bool BestFirst::may_be_next(int stop, const Stops& todo, double load) const {
+  if (!todo[stop] || (before_[stop] & todo).any()) return stop == needed;
+  if (load_[stop] > 0 && load - load_[stop] < load_to_come_[0]) return false;
+  if (load_[stop] < 0 && load - load_[stop] > load_to_come_[1]) return false;
   return std::none_of(bars_[stop].begin(), bars_[stop].end(),
                       [&](auto bar) { return !todo[bar[0]] && todo[bar[1]]; });
 }
 
 BestFirst::Outlook BestFirst::outlook(const Stops& todo) {
   int set = sets_.of(todo);
-  if (set >= count_of(outlooks_)) outlooks_.resize(set + 1, {0, NONE});
+  if (set >= count_of(outlooks_)) outlooks_.resize(set + 1, {0, NONE, 0});
   if (outlooks_[set].landmarks == NONE) {
     vector<int> stops;
     int landmarks = 0;
+    double load = 0;
     for (int j = 0; j < count_; ++j)
-      if (todo[j]) stops.push_back(j), landmarks |= landmark_[j];
-    outlooks_[set] = {tree.of(stops), landmarks};
+      if (todo[j]) stops.push_back(j), landmarks |= landmark_[j], load += load_[j];
+    outlooks_[set] = {tree.of(stops), landmarks, load};
   }
   return outlooks_[set];
 }
@@ -284,8 +292,9 @@ FOR_PYTHON(make_search) { call.keep(new BestFirst(call)); }
 FOR_PYTHON(ascend) {
   Deadline deadline(call.value<double>("seconds"));
   double step = call.value<double>("step"), bound = 0;
+  auto& self = call.self<BestFirst>();
   for (int left = call.value<int>("steps"); left && !deadline.passed(); --left)
-    bound = std::max(bound, call.self<BestFirst>().tree.ascend(step));
+    bound = std::max(bound, self.tree.ascend(self.needed, step));
   call.give("bound", vector{bound});
 }
 
@@ -294,6 +303,6 @@ FOR_PYTHON(search) {
   Deadline deadline(call.value<double>("seconds"));
   double most_bytes = call.value<double>("most_bytes");
   call.give("bound", vector{self.search(call.value<double>("ceiling"), deadline, most_bytes)});
-  call.give("tour", self.take_tour());
+  call.give("tour", self.tour());
   call.give("ended", vector<uint8_t>{self.is_solved(), self.is_over(most_bytes)});
 }

@@ -13,13 +13,14 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.bounds.legs import NEVER, Legs
+from mtl_planner.planning.routing.bounds.supplies import battery_arguments, load_arguments
 from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, bars
 
 
 class Findings(NamedTuple):
     bound: float
-    tour: list[int]  # the legs of a better tour, if one has been found since
+    tour: list[int]  # the legs of the best tour so far, if any is below the ceiling
     solved: bool
     over: bool  # it is solved, or has no more room
 
@@ -47,6 +48,8 @@ class BestFirst:
                 for name in ('lo', 'hi', 'dwell', 'period', 'within', 'parent')
             },
             **{name: getattr(legs, name) for name in ('stop', 'to', 'arrive', 'leave', 'cost')},
+            **battery_arguments(legs),
+            **load_arguments(contraction.problem, stops),
             between=between,
             first_node=[*contraction.first_node, nodes, nodes + 1],
             place_nodes=[*legs.first_node, nodes],

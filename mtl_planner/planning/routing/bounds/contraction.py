@@ -113,11 +113,15 @@ class Contraction:
         return self.distances.between(self._regions, ticks=True)
 
     @cached_property
+    def stop_travel(self) -> np.ndarray:
+        return self.distances.between(self._regions, ticks=False)
+
+    @cached_property
     def stop_costs(self) -> np.ndarray:
         """The least that the objective grows from one stop to another. Time is in ticks."""
         if self.problem.objective.is_time:
             return self.stop_ticks + self.dwell[:, None]
-        return self.distances.between(self._regions, ticks=False)
+        return self.stop_travel
 
     def between_nodes(self, ticks: bool) -> np.ndarray:
         """Return the least cost, or the least ticks, from one node to another, as [from, to]."""
@@ -128,7 +132,7 @@ class Contraction:
         """[i, j]: whether stop i comes before stop j, if both are made."""
         stops, ticks = self.stops, self.stop_ticks
         lo, hi = (np.array([getattr(s, name) for s in stops]) for name in ('lo', 'hi'))
-        once = np.array([not stop.patrolled for stop in stops])
+        once = np.array([not stop.repeats for stop in stops])
         left = np.maximum(lo, ticks[-1, :-1]) + self.dwell[:-1]
         before = (left[:, None] + ticks[:-1, :-1] > hi).T & once & once[:, None]
         for j, stop in enumerate(stops):

@@ -40,6 +40,7 @@ class Legs:
     arrive: np.ndarray
     leave: np.ndarray
     cost: np.ndarray
+    travel: np.ndarray  # the least sum of the edges' costs, whatever is minimised
     between: np.ndarray  # [node, node]
 
     def visits(self, tour: list[int]) -> list[Visit]:
@@ -59,6 +60,7 @@ class RoughLegs(Legs):
         self.leave = self.arrive + contraction.dwell[self.to]
         least = np.where(contraction.follows, contraction.stop_costs, np.inf)
         self.cost = least[self.origin, self.to]
+        self.travel = contraction.stop_travel[self.origin, self.to]
         self.between = np.maximum(
             contraction.between_nodes(ticks=contraction.problem.objective.is_time),
             least[np.ix_(contraction.stop, contraction.stop)],
@@ -105,7 +107,7 @@ class ExactLegs(Legs):
         rows = self._measure()
         rows = rows[contraction.follows[tuple(self.stop[rows[:, :2].T.astype(int)])]]
         self.origin, self.to, self._door, self.arrive, self.leave = rows[:, :5].T.astype(int)
-        self.cost = rows[:, 5]
+        self.cost = self.travel = rows[:, 5]
         if contraction.problem.objective.is_time:
             self.cost = self.arrive + contraction.dwell[self.stop[self.origin]]
         self.between = np.full((len(self.stop),) * 2, np.inf)
@@ -132,7 +134,7 @@ class ExactLegs(Legs):
 def _longest_leg(contraction: Contraction) -> int:
     """Return the ticks that the last deadline leaves for one leg, if all others are quick."""
     stops = contraction.stops
-    if any(stop.patrolled for stop in stops):
-        return min(contraction.problem.horizon + max(stop.period for stop in stops), NEVER)
+    if any(stop.repeats for stop in stops):
+        return contraction.problem.horizon
     least = np.where(contraction.follows, contraction.stop_ticks, NEVER)[:, :-1].min(axis=0)
     return int(max(stop.hi for stop in stops) - least.sum() + least.max())

@@ -6,6 +6,7 @@ The best tour of a relaxation is often a plan as well, so each is tried.
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -15,10 +16,11 @@ import numpy as np
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.routing.bounds import flow_relaxation
-from mtl_planner.planning.routing.bounds.best_first import BestFirst
+from mtl_planner.planning.routing.bounds.best_first import BestFirst, Findings
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
 from mtl_planner.planning.routing.bounds.driving import path_of
 from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, RoughLegs
+from mtl_planner.planning.routing.bounds.supplies import with_charger
 from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, Stop
 
@@ -59,7 +61,7 @@ class _Prover:
             points = Contraction(self._distances, needed, len(needed))
             if np.isinf(points.stop_ticks[-1]).any():
                 return self._incumbent.prove(math.inf, 'reachability')
-            self._solve(RoughLegs(points), first_look=True)
+            self._search(BestFirst(RoughLegs(points), TUNING.first_landmarks), TUNING.first_bytes)
         if len(kept) < len(stops):
             self._relax_flow(stops)
         if needed:
@@ -67,41 +69,48 @@ class _Prover:
 
     def _refine(self, points: Contraction) -> None:
         """Each relaxation is harder than the last, so the first that is not solved ends it."""
-        for stops in _growing_patrols(points):
+        needed = list(points.stops)
+        finest = with_charger(self._problem, needed)
+        for stops in [*_fewer_patrols(points), needed, finest][: -1 if finest is needed else None]:
             contraction = Contraction(self._distances, stops, TUNING.most_nodes)
-            exact = len(stops) == len(points.stops) and _has_exact_legs(contraction)
+            exact = stops is finest and _has_exact_legs(contraction)
             if exact and len(contraction.stop) == len(stops) + 1:
                 break  # where stops are points, exact legs are no more work than rough ones
-            if not self._solve(RoughLegs(contraction), drive=len(stops) == len(points.stops)):
+            if not self._solve(RoughLegs(contraction), whole=len(stops) >= len(needed)):
                 return
         if exact:
-            self._solve(ExactLegs(contraction), drive=True)
+            self._solve(ExactLegs(contraction), whole=True)
 
-    def _solve(self, legs: Legs, *, first_look: bool = False, drive: bool = False) -> bool:
-        """Look for the best tour, and `drive` it if it beats the plan. Tell whether it is found."""
-        landmarks = TUNING.first_landmarks if first_look else TUNING.landmarks
-        program = BestFirst(legs, landmarks)
-        if not first_look:
-            for bound in program.ascend(self._budget.share(TUNING.ascent_share)):
-                self._prove(bound, _TREE)
-        most_bytes = TUNING.first_look_bytes if first_look else TUNING.most_bytes
-        best: list[int] = []
-        while True:
-            # Among whole costs, a tour that is to be better must be so by 1.
-            ceiling = self._incumbent.cost / self._scale
-            if self._whole_costs:
-                ceiling = np.ceil(ceiling - _ROUNDING) - 1 + 3 * _ROUNDING
-            found = program.search(ceiling, most_bytes)
-            self._prove(found.bound, _PROGRAM)
-            best = found.tour or best
-            if found.over:
-                break
-        if best and drive:
-            visits = legs.visits(best)
+    def _solve(self, legs: Legs, *, whole: bool) -> bool:
+        """Tell whether the best tour is found. Drive it if it is `whole`, and beats the plan."""
+        program = BestFirst(legs, TUNING.landmarks)
+        for bound in program.ascend(self._budget.share(TUNING.ascent_share)):
+            self._prove(bound, _TREE)
+        found = self._search(program, TUNING.most_bytes)
+        if whole and found.tour:
+            visits = legs.visits(found.tour)
             if (path := path_of(legs, visits)) is not None:
                 self._incumbent.offer(path, _PROGRAM)
             self._try([np.array([visit.door]) for visit in visits])
         return found.solved
+
+    def _search(self, program: BestFirst, most_bytes: float) -> Findings:
+        """Search to the end, unless the bound rises so slowly that the time is better spent."""
+        began, judged, before = time.monotonic(), 0.0, -math.inf
+        while True:
+            ceiling = self._incumbent.cost / self._scale
+            if self._whole_costs:  # a tour that is to be better must be so by 1
+                ceiling = np.ceil(ceiling - _ROUNDING) - 1 + 3 * _ROUNDING
+            found = program.search(ceiling, most_bytes)
+            self._prove(found.bound, _PROGRAM)
+            if found.over:
+                return found
+            if (spent := time.monotonic() - began) > max(2 * judged, TUNING.trial_seconds):
+                hope = found.bound + (found.bound - before) * self._budget.left / (spent - judged)
+                worth = self._incumbent.bound / self._scale * (1 + TUNING.least_gain)
+                if hope < min(ceiling, worth):
+                    return found
+                judged, before = spent, found.bound
 
     def _prove(self, bound: float, stage: str) -> None:
         bound = np.ceil(bound - _ROUNDING) if self._whole_costs else bound
@@ -131,8 +140,8 @@ class _Prover:
         self._try([np.flatnonzero(stops[j].states) for j in relaxation.tour()])
 
 
-def _growing_patrols(points: Contraction) -> Iterator[list[Stop]]:
-    """Yield the stops with two of the patrols, then with three, and so on up to all.
+def _fewer_patrols(points: Contraction) -> Iterator[list[Stop]]:
+    """Yield the stops with two of the patrols, then with three, and so on up to all but one.
 
     Next comes the patrol that adds most to a round of the others, times the rounds that it asks.
     """
@@ -149,7 +158,6 @@ def _growing_patrols(points: Contraction) -> Iterator[list[Stop]]:
         lap.insert(int(detours[:, best].argmin()) + 1, left.pop(best))
         if len(lap) > 1:
             yield _renumbered(stops, [j for j in range(len(stops)) if j not in left])
-    yield stops
 
 
 def _has_exact_legs(contraction: Contraction) -> bool:

@@ -1,4 +1,4 @@
-// What windows, periods and deadlines from an earlier stop make of a partial tour.
+// What windows, periods, deadlines from an earlier stop and the battery make of a partial tour.
 //
 // Waits are not chosen: a tour may leave its place at any tick t from `time` on. A stop whose
 // deadline runs from an earlier stay has a clock, and falls due at min(cap, t + slack). `slack` is
@@ -12,22 +12,23 @@
 
 #include "native/call.hpp"
 
-constexpr int MOST_STOPS = 256;       // as in tuning.py
+constexpr int MOST_STOPS = 256;       // see tuning.py
 constexpr Ticks NEVER = 500'000'000;  // as in legs.py: past every horizon, and small enough to add
 using Stops = std::bitset<MOST_STOPS>;
 
 // A leg reaches its stop after `arrive` ticks, and can leave from the place `to` after `leave`.
 struct Leg {
-  int to, stop, arrive, leave;
+  int to, stop, arrive, leave, drain;
   double cost;
 };
 
-// The negated time, and then each clock's slack and cap. So more is better throughout.
+// The negated time, the charge, and then each clock's slack and cap. So more is better throughout.
 struct Leeway : vector<int> {
   using vector::vector;
   int time() const { return -front(); }
-  int& slack(int clock) { return (*this)[1 + 2 * clock]; }
-  int& cap(int clock) { return (*this)[2 + 2 * clock]; }
+  int& charge() { return (*this)[1]; }
+  int& slack(int clock) { return (*this)[2 + 2 * clock]; }
+  int& cap(int clock) { return (*this)[3 + 2 * clock]; }
 };
 
 class Timing {
@@ -36,7 +37,9 @@ class Timing {
       : lo_(call.array<int>("lo")), hi_(call.array<int>("hi")), dwell_(call.array<int>("dwell")),
         period_(call.array<int>("period")), within_(call.array<int>("within")),
         parent_(call.array<int>("parent")), least_in_(call.array<int>("least_in")),
-        fastest_(call.array<int>("fastest")), count_(count_of(lo_)), clock_(count_, NONE) {
+        fastest_(call.array<int>("fastest")), charge_(call.array<int>("charge")),
+        need_(call.array<int>("need")), charger_(call.value<int>("charger")),
+        count_(count_of(lo_)), clock_(count_, NONE) {
     for (int j = 0; j < count_; ++j) {
       if (recurs(j) || within_[j] < NEVER) clock_[j] = count_of(clocked_), clocked_.push_back(j);
       if (!recurs(j)) by_deadline_.push_back(j);
@@ -48,14 +51,16 @@ class Timing {
   bool recurs(int stop) const { return period_[stop] < NEVER; }
 
   Leeway at_start() const {
-    Leeway leeway{0};
+    Leeway leeway{0, charge_[0]};
     for (int j : clocked_) leeway.insert(leeway.end(), {int{NEVER}, hi_[j]});
     return leeway;
   }
 
-  bool in_time(Leeway& leeway, const Leg& leg) const {
+  bool allows(Leeway& leeway, const Leg& leg) const {
     int clock = clock_[leg.stop];
-    return leeway.time() + leg.arrive <= due(leeway, leg.stop) &&
+    // The last place's `need` has already paid for the way to the nearest charger.
+    return (leg.stop == charger_ || leg.drain + need_[leg.to] <= leeway.charge()) &&
+           leeway.time() + leg.arrive <= due(leeway, leg.stop) &&
            (clock == NONE || leg.arrive <= leeway.slack(clock));
   }
 
@@ -65,6 +70,7 @@ class Timing {
     const int* away = &fastest_[leg.to * count_];
     Ticks latest = last_start(away, rest);
     leeway.front() -= leg.leave;
+    leeway.charge() = leg.stop == charger_ ? charge_[1] : leeway.charge() - leg.drain;
     for (int j : clocked_) {
       int &slack = leeway.slack(clock_[j]), &cap = leeway.cap(clock_[j]);
       if (!rest[j]) {
@@ -116,6 +122,8 @@ class Timing {
   vector<int> lo_, hi_, dwell_, period_, within_, parent_;  // by stop, as in stops.py
   vector<int> least_in_;  // by stop: the ticks of the quickest leg to it
   vector<int> fastest_;   // [place, stop]: the fewest ticks, by way of any other stops
-  int count_;
+  vector<int> charge_;    // at the start, and when full
+  vector<int> need_;      // by place: the charge that it takes to reach a charger
+  int charger_, count_;
   vector<int> clock_, clocked_, by_deadline_;
 };

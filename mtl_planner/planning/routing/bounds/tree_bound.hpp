@@ -60,9 +60,9 @@ class TreeBound {
     return total + span(stops, with_arcs);
   }
 
-  // Return the bound on a whole tour, and then move the prices by `step`.
-  double ascend(double step) {
-    vector<int> stops(start_);
+  // Return the bound on a tour of the first so many stops, and then move the prices by `step`.
+  double ascend(int needed, double step) {
+    vector<int> stops(needed);
     std::iota(stops.begin(), stops.end(), 0);
     double bound = of(stops, true);
     int next = *std::min_element(stops.begin(), stops.end(),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     # The contracted graph
-    most_stops: int = 256  # as in timing.hpp; the rest are left out
+    most_stops: int = 255  # timing.hpp has room for these and a charger; the rest are left out
     most_nodes: int = 3300  # in all; past that, a node stands for several states
     most_nodes_a_stop: int = 96
     most_edge_visits: float = 6e8  # nodes times edges, which is the work of measuring distances
@@ -23,11 +23,13 @@ class Tuning:
     last_step: float = 1e-3
     step_sizes: int = 40
     steps_a_stop: float = 1.0  # of each size
-    ascent_share: float = 0.8  # of the time that is left
+    ascent_share: float = 0.4  # of the time that is left
 
     # The dynamic program
-    first_look_bytes: float = 1e6  # for the search in which each stop is one node
+    first_bytes: float = 1e6  # for the search in which each stop is one node
     most_bytes: float = 4e8
+    least_gain: float = 0.01  # the share by which it must be on course to raise the bound
+    trial_seconds: float = 0.5  # after which that is judged, and again at each doubling
     slice_seconds: float = 0.1  # between reports of the bound
 
     # The flow relaxation
