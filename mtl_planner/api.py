@@ -60,6 +60,7 @@ def plan(
             result.path,
             times=result.times,
             tasks=result.tasks,
+            charge=result.charge,
             signals=signals_of(scenario),
             horizon=result.horizon,
             loop_start=result.loop_start,

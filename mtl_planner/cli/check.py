@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
     for rule, english in zip(report.rules, report.rules_english, strict=True):
         lines += [f'Rule: {rule}', f'  - {english}']
     lines += [f'One-way: {sentence}' for sentence in report.one_way]
+    lines += [f'Robot: {sentence}' for sentence in report.robot]
     step, horizon = report.step_seconds, report.horizon
     lines += [f'Horizon: {"forever" if horizon is None else duration(horizon, step)}']
     timing = '; each move takes its actual time' if report.timing == 'actual' else ''

@@ -16,6 +16,7 @@ from mtl_planner.cli.terminal import (
 )
 from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT
 from mtl_planner.diagnostics.timeline import Timeline
+from mtl_planner.diagnostics.wording import percent
 from mtl_planner.errors import InputError
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT
 from mtl_planner.planning.result import Result
@@ -92,7 +93,12 @@ def _tables(timeline: Timeline, tasks: list[dict[str, Any]]) -> list[str]:
     deadlines = _table(timeline['deadlines'], 'clause', ('met', 'due', 'slack'))
     timed = [{**x, 'start_seconds': x['start'], 'end_seconds': x['end']} for x in tasks]
     work = _table(timed, 'task', ('start', 'end'))
-    return [table for table in (visits, work, deadlines) if table]
+    stops = [
+        {**x, 'charge': f'{x["region"]}, from {percent(x["from"])} to {percent(x["to"])}'}
+        for x in timeline.get('charges', [])
+    ]
+    charges = _table(stops, 'charge', ('start', 'end'))
+    return [table for table in (visits, work, charges, deadlines) if table]
 
 
 def _table(entries: list[dict[str, Any]], label: str, times: tuple[str, ...]) -> str:

@@ -5,6 +5,7 @@ from functools import partial
 from math import ceil
 from typing import Any
 
+from mtl_planner.diagnostics.charging import supplies_in_english
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.diagnostics.one_way import one_ways_in_english
@@ -28,6 +29,7 @@ class Check:
         rules: each of the site's rules on one line.
         rules_english: each of those in English.
         one_way: a sentence for each one-way region.
+        robot: a sentence on the battery, and one on the loads, if there are any.
     """
 
     mission: str
@@ -40,6 +42,7 @@ class Check:
     rules: list[str] = field(default_factory=list)
     rules_english: list[str] = field(default_factory=list)
     one_way: list[str] = field(default_factory=list)
+    robot: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -60,4 +63,5 @@ def check(scenario: Scenario) -> Check:
         rules=[one_line(rule.text) for rule in site_rules(scenario)],
         rules_english=[' '.join(say(rule.formula)) for rule in site_rules(scenario)],
         one_way=one_ways_in_english(world),
+        robot=list(supplies_in_english(world, scenario.signals)),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ from mtl_planner.diagnostics.oracle import FeasibilityOracle, minimal_conflict
 from mtl_planner.diagnostics.places import place_at, region_places
 from mtl_planner.diagnostics.reachability import opening_settings, spelt, without_speckle
 from mtl_planner.diagnostics.reasons import longest_walk, reasons
+from mtl_planner.diagnostics.shortage import (
+    Shortage,
+    battery_shortage,
+    load_shortage,
+    without_loads,
+)
 from mtl_planner.diagnostics.wording import counted, listed
 from mtl_planner.errors import StartError
 from mtl_planner.logic import normal
@@ -59,6 +66,11 @@ def explain_remainder(
             f'a dead end after {steps}. Waiting needs a self-loop.'
         )
         return Explanation(message, [words for words, _ in clauses])
+    if signals and any(task.load for task in signals.values()):
+        # One clause may load what another unloads, so fewer clauses can be harder to meet.
+        if shortage := load_shortage(problem_of(clauses), signals, FeasibilityOracle(budget)):
+            return _of_loads(world, clauses, signals, shortage)
+        signals = without_loads(signals)
     oracle = FeasibilityOracle(budget.share(0.7))
 
     def feasible(some: Sequence[Clause]) -> bool | None:
@@ -72,7 +84,8 @@ def explain_remainder(
     words = [words for words, _ in conflict]
     in_seconds = any(_REAL_TIME.search(clause) for clause in words)
     problem = problem_of(conflict)
-    facts = reasons(world, start, problem, budget, in_seconds=in_seconds)
+    shortage = battery_shortage(world, partial(problem_of, conflict), FeasibilityOracle(budget))
+    facts = [] if shortage else reasons(world, start, problem, budget, in_seconds=in_seconds)
     message = listed([f'`{clause}`' for clause in words]) + ' cannot be met'
     message += ' together' * (len(words) > 1) + ': ' * bool(facts)
     message += '; '.join(dict.fromkeys(fact.text for fact in facts)) + '.'
@@ -85,19 +98,42 @@ def explain_remainder(
         one_ways = in_the_way(world, lambda on: what_if.feasible(lambda: problem_of(conflict, on)))
     if one_ways:
         message += f' The cause is {named(one_ways)}: it would work with two-way traffic.'
-    if not world.system.waits_freely.all():
+    if shortage:
+        message += f' {shortage.text}'
+    elif not world.system.waits_freely.all():
         waiting = replace(problem, system=_with_self_loops(world.system))
         if FeasibilityOracle(budget).feasible(lambda: waiting, 1.0):
             message += ' It would work if the robot could wait, which needs a self-loop.'
-    settings: dict[str, float] = {}
+    settings = dict(shortage.settings) if shortage else {}
     for fact in facts:
         for key, value in (fact.settings or {}).items():
             settings[key] = min(value, settings.get(key, value))
     regions = [x.name for x in normal.region_literals(problem.formula)]
-    places = region_places(world, [*regions, *one_ways])
+    places = region_places(world, [*regions, *one_ways, *(world.chargers if shortage else ())])
     for fact in facts:
         places += [place for place in fact.places if place not in places]
     return Explanation(message, words, minimal, settings=settings, places=places)
+
+
+def _of_loads(
+    world: World, clauses: Sequence[Clause], signals: Signals, shortage: Shortage
+) -> Explanation:
+    """Name the clauses that load or unload."""
+    tasks = {
+        words: [
+            x.name for x in normal.literals(node) if x.name in signals and signals[x.name].load
+        ]
+        for words, node in clauses
+    }
+    conflict = [words for words in tasks if tasks[words]]
+    message = listed([f'`{words}`' for words in conflict]) + ' cannot be met'
+    regions = dict.fromkeys(str(signals[name].at) for names in tasks.values() for name in names)
+    return Explanation(
+        f'{message}{" together" * (len(conflict) > 1)}. {shortage.text}',
+        conflict,
+        settings=shortage.settings,
+        places=region_places(world, list(regions)),
+    )
 
 
 def _with_self_loops(system: TransitionSystem) -> TransitionSystem:

@@ -225,6 +225,7 @@ class _Explainer:
         # The robot may have to wait for the end of a closure that is in force.
         closures = (x for x in rules if patterns.is_stay(x) and x.lo <= problem.horizon)
         wait = max((closure.hi % FOREVER for closure in closures), default=0)
+        crossing += sum(level.ticks_to_fill for level in problem.levels)
         return max(problem.horizon % FOREVER, wait) + (stops + 1) * crossing
 
 

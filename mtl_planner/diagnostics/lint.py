@@ -8,6 +8,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
+from mtl_planner.diagnostics.charging import supply_warnings
 from mtl_planner.diagnostics.one_way import one_way_warnings
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
 from mtl_planner.diagnostics.wording import duration, listed
@@ -60,7 +61,7 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
         for rule in site_rules(scenario)
         if scenario.lowered(rule.formula).propositional
     ]
-    found += _just_passed(formula)
+    found += [*_just_passed(formula), *supply_warnings(world, scenario.signals)]
     if problem and not problem.endless:
         found += _patrols(scenario, problem)
     return list(dict.fromkeys([*found, *_regions(scenario), *world_warnings(world)]))

@@ -1,5 +1,6 @@
 """A few sentences on how planning ended."""
 
+from mtl_planner.diagnostics.charging import charges_in_words
 from mtl_planner.diagnostics.wording import duration, listed, seconds
 from mtl_planner.planning.result import Result, Status
 from mtl_planner.world.protocol import World
@@ -11,6 +12,7 @@ def summary(result: Result, world: World) -> str:
     dropped = [f'`{clause}`' for clause in result.dropped]
     sentences = [
         _verdict(result, world),
+        charges_in_words((result.timeline or {}).get('charges', [])),
         f'It gives up {listed(dropped)}.' if dropped else '',
         note[:1].upper() + note[1:],
     ]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.diagnostics.charging import Stand, charges
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.logic import trace
 from mtl_planner.logic.normal import Literal, literal
@@ -29,6 +30,7 @@ def timeline(
     *,
     times: Sequence[float] | None = None,
     tasks: Sequence[Mapping[str, Any]] = (),
+    charge: Sequence[float] = (),
     signals: Signals | None = None,
     horizon: int | None = None,
     loop_start: int | None = None,
@@ -41,7 +43,7 @@ def timeline(
     `path` and the keywords are as in a `Result`; without `times`, each entry lasts a step. Each
     time is given in steps, and again in seconds under its key plus `_seconds`. An endless plan
     is listed to the end of its first lap. The deadlines of the `rules` follow the mission's, and
-    times of day count from `start`.
+    times of day count from `start`. With a battery, it has `charges` too.
     """
     clock, signals = Clock(world.step_seconds, world.ticks_per_step), signals or {}
     states = world.states(path)
@@ -75,7 +77,10 @@ def timeline(
     texts = [deadlines_of(text) for text in (mission, *rules)]
     named = {node.name for each in texts for node in walk(each.formula) if isinstance(node, Name)}
     met = [deadline for each in texts for deadline in each.met()]
-    return {'visits': stays.visits(named, clock, listed_until), 'deadlines': met}
+    found = {'visits': stays.visits(named, clock, listed_until), 'deadlines': met}
+    if (battery := world.supplies.battery) and charge:
+        found['charges'] = charges(stays.in_chargers(charge), battery, clock)
+    return found
 
 
 class _Stays:
@@ -84,6 +89,7 @@ class _Stays:
     def __init__(self, world: World, states: np.ndarray, ticks: np.ndarray) -> None:
         first = np.flatnonzero(np.diff(states, prepend=-1))
         self.world, self.states = world, states[first]
+        self._entries, self._last_tick = first, int(ticks[-1])
         self.arrival = np.append(ticks[first], ALWAYS)
         self.departure = np.append(ticks[first[1:] - 1], ALWAYS)
 
@@ -91,6 +97,16 @@ class _Stays:
         first, after = _stretches(self.world.label(x)[self.states])
         firsts, lasts = self.arrival[first].tolist(), self.departure[after - 1].tolist()
         return list(zip(firsts, lasts, strict=True))
+
+    def in_chargers(self, charge: Sequence[float]) -> list[Stand]:
+        """List each stay in a charger that begins at an entry of the path, with its `charge`."""
+        ends, stands = np.minimum(self.departure, self._last_tick), {}
+        for name in self.world.chargers:
+            inside = self.world.label(literal(name))[self.states] & (self._entries < len(charge))
+            for i in np.flatnonzero(inside).tolist():
+                level = charge[self._entries[i]]
+                stands[i] = Stand(name, int(self.arrival[i]), int(ends[i]), level)
+        return [stands[i] for i in sorted(stands)]
 
     def visits(self, named: set[str], clock: Clock, until: int) -> list[dict[str, Any]]:
         """List each stay in a region: its first time inside, and the first outside, or None."""

@@ -17,3 +17,7 @@ def duration(steps: float, step_seconds: float) -> str:
 
 def seconds(value: float) -> str:
     return f'{value:.0f} s' if value >= 100 else f'{value:.3g} s'
+
+
+def percent(share: float) -> str:
+    return f'{100 * share:.3g} %'

@@ -12,24 +12,27 @@ and charge. A plan must end with at least `least_at_end`, and a lap must be fit 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix
 
 from mtl_planner.logic.normal import literal
 from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.tasks import NO_TASK, TaskSystem
 from mtl_planner.world.protocol import World
 from mtl_planner.world.supplies import Battery
+from mtl_planner.world.system import TransitionSystem
 
 if TYPE_CHECKING:
     from mtl_planner.planning.problem import Problem
 
 BATTERY, LOAD = 'battery', 'load'
 TOLERANCE = 1e-9  # by which a sum of changes may miss a bound, through rounding alone
+# One request poses many problems on the same world.
+_WAYS: WeakKeyDictionary[TransitionSystem, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +97,7 @@ class Level:
     def after(self, changes: np.ndarray) -> np.ndarray:
         """Return the level after each of a row of changes."""
         unclipped = self.start + np.cumsum(changes)
-        if not self.saturates:
-            return unclipped
-        return unclipped - np.maximum.accumulate(np.maximum(unclipped - self.high, 0))
+        return saturated(unclipped, self.high) if self.saturates else unclipped
 
     def changes_along(self, problem: Problem, path: np.ndarray) -> np.ndarray:
         """Return the changes of a path: for each stay its wait, and then the edge that ends it."""
@@ -135,6 +136,15 @@ class Level:
         )
 
 
+def saturated(sums: np.ndarray, high: float) -> np.ndarray:
+    """Return running sums as they are if whatever goes above `high` is lost."""
+    return sums - np.maximum.accumulate(np.maximum(sums - high, 0))
+
+
+def level_named(levels: Iterable[Level], name: str) -> Level | None:
+    return next((level for level in levels if level.name == name), None)
+
+
 def levels_of(world: World, tasks: TaskSystem | None, signals: Signals) -> tuple[Level, ...]:
     """Return the levels that a world's robot must keep, on the states of its tasks."""
     battery, levels = world.supplies.battery, []
@@ -163,6 +173,15 @@ def charging_states(world: World) -> np.ndarray:
     return inside & can_stand
 
 
+def _ways_to(world: World, chargers: np.ndarray) -> np.ndarray:
+    """Return the length of the shortest way from each state to a charger."""
+    system = world.system
+    if system not in _WAYS or not np.array_equal(_WAYS[system][0], chargers):
+        by_length = replace(system, cost=world.lengths(system.source, system.target))
+        _WAYS[system] = chargers, by_length.distances(np.flatnonzero(chargers), towards=True)
+    return _WAYS[system][1]
+
+
 def _load_level(world: World, tasks: TaskSystem, signals: Signals) -> Level:
     # Each table has one more entry, which NO_TASK picks.
     loads = np.array([*(signals[task.name].load for task in tasks.tasks), 0.0])[tasks.completes]
@@ -181,13 +200,9 @@ def _load_level(world: World, tasks: TaskSystem, signals: Signals) -> Level:
 
 
 def _battery_level(world: World, battery: Battery, places: np.ndarray) -> Level:
-    system, chargers = world.system, charging_states(world)
-    least = np.zeros(system.size)
-    if chargers.any():
-        lengths = world.lengths(system.source, system.target)
-        graph = csr_matrix((lengths, system.target, system.first_edge), (system.size,) * 2)
-        way = csgraph.dijkstra(graph.T, indices=np.flatnonzero(chargers), min_only=True)
-        least = np.where(way > 0, battery.reserve + way / battery.range, 0.0)
+    chargers = charging_states(world)
+    way = _ways_to(world, chargers) if chargers.any() else np.zeros(len(chargers))
+    least = np.where(way > 0, battery.reserve + way / battery.range, 0.0)
     gain = chargers * (world.step_seconds / world.ticks_per_step / battery.charge_time)
     return Level(
         BATTERY,

@@ -27,7 +27,7 @@ from mtl_planner.world.protocol import World
 
 _FORMATS = ('png', 'svg', 'pdf', 'jpg', 'jpeg')
 _WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.29  # inches
-_MOST_ROWS = 30
+_MOST_ROWS, _BATTERY_ROWS = 30, 2
 
 
 def checked_path(name: str) -> Path:
@@ -69,6 +69,7 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     world, events = scenario.world, result.timeline
     names = list(dict.fromkeys(stay['region'] for stay in events['visits'])) if events else []
     rows = len(names[:_MOST_ROWS]) + len(events['deadlines'][:_MOST_ROWS]) if events else 0
+    rows += _BATTERY_ROWS * bool(result.charge)
     below = _ROW * (rows + 1) + 0.55 if events else 0.0
     figure, ax = _sheet(world, one_line(scenario.mission), result.message, below)
     avoided = avoided_regions(scenario.formula()) | closed_regions(site_rules(scenario), world)
@@ -88,6 +89,8 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
         box = left / width, 0.5 / height, 1 - (left + 0.4) / width, (below - 0.55) / height
         end, strip = max(times[-1], result.step_seconds), figure.add_axes(box)
         _draw_timeline(strip, events, {n: colours[n] for n in names}, end)
+        if battery := world.supplies.battery:
+            _draw_charge(strip, result, battery.reserve)
         if lap:
             strip.axvspan(end - lap, end, color='#eef1f8', zorder=0)
             strip.set_xlabel('time (s); the shaded lap repeats')
@@ -134,6 +137,20 @@ def _sheet(world: World, title: str, caption: str, below: float) -> tuple[Any, A
             figure.text(_MARGIN / _WIDTH, y / height, plain(line), usetex=False, **style)
         y -= 0.05
     return figure, ax
+
+
+def _draw_charge(ax: Any, result: Result, reserve: float) -> None:
+    """Add rows below a timeline's, with the battery's level over its reserve."""
+    last, first = ax.get_ylim()
+    empty, height = last + _BATTERY_ROWS - 0.1, _BATTERY_ROWS - 0.3
+    levels = empty - height * np.array(result.charge)
+    ax.fill_between(result.times, empty, levels, color=plot.CHARGE, alpha=0.25, lw=0, zorder=3)
+    ax.plot(result.times, levels, color=plot.CHARGE, lw=1.4, zorder=3)
+    ax.axhline(empty - height * reserve, color=plot.KEEP_OUT, lw=0.8, ls=(0, (3, 2)), zorder=3)
+    labels = [*(label.get_text() for label in ax.get_yticklabels()), 'battery']
+    ax.set_yticks([*ax.get_yticks(), empty - height / 2])
+    ax.set_yticklabels(labels, usetex=False)
+    ax.set_ylim(last + _BATTERY_ROWS, first)
 
 
 def _draw_timeline(ax: Any, events: Timeline, colours: dict[str, str], end: float) -> None:

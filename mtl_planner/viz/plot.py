@@ -15,7 +15,7 @@ from mtl_planner.world.protocol import World
 from mtl_planner.world.regions import Circle, Mask, Polygon, Shape
 
 INK, MUTED, FLOOR, UNKNOWN, KEEP_OUT = '#263043', '#8a93a3', '#fafaf7', '#d9dce2', '#d9485f'
-START, SLOW = '#1d3f9e', '#e0a81e'
+START, SLOW, CHARGE = '#1d3f9e', '#e0a81e', '#1f9e79'
 _PALETTE = ('#2f7fd1', '#1f9e79', '#e08a1e', '#8e5bd0', '#1aa3b8', '#b5762f', '#7c9a1d', '#c957a8')
 _MOST_PIXELS = 2500  # along a side; larger images are pooled
 _MOST_LABELS = 60
@@ -94,6 +94,8 @@ def draw_regions(ax: Any, world: World, avoided: Collection[str] = ()) -> dict[s
         if name in world.one_ways:
             text += ' · one-way'
             _draw_one_way(ax, world, name, colour)
+        if name in world.chargers:
+            text += ' · charger'
         if tops and i < _MOST_LABELS:
             label(ax, text, tops[0], colour)
     return colours

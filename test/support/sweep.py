@@ -15,6 +15,7 @@ from importlib import import_module
 CHECKS = {
     'proofs': 'generated',
     'levels': 'with_levels',
+    'laps': 'laps_with_levels',
     'rewritings': 'rewriting',
     'driven': 'catalogue',
     'shapes': 'any_shape',
