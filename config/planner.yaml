@@ -25,6 +25,13 @@
     # origin_yaw: apply       # or ignore, as Nav2 does; left out, a turned map brings a warning
     escape_distance: 0.0      # m to drive out of what the map says is blocked
 
+    # The battery and the loads. Each that is left as it is here may come from regions_file.
+    battery_range: 0.0        # m on a full charge; 0: plan with no battery
+    battery_charge_time: 3600.0  # s from empty to full
+    battery_reserve: 0.0      # the share of a full charge that is always kept
+    battery_level: 1.0        # the share of a full charge, until battery_state tells
+    capacity: 0.0             # the most loads aboard; 0: no limit
+
     # Planning
     cost: distance            # unit or time
     method: auto              # search, edge_flow, or the baselines paper, standard and sat
@@ -39,6 +46,7 @@
     obstacle_margin: 0.05     # m beyond robot_radius
     region_margin: 0.1        # m around keep-outs; goals are entered at least half as deep
     time_margin: 2.0          # s on deadlines, dwells and closures
+    battery_margin: 0.05      # the share of a full charge beyond battery_reserve
     turn_rate: 1.5            # rad/s; sets the pause at a sharp corner
 
     # What the laser sees and the map does not show

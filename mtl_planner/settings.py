@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from mtl_planner import limits
@@ -12,6 +12,7 @@ from mtl_planner.io.field import Field
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
 from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED
+from mtl_planner.world.supplies import Battery, Supplies
 from mtl_planner.world.timing import TIMINGS
 
 ON_MISS = ('stop', 'continue')
@@ -65,6 +66,17 @@ class PlannerSettings(Settings):
     speed: float = setting(
         SPEED, 'Top speed of a plan (m/s). A step is a diagonal move at it.', within=(0.001, 100.0)
     )
+    capacity: float = setting(0.0, 'The most loads aboard. 0: no limit.', within=(0.0, 1e9))
+    battery_range: float = setting(
+        0.0, 'How far a full charge lasts (m). 0: plan with no battery.', within=(0.0, 1e9)
+    )
+    battery_charge_time: float = setting(3600.0, 'From empty to full (s).', within=(1e-9, 1e9))
+    battery_reserve: float = setting(
+        0.0, 'The share of a full charge that is always kept.', within=(0.0, 1.0)
+    )
+    battery_level: float = setting(
+        1.0, 'The share of a full charge, until battery_state tells.', within=(0.0, 1.0)
+    )
     cost: str = setting('distance', 'What a plan minimises.', among=COSTS)
     timing: str = setting(
         'uniform', 'Whether every move lasts a step, or its length over its speed.', among=TIMINGS
@@ -104,6 +116,9 @@ class PlannerSettings(Settings):
     time_margin: float = setting(
         2.0, 'Preferred slack on deadlines, dwells and closures (s).', within=(0.0, 3600.0)
     )
+    battery_margin: float = setting(
+        0.05, 'Preferred share of a full charge beyond the reserve.', within=(0.0, 0.5)
+    )
     turn_rate: float = setting(
         1.5, 'Mean rate of a turn on the spot, for pauses at corners (rad/s).', within=(0.05, 1e3)
     )
@@ -142,6 +157,15 @@ class PlannerSettings(Settings):
             limits.require(self.horizon_steps, limits.HORIZON_STEPS, 'steps')
         if any('=' not in pair for pair in self.gurobi_params.split()):
             raise Field(None, 'gurobi_params').error('write each one as Name=value')
+        if self.battery_reserve == 1:
+            raise Field(None, 'battery_reserve').error('must be below 1')
+
+    @property
+    def supplies(self) -> Supplies:
+        battery = Battery(
+            self.battery_range, self.battery_charge_time, self.battery_level, self.battery_reserve
+        )
+        return Supplies(battery if battery.range else None, self.capacity or math.inf)
 
     @property
     def step_seconds(self) -> float:
@@ -166,6 +190,13 @@ class PlannerSettings(Settings):
     def options(self) -> Options:
         pairs = dict(pair.split('=', 1) for pair in self.gurobi_params.split())
         return Options(self.method, self.solver, self.time_limit, pairs)
+
+
+def supply_settings(supplies: Supplies) -> dict[str, float]:
+    """Return the settings that say what a scenario's `battery` and `capacity` do."""
+    battery = asdict(supplies.battery) if supplies.battery else {}
+    capacity = {'capacity': supplies.capacity} if supplies.capacity < math.inf else {}
+    return {f'battery_{key}': value for key, value in battery.items()} | capacity
 
 
 @dataclass(frozen=True)

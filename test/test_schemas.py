@@ -78,7 +78,11 @@ def test_a_shift_is_valid_and_shows_every_state_event_and_key(shift):
     states = {status['state'] for status in statuses}
     # Only the node says `rejected`, and `timeout` depends on the machine.
     assert states | {'rejected', 'timeout'} == set(known['state']['enum'])
-    assert set(known) - {key for status in statuses for key in status} == {'speed'}
+    assert set(known) - {key for status in statuses for key in status} == {
+        'speed',
+        'battery',
+        'aboard',
+    }
     jobs = {job['state'] for status in statuses for job in status['queue']}
     assert jobs == set(known['queue']['items']['properties']['state']['enum'])
     known = EVENT.schema['properties']

@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mtl_planner.dispatch.charging import dipping_into_reserve, supplies_of
 from mtl_planner.dispatch.goals import Goal, GoalOn
 from mtl_planner.dispatch.requests import NO_MARGINS, Margins, PlanRequest, same_map
 from mtl_planner.dispatch.waypoints import LeadIn, Route, lead_in
@@ -96,15 +97,18 @@ class MarginPlanner:
         settings = request.settings
         self.request = request
         self.wanted = Margins(
-            settings.obstacle_margin, settings.region_margin, settings.time_margin
+            settings.obstacle_margin,
+            settings.region_margin,
+            settings.time_margin,
+            settings.battery_margin if settings.battery_range else 0.0,
         )
         self._lattices = lattices
-        self._worlds: dict[tuple[float, float], MapWorld] = {}
+        self._worlds: dict[tuple[float, float, float], MapWorld] = {}
         self._gives_notice, self._has_visits = True, False
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
-        """Return the site with a wider robot, wider keep-outs and deeper goals."""
-        if (key := (margins.obstacle, margins.region)) not in self._worlds:
+        """Return the site with a wider robot, wider keep-outs, deeper goals and more reserve."""
+        if (key := (margins.obstacle, margins.region, margins.battery)) not in self._worlds:
             site, settings = self.request.site, self.request.settings
             regions = {name: _Shrunk.of(x, margins.region / 2) for name, x in site.regions.items()}
             self._worlds[key] = MapWorld(
@@ -114,6 +118,7 @@ class MarginPlanner:
                 margin=margins.region,
                 timing=settings.timing,
                 speed_mask=site.speed_mask,
+                supplies=supplies_of(self.request, margins.battery),
             )
         return self._worlds[key]
 
@@ -157,6 +162,8 @@ class MarginPlanner:
 
     def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
         for name, full in self.wanted._asdict().items():
+            if name == 'battery' and not full:
+                continue
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
                 if (margins != self.wanted or not self._gives_notice) and budget.left:
@@ -190,6 +197,8 @@ class MarginPlanner:
         slack = min(kept.time, self.wanted.time)
         notice = crossing_ticks(world) if margins is not None and self._gives_notice else 0
         problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
+        if (lent := dipping_into_reserve(world, problem)) is not world:
+            world, problem = lent, _problem(lent, goal, lead, ticks_in(world, slack), notice)
         self._has_visits |= bool(problem.visits)
         if reserve := ticks_in(world, kept.time - slack):
             visits = problem.visits and problem.visits._replace(reserve=reserve)

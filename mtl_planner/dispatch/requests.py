@@ -28,6 +28,7 @@ class Margins(NamedTuple):
     obstacle: float = 0.0  # m
     region: float = 0.0  # m
     time: float = 0.0  # s; what is beyond `time_margin` is the reserve
+    battery: float = 0.0  # a share of a full charge
 
 
 NO_MARGINS = Margins()
@@ -40,6 +41,7 @@ class Site:
     Attributes:
         obstacles: (n, 2) Points that the map does not show.
         anchor: A corner of the cells, which stay where they are as the map grows.
+        charge, aboard: The battery's level if it is known, and the loads, where the plan begins.
     """
 
     grid: OccupancyGrid
@@ -49,6 +51,8 @@ class Site:
     obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     rules: tuple[str, ...] = ()
     anchor: tuple[float, float] | None = None
+    charge: float | None = None
+    aboard: float | None = None
 
 
 class Demand(NamedTuple):

@@ -39,12 +39,13 @@ def cut_at_task(plan: Plan, site: Site) -> Plan:
     count = int(np.searchsorted(trajectory.times, start - 1e-6))
     heading = site.regions[str(site.signals[name].at)].heading
     facing = np.full(count, np.nan) if trajectory.facing is None else trajectory.facing[:count]
-    limits = trajectory.speed_limits
+    limits, charges = trajectory.speed_limits, trajectory.least_charges
     kept = Trajectory(
         np.append(trajectory.times[:count], start),
         np.vstack([trajectory.points[:count], trajectory.at(start)]),
         facing=np.append(facing, np.nan if heading is None else heading),
         speed_limits=None if limits is None else np.append(limits, np.inf)[: count + 1],
+        least_charges=None if charges is None else np.append(charges[:count], np.nan),
     )
     whole = plan if plan.loop_start is not None else None
     return Plan(kept, task=name, waiting_for=plan.waiting_for, whole=whole)

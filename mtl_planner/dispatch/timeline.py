@@ -8,8 +8,10 @@ from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
+from mtl_planner.diagnostics.charging import charges
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.diagnostics.timeline import Timeline
+from mtl_planner.dispatch.charging import planned_stands, supplies_of
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.rehearsal import trace_of
 from mtl_planner.dispatch.requests import Demand, History, JobText, Plan, PlanRequest, Site
@@ -37,7 +39,11 @@ def mission_timeline(request: PlanRequest, plan: Plan, label: Label) -> Timeline
     end = now + round(plan.trajectory.times[-1] / clock.tick)
     known = [] if plan.waiting_for else _known(jobs, past, clock)
     deadlines = _deadlines(whole, known, site, clock, label, now, end)
-    return {'visits': _visits(whole, site, clock), 'deadlines': deadlines}
+    found = {'visits': _visits(whole, site, clock), 'deadlines': deadlines}
+    if battery := supplies_of(request).battery:
+        stands = planned_stands(plan.trajectory, battery, site.regions, clock.tick, now)
+        found['charges'] = charges(stands, battery, clock)
+    return found
 
 
 def driven_timeline(site: Site, history: History, label: Label, *, parked: bool) -> Timeline:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mtl_planner import limits
+from mtl_planner.dispatch.charging import with_least_charges
 from mtl_planner.dispatch.clearance import with_clearance
 from mtl_planner.dispatch.pauses import Places, with_pauses
 from mtl_planner.dispatch.requests import Plan, PlanRequest
@@ -140,9 +141,12 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
         formulas = [problem.formula if strictly else loose, *wanted]
         if places.loop is not None:
             loop_start = int(world.system.stays(problem.places(path)).arrival[places.loop - own])
-            return all(problem.meets(formulas, path[:-1], loop_start))
+            charged = all(level.holds(problem, path[:-1], loop_start) for level in problem.levels)
+            return charged and all(problem.meets(formulas, path[:-1], loop_start))
         late = route.binding and len(path) - 1 > problem.horizon
-        return not late and all(problem.meets(formulas, path))
+        # A pause may be taken off another wait, but not off the time that the battery needs.
+        charged = min(waits - planned) >= 0 or all(x.holds(problem, path) for x in problem.levels)
+        return charged and not late and all(problem.meets(formulas, path))
 
     places = replace(places, points=points)
     places = with_pauses(
@@ -154,7 +158,7 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     work = problem.work(paused(places.waits)) if problem.tasks else []
     ticks = ((name, route.lead.ticks + start, route.lead.ticks + end) for name, start, end in work)
     seconds = tuple((name, start * tick, end * tick) for name, start, end in ticks)
-    plan = replace(plan, work=seconds)
+    plan = with_least_charges(replace(plan, work=seconds), world, problem, route.states[-1])
     if places.loop is None and not problem.parks(route.states, route.loop_start):
         return _with_standing_lap(plan, (len(route.states) - (route.loop_start or 0)) * tick)
     return plan

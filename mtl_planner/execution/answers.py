@@ -154,6 +154,7 @@ class Answers:
         situation, job = self.situation, mission.first
         monitor = mission.monitor = self.watch.restart(asked.request.settings)
         self.watch.release(job, answer.result.horizon or 0)
+        situation.carry(situation.reported_load(job.names))
         situation.reset_tasks()
         mission.check = answer.check
         late = frozenset(name or job.name for name in answer.late)

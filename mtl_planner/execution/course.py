@@ -40,12 +40,23 @@ class Delay(NamedTuple):
     shortfall: float = 0.0
 
 
+class Departure(NamedTuple):
+    """Where a course leaves a charger: a point of its trajectory, and the charge needed there."""
+
+    point: int
+    time: float
+    arc: float
+    charge: float
+
+
 class Course:
     """Lays a plan out from the time `begin`.
 
     Attributes:
         trajectory: What is being driven: all of a finite plan, or a window on an endless one.
         published: The same, as the follower needs it: moved by the localiser's error.
+            While the course `is_held`, it ends at the next `departure`.
+        promised: The charge that the plan counts on, plus all that the gauge has seen drained.
         radius: The clearance that the plan has on `grid`, and should keep on later maps.
         arc, deviation: How far along `trajectory` the robot is, and how far beside it (m).
         time: When that was last worked out.
@@ -60,6 +71,8 @@ class Course:
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
         self.time, self.accepted, self.concessions = -math.inf, Delay(), Concessions()
+        self.is_held, self.promised = False, -math.inf
+        self._released = 0  # the points before this one need no charge, in the plan unrolled
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
         self._error, self._point = np.zeros(2), pose.point
         self._set_off, self._arrived_at = False, math.inf
@@ -88,11 +101,37 @@ class Course:
         self._set_off |= self.arc > 0.1
         rolls = self.plan.loop_start is not None and time > trajectory.times[-1] - WINDOW / 2
         if rolls or moved:
-            index = self._index(time)
-            self._first, self._error = self._first + index, error
-            self.arc -= trajectory.arc[index]
-            self._lay_out(time)
+            self._error = error
+            self._move_on(time)
         return rolls
+
+    def departure(self) -> Departure | None:
+        """Return the next departure from a charger that has not been released."""
+        way, skipped = self.trajectory, max(0, self._released - self._first)
+        if way.least_charges is None:
+            return None
+        if not len(ahead := np.flatnonzero(~np.isnan(way.least_charges[skipped:]))):
+            return None
+        i = skipped + int(ahead[0])
+        return Departure(i, float(way.times[i]), float(way.arc[i]), float(way.least_charges[i]))
+
+    def hold(self, time: float) -> None:
+        """Keep the robot from going past the next departure, however late it gets."""
+        if not self.is_held:
+            self.is_held = True
+            self._move_on(time)
+
+    def release(self, time: float, *, postpone: bool) -> None:
+        """Let the robot go past the next departure. To `postpone` is to forgive its lateness."""
+        departure = self.departure()
+        assert departure
+        self._released = self._first + departure.point + 1
+        if self.is_held:
+            self.is_held = False
+            if postpone:
+                self.begin += time - departure.time
+                self.lag, self.accepted = 0.0, self.accepted._replace(lag=0.0)
+            self._move_on(time)
 
     def arrived(self, time: float, pose: Pose) -> bool:
         """Tell whether the robot is at the end of the plan, and has turned as it should there."""
@@ -126,7 +165,7 @@ class Course:
         times = np.append(lead.times[:-1], max(until, lead.times[-1]))
         if count > 1 and lead.arc[-1] == lead.arc[-3]:  # a wait need not be sat out
             times = np.minimum(times, max(until, times[-3]))
-        return replace(lead, times=times + self.lag)
+        return replace(lead, times=times + self.lag, least_charges=None)
 
     def blocked_on(self, grid: OccupancyGrid) -> bool:
         """Tell whether a map bars what is left of the trajectory, which its own map did not."""
@@ -201,6 +240,15 @@ class Course:
             0, int(min(by_place, np.searchsorted(self.trajectory.times, time, 'right'))) - 1
         )
 
+    def _move_on(self, time: float) -> None:
+        """Lay the plan out from the last point passed, so that the follower finds its place."""
+        index = self._index(time)
+        if departure := self.departure():
+            index = min(index, departure.point)
+        self._first += index
+        self.arc -= self.trajectory.arc[index]
+        self._lay_out(time)
+
     def _lay_out(self, now: float) -> None:
         whole, loop = self.plan.trajectory, self.plan.loop_start
         index = np.arange(self._first, len(whole.times))
@@ -214,8 +262,10 @@ class Course:
             count = np.searchsorted(times, now + WINDOW) + 1
             index, times = (index - lap * size)[:count], times[:count]
         self.trajectory = self.published = whole.part(index, times)
+        if self.is_held and (departure := self.departure()):
+            self.published = self.trajectory.part(np.arange(departure.point + 1))
         if self._error.any():
-            self.published = replace(self.trajectory, points=self.trajectory.points + self._error)
+            self.published = replace(self.published, points=self.published.points + self._error)
 
 
 def spliced(lead: Trajectory, first: int, plan: Plan, begin: float) -> Plan:
@@ -239,6 +289,7 @@ def spliced(lead: Trajectory, first: int, plan: Plan, begin: float) -> Plan:
         np.vstack([lead.points[kept], plan.trajectory.points]),
         facing=joined('facing', math.nan),
         speed_limits=joined('speed_limits', math.inf),
+        least_charges=joined('least_charges', math.nan),
     )
     loop_start = None if plan.loop_start is None else plan.loop_start + int(kept.sum())
     return replace(plan, trajectory=trajectory, loop_start=loop_start)

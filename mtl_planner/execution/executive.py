@@ -179,6 +179,10 @@ class Executive:
         """Take a scan in the robot's base frame."""
         self.situation.add_scan(scan)
 
+    def set_battery(self, level: float) -> None:
+        """Take the battery's report, as a share of a full charge."""
+        self.situation.gauge.report(self.now, level)
+
     def set_signal(self, name: str, value: bool) -> None:
         """Take a signal's value, or the report that a task is done."""
         signals = self.situation.signals
@@ -269,6 +273,7 @@ class Executive:
             copy = self.desk.copy_reported(name, mission, monitor) if done else None
             if copy:
                 monitor.set_signal(self.now, copy, True)
+                self.situation.carry(self.situation.signals[name].load)
             return bool(copy)
         # Until there is a plan, it is kept as a value, for a text that is sent as the mission.
         return (mission.sent or not mission.busy) and self._change_signal(name, done)

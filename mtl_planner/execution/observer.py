@@ -8,6 +8,7 @@ from dataclasses import replace
 from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
+from mtl_planner.execution.charge_keeper import ChargeKeeper
 from mtl_planner.execution.course import Course
 from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.modes import Held, Mode, Planning, course_of
@@ -48,7 +49,7 @@ class Observer:
         self._situation, self._watch, self._replanner = situation, watch, replanner
         self._desk = desk
         self._interrupt: Planning | Held | None = None
-        self._pace = PaceEstimator()
+        self._pace, self._charge = PaceEstimator(), ChargeKeeper(situation)
         self._looked: tuple[Course | None, int, float] = None, 0, 0.0  # for obstacles
         self.drove_at = -math.inf
 
@@ -139,6 +140,10 @@ class Observer:
             return replace(seen, stop='the new map blocks the path')
         if course.lies_behind(situation.regions.values()):
             return replace(seen, stop='the way back to the path runs against a one-way region')
+        shortage = self._charge.keep(course)
+        if shortage and not (self.news or replanner.purpose is Purpose.PLAN):
+            self.tell(shortage)
+            seen = replace(seen, news=self.news)
         if self.news:  # it drives on only if there would still be time to brake after the lead
             ahead = course.lead(motion.time, 2 * LEAD)
             lenient = frozenset(job.name for job in monitor.jobs if job.lenient)

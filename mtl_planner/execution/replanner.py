@@ -48,6 +48,7 @@ class Asked:
         passed: The points of the old plan before the lead.
         known: The number of the latest obstacle that the request holds.
         replaces: Whether it has taken the place of a request that was just as urgent.
+        promised: As in `Course`.
     """
 
     question: Question
@@ -58,6 +59,7 @@ class Asked:
     passed: int
     known: int
     replaces: bool
+    promised: float
 
 
 class Replanner:
@@ -123,7 +125,11 @@ class Replanner:
         if course:
             lead = course.lead(motion.time, seconds)
             stands = not lead.arc[-1] or (purpose is Purpose.PLAN and motion.history.still)
-            if stands or math.dist(lead.points[-1], motion.pose[:2]) > question.room:
+            # A plan that began past a charger could not tell what charge it begins with.
+            leaves = (departure := course.departure()) and departure.arc <= course.arc + lead.arc[
+                -1
+            ]
+            if stands or leaves or math.dist(lead.points[-1], motion.pose[:2]) > question.room:
                 lead = None
             else:
                 x, y = lead.points[-1]
@@ -135,6 +141,10 @@ class Replanner:
             request = self._replan(request, purpose, mission, foreseen)
         else:
             request = self._first_plan(request, mission.first, monitor)
+        promised = situation.gauge.level + situation.gauge.drained
+        if lead and settings.battery_range:
+            charge = max(0.0, situation.gauge.level - lead.arc[-1] / settings.battery_range)
+            request = replace(request, site=replace(request.site, charge=charge))
         request = replace(request, callers=monitor.callers if monitor else frozenset())
         if task := self._desk.at_hand:
             request = _during(task, request, situation.now)
@@ -147,6 +157,7 @@ class Replanner:
             passed=course.passed(motion.time) if course else 0,
             known=situation.overlay.serial,
             replaces=self.purpose is Purpose.PLAN,
+            promised=promised,
         )
         self.restless = situation.restless
         self.cleared, self.asked_at = situation.overlay.cleared, situation.now
@@ -203,7 +214,7 @@ class Replanner:
             begin = began = planned  # there was no time to spare, so the robot must make it up
         radius = settings.robot_radius + answer.margins.obstacle / 2
         course = Course(plan, begin, request.site.grid, radius, now, motion.pose)
-        course.concessions = concessions
+        course.concessions, course.promised = concessions, asked.promised
         course.update(motion.time, motion.pose.point, motion.error)
         if course.blocked_on(situation.grid):
             return None
@@ -243,6 +254,7 @@ class Replanner:
         plan, pose = cut_at_task(rest, site), situation.motion.pose
         going_on = Course(plan, now, course.grid, course.radius, now, pose)
         going_on.concessions, going_on.accepted = course.concessions, course.accepted
+        going_on.promised = course.promised
         return None if going_on.blocked_on(site.grid) else going_on
 
     def _time_to_improve(self, course: Course) -> float:
@@ -255,10 +267,13 @@ class Replanner:
         came = situation.now - job.waited_until(situation.now)
         request = replace(request, start=situation.wall_clock_at(came))
         lenient = who_may_run_late([*rules, job]) | ({'': job.rank} if job.lenient else {})
+        site = situation.site_for(monitor) if monitor else request.site
+        aboard = max(0.0, (site.aboard or 0.0) + situation.reported_load(job.names))
+        request = replace(request, site=replace(site, aboard=aboard), lenient=lenient)
         if not monitor:
-            return replace(request, lenient=lenient)
+            return request
         owes = history_of(monitor, first=situation.signals.keys() & job.names)
-        return replace(request, site=situation.site_for(monitor), owed=owes, lenient=lenient)
+        return replace(request, owed=owes)
 
     def _replan(
         self, request: PlanRequest, purpose: Purpose, mission: Mission, foreseen: Monitor

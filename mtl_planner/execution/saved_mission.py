@@ -54,6 +54,7 @@ def record_of(executive: Executive) -> Record:
         'signals': {name: signal.value for name, signal in situation.signals.items()},
         'slow_speed': situation.slow_speed,
         'anchor': situation.anchor,
+        'charge': situation.gauge.level if situation.settings.battery_range else None,
         'answers': executive.log.answers,
         'jobs': [_job_record(job, kept[job], number) for job in jobs],
         'ended': list(mission.ended),
@@ -112,6 +113,8 @@ def restore(executive: Executive, record: Record) -> None:
     situation.slow_speed, situation.paused = record['slow_speed'], Pause.AFTER_A_RESTART
     if anchor := record.get('anchor'):
         situation.anchor = anchor[0], anchor[1]
+    if (charge := record.get('charge')) is not None:
+        situation.gauge.assume(charge)
     executive.jobs.mission = mission
     mission.emit('paused')
 

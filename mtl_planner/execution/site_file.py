@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import MapOptions, load_speed_mask, read_speed_mask
 from mtl_planner.io.region_file import load_regions, load_rules, load_signals
+from mtl_planner.io.supplies_file import read_supplies
 from mtl_planner.logic.signals import Signals
-from mtl_planner.settings import PlannerSettings
+from mtl_planner.settings import PlannerSettings, supply_settings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
+from mtl_planner.world.supplies import Supplies
 
 _KEYS = ('cell_size', 'cost', 'timing', 'horizon', 'allow_unknown', 'speckle_size')
 _ROBOT_KEYS = {'radius': 'robot_radius', 'speed': 'speed'}
@@ -28,6 +30,7 @@ class SiteFile:
     speed_mask: OccupancyGrid | None = None
     stated: Mapping[str, Any] = field(default_factory=dict)
     rules: tuple[str, ...] = ()
+    supplies: Supplies = field(default_factory=Supplies)
 
 
 def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
@@ -43,7 +46,19 @@ def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
         new: robot[key] for key, new in _ROBOT_KEYS.items()
     }
     values = {key: each.value for key, each in stated.items() if each.given}
-    return SiteFile(regions, load_signals(regions_file), mask, values, load_rules(regions_file))
+    signals, rules = load_signals(regions_file), load_rules(regions_file)
+    return SiteFile(regions, signals, mask, values, rules, read_supplies(robot))
+
+
+def with_stated_supplies(settings: PlannerSettings, supplies: Supplies) -> PlannerSettings:
+    """Put in a file's battery and capacity, for each parameter that was left at its default."""
+    defaults, stated = PlannerSettings(), supply_settings(supplies)
+    left: dict[str, Any] = {
+        key: value
+        for key, value in stated.items()
+        if getattr(settings, key) == getattr(defaults, key)
+    }
+    return replace(settings, **left) if left else settings
 
 
 def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
@@ -59,6 +74,6 @@ def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
     if not differing:
         return ''
     return (
-        'regions_file gives only regions, signals, rules and speed_mask. To have the rest of it '
-        f'apply, set these parameters: {", ".join(differing)}.'
+        'regions_file gives only regions, signals, rules, speed_mask, battery and capacity. To '
+        f'have the rest of it apply, set these parameters: {", ".join(differing)}.'
     )

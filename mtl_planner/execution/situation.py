@@ -11,6 +11,7 @@ from datetime import datetime
 import numpy as np
 
 from mtl_planner.dispatch.requests import Answer, Site, same_map
+from mtl_planner.execution.gauge import Gauge
 from mtl_planner.execution.modes import Pause
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.logic.normal import Literal
@@ -32,7 +33,19 @@ HINDERING = 1.5  # m within which something that is not on the map may slow the 
 RESTLESS = 5.0  # s within which a signal that changes three times is taken to go on changing
 KEPT_CHANGES = 1000  # of each signal, for the jobs that have come and are not yet watched
 DRIVER_TIMEOUT = 2.5  # s after which whatever drives the robot has fallen silent
-_SHAPING = ('cell_size', 'robot_radius', 'speed', 'timing', 'obstacle_margin', 'region_margin')
+_SHAPING = (
+    'cell_size',
+    'robot_radius',
+    'speed',
+    'timing',
+    'obstacle_margin',
+    'region_margin',
+    'capacity',
+    'battery_range',
+    'battery_charge_time',
+    'battery_reserve',
+    'battery_margin',
+)
 
 
 class Situation:
@@ -46,6 +59,7 @@ class Situation:
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
         obstructed_at: When an obstacle was last known of, or a new map last blocked the path.
+        aboard: The loads of all the tasks that have been done, in any mission.
     """
 
     def __init__(self, settings: PlannerSettings) -> None:
@@ -62,6 +76,7 @@ class Situation:
         self.grid: OccupancyGrid | None = None
         self.motion: Motion | None = None
         self.overlay = Overlay()
+        self.gauge, self.aboard = Gauge(settings.battery_level), 0.0
         self.slow_speed: float | None = None
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
@@ -97,14 +112,29 @@ class Situation:
         signals = self.signals | {
             x: replace(self.signals[x], restless=True) for x in self.restless
         }
-        return Site(
+        site = Site(
             self.grid, self.regions, signals, self.speed_mask, obstacles, self.rules, self.anchor
         )
+        return replace(site, charge=self.gauge.level, aboard=self.aboard)
 
     def site_for(self, monitor: Monitor) -> Site:
         """Return the site with the jobs' own copies of its tasks."""
         site = self.site
-        return replace(site, signals={**site.signals, **monitor.tasks})
+        # A task that no tick has seen done is still in the monitor's clauses, with its load.
+        tasks = monitor.tasks
+        unseen = sum(tasks[name].load for name in monitor.coming if name in tasks)
+        aboard = max(0.0, self.aboard - unseen)
+        return replace(site, signals={**site.signals, **tasks}, aboard=aboard)
+
+    def carry(self, load: float) -> None:
+        """Take note of a task's load."""
+        self.aboard = max(0.0, round(self.aboard + load, 9))
+
+    def reported_load(self, names: Iterable[str]) -> float:
+        """Return the loads of those tasks of a mission that were reported ahead of it."""
+        return sum(
+            self.signals[x].load for x in self.signals.keys() & names if self.signals[x].value
+        )
 
     @property
     def restless(self) -> frozenset[str]:
@@ -178,6 +208,8 @@ class Situation:
         changed |= not (same_map(speed_mask, self.speed_mask) and same_map(grid, self.grid))
         if settings.speed != self.settings.speed:
             self.slow_speed = None
+        if settings.battery_level != self.settings.battery_level:
+            self.gauge.assume(settings.battery_level)
         self.settings, self.speed_mask, self.rules = settings, speed_mask, rules
         if regions is not self._site_regions:
             self._site_regions = regions
@@ -241,6 +273,8 @@ class Situation:
     def add_pose(self, time: float, pose: Pose) -> None:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose, top_speed(self.settings))
+        if battery := self.settings.supplies.battery:
+            self.gauge.follow(self.motion.history, battery, self.regions)
         self._place_scans()
         self._sightings += self.motion.take_sightings()
 

@@ -1,6 +1,7 @@
 """Keep the running mission in a file, so that it comes back, paused, after a restart.
 
-The file is JSON: a `version`, the `mission` or null, and a `sha256` of the latter.
+The file is JSON: a `version`, the `mission` or null, and a `sha256` of the latter. Loads stay
+on a robot between missions too, so `aboard` stands beside those, while there are any.
 """
 
 from __future__ import annotations
@@ -34,8 +35,9 @@ class StateFile:
         self._set_aside_as = ''
         self._restored: tuple[Mission, str] | None = None
         self._found: Record | None = None
+        self._aboard, self._recalled = 0.0, False
         try:
-            self._found = _read(self.path)
+            self._found, self._aboard = _read(self.path)
         except FileNotFoundError:
             pass
         except (OSError, ValueError, RecursionError) as error:
@@ -59,6 +61,9 @@ class StateFile:
 
         `changed` says that something has happened, which must not wait for the next write.
         """
+        if not self._recalled:
+            self._recalled = True
+            executive.situation.carry(self._aboard)
         if self._found and not executive.mission.sent:  # a text that is sent takes its place
             if not executive.now:
                 executive.jobs.held_back = executive.jobs.held_back or []
@@ -67,8 +72,10 @@ class StateFile:
         mission, self._found = executive.mission, None
         gist, now = (mission, mission.busy, len(mission.waiting)), time.monotonic()
         overdue = (mission.busy or self._unwritten) and now > self._written[3] + PERIOD
-        if gist != self._written[:3] or overdue or (changed and mission.busy):
-            self._written = (*gist, now)
+        aboard = executive.situation.aboard
+        has_news = gist != self._written[:3] or aboard != self._aboard
+        if has_news or overdue or (changed and mission.busy):
+            self._written, self._aboard = (*gist, now), aboard
             self._write(record_of(executive) if mission.busy else None)
 
     def _restore(self, executive: Executive, record: Record) -> None:
@@ -88,6 +95,7 @@ class StateFile:
     def _write(self, record: Record | None) -> None:
         """Replace the file in one step, so that a crash leaves the old one or the new."""
         content = {'version': VERSIONS[-1], 'sha256': _digest(record), 'mission': record}
+        content |= {'aboard': self._aboard} if self._aboard else {}
         target = self.path.resolve()
         draft = target.with_name(f'{target.name}.tmp')
         try:
@@ -143,7 +151,8 @@ def _digest(record: Record | None) -> str:
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
-def _read(path: Path) -> Record | None:
+def _read(path: Path) -> tuple[Record | None, float]:
+    """Return the mission, and the loads aboard."""
     if path.stat().st_size > MOST_BYTES or not path.is_file():
         raise ValueError('it is no state file')
     try:
@@ -157,5 +166,7 @@ def _read(path: Path) -> Record | None:
         raise ValueError(f'its version is {found}, and this release reads 1 to {VERSIONS[-1]}')
     if content['sha256'] != _digest(content['mission']):
         raise ValueError('it is damaged (its checksum is wrong)')
-    record = content['mission']
-    return record and {'version': content['version'], **record}
+    record, aboard = content['mission'], content.get('aboard', 0.0)
+    if not (isinstance(aboard, int | float) and 0 <= aboard < math.inf):
+        raise ValueError('it is damaged (aboard is no number of loads)')
+    return record and {'version': content['version'], **record}, aboard

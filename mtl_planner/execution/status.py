@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from mtl_planner.diagnostics.wording import percent
 from mtl_planner.dispatch.clauses import Clause
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.dispatch.tasks import original
+from mtl_planner.execution.course import Course
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.job import EndedJob, Job
 from mtl_planner.execution.mission import MET, Mission, Verdict
@@ -18,7 +20,7 @@ from mtl_planner.settings import PlannerSettings
 
 CREEPING = 0.05  # m/s, below which a robot stands
 
-_UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's'}
+_UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's', 'battery': 'of a charge'}
 _FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_seconds', 'cost_per')
 
 
@@ -68,6 +70,10 @@ def describe(executive: Executive) -> dict[str, Any]:
     }
     if state != 'idle':
         status |= {'id': mission.id, 'request': mission.first.request}
+    if situation.settings.battery_range or situation.gauge.has_reports:
+        status['battery'] = round(situation.gauge.level, 3)
+    if situation.aboard or any(signal.load for signal in situation.signals.values()):
+        status['aboard'] = situation.aboard
     if mission.answer:
         status |= _figures(mission.answer, situation.settings)
     if mission.check:
@@ -106,6 +112,8 @@ def standing(executive: Executive) -> str | None:
         return 'Planning what to do after the task.'
     if not (isinstance(mode, Driving) and motion) or executive.desk.at_hand:
         return _activity(executive).message
+    if charging := _charging(executive, mode.course):
+        return charging
     if situation.driver is None:
         return 'The follower is silent: nothing answers on drive_status.'
     if situation.driver:
@@ -118,6 +126,22 @@ def standing(executive: Executive) -> str | None:
     return (
         'Waiting, as planned.' if way.arc_at(now + 1.0) < mode.course.arc + 0.1 else 'Setting off.'
     )
+
+
+def _charging(executive: Executive, course: Course) -> str | None:
+    """Say that the robot charges, if that is what its plan has it stand for."""
+    gauge, way, now = executive.situation.gauge, course.trajectory, executive.now
+    waits = course.is_held or way.arc_at(now + 1.0) < course.arc + 0.1
+    if not (gauge.charger and waits and (course.is_held or gauge.level < 1)):
+        return None
+    departure = course.departure()
+    if (
+        course.is_held
+        and departure
+        and now > departure.time + executive.situation.settings.max_lag
+    ):
+        return f'Charging at {gauge.charger}, for longer than planned.'
+    return f'Charging at {gauge.charger}.'
 
 
 def _queue(executive: Executive) -> list[dict[str, Any]]:
@@ -171,7 +195,10 @@ def _warnings(executive: Executive) -> list[str]:
             f'{_UNITS[name]} of {wanted:g}.'
             for name, kept in answer.margins._asdict().items()
             if kept < (wanted := getattr(settings, f'{name}_margin'))
+            and (name != 'battery' or settings.battery_range)
         ]
+    if settings.battery_range and situation.gauge.level < settings.battery_reserve:
+        found.append(f'The battery is below its reserve of {percent(settings.battery_reserve)}.')
     if answer and answer.haste > 1:
         found.append(f'To make up for obstacles, the plan runs at {answer.haste:g} times speed.')
     if slow := executive.situation.slow_speed:
@@ -189,9 +216,12 @@ def _figures(answer: Answer, settings: PlannerSettings) -> dict[str, Any]:
     if answer.plan:
         steps = round(float(answer.plan.trajectory.times[-1]) / result.step_seconds)
         time = min(answer.margins.time, settings.time_margin)
+        margins = answer.margins._replace(time=time)._asdict()
+        if not settings.battery_range:
+            del margins['battery']
         figures |= {
             'steps': steps,
-            'margins': answer.margins._replace(time=time)._asdict(),
+            'margins': margins,
             'reserve': round(answer.margins.time - time, 6),
             'timeline': result.timeline,
         }

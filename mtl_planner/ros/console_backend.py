@@ -22,7 +22,7 @@ from mtl_planner.console.backend import Snapshot
 from mtl_planner.console.scenario_file import ScenarioFile, Version
 from mtl_planner.dispatch.requests import same_map
 from mtl_planner.errors import InputError
-from mtl_planner.execution.site_file import load_site
+from mtl_planner.execution.site_file import load_site, with_stated_supplies
 from mtl_planner.execution.situation import read_as
 from mtl_planner.perception.scan import Scan
 from mtl_planner.ros import convert, planner_node
@@ -101,7 +101,8 @@ class LiveBackend:
         return Snapshot(
             time=now,
             status=self._status,
-            settings=self._settings,
+            settings=self._settings
+            and with_stated_supplies(self._settings, self.file.current.supplies),
             grid=self._grid,
             speed_mask=self._speed_mask,
             pose=self._recent[-1][1] if self._recent else None,

@@ -18,11 +18,12 @@ from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.events import Message, split_request
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.site_file import SiteFile, load_site, unapplied
+from mtl_planner.execution.site_file import SiteFile, load_site, unapplied, with_stated_supplies
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import BaseNode, run
+from mtl_planner.ros.battery_source import BatterySource
 from mtl_planner.ros.goal_actions import GoalActions
 from mtl_planner.ros.goals import Goals
 from mtl_planner.ros.map_source import MapSource
@@ -72,6 +73,7 @@ class PlannerNode(BaseNode[Parameters]):
         self._signals = SignalSource(self, executive)
         self._poses = PoseSource(self, executive.set_pose)
         self._scans = ScanSource(self, self._poses, executive.set_scan)
+        self._battery = BatterySource(self, executive.set_battery)
         self._maps = MapSource(self, self._on_map)
         self._goals = Goals(self, executive, self._poses) if self.settings.accept_goals else None
         self._actions = self._goals and GoalActions(self, self._goals)
@@ -97,8 +99,9 @@ class PlannerNode(BaseNode[Parameters]):
         site = self._site
         if changed & _FILES:
             site = load_site(settings.regions_file, settings.speed_mask, settings.cell_size)
+        planning = with_stated_supplies(settings.planning, site.supplies)
         self._executive.configure(
-            settings.planning, site.regions, site.signals, site.speed_mask, site.rules
+            planning, site.regions, site.signals, site.speed_mask, site.rules
         )
         self._site = site
         if changed & _FILES:
@@ -135,6 +138,7 @@ class PlannerNode(BaseNode[Parameters]):
         if self._worker.restarts != self._restarts:
             self._restarts = self._worker.restarts
             self._warnings['solver'] = "The solver's worker died and has been restarted."
+        self._reporter.notes['battery'] = self._battery.problem
         self._reporter.notes['task'] = self._signals.problem
         events = executive.take_events()
         if self._state:  # first, so that nothing is announced that a crash could undo

@@ -28,7 +28,7 @@ REFRESH = 1.0  # s between statuses that differ only in their running figures
 DETAIL = 0.25  # s between those that differ in a signal or another detail
 
 _EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses', 'queue')
+_RUNNING = ('elapsed', 'lag', 'next_deadline', 'clauses', 'queue', 'battery')
 _LOGGED = ('added', 'task', 'task_withdrawn', 'missed', 'job_ended')
 _LEVELS = {
     **dict.fromkeys(
@@ -83,7 +83,10 @@ class Reporter:
             self._beat_at = now
         status = self._describe()
         is_due = now > self._said_at + REFRESH
-        if self._has_changed(status, events, now) or (is_due and self._is_running):
+        charge_changed = 'battery' in self._said and status.get('battery') != self._said['battery']
+        if self._has_changed(status, events, now) or (
+            is_due and (self._is_running or charge_changed)
+        ):
             self._said_at = now
             self._say(status)
         elif is_due:
@@ -135,6 +138,7 @@ class Reporter:
         self._details = (
             {key: value for key, value in status.items() if key not in _RUNNING},
             [(job['name'], job['state']) for job in status['queue']],
+            'battery' in status,
         )
         changed = self._details != before[1]
         has_news = any(event['event'] != 'signal' for event in events)

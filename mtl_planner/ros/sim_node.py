@@ -11,7 +11,7 @@ import numpy as np
 from geometry_msgs.msg import Transform, TransformStamped, Twist, TwistStamped, Vector3
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import BatteryState, LaserScan
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -21,6 +21,7 @@ from mtl_planner.ros.base import LATCHED, BaseNode, run
 from mtl_planner.ros.scene_markers import scene_markers
 from mtl_planner.scenario import load_scenario
 from mtl_planner.settings import DriveLimits, setting
+from mtl_planner.simulation.battery import SimulatedBattery
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
@@ -73,6 +74,7 @@ class SimNode(BaseNode[Parameters]):
                 f'{self.settings.scenario}: the simulator needs a scenario with a map'
             )
         self._lattice, self._start = world.lattice, Pose(*scenario.start)
+        self._regions, self._battery_model = world.regions, world.supplies.battery
         self._maps = self.create_publisher(OccupancyGrid, 'map', LATCHED)
         self._shown: object = None
         self._reset()
@@ -81,6 +83,8 @@ class SimNode(BaseNode[Parameters]):
         self._clocks = self.create_publisher(Clock, '/clock', 10)
         self._odometry = self.create_publisher(Odometry, 'odom', 10)
         self._scans = self.create_publisher(LaserScan, 'scan', 10)
+        if self._battery:
+            self._charges = self.create_publisher(BatteryState, 'battery_state', 10)
         self._markers = self.create_publisher(MarkerArray, 'simulation_markers', 10)
         self._tf = TFMessage and self.create_publisher(TFMessage, '/tf', 10)
         kind = TwistStamped if self.settings.stamped_cmd_vel else Twist
@@ -99,6 +103,7 @@ class SimNode(BaseNode[Parameters]):
         settings = self.settings
         self._robot = Robot(self._start, settings, settings.noise, settings.seed)
         self._laser = Laser(noise=SCAN_NOISE * settings.noise, seed=settings.seed)
+        self._battery = self._battery_model and SimulatedBattery(self._battery_model)
         self._scene = Scene(self._lattice.grid)
         self._script = Script(self._scene)
         self._time, self._steps, self._set_off = 0.0, 0, math.inf
@@ -130,7 +135,10 @@ class SimNode(BaseNode[Parameters]):
     def _step(self) -> None:
         robot, before = self._robot, self._robot.pose
         self._time, self._steps = self._time + STEP, self._steps + 1
-        robot.advance(STEP)
+        if self._battery:
+            self._battery.advance(robot, STEP, self._regions.values())
+        else:
+            robot.advance(STEP)
         if robot.speed and self._bumps(robot.pose) and not self._bumps(before):
             robot.pose, robot.speed = before._replace(yaw=robot.pose.yaw), 0.0
             self.get_logger().warning('the robot has hit an obstacle', throttle_duration_sec=2.0)
@@ -152,6 +160,18 @@ class SimNode(BaseNode[Parameters]):
                 self._markers.publish(scene_markers(self._scene, head))
             if self.settings.laser:
                 self._scan()
+            if self._battery:
+                self._report(self._battery.level)
+
+    def _report(self, level: float) -> None:
+        unmeasured = ('voltage', 'temperature', 'current', 'charge', 'capacity', 'design_capacity')
+        state = BatteryState(
+            header=convert.header(self._time, BASE),
+            percentage=level,
+            present=True,
+            **dict.fromkeys(unmeasured, math.nan),
+        )
+        self._charges.publish(state)
 
     def _scan(self) -> None:
         laser = self._laser

@@ -19,7 +19,8 @@ from mtl_planner.execution.executive import Executive
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.settings import SafetySettings, ScanSettings
 from mtl_planner.scenario import Scenario, start_of
-from mtl_planner.settings import DriveLimits, PlannerSettings
+from mtl_planner.settings import DriveLimits, PlannerSettings, supply_settings
+from mtl_planner.simulation.battery import SimulatedBattery
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.pose_log import PoseLog
 from mtl_planner.simulation.robot import Robot
@@ -81,6 +82,7 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
         'allow_unknown': grid.unknown_is_free,
         'speckle_size': grid.speckle,
         'horizon': str(scenario.horizon or 0),
+        **supply_settings(world.supplies),
     }
 
 
@@ -96,6 +98,7 @@ class ClosedLoop:
 
     Attributes:
         scene: Add boxes and people here. The laser sees them, and the map does not show them.
+        battery: The true one, if the settings have any. It reports with each scan's period.
         laser: Set it to None for a robot without one.
         pose_error: (2,) Metres that the localiser adds to every position.
         trace: The true pose at every PERIOD.
@@ -134,6 +137,8 @@ class ClosedLoop:
         if scenario.mission.strip():
             self.executive.start(scenario.mission)
         self.robot = Robot(Pose(*map(float, scenario.start)), DriveLimits(), noise, seed)
+        model = planning.supplies.battery
+        self.battery = SimulatedBattery(model) if model else None
         self.tracker = Tracker(DriveLimits(), safety)
         self.scene = Scene(self.executive.situation.grid or world.lattice.grid)
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
@@ -155,6 +160,8 @@ class ClosedLoop:
         body, (x, y, yaw) = self.tracker.surroundings.settings.body, robot.measure()
         measured = Pose(x + self.pose_error[0], y + self.pose_error[1], yaw)
         executive.set_pose(now, measured)
+        if self.battery and self._periods % SCAN_EVERY == 0:
+            executive.set_battery(self.battery.level)
         if self.laser and self._periods % SCAN_EVERY == 0:
             self.scan = self.laser.scan(self.scene, robot.pose, now, body)
             self.tracker.see(self.scan)
@@ -176,7 +183,10 @@ class ClosedLoop:
         self._commands.append(command)
         executive.report_driver(self.tracker.hindrance if trajectory else '')
         robot.command = self._commands.popleft()
-        robot.advance(PERIOD)
+        if self.battery:
+            self.battery.advance(robot, PERIOD, executive.situation.regions.values())
+        else:
+            robot.advance(PERIOD)
         self.scene.advance(PERIOD, robot.pose.point, body.radius)
         self._periods += 1
 

@@ -25,6 +25,7 @@ from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.scenario import Scenario
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+from mtl_planner.world.supplies import Supplies
 
 Message = dict[str, Any]  # the JSON of a status or an event
 Listener = Callable[[Message], object]
@@ -277,6 +278,12 @@ def _with_site(scenario: Scenario, files: dict[str, str], cell_size: float | Non
     cell_size = Field(cell_size, 'cell_size').default(world.lattice.cell_size).positive()
     site = load_site(files['regions_file'], files['speed_mask'], cell_size)
     if files['regions_file']:
-        world = replace(world, regions=site.regions)
+        battery = site.supplies.battery or world.supplies.battery
+        capacity = (
+            site.supplies.capacity
+            if site.supplies.capacity < math.inf
+            else world.supplies.capacity
+        )
+        world = replace(world, regions=site.regions, supplies=Supplies(battery, capacity))
         scenario = replace(scenario, signals=site.signals, rules=site.rules)
     return replace(scenario, world=replace(world, speed_mask=site.speed_mask or world.speed_mask))

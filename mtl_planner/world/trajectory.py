@@ -58,12 +58,14 @@ class Trajectory:
         points: (n, 2) Metres.
         facing: (n,) The yaw to hold while waiting from `times[i]` on. NaN: that of the next move.
         speed_limits: (n,) The top speed from point i to the next (m/s), however late. inf: none.
+        least_charges: (n,) The charge without which not to leave point i, a charger. NaN: any.
     """
 
     times: np.ndarray
     points: np.ndarray
     facing: np.ndarray | None = None
     speed_limits: np.ndarray | None = None
+    least_charges: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not (np.abs(self.points) < 1e9).all():
@@ -94,6 +96,7 @@ class Trajectory:
             self.points[index],
             facing=None if self.facing is None else self.facing[index],
             speed_limits=None if self.speed_limits is None else self.speed_limits[index],
+            least_charges=None if self.least_charges is None else self.least_charges[index],
         )
 
     def at(self, times: np.ndarray | float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Our values survive the messages that carry them, and maps arrive however they are sent."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from harness import Harness  # first: it skips where there is no ROS
 # isort: split
 from geometry_msgs.msg import Quaternion, Transform, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
-from mtl_planner import load_scenario
+from mtl_planner import InputError, load_scenario
 from mtl_planner.ros import convert
+from mtl_planner.ros.battery_source import read_level
 from mtl_planner.ros.markers import region_markers
 from mtl_planner.world.trajectory import Trajectory
 
@@ -92,3 +95,29 @@ def test_rviz_shows_the_direction_of_one_way_regions(examples):
     regions = load_scenario(examples / 'aisles.yaml').world.regions
     strokes = [x for x in region_markers(regions, frozenset(), HEAD) if x.type == x.LINE_LIST]
     assert [np.sign(x.points[1].x - x.points[0].x) for x in strokes] == [1, -1]
+
+
+@pytest.mark.parametrize(
+    ('values', 'level'),
+    [
+        ({'percentage': 0.25}, 0.25),
+        ({'percentage': 25.0}, 0.25),
+        ({'percentage': math.nan, 'charge': 1.0, 'capacity': 4.0}, 0.25),
+        ({'percentage': 0.97, 'power_supply_status': BatteryState.POWER_SUPPLY_STATUS_FULL}, 1),
+        ({'percentage': math.nan, 'charge': math.nan, 'capacity': math.nan}, None),
+        ({'percentage': -1.0}, None),
+    ],
+)
+def test_a_battery_state_gives_a_share_of_a_full_charge(values, level):
+    with pytest.raises(InputError) if level is None else nullcontext():
+        assert read_level(BatteryState(**values)) == level
+
+
+def test_the_planner_takes_its_battery_from_the_file_and_its_level_from_the_simulator(examples):
+    with Harness() as harness:
+        harness.start('sim_node', scenario=examples / 'battery.yaml', time_scale=4)
+        settings = {'regions_file': examples / 'battery.yaml', 'battery_level': 0.1}
+        harness.start('planner_node', use_sim_time=True, robot_radius=0.18, **settings)
+        harness.expect(lambda: any(x.get('battery', 0) >= 0.5 for x in harness.statuses))
+        harness.send_mission('F pick')
+        assert harness.expect_state('active')['margins']['battery'] == 0.05
