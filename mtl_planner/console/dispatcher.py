@@ -114,6 +114,8 @@ class Dispatcher:
         site = Site(
             snapshot.grid, regions, signals, snapshot.speed_mask, snapshot.obstacles, version.rules
         )
+        status = snapshot.status
+        site = replace(site, charge=status.get('battery'), aboard=status.get('aboard'))
         planning = PlanRequest(site, self._settings(request), snapshot.pose, text)
         self._previews.submit(page, request['serial'].integer(), planning)
 

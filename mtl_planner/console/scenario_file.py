@@ -30,6 +30,7 @@ from mtl_planner.io.region_file import (
     rules_of,
 )
 from mtl_planner.io.signal_file import read_signals
+from mtl_planner.io.supplies_file import read_supplies
 from mtl_planner.io.text import read_text
 from mtl_planner.logic.parser import canonical_name
 from mtl_planner.logic.tokens import one_line
@@ -58,6 +59,7 @@ class Version:
         self.regions = regions_of(top, self.cell_size)
         self.signals = read_signals(top['signals'], self.regions)
         self.rules = tuple(rule.text for rule in rules_of(top, self.regions))
+        self.supplies = read_supplies(top['robot'])
         self.mission = top['mission'].default('').text()
         self.shapes = {
             name: [{key: _numbers(part[key], key) for key in part.names()} for part in parts]
@@ -239,6 +241,8 @@ def _revision(text: str) -> str:
 def _numbers(field: Field, key: str) -> Any:
     if key == 'mask':
         return field.text()
+    if key == 'charger':
+        return field.flag()
     if isinstance(field.value, list):
         return [_numbers(item, key) for item in field.items()]
     return field.number()

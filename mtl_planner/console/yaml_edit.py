@@ -21,6 +21,7 @@ from mtl_planner.io.document import Bare, parse_yaml
 from mtl_planner.logic.parser import canonical_name
 
 _LOADER = getattr(yaml, 'CBaseLoader', yaml.BaseLoader)
+_WORDS = {'~': None, 'null': None, 'true': True, 'false': False}
 
 
 class _Splice(NamedTuple):
@@ -30,7 +31,7 @@ class _Splice(NamedTuple):
 
 
 def plain(value: Any) -> Any:
-    """Give loaded YAML, in which all is text, its numbers and nulls."""
+    """Give loaded YAML, in which all is text, its numbers, nulls, and true and false."""
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -39,7 +40,7 @@ def plain(value: Any) -> Any:
         with suppress(ValueError):
             if math.isfinite(number := float(value)):
                 return int(number) if number.is_integer() else number
-        return None if value.lower() in ('~', 'null') else str(value)
+        return _WORDS.get(value.lower(), str(value))
     return value
 
 

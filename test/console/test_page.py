@@ -147,10 +147,11 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
     page.get_by_label('Heading (°)').fill('90')
     page.get_by_label('One-way (°)').fill('0')
     page.get_by_label('Speed limit (m/s)').fill('0.2')
+    page.get_by_label('Charger').check()
     page.get_by_label('Name').fill('<img src=x onerror=alert(1)>')
     page.keyboard.press('Enter')
     says(page, '#english', '<img src=x onerror=alert(1)>')
-    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/sone-way')
+    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/sone-waycharger')
     assert page.locator('img').count() == 1  # the logo
     press(page, 'Undo')
     says(page, '#english', 'Reach pick')
@@ -176,6 +177,7 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
         'box': pytest.approx([7.25, 1.5, 8.05, 2.9], abs=0.03),
         'heading': pytest.approx(math.pi / 2, abs=1e-3),
         'one_way': 0,
+        'charger': True,
         'speed_limit': 0.2,
     }
     assert re.findall('#.*', site.read_text()) == re.findall('#.*', WORKSHOP)

@@ -60,7 +60,8 @@ export function amend(parts) {
 }
 
 /** The shapes with a property of the whole region set, or removed.
- * @param {Shape[]} shapes @param {Property} key @param {number | null} value */
+ * @param {Shape[]} shapes @param {Property | 'charger'} key
+ * @param {number | true | null} value */
 export const withProperty = (shapes, key, value) =>
   shapes.map(({ [key]: _, ...rest }, i) =>
     i || value === null ? rest : { ...rest, [key]: value },

@@ -45,6 +45,8 @@ watch(['status', 'link'], () => {
   $('state-message').title = status.message;
   fill($('state-message'), link === 'open' && status.message.replaceAll('`', ''));
   document.title = `${capitalised(name)} · mtl_planner`;
+  $('battery').hidden = status.battery === undefined;
+  fill($('battery'), `Battery ${Math.round(100 * (status.battery ?? 0))} %`);
 
   const isPaused = name === 'paused' || Boolean(status.standing?.startsWith('Paused'));
   const [shown, hidden] = isPaused ? ['resume', 'pause'] : ['pause', 'resume'];

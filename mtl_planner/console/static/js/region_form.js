@@ -1,8 +1,8 @@
-// The selected region's name, heading, speed limit, one-way direction and coordinates.
+// The selected region's name, heading, other properties and coordinates.
 
 import { $, button, h, icon, toast } from './dom.js';
 import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
-import { between, inDegrees, kindOf, propertyOf, rounded } from './shapes.js';
+import { between, inDegrees, isCharger, kindOf, propertyOf, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
 const MOST_ROWS = 40; // of a polygon's corners
@@ -146,6 +146,11 @@ function form(region) {
       setProperty(key, degrees && Number(((degrees * Math.PI) / 180).toFixed(4)));
     return numberField(label, yaw && inDegrees(yaw), turn, { placeholder });
   };
+  const charger = h('input', { type: 'checkbox' });
+  charger.checked = isCharger(region);
+  charger.addEventListener('change', () =>
+    change({ shapes: withProperty(shapes(), 'charger', charger.checked || null) }),
+  );
   return h(
     'div',
     { class: 'sheet' },
@@ -167,6 +172,7 @@ function form(region) {
         { placeholder: 'none', min: 0.01 },
       ),
     ),
+    h('label', { class: 'tick' }, charger, 'Charger: the robot charges while it stands here'),
     ...region.shapes.map(shapeFields),
   );
 }

@@ -26,6 +26,9 @@ export const kindOf = (shape) =>
 /** @param {Region} region @param {Property} key */
 export const propertyOf = (region, key) => region.shapes.find((shape) => key in shape)?.[key];
 
+/** @param {Region} region */
+export const isCharger = (region) => region.shapes.some((shape) => shape.charger);
+
 /** @param {Point[]} points @returns {Box} */
 export function boxAround(points) {
   const [xs, ys] = [points.map((p) => p[0]), points.map((p) => p[1])];

@@ -14,6 +14,7 @@ interface Shape {
   heading?: number;
   speed_limit?: number;
   one_way?: number;
+  charger?: boolean;
 }
 
 /** A key that applies to the whole region. */
@@ -106,6 +107,7 @@ interface Status {
   jobs?: string[];
   rules?: string[];
   standing?: string | null;
+  battery?: number;
   signals?: Record<string, boolean>;
   waiting_for?: string[];
   warnings?: string[];
