@@ -66,6 +66,10 @@ PROMISES = [
     lambda s: s.door[0] > 30 and not s.times('wet'),
     lambda s: s.order == ['dock', 'eastbound', 'pick', 'westbound', 'dock'],
     lambda s: s.times('scan') and s.result['dropped'] == ['prefer[3] F[0,30s] drop'],
+    lambda s: (
+        s.result['timeline']['charges'][0]['region'] == 'dock' and s.result['charge'][-1] > 0.3
+    ),
+    lambda s: [x['task'][-2:] for x in s.result['tasks']] == ['on', 'on', 'ff', 'ff'],
     lambda s: s.order[-1] == 'dock' and s.result['waiting_for'] == ['battery_low'],
     lambda s: s.times('pick') and not s.door and not s.times('wet'),
     lambda s: s.times('scan')[0] <= 30,
