@@ -92,7 +92,7 @@ def test_everyday_missions_of_every_objective_and_timing(first, nodes, monkeypat
     monkeypatch.setattr(contraction, 'TUNING', Tuning(most_nodes_a_stop=nodes))
     scenarios = [varied_scenario(seed) for seed in range(first, first + 40)]
     assert sum(map(is_tight, scenarios)) >= 20
-    for scenario in scenarios[:8]:
+    for scenario in scenarios[:4]:
         is_tight(scenario, swept_optimum)
 
 

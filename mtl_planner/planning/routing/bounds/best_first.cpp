@@ -65,7 +65,7 @@ class BestFirst : public Instance {
   bool is_over(double most_bytes) const { return is_solved() || bytes() > most_bytes; }
 
   TreeBound tree;
-  const int needed;  // how many stops are. If there is one more, it is the charger.
+  const int needed;  // the number of stops to make. If there is one more, it is the charger.
 
  private:
   // What is known of the stops that are left.
@@ -184,7 +184,8 @@ void BestFirst::take(const Step& step) {
   vector<double> reached(nodes(leg.to), INF);
   for (int u = 0; u < nodes(from.place); ++u)
     for (int v = 0; from.cost[u] < INF && v < nodes(leg.to); ++v)
-      reached[v] = std::min(reached[v], std::max(floor, from.cost[u] + cost(from.place, u, leg, v)));
+      reached[v] = std::min(reached[v], from.cost[u] + cost(from.place, u, leg, v));
+  for (double& each : reached) each = std::max(each, floor);
   if (timing_.recurs(leg.stop) && timing_.renew(renewed_ = leeway_, leg.stop, latest))
     admit(step, todo, renewed_, reached);
   if (timing_.finish(leeway_, leg.stop, latest)) admit(step, rest, leeway_, std::move(reached));

@@ -83,7 +83,8 @@ class Contraction:
     @cached_property
     def groups(self) -> list[list[np.ndarray]]:
         """For each stop, the states of each of its nodes."""
-        affordable = TUNING.most_edge_visits // max(1, len(self.problem.system.source))
+        scans = min(TUNING.most_scans, TUNING.scans_a_second * self.budget.left)
+        affordable = scans // max(1, len(self.problem.system.source))
         most = min(min(self._most_nodes, affordable) // len(self.stops), TUNING.most_nodes_a_stop)
         if most <= 1:
             return [[region] for region in self._regions]

@@ -29,6 +29,7 @@ Suggest = Callable[[list[np.ndarray]], object]
 _PROGRAM, _TREE = 'dynamic programming over the stops', 'a spanning tree of the stops'
 _FLOW = 'the routing relaxation of the edge-flow program'
 _ROUNDING = 1e-4  # more than sums of whole costs and their prices can be out by
+_LARGEST_WHOLE = 1e6  # the dearest edge for which that is so
 
 
 def prove(incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Suggest) -> None:
@@ -52,7 +53,9 @@ class _Prover:
         problem = self._problem = incumbent.problem
         self._distances = Distances(problem, budget)
         self._scale = problem.objective.tick_seconds or 1.0
-        self._whole_costs = problem.objective.is_time or not (problem.system.cost % 1).any()
+        costs = problem.system.cost
+        whole = not (costs % 1).any() and costs.max(initial=0) <= _LARGEST_WHOLE
+        self._whole_costs = whole or problem.objective.is_time
 
     def run(self, stops: list[Stop]) -> None:
         kept = [j for j, stop in enumerate(stops) if stop.preference == NONE]
@@ -70,8 +73,10 @@ class _Prover:
     def _refine(self, points: Contraction) -> None:
         """Each relaxation is harder than the last, so the first that is not solved ends it."""
         needed = list(points.stops)
-        finest = with_charger(self._problem, needed)
-        for stops in [*_fewer_patrols(points), needed, finest][: -1 if finest is needed else None]:
+        relaxations = [*_fewer_patrols(points), needed]
+        if (finest := with_charger(self._problem, needed)) is not needed:
+            relaxations.append(finest)
+        for stops in relaxations:
             contraction = Contraction(self._distances, stops, TUNING.most_nodes)
             exact = stops is finest and _has_exact_legs(contraction)
             if exact and len(contraction.stop) == len(stops) + 1:

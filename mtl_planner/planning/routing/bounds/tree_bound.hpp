@@ -157,7 +157,8 @@ class TreeBound {
     for (int v = first_[j]; v < first_[j + 1]; ++v) in_.push_back(priced * node_price(IN, v, i));
     Link best;
     for (int u = first_[i]; u < first_[i + 1]; ++u) {
-      const double *row = &cost_[size_t(u) * nodes_ + first_[j]], out = priced * node_price(OUT, u, j);
+      const double *row = &cost_[size_t(u) * nodes_ + first_[j]];
+      double out = priced * node_price(OUT, u, j);
       for (int v = 0; v < count_of(in_); ++v)
         if (row[v] - in_[v] - out < best.cost) best = {row[v] - in_[v] - out, u, first_[j] + v};
     }

@@ -9,7 +9,9 @@ class Tuning:
     most_stops: int = 255  # timing.hpp has room for these and a charger; the rest are left out
     most_nodes: int = 3300  # in all; past that, a node stands for several states
     most_nodes_a_stop: int = 96
-    most_edge_visits: float = 6e8  # nodes times edges, which is the work of measuring distances
+    # Measuring distances scans each edge once for each node.
+    most_scans: float = 6e8
+    scans_a_second: float = 2e8  # of the time that is left
     exact_nodes: int = 800  # the most for which exact legs are worked out
     exact_nodes_a_stop: int = 64
 
@@ -27,7 +29,7 @@ class Tuning:
 
     # The dynamic program
     first_bytes: float = 1e6  # for the search in which each stop is one node
-    most_bytes: float = 4e8
+    most_bytes: float = 2e8
     least_gain: float = 0.01  # the share by which it must be on course to raise the bound
     trial_seconds: float = 0.5  # after which that is judged, and again at each doubling
     slice_seconds: float = 0.1  # between reports of the bound

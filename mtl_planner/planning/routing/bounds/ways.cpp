@@ -146,7 +146,9 @@ struct ExactLegs : Graph {
       return std::tie(a.arrive, a.leave, a.cost) < std::tie(b.arrive, b.leave, b.cost);
     });
     for (const Leg& leg : all) {
-      auto beats = [&](const Leg& x) { return x.leave <= leg.leave && x.cost <= leg.cost + tolerance; };
+      auto beats = [&](const Leg& x) {
+        return x.leave <= leg.leave && x.cost <= leg.cost + tolerance;
+      };
       if (std::none_of(best.begin(), best.end(), beats)) best.push_back(leg);
     }
     return best;
