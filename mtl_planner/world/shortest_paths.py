@@ -80,22 +80,12 @@ class BellmanFord:
         through: bool = False,
         ceiling: np.ndarray | float = np.inf,
         latest: np.ndarray | float = np.inf,
-        apart: bool = False,
     ) -> ParetoTree:
         """Spread from the sources up to the `watched` states, or `through` them.
 
         An arrival is dropped unless it costs less than its state's `ceiling`, and comes before
-        its state's `latest` tick. With `apart`, each source grows a tree of its own, side by
-        side, and source k's copy of state s is numbered k * size + s.
+        its state's `latest` tick.
         """
-        if apart:
-            trees = [
-                self.grow(
-                    [x], watched, most_ticks, through=through, ceiling=ceiling, latest=latest
-                )
-                for x in sources
-            ]
-            return _side_by_side(trees, self._size)
         self._check()
         tree = self._grower.call(
             'begin',
@@ -114,12 +104,16 @@ class BellmanFord:
             tree = self._grower.call('resume', arrivals=_ARRIVALS_AT_ONCE)
         return ParetoTree(**tree)
 
+    def grow_each(self, states: np.ndarray, watched: np.ndarray, most_ticks: int) -> ParetoTree:
+        """Grow a tree from each state, through the `watched` ones, and join them side by side.
 
-def _side_by_side(trees: Sequence[ParetoTree], size: int) -> ParetoTree:
-    """Join trees that each have one source."""
-    parts, first = [], 0
-    for k, tree in enumerate(trees):
-        parent = np.where(tree.parent < 0, -1 - k, tree.parent + first)
-        parts.append((tree.state + k * size, parent, tree.found + first, tree.ticks, tree.cost))
-        first += len(tree.state)
-    return ParetoTree(*map(np.concatenate, zip(*parts, strict=True)))
+        Source k's copy of state s is numbered k * size + s.
+        """
+        parts, first = [], 0
+        for k, state in enumerate(states.tolist()):
+            tree = self.grow([Source(state)], watched, most_ticks, through=True)
+            copies = tree.state + k * self._size
+            parent = np.where(tree.parent < 0, -1 - k, tree.parent + first)
+            parts.append((copies, parent, tree.found + first, tree.ticks, tree.cost))
+            first += len(tree.state)
+        return ParetoTree(*map(np.concatenate, zip(*parts, strict=True)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.planning.budget import Budget
-from mtl_planner.world.shortest_paths import BellmanFord, ParetoTree, Source
+from mtl_planner.world.shortest_paths import BellmanFord, ParetoTree
 from mtl_planner.world.system import TransitionSystem
 
 _BATCH = 1_000_000  # sources times states held at once
@@ -71,8 +71,7 @@ def shortcuts(
     for first in range(0, len(boundary), batch):
         budget.check()
         sources = boundary[first : first + batch]
-        seeds = [Source(state) for state in sources.tolist()]
-        tree = bellman_ford.grow(seeds, kept, horizon, through=True, apart=True)
+        tree = bellman_ford.grow_each(sources, kept, horizon)
         budget.check()
         origin, state = np.divmod(tree.state, system.size)
         hits = _direct_hits(tree, kept[state])
