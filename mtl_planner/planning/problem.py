@@ -224,7 +224,7 @@ class Problem:
         None of that can be interrupted, so a patrol of days must leave time for it.
         """
         moves = self.tasks.world if self.tasks else self.system
-        return ticks * (0.3e-6 + 2.2e-6 / moves.duration.max(initial=1))
+        return ticks * (0.05e-6 + 2.4e-6 / moves.duration.max(initial=1))
 
     def states(self, propositional: Node) -> np.ndarray:
         """Return the mask of the states that meet a formula with no temporal operator."""

@@ -102,8 +102,10 @@ def label_moves(problem: Problem) -> Reduction:
     def undo(path: np.ndarray) -> np.ndarray:
         if instant:
             return reached[path]
-        last_real = np.maximum.accumulate(np.where(path < system.size, np.arange(len(path)), 0))
-        return path[last_real]
+        # The robot is at a move's source until it arrives. Stays are far fewer than ticks.
+        arrivals = np.flatnonzero(np.append(True, path[1:] != path[:-1]))
+        arrivals = arrivals[(path[arrivals] < system.size) | (arrivals == 0)]
+        return np.repeat(path[arrivals], np.diff(arrivals, append=len(path)))
 
     def lift(path: np.ndarray) -> np.ndarray:
         stays, lifted = system.stays(path), path.copy()
