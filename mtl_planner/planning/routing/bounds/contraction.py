@@ -174,4 +174,4 @@ def _grouped(system: TransitionSystem, states: np.ndarray, most: int) -> list[np
         gaps.append(np.hypot(*(cells - cells[nearest.argmax()]).T))
         nearest = np.minimum(nearest, gaps[-1])
     group = np.argmin(gaps, axis=0)
-    return [states[group == k] for k in range(most)]
+    return [states[group == k] for k in np.unique(group)]  # several states may share a cell

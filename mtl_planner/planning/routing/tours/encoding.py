@@ -183,6 +183,7 @@ class Encoding:
 
     def _level_tables(self) -> dict[str, Any]:
         problem, task, tables = self._problem, self._task[self._model], []
+        rows = []
         for number, (level, gain) in enumerate(zip(problem.levels, self._gains, strict=True)):
             step = level.on_arrival[self._model]
             raising, lowering = (
@@ -192,9 +193,12 @@ class Encoding:
             if (chargers := gain[self._model] > 0).any():
                 raising.append(self._goal(chargers, level=number))
                 self._recurring |= {raising[-1], self._goal(chargers, level=number, fully=True)}
-            tables += [level.changes(problem), level.least_at_end(problem), raising, lowering]
+            changes = level.changes(problem)
+            ticks_a_unit = problem.system.duration.sum() / (np.abs(changes).sum() or 1)
+            rows.append((level.start, level.low, level.high, level.saturates, ticks_a_unit))
+            tables += [changes, level.least_at_end(problem), raising, lowering]
         return {
-            'levels': [(x.start, x.low, x.high, x.saturates) for x in problem.levels],
+            'levels': rows,
             'level_tables': np.concatenate([[], *tables]),
             'first_in_table': np.cumsum([0, *map(len, tables)]),
         }

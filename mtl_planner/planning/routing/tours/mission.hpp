@@ -42,6 +42,7 @@ struct Goal {
 struct Level {
   double start, low, high;
   bool saturates;
+  double ticks_a_unit;                  // the delay that being out of bounds counts as
   vector<double> change, least_at_end;  // by edge, and by state
   vector<int> raised_by, lowered_by;    // goals
 };
@@ -155,9 +156,10 @@ struct Mission {
   void read_levels(const Call& call) {
     auto x = call.array<double>("levels");
     auto tables = rows_of(call.array<double>("level_tables"), call.array<int>("first_in_table"));
-    for (size_t i = 0; 4 * i < x.size(); ++i) {
+    for (size_t i = 0; 5 * i < x.size(); ++i) {
+      const double* y = &x[5 * i];
       auto *own = &tables[4 * i];
-      levels.push_back({x[4 * i], x[4 * i + 1], x[4 * i + 2], x[4 * i + 3] != 0, own[0], own[1],
+      levels.push_back({y[0], y[1], y[2], y[3] != 0, y[4], own[0], own[1],
                         {own[2].begin(), own[2].end()}, {own[3].begin(), own[3].end()}});
     }
   }

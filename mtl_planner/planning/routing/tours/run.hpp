@@ -487,16 +487,21 @@ class Run {
   void change_level(int k, LevelChange change) {
     const Level& level = mission_.levels[k];
     double& value = levels_[k].value;
-    double lacking = level.low - value - change.lowest;
+    double lacking = change.lowest < 0 ? level.low - value - change.lowest : 0;
     value += change.total;
-    if (change.lowest < 0 && lacking > ROUNDING) blame_level(k, level.raised_by), value += lacking;
-    if (value > level.high + ROUNDING && !level.saturates) blame_level(k, level.lowered_by);
-    value = std::min(value, level.high);
+    blame_level(k, -std::max(0.0, lacking));
+    if (level.saturates) value = std::min(value + std::max(0.0, lacking), level.high);
+    else if (change.total > 0) blame_level(k, std::max(0.0, value - level.high));
   }
 
-  void blame_level(int k, const vector<int>& goals) {
+  // A level that is out of bounds counts as a delay, so that the search can tell how near it is.
+  void blame_level(int k, double excess) {
+    if (std::abs(excess) <= ROUNDING) return;
+    const Level& level = mission_.levels[k];
+    const auto& goals = excess > 0 ? level.lowered_by : level.raised_by;
     int goal = goals.empty() ? NONE : goals[(position_ + tour_->size()) % goals.size()];
-    blame(NONE - 1 - k, 0, goal, levels_[k].charged_at);
+    Ticks late = std::ceil(std::min(std::abs(excess) * level.ticks_a_unit, 1e9));
+    blame(NONE - 1 - k, late, goal, levels_[k].charged_at);
   }
 
   // Return the ticks to charge for: until full, or for just as far as the next charge.
@@ -541,8 +546,7 @@ class Run {
     if (idle_price == INF) blame(NONE, 0, mission_.parking, position_), idle_price = 0;
     else if (tour_->size() && tour_->visits.back().goal == mission_.parking) verdict_->used.back() = true;
     for (int k = 0; k < count_of(levels_); ++k)
-      if (levels_[k].value < mission_.levels[k].least_at_end[state] - ROUNDING)
-        blame_level(k, mission_.levels[k].raised_by);
+      blame_level(k, std::min(0.0, levels_[k].value - mission_.levels[k].least_at_end[state]));
 
     int letter = roads_.letter[roads_.parked[state]];
     if (letter != letter_) clock_.advance(1), step(letter, 0, AT_NODE, 0);
@@ -587,8 +591,9 @@ class Run {
       const Level& level = mission_.levels[k];
       double gain = 0;
       for (int position = last; position < position_; ++position) gain += leg_into(position).changes[k].total;
-      if (gain < -ROUNDING && levels_[k].charged_at <= last) levels_[k].charged_at = last, blame_level(k, level.raised_by);
-      if (gain > ROUNDING && !level.saturates) levels_[k].charged_at = last, blame_level(k, level.lowered_by);
+      bool is_bounded = gain < 0 ? levels_[k].charged_at > last : level.saturates || level.high == INF;
+      levels_[k].charged_at = last;
+      if (!is_bounded) blame_level(k, gain);
     }
     Moment from = arrivals_[last - lap], to = arrivals_[last];
     Ticks moving = to.tick - from.tick, least = std::max<Ticks>(!moving, clock_.forced(to) - clock_.forced(from));
