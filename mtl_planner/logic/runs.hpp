@@ -93,8 +93,8 @@ inline vector<Runs> read_table(const Call& call, const char* edges_name, const c
     vector<Run> pieces;
     for (int64_t i = offsets[row]; i < offsets[row + 1]; i += 2)
       if (edges[i] < FOREVER)
-        pieces.push_back({std::max<Ticks>(edges[i], 0),
-                          edges[i + 1] > FOREVER ? NO_END : edges[i + 1]});
+        pieces.push_back(
+            {std::max<Ticks>(edges[i], 0), edges[i + 1] > FOREVER ? NO_END : edges[i + 1]});
     table.push_back(covered(std::move(pieces)));
   }
   return table;

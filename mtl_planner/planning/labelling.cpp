@@ -72,7 +72,7 @@ class Moves {
   }
 
   Truth junction(const Gate& gate, const vector<Truth>& parts) const {
-    auto joined = [&](Runs Truth::*moment, Kind kind) {
+    auto joined = [&](Runs Truth::* moment, Kind kind) {
       vector<Run> deciding;  // where some operand holds or, under AND, fails
       for (int part : gate.operands)
         append(deciding, kind == AND ? complement(parts[part].*moment) : parts[part].*moment);

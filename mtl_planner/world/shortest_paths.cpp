@@ -92,9 +92,7 @@ class Grower : public Instance {
  private:
   int size() const { return count_of(first_move_) - 1; }
 
-  bool in_time(int state, Ticks tick) const {
-    return tick <= most_ticks_ && tick < latest_[state];
-  }
+  bool in_time(int state, Ticks tick) const { return tick <= most_ticks_ && tick < latest_[state]; }
 
   // Keep the offers that are their state's cheapest, and cheaper than any that came sooner.
   void settle(Ticks now, vector<Offer>& offers) {
@@ -104,7 +102,10 @@ class Grower : public Instance {
     offers.erase(std::remove_if(offers.begin(), offers.end(), no_gain), offers.end());
     for (int i = 0; i < count_of(offers); ++i) {
       double& cheapest = records_[offers[i].state].cheapest;
-      if (offers[i].cost <= cheapest) cheapest = offers[i].cost, winner_[offers[i].state] = i;
+      if (offers[i].cost <= cheapest) {
+        cheapest = offers[i].cost;
+        winner_[offers[i].state] = i;
+      }
     }
     int kept = 0;
     for (int i = 0; i < count_of(offers); ++i)

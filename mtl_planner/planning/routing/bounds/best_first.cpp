@@ -26,7 +26,10 @@ class Numbering {
       for (int i = 0; i < count_of(keys_); ++i) slot(keys_[i]) = i;
     }
     int& found = slot(key);
-    if (found == NONE) found = count_of(keys_), keys_.push_back(key);
+    if (found == NONE) {
+      found = count_of(keys_);
+      keys_.push_back(key);
+    }
     return found;
   }
 
@@ -97,11 +100,11 @@ class BestFirst : public Instance {
   Timing timing_;
   vector<int> stop_, first_node_, first_leg_;  // by place
   vector<Leg> legs_;
-  vector<Stops> before_;                      // by stop
-  vector<vector<std::array<int, 2>>> bars_;   // by stop: not after the first until the second
-  vector<int> landmark_;                      // by stop: its bit, or 0
-  vector<double> landmark_costs_;             // [landmarks left, stop]
-  vector<double> load_, load_to_come_;        // by stop; the least and the most that may be
+  vector<Stops> before_;                     // by stop
+  vector<vector<std::array<int, 2>>> bars_;  // by stop: not after the first until the second
+  vector<int> landmark_;                     // by stop: its bit, or 0
+  vector<double> landmark_costs_;            // [landmarks left, stop]
+  vector<double> load_, load_to_come_;       // by stop; the least and the most that may be
   int count_;
   bool by_time_;
   double tolerance_, ceiling_ = INF, bytes_ = 0;
@@ -113,19 +116,26 @@ class BestFirst : public Instance {
   std::deque<Label> labels_;
   std::priority_queue<Step, std::deque<Step>> queue_;
   Numbering<Stops> sets_;
-  vector<Outlook> outlooks_;  // by set
-  Numbering<int64_t> states_;  // a set and a place
+  vector<Outlook> outlooks_;                  // by set
+  Numbering<int64_t> states_;                 // a set and a place
   std::deque<std::pmr::vector<int>> rivals_;  // by state: see `survives`
   vector<int> tour_;
   Leeway leeway_, renewed_;
 };
 
 BestFirst::BestFirst(const Call& call)
-    : tree(call), needed(call.value<int>("charger")), timing_(call), stop_(call.array<int>("stop")),
-      first_node_(call.array<int>("place_nodes")), first_leg_(call.array<int>("first_leg")),
-      landmark_(call.array<int>("landmark")), landmark_costs_(call.array<double>("landmark_costs")),
-      load_(call.array<double>("load")), load_to_come_(call.array<double>("load_to_come")),
-      count_(count_of(landmark_)), by_time_(call.value<int>("by_time")),
+    : tree(call),
+      needed(call.value<int>("charger")),
+      timing_(call),
+      stop_(call.array<int>("stop")),
+      first_node_(call.array<int>("place_nodes")),
+      first_leg_(call.array<int>("first_leg")),
+      landmark_(call.array<int>("landmark")),
+      landmark_costs_(call.array<double>("landmark_costs")),
+      load_(call.array<double>("load")),
+      load_to_come_(call.array<double>("load_to_come")),
+      count_(count_of(landmark_)),
+      by_time_(call.value<int>("by_time")),
       tolerance_(call.value<double>("tolerance")) {
   auto to = call.array<int>("to"), arrive = call.array<int>("arrive");
   auto leave = call.array<int>("leave"), precedes = call.array<int>("precedes");
@@ -203,7 +213,10 @@ void BestFirst::admit(const Step& step, const Stops& todo, Leeway& leeway, vecto
   }
   int place = step.leg == NONE ? count_of(stop_) - 1 : legs_[step.leg].to, set = sets_.of(todo);
   int state = states_.of(int64_t{set} * count_of(stop_) + place);
-  if (state == count_of(rivals_)) rivals_.emplace_back(&memory_), bytes_ += 120;
+  if (state == count_of(rivals_)) {
+    rivals_.emplace_back(&memory_);
+    bytes_ += 120;
+  }
   auto& rivals = rivals_[state];
   if (!survives(rivals, leeway, cost) || !offer_legs(place, todo, leeway, cost)) return;
   int width = count_of(leeway) + 2, total = 0;
@@ -279,7 +292,11 @@ BestFirst::Outlook BestFirst::outlook(const Stops& todo) {
     int landmarks = 0;
     double load = 0;
     for (int j = 0; j < count_; ++j)
-      if (todo[j]) stops.push_back(j), landmarks |= landmark_[j], load += load_[j];
+      if (todo[j]) {
+        stops.push_back(j);
+        landmarks |= landmark_[j];
+        load += load_[j];
+      }
     outlooks_[set] = {tree.of(stops), landmarks, load};
   }
   return outlooks_[set];

@@ -34,14 +34,24 @@ struct Leeway : vector<int> {
 class Timing {
  public:
   explicit Timing(const Call& call)
-      : lo_(call.array<int>("lo")), hi_(call.array<int>("hi")), dwell_(call.array<int>("dwell")),
-        period_(call.array<int>("period")), within_(call.array<int>("within")),
-        parent_(call.array<int>("parent")), least_in_(call.array<int>("least_in")),
-        fastest_(call.array<int>("fastest")), charge_(call.array<int>("charge")),
-        need_(call.array<int>("need")), charger_(call.value<int>("charger")),
-        count_(count_of(lo_)), clock_(count_, NONE) {
+      : lo_(call.array<int>("lo")),
+        hi_(call.array<int>("hi")),
+        dwell_(call.array<int>("dwell")),
+        period_(call.array<int>("period")),
+        within_(call.array<int>("within")),
+        parent_(call.array<int>("parent")),
+        least_in_(call.array<int>("least_in")),
+        fastest_(call.array<int>("fastest")),
+        charge_(call.array<int>("charge")),
+        need_(call.array<int>("need")),
+        charger_(call.value<int>("charger")),
+        count_(count_of(lo_)),
+        clock_(count_, NONE) {
     for (int j = 0; j < count_; ++j) {
-      if (recurs(j) || within_[j] < NEVER) clock_[j] = count_of(clocked_), clocked_.push_back(j);
+      if (recurs(j) || within_[j] < NEVER) {
+        clock_[j] = count_of(clocked_);
+        clocked_.push_back(j);
+      }
       if (!recurs(j)) by_deadline_.push_back(j);
     }
     std::sort(by_deadline_.begin(), by_deadline_.end(),

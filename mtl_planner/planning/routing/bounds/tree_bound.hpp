@@ -26,10 +26,18 @@ class TreeBound {
  public:
   // The stops are followed by the start and the end, each with one node.
   explicit TreeBound(const Call& call)
-      : cost_(call.array<double>("between")), first_(call.array<int>("first_node")),
-        size_(count_of(first_) - 1), nodes_(first_.back()), start_(size_ - 2), end_(size_ - 1),
-        out_(call.value<int>("two_way") ? IN : OUT), links_(size_ * size_), passes_(nodes_),
-        pass_(size_), stop_price_(2 * size_), node_price_(2 * nodes_ * size_) {
+      : cost_(call.array<double>("between")),
+        first_(call.array<int>("first_node")),
+        size_(count_of(first_) - 1),
+        nodes_(first_.back()),
+        start_(size_ - 2),
+        end_(size_ - 1),
+        out_(call.value<int>("two_way") ? IN : OUT),
+        links_(size_ * size_),
+        passes_(nodes_),
+        pass_(size_),
+        stop_price_(2 * size_),
+        node_price_(2 * nodes_ * size_) {
     double share = call.value<double>("first_prices");
     for (auto* each : {&neighbours_[IN], &neighbours_[OUT]}) each->resize(size_);
     gradient_.resize(size_);
@@ -83,8 +91,14 @@ class TreeBound {
 
  private:
   static constexpr int IN = 0, OUT = 1;
-  struct Link { double cost = INF; int from = NONE, to = NONE; };  // w, less the stops' prices
-  struct Pass { double price = 0; int before = NONE, after = NONE; };
+  struct Link {
+    double cost = INF;  // w, less the stops' prices
+    int from = NONE, to = NONE;
+  };
+  struct Pass {
+    double price = 0;
+    int before = NONE, after = NONE;
+  };
   using Price = std::array<int, 4>;  // its side, stop, node and neighbour
 
   // Where costs are the same both ways, one price serves both sides, and settles much sooner.
@@ -157,7 +171,7 @@ class TreeBound {
     for (int v = first_[j]; v < first_[j + 1]; ++v) in_.push_back(priced * node_price(IN, v, i));
     Link best;
     for (int u = first_[i]; u < first_[i + 1]; ++u) {
-      const double *row = &cost_[size_t(u) * nodes_ + first_[j]];
+      const double* row = &cost_[size_t(u) * nodes_ + first_[j]];
       double out = priced * node_price(OUT, u, j);
       for (int v = 0; v < count_of(in_); ++v)
         if (row[v] - in_[v] - out < best.cost) best = {row[v] - in_[v] - out, u, first_[j] + v};
@@ -224,9 +238,9 @@ class TreeBound {
   vector<Pass> passes_;  // by node
   vector<int> pass_;     // by stop: the node with the cheapest pass
   vector<double> stop_price_, node_price_;
-  vector<vector<int>> neighbours_[2];  // [side][stop]
+  vector<vector<int>> neighbours_[2];               // [side][stop]
   vector<vector<std::pair<Price, int>>> gradient_;  // by stop
-  vector<double> gaps_;  // [stop, stop]: w, in the cheaper direction
+  vector<double> gaps_;                             // [stop, stop]: w, in the cheaper direction
   vector<double> in_, near_;
   vector<std::pair<int, int>> arcs_;
 };

@@ -7,8 +7,8 @@
 
 namespace {
 
-constexpr double MOST_BUCKETS = 64;  // that one edge may span
-constexpr int MOST_ROWS = 400;       // of a table of distances, in one call
+constexpr double MOST_BUCKETS = 64;     // that one edge may span
+constexpr int MOST_ROWS = 400;          // of a table of distances, in one call
 constexpr double WORTH_A_THREAD = 1e6;  // edges to scan
 
 // One way to reach a state. `before` is the arrival that it continues.
@@ -25,9 +25,12 @@ struct Graph : Instance {
   double tolerance;
 
   explicit Graph(const Call& call)
-      : first(call.array<int>("first")), target(call.array<int>("target")),
-        duration(call.array<int>("duration")), cost(call.array<double>("cost")),
-        sealed(call.array<int>("sealed")), tolerance(call.value<double>("tolerance")) {}
+      : first(call.array<int>("first")),
+        target(call.array<int>("target")),
+        duration(call.array<int>("duration")),
+        cost(call.array<double>("cost")),
+        sealed(call.array<int>("sealed")),
+        tolerance(call.value<double>("tolerance")) {}
 
   // Return the arrivals that are cheaper than any sooner one at their state, in order of time.
   // With a `goal`, only those are sought that may lead there more cheaply.
@@ -68,7 +71,10 @@ class Spread {
     for (int state = 0; state + 1 < count_of(graph.first); ++state) {
       for (int e = graph.first[state]; e < graph.first[state + 1]; ++e) {
         if (graph.target[e] != state) edges_.emplace_back(graph.target[e], weight[e]);
-        if (weight[e] > 0) least = std::min(least, weight[e]), most = std::max(most, weight[e]);
+        if (weight[e] > 0) {
+          least = std::min(least, weight[e]);
+          most = std::max(most, weight[e]);
+        }
       }
       first_.push_back(count_of(edges_));
     }
@@ -117,13 +123,16 @@ struct ExactLegs : Graph {
     int door;
   };
 
-  vector<int> state, first_node, dwell;      // by node; by stop; by stop
+  vector<int> state, first_node, dwell;     // by node; by stop; by stop
   vector<vector<vector<Arrival>>> between;  // [from node][to node]
   Ticks most_ticks;
 
   explicit ExactLegs(const Call& call)
-      : Graph(call), state(call.array<int>("state")), first_node(call.array<int>("first_node")),
-        dwell(call.array<int>("dwell")), most_ticks(call.value<Ticks>("most_ticks")) {}
+      : Graph(call),
+        state(call.array<int>("state")),
+        first_node(call.array<int>("first_node")),
+        dwell(call.array<int>("dwell")),
+        most_ticks(call.value<Ticks>("most_ticks")) {}
 
   void measure_next_node() {
     vector<vector<int>> nodes_at(sealed.size());

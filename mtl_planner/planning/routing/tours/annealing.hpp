@@ -16,12 +16,21 @@ struct Schedule {
   vector<double> shares;
   int64_t effort;
   double seconds;
-  bool until_met;
-};
+  bool until_met;  // it ends at the first tour that meets the mission
 
-inline bool is_better(const Verdict& one, const Verdict& other) {
-  return std::tie(one.broken, one.late, one.cost) < std::tie(other.broken, other.late, other.cost);
-}
+  Schedule(const Call& call, int annealer, bool until_met)
+      : first_temperature(call.array<double>("first_temperatures").at(annealer)),
+        last_temperature(call.value<double>("last_temperature")),
+        late_share(call.value<double>("late_share")),
+        shares(call.array<double>("shares")),
+        effort(call.value<int64_t>("effort")),
+        seconds(call.value<double>("seconds")),
+        until_met(until_met) {}
+
+  double temperature(double progress) const {
+    return first_temperature * std::pow(last_temperature / first_temperature, progress);
+  }
+};
 
 class Annealer : public Repairer {
  public:
@@ -44,21 +53,23 @@ class Annealer : public Repairer {
       heat_ = 0;
       if (epoch >= COOLING_EPOCHS) price_of_delay_ = DEAREST_DELAY;
       if (epoch >= EPOCHS - 3 && !std::exchange(is_cold, true)) take(trial_ = best);
-      if (epoch < COOLING_EPOCHS)
-        heat_ = schedule.first_temperature * std::pow(schedule.last_temperature / schedule.first_temperature, progress);
+      if (epoch < COOLING_EPOCHS) heat_ = schedule.temperature(progress);
       double balance = 0;
-      for (int64_t end = run.effort + schedule.effort / EPOCHS, tries = 1; run.effort < end; ++tries) {
+      for (int64_t end = run.effort + schedule.effort / EPOCHS, tries = 1; run.effort < end;
+           ++tries) {
         // Each kind of move gets its share of the effort, however dear one try of it is.
         int move = int(std::min_element(spent.begin(), spent.end()) - spent.begin());
         int64_t before = run.effort;
         if (!attempt(move)) spent[move] = INF;
         spent[move] += (run.effort - before) / schedule.shares[move];
-        balance += ((current_.verdict.meets() ? 0 : 1) - schedule.late_share) * (run.effort - before);
+        balance +=
+            ((current_.verdict.meets() ? 0 : 1) - schedule.late_share) * (run.effort - before);
         if (schedule.until_met && best.verdict.meets()) return;
         if (tries % 16 == 0 && EPOCHS * deadline.elapsed() > (epoch + 1) * schedule.seconds) break;
       }
       // Delay is priced so that the search spends its share of the time on tours that are late.
-      price_of_delay_ = std::clamp(price_of_delay_ * (balance > 0 ? 2 : 0.9), CHEAPEST_DELAY, DEAREST_DELAY);
+      price_of_delay_ =
+          std::clamp(price_of_delay_ * (balance > 0 ? 2 : 0.9), CHEAPEST_DELAY, DEAREST_DELAY);
     }
     trial_.tour = best.tour;
     if (trial_.tour.size()) choose_nodes(trial_.tour, 0, trial_.tour.size() - 1);
@@ -74,10 +85,10 @@ class Annealer : public Repairer {
   bool attempt(int move) {
     draw_threshold();
     if (move == CHOOSE) return choose();
-    if (move == ADD) return add(), true;
-    if (!current_.tour.size()) return true;
     if (move == REPEAT) return repeat();
-    if (move == RUIN) ruin();
+    if (move == ADD) add();
+    else if (!current_.tour.size()) return true;
+    else if (move == RUIN) ruin();
     else if (move == ALTER) alter();
     else if (move == REORDER) reorder_on_trust();
     else if (reorder(true)) mend_and_decide();
@@ -86,18 +97,21 @@ class Annealer : public Repairer {
 
   void draw_threshold() {
     ++run.effort;
-    threshold_ = score(current_.verdict, price_of_delay_) - heat_ * leg_cost_ * std::log(float(random.share()));
+    double leeway = -heat_ * leg_cost_ * std::log(float(random.share()));
+    threshold_ = score(current_.verdict, price_of_delay_) + leeway;
   }
 
   // Where travel has kept foretelling the cost, take several changes by it, and judge them as one.
   void reorder_on_trust() {
     int unjudged = 0;
-    for (int tries = 0; tries < 32 * (trust_ + 1) && unjudged <= trust_; ++tries, draw_threshold()) {
+    for (int tries = 0; tries < 32 * (trust_ + 1) && unjudged <= trust_;
+         ++tries, draw_threshold()) {
       if (!reorder(false)) continue;
       auto [travel, late] = estimate(trial_.tour);
       double foretold = current_.verdict.cost + travel - forward_.back();
       if (!trust_ || !current_.verdict.meets()) {
-        if (judge_and_decide()) trust_ = trial_.verdict.meets() && is_about(current_.verdict.cost, foretold);
+        if (judge_and_decide())
+          trust_ = trial_.verdict.meets() && is_about(current_.verdict.cost, foretold);
         return;
       }
       if (late || foretold >= threshold_) continue;
@@ -108,13 +122,16 @@ class Annealer : public Repairer {
     if (!unjudged) return;
     trial_.tour = current_.tour;
     run.judge(trial_.tour, trial_.verdict, 0);
-    bool held = trial_.verdict.meets() && (trial_.verdict.cost < current_.verdict.cost || is_about(trial_.verdict.cost, current_.verdict.cost));
+    double cost = trial_.verdict.cost, foretold = current_.verdict.cost;
+    bool held = trial_.verdict.meets() && (cost < foretold || is_about(cost, foretold));
     trust_ = held ? std::min(trust_ + 1 + trust_ / 2, MOST_TRUST) : trust_ / 2;
     if (held && is_better(trial_.verdict, best.verdict)) best = trial_;
     take(held ? trial_ : judged_);
   }
 
-  bool is_about(double cost, double other) const { return std::abs(cost - other) < 0.01 * leg_cost_; }
+  bool is_about(double cost, double other) const {
+    return std::abs(cost - other) < 0.01 * leg_cost_;
+  }
 
   // --- Moves
 
@@ -134,12 +151,15 @@ class Annealer : public Repairer {
       to = other + follows, reversed = leads != follows;
       if (first < 0 || last >= count || (first <= to && to <= last + 1)) return false;
     }
-    auto node = [&](int i) { return i < 0 ? START : i < count ? current_.tour.visits[i].node : NONE; };
+    auto node = [&](int i) {
+      return i < 0 ? START : i < count ? current_.tour.visits[i].node : NONE;
+    };
     int head = node(reversed ? last : first), tail = node(reversed ? first : last);
     int next = to == first ? last + 1 : to;
     double change = distance(node(to - 1), head) + distance(tail, node(next)) -
                     distance(node(first - 1), node(first)) - distance(node(last), node(last + 1));
-    if (to != first) change += distance(node(first - 1), node(last + 1)) - distance(node(to - 1), node(to));
+    if (to != first)
+      change += distance(node(first - 1), node(last + 1)) - distance(node(to - 1), node(to));
     if (reversed) change += backward_[last] - backward_[first] - forward_[last] + forward_[first];
     double leeway = width_[place_of(first)] + width_[place_of(last)];  // for better nodes
     if (least_cost_ + change - leeway >= threshold_) return false;
@@ -172,7 +192,8 @@ class Annealer : public Repairer {
       if (const Goal& goal = goal_of(i); gone_[i] && goal.part != NONE && !goal.recurs)
         for (int k = i + 1; k < count; ++k)
           gone_[k] |= mission_.contains(goal.part, current_.tour.visits[k].goal);
-    remove_visits(trial_.tour = current_.tour, [&](int i) { return gone_[i]; });
+    trial_.tour = current_.tour;
+    trial_.tour.remove([&](int i) { return gone_[i]; });
     if (recurs_ && random.chance(0.3)) judge_and_decide();
     else mend_and_decide();
   }
@@ -183,30 +204,43 @@ class Annealer : public Repairer {
     int i = random.below(tour.size()), place = place_of(i), count = roads_.choice_at(place);
     Visit& visit = tour.visits[i];
     switch (random.below(6)) {
-      case 0:
-        if (visit.road == NONE) visit.road = random.chance(0.3) ? random.below(AVOIDING) : NONE;
-        else if (random.chance(0.5)) tour.road = std::min<int>(visit.road, tour.road == BEST && random.chance(0.5) ? INT32_MAX : WARY), visit.road = NONE;
-        else visit.road = NONE;
-        break;
+      case 0: alter_road(tour, visit); break;
       case 1: visit.goal = random.pick(goals_at_[place]); break;
-      case 2: if (tour.loop != NONE) tour.loop = i; [[fallthrough]];
+      case 2:
+        if (tour.loop != NONE) tour.loop = i;
+        [[fallthrough]];
       case 3: choose_nodes(tour, i, std::min(i + random.below(5), tour.size() - 1)); break;
-      default: if (count) visit.node = roads_.places[place][random.below(count)];
+      default:
+        if (count) visit.node = roads_.places[place][random.below(count)];
     }
-    const Visit& was = current_.tour.visits[i];
-    if (tour.road != current_.tour.road || visit.road != was.road || visit.goal != was.goal || visit.node != was.node || tour.loop != current_.tour.loop)
-      judge_and_decide();
+    auto summary = [i](const Tour& x) {
+      return std::tuple(x.road, x.loop, x.visits[i].road, x.visits[i].goal, x.visits[i].node);
+    };
+    if (summary(tour) != summary(current_.tour)) judge_and_decide();
+  }
+
+  // Give a leg a road of its own, or take that away, perhaps to give it to the whole tour.
+  void alter_road(Tour& tour, Visit& visit) {
+    if (visit.road == NONE) {
+      if (random.chance(0.3)) visit.road = random.below(AVOIDING);
+      return;
+    }
+    if (random.chance(0.5)) {
+      bool as_it_is = tour.road == BEST && random.chance(0.5);
+      tour.road = as_it_is ? visit.road : std::min<int>(visit.road, WARY);
+    }
+    visit.road = NONE;
   }
 
   // Add a visit that no fault asks for, perhaps in place of another.
   void add() {
     Tour& tour = trial_.tour = current_.tour;
     int goal = random.below(count_of(mission_.goals)), at = random.below(tour.size() + 1);
-    int node = node_for(mission_.goals[goal], at ? tour.visits[at - 1].node : START, after(tour, at - 1), false);
+    int node = node_for(mission_.goals[goal], tour.first_before(at), tour.after(at - 1), false);
     if (node == NONE) return;
-    insert_visit(tour, at, {goal, node});
+    tour.insert(at, {goal, node});
     int other = random.chance(0.5) ? NONE : random.chance(0.5) ? at + 1 : random.below(tour.size());
-    remove_visits(tour, [&](int i) { return i == other; });
+    tour.remove([&](int i) { return i == other; });
     judge_and_decide();
   }
 
@@ -220,16 +254,17 @@ class Annealer : public Repairer {
       tour.picks[choice] = (tour.picks[choice] + 1 + random.below(count - 1)) % count;
     } while (random.chance(0.3));
     run.judge(tour, trial_.verdict);
-    remove_visits(tour, [&](int i) { return !trial_.verdict.used[i]; });
+    tour.remove([&](int i) { return !trial_.verdict.used[i]; });
     mend_and_decide();
     return true;
   }
 
   // Make a stretch the pattern for all that follows it.
   bool repeat() {
-    if (!recurs_) return false;
+    if (!recurs_ || !current_.tour.size()) return recurs_;
     Tour& tour = trial_.tour = current_.tour;
-    int count = tour.size(), first = random.below(random.chance(0.5) ? count : 1 + count / 4), end = first + 1;
+    int count = tour.size(), first = random.below(random.chance(0.5) ? count : 1 + count / 4),
+        end = first + 1;
     for (int turns = 1 + random.below(2); end < count; ++end)
       if (tour.visits[end].goal == tour.visits[first].goal && !--turns) break;
     vector<Visit> pattern;
@@ -248,8 +283,10 @@ class Annealer : public Repairer {
       }
     }
     run.judge(tour, trial_.verdict);
-    for (int size = tour.size() + 1; trial_.verdict.meets() && tour.size() < size && tour.size();)
-      size = tour.size(), prune(trial_, size - 1, *deadline_);
+    for (int size = tour.size() + 1; trial_.verdict.meets() && tour.size() < size && tour.size();) {
+      size = tour.size();
+      prune(trial_, size - 1, *deadline_);
+    }
     mend_and_decide();
     return true;
   }
@@ -262,7 +299,8 @@ class Annealer : public Repairer {
     auto [travel, late] = estimate(trial_.tour);
     double most_late = (threshold_ - travel) / (price_of_delay_ * per_tick);
     if (late >= most_late) return false;
-    run.judge(trial_.tour, trial_.verdict, current_.verdict.broken ? FOREVER : std::min<double>(most_late, FOREVER), threshold_);
+    if (current_.verdict.broken || most_late > FOREVER) most_late = FOREVER;
+    run.judge(trial_.tour, trial_.verdict, most_late, threshold_);
     return decide();
   }
 
@@ -279,7 +317,8 @@ class Annealer : public Repairer {
     if (trial_.verdict.is_cut_short) return false;
     if (is_better(trial_.verdict, best.verdict)) best = trial_;
     if (score(trial_.verdict, price_of_delay_) >= threshold_) return false;
-    return take(trial_), true;
+    take(trial_);
+    return true;
   }
 
   void take(Candidate& taken) {
@@ -287,6 +326,7 @@ class Annealer : public Repairer {
     measure_current();
   }
 
+  // Sum up the current tour, so that `reorder` can price a change from a few distances.
   void measure_current() {
     const auto& visits = current_.tour.visits;
     int count = count_of(visits);
@@ -301,7 +341,10 @@ class Annealer : public Repairer {
     double travel = count ? forward_.back() : 0;
     bool is_lap = current_.tour.loop != NONE;
     least_cost_ = is_lap ? -INF : travel + current_.verdict.fixed;
-    if (is_lap) travel = current_.verdict.cost - current_.verdict.fixed, count -= current_.tour.loop;
+    if (is_lap) {
+      travel = current_.verdict.cost - current_.verdict.fixed;
+      count -= current_.tour.loop;
+    }
     leg_cost_ = std::max(travel / std::max(count, 1), per_tick);
   }
 
@@ -314,7 +357,10 @@ class Annealer : public Repairer {
     for (const Visit& visit : tour.visits) {
       const Distance& way = roads_(std::exchange(from, visit.node), visit.node);
       travel += way.cost, time = std::max<double>(time + way.ticks, visit.opens);
-      if (time > visit.due) late += time - visit.due, time = visit.due;
+      if (time > visit.due) {
+        late += time - visit.due;
+        time = visit.due;
+      }
     }
     run.effort += tour.size() / 8;
     return {travel, late};
@@ -334,6 +380,7 @@ class Annealer : public Repairer {
     return std::min(visit_to_[random.pick(near)], count - 1);
   }
 
+  // Find the places that lie near each place, and how wide it is.
   void survey_places() {
     if (surveyed_ == roads_.surveyed) return;
     surveyed_ = roads_.surveyed;
@@ -351,7 +398,8 @@ class Annealer : public Repairer {
         width_[p] = std::max(width_[p], distance(places[p][0], places[p][k]));
       vector<std::pair<double, int>> others;
       for (int q = 0; q < count; ++q)
-        if (q != p && !places[q].empty()) others.emplace_back(distance(places[p][0], places[q][0]), q);
+        if (q != p && !places[q].empty())
+          others.emplace_back(distance(places[p][0], places[q][0]), q);
       int kept = std::min(NEIGHBOURS, count_of(others));
       std::partial_sort(others.begin(), others.begin() + kept, others.end());
       for (int k = 0; k < kept; ++k) near_[p].push_back(others[k].second);

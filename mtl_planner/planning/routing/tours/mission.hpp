@@ -122,8 +122,8 @@ struct Mission {
     size_ = count_of(children);
     for (int i = 0; i < size_; ++i) {
       const Ticks* x = &table[9 * i];
-      parts.push_back({Kind(x[0]), children[i], x[1], x[2], x[3], prices[i], bool(x[4]),
-                       bool(x[5]), bool(x[6]), int(x[7]), int(x[8]), NONE});
+      parts.push_back({Kind(x[0]), children[i], x[1], x[2], x[3], prices[i], bool(x[4]), bool(x[5]),
+                       bool(x[6]), int(x[7]), int(x[8]), NONE});
       Part& part = parts.back();
       if (part.kind == UNTIL && part.hi < FOREVER)
         longest_deadline = std::max(longest_deadline, part.hi + 1);
@@ -158,9 +158,16 @@ struct Mission {
     auto tables = rows_of(call.array<double>("level_tables"), call.array<int>("first_in_table"));
     for (size_t i = 0; 5 * i < x.size(); ++i) {
       const double* y = &x[5 * i];
-      auto *own = &tables[4 * i];
-      levels.push_back({y[0], y[1], y[2], y[3] != 0, y[4], own[0], own[1],
-                        {own[2].begin(), own[2].end()}, {own[3].begin(), own[3].end()}});
+      auto* own = &tables[4 * i];
+      levels.push_back({y[0],
+                        y[1],
+                        y[2],
+                        y[3] != 0,
+                        y[4],
+                        own[0],
+                        own[1],
+                        {own[2].begin(), own[2].end()},
+                        {own[3].begin(), own[3].end()}});
     }
   }
 

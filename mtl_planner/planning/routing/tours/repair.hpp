@@ -3,11 +3,6 @@
 
 #include "planning/routing/tours/run.hpp"
 
-struct Candidate {
-  Tour tour;
-  Verdict verdict;
-};
-
 // Steele, Lea and Flood's SplitMix64. The standard engines would take a tenth of all the time.
 class Random {
  public:
@@ -27,23 +22,6 @@ class Random {
   uint64_t state_;
 };
 
-inline void insert_visit(Tour& tour, int at, Visit visit) {
-  tour.visits.insert(tour.visits.begin() + at, visit);
-  if (tour.loop != NONE && at <= tour.loop) ++tour.loop;
-}
-
-// Remove the visits that `unwanted(index)` names. A lap keeps at least one.
-template <class Unwanted>
-bool remove_visits(Tour& tour, Unwanted unwanted) {
-  int kept = 0, loop = NONE, count = tour.size();
-  for (int i = 0; i < count; ++i) {
-    if (i == tour.loop) loop = kept;
-    if (!unwanted(i) || (i == count - 1 && kept == loop)) tour.visits[kept++] = tour.visits[i];
-  }
-  tour.visits.resize(kept), tour.loop = loop;
-  return kept < count;
-}
-
 class Repairer {
  public:
   Run run;
@@ -59,6 +37,7 @@ class Repairer {
   }
 
   // Mend a judged tour fault by fault. Give up once it costs more than the ceiling.
+  // `by_deadline` takes the visits that are owed in the order that they fall due, not by chance.
   void mend(Candidate& own, const Deadline& deadline, bool by_deadline, double ceiling = INF) {
     vector<std::pair<int, int>> given_up;
     int breaks_left = 10 + 2 * (own.tour.size() + count_of(mission_.goals));  // they may go round
@@ -81,7 +60,7 @@ class Repairer {
       int& times = times_[own.tour.visits[i].goal];
       return !own.verdict.used[i] && (times-- > 1 || detour(own.tour, i) > 0);
     };
-    if (remove_visits(trial_.tour, is_idle)) keep_if_better(own);
+    if (trial_.tour.remove(is_idle)) keep_if_better(own);
     trial_.tour = own.tour;
     bool moved = false;
     for (int i = 0; i < own.tour.size(); ++i) moved |= choose_nodes(trial_.tour, i, i);
@@ -93,14 +72,14 @@ class Repairer {
     for (int i = own.tour.size() - 1; i >= first && !deadline.passed(); --i) {
       if (own.verdict.used[i] && !mission_.goals[own.tour.visits[i].goal].recurs) continue;
       trial_.tour = own.tour;
-      if (remove_visits(trial_.tour, [&](int k) { return k == i; })) keep_if_better(own);
+      if (trial_.tour.remove([&](int k) { return k == i; })) keep_if_better(own);
     }
   }
 
   // Give the visits from `first` to `last` the nodes with the least travel, by dynamic
   // programming. Tell whether any has changed.
   bool choose_nodes(Tour& tour, int first, int last) {
-    ways_.assign(1, {before(tour, first), NONE, 0});
+    ways_.assign(1, {tour.before(first), NONE, 0});
     int begin = 0, end = 1;
     auto reach = [&](int node) {
       Way best{node, NONE, INF};
@@ -116,7 +95,7 @@ class Repairer {
       for (int k = 0; k < roads_.choice_at(place); ++k) reach(roads_.places[place][k]);
       begin = end, end = count_of(ways_);
     }
-    reach(after(tour, last));
+    reach(tour.after(last));
     bool moved = false;
     for (int i = last, k = ways_.back().previous; i >= first; --i, k = ways_[k].previous)
       moved |= std::exchange(tour.visits[i].node, ways_[k].node) != ways_[k].node;
@@ -129,8 +108,10 @@ class Repairer {
     int best = NONE, count = roads_.choice_at(goal.place);
     double least = INF;
     auto consider = [&](int node) {
-      if (double cost = distance(from, node) + distance(node, to); cost < least)
-        least = cost, best = node;
+      if (double cost = distance(from, node) + distance(node, to); cost < least) {
+        least = cost;
+        best = node;
+      }
     };
     for (int node : {from, to})
       if (node != NONE && goal.part != NONE &&
@@ -143,15 +124,6 @@ class Repairer {
 
   double distance(int from, int to) const { return to == NONE ? 0 : roads_(from, to).cost; }
 
-  // The nodes on either side of a visit. A lap closes on itself.
-  static int before(const Tour& tour, int i) {
-    return i == tour.loop ? tour.visits.back().node : i ? tour.visits[i - 1].node : START;
-  }
-  static int after(const Tour& tour, int i) {
-    int next = i + 1 < tour.size() ? i + 1 : tour.loop;
-    return next == NONE ? NONE : tour.visits[next].node;
-  }
-
  private:
   static constexpr double STERN = 20;  // what a tick of delay weighs in mending, in ticks of travel
   static constexpr int MOST_FAILURES = 3, PLACES_TRIED = 3;
@@ -162,24 +134,33 @@ class Repairer {
   };
 
   double detour(const Tour& tour, int i) const {
-    int from = before(tour, i), node = tour.visits[i].node, to = after(tour, i);
+    int from = tour.before(i), node = tour.visits[i].node, to = tour.after(i);
     return distance(from, node) + distance(node, to) - distance(from, to) - 1e-4 * per_tick;
   }
 
   void keep_if_better(Candidate& own) {
-    run.judge(trial_.tour, trial_.verdict, own.verdict.meets() ? 0 : FOREVER, own.verdict.meets() ? own.verdict.cost * (1 + 1e-9) : INF);
+    if (own.verdict.meets())
+      run.judge(trial_.tour, trial_.verdict, 0, own.verdict.cost * (1 + 1e-9));
+    else run.judge(trial_.tour, trial_.verdict);
     if (score(trial_.verdict) <= score(own.verdict)) std::swap(own, trial_);
   }
 
-  // What is broken comes first: what a visit has just asked for, or else any. Then the longest delay.
-  const Fault* most_pressing(const Verdict& verdict, const vector<std::pair<int, int>>& given_up, bool by_deadline) {
+  // What is broken comes first, beginning with what was asked last. Then comes the longest delay.
+  const Fault* most_pressing(const Verdict& verdict, const vector<std::pair<int, int>>& given_up,
+                             bool by_deadline) {
     const Fault* worst = nullptr;
     double most = -INF;
     for (const Fault& fault : verdict.faults) {
-      double urgency = fault.late ? -1.0 / fault.late : fault.first + (by_deadline ? 1 / (2.0 + fault.due + random.share()) : random.share());
+      double urgency = -1.0 / std::max<Ticks>(fault.late, 1);
+      if (!fault.late) {
+        double luck = random.share();
+        urgency = fault.first + (by_deadline ? 1 / (2 + fault.due + luck) : luck);
+      }
       if (urgency > most && (fault.goal != NONE || fault.around.road != NONE) &&
-          !std::count(given_up.begin(), given_up.end(), std::make_pair(fault.part, fault.first)))
-        most = urgency, worst = &fault;
+          !std::count(given_up.begin(), given_up.end(), std::make_pair(fault.part, fault.first))) {
+        most = urgency;
+        worst = &fault;
+      }
     }
     return worst;
   }
@@ -195,8 +176,11 @@ class Repairer {
   static bool go_round(Candidate& own) {
     bool changed = false;
     for (const Fault& fault : own.verdict.faults)
-      if (auto [visit, road] = fault.around; !fault.late && road >= AVOIDING && own.tour.visits[visit].road == NONE)
-        own.tour.visits[visit].road = own.tour.road == BEST ? road : WARY, changed = true;
+      if (auto [visit, road] = fault.around;
+          !fault.late && road >= AVOIDING && own.tour.visits[visit].road == NONE) {
+        own.tour.visits[visit].road = own.tour.road == BEST ? road : WARY;
+        changed = true;
+      }
     return changed;
   }
 
@@ -211,17 +195,23 @@ class Repairer {
       auto is_replaced = [&](int i) {
         return trial_.tour.visits[i].goal == fault.goal && !trial_.verdict.used[i];
       };
-      if (remove_visits(trial_.tour, is_replaced) || go_round(trial_)) run.judge(trial_.tour, trial_.verdict);
+      if (trial_.tour.remove(is_replaced) || go_round(trial_))
+        run.judge(trial_.tour, trial_.verdict);
       const Verdict& is = trial_.verdict;
       bool helps = fault.late ? is.late < was.late && is.broken - is.owed <= was.broken - was.owed
                               : times_broken(is, fault) < broken;
-      bool is_clean = helps && is.late <= was.late - fault.late && is.broken < was.broken + !!fault.late;
-      if (helps && score(is) < least) least = score(is), std::swap(best_, trial_);
+      bool is_clean = helps && is.late <= was.late - fault.late &&
+                      (fault.late ? is.broken <= was.broken : is.broken < was.broken);
+      if (helps && score(is) < least) {
+        least = score(is);
+        std::swap(best_, trial_);
+      }
       return is_clean;
     };
     for (auto [visit, road] : {fault.around, fault.untriggered}) {
       if (road == NONE || (road == OTHER && mission_.by_time)) continue;
-      int taken = own.tour.road_to(own.tour.visits[visit]), wanted = taken == BEST || road == OTHER ? road : WARY;
+      int taken = own.tour.road_to(own.tour.visits[visit]);
+      int wanted = taken == BEST || road == OTHER ? road : WARY;
       if (wanted == taken) continue;
       trial_.tour = own.tour, trial_.tour.visits[visit].road = wanted;
       judge_trial();
@@ -229,11 +219,11 @@ class Repairer {
     for (int at : fault.goal == NONE ? vector<int>{} : likely_places(own, fault)) {
       const Goal& goal = mission_.goals[fault.goal];
       Tour& tour = trial_.tour = own.tour;
-      int node = node_for(goal, at ? tour.visits[at - 1].node : START, after(tour, at - 1), false);
+      int node = node_for(goal, tour.first_before(at), tour.after(at - 1), false);
       if (node == NONE) continue;
-      insert_visit(tour, at, {fault.goal, node});
+      tour.insert(at, {fault.goal, node});
       if (goal.once)
-        remove_visits(tour, [&](int i) { return i != at && tour.visits[i].goal == fault.goal; });
+        tour.remove([&](int i) { return i != at && tour.visits[i].goal == fault.goal; });
       if (judge_trial()) break;
     }
     if (least < INF) std::swap(own, best_);
@@ -248,13 +238,15 @@ class Repairer {
     ranks_.clear();
     sample_ = random.below(1 << 20);
     for (int at = fault.first; at <= fault.last; ++at) {
-      int from = at ? tour.visits[at - 1].node : START, to = after(tour, at - 1);
+      int from = tour.first_before(at), to = tour.after(at - 1);
       int node = node_for(goal, from, to, true);
       if (node == NONE || (at && tour.visits[at - 1].goal == fault.goal)) continue;
-      Ticks begin = (at ? verdict.leave[at - 1] : 0) + std::min<double>(roads_(from, node).ticks, FOREVER);
+      Ticks begin =
+          (at ? verdict.leave[at - 1] : 0) + std::min<double>(roads_(from, node).ticks, FOREVER);
       double late = std::max<Ticks>(0, begin - fault.due);
       if (at < tour.size())
-        late += std::max<double>(0, std::max(begin, fault.opens) + roads_(node, to).ticks - verdict.arrive_by[at]);
+        late += std::max<double>(
+            0, std::max(begin, fault.opens) + roads_(node, to).ticks - verdict.arrive_by[at]);
       double cost = distance(from, node) + distance(node, to) - distance(from, to);
       ranks_.emplace_back(cost * (at <= tour.loop ? Run::PREFIX : 1) + STERN * per_tick * late, at);
     }

@@ -120,8 +120,10 @@ class Roads {
       Piece& piece = leg.pieces.back();
       // The robot waits at the node if it can. On the way it does so only for free, and late.
       double price = wait_price(state);
-      if (i ? price == 0 && (piece.rest || piece.price) : price < INF)
-        piece.rest = i, piece.price = price;
+      if (i ? price == 0 && (piece.rest || piece.price) : price < INF) {
+        piece.rest = i;
+        piece.price = price;
+      }
       piece.ticks += duration_[edge], leg.ticks += duration_[edge], leg.cost += cost_[edge];
       for (size_t k = 0; k < leg.changes.size(); ++k) {
         auto& [total, lowest] = leg.changes[k];
@@ -158,10 +160,10 @@ class Roads {
       edges_in_[first_in_[to] + rank] = edge;
       if (from == to) self_loop[from] = edge;
       if (!cells_.empty())
-        heading = 4 + 3 * (cells_[2 * to] - cells_[2 * from]) + cells_[2 * to + 1] -
-                  cells_[2 * from + 1];
-      arcs_.push_back({weigh(edge, mission_.by_time), to,
-                       uint16_t(std::min<int>(rank, NO_EDGE)), uint16_t(heading)});
+        heading =
+            4 + 3 * (cells_[2 * to] - cells_[2 * from]) + cells_[2 * to + 1] - cells_[2 * from + 1];
+      arcs_.push_back({weigh(edge, mission_.by_time), to, uint16_t(std::min<int>(rank, NO_EDGE)),
+                       uint16_t(heading)});
       heaviest_ = std::max({heaviest_, arcs_.back().weight, int64_t{duration_[edge]} * SPLIT});
     }
   }
@@ -204,8 +206,10 @@ class Roads {
         int64_t weight = from.weight + (road == BEST ? arc.weight : weight_on(road, edge));
         if (weight > to.weight || arc.target == state || arc.rank == NO_EDGE) continue;
         if (weight == to.weight && arc.heading != from.heading) continue;  // straight on wins ties
-        if (weight < to.weight && (!to.queued || weight >> shift < to.weight >> shift))
-          buckets[weight >> shift].push_back(arc.target), to.queued = true;
+        if (weight < to.weight && (!to.queued || weight >> shift < to.weight >> shift)) {
+          buckets[weight >> shift].push_back(arc.target);
+          to.queued = true;
+        }
         to.weight = weight, to.heading = arc.heading;
         row.came_by[arc.target] = arc.rank;
       }

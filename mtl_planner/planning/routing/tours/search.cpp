@@ -19,7 +19,8 @@ struct Search : Instance {
   }
 
   // Make a tour of some visits, and of those that they leave owed.
-  void construct(Annealer& annealer, vector<Visit> visits, vector<int> picks, int road, const Deadline& deadline) {
+  void construct(Annealer& annealer, vector<Visit> visits, vector<int> picks, int road,
+                 const Deadline& deadline) {
     auto& [tour, verdict] = annealer.best;
     tour = {std::move(visits), std::move(picks), road, mission.endless() ? 0 : NONE};
     if (mission.endless() && !tour.size()) tour.visits.push_back({mission.parking, START});
@@ -34,17 +35,24 @@ struct Search : Instance {
   void report(Call& call, int count) {
     bool is_new = false;
     for (int k = 0; k < count; ++k)
-      if (is_better(annealers[k].best.verdict, best.verdict)) best = annealers[k].best, is_new = true;
+      if (is_better(annealers[k].best.verdict, best.verdict)) {
+        best = annealers[k].best;
+        is_new = true;
+      }
     vector<int> states, laps;
     vector<Ticks> ticks;
     if (is_new && best.verdict.meets()) {
       annealers[0].run.judge(best.tour, best.verdict);
       annealers[0].run.write_out(states, ticks, laps);
-      if (states.empty()) states = {roads.states[START]}, ticks = {0};
+      if (states.empty()) {
+        states = {roads.states[START]};
+        ticks = {0};
+      }
     }
-    vector<int64_t> dbg; for (auto& f : best.verdict.faults) dbg.insert(dbg.end(), {f.part, f.late, f.goal, f.first, f.last}); call.give("faults", dbg); dbg.clear(); for (auto& v : best.tour.visits) dbg.insert(dbg.end(), {v.goal, roads.states[v.node], v.road}); call.give("tour", dbg); //DEBUG
-    call.give("states", states), call.give("ticks", ticks), call.give("laps", laps);
-    call.give("best", vector<double>{best.verdict.cost, double(best.verdict.late), double(best.verdict.broken), double(best.tour.size())});
+    call.give("states", states);
+    call.give("ticks", ticks);
+    call.give("laps", laps);
+    call.give("visits", vector<int>{best.tour.size()});
     for (Visit& visit : best.tour.visits) visit.leg = nullptr;
     for (Annealer& annealer : annealers)
       if (annealer.run.legs_known() > MOST_LEGS) annealer.run.forget_legs();
@@ -56,11 +64,9 @@ struct Search : Instance {
 FOR_PYTHON(create) { call.keep(new Search(call)); }
 
 FOR_PYTHON(survey) {
-  bool in_time = call.self<Search>().roads.survey(call.value<int>("nodes"), Deadline(call.value<double>("seconds")));
-  int measured = 0;
-  const Roads& roads = call.self<Search>().roads;
-  for (int place = 0; place < count_of(roads.places); ++place) measured += roads.choice_at(place);
-  call.give("in_time", vector<uint8_t>{in_time}), call.give("measured", vector<int>{measured});
+  Deadline deadline(call.value<double>("seconds"));
+  bool in_time = call.self<Search>().roads.survey(call.value<int>("nodes"), deadline);
+  call.give("in_time", vector<uint8_t>{in_time});
 }
 
 FOR_PYTHON(construct) {
@@ -71,14 +77,14 @@ FOR_PYTHON(construct) {
     if (search.roads.choice_at(place)) visits.push_back({goal, search.roads.places[place][0]});
   }
   vector<int> picks(search.mission.choices.size());
-  search.construct(search.annealers[0], visits, picks, BEST, Deadline(call.value<double>("seconds")));
+  Deadline deadline(call.value<double>("seconds"));
+  search.construct(search.annealers[0], visits, picks, BEST, deadline);
   search.report(call, 1);
 }
 
 FOR_PYTHON(anneal) {
   Search& search = call.self<Search>();
   Deadline deadline(call.value<double>("seconds"));
-  auto temperatures = call.array<double>("first_temperatures");
   bool has_plan = search.best.verdict.meets();
   on_two_cores([&](int k) {
     Annealer& annealer = search.annealers[k];
@@ -89,8 +95,7 @@ FOR_PYTHON(anneal) {
         picks.push_back(annealer.random.below(count_of(search.mission.parts[part].children)));
       search.construct(annealer, {}, picks, ++search.restarts % AVOIDING, deadline);
     }
-    annealer.anneal({temperatures[k], call.value<double>("last_temperature"), call.value<double>("late_share"), call.array<double>("shares"),
-                     call.value<int64_t>("effort"), call.value<double>("seconds"), !has_plan}, deadline);
+    annealer.anneal(Schedule(call, k, !has_plan), deadline);
   });
   search.report(call, 2);
 }

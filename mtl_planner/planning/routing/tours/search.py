@@ -84,24 +84,21 @@ class TourSearch:
             self._seconds_a_node = self._seconds_a_node or (time.monotonic() - began) / nodes
 
     def _take(self, found: Arrays) -> bool:
-        self.best = found['best']
-        self.found = found
-        self.visits, states, ticks = int(found['best'][3]), found['states'], found['ticks']
-        if not len(states) or ticks.sum() > 3 * MOST_TICKS:
+        """Offer the plan of a call, if it has one. Tell whether that is the best so far."""
+        self.visits, states, ticks = int(found['visits'][0]), found['states'], found['ticks']
+        laps, incumbent, before = found['laps'], self._incumbent, self._incumbent.cost
+        if not len(states) or ticks.sum() > MOST_TICKS * max(1, len(laps)):
             return False
-        incumbent, before = self._incumbent, self._incumbent.cost
-        if not len(found['laps']):
+        if not len(laps):
             ticks[-1] = 1
             path = self._reduction.undo(np.repeat(states, ticks))
-            self.has_plan |= (ok := incumbent.offer(_until_horizon(self._problem, path), STAGE))
+            self.has_plan |= incumbent.offer(_until_horizon(self._problem, path), STAGE)
         else:
             path = self._reduction.undo(np.repeat(states, ticks))
-            first, second, third = np.append(0, ticks.cumsum())[found['laps']]
+            first, second, third = np.append(0, ticks.cumsum())[laps]
             # The first lap may be hurried, or have more to do. Otherwise it is left out.
-            ok = incumbent.offer(np.append(path[:first], path[second:third]), STAGE, first)
-            ok = ok or incumbent.offer(path[:third], STAGE, second)
-            self.has_plan |= ok
-        self.rejected = not ok
+            brief = incumbent.offer(np.append(path[:first], path[second:third]), STAGE, first)
+            self.has_plan |= brief or incumbent.offer(path[:third], STAGE, second)
         return incumbent.cost < before - incumbent.tolerance
 
 
