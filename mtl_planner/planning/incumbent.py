@@ -35,7 +35,6 @@ class _Record:
     tolerance: float
     path: np.ndarray | None = None
     loop_start: int | None = None
-    straight: bool = False
     tie_break: float = math.inf
     proof: _Proof = field(default_factory=_Proof)
     found: tuple[str, str] = ('', '')  # by which method, and at which of its stages
@@ -101,10 +100,6 @@ class Incumbent:
         return (self._record.cost - self._reduction.offset) / self._reduction.scale
 
     @property
-    def straight(self) -> bool:
-        return self._record.straight
-
-    @property
     def tie_break(self) -> float:
         return self._record.tie_break
 
@@ -131,18 +126,8 @@ class Incumbent:
         self._record.solver = solver or self._record.solver
         self._record.message = message or self._record.message
 
-    def offer(
-        self,
-        path: np.ndarray,
-        stage: str,
-        loop_start: int | None = None,
-        *,
-        straight: bool = False,
-    ) -> bool:
-        """Keep a path if it is the best so far. Tell whether it meets the mission.
-
-        `straight` says that it has no zigzags to polish away.
-        """
+    def offer(self, path: np.ndarray, stage: str, loop_start: int | None = None) -> bool:
+        """Keep a path if it is the best so far. Tell whether it meets the mission."""
         record, path = self._record, self._reduction.undo(path)
         problem = record.problem
         if problem.tasks and loop_start is None:
@@ -159,7 +144,7 @@ class Incumbent:
         ties = record.path is not None and cost < record.cost + record.tolerance
         if cheaper or (ties and tie_break < record.tie_break - 1e-9):
             record.path, record.cost, record.tie_break = path, cost, tie_break
-            record.loop_start, record.straight = loop_start, straight
+            record.loop_start = loop_start
             if record.found == ('', ''):
                 record.budget.shorten(record.budget.left - problem.handling_seconds(len(path)) / 2)
             record.found = record.method, stage

@@ -75,9 +75,8 @@ def solve(
     if outcome.states is None or outcome.loop_start is not None:
         return outcome
     spare = Budget.of(allowance)
-    path = without_idle_tasks(problem, outcome.states, spare, every=not incumbent.straight)
-    if not (incumbent.straight and np.array_equal(path, outcome.states)):
-        path = polish(problem, path, spare, hurry=outcome.method != 'search' or incumbent.straight)
+    path = without_idle_tasks(problem, outcome.states, spare)
+    path = polish(problem, path, spare, hurry=outcome.method != 'search')
     return replace(outcome, states=path)
 
 

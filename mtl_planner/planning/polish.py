@@ -77,18 +77,14 @@ def shorten_waits(
     return system.path_along(route, waits)
 
 
-def without_idle_tasks(
-    problem: Problem, path: np.ndarray, budget: Budget, *, every: bool
-) -> np.ndarray:
+def without_idle_tasks(problem: Problem, path: np.ndarray, budget: Budget) -> np.ndarray:
     """Return a finite path with a wait in place of each task that it does not need.
 
-    A route has a stop for a one-off task only if that is needed, so `every` may leave those out.
     The first few are tried whatever the budget, as a robot would be asked for them next.
     """
     if not problem.tasks:
         return path
-    names = {task.name for task in problem.tasks.tasks if every or task.recurs}
-    tried = [work for work in problem.work(path) if work.task in names]
+    tried = list(problem.work(path))
     cost = problem.cost(path) if tried else 0.0
     if any(level.on_arrival.any() for level in problem.levels):
         tried += tried[::-1]  # a load can be left behind only once its unloading is

@@ -20,9 +20,9 @@ from mtl_planner.planning.micp import solve as micp
 from mtl_planner.planning.preferences import weigh_preferences
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import cut_keep_outs
-from mtl_planner.planning.routing.router import Router
-from mtl_planner.planning.routing.tuning import TUNING
+from mtl_planner.planning.routing.router import Router, suits_routing
 from mtl_planner.planning.search.solve import ExactSearch
+from mtl_planner.planning.shares import SHARES
 
 _SMALL_PROGRAM, _LARGE_PROGRAM = 200_000, 3_000_000  # edges times ticks
 _SMALL_SEARCH_BYTES = 60_000_000
@@ -61,27 +61,27 @@ def _search(
         Router(incumbent, context.hint),
         ExactSearch(incumbent, memory or limits.SEARCH_BYTES),
     )
-    if not router.suits and exact.run(budget, rounds=4, seconds=TUNING.head_start):
+    if not router.suits and exact.run(budget, rounds=4, seconds=SHARES.head_start_seconds):
         return
     router.find_plan(budget)
-    second_turn = min(TUNING.second_turn, TUNING.second_turn_share * budget.left)
+    second_turn = min(SHARES.second_turn_seconds, SHARES.second_turn * budget.left)
     if not router.suits and exact.run(budget, seconds=second_turn):
         return
     router.prove(budget)
     while incumbent.cost == math.inf and not incumbent.settled:
-        if exact.run(budget, seconds=0.05 * budget.left):
+        if exact.run(budget, seconds=SHARES.between_rounds * budget.left):
             return
-        if not router.improve(budget.share(TUNING.finding_share), rounds=1):
+        if not router.improve(budget.share(SHARES.finding), rounds=1):
             break
         if incumbent.cost < math.inf:
             router.prove(budget)
-    router.improve(budget.share(TUNING.last_rounds_share))
+    router.improve(budget.share(SHARES.last_rounds))
     if not incumbent.settled:
         exact.run(budget)
     elif incumbent.path is not None and incumbent.problem.objective.is_time:
         # Only the tie-break is open, which is worth a moment where A* is not at home.
         small = len(incumbent.problem.system.source) * incumbent.problem.horizon <= _LARGE_PROGRAM
-        exact.run(budget.share(1.0, most=TUNING.second_turn * (5 if small else 0.1)))
+        exact.run(budget.share(1.0, most=SHARES.tie_break_seconds[0 if small else 1]))
 
 
 def _program(name: str, incumbent: Incumbent, context: Context, budget: Budget) -> None:
@@ -98,11 +98,14 @@ def _auto(incumbent: Incumbent, context: Context, budget: Budget) -> None:
     size = len(problem.system.source) * problem.horizon
     if program.refusal(problem):
         return _search(incumbent, context, budget)
+    small = size <= _SMALL_PROGRAM
+    part, least_seconds = SHARES.before_small_program if small else SHARES.before_large_program
+    seconds = budget.left * (part if size <= _LARGE_PROGRAM else 1)
+    if suits_routing(problem):
+        seconds = max(seconds, least_seconds)
     with suppress(OutOfTime):
-        if size <= _SMALL_PROGRAM:
-            _search(incumbent, context, budget.share(0.4), _SMALL_SEARCH_BYTES)
-        else:
-            _search(incumbent, context, budget.share(0.6 if size <= _LARGE_PROGRAM else 1))
+        memory = _SMALL_SEARCH_BYTES if small else None
+        _search(incumbent, context, budget.share(1.0, most=seconds), memory)
     if not incumbent.settled:
         budget.check()
         program.run(incumbent, context, budget)
@@ -118,7 +121,8 @@ def _with_preferences(run: Run, *, routing_first: bool = False) -> Run:
             router = Router(incumbent.through(cut_keep_outs), context.hint)
             if router.suits:
                 router.find_plan(budget)
-                share = budget.share(min(0.95, 0.1 * len(incumbent.problem.preferences)))
+                earned = SHARES.routing_a_preference * len(incumbent.problem.preferences)
+                share = budget.share(min(earned, SHARES.routing_preferences))
                 router.prove(share)
                 router.improve(share)
         if not incumbent.settled:

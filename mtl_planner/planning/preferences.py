@@ -20,6 +20,7 @@ from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import Preference
 from mtl_planner.planning.result import Outcome
+from mtl_planner.planning.shares import SHARES
 
 STAGE = 'branch and bound over the preferences'
 
@@ -53,7 +54,7 @@ def weigh_preferences(incumbent: Incumbent, budget: Budget, solve_plain: Solve) 
             cutoff = incumbent.cost - paid + 3 * incumbent.tolerance  # a tie may break better
             own = Incumbent(plain, Budget(), pass_on, cutoff)
             try:
-                solve_plain(own, budget.share(0.6))
+                solve_plain(own, budget.share(SHARES.branch))
             except OutOfTime:
                 ran_short = True
             incumbent.note(solver=own.outcome().solver, message=own.outcome().message)

@@ -18,6 +18,7 @@ from mtl_planner.planning.incumbent import Incumbent, Solve
 from mtl_planner.planning.objective import last_arrival
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction
+from mtl_planner.planning.shares import SHARES
 
 _MOST_FOLDS = 300  # laps tried in one finite plan
 
@@ -37,7 +38,7 @@ def fold_or_refute(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
 
 
 def _first_plan(budget: Budget, solve: Solve, finite: Problem) -> Incumbent:
-    share = budget.share(0.25)
+    share = budget.share(SHARES.finite_stretch)
     own = Incumbent(finite, Budget(), on_plan=lambda _: share.shorten(0.02))
     with suppress(OutOfTime):
         solve(own, share)

@@ -12,14 +12,13 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
-from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import Stop
+from mtl_planner.planning.routing.tuning import TUNING
 
 
 class CheapestLap(NamedTuple):
     bound: float
     order: list[int]  # of the stops; empty unless it is a lap through them all
-    state: int  # at which it passes the first
 
 
 def by_the_hour(problem: Problem, stops: Sequence[Stop], budget: Budget) -> float:
@@ -53,7 +52,7 @@ def cheapest_lap(problem: Problem, stops: Sequence[Stop], budget: Budget) -> Che
             break
         count -= 1
     if count < 2:
-        return CheapestLap(0.0, [], 0)
+        return CheapestLap(0.0, [])
     cost = contraction.between_nodes(ticks=False)
     table = np.full((1 << count - 1, len(nodes[0]), len(cost)), np.inf)
     table[0][np.arange(len(nodes[0])), nodes[0]] = 0
@@ -71,4 +70,4 @@ def cheapest_lap(problem: Problem, stops: Sequence[Stop], budget: Budget) -> Che
         done ^= 1 << order[-1] - 1
         node = (table[done][first] + cost[:, node]).argmin()
     order = [0, *order[::-1]] if len(order) + 1 == len(stops) else []
-    return CheapestLap(bound * (1 + 1e-12), order, int(contraction.groups[0][first][0]))
+    return CheapestLap(bound * (1 + 1e-12), order)

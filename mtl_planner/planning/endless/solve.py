@@ -26,6 +26,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction, cut_keep_outs
 from mtl_planner.planning.routing.router import Router
 from mtl_planner.planning.routing.stops import necessary_stops
+from mtl_planner.planning.shares import SHARES
 
 
 def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
@@ -44,29 +45,29 @@ def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
         return found.states is not None and not problem.dropped(found.states, found.loop_start)
 
     if may_park(plain):
-        park(incumbent, budget.share(0.5), solve)
+        park(incumbent, budget.share(SHARES.parking), solve)
     if not keeps_all():
         router.find_plan(budget)
     # Without its preferences a mission is relaxed. With them as clauses, it is restricted.
     if incumbent.path is None and not incumbent.settled:
         with suppress(OutOfTime):
             relaxed = incumbent.through(lambda _: Reduction(plain, Fidelity.RELAXATION))
-            fold_or_refute(relaxed, budget.share(0.7), solve)
+            fold_or_refute(relaxed, budget.share(SHARES.folding), solve)
     if incumbent.path is None:
         router.improve(budget)
     if wishes and not (incumbent.path is None or keeps_all() or incumbent.settled):
         with suppress(OutOfTime):
             restricted = incumbent.through(lambda _: Reduction(strict, Fidelity.RESTRICTION))
-            fold_or_refute(restricted, budget.share(0.2), solve)
+            fold_or_refute(restricted, budget.share(SHARES.folding_preferences), solve)
     if incumbent.settled:
         return
     if (found := incumbent.outcome()).states is None:
         incumbent.note(message='no lap was found that meets the mission, and none is ruled out')
         raise OutOfTime
     if not problem.parks(found.states, found.loop_start):
-        _drop_idle_waits(incumbent, budget.share(0.3))
+        _drop_idle_waits(incumbent, budget.share(SHARES.trimming_waits))
         with suppress(OutOfTime):
-            _prove(incumbent, plain, router, budget.share(0.5))
+            _prove(incumbent, plain, router, budget.share(SHARES.proving_lap))
         router.improve(budget)
 
 
@@ -97,7 +98,7 @@ def _prove(incumbent: Incumbent, problem: Problem, router: Router, budget: Budge
     stops = [stop for stop in necessary_stops(problem) if stop.patrolled and stop.lo >= FOREVER]
     if incumbent.problem.cost_per == 'hour':
         return incumbent.prove(lap_bounds.by_the_hour(problem, stops, budget), 'the periods')
-    bound, order, _ = lap_bounds.cheapest_lap(problem, stops, budget)
+    bound, order = lap_bounds.cheapest_lap(problem, stops, budget)
     incumbent.prove(bound, 'dynamic programming over the stops')
     if order and not incumbent.settled:
         router.try_order(np.array([stops[j].states.argmax() for j in order]), budget)

@@ -24,6 +24,7 @@ from mtl_planner.planning.micp.strengthened import stages
 from mtl_planner.planning.micp.strengthened.program import Formulation
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import cut_keep_outs, label_moves
+from mtl_planner.planning.shares import SHARES
 
 _BASELINE_STAGES = {
     'paper': 'the printed edge-flow program',
@@ -85,7 +86,7 @@ def run(
         try:
             for case in cases[:-1]:
                 with suppress(OutOfTime):
-                    _settle(method, Driver(case, backend), budget.share(0.4))
+                    _settle(method, Driver(case, backend), budget.share(SHARES.case))
             _settle(method, Driver(cases[-1], backend), budget)
         finally:
             whole.prove_by_cases(cases)

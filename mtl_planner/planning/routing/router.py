@@ -18,6 +18,23 @@ from mtl_planner.planning.routing.bounds import prove
 from mtl_planner.planning.routing.stops import necessary_stops
 from mtl_planner.planning.routing.tours.search import TourSearch
 from mtl_planner.planning.routing.tuning import TUNING
+from mtl_planner.planning.shares import SHARES
+
+
+def suits_routing(problem: Problem) -> bool:
+    """Whether A* would be slow: the visits are many or recur, or a countdown is long."""
+    formulas = problem.formula, *(x.formula for x in problem.preferences)
+    operators = _operators(formulas)
+    visits = {x.right for x in operators if isinstance(x, Until)}
+    inner = _operators([x.right for x in operators])
+    held = _operators([x.right for x in operators if isinstance(x, Release)])
+    linked = any(isinstance(x, Until) and x.hi < FOREVER for x in inner)
+    countdowns = (x.lo if isinstance(x, Until) else x.hi for x in inner)
+    return (
+        len(visits) >= (TUNING.many_linked_visits if linked else TUNING.many_visits)
+        or sum(isinstance(x, Until) for x in held) > 1
+        or any(TUNING.long_countdown < ticks < FOREVER for ticks in countdowns)
+    )
 
 
 class Router:
@@ -33,22 +50,7 @@ class Router:
         self._incumbent, self._problem = incumbent, problem or incumbent.problem
         self._hint = None if hint is None else np.asarray(hint)
         self._idle_rounds = 0
-
-    @cached_property
-    def suits(self) -> bool:
-        """Whether A* would be slow: the visits are many or recur, or a countdown is long."""
-        formulas = self._problem.formula, *(x.formula for x in self._problem.preferences)
-        operators = _operators(formulas)
-        visits = {x.right for x in operators if isinstance(x, Until)}
-        inner = _operators([x.right for x in operators])
-        held = _operators([x.right for x in operators if isinstance(x, Release)])
-        linked = any(isinstance(x, Until) and x.hi < FOREVER for x in inner)
-        countdowns = (x.lo if isinstance(x, Until) else x.hi for x in inner)
-        return (
-            len(visits) >= (TUNING.many_linked_visits if linked else TUNING.many_visits)
-            or sum(isinstance(x, Until) for x in held) > 1
-            or any(TUNING.long_countdown < ticks < FOREVER for ticks in countdowns)
-        )
+        self.suits = suits_routing(self._problem)
 
     def find_plan(self, budget: Budget) -> None:
         """Build a tour, and give it the first rounds of annealing."""
@@ -59,11 +61,11 @@ class Router:
                 self._search.construct(budget, self._hint)
             self._search.construct(budget)
         while not self._search.has_plan and self._search.rounds < TUNING.first_rounds:
-            if not self._round(budget.share(TUNING.finding_share)):
+            if not self._round(budget.share(SHARES.finding)):
                 return
-        share = budget.share(TUNING.first_rounds_share)
+        share = budget.share(SHARES.first_rounds)
         for _ in range(TUNING.first_rounds if self._search.has_plan else 0):
-            if self._idle_rounds < 2:
+            if self._idle_rounds < TUNING.first_patience:
                 self._round(share)
 
     def prove(self, budget: Budget) -> None:
@@ -71,7 +73,7 @@ class Router:
         if self._is_over:
             return
         has_plan = self._incumbent.cost < math.inf
-        share = budget.share(TUNING.proving_share if has_plan else TUNING.refuting_share)
+        share = budget.share(SHARES.proving if has_plan else SHARES.refuting)
         prove(
             self._incumbent,
             necessary_stops(self._problem),
@@ -86,7 +88,8 @@ class Router:
 
     def improve(self, budget: Budget, rounds: float = math.inf) -> bool:
         """Anneal until that stops paying. Tell whether more than so many rounds may yet pay."""
-        patience = TUNING.patience + 2 * (self.suits or self._incumbent.cost == math.inf)
+        is_last_hope = self.suits or self._incumbent.cost == math.inf
+        patience = TUNING.long_patience if is_last_hope else TUNING.patience
         while rounds > 0:
             rounds -= 1
             if self._idle_rounds >= patience or not self._round(budget):

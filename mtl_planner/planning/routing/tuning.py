@@ -1,7 +1,4 @@
-"""How routing shares out its time, and what the search for plans can be tuned by.
-
-None of it bears on what a plan or a proof means. The provers' sizes are in `bounds/tuning.py`.
-"""
+"""The sizes that routing can be tuned by. None of them bears on what a plan or a proof means."""
 
 from dataclasses import dataclass
 
@@ -13,19 +10,12 @@ class Tuning:
     many_linked_visits: int = 6  # if some have deadlines that run from others
     long_countdown: int = 40  # ticks
 
-    # Shares of the time that is left, in the order in which they are taken
-    head_start: float = 0.12  # seconds for A*, on a mission that is not routed first
-    finding_share: float = 0.6  # for a first plan
-    first_rounds_share: float = 0.6
-    second_turn: float = 1.0  # seconds for A* again, or else its share
-    second_turn_share: float = 0.2
-    refuting_share: float = 0.4  # for the provers, if there is no plan
-    proving_share: float = 0.8
-    last_rounds_share: float = 0.9  # the rest is for A*
-
     # Rounds of annealing. Effort counts the steps that runs read, so it is the same on any machine.
     first_rounds: int = 3  # before the provers
-    patience: int = 3  # rounds that gain nothing, after which the search stops
+    # Rounds that gain nothing, after which the search gives way
+    first_patience: int = 2
+    patience: int = 3
+    long_patience: int = 5  # if there is no plan, or A* is unlikely to do better
     first_effort: int = 10_000  # for each visit
     growth: float = 3.0  # from one round to the next
     first_temperatures: tuple[float, float] = 0.2, 0.5  # of each annealer, in mean legs
@@ -36,9 +26,45 @@ class Tuning:
 
     # Measuring the ways between nodes
     first_survey: int = 4_000_000  # edges scanned before a first plan, if each place has a node
-    survey_share: float = 0.4  # of the time that is left, for more nodes
     survey_bytes: int = 200_000_000
-    most_nodes: int = 96  # of one place
+    most_nodes_a_place: int = 96
+
+    # The contracted graph, on which the bounds are worked out
+    most_stops: int = 255  # timing.hpp has room for these and a charger; the rest are left out
+    contracted_nodes: int = 3300  # past that, a node stands for several states
+    most_nodes_a_stop: int = 96
+    # Measuring distances scans each edge once for each node.
+    most_scans: float = 6e8
+    scans_a_second: float = 2e8  # of the time that is left
+    exact_nodes: int = 800  # the most for which exact legs are worked out
+    exact_nodes_a_stop: int = 64
+
+    # The table of Held and Karp
+    landmarks: int = 16  # it has a row for each subset of so many stops
+    first_landmarks: int = 10  # the same for the first look
+
+    # The prices of the tree bound. Steps are in mean legs, and shrink evenly on a log scale.
+    first_prices: float = 0.12  # the share of a node's distance from a stop
+    first_step: float = 0.2
+    last_step: float = 1e-3
+    step_sizes: int = 40
+    steps_a_stop: float = 1.0  # of each size
+
+    # The dynamic program
+    first_bytes: float = 1e6  # for the search in which each stop is one node
+    most_bytes: float = 2e8
+    least_gain: float = 0.01  # the share by which it must be on course to raise the bound
+    trial_seconds: float = 0.5  # after which that is judged, and again at each doubling
+    slice_seconds: float = 0.1  # between reports of the bound
+
+    # The flow relaxation
+    flow_nodes: int = 1200
+    new_arcs: int = 1000  # a round
+    arcs_a_node: int = 8  # kept from one round to the next
+
+    # Endless patrols
+    lap_stops: int = 14  # a bound on some of the stops holds for them all
+    lap_additions: float = 2e9
 
 
 TUNING = Tuning()

@@ -18,8 +18,8 @@ from mtl_planner.planning.routing.bounds.best_first import BestFirst
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
 from mtl_planner.planning.routing.bounds.flow_relaxation import FlowRelaxation
 from mtl_planner.planning.routing.bounds.legs import RoughLegs
-from mtl_planner.planning.routing.bounds.tuning import Tuning
 from mtl_planner.planning.routing.stops import necessary_stops
+from mtl_planner.planning.routing.tuning import Tuning
 
 
 class NoPlans(Incumbent):

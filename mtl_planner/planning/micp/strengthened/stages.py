@@ -20,13 +20,13 @@ from mtl_planner.planning.micp.presolve.network import Network
 from mtl_planner.planning.micp.presolve.windows import gains_by_waiting
 from mtl_planner.planning.micp.strengthened.lifting import Lifter
 from mtl_planner.planning.micp.strengthened.program import Formulation
+from mtl_planner.planning.shares import SHARES
 
 ROUTING, TIMED = 'the routing relaxation', 'the timed flow'
 
 # Edges of a lifted flow. A narrow pass often finds a plan, whose cost then prunes the wide one.
 _NARROW, _WIDE = 400_000, 6_000_000
 _SMALL_FLOW = 100_000  # arcs times steps
-_BRIEF_SECONDS = 0.4
 
 
 def optimise(driver: Driver, budget: Budget) -> None:
@@ -37,8 +37,8 @@ def optimise(driver: Driver, budget: Budget) -> None:
         with suppress(LimitError):  # the horizon may be far longer than it need be
             return _solve_timed(driver, formulation, network, horizon, budget)
 
-    driver.prove(formulation.find_cuts(driver.solver, budget.share(0.3)), ROUTING)
-    routing_budget = budget.share(0.75)
+    driver.prove(formulation.find_cuts(driver.solver, budget.share(SHARES.cuts)), ROUTING)
+    routing_budget = budget.share(SHARES.routing_relaxation)
     uses = _route_unless_lifting_is_quicker(driver, formulation, routing_budget)
     cut_short = not routing_budget.left
     horizons = list(_horizons(int(uses @ network.steps), horizon))
@@ -63,13 +63,13 @@ def _route_unless_lifting_is_quicker(
     """Where the timed flow is small, a routing relaxation that drags on gives it a turn."""
     network, horizon = formulation.network, driver.problem.horizon
     if horizon * len(network.cost) <= _SMALL_FLOW:
-        brief = budget.share(0.2, _BRIEF_SECONDS)
+        brief = budget.share(SHARES.brief_relaxation, SHARES.brief_relaxation_seconds)
         uses = _cheapest_route(driver, formulation, brief)
         if brief.left or driver.settled:
             return uses
         with suppress(LimitError, OutOfTime):
             graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
-            lifter = Lifter(driver, graph, budget.share(0.3))
+            lifter = Lifter(driver, graph, budget.share(SHARES.early_lifting))
             if lifter.run(width=_NARROW // (horizon + 1)):
                 return uses
     return _cheapest_route(driver, formulation, budget)
@@ -97,7 +97,7 @@ def _improve(
     driver: Driver, formulation: Formulation, network: Network, horizons: list[int], budget: Budget
 ) -> None:
     """Look for a better plan, and stop at the first horizon that has one."""
-    cost, budget = driver.cost, budget.share(0.5)
+    cost, budget = driver.cost, budget.share(SHARES.restricted_flows)
     with suppress(LimitError, OutOfTime):
         for horizon in horizons:
             if driver.settled or driver.cost < cost:
@@ -130,7 +130,7 @@ def _solve_timed(
 ) -> None:
     """Find the best plan on a network and horizon, and prove that they have no better one."""
     graph = formulation.unrolled(network, horizon, driver.cutoff, budget)
-    lifter = Lifter(driver, graph, budget.share(0.6))
+    lifter = Lifter(driver, graph, budget.share(SHARES.lifting))
     with suppress(LimitError, OutOfTime):
         for edges in (_NARROW, _WIDE):
             if lifter.run(width=edges // (horizon + 1)):

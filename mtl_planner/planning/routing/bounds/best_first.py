@@ -14,8 +14,8 @@ from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.routing.bounds.contraction import Contraction
 from mtl_planner.planning.routing.bounds.legs import NEVER, Legs
 from mtl_planner.planning.routing.bounds.supplies import battery_arguments, load_arguments
-from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, bars
+from mtl_planner.planning.routing.tuning import TUNING
 
 
 class Findings(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 from mtl_planner.native.library import Instance
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, Stop, bars
+from mtl_planner.planning.routing.tuning import TUNING
 from mtl_planner.world.system import TransitionSystem
 
 WAYS = 'planning/routing/bounds/ways.cpp'

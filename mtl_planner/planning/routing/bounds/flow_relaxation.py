@@ -27,8 +27,8 @@ from scipy.sparse import csr_matrix
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.cuts import separating_sets
 from mtl_planner.planning.routing.bounds.contraction import Contraction
-from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE
+from mtl_planner.planning.routing.tuning import TUNING
 
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods: for new rows, and for new columns
 

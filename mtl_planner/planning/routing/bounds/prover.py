@@ -21,8 +21,9 @@ from mtl_planner.planning.routing.bounds.contraction import Contraction, Distanc
 from mtl_planner.planning.routing.bounds.driving import path_of
 from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, RoughLegs
 from mtl_planner.planning.routing.bounds.supplies import with_charger
-from mtl_planner.planning.routing.bounds.tuning import TUNING
 from mtl_planner.planning.routing.stops import NONE, Stop
+from mtl_planner.planning.routing.tuning import TUNING
+from mtl_planner.planning.shares import SHARES
 
 Suggest = Callable[[list[np.ndarray]], object]
 
@@ -77,7 +78,7 @@ class _Prover:
         if (finest := with_charger(self._problem, needed)) is not needed:
             relaxations.append(finest)
         for stops in relaxations:
-            contraction = Contraction(self._distances, stops, TUNING.most_nodes)
+            contraction = Contraction(self._distances, stops, TUNING.contracted_nodes)
             exact = stops is finest and _has_exact_legs(contraction)
             if exact and len(contraction.stop) == len(stops) + 1:
                 break  # where stops are points, exact legs are no more work than rough ones
@@ -89,7 +90,7 @@ class _Prover:
     def _solve(self, legs: Legs, *, whole: bool) -> bool:
         """Tell whether the best tour is found. Drive it if it is `whole`, and beats the plan."""
         program = BestFirst(legs, TUNING.landmarks)
-        for bound in program.ascend(self._budget.share(TUNING.ascent_share)):
+        for bound in program.ascend(self._budget.share(SHARES.ascent)):
             self._prove(bound, _TREE)
         found = self._search(program, TUNING.most_bytes)
         if whole and found.tour:
@@ -138,7 +139,7 @@ class _Prover:
         contraction = Contraction(self._distances, stops, TUNING.flow_nodes)
         relaxation = flow_relaxation.FlowRelaxation(contraction, self._incumbent.cost)
         with suppress(OutOfTime):
-            for bound in relaxation.bounds(self._budget.share(TUNING.flow_share)):
+            for bound in relaxation.bounds(self._budget.share(SHARES.flow_relaxation)):
                 self._incumbent.prove(bound, _FLOW)
                 if self._incumbent.settled:
                     raise _Settled

@@ -13,6 +13,7 @@ from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.reduction import label_moves
 from mtl_planner.planning.routing.tours.encoding import Encoding, as_one_formula
 from mtl_planner.planning.routing.tuning import TUNING
+from mtl_planner.planning.shares import SHARES
 
 STAGE = 'neighbourhood search'
 
@@ -29,7 +30,7 @@ class TourSearch:
         system, places = self._reduction.problem.system, len(self._encoding.in_place)
         # A row has 2 bytes for each state and 8 for each node, and there is one for each node.
         rows = int(np.roots([8, 2 * system.size, -TUNING.survey_bytes]).max())
-        self._most_nodes = int(np.clip(rows // places, 1, TUNING.most_nodes))
+        self._most_nodes = int(np.clip(rows // places, 1, TUNING.most_nodes_a_place))
         self._nodes = max(1, TUNING.first_survey // (places * (len(system.source) + 1)))
         self._search = Instance(
             'planning/routing/tours/search.cpp',
@@ -57,9 +58,9 @@ class TourSearch:
         if not self._seconds_a_node:
             self.construct(budget)
         if self.rounds:
-            affordable = budget.left * TUNING.survey_share / self._seconds_a_node
+            affordable = budget.left * SHARES.survey / self._seconds_a_node
             if (nodes := int(min(self._nodes + affordable, self._most_nodes))) > self._nodes:
-                self._survey(nodes, budget.share(2 * TUNING.survey_share))
+                self._survey(nodes, budget.share(2 * SHARES.survey))
         budget.check()
         effort = TUNING.first_effort * (self.visits + 3) * TUNING.growth**self.rounds
         had_plan = self.has_plan
