@@ -75,7 +75,7 @@ class _Editor:
 
     def __init__(self, text: str, depth: float) -> None:
         self.text, self.depth = text, depth
-        tokens = list(yaml.scan(text, _LOADER))
+        tokens: list[Any] = list(yaml.scan(text, _LOADER))
         # An alias would be given its anchor's place, so it is passed off as a word.
         stars = (t.start_mark.index for t in tokens if isinstance(t, yaml.AliasToken))
         masked = self._spliced(_Splice(star, star + 1, '_') for star in stars)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -75,7 +76,11 @@ def _search(
             break
         if incumbent.cost < math.inf:
             router.prove(budget)
-    router.improve(budget.share(SHARES.last_rounds))
+    last_rounds, began = budget.share(SHARES.last_rounds), time.monotonic()
+    while router.improve(last_rounds, rounds=1) and not incumbent.settled:
+        if exact.run(budget, seconds=SHARES.after_a_round * (time.monotonic() - began)):
+            return
+        began = time.monotonic()
     if not incumbent.settled:
         exact.run(budget)
     elif incumbent.path is not None and incumbent.problem.objective.is_time:

@@ -24,6 +24,7 @@ class Shares:
     proving: float = 0.8
     refuting: float = 0.4  # in place of `proving`, if there is no plan
     between_rounds: float = 0.05  # for A*, while there is no plan
+    after_a_round: float = 0.2  # for A*, as a part of the time that the round took
     last_rounds: float = 0.9  # the rest is for A*
     tie_break_seconds: tuple[float, float] = 5.0, 0.1  # for a small problem, and a large one
 

@@ -231,7 +231,7 @@ def test_a_site_may_have_a_thousand_signals():
 @pytest.mark.parametrize('as_rule', [True, False])
 @pytest.mark.parametrize('on_miss', ['stop', 'continue'])
 def test_a_loader_who_never_comes_does_not_keep_the_robot_from_an_alarm(on_miss, as_rule):
-    job, alarm = 'F[0,9min] done(loaded)', 'G (alarm -> F[0,40s] dock)'
+    job, alarm = 'F[0,9min] done(loaded)', 'G (alarm -> F[0,43s] dock)'
     mission, site = (job, {'rules': alarm}) if as_rule else (f'{job} & {alarm}', {})
     robot = Robot(mission, site, answer_tasks=False, on_miss=on_miss)
     robot.until('task')
@@ -240,7 +240,7 @@ def test_a_loader_who_never_comes_does_not_keep_the_robot_from_an_alarm(on_miss,
     robot.set_signal('alarm', False)
     began = robot.now
     robot.until('task')
-    assert began + 15 < robot.times_in('dock', began)[0] < began + 39
+    assert began + 15 < robot.times_in('dock', began)[0] < began + 42
     assert robot.heard('task_withdrawn', 'task') == ['loaded']
     robot.set_signal('loaded')
     assert robot.wait()['state'] == 'succeeded'

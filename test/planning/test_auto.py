@@ -44,7 +44,7 @@ def test_a_search_cut_short_claims_no_more_than_it_knows(site, stops):
     problem = build_problem(site.scenario(' & '.join(f'F[0,400] s{i}' for i in range(stops))))
     best = problem.cost(search(problem, Budget()).states)
     statuses = set()
-    for looks in (round(1.6**n) for n in range(21)):
+    for looks in (round(1.6**n) - 1 for n in range(21)):
         outcome = search(problem, Countdown(looks))
         statuses.add(outcome.status)
         assert outcome.bound <= best + 1e-6

@@ -10,7 +10,7 @@ class Tuning:
     many_linked_visits: int = 6  # if some have deadlines that run from others
     long_countdown: int = 40  # ticks
 
-    # Rounds of annealing. Effort counts the steps that runs read, so it is the same on any machine.
+    # Rounds of annealing. Effort counts the steps that runs read, the same on any machine.
     first_rounds: int = 3  # before the provers
     # Rounds that gain nothing, after which the search gives way
     first_patience: int = 2

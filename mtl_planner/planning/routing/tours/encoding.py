@@ -98,7 +98,7 @@ class Encoding:
     def goals_along(self, states: np.ndarray) -> list[int]:
         """Return the goals of the places that some states enter, in their order."""
         letters, sizes = self.letter[states], np.bincount(self.letter)
-        letters = letters[np.append(True, letters[1:] != letters[:-1])]
+        letters = letters[np.diff(letters, prepend=NONE) != 0]
         goals = [x for x in self._goals if 2 * sizes[self.in_place[x.place]].sum() <= sizes.sum()]
         goals = [x for x in goals if x.part == NONE or isinstance(self._parts[x.part], Until)]
         inside = self.in_place[[goal.place for goal in goals]][:, letters].T  # [letter, goal]
@@ -106,7 +106,8 @@ class Encoding:
         return [self._goals[goals[k]] for k in np.nonzero(inside)[1]]
 
     def _part_tables(self) -> dict[str, Any]:
-        parts, rows, repeated = self._parts, [], set()
+        parts, rows = self._parts, []
+        repeated: set[Node] = set()
         children = [() if x.propositional else x.children for x in parts]
         truth = np.full((len(self._model), len(parts)), _MAYBE, np.uint8)
         for i, part in enumerate(parts):
@@ -134,7 +135,8 @@ class Encoding:
     def _goals_of(self, part: Node) -> tuple[int, int]:
         """Return what to visit for a part, and for its left side."""
         if isinstance(part, Since) and part.positive:
-            return self._goal(self._place(part.event)), NONE
+            # A task is done at its event, and then lasts while the robot stays in its region.
+            return self._goal(self._place(part.event)), self._goal(self._place(part.lasts))
         if not isinstance(part, Temporal):
             return NONE, NONE
         place, number = self._place(part.right), self._number[part]
@@ -182,8 +184,8 @@ class Encoding:
         return self._goals.setdefault(Goal(place, part, level, fully, once), len(self._goals))
 
     def _level_tables(self) -> dict[str, Any]:
-        problem, task, tables = self._problem, self._task[self._model], []
-        rows = []
+        problem, task, rows = self._problem, self._task[self._model], []
+        tables: list[Any] = []
         for number, (level, gain) in enumerate(zip(problem.levels, self._gains, strict=True)):
             step = level.on_arrival[self._model]
             raising, lowering = (
@@ -194,6 +196,7 @@ class Encoding:
                 raising.append(self._goal(chargers, level=number))
                 self._recurring |= {raising[-1], self._goal(chargers, level=number, fully=True)}
             changes = level.changes(problem)
+            # The mean ticks of driving in which it changes by 1
             ticks_a_unit = problem.system.duration.sum() / (np.abs(changes).sum() or 1)
             rows.append((level.start, level.low, level.high, level.saturates, ticks_a_unit))
             tables += [changes, level.least_at_end(problem), raising, lowering]

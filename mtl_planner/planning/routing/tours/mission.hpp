@@ -21,7 +21,7 @@ struct Part {
   bool timed;      // it has an until or a release in it
   bool remembers;  // it has a task's state in it
   int goal;        // what to visit for it, or NONE
-  int key;         // of RELEASE: what to visit for its left side, or NONE
+  int key;         // what to visit for its left side, or NONE
   int bit;         // its place among the operators, or among the tasks' states
 
   int left() const { return children[0]; }

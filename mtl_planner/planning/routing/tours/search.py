@@ -62,7 +62,8 @@ class TourSearch:
             if (nodes := int(min(self._nodes + affordable, self._most_nodes))) > self._nodes:
                 self._survey(nodes, budget.share(2 * SHARES.survey))
         budget.check()
-        effort = TUNING.first_effort * (self.visits + 3) * TUNING.growth**self.rounds
+        size = self.visits + 3  # a short tour has few neighbours, so its rounds soon stop growing
+        effort = TUNING.first_effort * size * min(TUNING.growth**self.rounds, size**2)
         had_plan = self.has_plan
         found = self._search.call(
             'anneal',
