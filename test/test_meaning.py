@@ -148,8 +148,7 @@ def test_a_task_that_takes_no_time_is_done_on_arrival(method):
 def test_the_lap_of_a_patrol_of_tasks_is_proven():
     mission = 'G F[0,20] p & G F[0,20] q'
     scenario = line(mission, a=3, b=7, signals=TASKS, horizon='forever')
-    status, cost = verdict(scenario, time_limit=20)  # half may go on a place to park
-    assert (status, cost) == ('optimal', pytest.approx(8 / 29 * 3600))
+    assert verdict(scenario) == ('optimal', pytest.approx(8 / 29 * 3600))
 
 
 def test_tasks_in_one_place_are_done_in_turn():

@@ -77,7 +77,8 @@ class _Editor:
         self.text, self.depth = text, depth
         tokens: list[Any] = list(yaml.scan(text, _LOADER))
         # An alias would be given its anchor's place, so it is passed off as a word.
-        stars = (t.start_mark.index for t in tokens if isinstance(t, yaml.AliasToken))
+        aliases: list[Any] = [t for t in tokens if isinstance(t, yaml.AliasToken)]
+        stars = (alias.start_mark.index for alias in aliases)
         masked = self._spliced(_Splice(star, star + 1, '_') for star in stars)
         self.root = next(node for node in yaml.compose_all(masked, _LOADER) if node.value)
         spans = [(t.start_mark.index, t.end_mark.index) for t in tokens]

@@ -26,9 +26,9 @@ def may_park(problem: Problem) -> bool:
     def on_constant(node: Node) -> np.ndarray:
         if node.propositional:
             return problem.states(node)
-        if isinstance(node, Since):
-            return np.ones(problem.system.size, bool)
         parts = [on_constant(child) for child in node.children]
+        if isinstance(node, Since):
+            return np.any(parts, axis=0) | (not node.positive)
         if not isinstance(node, Temporal):
             return np.all(parts, axis=0) if isinstance(node, normal.And) else np.any(parts, axis=0)
         left, right = parts
