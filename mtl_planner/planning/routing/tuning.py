@@ -18,7 +18,7 @@ class Tuning:
     long_patience: int = 5  # if there is no plan, or A* is unlikely to do better
     first_effort: int = 10_000  # for each visit
     growth: float = 3.0  # from one round to the next
-    first_temperatures: tuple[float, float] = 0.2, 0.5  # of each annealer, in mean legs
+    first_temperatures: tuple[float, float] = 0.15, 0.4  # of each annealer, in mean legs
     last_temperature: float = 0.02
     late_share: float = 0.1  # of the effort, that is spent on tours which are late
     # Of the effort, for each move: reorder, reorder and mend, ruin, alter, add, choose, repeat

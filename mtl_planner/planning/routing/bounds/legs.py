@@ -61,10 +61,9 @@ class RoughLegs(Legs):
         least = np.where(contraction.follows, contraction.stop_costs, np.inf)
         self.cost = least[self.origin, self.to]
         self.travel = contraction.stop_travel[self.origin, self.to]
-        self.between = np.maximum(
-            contraction.between_nodes(ticks=contraction.problem.objective.is_time),
-            least[np.ix_(contraction.stop, contraction.stop)],
-        )
+        measured = contraction.between_nodes(ticks=contraction.problem.objective.is_time)
+        self.between = least[np.ix_(contraction.stop, contraction.stop)]
+        np.maximum(self.between, measured, out=self.between)  # the tables are large
 
     def visits(self, tour: list[int]) -> list[Visit]:
         """Each stop is touched at the one node that makes the whole tour cheapest."""

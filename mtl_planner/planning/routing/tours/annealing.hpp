@@ -61,7 +61,9 @@ class Annealer : public Repairer {
         int move = int(std::min_element(spent.begin(), spent.end()) - spent.begin());
         int64_t before = run.effort;
         if (!attempt(move)) spent[move] = INF;
-        spent[move] += (run.effort - before) / schedule.shares[move];
+        // Where travel alone foretells the cost, reordering pays best.
+        double boost = move == REORDER ? 1 + trust_ / 16.0 : 1;
+        spent[move] += (run.effort - before) / (boost * schedule.shares[move]);
         balance +=
             ((current_.verdict.meets() ? 0 : 1) - schedule.late_share) * (run.effort - before);
         if (schedule.until_met && best.verdict.meets()) return;
