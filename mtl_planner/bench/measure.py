@@ -23,6 +23,7 @@ from mtl_planner.bench.published import PublishedTour
 from mtl_planner.bench.pyvrp import PYVRP, plan_with_pyvrp
 from mtl_planner.bench.vehicle_routing import NotRouting
 from mtl_planner.errors import InputError
+from mtl_planner.native.library import load_all
 from mtl_planner.planning.budget import Budget, Progress
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.micp.solve import relax
@@ -143,6 +144,7 @@ def _work(case: Case, record: Record, solver: str, cap: Cap, outbox: Connection)
         if record.method in _PEER_MODULES:
             import_module(_PEER_MODULES[record.method])
         else:
+            load_all()
             plan(load_scenario(_WARM_UP), record.method, solver)
         _time_case(case, record, solver, cap)
         who = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
