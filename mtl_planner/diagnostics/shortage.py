@@ -121,9 +121,9 @@ def _battery_facts(world: World, battery: Battery, problem: Problem) -> Iterator
     if not charging_states(world).any():
         yield 'there is no charger'
         return
-    ways = (level.least_at_end(problem) - battery.reserve).clip(0) * battery.range
+    ways = (level.least_at_end - battery.reserve).clip(0) * battery.range
     in_range = cut_out_of_range(problem.without_keep_outs()).problem
-    if level.start < level.least_at_end(problem)[problem.start]:
+    if level.start < level.least_at_end[problem.start]:
         far = ways[problem.start]
         where = f'{length(world, far)} away' if far < math.inf else 'cut off'
         yield f'the nearest charger is {where}'

@@ -56,7 +56,7 @@ def with_least_charges(plan: Plan, world: MapWorld, problem: Problem, last_state
         return plan
     way, loop = plan.trajectory, plan.loop_start
     changes = _changes(way, battery, world.regions)
-    needs, need = np.zeros(len(way.times)), float(level.least_at_end(problem)[last_state])
+    needs, need = np.zeros(len(way.times)), float(level.least_at_end[last_state])
     steps = list(range(len(changes)))
     for i in reversed(steps if loop is None else [*steps, *steps[loop:]]):
         needs[i] = need = min(max(need, level.low if changes[i] < 0 else 0) - changes[i], 1.0)

@@ -12,7 +12,7 @@ deadlines fit the horizon, but it is owed the first time that it asks. There are
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 from mtl_planner.logic import normal
@@ -67,16 +67,6 @@ def ended(
         return list(clauses)
     parts = [normal.rewrite(clause, stopped) for clause in plain]
     return [_with_outer_windows(part) for part in parts] if outermost else parts
-
-
-def with_ends(formula: Node, end_of: Callable[[Temporal], int]) -> Node:
-    """Stop each open-ended `G` at the tick that `end_of` gives it, unless that is FOREVER."""
-
-    def stopped(node: Temporal, left: Node, right: Node) -> Node:
-        end = max(0, end_of(node)) if is_open(node) else node.end
-        return normal.temporal(type(node), left, right, node.lo, node.hi, end)
-
-    return _with_outer_windows(normal.rewrite(formula, stopped))
 
 
 def _until_stop(body: Node, lo: int, stop: Cutoff | None, horizon: int) -> Node:

@@ -238,7 +238,7 @@ def _with_charging(problem: Problem, world: World, driving: int) -> int:
     """Add to so many ticks of driving the detours and the stays that the battery may call for."""
     for level in (level for level in problem.levels if level.ticks_to_fill):
         drain = float((-level.changes(problem) / problem.system.duration).max(initial=0))
-        least = level.least_at_end(problem)
+        least = level.least_at_end
         spare = level.start - least[np.isfinite(least)].max(initial=level.low)
         if driving * drain > spare:
             driving *= 1 + min(len(world.chargers), _MOST_DETOURS)

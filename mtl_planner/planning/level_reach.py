@@ -20,7 +20,7 @@ def cut_out_of_range(problem: Problem) -> Reduction:
     """Cut each move that no charge allows, or after which no charger is in reach."""
     for level in (level for level in problem.levels if level.drain):
         system, changes = problem.system, level.changes(problem)
-        least = level.least_at_end(problem)
+        least = level.least_at_end
         if level.start < least[problem.start] - TOLERANCE:
             return Reduction(replace(problem, formula=FALSE), Fidelity.EXACT)
         after = _most_on_leaving(problem, level, changes)[system.source] + changes

@@ -43,7 +43,7 @@ class Level:
         gain: what each tick of standing there adds, at work or not.
         on_arrival: what reaching the state adds: the load of the task that is done there.
         one_off: that task's number if it has a load and may be done only once, or else NO_TASK.
-        least: what a plan that ends there must have left.
+        least_at_end: what a plan that ends there must have left.
         drain: what each move between two arrays of the world's states takes, if moves take any.
     """
 
@@ -55,7 +55,7 @@ class Level:
     gain: np.ndarray
     on_arrival: np.ndarray
     one_off: np.ndarray
-    least: np.ndarray
+    least_at_end: np.ndarray
     drain: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def changes(self, problem: Problem, edges: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -70,10 +70,6 @@ class Level:
             change[moves] -= self.drain(here[moves], there[moves])
         return change
 
-    def least_at_end(self, problem: Problem) -> np.ndarray:
-        """Return what a plan must have left at each state: enough to reach a charger."""
-        return self.least
-
     def with_copies(self, originals: np.ndarray, *, within_move: bool) -> Level:
         """Return the level with states added, each at one of `originals` or on the way to it."""
 
@@ -85,7 +81,7 @@ class Level:
             gain=extended(self.gain),
             on_arrival=extended(self.on_arrival),
             one_off=extended(self.one_off, NO_TASK),
-            least=np.append(self.least, self.least[originals]),
+            least_at_end=np.append(self.least_at_end, self.least_at_end[originals]),
         )
 
     @property
@@ -132,7 +128,7 @@ class Level:
         return bool(
             (values[changes < 0] >= self.low - TOLERANCE).all()
             and (values[changes > 0] <= self.high + TOLERANCE).all()
-            and values[-1] >= self.least[path[-1]] - TOLERANCE
+            and values[-1] >= self.least_at_end[path[-1]] - TOLERANCE
         )
 
 
@@ -195,7 +191,7 @@ def _load_level(world: World, tasks: TaskSystem, signals: Signals) -> Level:
         gain=np.zeros(len(loads)),
         on_arrival=loads,
         one_off=np.where((loads != 0) & ~recurs, tasks.completes, NO_TASK),
-        least=np.zeros(len(loads)),
+        least_at_end=np.zeros(len(loads)),
     )
 
 
@@ -213,6 +209,6 @@ def _battery_level(world: World, battery: Battery, places: np.ndarray) -> Level:
         gain=gain[places],
         on_arrival=np.zeros(len(places)),
         one_off=np.full(len(places), NO_TASK),
-        least=least[places],
+        least_at_end=least[places],
         drain=lambda here, there: world.lengths(here, there) / battery.range,
     )

@@ -46,7 +46,7 @@ def cheapest_lap(problem: Problem, stops: Sequence[Stop], budget: Budget) -> Che
     """
     count, distances = min(len(stops), TUNING.lap_stops), Distances(problem, budget)
     while count > 1:
-        contraction = Contraction(distances, stops[:count], TUNING.flow_nodes)
+        contraction = Contraction(distances, stops[:count], TUNING.lap_nodes)
         nodes = [np.flatnonzero(contraction.stop == j) for j in range(count)]
         if 2 ** (count - 3) * len(nodes[0]) * len(contraction.stop) ** 2 < TUNING.lap_additions:
             break

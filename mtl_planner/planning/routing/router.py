@@ -78,7 +78,7 @@ class Router:
             self._incumbent,
             necessary_stops(self._problem),
             share,
-            lambda visits: self.try_order(np.array([states[0] for states in visits], int), budget),
+            lambda states: self.try_order(states, budget),
         )
 
     def try_order(self, states: np.ndarray, budget: Budget) -> None:

@@ -25,7 +25,7 @@ from mtl_planner.planning.landmarks import target, tasks_before
 from mtl_planner.planning.problem import Problem
 
 NONE = -1  # in place of a stop's or a preference's number
-_MOST_STOPS = 500
+_MOST_READ = 500  # stops
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Stop:
     parent: int = NONE  # it begins from `gap` to `within` ticks after that stop does
     gap: int = 0
     within: int = FOREVER
-    answers: bool = False  # it is a response, so every tick of the parent's stay starts its clock
+    answers: bool = False  # it is a response to its parent
     barred: np.ndarray | None = None  # not to be entered from the parent, or the start, until it
     preference: int = NONE  # it is needed only for that preference
     shared: bool = False  # it overlaps another stop
@@ -57,6 +57,10 @@ class Stop:
     @property
     def patrolled(self) -> bool:
         return self.period < FOREVER
+
+    @property
+    def needed(self) -> bool:
+        return self.preference == NONE and not self.charges
 
     @property
     def repeats(self) -> bool:
@@ -189,7 +193,7 @@ class _Reader:
 
     def _visit(self, node: Temporal, at: _Context) -> None:
         """Add the stops of one operator."""
-        if len(self.stops) >= _MOST_STOPS or self._work > 10 * _MOST_STOPS:
+        if len(self.stops) >= _MOST_READ or self._work > 10 * _MOST_READ:
             return
         horizon, latest = self.problem.horizon, node.hi if isinstance(node, Until) else node.lo
         at_once = at.within == 0

@@ -64,6 +64,7 @@ class Tuning:
 
     # Endless patrols
     lap_stops: int = 14  # a bound on some of the stops holds for them all
+    lap_nodes: int = 1200
     lap_additions: float = 2e9
 
 

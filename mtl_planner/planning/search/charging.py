@@ -30,7 +30,7 @@ def _waits(problem: Problem, level: Level, route: np.ndarray, *, early: bool) ->
     changes = level.changes(problem, system.edges_between(route[:-1], route[1:])).tolist()
     gains = np.where(system.edges_between(route, route) >= 0, level.gain[route], 0).tolist()
     # Backwards: the charge with which each entry must be left.
-    needs = [float(level.least_at_end(problem)[route[-1]])]
+    needs = [float(level.least_at_end[route[-1]])]
     for change, gain in zip(changes[::-1], gains[:0:-1], strict=True):
         on_arrival = 0.0 if gain and not early else needs[-1]
         needs.append(min(max(on_arrival, level.low if change < 0 else 0) - change, level.high))

@@ -61,7 +61,7 @@ class LevelAStar:
         self._low, self._high = np.array([(level.low, level.high) for level in levels]).T
         self._saturates = np.array([level.saturates for level in levels])
         self._more_is_better = self._saturates | (self._high == np.inf)
-        self._least = np.column_stack([level.least_at_end(problem) for level in levels])
+        self._least = np.column_stack([level.least_at_end for level in levels])
         self._one_off = np.max([level.one_off for level in levels], axis=0)
         system = problem.system
         loops = system.source == system.target

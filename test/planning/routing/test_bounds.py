@@ -131,6 +131,21 @@ def test_the_battery_and_the_capacity_raise_the_bound():
         is_tight(with_levels.draw(seed).with_mission())
 
 
+@pytest.mark.parametrize('clause', ['!dock U a', '!dock U[12,12] a', 'F a & G !dock'])
+def test_a_charger_is_no_stop_that_a_tour_must_make(clause):
+    regions = {'a': {'cells': [[5, 0]]}, 'b': {'cells': [[3, 3]]}}
+    regions['dock'] = {'cells': [[8, 3]], 'charger': True}
+    scenario = {
+        'grid': {'width': 9, 'height': 4},
+        'start': [0, 0],
+        'regions': regions,
+        'robot': {'battery': {'range': 100, 'charge_time': '2s'}},
+        'mission': f'({clause}) & F b',
+        'horizon': 20,
+    }
+    assert is_tight(scenario)
+
+
 def scattered_rooms(seed):
     """Return a tour of six rooms, and its least length by trying every order."""
     rng = random.Random(seed)

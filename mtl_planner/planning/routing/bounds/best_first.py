@@ -12,7 +12,7 @@ from mtl_planner.native.library import Instance
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.landmarks import held_karp
 from mtl_planner.planning.routing.bounds.contraction import Contraction
-from mtl_planner.planning.routing.bounds.legs import NEVER, Legs
+from mtl_planner.planning.routing.bounds.legs import UNLIMITED, Legs
 from mtl_planner.planning.routing.bounds.supplies import battery_arguments, load_arguments
 from mtl_planner.planning.routing.stops import NONE, bars
 from mtl_planner.planning.routing.tuning import TUNING
@@ -35,7 +35,7 @@ class BestFirst:
         between = np.pad(legs.between, (0, 1), constant_values=np.inf)  # the end is one more node
         between[:, -2] = np.inf
         between[:-2, -1] = np.where(contraction.follows[contraction.stop[:-1], -1], 0, np.inf)
-        least_in, cheapest_in = np.full(len(stops), NEVER), np.full(len(stops), np.inf)
+        least_in, cheapest_in = np.full(len(stops), UNLIMITED), np.full(len(stops), np.inf)
         np.minimum.at(least_in, legs.stop[legs.to], legs.arrive.astype(int))
         np.minimum.at(cheapest_in, legs.stop[legs.to], legs.cost)
         self._mean_leg = float(np.nan_to_num(cheapest_in, posinf=0).mean())
@@ -44,7 +44,7 @@ class BestFirst:
             'planning/routing/bounds/best_first.cpp',
             'make_search',
             **{
-                name: [min(getattr(stop, name), NEVER) for stop in stops]
+                name: [min(getattr(stop, name), UNLIMITED) for stop in stops]
                 for name in ('lo', 'hi', 'dwell', 'period', 'within', 'parent')
             },
             **{name: getattr(legs, name) for name in ('stop', 'to', 'arrive', 'leave', 'cost')},
@@ -54,7 +54,7 @@ class BestFirst:
             first_node=[*contraction.first_node, nodes, nodes + 1],
             place_nodes=[*legs.first_node, nodes],
             first_leg=np.searchsorted(legs.origin, np.arange(len(legs.stop) + 1)),
-            fastest=np.minimum(legs.fastest, NEVER),
+            fastest=np.minimum(legs.fastest, UNLIMITED),
             least_in=least_in,
             precedes=contraction.precedes,
             bars=[(j, stops[i].parent, i) for i, j in bars(stops) if stops[i].parent != NONE],

@@ -74,9 +74,9 @@ class Contraction:
             crossed[stop.states] = j
         edges = np.flatnonzero(crossed[system.source] != crossed[system.target])
         rim = np.unique([*system.source[edges], *system.target[edges], self.problem.start])
-        # A stop that overlaps another can be made anywhere inside.
+        # A stop that overlaps another can be made anywhere inside. A cut-off one has no rim.
         return [
-            region if stop.shared else rim[stop.states[rim]]
+            region if stop.shared or not stop.states[rim].any() else rim[stop.states[rim]]
             for stop, region in zip(self.stops, self._regions, strict=True)
         ]
 
@@ -149,7 +149,7 @@ class Contraction:
     def follows(self) -> np.ndarray:
         """[i, j]: whether j can be the very next stop after i. The last column is the end."""
         before, stops = self.precedes, self.stops
-        needed = np.array([stop.preference == NONE for stop in stops])
+        needed = np.array([stop.needed for stop in stops])
         follows = np.ones((len(stops) + 1,) * 2, bool)
         follows[:-1, :-1] = ~before.T & ((before & needed) @ before.astype(np.float32) == 0)
         np.fill_diagonal(follows[:-1, :-1], [stop.patrolled and stop.shared for stop in stops])

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from mtl_planner.planning.routing.bounds.contraction import Contraction
-from mtl_planner.planning.routing.bounds.legs import Legs, Visit
+from mtl_planner.planning.routing.bounds.legs import Legs, Passage
 
 
-def path_of(legs: Legs, visits: list[Visit]) -> np.ndarray | None:
+def path_of(legs: Legs, visits: list[Passage]) -> np.ndarray | None:
     """The robot waits where it leaves each stop, and parks on reaching the last."""
     contraction = legs.contraction
     system, route = contraction.problem.system, [contraction.problem.start]

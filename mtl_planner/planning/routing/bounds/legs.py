@@ -9,10 +9,10 @@ import numpy as np
 from mtl_planner.native.library import Instance
 from mtl_planner.planning.routing.bounds.contraction import WAYS, Contraction
 
-NEVER = 500_000_000  # ticks, as in timing.hpp
+UNLIMITED = 500_000_000  # ticks, as in timing.hpp
 
 
-class Visit(NamedTuple):
+class Passage(NamedTuple):
     """Reach the state `door` of a stop within `arrive` ticks, and `exit` within `cross` more."""
 
     stop: int
@@ -43,7 +43,7 @@ class Legs:
     travel: np.ndarray  # the least sum of the edges' costs, whatever is minimised
     between: np.ndarray  # [node, node]
 
-    def visits(self, tour: list[int]) -> list[Visit]:
+    def visits(self, tour: list[int]) -> list[Passage]:
         """Say at which states a sequence of legs makes its stops."""
         raise NotImplementedError
 
@@ -65,7 +65,7 @@ class RoughLegs(Legs):
         self.between = least[np.ix_(contraction.stop, contraction.stop)]
         np.maximum(self.between, measured, out=self.between)  # the tables are large
 
-    def visits(self, tour: list[int]) -> list[Visit]:
+    def visits(self, tour: list[int]) -> list[Passage]:
         """Each stop is touched at the one node that makes the whole tour cheapest."""
         first, problem = self.first_node, self.contraction.problem
         nodes, costs = [first[-1:]], [np.zeros(1)]
@@ -77,7 +77,7 @@ class RoughLegs(Legs):
             before = earlier[(cost + self.between[earlier, node]).argmin()]
             ticks = self.between[before, node] if problem.objective.is_time else problem.horizon
             state = self.contraction.node_states[node][0]
-            visits.append(Visit(self.contraction.stop[node], state, int(ticks), state, 0))
+            visits.append(Passage(self.contraction.stop[node], state, int(ticks), state, 0))
             node = before
         return visits[::-1]
 
@@ -114,10 +114,10 @@ class ExactLegs(Legs):
         ticks = contraction.between_nodes(ticks=True)
         self.fastest = np.minimum.reduceat(ticks, contraction.first_node, axis=1)[:, :-1]
 
-    def visits(self, tour: list[int]) -> list[Visit]:
+    def visits(self, tour: list[int]) -> list[Passage]:
         to, arrive = self.to[tour], self.arrive[tour]
         columns = self.stop[to], self._states[self._door[tour]], arrive, self._states[to]
-        return list(map(Visit, *columns, self.leave[tour] - arrive))
+        return list(map(Passage, *columns, self.leave[tour] - arrive))
 
     def _measure(self) -> np.ndarray:
         for _ in self._states:
@@ -135,5 +135,5 @@ def _longest_leg(contraction: Contraction) -> int:
     stops = contraction.stops
     if any(stop.repeats for stop in stops):
         return contraction.problem.horizon
-    least = np.where(contraction.follows, contraction.stop_ticks, NEVER)[:, :-1].min(axis=0)
+    least = np.where(contraction.follows, contraction.stop_ticks, UNLIMITED)[:, :-1].min(axis=0)
     return int(max(stop.hi for stop in stops) - least.sum() + least.max())

@@ -19,13 +19,13 @@ from mtl_planner.planning.routing.bounds import flow_relaxation
 from mtl_planner.planning.routing.bounds.best_first import BestFirst, Findings
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
 from mtl_planner.planning.routing.bounds.driving import path_of
-from mtl_planner.planning.routing.bounds.legs import NEVER, ExactLegs, Legs, RoughLegs
+from mtl_planner.planning.routing.bounds.legs import UNLIMITED, ExactLegs, Legs, RoughLegs
 from mtl_planner.planning.routing.bounds.supplies import with_charger
 from mtl_planner.planning.routing.stops import NONE, Stop
 from mtl_planner.planning.routing.tuning import TUNING
 from mtl_planner.planning.shares import SHARES
 
-Suggest = Callable[[list[np.ndarray]], object]
+Suggest = Callable[[np.ndarray], object]
 
 _PROGRAM, _TREE = 'dynamic programming over the stops', 'a spanning tree of the stops'
 _FLOW = 'the routing relaxation of the edge-flow program'
@@ -37,9 +37,9 @@ def prove(incumbent: Incumbent, stops: list[Stop], budget: Budget, suggest: Sugg
     """Raise the incumbent's bound until it is settled, or time or the relaxations run out.
 
     `stops` are the necessary ones. `suggest` is given orders of visits that are worth trying as
-    plans. Each visit is an array of the states at which it may be made.
+    plans, as a state of each visit.
     """
-    if stops and incumbent.problem.horizon < NEVER and not incumbent.settled:
+    if stops and incumbent.problem.horizon < UNLIMITED and not incumbent.settled:
         with suppress(OutOfTime, _Settled):
             _Prover(incumbent, budget, suggest).run(stops)
 
@@ -59,7 +59,7 @@ class _Prover:
         self._whole_costs = whole or problem.objective.is_time
 
     def run(self, stops: list[Stop]) -> None:
-        kept = [j for j, stop in enumerate(stops) if stop.preference == NONE]
+        kept = [j for j, stop in enumerate(stops) if stop.needed]
         needed = _renumbered(stops, kept[: TUNING.most_stops])
         if needed:
             points = Contraction(self._distances, needed, len(needed))
@@ -97,7 +97,7 @@ class _Prover:
             visits = legs.visits(found.tour)
             if (path := path_of(legs, visits)) is not None:
                 self._incumbent.offer(path, _PROGRAM)
-            self._try([np.array([visit.door]) for visit in visits])
+            self._try([visit.door for visit in visits])
         return found.solved
 
     def _search(self, program: BestFirst, most_bytes: float) -> Findings:
@@ -124,9 +124,9 @@ class _Prover:
         if self._incumbent.settled:
             raise _Settled
 
-    def _try(self, visits: list[np.ndarray]) -> None:
+    def _try(self, states: list[int]) -> None:
         if not self._incumbent.settled:
-            self._suggest(visits)
+            self._suggest(np.array(states, int))
         if self._incumbent.settled:
             raise _Settled
 
@@ -143,7 +143,7 @@ class _Prover:
                 self._incumbent.prove(bound, _FLOW)
                 if self._incumbent.settled:
                     raise _Settled
-        self._try([np.flatnonzero(stops[j].states) for j in relaxation.tour()])
+        self._try([int(stops[j].states.argmax()) for j in relaxation.tour()])
 
 
 def _fewer_patrols(points: Contraction) -> Iterator[list[Stop]]:

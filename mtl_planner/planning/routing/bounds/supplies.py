@@ -40,7 +40,7 @@ def battery_arguments(legs: Legs) -> dict[str, Any]:
     moves = np.flatnonzero((system.source != system.target) & (system.cost > 0))
     rate = (-battery.changes(problem, moves) / system.cost[moves]).min(initial=1).clip(0)
     nodes = [*legs.contraction.node_states, np.array([problem.start])]
-    least = np.minimum.reduceat([battery.least[x].min() for x in nodes], legs.first_node)
+    least = np.minimum.reduceat([battery.least_at_end[x].min() for x in nodes], legs.first_node)
 
     def units(shares: Any) -> np.ndarray:
         return (np.clip(shares, 0, 2) * _FULL).astype(int)

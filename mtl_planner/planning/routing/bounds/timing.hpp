@@ -12,8 +12,9 @@
 
 #include "native/call.hpp"
 
-constexpr int MOST_STOPS = 256;       // see tuning.py
-constexpr Ticks NEVER = 500'000'000;  // as in legs.py: past every horizon, and small enough to add
+constexpr int MOST_STOPS = 256;  // see tuning.py
+constexpr Ticks UNLIMITED =
+    500'000'000;  // as in legs.py: past every horizon, and small enough to add
 using Stops = std::bitset<MOST_STOPS>;
 
 // A leg reaches its stop after `arrive` ticks, and can leave from the place `to` after `leave`.
@@ -48,7 +49,7 @@ class Timing {
         count_(count_of(lo_)),
         clock_(count_, NONE) {
     for (int j = 0; j < count_; ++j) {
-      if (recurs(j) || within_[j] < NEVER) {
+      if (recurs(j) || within_[j] < UNLIMITED) {
         clock_[j] = count_of(clocked_);
         clocked_.push_back(j);
       }
@@ -58,11 +59,11 @@ class Timing {
               [&](int a, int b) { return hi_[a] < hi_[b]; });
   }
 
-  bool recurs(int stop) const { return period_[stop] < NEVER; }
+  bool recurs(int stop) const { return period_[stop] < UNLIMITED; }
 
   Leeway at_start() const {
     Leeway leeway{0, charge_[0]};
-    for (int j : clocked_) leeway.insert(leeway.end(), {int{NEVER}, hi_[j]});
+    for (int j : clocked_) leeway.insert(leeway.end(), {int{UNLIMITED}, hi_[j]});
     return leeway;
   }
 
@@ -84,10 +85,10 @@ class Timing {
     for (int j : clocked_) {
       int &slack = leeway.slack(clock_[j]), &cap = leeway.cap(clock_[j]);
       if (!rest[j]) {
-        slack = cap = NEVER;
+        slack = cap = UNLIMITED;
         continue;
       }
-      if (slack < NEVER) {  // to be here in time, the stay that started the clock was no later
+      if (slack < UNLIMITED) {  // to be here in time, the stay that started the clock was no later
         cap = std::min(cap, deadline - leg.arrive + slack);
         slack -= leg.leave;
       } else if (parent_[j] == leg.stop) {
@@ -119,7 +120,7 @@ class Timing {
 
   // Each stop must be reached by its deadline, and so must all those that are due no later.
   Ticks last_start(const int* away, const Stops& rest) const {
-    Ticks latest = NEVER - 1, work = 0, last_dwell = 0;
+    Ticks latest = UNLIMITED - 1, work = 0, last_dwell = 0;
     for (int j : by_deadline_) {
       if (!rest[j]) continue;
       work += least_in_[j] + dwell_[j];

@@ -218,6 +218,7 @@ class Annealer : public Repairer {
     auto summary = [i](const Tour& x) {
       return std::tuple(x.road, x.loop, x.visits[i].road, x.visits[i].goal, x.visits[i].node);
     };
+    if (tour.road != current_.tour.road && !run.measure_legs(tour, *deadline_)) return;
     if (summary(tour) != summary(current_.tour)) judge_and_decide();
   }
 

@@ -199,7 +199,7 @@ class Encoding:
             # The mean ticks of driving in which it changes by 1
             ticks_a_unit = problem.system.duration.sum() / (np.abs(changes).sum() or 1)
             rows.append((level.start, level.low, level.high, level.saturates, ticks_a_unit))
-            tables += [changes, level.least_at_end(problem), raising, lowering]
+            tables += [changes, level.least_at_end, raising, lowering]
         return {
             'levels': rows,
             'level_tables': np.concatenate([[], *tables]),

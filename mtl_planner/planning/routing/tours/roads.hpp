@@ -89,8 +89,10 @@ class Roads {
     std::atomic<bool> cut_short{false};
     on_two_cores([&](int) {
       for (int i; (i = next++) < count_of(nodes);)
-        if (rows_[nodes[i]].distances.empty() && !(cut_short = deadline.passed()))
-          rows_[nodes[i]] = measure(nodes[i], BEST);
+        if (rows_[nodes[i]].distances.empty()) {
+          if (deadline.passed()) cut_short = true;
+          else rows_[nodes[i]] = measure(nodes[i], BEST);
+        }
     });
     if (!cut_short) surveyed = std::max(surveyed, count);
     return !cut_short;

@@ -63,6 +63,13 @@ class Run : public Automata {
     }
   }
 
+  // Measure a tour's legs, which on a new road is slow. Tell whether there was time.
+  bool measure_legs(Tour& tour, const Deadline& deadline) {
+    tour_ = &tour;
+    for (int i = 0; i < tour.size() && !deadline.passed(); ++i) leg_into(i);
+    return !deadline.passed();
+  }
+
   void forget_legs() { legs_.clear(); }
   size_t legs_known() const { return legs_.size(); }
 
