@@ -48,6 +48,8 @@ def described(error: Exception) -> str:
 
 def printable(text: str) -> str:
     """Escape the characters that a terminal, a log or an SVG file would not take as text."""
+    if text.isprintable():  # a result can be many megabytes
+        return text
     return ''.join(
         repr(c)[1:-1] if unicodedata.category(c) in ('Cc', 'Cs', 'Cn') else c for c in text
     )

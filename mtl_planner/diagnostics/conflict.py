@@ -66,6 +66,13 @@ def explain_remainder(
             f'a dead end after {steps}. Waiting needs a self-loop.'
         )
         return Explanation(message, [words for words, _ in clauses])
+    whole = partial(
+        Problem.on,
+        start=start,
+        formula=normal.all_of(node for _, node in clauses),
+        horizon=horizon,
+        signals=signals,
+    )
     if signals and any(task.load for task in signals.values()):
         # One clause may load what another unloads, so fewer clauses can be harder to meet.
         if shortage := load_shortage(problem_of(clauses), signals, FeasibilityOracle(budget)):
@@ -84,7 +91,7 @@ def explain_remainder(
     words = [words for words, _ in conflict]
     in_seconds = any(_REAL_TIME.search(clause) for clause in words)
     problem = problem_of(conflict)
-    shortage = battery_shortage(world, partial(problem_of, conflict), FeasibilityOracle(budget))
+    shortage = battery_shortage(world, problem, whole, FeasibilityOracle(budget))
     facts = [] if shortage else reasons(world, start, problem, budget, in_seconds=in_seconds)
     message = listed([f'`{clause}`' for clause in words]) + ' cannot be met'
     message += ' together' * (len(words) > 1) + ': ' * bool(facts)

@@ -60,7 +60,9 @@ def load_shortage(
 
     roomy = level.high < math.inf and works(math.inf)
     if roomy:
-        text, unit = f'The cause is the capacity of {level.high:g}', min(loads)
+        text = f'The cause is the capacity of {level.high:g}'
+        are_whole = all(float(x).is_integer() for x in (*loads, level.high))
+        unit = 1 if are_whole else min(loads)
         text += f', with {level.start:g} aboard already.' if level.start else '.'
         most = math.ceil((level.start + _MOST_STEPS * sum(loads)) / unit)
         if more := least(lambda n: works(level.high + n * unit), most):
@@ -84,11 +86,15 @@ def load_shortage(
     )
 
 
-def battery_shortage(world: World, pose: Pose, oracle: FeasibilityOracle) -> Shortage | None:
-    """Blame the battery for a problem that has no plan, if it has one without."""
+def battery_shortage(
+    world: World, problem: Problem, pose: Pose, oracle: FeasibilityOracle
+) -> Shortage | None:
+    """Blame the battery for a problem that has no plan, if it has one without.
+
+    The problem may be only some clauses. `pose` gives the whole mission, which a mend must serve.
+    """
     if not (battery := world.supplies.battery):
         return None
-    problem = pose(world)
     if not oracle.feasible(lambda: _without(problem, BATTERY)):
         return None
     facts = '; '.join(_battery_facts(world, battery, problem))
@@ -121,8 +127,15 @@ def _battery_facts(world: World, battery: Battery, problem: Problem) -> Iterator
     if not charging_states(world).any():
         yield 'there is no charger'
         return
+    allowed = problem.without_keep_outs()
+    if (
+        np.isinf(allowed.system.distances(problem.start)[level.gain > 0]).all()
+        and level.least_at_end[problem.start] < math.inf
+    ):
+        yield 'the mission keeps it away from every charger'
+        return
     ways = (level.least_at_end - battery.reserve).clip(0) * battery.range
-    in_range = cut_out_of_range(problem.without_keep_outs()).problem
+    in_range = cut_out_of_range(allowed).problem
     if level.start < level.least_at_end[problem.start]:
         far = ways[problem.start]
         where = f'{length(world, far)} away' if far < math.inf else 'cut off'

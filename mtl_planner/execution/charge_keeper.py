@@ -12,6 +12,7 @@ from mtl_planner.execution.situation import Situation
 SHORT_AT_CHARGER, SHORT_ON_THE_WAY = 0.1, 0.6
 LEAST_SHORTFALL = 0.015  # of a full charge; many batteries report whole percents
 NOTICE = 3.0  # s before a planned departure, from which the follower is not shown the way on
+SHORT_RANGE = 0.95  # of the range that is planned with; a measured one below it takes its place
 PERSISTENCE = 0.5  # s for which a shortfall must last
 
 
@@ -28,7 +29,7 @@ class ChargeKeeper:
 
     def _at_charger(self, course: Course) -> str:
         situation, gauge = self._situation, self._situation.gauge
-        departure, now, settings = course.departure(), situation.now, situation.settings
+        departure, now, settings = course.departure(), situation.now, situation.planning
         if not departure or now < departure.time - NOTICE:
             return ''
         enough = departure.charge - SHORT_AT_CHARGER * settings.battery_margin - 1e-6
@@ -55,4 +56,11 @@ class ChargeKeeper:
         self._short_since = min(self._short_since, now)
         if now < self._short_since + PERSISTENCE:
             return ''
+        self._learn_range()
         return f'the battery is at {percent(gauge.level)}, and the plan expects {percent(planned)}'
+
+    def _learn_range(self) -> None:
+        """Otherwise each new plan would charge too little again."""
+        situation, measured = self._situation, self._situation.gauge.measured_range
+        if measured < SHORT_RANGE * situation.planning.battery_range:
+            situation.short_range = measured

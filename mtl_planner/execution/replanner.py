@@ -126,9 +126,8 @@ class Replanner:
             lead = course.lead(motion.time, seconds)
             stands = not lead.arc[-1] or (purpose is Purpose.PLAN and motion.history.still)
             # A plan that began past a charger could not tell what charge it begins with.
-            leaves = (departure := course.departure()) and departure.arc <= course.arc + lead.arc[
-                -1
-            ]
+            departure = course.departure()
+            leaves = departure and departure.arc <= course.arc + lead.arc[-1]
             if stands or leaves or math.dist(lead.points[-1], motion.pose[:2]) > question.room:
                 lead = None
             else:

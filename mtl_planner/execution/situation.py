@@ -58,6 +58,7 @@ class Situation:
         signals: As they were declared, but with the values that were last heard.
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
+        short_range: The range to plan with, once the battery is known to fall short of its own.
         obstructed_at: When an obstacle was last known of, or a new map last blocked the path.
         aboard: The loads of all the tasks that have been done, in any mission.
     """
@@ -78,6 +79,7 @@ class Situation:
         self.overlay = Overlay()
         self.gauge, self.aboard = Gauge(settings.battery_level), 0.0
         self.slow_speed: float | None = None
+        self.short_range: float | None = None
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
         self._sightings: list[Sighting] = []  # that the monitor has yet to see
@@ -98,7 +100,10 @@ class Situation:
     @property
     def planning(self) -> PlannerSettings:
         """The settings to plan with."""
-        return replace(self.settings, speed=self.slow_speed) if self.slow_speed else self.settings
+        settings = (
+            replace(self.settings, speed=self.slow_speed) if self.slow_speed else self.settings
+        )
+        return replace(settings, battery_range=self.short_range) if self.short_range else settings
 
     @property
     def reserve(self) -> float:
@@ -208,6 +213,8 @@ class Situation:
         changed |= not (same_map(speed_mask, self.speed_mask) and same_map(grid, self.grid))
         if settings.speed != self.settings.speed:
             self.slow_speed = None
+        if settings.battery_range != self.settings.battery_range:
+            self.short_range = None
         if settings.battery_level != self.settings.battery_level:
             self.gauge.assume(settings.battery_level)
         self.settings, self.speed_mask, self.rules = settings, speed_mask, rules
@@ -274,6 +281,7 @@ class Situation:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose, top_speed(self.settings))
         if battery := self.settings.supplies.battery:
+            battery = replace(battery, range=self.short_range or battery.range)
             self.gauge.follow(self.motion.history, battery, self.regions)
         self._place_scans()
         self._sightings += self.motion.take_sightings()

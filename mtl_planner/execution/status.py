@@ -197,6 +197,11 @@ def _warnings(executive: Executive) -> list[str]:
             if kept < (wanted := getattr(settings, f'{name}_margin'))
             and (name != 'battery' or settings.battery_range)
         ]
+    if situation.short_range:
+        found.append(
+            f'The battery lasts for only {situation.short_range:.3g} m, so plans count on that '
+            'in place of battery_range.'
+        )
     if settings.battery_range and situation.gauge.level < settings.battery_reserve:
         found.append(f'The battery is below its reserve of {percent(settings.battery_reserve)}.')
     if answer and answer.haste > 1:

@@ -39,6 +39,8 @@ def read_seconds(time: Field) -> float:
     text = time.text().strip()
     if re.fullmatch(r'[0-9.]*[1-9][0-9.]*', text):
         raise time.error(f'give it a unit, as in {text}s')
+    if text.startswith('-'):
+        raise time.error('must not be negative')
     with time.blamed():
         seconds = parse_time(text).steps(1)
         limits.require(float(seconds), limits.MAGNITUDE, 'seconds')

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from mtl_planner.planning.budget import Budget, OutOfTime
+from mtl_planner.planning.level_reach import most_travel
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction
 from mtl_planner.planning.result import Outcome, Status
@@ -41,6 +43,17 @@ class _Record:
     method: str = ''
     solver: str | None = None
     message: str = ''
+
+    @cached_property
+    def dearest(self) -> float:
+        """No plan costs more, so a higher bound says that there is none."""
+        problem = self.problem
+        if problem.endless:
+            return math.inf
+        ticks = problem.horizon + int(problem.system.duration.max(initial=1))
+        seconds = problem.objective.tick_seconds
+        most = ticks * seconds if seconds else most_travel(problem, ticks)
+        return most + sum(preference.weight for preference in problem.preferences)
 
     def settled_by(self, proof: _Proof) -> bool:
         return proof.bound >= self.cost * (1 - 1e-13) - self.tolerance
@@ -160,6 +173,8 @@ class Incumbent:
     def prove(self, bound: float, stage: str) -> None:
         """Take note that no plan of `problem` costs less. Infinity says that there is none."""
         bound = bound * self._reduction.scale + self._reduction.offset
+        if bound > self._record.dearest * (1 + _DOUBT) + self._record.tolerance:
+            bound = math.inf
         if bound > self._proof.bound:
             if not self.settled:
                 self._proof.by = self._record.method, stage

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse import csgraph
 from mtl_planner.logic import patterns
 from mtl_planner.logic.normal import FALSE
 from mtl_planner.planning.landmarks import place
-from mtl_planner.planning.levels import TOLERANCE, Level
+from mtl_planner.planning.levels import BATTERY, TOLERANCE, Level, level_named
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction
 from mtl_planner.planning.tasks import NO_TASK
@@ -40,6 +41,31 @@ def _most_on_leaving(problem: Problem, level: Level, changes: np.ndarray) -> np.
             return most
         chargers = reached
         most = np.maximum(from_start, level.high - drains.distances(np.flatnonzero(chargers)))
+
+
+def most_travel(problem: Problem, ticks: float, *, first_charge: bool = True) -> float:
+    """Return the greatest cost of edges that a battery can pay for in so many ticks."""
+    if not (battery := level_named(problem.levels, BATTERY)):
+        return math.inf
+    priced = np.flatnonzero(problem.system.cost > 0)
+    drain = (-battery.changes(problem, priced) / problem.system.cost[priced]).min(initial=math.inf)
+    charge = battery.gain.max() * ticks + first_charge * max(0, battery.start - battery.low)
+    return float((charge + TOLERANCE) / drain) if drain > 0 else math.inf
+
+
+def soonest_ticks(problem: Problem) -> np.ndarray:
+    """Return a tick before which no plan is at each state, as it must charge for the way there.
+
+    In t ticks of which m are moves, the level gains at most (t - m) gain, and it must still allow
+    the way on to a charger. So each move counts for its own ticks, and for those that pay for it.
+    """
+    battery, system = level_named(problem.levels, BATTERY), problem.system
+    if not (battery and (gain := battery.gain.max())):
+        return np.zeros(system.size)
+    efforts = np.maximum(system.duration - battery.changes(problem) / gain, 0)
+    lacking = np.maximum(battery.least_at_end, min(battery.low, battery.start)) - battery.start
+    ticks = replace(system, cost=efforts).distances(problem.start)
+    return ticks + (lacking - 2 * TOLERANCE) / gain - 1e-6
 
 
 def has_no_lap(problem: Problem) -> bool:

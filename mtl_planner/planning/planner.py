@@ -24,6 +24,7 @@ METHODS = tuple(PORTFOLIO)
 SOLVERS = ('auto', 'highs', 'gurobi')
 TIME_LIMIT = 10.0
 
+_MOST_UNSHARED = 100_000  # entries of a result
 _POLISH_SECONDS = 0.05
 
 
@@ -80,6 +81,14 @@ def solve(
     return replace(outcome, states=path)
 
 
+def _entries(values: np.ndarray, convert: Callable[[np.ndarray], list[Any]]) -> list[Any]:
+    """Convert values to a list. In a very long one, which is mostly waits, equals are shared."""
+    if len(values) <= _MOST_UNSHARED:
+        return convert(values)
+    distinct, which = np.unique(values, return_inverse=True)
+    return list(map(convert(distinct).__getitem__, which))
+
+
 def report(world: World, problem: Problem, outcome: Outcome) -> Result:
     """Put an outcome in the world's terms."""
     ticks_per_step, path = world.ticks_per_step, outcome.states
@@ -111,7 +120,7 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
         result,
         cost=cost,
         bound=cost if outcome.status is Status.OPTIMAL else outcome.bound,
-        path=world.places(places[ticks]),
+        path=_entries(places[ticks], world.places),
         times=(ticks * tick_seconds).round(9).tolist(),
         dropped=[preference.words for preference in problem.dropped(path, loop)],
         tasks=[
@@ -126,7 +135,7 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
             value
             for level in problem.levels
             if level.name == BATTERY
-            for value in level.at(problem, driven, ticks).round(9).tolist()
+            for value in _entries(level.at(problem, driven, ticks).round(9), np.ndarray.tolist)
         ],
     )
     if loop is None:

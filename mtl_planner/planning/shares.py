@@ -18,6 +18,7 @@ class Shares:
     # `search`: A* and routing, in turns
     head_start_seconds: float = 0.12  # for A*, unless the mission suits routing
     finding: float = 0.6  # each round that looks for a first tour
+    after_a_lap: float = 0.3  # for a first tour, if a long patrol's lap has given a plan
     first_rounds: float = 0.6
     second_turn: float = 0.2  # for A* again
     second_turn_seconds: float = 1.0  # at the most
@@ -29,6 +30,7 @@ class Shares:
     tie_break_seconds: tuple[float, float] = 5.0, 0.1  # for a small problem, and a large one
 
     # Within routing
+    lap_round: float = 0.5  # a long patrol's round on its lap, before that on its whole tour
     survey: float = 0.4  # measuring the ways from more nodes
     flow_relaxation: float = 0.85
     ascent: float = 0.4  # pricing the tree bound

@@ -98,6 +98,16 @@ def test_a_robot_found_below_its_reserve_turns_back_to_charge():
     assert arrivals.count('dock') == 2 and ends_within_reach(sim, sim._loop.battery.level)
 
 
+def test_plans_come_to_count_on_the_range_that_a_worn_battery_has():
+    sim = simulation('G F[0,2min] bay & G F[0,2min] G[0,3s] dock', level=1, horizon='5min')
+    battery = sim._loop.battery
+    battery.model = replace(battery.model, range=0.8 * RANGE)
+    status = sim.wait()
+    assert status['state'] == 'succeeded' and len(replans(sim)) <= 3
+    assert sim._executive.situation.short_range == pytest.approx(0.8 * RANGE, rel=0.05)
+    assert 'The battery lasts for only' in ' '.join(status['warnings'])
+
+
 def test_a_robot_that_can_reach_no_charger_stops_and_says_why():
     sim = simulation('F bay', level=1, explain_time_limit=60)
     sim.run(3)

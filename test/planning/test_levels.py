@@ -96,6 +96,7 @@ def test_the_programs_refuse_levels(method):
         (corridor('F[0,9] far'), 'a charge_time of 2.8 s', {'battery_charge_time': 2.8}),
         (corridor(battery=BATTERY | {'level': 0.5}), '4 cells away', {'battery_level': 0.67}),
         (corridor('G F home & G F shelf', charger=False, horizon='forever'), 'battery', {}),
+        (corridor('F (shelf & F home) & G !dock'), 'from every charger', {}),
         (carrier('F a & F b', 1), 'the capacity of 1', {'capacity': 2}),
         (carrier('F a_off', 1), 'unload with nothing aboard. Ask for a or b', {}),
         (carrier('F a & F[0,3] a_off', 1), 'far is 7 steps away', {}),
@@ -105,6 +106,28 @@ def test_an_explanation_names_the_cause_and_what_mends_it(scenario, words, setti
     result = plan(scenario, time_limit=60, explain_time_limit=60 if settings else 1)
     assert result.status == 'infeasible' and words in result.message
     assert settings.items() <= result.explanation.settings.items()
+
+
+@pytest.mark.parametrize(
+    ('mission', 'keys'),
+    [
+        ('F[0,1h] far & F[0,2h] home', {}),
+        ('F[0,1h] far', {'cost': 'time'}),
+        ('G F[0,1min] shelf & G F[0,1min] dock', {'horizon': '1h'}),
+        ('G F[0,1min] shelf & G F[0,1min] dock', {'horizon': 'forever'}),
+    ],
+)
+def test_a_charger_that_is_too_slow_is_refuted_without_a_search_tick_by_tick(mission, keys):
+    scenario = corridor(mission, BATTERY | {'charge_time': '3h'}, **keys)
+    result = plan(scenario, time_limit=60, explain_time_limit=0.01)
+    assert result.status == 'infeasible'
+
+
+def test_a_mend_of_the_battery_serves_the_whole_mission():
+    result = plan(
+        corridor('F shelf & F far', BATTERY | {'range': 1}, False), explain_time_limit=60
+    )
+    assert 7 <= result.explanation.settings['battery_range'] < 8
 
 
 @pytest.mark.parametrize(

@@ -20,12 +20,13 @@ from mtl_planner.planning.endless import lap_bounds
 from mtl_planner.planning.endless.folding import fold_or_refute
 from mtl_planner.planning.endless.parking import may_park, park
 from mtl_planner.planning.incumbent import Incumbent, Solve
+from mtl_planner.planning.level_reach import most_travel
 from mtl_planner.planning.objective import Objective
 from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.reduction import Fidelity, Reduction, cut_keep_outs
 from mtl_planner.planning.routing.router import Router
-from mtl_planner.planning.routing.stops import necessary_stops
+from mtl_planner.planning.routing.stops import Stop, necessary_stops
 from mtl_planner.planning.shares import SHARES
 
 
@@ -37,6 +38,8 @@ def solve_endless(incumbent: Incumbent, budget: Budget, solve: Solve) -> None:
     # A lap has no end to reach sooner, so under `cost: time` it is its travel that counts.
     by_travel = replace(problem, objective=Objective(None, problem.objective.hour))
     plain, router = replace(by_travel, preferences=()), Router(incumbent, problem=by_travel)
+    if _outruns_its_charger(plain, budget):
+        return incumbent.prove(math.inf, 'the time to charge')
     wishes = [preference.formula for preference in problem.preferences]
     strict = replace(plain, formula=normal.all_of([problem.formula, *wishes]))
 
@@ -95,13 +98,25 @@ def _drop_idle_waits(incumbent: Incumbent, budget: Budget) -> None:
 
 
 def _prove(incumbent: Incumbent, problem: Problem, router: Router, budget: Budget) -> None:
-    stops = [stop for stop in necessary_stops(problem) if stop.patrolled and stop.lo >= FOREVER]
+    stops = _patrolled_stops(problem)
     if incumbent.problem.cost_per == 'hour':
         return incumbent.prove(lap_bounds.by_the_hour(problem, stops, budget), 'the periods')
     bound, order = lap_bounds.cheapest_lap(problem, stops, budget)
     incumbent.prove(bound, 'dynamic programming over the stops')
     if order and not incumbent.settled:
         router.try_order(np.array([stops[j].states.argmax() for j in order]), budget)
+
+
+def _patrolled_stops(problem: Problem) -> list[Stop]:
+    return [stop for stop in necessary_stops(problem) if stop.patrolled and stop.lo >= FOREVER]
+
+
+def _outruns_its_charger(problem: Problem, budget: Budget) -> bool:
+    """Tell whether the periods ask for more driving each hour than an hour's charging gives."""
+    most = most_travel(problem, problem.objective.hour, first_charge=False)
+    return most < math.inf and lap_bounds.by_the_hour(
+        problem, _patrolled_stops(problem), budget
+    ) > most * (1 + 1e-6)
 
 
 def _has_unreachable_stop(problem: Problem) -> bool:

@@ -17,6 +17,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.routing.bounds import prove
 from mtl_planner.planning.routing.stops import necessary_stops
 from mtl_planner.planning.routing.tours.search import TourSearch
+from mtl_planner.planning.routing.tours.unrolling import lap_search
 from mtl_planner.planning.routing.tuning import TUNING
 from mtl_planner.planning.shares import SHARES
 
@@ -56,6 +57,13 @@ class Router:
         """Build a tour, and give it the first rounds of annealing."""
         if self._is_over:
             return
+        if laps := self._laps:
+            with suppress(OutOfTime):
+                laps.construct(share := budget.share(SHARES.finding))
+                while laps.rounds < (1 if laps.has_plan else TUNING.first_rounds):
+                    laps.improve(share)
+            if self._incumbent.cost < math.inf:
+                budget = budget.share(SHARES.after_a_lap)
         with suppress(OutOfTime):
             if self._hint is not None:
                 self._search.construct(budget, self._hint)
@@ -104,9 +112,15 @@ class Router:
         """Anneal for one round, if there is time and need. Tell whether there was."""
         with suppress(OutOfTime):
             if not self._is_over:
-                self._idle_rounds = 0 if self._search.improve(budget) else self._idle_rounds + 1
+                gained = bool(self._laps and self._laps.improve(budget.share(SHARES.lap_round)))
+                gained |= self._search.improve(budget)
+                self._idle_rounds = 0 if gained else self._idle_rounds + 1
                 return True
         return False
+
+    @cached_property
+    def _laps(self) -> TourSearch | None:
+        return lap_search(self._incumbent)
 
     @cached_property
     def _search(self) -> TourSearch:

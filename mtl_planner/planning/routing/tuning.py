@@ -9,6 +9,7 @@ class Tuning:
     many_visits: int = 8
     many_linked_visits: int = 6  # if some have deadlines that run from others
     long_countdown: int = 40  # ticks
+    many_periods: int = 12  # a patrol that lasts so many is also planned as a lap
 
     # Rounds of annealing. Effort counts the steps that runs read, the same on any machine.
     first_rounds: int = 3  # before the provers

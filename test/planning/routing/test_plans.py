@@ -60,3 +60,16 @@ def test_the_reference_missions_cost_about_what_their_witnesses_do(shared, folde
     for name, cost in json.loads((shared / f'cases/{folder}/witnesses.json').read_text()).items():
         scenario = load_scenario(shared / f'cases/{folder}/{name}.yaml')
         assert searched(scenario, rounds=2 if folder == 'shifts' else 4).cost <= 1.1 * cost, name
+
+
+@pytest.mark.parametrize('waits', [[], [['n0', 'n0', 0]], [['n3', 'n3', 2]]])
+def test_a_long_patrol_on_a_ring_is_its_lap_repeated(waits):
+    ring = [[f'n{i}', f'n{(i + 1) % 6}', 1] for i in range(6)]
+    scenario = {
+        'graph': {'edges': ring + waits},
+        'start': 'n0',
+        'regions': {'a': {'states': ['n1']}, 'b': {'states': ['n4']}},
+        'mission': 'G F[0,12] a & G F[0,12] b',
+        'horizon': '10h',
+    }
+    assert len(first_plan(load_scenario(scenario)).states) > 35_000

@@ -15,6 +15,7 @@ import numpy as np
 
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.incumbent import Incumbent
+from mtl_planner.planning.level_reach import soonest_ticks
 from mtl_planner.planning.routing.bounds import flow_relaxation
 from mtl_planner.planning.routing.bounds.best_first import BestFirst, Findings
 from mtl_planner.planning.routing.bounds.contraction import Contraction, Distances
@@ -62,6 +63,9 @@ class _Prover:
         kept = [j for j, stop in enumerate(stops) if stop.needed]
         needed = _renumbered(stops, kept[: TUNING.most_stops])
         if needed:
+            soonest = soonest_ticks(self._problem)
+            if any(soonest[stop.states].min(initial=math.inf) > stop.hi for stop in needed):
+                return self._incumbent.prove(math.inf, 'the time to charge')
             points = Contraction(self._distances, needed, len(needed))
             if np.isinf(points.stop_ticks[-1]).any():
                 return self._incumbent.prove(math.inf, 'reachability')
