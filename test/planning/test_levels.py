@@ -96,7 +96,11 @@ def test_the_programs_refuse_levels(method):
         (corridor('F[0,9] far'), 'a charge_time of 2.8 s', {'battery_charge_time': 2.8}),
         (corridor(battery=BATTERY | {'level': 0.5}), '4 cells away', {'battery_level': 0.67}),
         (corridor('G F home & G F shelf', charger=False, horizon='forever'), 'battery', {}),
-        (corridor('F (shelf & F home) & G !dock'), 'from every charger', {}),
+        (
+            corridor('F (shelf & F home) & G !dock', BATTERY | {'range': 8, 'level': 0.9}),
+            'from every charger',
+            {},
+        ),
         (carrier('F a & F b', 1), 'the capacity of 1', {'capacity': 2}),
         (carrier('F a_off', 1), 'unload with nothing aboard. Ask for a or b', {}),
         (carrier('F a & F[0,3] a_off', 1), 'far is 7 steps away', {}),
