@@ -24,6 +24,7 @@ class Tuning:
     late_share: float = 0.1  # of the effort, that is spent on tours which are late
     # Of the effort, for each move: reorder, reorder and mend, ruin, alter, add, choose, repeat
     move_shares: tuple[float, ...] = 0.45, 0.07, 0.3, 0.05, 0.03, 0.06, 0.04
+    adapted_share: float = 0.7  # of the effort, that goes to the moves which have done most
 
     # Measuring the ways between nodes
     first_survey: int = 4_000_000  # edges scanned before a first plan, if each place has a node
@@ -42,6 +43,7 @@ class Tuning:
 
     # The table of Held and Karp
     landmarks: int = 16  # it has a row for each subset of so many stops
+    landmark_entries: int = 3_000_000  # and fewer rows where many stops would make it larger
     first_landmarks: int = 10  # the same for the first look
 
     # The prices of the tree bound. Steps are in mean legs, and shrink evenly on a log scale.

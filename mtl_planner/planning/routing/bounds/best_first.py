@@ -94,6 +94,7 @@ def _landmark_table(contraction: Contraction, size: int) -> tuple[np.ndarray, np
     The landmarks are the stops that lie farthest apart, each with those that its order hangs on.
     """
     costs, stops = contraction.stop_costs[:, :-1], contraction.stops
+    size = min(size, int(math.log2(TUNING.landmark_entries / len(stops))))
     chosen: list[int] = []
     while len(chosen) < min(size, len(stops)):
         gap = costs[[*chosen, -1]].min(axis=0)

@@ -5,14 +5,13 @@
 // drawn first, so most changes are turned down by their travel alone, before any run.
 #pragma once
 
-#include <array>
-
 #include "planning/routing/tours/repair.hpp"
+#include "planning/routing/tours/rota.hpp"
 
 // See `Tuning` in tuning.py.
 struct Schedule {
   double first_temperature, last_temperature;
-  double late_share;
+  double late_share, adapted_share;
   vector<double> shares;
   int64_t effort;
   double seconds;
@@ -22,6 +21,7 @@ struct Schedule {
       : first_temperature(call.array<double>("first_temperatures").at(annealer)),
         last_temperature(call.value<double>("last_temperature")),
         late_share(call.value<double>("late_share")),
+        adapted_share(call.value<double>("adapted_share")),
         shares(call.array<double>("shares")),
         effort(call.value<int64_t>("effort")),
         seconds(call.value<double>("seconds")),
@@ -44,7 +44,7 @@ class Annealer : public Repairer {
     deadline_ = &deadline;
     survey_places();
     take(trial_ = best);
-    std::array<double, MOVES> spent{};
+    Rota rota(schedule.shares);
     bool is_cold = false;
     for (int epoch = 0; epoch < EPOCHS && !deadline.passed(); ++epoch) {
       // A round that is short of time cools sooner.
@@ -57,18 +57,17 @@ class Annealer : public Repairer {
       double balance = 0;
       for (int64_t end = run.effort + schedule.effort / EPOCHS, tries = 1; run.effort < end;
            ++tries) {
-        // Each kind of move gets its share of the effort, however dear one try of it is.
-        int move = int(std::min_element(spent.begin(), spent.end()) - spent.begin());
+        int move = rota.next();
         int64_t before = run.effort;
-        if (!attempt(move)) spent[move] = INF;
-        // Where travel alone foretells the cost, reordering pays best.
-        double boost = move == REORDER ? 1 + trust_ / 16.0 : 1;
-        spent[move] += (run.effort - before) / (boost * schedule.shares[move]);
+        double cost = current_.verdict.cost;
+        if (!attempt(move)) rota.retire(move);
+        rota.note(move, run.effort - before, std::abs(current_.verdict.cost - cost));
         balance +=
             ((current_.verdict.meets() ? 0 : 1) - schedule.late_share) * (run.effort - before);
         if (schedule.until_met && best.verdict.meets()) return;
         if (tries % 16 == 0 && EPOCHS * deadline.elapsed() > (epoch + 1) * schedule.seconds) break;
       }
+      rota.adapt(schedule.adapted_share);
       // Delay is priced so that the search spends its share of the time on tours that are late.
       price_of_delay_ =
           std::clamp(price_of_delay_ * (balance > 0 ? 2 : 0.9), CHEAPEST_DELAY, DEAREST_DELAY);
@@ -99,7 +98,9 @@ class Annealer : public Repairer {
 
   void draw_threshold() {
     ++run.effort;
-    double leeway = -heat_ * leg_cost_ * std::log(float(random.share()));
+    // The temperature counts in mean legs, or in the prices of preferences if those are larger.
+    double leeway =
+        -heat_ * std::max(leg_cost_, mission_.mean_price) * std::log(float(random.share()));
     threshold_ = score(current_.verdict, price_of_delay_) + leeway;
   }
 
@@ -252,12 +253,10 @@ class Annealer : public Repairer {
     if (mission_.choices.empty()) return false;
     Tour& tour = trial_.tour = current_.tour;
     do {
-      int choice = random.below(count_of(mission_.choices)), part = mission_.choices[choice];
-      int count = count_of(mission_.parts[part].children);
+      int choice = random.below(count_of(mission_.choices)), count = mission_.alternatives(choice);
       tour.picks[choice] = (tour.picks[choice] + 1 + random.below(count - 1)) % count;
     } while (random.chance(0.3));
-    run.judge(tour, trial_.verdict);
-    tour.remove([&](int i) { return !trial_.verdict.used[i]; });
+    follow_picks(trial_);
     mend_and_decide();
     return true;
   }

@@ -74,6 +74,7 @@ struct Mission {
   vector<int> choices;                 // each `|` that the letter may leave open
   int letters, parking;                // `parking` is the goal of ending where that is allowed
   Ticks horizon, longest_deadline = 0;
+  double mean_price = 0;  // of dropping a preference, over all the choices
   bool by_time;
   double hour;  // in ticks, if a lap is priced by the hour
   // By letter: the operators that it may bear on, and the tasks that it completes or lets last.
@@ -112,6 +113,7 @@ struct Mission {
     return std::min(part.lo ? YES : right, std::max(left, MAYBE));
   }
 
+  int alternatives(int choice) const { return count_of(parts[choices[choice]].children); }
   bool contains(int outer, int goal) const { return inner_goals_[outer][goal]; }
 
  private:
@@ -136,6 +138,7 @@ struct Mission {
     for (int i = 0; i < size_; ++i)
       if (parts[i].kind == OR && std::count_if(children[i].begin(), children[i].end(), open) > 1)
         choices.push_back(i);
+    for (double price : prices) mean_price += price / std::max(1, count_of(choices));
   }
 
   void read_goals(const Call& call) {

@@ -76,6 +76,24 @@ class Repairer {
     }
   }
 
+  // Drop the visits that a tour's new picks have left idle.
+  void follow_picks(Candidate& own) {
+    run.judge(own.tour, own.verdict);
+    own.tour.remove([&](int i) { return !own.verdict.used[i]; });
+  }
+
+  // Try the next alternative of each choice in turn, and keep those that are better.
+  void try_choices(Candidate& own, const Deadline& deadline) {
+    for (int i = 0; i < count_of(mission_.choices) && !deadline.passed(); ++i) {
+      Candidate other = own;
+      other.tour.picks[i] = (other.tour.picks[i] + 1) % mission_.alternatives(i);
+      follow_picks(other);
+      run.judge(other.tour, other.verdict);
+      mend(other, deadline, true);
+      if (is_better(other.verdict, own.verdict)) own = other;
+    }
+  }
+
   // Give the visits from `first` to `last` the nodes with the least travel, by dynamic
   // programming. Tell whether any has changed.
   bool choose_nodes(Tour& tour, int first, int last) {

@@ -1,4 +1,6 @@
 // What search.py calls. Two annealers work side by side, and each round starts from the better.
+#include <array>
+
 #include "planning/routing/tours/annealing.hpp"
 
 namespace {
@@ -18,6 +20,22 @@ struct Search : Instance {
     for (Annealer& annealer : annealers) annealer.per_tick = call.value<double>("per_tick");
   }
 
+  // Pick the alternative of each choice that some visit serves, or else that asks for nothing.
+  vector<int> picks_for(const vector<Visit>& visits) const {
+    vector<int> picks;
+    for (int choice : mission.choices) {
+      auto merit = [&](int part) {
+        auto serves = [&](const Visit& visit) { return mission.contains(part, visit.goal); };
+        return std::any_of(visits.begin(), visits.end(), serves) ? 2
+                                                                 : mission.parts[part].kind == PAY;
+      };
+      const auto& parts = mission.parts[choice].children;
+      auto is_worse = [&](int one, int other) { return merit(one) < merit(other); };
+      picks.push_back(int(std::max_element(parts.begin(), parts.end(), is_worse) - parts.begin()));
+    }
+    return picks;
+  }
+
   // Make a tour of some visits, and of those that they leave owed.
   void construct(Annealer& annealer, vector<Visit> visits, vector<int> picks, int road,
                  const Deadline& deadline) {
@@ -27,6 +45,7 @@ struct Search : Instance {
     if (tour.size()) annealer.choose_nodes(tour, 0, tour.size() - 1);
     annealer.run.judge(tour, verdict);
     annealer.mend(annealer.best, deadline, true);
+    annealer.try_choices(annealer.best, deadline);
     annealer.tidy(annealer.best);
     annealer.prune(annealer.best, 0, deadline);
   }
@@ -52,7 +71,7 @@ struct Search : Instance {
     call.give("states", states);
     call.give("ticks", ticks);
     call.give("laps", laps);
-    call.give("visits", vector<int>{best.tour.size()});
+    call.give("size", vector<int>{best.tour.size() + count_of(mission.choices) / 2});
     for (Visit& visit : best.tour.visits) visit.leg = nullptr;
     for (Annealer& annealer : annealers)
       if (annealer.run.legs_known() > MOST_LEGS) annealer.run.forget_legs();
@@ -76,7 +95,7 @@ FOR_PYTHON(construct) {
     int place = search.mission.goals[goal].place;
     if (search.roads.choice_at(place)) visits.push_back({goal, search.roads.places[place][0]});
   }
-  vector<int> picks(search.mission.choices.size());
+  vector<int> picks = search.picks_for(visits);
   Deadline deadline(call.value<double>("seconds"));
   search.construct(search.annealers[0], visits, picks, BEST, deadline);
   search.report(call, 1);
@@ -91,8 +110,8 @@ FOR_PYTHON(anneal) {
     annealer.best = search.best;
     if (k && !has_plan) {  // a fresh start, with other choices and roads, may fare better
       vector<int> picks;
-      for (int part : search.mission.choices)
-        picks.push_back(annealer.random.below(count_of(search.mission.parts[part].children)));
+      for (int i = 0; i < count_of(search.mission.choices); ++i)
+        picks.push_back(annealer.random.below(search.mission.alternatives(i)));
       search.construct(annealer, {}, picks, ++search.restarts % AVOIDING, deadline);
     }
     annealer.anneal(Schedule(call, k, !has_plan), deadline);

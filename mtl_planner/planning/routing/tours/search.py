@@ -41,7 +41,7 @@ class TourSearch:
             hinted=np.isin(np.arange(system.size), [] if hint is None else hint),
         )
         self._seconds_a_node = 0.0
-        self.visits, self.rounds = 0, 0
+        self._size, self.rounds = 0, 0
         self.has_plan = False
 
     def construct(self, budget: Budget, through: np.ndarray | None = None) -> None:
@@ -62,7 +62,7 @@ class TourSearch:
             if (nodes := int(min(self._nodes + affordable, self._most_nodes))) > self._nodes:
                 self._survey(nodes, budget.share(2 * SHARES.survey))
         budget.check()
-        size = self.visits + 3  # a short tour has few neighbours, so its rounds soon stop growing
+        size = self._size + 3  # a short tour has few neighbours, so its rounds soon stop growing
         effort = TUNING.first_effort * size * min(TUNING.growth**self.rounds, size**2)
         had_plan = self.has_plan
         found = self._search.call(
@@ -72,6 +72,7 @@ class TourSearch:
             first_temperatures=TUNING.first_temperatures,
             last_temperature=TUNING.last_temperature,
             late_share=TUNING.late_share,
+            adapted_share=TUNING.adapted_share,
             shares=TUNING.move_shares,
         )
         gained = self._take(found)
@@ -87,7 +88,7 @@ class TourSearch:
 
     def _take(self, found: Arrays) -> bool:
         """Offer the plan of a call, if it has one. Tell whether that is the best so far."""
-        self.visits, states, ticks = int(found['visits'][0]), found['states'], found['ticks']
+        self._size, states, ticks = int(found['size'][0]), found['states'], found['ticks']
         laps, incumbent, before = found['laps'], self._incumbent, self._incumbent.cost
         if not len(states) or ticks.sum() > MOST_TICKS * max(1, len(laps)):
             return False
