@@ -31,6 +31,7 @@ class Shares:
 
     # Within routing
     lap_round: float = 0.5  # a long patrol's round on its lap, before that on its whole tour
+    before_unrolling: float = 0.7
     survey: float = 0.4  # measuring the ways from more nodes
     flow_relaxation: float = 0.85
     ascent: float = 0.4  # pricing the tree bound

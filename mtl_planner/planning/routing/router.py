@@ -17,7 +17,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.routing.bounds import prove
 from mtl_planner.planning.routing.stops import necessary_stops
 from mtl_planner.planning.routing.tours.search import TourSearch
-from mtl_planner.planning.routing.tours.unrolling import lap_search
+from mtl_planner.planning.routing.tours.unrolling import LapSearch, as_endless
 from mtl_planner.planning.routing.tuning import TUNING
 from mtl_planner.planning.shares import SHARES
 
@@ -57,11 +57,9 @@ class Router:
         """Build a tour, and give it the first rounds of annealing."""
         if self._is_over:
             return
-        if laps := self._laps:
+        if self._laps:
             with suppress(OutOfTime):
-                laps.construct(share := budget.share(SHARES.finding))
-                while laps.rounds < (1 if laps.has_plan else TUNING.first_rounds):
-                    laps.improve(share)
+                self._laps.find_plan(budget.share(SHARES.finding))
             if self._incumbent.cost < math.inf:
                 budget = budget.share(SHARES.after_a_lap)
         with suppress(OutOfTime):
@@ -96,7 +94,7 @@ class Router:
 
     def improve(self, budget: Budget, rounds: float = math.inf) -> bool:
         """Anneal until that stops paying. Tell whether more than so many rounds may yet pay."""
-        is_last_hope = self.suits or self._incumbent.cost == math.inf
+        is_last_hope = self.suits or self._problem.endless or self._incumbent.cost == math.inf
         patience = TUNING.long_patience if is_last_hope else TUNING.patience
         while rounds > 0:
             rounds -= 1
@@ -119,8 +117,9 @@ class Router:
         return False
 
     @cached_property
-    def _laps(self) -> TourSearch | None:
-        return lap_search(self._incumbent)
+    def _laps(self) -> LapSearch | None:
+        laps = as_endless(self._incumbent.problem)
+        return LapSearch(self._incumbent, laps) if laps else None
 
     @cached_property
     def _search(self) -> TourSearch:

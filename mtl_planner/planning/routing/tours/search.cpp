@@ -13,6 +13,7 @@ struct Search : Instance {
   std::array<Annealer, 2> annealers;
   Candidate best;
   int restarts = 0;
+  bool is_stuck = false;  // the last round gained nothing
 
   explicit Search(const Call& call)
       : mission(call), roads(call, mission), annealers{{{mission, roads, 1}, {mission, roads, 2}}} {
@@ -108,13 +109,17 @@ FOR_PYTHON(anneal) {
   on_two_cores([&](int k) {
     Annealer& annealer = search.annealers[k];
     annealer.best = search.best;
-    if (k && !has_plan) {  // a fresh start, with other choices and roads, may fare better
+    if (k &&
+        (!has_plan || search.is_stuck)) {  // a fresh start, with other choices, may fare better
       vector<int> picks;
       for (int i = 0; i < count_of(search.mission.choices); ++i)
         picks.push_back(annealer.random.below(search.mission.alternatives(i)));
-      search.construct(annealer, {}, picks, ++search.restarts % AVOIDING, deadline);
+      search.construct(annealer, {}, picks, has_plan ? BEST : ++search.restarts % AVOIDING,
+                       deadline);
     }
     annealer.anneal(Schedule(call, k, !has_plan), deadline);
   });
+  double before = search.best.verdict.cost;
   search.report(call, 2);
+  search.is_stuck = has_plan && search.best.verdict.cost > before * (1 - 1e-6);
 }

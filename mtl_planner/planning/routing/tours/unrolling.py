@@ -5,9 +5,9 @@ A tour of thousands of visits is slow to mend, but a lap is as short for a week 
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -17,16 +17,59 @@ from mtl_planner.logic.normal import FOREVER, Node, Release, Temporal, Until
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.incumbent import Incumbent
 from mtl_planner.planning.objective import Objective
-from mtl_planner.planning.result import Outcome
+from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.routing.tours.search import STAGE, TourSearch
 from mtl_planner.planning.routing.tuning import TUNING
+from mtl_planner.planning.shares import SHARES
 
 
-def lap_search(incumbent: Incumbent) -> TourSearch | None:
-    """Return a search whose laps give plans for a finite mission, if that has a long patrol."""
-    problem, patrols = incumbent.problem, []
-    # A robot that cannot wait anywhere must fill the time, which a lap does by itself.
+class LapSearch:
+    """Searches the endless problem `laps`, and offers the finite one each better lap unrolled."""
+
+    def __init__(self, incumbent: Incumbent, laps: Problem) -> None:
+        self._incumbent, self._best = incumbent, Incumbent(laps, Budget())
+        self._search = TourSearch(self._best)
+        self._unrolled = math.inf  # the cost of the last lap that was
+
+    def find_plan(self, budget: Budget) -> None:
+        search = self._search
+        search.construct(budget)
+        self._unroll(budget)
+        while search.rounds < (1 if search.has_plan else TUNING.first_rounds):
+            self.improve(budget)
+
+    def improve(self, budget: Budget) -> bool:
+        """Anneal for one round. Tell whether that gained anything."""
+        gained = self._search.improve(budget.share(SHARES.before_unrolling))
+        self._unroll(budget)
+        return gained
+
+    def _unroll(self, budget: Budget) -> None:
+        """Repeat the lap until the horizon, and stop as soon as that is enough."""
+        problem, lasso = self._incumbent.problem, self._best.outcome()
+        has_time = budget.left > problem.handling_seconds(problem.horizon)
+        if lasso.states is None or self._best.cost >= self._unrolled or not has_time:
+            return
+        self._unrolled = self._best.cost
+        prefix, lap = np.split(lasso.states, [lasso.loop_start or 0])
+        path = np.append(prefix, np.resize(lap, problem.horizon + 1))[: problem.horizon + 1]
+        stays = problem.system.stays(path)
+        ends = np.append(stays.arrival[problem.can_park[stays.state]], problem.horizon)
+
+        def is_enough(end: int) -> bool:
+            return bool(budget.left) and problem.accepts(path[: end + 1])
+
+        end = ends[bisect_left(ends, True, hi=len(ends) - 1, key=is_enough)]
+        self._incumbent.offer(path[: end + 1], STAGE)
+
+
+def as_endless(problem: Problem) -> Problem | None:
+    """Return a finite problem with its long patrols made endless, if it has any."""
+    if problem.horizon >= MOST_TICKS:  # it is endless, or stands for a mission that parks
+        return None
+    # A robot that cannot wait everywhere must fill the time, which a lap does by itself.
     least_periods = TUNING.many_periods if problem.waits_anywhere else 2
+    patrols = []
 
     def endless(node: Temporal, left: Node, right: Node) -> Node:
         if not isinstance(node, Release):
@@ -38,20 +81,7 @@ def lap_search(incumbent: Incumbent) -> TourSearch | None:
         return normal.temporal(Release, left, right, node.lo, FOREVER if is_long else node.hi)
 
     formula = normal.rewrite(problem.formula, endless)
-    if problem.endless or not patrols:
+    if not patrols:
         return None
     by_travel = Objective(None, problem.objective.hour)
-    laps = replace(problem, formula=formula, horizon=FOREVER, objective=by_travel, preferences=())
-    return TourSearch(Incumbent(laps, Budget(), on_plan=partial(_offer_unrolled, incumbent)))
-
-
-def _offer_unrolled(incumbent: Incumbent, lasso: Outcome) -> None:
-    """Repeat the lap until the horizon, and stop at the first place from which that is enough."""
-    problem, states, loop = incumbent.problem, lasso.states, lasso.loop_start
-    assert states is not None and loop is not None
-    path = np.append(states[:loop], np.resize(states[loop:], problem.horizon + 1))
-    path = path[: problem.horizon + 1]
-    stays = problem.system.stays(path)
-    ends = [*stays.arrival[problem.can_park[stays.state]], problem.horizon]
-    first = bisect_left(ends, True, hi=len(ends) - 1, key=lambda x: problem.accepts(path[: x + 1]))
-    incumbent.offer(path[: ends[first] + 1], STAGE)
+    return replace(problem, formula=formula, horizon=FOREVER, objective=by_travel, preferences=())
