@@ -40,7 +40,7 @@ def read_seconds(time: Field) -> float:
     if re.fullmatch(r'[0-9.]*[1-9][0-9.]*', text):
         raise time.error(f'give it a unit, as in {text}s')
     if text.startswith('-'):
-        raise time.error('must not be negative')
+        raise time.error('is not a time, as it is negative')
     with time.blamed():
         seconds = parse_time(text).steps(1)
         limits.require(float(seconds), limits.MAGNITUDE, 'seconds')
