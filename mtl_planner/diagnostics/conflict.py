@@ -53,8 +53,11 @@ def explain_remainder(
     """
     budget = Budget.of(time_limit)
 
+    def posed(some: Sequence[Clause], heard: Signals | None, on: World) -> Problem:
+        return Problem.on(on, start, normal.all_of(node for _, node in some), horizon, (), heard)
+
     def problem_of(some: Sequence[Clause], on: World = world) -> Problem:
-        return Problem.on(on, start, normal.all_of(node for _, node in some), horizon, (), signals)
+        return posed(some, signals, on)
 
     try:
         steps = longest_walk(problem_of([]))
@@ -66,13 +69,7 @@ def explain_remainder(
             f'a dead end after {steps}. Waiting needs a self-loop.'
         )
         return Explanation(message, [words for words, _ in clauses])
-    whole = partial(
-        Problem.on,
-        start=start,
-        formula=normal.all_of(node for _, node in clauses),
-        horizon=horizon,
-        signals=signals,
-    )
+    whole = partial(posed, clauses, signals)  # it keeps the loads, which `signals` loses below
     if signals and any(task.load for task in signals.values()):
         # One clause may load what another unloads, so fewer clauses can be harder to meet.
         if shortage := load_shortage(problem_of(clauses), signals, FeasibilityOracle(budget)):

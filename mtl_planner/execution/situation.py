@@ -280,8 +280,7 @@ class Situation:
     def add_pose(self, time: float, pose: Pose) -> None:
         self.now, self.motion = max(time, self.now), self.motion or Motion(time, pose)
         self.motion.add(time, pose, top_speed(self.settings))
-        if battery := self.settings.supplies.battery:
-            battery = replace(battery, range=self.short_range or battery.range)
+        if battery := self.planning.supplies.battery:
             self.gauge.follow(self.motion.history, battery, self.regions)
         self._place_scans()
         self._sightings += self.motion.take_sightings()

@@ -49,7 +49,9 @@ def most_travel(problem: Problem, ticks: float, *, first_charge: bool = True) ->
         return math.inf
     priced = np.flatnonzero(problem.system.cost > 0)
     drain = (-battery.changes(problem, priced) / problem.system.cost[priced]).min(initial=math.inf)
-    charge = battery.gain.max() * ticks + first_charge * max(0, battery.start - battery.low)
+    charge = battery.gain.max() * ticks
+    if first_charge:
+        charge += max(0, battery.start - battery.low)
     return float((charge + TOLERANCE) / drain) if drain > 0 else math.inf
 
 

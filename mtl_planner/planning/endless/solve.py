@@ -114,9 +114,10 @@ def _patrolled_stops(problem: Problem) -> list[Stop]:
 def _outruns_its_charger(problem: Problem, budget: Budget) -> bool:
     """Tell whether the periods ask for more driving each hour than an hour's charging gives."""
     most = most_travel(problem, problem.objective.hour, first_charge=False)
-    return most < math.inf and lap_bounds.by_the_hour(
-        problem, _patrolled_stops(problem), budget
-    ) > most * (1 + 1e-6)
+    if most == math.inf:
+        return False
+    least = lap_bounds.by_the_hour(problem, _patrolled_stops(problem), budget)
+    return least > most * (1 + 1e-6)
 
 
 def _has_unreachable_stop(problem: Problem) -> bool:

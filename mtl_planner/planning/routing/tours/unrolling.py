@@ -29,7 +29,7 @@ class LapSearch:
     def __init__(self, incumbent: Incumbent, laps: Problem) -> None:
         self._incumbent, self._best = incumbent, Incumbent(laps, Budget())
         self._search = TourSearch(self._best)
-        self._unrolled = math.inf  # the cost of the last lap that was
+        self._unrolled = math.inf  # the cost of the last lap that was unrolled
 
     def find_plan(self, budget: Budget) -> None:
         search = self._search
