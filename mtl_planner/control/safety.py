@@ -10,19 +10,14 @@ it has seen it, and may then follow it: otherwise each of their steps would stop
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
-from mtl_planner.perception.motion_detector import MotionDetector
-from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.lookout import PERSON, Lookout
 from mtl_planner.perception.settings import SafetySettings
-from mtl_planner.world.trajectory import Pose, wrap
+from mtl_planner.world.trajectory import Pose
 
-JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 SKIN = 0.015  # m that the disc keeps from any hit
-PERSON = 0.45  # m across
-SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
 PASSING = 0.25  # m/s at which someone who has just halted may be passed, however near
 VEER = 0.5  # rad by which the robot may turn while it brakes
 BEHIND = math.pi / 2 + 0.2  # rad of bearing, beyond which the robot drives away from a hit
@@ -33,54 +28,31 @@ _SIDES = np.array(sorted(np.linspace(-1, 1, 17), key=abs))
 
 
 class Surroundings:
-    """The latest scan, carried along as the robot moves.
-
-    Scans are kept in a frame of dead reckoning, which a localiser's jumps do not shift.
-    """
+    """The room and the speeds that are left by what the `lookout` sees."""
 
     def __init__(self, settings: SafetySettings) -> None:
         self.settings = settings
-        self.scan: Scan | None = None
-        self._measured: Pose | None = None
-        self._track: deque[tuple[float, Pose]] = deque(maxlen=500)
-        self._detector = MotionDetector()
-        self._seen: deque[Scan] = deque(maxlen=10)
-        self._taken: Scan | None = None
-        self._hits = self._near = self._edges = np.empty((0, 2))
+        self.lookout = Lookout()
+        self._near = np.empty((0, 2))
         self._followed = False
-
-    def stale(self, now: float) -> bool:
-        """Tell whether there has been a scan, and the latest is too old to drive by."""
-        return bool(self.scan and abs(now - self.scan.time) > self.settings.scan_timeout)
 
     def update(self, time: float, pose: Pose, speed: float, reach: float) -> None:
         """Take the `pose` measured at `time`, after driving at `speed`. Look `reach` far."""
-        if not self.scan:
-            return
-        here = self._reckon(time, pose, speed)
-        if self.scan is not self._taken:
-            pose_then = self._pose_at(self.scan.time)
-            self._taken, placed = self.scan, self.scan.placed(pose_then)
-            # A robot that stands must not set off each time that noise hides a hit.
-            while self._seen and (speed or self._seen[0].time < placed.time - SETTLE):
-                self._seen.popleft()
-            self._seen.append(placed)
-            self._hits = np.vstack([scan.hits for scan in self._seen])
-            self._edges = placed.edges(PERSON)
-            self._detector.add(placed, pose_then.yaw, self.settings.walking_speed)
-            self._followed = self._is_followed(here)
-        hits = here.to_inner(self._hits)
+        if self.lookout.update(time, pose, speed, self.settings):
+            self._followed = self._is_followed()
+        hits = self.lookout.hits
         self._near = hits[np.hypot(*hits.T) < self.settings.body.radius + reach]
 
     @property
     def clear(self) -> bool:
         """Whether there is nothing to heed."""
-        return not (len(self._near) or len(self._detector.moving) or len(self._detector.arrivals))
+        return not (len(self._near) or len(self.lookout.moving) or len(self.lookout.arrivals))
 
     @property
     def standoff(self) -> float:
         """How far to stay from an obstacle on the path, and out of the laser's blind range."""
-        blind = self.scan.origin[0] + self.scan.blind if self.scan else 0.0
+        scan = self.lookout.scan
+        blind = scan.origin[0] + scan.blind if scan else 0.0
         return max(self.settings.stop_distance, blind - self.settings.body.radius + 2 * GRAZE)
 
     def room_on_path(self, path: np.ndarray) -> float:
@@ -112,14 +84,14 @@ class Surroundings:
     def speed_near_people(self, braking: float) -> float:
         """Return the speed from which the robot is at rest before what moves can reach it."""
         walking, delay = self.settings.walking_speed, self.settings.reaction_time
-        if not (walking and self.scan):
+        if not walking:
             return math.inf
-        (time, here), radius = self._track[-1], self.settings.body.radius
-        moving, halted = map(here.to_inner, (self._detector.moving, self._detector.arrivals))
+        radius = self.settings.body.radius
+        moving, halted = self.lookout.moving, self.lookout.arrivals
         if self._followed:
             moving, halted = moving[~_behind(moving)], halted[~_behind(halted)]
         x, y = moving.T
-        room = np.hypot(x, y) - radius - walking * (delay + max(0.0, time - self.scan.time))
+        room = np.hypot(x, y) - radius - walking * (delay + self.lookout.age)
         towards = np.cos((np.abs(np.arctan2(y, x)) - VEER).clip(0, math.pi / 2))
         # The root of c D + w T = gap, in a form that also holds where c is 0.
         lag, room = towards * delay + walking / braking, room.clip(0)
@@ -130,9 +102,7 @@ class Surroundings:
 
     def speed_near_corners(self, braking: float) -> float:
         """Return the speed from which it could stop for someone who stepped out ahead."""
-        if not self._track:
-            return math.inf
-        (x, y), radius = self._track[-1][1].to_inner(self._edges).T, self.settings.body.radius
+        (x, y), radius = self.lookout.edges.T, self.settings.body.radius
         settings, gaps, aside = self.settings, np.hypot(x, y) - radius, np.abs(y) - radius
         # It can already brake while they walk from the corner into its way.
         least = settings.corner_speed + braking * aside.clip(0) / max(settings.walking_speed, 1.0)
@@ -153,42 +123,15 @@ class Surroundings:
         turned = np.vstack([Pose(0.0, 0.0, yaw).to_inner(hits) for yaw in turns])
         return bool(len(hits) and body.outline.contains(turned).any())
 
-    def _is_followed(self, here: Pose) -> bool:
+    def _is_followed(self) -> bool:
         def gap_behind(points: np.ndarray) -> float:
-            points = here.to_inner(points)
             distances = np.hypot(*points[_behind(points)].T)
             return distances.min(initial=math.inf) - self.settings.body.radius
 
-        moving, arrived = gap_behind(self._detector.moving), gap_behind(self._detector.arrivals)
+        moving, arrived = gap_behind(self.lookout.moving), gap_behind(self.lookout.arrivals)
         if self._followed:
             return min(moving, arrived) < FOLLOWING
         return arrived < PERSON and moving > FOLLOWING
-
-    def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
-        if self._track and time < self._track[-1][0]:
-            self._track.clear()
-            self._seen.clear()
-            self._detector, self._taken = MotionDetector(), None
-        here = Pose(0.0, 0.0)
-        if self._track and (before := self._measured):
-            then, here = self._track[-1]
-            expected, (ahead, aside) = speed * (time - then), before.to_inner(pose.point)
-            if math.hypot(ahead - expected, aside) > JUMP + expected:
-                ahead = expected
-            here = here.compose(Pose(ahead, 0.0, wrap(pose.yaw - before.yaw)))
-        self._measured = pose
-        self._track.append((time, here))
-        return here
-
-    def _pose_at(self, time: float) -> Pose:
-        later_time, later = self._track[-1]
-        for then, pose in reversed(self._track):
-            if then <= time:
-                part = (time - then) / (later_time - then) if later_time > then else 0.0
-                x, y = pose.point + part * (later.point - pose.point)
-                return Pose(x, y, pose.yaw + part * wrap(later.yaw - pose.yaw))
-            later_time, later = then, pose
-        return later
 
 
 def _behind(points: np.ndarray) -> np.ndarray:

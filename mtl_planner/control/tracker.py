@@ -54,7 +54,7 @@ class Tracker:
 
     def see(self, scan: Scan) -> None:
         """Take a scan in the base frame. From then on, the robot needs a fresh one."""
-        self.surroundings.scan = scan
+        self.surroundings.lookout.see(scan)
 
     def follow(self, trajectory: Trajectory | None) -> None:
         """Take a new trajectory. The robot keeps its momentum, and on the same one its place."""
@@ -92,7 +92,7 @@ class Tracker:
         time = now if measured_at is None else measured_at
         around.update(time, pose, self._speed, self._reach)
         self._blocked = self.hindrance == IN_THE_WAY
-        self.hindrance = 'the scan is stale' if around.stale(now) else ''
+        self.hindrance = around.lookout.problem(now, around.settings)
         if trajectory is None or self.hindrance:
             return self.halt()
         if not self._placed:  # the trajectory may have been under way for some time

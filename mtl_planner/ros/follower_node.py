@@ -58,8 +58,8 @@ class FollowerNode(DriverNode[Parameters]):
         if not (self.pose and (pose := self.fresh_pose(now))):
             self.halt()
             return self.poses.problem or 'the pose is stale'
-        around = self._tracker.surroundings
-        if self._scans.problem and (not around.scan or around.stale(now)):
+        lookout = self._tracker.surroundings.lookout
+        if self._scans.problem and (not lookout.scan or lookout.problem(now, self.settings)):
             self.halt()
             return self._scans.problem
         self._send(*self._tracker.command(now, pose, period, self.pose[0]))

@@ -112,7 +112,7 @@ def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
     for time in np.arange(0, 0.55, 0.1):
         pose = Pose(0.3 + time, 0, 0)
         scene.people = [Person(np.array([(1.5, 1.2 - time), (1.5, 0)]))]
-        around.scan = Laser().scan(scene, pose, time, around.settings.body)
+        around.lookout.see(Laser().scan(scene, pose, time, around.settings.body))
         around.update(time, pose, 1.0, 1.0)
     assert math.isfinite(around.speed_near_people(0.7))
 
@@ -183,7 +183,7 @@ def test_tells_a_person_who_brushes_past_a_shelf_from_an_error_in_bearing(
     for time, yaw, x in [(0.0, 0.0, 2.2), (0.5, turn, 1.6)]:
         scene.people = [Person(np.array([(x, -0.1), (0, -0.1)]))] * someone
         true_pose = Pose(0, 0, yaw + bearing_error * (time > 0))
-        around.scan = Laser().scan(scene, true_pose, time, around.settings.body)
+        around.lookout.see(Laser().scan(scene, true_pose, time, around.settings.body))
         around.update(time, Pose(0, 0, yaw), 0.0, 1.0)
     assert math.isfinite(around.speed_near_people(0.7)) == someone
 
