@@ -31,6 +31,7 @@ except ImportError:
 MOST_PAGES = 16
 MOST_UNANSWERED = 32  # requests of one page
 MESSAGE_BYTES = 1_000_000
+HEADER_BYTES = 65_536  # a browser sends the cookies of every application on the host in one
 ACK_SECONDS = 10.0  # after which a page that takes no frames is dropped
 FRAME_SECONDS = 0.03
 
@@ -76,7 +77,8 @@ class _Server:
     async def start(self) -> Access:
         app = web.Application(client_max_size=1024)
         app.router.add_get('/{name:.*}', self._get)
-        self._runner = web.AppRunner(app, access_log=None)  # a log would hold the token
+        # A log would hold the token.
+        self._runner = web.AppRunner(app, access_log=None, max_field_size=HEADER_BYTES)
         await self._runner.setup()
         host, port = self._access.host, self._access.port
         try:
@@ -101,12 +103,13 @@ class _Server:
         name, access = request.match_info['name'] or 'index.html', self._access
         host, origin = request.headers.get('Host', ''), request.headers.get('Origin')
         cookie = f'mtl_console_{access.port}'  # a browser shares cookies between ports
-        token = request.query.get('token') or request.cookies.get(cookie, '')
+        token = request.query.get('token', '')
+        tokens = [token] if token else _cookies(request, cookie) or ['']
         if not access.knows_host(host):
             return _refusal(403, 'The console does not go by this name. Use its IP address.')
         if (origin is not None or name == 'socket') and not is_own_origin(origin or '', host):
             return _refusal(403, 'Only the console’s own page may ask for this.')
-        if not access.knows_token(token):
+        if not any(map(access.knows_token, tokens)):
             return _refusal(401, 'Open the address that the console printed, with its token.')
         if name == 'socket':
             return await self._converse(request)
@@ -187,6 +190,13 @@ class _Conversation:
         self._acked.clear()
         await self._socket.send_str(frame)
         await self._acked.wait()
+
+
+def _cookies(request: web.Request, name: str) -> list[str]:
+    """Return the values of this name. aiohttp 3.8's parser trips over the cookies of others."""
+    pairs = ';'.join(request.headers.getall('Cookie', ())).split(';')
+    split = (pair.strip().partition('=') for pair in pairs)
+    return [value for key, _, value in split if key == name]
 
 
 def _request(text: str) -> dict[str, Any] | None:

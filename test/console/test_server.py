@@ -72,6 +72,29 @@ def test_a_token_guards_every_file_and_the_socket():
         assert get(access, '/js/main.js', Cookie=cookie.split(';')[0]).status == 200
 
 
+@pytest.mark.parametrize('token', ['', TOKEN])
+@pytest.mark.parametrize(
+    'other',
+    [
+        'view={"zoom": 2, "a": "b"}',
+        'name=two words',
+        'a/b=1',
+        'a="',
+        'bare',
+        'a=é',
+        'NAME=stale',
+        pytest.param('; '.join(f'part{i}={"x" * 4000}' for i in range(12)), id='large'),
+    ],
+)
+def test_the_cookies_of_other_applications_on_the_host_do_no_harm(token, other):
+    with server.serving(Exchange(), Access.at(port=0, token=token)) as access:
+        name = f'mtl_console_{access.port}'
+        other, ours = other.replace('NAME', name), f'{name}={token}'
+        assert get(access, Cookie=f'{other}; {ours}').status == 200
+        assert get(access, Cookie=f'{ours}; {other}').status == 200
+        assert get(access, Cookie=f'{other}; not_{ours}').status == (401 if token else 200)
+
+
 @pytest.mark.parametrize('host', ['0.0.0.0', '::', '192.0.2.7', 'robot.example'])
 def test_any_other_address_has_a_token(host):
     access = Access.at(host)  # nothing listens here
