@@ -58,8 +58,10 @@ def node(
     name = command[0]
     files = [params_file] if params_file else []
     if parameters:
+        # ROS applies sections in the order in which their names first appear, in any file. The
+        # doubled wildcard matches what a single one does, but under a name that is new, so last.
+        content = {f'/**/**/{name}': {'ros__parameters': dict(parameters)}}
         # Given a dictionary, launch_ros would read each text as YAML and leave a file behind.
-        content = {f'/**/{name}': {'ros__parameters': dict(parameters)}}
         files.append(write_yaml(host.folder / f'{name}.yaml', content))
     return Process(name, command, package, files, **options)
 

@@ -5,6 +5,7 @@ import importlib
 import json
 import shlex
 from dataclasses import fields
+from itertools import permutations
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -266,6 +267,20 @@ def test_the_planner_fits_a_robot(launch, scenario, tmp_path, monkeypatch):
         'use_sim_time': True,
         'regions_file': str(regions),
     }
+    assert as_ros_reads(processes['planner_node']).items() >= expected.items()
+
+
+@pytest.mark.parametrize('module', [planner, sim])
+@pytest.mark.parametrize(
+    'sections', list(permutations(['/**/planner_node', '/**', 'planner_node'], 2)), ids=' '.join
+)
+def test_arguments_override_every_section_of_the_params_file(launch, module, sections, tmp_path):
+    file = tmp_path / 'robot.yaml'
+    body = 'ros__parameters: {use_sim_time: false, method: paper, time_limit: 7.0}'
+    file.write_text(''.join(f'{section}:\n  {body}\n' for section in sections))
+    given = {'use_sim_time': 'true'} if module is planner else {}
+    processes, _ = launch(module, params_file=file, method='search', **given)
+    expected = {'use_sim_time': True, 'method': 'search', 'time_limit': 7.0}
     assert as_ros_reads(processes['planner_node']).items() >= expected.items()
 
 
