@@ -65,10 +65,7 @@ def read_speed_mask(
     """
     mask = read_map(source, replace(options, warn_of_grey=False))
     warnings = list(mask.warnings)
-    y, x = np.nonzero(mask.data == LETHAL)
-    black = mask.to_map(
-        (np.column_stack([x, y])[:: 1 + len(x) // _SAMPLES] + 0.5) * mask.resolution
-    )
+    black = _some_places(mask, mask.data == LETHAL)
     if floor and len(open_floor := black[~floor.grid.collides(black, black, floor.radius)]):
         place = '({:.2f}, {:.2f})'.format(*open_floor[0])
         problem = (
@@ -76,7 +73,34 @@ def read_speed_mask(
         )
         warnings.append(source.warning(problem))
     percent = np.where(mask.data > 0, LETHAL - mask.data, 0).astype(np.int8)
+    if percent.any() and (unknown := mask.data == UNKNOWN).any():
+        percent[unknown] = _limits_carried_in(percent, unknown)
+        if len(slowed := _some_places(mask, unknown & (percent > 0))):
+            place = '({:.2f}, {:.2f})'.format(*slowed[0])
+            problem = (
+                f'the value at {place} is unknown. Nav2 keeps the previous limit there, so the '
+                'lowest limit beside that patch holds on all of it. The value 0 sets no limit.'
+            )
+            warnings.append(source.warning(problem))
     return replace(mask, data=percent, warnings=tuple(warnings))
+
+
+def _some_places(grid: OccupancyGrid, pixels: np.ndarray) -> np.ndarray:
+    """Return where a sample of the chosen pixels lies on the map."""
+    y, x = np.nonzero(pixels)
+    sample = np.column_stack([x, y])[:: 1 + len(x) // _SAMPLES]
+    return grid.to_map((sample + 0.5) * grid.resolution)
+
+
+def _limits_carried_in(percent: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """Return for each unknown pixel the lowest limit with which a robot can enter its patch."""
+    from scipy import ndimage  # slow to import, and seldom needed
+
+    patches, count = ndimage.label(unknown, np.ones((3, 3)))
+    beside = ndimage.minimum_filter(np.where(percent > 0, percent, np.int8(100)), size=3)
+    rim, lowest = unknown & (beside < 100), np.full(count + 1, 100, np.int8)
+    np.minimum.at(lowest, patches[rim], beside[rim])
+    return np.where(lowest < 100, lowest, 0)[patches[unknown]]
 
 
 def load_speed_mask(path: str | Path) -> OccupancyGrid:

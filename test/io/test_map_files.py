@@ -7,7 +7,7 @@ from PIL import Image
 from samples import two_rooms, write_map
 
 from mtl_planner import InputError
-from mtl_planner.io.map_file import load_map
+from mtl_planner.io.map_file import load_map, load_speed_mask
 
 GREYS = np.arange(256)[None]
 
@@ -129,3 +129,21 @@ def test_real_maps_load(shared):
     grids = {path.stem: load_map(path) for path in (shared / 'maps').glob('*.yaml')}
     assert grids['stata_basement'].origin[2] != 0
     assert all((grid.data == 0).any() or 'speed' in name for name, grid in grids.items())
+
+
+@pytest.mark.parametrize(
+    ('values', 'percent'),
+    [
+        ([[0, 75, 255, 255, 255, 50, 0]], [[0, 25, 25, 25, 25, 50, 0]]),
+        ([[255, 0, 60, 255, 0, 255, 100]], [[0, 0, 40, 40, 0, 0, 0]]),
+        ([[80, 0, 0], [0, 255, 0], [0, 0, 255]], [[20, 0, 0], [0, 20, 0], [0, 0, 20]]),
+        ([[255, 255]], [[0, 0]]),
+    ],
+    ids=['between two limits', 'patches apart', 'across corners', 'no limit at all'],
+)
+def test_unknown_pixels_of_a_speed_mask_keep_the_lowest_limit_beside_them(
+    values, percent, tmp_path
+):
+    mask = load_speed_mask(write_map(tmp_path, np.array(values), mode='raw'))
+    assert mask.data.tolist() == percent
+    assert any('is unknown' in warning for warning in mask.warnings) == np.any(percent)
