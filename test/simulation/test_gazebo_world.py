@@ -207,6 +207,15 @@ def test_each_release_gets_its_own_names(version, command, file, name, message, 
     assert {entry['gz_topic_name'] for entry in bridged} == topics | {'/clock'}
 
 
+@pytest.mark.parametrize(
+    ('version', 'key'),
+    [(FORTRESS, 'ignition_frame_id'), (HARMONIC, 'gz_frame_id'), (IONIC, 'frame_id')],
+)
+def test_each_release_is_told_the_lidars_frame_in_its_own_way(version, key, tmp_path):
+    sensor = written(tmp_path, speckled(0, (2, 2)), version=version).find('.//sensor')
+    assert {each.tag: each.text for each in sensor if 'frame' in each.tag} == {key: 'base_link'}
+
+
 @pytest.fixture(scope='module')
 def validate():
     for tool in filter(shutil.which, ('gz', 'ign')):

@@ -93,7 +93,7 @@ def _lidar(radius: float, version: GazeboVersion) -> Element:
         'sensor',
         _at((0, 0, LIDAR_HEIGHT), radius),
         *values(topic=bridge.SCANS, update_rate=10, always_on=True),
-        *values(**{f'{version.brand}_frame_id': BASE}),
+        *values(**{version.sensor_frame_tag: BASE}),
         tag('lidar', tag('scan', tag('horizontal', *rays)), tag('range', *reach)),
         name='lidar',
         type='gpu_lidar',

@@ -25,6 +25,10 @@ class GazeboVersion:
         tool = ['ign', 'gazebo'] if self.major < 7 else ['gz', 'sim']
         return [*tool, '--force-version', str(self.major)]
 
+    @property
+    def sensor_frame_tag(self) -> str:
+        return f'{self.brand}_frame_id' if self.major < 9 else 'frame_id'
+
     def system(self, name: str, **settings: Any) -> Element:
         """Return the plugin for a system, such as DiffDrive."""
         project = (self.brand, 'gazebo' if self.major < 7 else 'sim')
