@@ -1,7 +1,7 @@
 """Cut a trajectory into legs for a controller that knows nothing of time, such as Nav2's.
 
 Such a controller skips waits, jumps to the nearest pose of its path, and stops when it is near
-the last. So a leg has no wait and no sharp corner, and never comes back towards itself.
+the last. So a leg has no wait and no sharp corner, and never comes back near itself.
 """
 
 from __future__ import annotations
@@ -15,7 +15,9 @@ import numpy as np
 from mtl_planner.control.tracker import SHARP
 from mtl_planner.world.trajectory import Trajectory, wrap
 
-DIRECT = 0.8  # the least ratio of the straight line to the way between two points of a leg
+# Two points of a leg lie APART, or else the line between them is at least DIRECT times the way.
+APART = 1.0  # m
+DIRECT = 0.68  # just enough for a right angle, however it is rounded
 SPACING = 0.05  # m between poses at most: controllers expect a path as dense as their costmap
 
 
@@ -39,7 +41,14 @@ class Leg:
         for start, move in zip(corners, np.diff(corners, axis=0), strict=False):
             count, yaw = math.ceil(np.hypot(*move) / SPACING - 1e-6), math.atan2(move[1], move[0])
             rows += [(*(start + move * part / count), yaw) for part in range(count)]
+        if not rows:
+            return on_the_spot(corners[-1], self.yaw)
         return np.array([*rows, (*corners[-1], self.yaw)])
+
+
+def on_the_spot(point: np.ndarray, yaw: float) -> np.ndarray:
+    """Return the poses of a turn. Some controllers refuse a single pose, or read past it."""
+    return np.array([(*point, yaw)] * 2)
 
 
 def cut(trajectory: Trajectory) -> Iterator[Leg]:
@@ -47,7 +56,6 @@ def cut(trajectory: Trajectory) -> Iterator[Leg]:
     times, arc, last = trajectory.times, trajectory.arc, len(trajectory.times) - 1
     moves = np.append(np.diff(arc) > 1e-6, False)  # whether the robot moves on from each point
     headings, yaws = trajectory.headings(math.nan), trajectory.orientations(math.nan)
-    facing = np.full(last + 1, math.nan) if trajectory.facing is None else trajectory.facing
     index, yaw = 0, math.nan
     while index <= last:
         first = index
@@ -60,8 +68,8 @@ def cut(trajectory: Trajectory) -> Iterator[Leg]:
             yield Leg(arc[first], arc[index], times[first], times[index], yaw)
         else:
             index += 1
-            if not (math.isnan(facing[first]) or abs(wrap(facing[first] - yaw)) < 1e-6):
-                yaw = facing[first]
+            if not (math.isnan(yaws[first]) or abs(wrap(yaws[first] - yaw)) < 1e-6):
+                yaw = yaws[first]
                 until = times[index] if index <= last else math.inf
                 yield Leg(arc[first], arc[first], times[first], until, yaw)
 
@@ -71,6 +79,5 @@ def _extends(trajectory: Trajectory, headings: np.ndarray, first: int, index: in
     if abs(wrap(headings[index] - headings[index - 1])) > SHARP:
         return False
     lines = np.hypot(*(trajectory.points[first:index] - trajectory.points[index + 1]).T)
-    return bool(
-        (lines >= DIRECT * (trajectory.arc[index + 1] - trajectory.arc[first:index])).all()
-    )
+    ways = trajectory.arc[index + 1] - trajectory.arc[first:index]
+    return bool((lines >= np.minimum(DIRECT * ways, APART)).all())

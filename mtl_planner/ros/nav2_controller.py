@@ -22,7 +22,7 @@ _PLUGINS = ('controller_id', 'goal_checker_id', 'progress_checker_id')  # Humble
 
 
 class Nav2Controller:
-    """Calls `finish(failure)` when a path ends. The failure is empty if its goal was reached."""
+    """Calls `finish(failure)` when the latest path ends: with '' if its goal was reached."""
 
     def __init__(self, node: DriverNode, finish: Callable[[str], None]) -> None:
         try:
@@ -34,11 +34,11 @@ class Nav2Controller:
             ) from None
         self._action, self._speed_limit = FollowPath, SpeedLimit
         self._node, self._finish = node, finish
-        # ROS does not remap an action by its name, so take the remapping of a topic of that name.
+        # Resolved as a topic, as not every release remaps an action by its name.
         self._client: Any = ActionClient(node, FollowPath, node.resolve_topic_name('follow_path'))
         self._limits = node.create_publisher(SpeedLimit, 'speed_limit', 10)
-        self._request: Any = None  # for the path under way; answers about any other are late
-        self._handle: Any = None
+        self._request: Any = None  # for the latest path; Nav2 aborts those that it replaces
+        self._handles: dict[Any, Any] = {}  # by request, of the goals that may still be driving
         self._cancelled = False
 
     @property
@@ -50,7 +50,8 @@ class Nav2Controller:
         return self._request is not None
 
     def send(self, poses: np.ndarray) -> None:
-        head = convert.header(self._node.now(), convert.frame_of(self._node.path) or 'map')
+        # Nav2 transforms the goal at its stamp. Zero takes the localiser's latest word instead.
+        head = convert.header(0.0, convert.frame_of(self._node.path) or 'map')
         stamped = [
             PoseStamped(header=head, pose=convert.write_pose(Pose(x, y, yaw)))
             for x, y, yaw in poses
@@ -60,49 +61,52 @@ class Nav2Controller:
             if hasattr(goal, name):
                 setattr(goal, name, getattr(self._node.settings, name))
         self._request = self._client.send_goal_async(goal)
-        self._handle, self._cancelled = None, False
+        self._cancelled = False
         self._request.add_done_callback(self._on_answer)
 
     def cancel(self) -> None:
         self._cancelled = True
-        if self._handle:
-            self._handle.cancel_goal_async()
+        while self._handles:
+            self._handles.popitem()[1].cancel_goal_async()
 
     def limit_speed(self, speed: float) -> None:
         head, limit = convert.header(self._node.now(), ''), 0.0 if speed == math.inf else speed
         self._limits.publish(self._speed_limit(header=head, speed_limit=limit))
 
     def _on_answer(self, request: Any) -> None:
-        handle, current = request.result(), request is self._request
+        handle = request.result()
         if not handle.accepted:
             self._end(request, "Nav2's controller refused the path: is it active?")
             return
-        if current:
-            self._handle = handle
-        if self._cancelled or not current:
-            handle.cancel_goal_async()
+        self._handles[request] = handle
+        if self._cancelled:
+            self.cancel()
         handle.get_result_async().add_done_callback(partial(self._on_result, request))
 
     def _on_result(self, request: Any, future: Any) -> None:
+        self._handles.pop(request, None)
         status, result = future.result().status, future.result().result
         if status == GoalStatus.STATUS_SUCCEEDED:
             self._end(request, '')
         elif status == GoalStatus.STATUS_CANCELED:
             self._end(request, "another client has cancelled Nav2's controller")
         else:
-            self._end(request, f"Nav2's controller gave up{_cause(result)}")
+            self._end(request, _why_aborted(result))
 
     def _end(self, request: Any, failure: str) -> None:
         if request is self._request:
-            self._request = self._handle = None
+            self._request = None
+            self.cancel()  # a refused path has not replaced the one before it
             self._finish(failure)
 
 
-def _cause(result: Any) -> str:
-    """Put a result's error in words. Humble's has none."""
+def _why_aborted(result: Any) -> str:
+    """Put an abort in words. One for another client's goal has no code, and on Humble none has."""
+    if not hasattr(result, 'error_code'):
+        return "Nav2's controller gave up, or another client has sent it a goal"
     if message := getattr(result, 'error_msg', ''):
-        return f': {message}'
-    if not (code := getattr(result, 'error_code', 0)):
-        return ''
+        return f"Nav2's controller gave up: {message}"
+    if not (code := result.error_code):
+        return "Nav2's controller dropped the path: another client may have sent it a goal"
     names = (name for name in dir(result) if name.isupper() and getattr(result, name) == code)
-    return f': {next(names, f"error {code}").lower().replace("_", " ")}'
+    return f"Nav2's controller gave up: {next(names, f'error {code}').lower().replace('_', ' ')}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from std_msgs.msg import String
 
+from mtl_planner.control import nav2_advice
 from mtl_planner.control.leg_driver import LegDriver
 from mtl_planner.ros import convert
 from mtl_planner.ros.base import run
@@ -16,7 +17,6 @@ from mtl_planner.ros.nav2_controller import Nav2Controller
 from mtl_planner.settings import setting
 from mtl_planner.world.trajectory import Trajectory
 
-SHORT = 0.15  # m from the end of a leg, at which a goal checker is too lax for regions
 FAREWELL = 2.0  # s for the controller to stop when this node exits
 
 
@@ -34,6 +34,7 @@ class Nav2DriverNode(DriverNode[Parameters]):
         self._driver = LegDriver(self._controller)
         self._aborts = self.create_publisher(String, 'path_aborted', 10)
         self._reported = ''
+        self._advised: set[str] = set()
 
     def close(self) -> None:
         """The controller would drive the rest of its leg."""
@@ -46,6 +47,10 @@ class Nav2DriverNode(DriverNode[Parameters]):
     def follow(self, trajectory: Trajectory | None) -> None:
         self._driver.follow(trajectory)
         self._reported = ''
+        for advice in nav2_advice.before_driving(trajectory) if trajectory else ():
+            if advice not in self._advised:  # only the log has it, as nothing may be amiss
+                self._advised.add(advice)
+                self.get_logger().warning(advice)
 
     def drive(self, now: float, period: float) -> str:
         self._driver.step(now, self.fresh_pose(now))
@@ -60,11 +65,8 @@ class Nav2DriverNode(DriverNode[Parameters]):
 
     def _on_finish(self, failure: str) -> None:
         self._driver.finish(failure)
-        if self._driver.shortfall > SHORT:
-            self.warn(
-                f"Nav2's controller stops over {SHORT} m short of its goal, and may miss regions. "
-                "Lower its goal checker's xy_goal_tolerance to 0.05, or raise region_margin."
-            )
+        if fault := nav2_advice.after_leg(self._driver.shortfall, aborted=bool(failure)):
+            self.warn(fault)
         self.cycle()
 
 

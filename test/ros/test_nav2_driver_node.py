@@ -14,7 +14,7 @@ pytest.importorskip('nav2_msgs', reason='needs nav2_msgs, which has no wheels')
 
 from nav2_msgs.action import FollowPath
 from nav2_msgs.msg import SpeedLimit
-from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action import ActionClient, ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from std_msgs.msg import String
@@ -26,7 +26,11 @@ from mtl_planner.world.trajectory import Trajectory
 
 
 class Server(Harness):
-    """Moves its pose along each path, while it `moves`. `ends` says how each goal ended."""
+    """Moves its pose along each path, while it `moves`. `ends` says how each goal ended.
+
+    As in Nav2, a new goal takes over from the one under way, which is aborted with no code, and a
+    cancellation ends every goal that has come by then.
+    """
 
     def __init__(self):
         super().__init__()
@@ -35,7 +39,7 @@ class Server(Harness):
         self.aborts = self.record(String, 'path_aborted', read=lambda m: json.loads(m.data))
         self.reports = self.record(String, 'drive_status', read=lambda m: m.data)
         self.limits = self.record(SpeedLimit, 'speed_limit', read=lambda m: m.speed_limit)
-        self._tick = Future()
+        self._tick, self._latest = Future(), None
         self.node.create_timer(0.1, self._on_tick)
         self._server = ActionServer(
             self.node,
@@ -55,13 +59,17 @@ class Server(Harness):
     async def _execute(self, goal):
         self.goals.append((time.time(), goal.request))
         poses, result = list(goal.request.path.poses), FollowPath.Result()
-        while poses and not (goal.is_cancel_requested or self.error):
+        dropped = self._latest and self._latest.is_cancel_requested
+        self._latest = goal
+        while poses and not (goal.is_cancel_requested or self.error or dropped):
             if self.moves:
                 raw = poses.pop(0).pose
                 self.pose = convert.read_pose(raw.position, raw.orientation)
                 self.trace.append(self.pose[:2])
             await self._tick
-        end = 'canceled' if goal.is_cancel_requested else 'abort' if self.error else 'succeed'
+            dropped = self._latest is not goal
+        aborted = self.error or dropped
+        end = 'canceled' if goal.is_cancel_requested else 'abort' if aborted else 'succeed'
         if self.error and hasattr(result, 'error_code'):
             result.error_code = getattr(result, self.error)
         getattr(goal, end)()
@@ -109,6 +117,39 @@ def test_sends_legs_in_time_cancels_on_a_stop_and_reports_an_abort():
         server.expect(lambda: len(server.goals) > sent)
         server.driver.send_signal(signal.SIGINT)
         server.expect(lambda: server.ends[-1] == 'canceled' and server.driver.poll() == 0)
+
+
+def test_a_replan_replaces_the_goal_and_another_clients_goal_ends_the_path():
+    with Server() as server:
+        server.pose, server.moves = (0, 0, 0), False
+        server.send_path([(0, 0, 0), (10, 5, 0)], speed_limits=np.array([0.2, math.inf]))
+        server.expect(lambda: server.goals and server.limits.count(0.2) > 5)
+        path = server.goals[0][1].path
+        assert {convert.seconds(each.header.stamp) for each in (path, *path.poses)} == {0}
+
+        begin = server.send_path([(0, 0, 0), (10, 5, 1)])
+        server.expect(lambda: server.ends and len(server.goals) == 2)
+        server.spin(0.5)
+        assert (server.ends, server.aborts) == (['abort'], [])
+
+        other = ActionClient(server.node, FollowPath, 'follow_path')
+        server.expect(other.server_is_ready)
+        other.send_goal_async(server.goals[0][1])
+        (abort,) = server.expect(lambda: server.aborts)
+        assert abort['path'] == pytest.approx(begin, abs=1e-6)
+        assert 'another client' in abort['reason']
+        server.spin(0.5)
+        assert server.ends == ['abort'] * 2  # the other client's goal runs on
+
+
+def test_a_refused_replacement_does_not_leave_the_old_goal_driving():
+    with Server() as server:
+        server.pose, server.moves = (0, 0, 0), False
+        server.send_path([(0, 0, 0), (10, 5, 0)])
+        server.expect(lambda: server.goals)
+        server.accepts = False
+        server.send_path([(0, 0, 0), (10, 5, 1)])
+        server.expect(lambda: server.aborts and server.ends == ['canceled'])
 
 
 def test_a_mission_succeeds_after_the_controller_has_given_up_once(examples):
