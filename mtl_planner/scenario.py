@@ -14,10 +14,11 @@ from mtl_planner.errors import InputError, shown
 from mtl_planner.io.document import as_loaded
 from mtl_planner.io.field import Field
 from mtl_planner.io.region_file import CELL_SIZE
+from mtl_planner.io.robot_file import ROBOT_RADIUS, SPEED
 from mtl_planner.io.rule_file import SiteRule, read_rules
 from mtl_planner.io.signal_file import read_signals
 from mtl_planner.io.start_time import read_start_time
-from mtl_planner.io.world_file import COSTS, ROBOT_RADIUS, SPEED, read_world
+from mtl_planner.io.world_file import COSTS, read_world
 from mtl_planner.logic.lowering import bounded_horizon, lower
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.parser import parse, parse_horizon

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 from mtl_planner import limits
 from mtl_planner.io.field import Field
+from mtl_planner.io.robot_file import read_footprint
 from mtl_planner.logic.parser import parse_horizon
 from mtl_planner.planning.planner import METHODS, SOLVERS, TIME_LIMIT, Options
 from mtl_planner.scenario import CELL_SIZE, COSTS, ROBOT_RADIUS, SPEED
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.supplies import Battery, Supplies
-from mtl_planner.world.timing import TIMINGS
+from mtl_planner.world.timing import TIMINGS, Agility
 
 ON_MISS = ('stop', 'continue')
 
@@ -60,11 +63,28 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class PlannerSettings(Settings):
-    cell_size: float = setting(CELL_SIZE, 'Side of a lattice cell (m).', within=(0.001, 100.0))
+class BodySettings(Settings):
     robot_radius: float = setting(ROBOT_RADIUS, "The robot's radius (m).", within=(0.0, 100.0))
+    footprint: str = setting('', 'As in Nav2: "[[x, y], ...]". It replaces robot_radius.')
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.body  # refuses a bad footprint
+
+    @cached_property
+    def body(self) -> Footprint:
+        """The `footprint`, or else a disc of `robot_radius`."""
+        return read_footprint(Field(self.footprint, 'footprint')) or Footprint(self.robot_radius)
+
+
+@dataclass(frozen=True)
+class PlannerSettings(BodySettings):
+    cell_size: float = setting(CELL_SIZE, 'Side of a lattice cell (m).', within=(0.001, 100.0))
     speed: float = setting(
         SPEED, 'Top speed of a plan (m/s). A step is a diagonal move at it.', within=(0.001, 100.0)
+    )
+    acceleration: float = setting(
+        Agility.acceleration, 'Of a smooth plan, and its braking (m/s^2).', within=(0.01, 100.0)
     )
     capacity: float = setting(0.0, 'The most loads aboard. 0: no limit.', within=(0.0, 1e9))
     battery_range: float = setting(
@@ -79,7 +99,7 @@ class PlannerSettings(Settings):
     )
     cost: str = setting('distance', 'What a plan minimises.', among=COSTS)
     timing: str = setting(
-        'uniform', 'Whether every move lasts a step, or its length over its speed.', among=TIMINGS
+        'uniform', 'Whether a move lasts a step or its own time, or is smoothed.', among=TIMINGS
     )
     method: str = setting('auto', 'How to plan.', among=METHODS)
     solver: str = setting('auto', 'The MIP solver.', among=SOLVERS)
@@ -120,7 +140,7 @@ class PlannerSettings(Settings):
         0.05, 'Preferred share of a full charge beyond the reserve.', within=(0.0, 0.5)
     )
     turn_rate: float = setting(
-        1.5, 'Mean rate of a turn on the spot, for pauses at corners (rad/s).', within=(0.05, 1e3)
+        Agility.turn_rate, 'How fast a plan turns (rad/s).', within=(0.05, 1e3)
     )
     max_lag: float = setting(3.0, 'Replan when this far behind (s).', within=(0.1, 86400.0))
     max_deviation: float = setting(
@@ -166,6 +186,10 @@ class PlannerSettings(Settings):
             self.battery_range, self.battery_charge_time, self.battery_level, self.battery_reserve
         )
         return Supplies(battery if battery.range else None, self.capacity or math.inf)
+
+    @property
+    def agility(self) -> Agility:
+        return Agility(self.acceleration, self.turn_rate)
 
     @property
     def step_seconds(self) -> float:

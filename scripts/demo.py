@@ -19,13 +19,13 @@ from PIL import Image
 
 from mtl_planner import Scenario, load_scenario
 from mtl_planner.execution.mission import BUSY
-from mtl_planner.perception.footprint import Footprint
 from mtl_planner.perception.scan import Mount
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
 from mtl_planner.simulation.script import Script
 from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -12,7 +12,8 @@ from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import load_map
 from mtl_planner.io.region_file import CELL_SIZE, load_regions, regions_of, rules_of
-from mtl_planner.io.world_file import ROBOT_RADIUS, read_world
+from mtl_planner.io.robot_file import ROBOT_RADIUS
+from mtl_planner.io.world_file import read_world
 from mtl_planner.scenario import scenario_on
 from mtl_planner.viz import figures
 from mtl_planner.world.lattice import Lattice

@@ -20,7 +20,8 @@ from mtl_planner.errors import InputError
 from mtl_planner.execution.status import describe
 from mtl_planner.io.field import Field
 from mtl_planner.io.region_file import CELL_SIZE
-from mtl_planner.io.world_file import ROBOT_RADIUS, SPEED, read_world
+from mtl_planner.io.robot_file import ROBOT_RADIUS, SPEED
+from mtl_planner.io.world_file import read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.simulation import StagedSimulation

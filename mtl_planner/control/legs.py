@@ -1,7 +1,8 @@
 """Cut a trajectory into legs for a controller that knows nothing of time, such as Nav2's.
 
 Such a controller skips waits, jumps to the nearest pose of its path, and stops when it is near
-the last. So a leg has no wait and no sharp corner, and never comes back near itself.
+the last. So a leg has no wait, no sharp corner and no change between forward and reverse, and it
+never comes back near itself.
 """
 
 from __future__ import annotations
@@ -18,6 +19,8 @@ from mtl_planner.world.trajectory import Trajectory, wrap
 # Two points of a leg lie APART, or else the line between them is at least DIRECT times the way.
 APART = 1.0  # m
 DIRECT = 0.68  # just enough for a right angle, however it is rounded
+PASSING = 1.0  # s: a yaw that is held for no longer is a step of a turn
+WIDEST = 2.5  # rad of a turn in one goal: a controller turns the shorter way round
 SPACING = 0.05  # m between poses at most: controllers expect a path as dense as their costmap
 
 
@@ -33,13 +36,16 @@ class Leg:
     departure: float
     arrival: float
     yaw: float
+    reverses: bool = False
 
     def poses(self, trajectory: Trajectory, reached: float) -> np.ndarray:
-        """(n, 3) x, y and yaw along what is left of the leg after the arc length `reached`."""
+        """(n, 3) x, y and the body's yaw along the leg, from the arc length `reached` on."""
         corners = trajectory.between(min(max(self.begin, reached), self.end), self.end)
         rows = []
         for start, move in zip(corners, np.diff(corners, axis=0), strict=False):
-            count, yaw = math.ceil(np.hypot(*move) / SPACING - 1e-6), math.atan2(move[1], move[0])
+            count = math.ceil(np.hypot(*move) / SPACING - 1e-6)
+            ahead = -move if self.reverses else move
+            yaw = math.atan2(ahead[1], ahead[0])
             rows += [(*(start + move * part / count), yaw) for part in range(count)]
         if not rows:
             return on_the_spot(corners[-1], self.yaw)
@@ -65,17 +71,35 @@ def cut(trajectory: Trajectory) -> Iterator[Leg]:
                 index += 1
             # Before a wait, the time is there to turn to what comes next.
             yaw = headings[index - 1] if moves[index] else yaws[index]
-            yield Leg(arc[first], arc[index], times[first], times[index], yaw)
+            reverses = bool(trajectory.reverses[first])
+            yield Leg(arc[first], arc[index], times[first], times[index], yaw, reverses)
         else:
             index += 1
             if not (math.isnan(yaws[first]) or abs(wrap(yaws[first] - yaw)) < 1e-6):
-                yaw = yaws[first]
+                end = _end_of_turn(times, yaws, moves, first, yaw)
+                index, yaw = (end if moves[end] else end + 1), yaws[end]
                 until = times[index] if index <= last else math.inf
                 yield Leg(arc[first], arc[first], times[first], until, yaw)
 
 
+def _end_of_turn(
+    times: np.ndarray, yaws: np.ndarray, moves: np.ndarray, index: int, start: float
+) -> int:
+    """Return the last point of a turn from the yaw `start`, whose first step is to `index`."""
+    turned = wrap(yaws[index] - start)
+    while not moves[index] and index + 1 < len(times):
+        step = wrap(yaws[index + 1] - yaws[index])
+        goes_on = step * turned > 0 and times[index + 1] - times[index] <= PASSING
+        if not goes_on or abs(turned + step) > WIDEST:
+            break
+        index, turned = index + 1, turned + step
+    return index
+
+
 def _extends(trajectory: Trajectory, headings: np.ndarray, first: int, index: int) -> bool:
     """Tell whether the leg from `first` to `index` may take in the next move too."""
+    if trajectory.reverses[index] != trajectory.reverses[first]:
+        return False
     if abs(wrap(headings[index] - headings[index - 1])) > SHARP:
         return False
     lines = np.hypot(*(trajectory.points[first:index] - trajectory.points[index + 1]).T)

@@ -23,6 +23,11 @@ def before_driving(trajectory: Trajectory) -> Iterator[str]:
             'checker may abort it. Use nav2_controller::PoseProgressChecker, which counts turning '
             'too, with a required_movement_radius of 0.1.'
         )
+    if trajectory.reverses.any():
+        yield (
+            "A path reverses. Unless Nav2's controller may reverse, it turns the robot round "
+            'where the robot may not fit. Regulated Pure Pursuit needs allow_reversing.'
+        )
 
 
 def after_leg(shortfall: float, aborted: bool) -> str:

@@ -36,7 +36,9 @@ DRIVER_TIMEOUT = 2.5  # s after which whatever drives the robot has fallen silen
 _SHAPING = (
     'cell_size',
     'robot_radius',
+    'footprint',
     'speed',
+    'acceleration',
     'timing',
     'obstacle_margin',
     'region_margin',

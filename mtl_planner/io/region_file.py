@@ -35,7 +35,7 @@ CELL_SIZE = 0.25  # where a scenario is silent
 POINT_RADIUS = 0.25  # metres: Nav2's stock goal tolerance
 
 _SHAPES = ('box', 'polygon', 'circle', 'point', 'mask')
-_PROPERTIES = ('speed_limit', 'heading', 'one_way', 'charger')
+_PROPERTIES = ('speed_limit', 'heading', 'one_way', 'charger', 'whole_body')
 
 
 def load_regions(path: str | Path, cell_size: float = CELL_SIZE) -> dict[str, Region]:
@@ -97,16 +97,21 @@ def read_regions(
             heading=heading.number() if heading else None,
             one_way=read_one_way(parts),
             charger=is_charger(parts),
+            whole_body=_flag(parts, 'whole_body', 'It holds for all of a region, or for none'),
         )
     return found
 
 
 def is_charger(parts: list[Field]) -> bool:
     """Tell whether a region is a charger, given the members of its union."""
-    stated = [part['charger'] for part in parts if 'charger' in part.names()]
+    return _flag(parts, 'charger', 'All of a region charges, or none')
+
+
+def _flag(parts: list[Field], key: str, why_alike: str) -> bool:
+    stated = [part[key] for part in parts if key in part.names()]
     for other in stated[1:]:
         if other.flag() != stated[0].flag():
-            raise other.error(f'differs from {stated[0].key}. All of a region charges, or none')
+            raise other.error(f'differs from {stated[0].key}. {why_alike}')
     return bool(stated) and stated[0].flag()
 
 

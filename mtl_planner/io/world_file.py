@@ -20,6 +20,7 @@ from mtl_planner.io.region_file import (
     region_parts,
     regions_of,
 )
+from mtl_planner.io.robot_file import MAP_ROBOT_KEYS, SPEED, read_agility, read_body
 from mtl_planner.io.supplies_file import SUPPLY_KEYS, read_supplies
 from mtl_planner.world.discrete import GraphWorld, GridWorld
 from mtl_planner.world.lattice import Lattice
@@ -31,7 +32,6 @@ from mtl_planner.world.timing import TIMINGS
 
 FORMAT_VERSION = 1
 COSTS = ('unit', 'distance', 'time')
-ROBOT_RADIUS, SPEED = 0.22, 0.5  # where a scenario is silent
 
 
 def read_world(top: Field) -> tuple[World, Any]:
@@ -48,8 +48,8 @@ def read_world(top: Field) -> tuple[World, Any]:
 
 def _read_map(top: Field) -> tuple[World, Any]:
     robot = top['robot'].default({})
-    robot.names(('radius', 'speed', *SUPPLY_KEYS))
-    radius = robot['radius'].default(ROBOT_RADIUS).number(0)
+    robot.names((*MAP_ROBOT_KEYS, *SUPPLY_KEYS))
+    body = read_body(robot)
     speed = robot['speed'].default(SPEED).positive()
     cell_size = top['cell_size'].default(CELL_SIZE).positive()
     cost = top['cost'].default('distance').choice(COSTS)
@@ -58,12 +58,12 @@ def _read_map(top: Field) -> tuple[World, Any]:
         start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y, perhaps yaw
     grid = _occupancy(top)
     with top['cell_size'].blamed():
-        lattice = Lattice(grid, cell_size, radius, cost)
+        lattice = Lattice(grid, cell_size, body.radius, cost, outline=body.outline)
     mask = top['speed_mask']
     speed_mask = read_speed_mask(mask, MapOptions.of(top), lattice) if mask.given else None
     regions = regions_of(top, cell_size)
     world = MapWorld(lattice, regions, speed, timing=_timing(top), speed_mask=speed_mask)
-    return replace(world, supplies=read_supplies(robot)), start
+    return replace(world, supplies=read_supplies(robot), agility=read_agility(robot)), start
 
 
 def _occupancy(top: Field) -> OccupancyGrid:
@@ -78,7 +78,10 @@ def _occupancy(top: Field) -> OccupancyGrid:
 
 
 def _timing(top: Field) -> str:
-    return top['timing'].default('uniform').choice(TIMINGS)
+    timing = top['timing'].default('uniform').choice(TIMINGS)
+    if timing == 'smooth' and not top['map'].given:
+        raise top['timing'].error('smooth needs a map, as a grid or a graph has no open floor')
+    return timing
 
 
 def _read_grid(top: Field) -> tuple[World, Any]:
@@ -152,7 +155,7 @@ def _read_graph(top: Field) -> tuple[World, Any]:
 
 def _supplies(top: Field, kind: str) -> Supplies:
     robot = top['robot'].default({})
-    for name in robot.names(('radius', 'speed', *SUPPLY_KEYS)):
+    for name in robot.names((*MAP_ROBOT_KEYS, *SUPPLY_KEYS)):
         if name not in SUPPLY_KEYS:
             raise robot[name].error(f'does not apply to a {kind}')
     return read_supplies(robot)
@@ -175,6 +178,8 @@ def _members(top: Field, key: str) -> dict[str, list[Field]]:
         for part in parts:
             if 'speed_limit' in part.names():
                 raise part['speed_limit'].error('applies only to a region of a map')
+            if 'whole_body' in part.names():
+                raise part['whole_body'].error('applies only to a region of a map')
             if key == 'states' and 'one_way' in part.names():
                 raise part['one_way'].error(
                     'applies only to a region of a map or a grid. The edges of a graph are '

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtl_planner.errors import InputError
-from mtl_planner.perception.footprint import Footprint
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose
 
 FAR = 30.0  # m to which a ray with no return counts as free, whatever the laser's range

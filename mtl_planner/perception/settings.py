@@ -2,25 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
-from functools import cached_property
 
-import numpy as np
-
-from mtl_planner.errors import InputError, shown
-from mtl_planner.perception.footprint import Footprint
+from mtl_planner.errors import InputError
 from mtl_planner.perception.scan import Mount
-from mtl_planner.scenario import ROBOT_RADIUS
-from mtl_planner.settings import Settings, setting
+from mtl_planner.settings import BodySettings, setting
 
 
 @dataclass(frozen=True)
-class ScanSettings(Settings):
-    robot_radius: float = setting(ROBOT_RADIUS, "The robot's radius (m).", within=(0.0, 100.0))
-    footprint: str = setting(
-        '', 'As in Nav2: "[[x, y], ...]". Its enclosing circle replaces robot_radius.'
-    )
+class ScanSettings(BodySettings):
     laser_pose: tuple[float, ...] = setting(
         (), "Without TF: [x, y, yaw] of the scan's frame in base_frame."
     )
@@ -33,23 +23,6 @@ class ScanSettings(Settings):
         super().__post_init__()
         if len(self.laser_pose) not in (0, 3):
             raise InputError('laser_pose: expected [x, y, yaw]')
-        _ = self.body  # refuses a bad footprint
-
-    @cached_property
-    def body(self) -> Footprint:
-        """The `footprint`, or else a disc of `robot_radius`."""
-        if ''.join(self.footprint.split()) in ('', '[]'):
-            return Footprint(self.robot_radius)
-        try:
-            corners = np.array(json.loads(self.footprint), float)
-        except (ValueError, TypeError, RecursionError, OverflowError):
-            corners = np.empty(0)
-        if corners.shape[1:] != (2,) or len(corners) < 3 or not (np.abs(corners) < 100).all():
-            raise InputError(
-                'footprint: expected three points or more in metres, as "[[x, y], [x, y], '
-                f'[x, y]]", found {shown(self.footprint)}'
-            )
-        return Footprint.of(corners)
 
     @property
     def mount(self) -> Mount | None:

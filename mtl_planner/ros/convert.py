@@ -17,8 +17,8 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header, String
 
 from mtl_planner.errors import InputError
-from mtl_planner.perception.footprint import Footprint
 from mtl_planner.perception.scan import Mount, Scan
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 

@@ -75,7 +75,10 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
     return {
         'cell_size': world.lattice.cell_size,
         'robot_radius': world.lattice.radius,
+        'footprint': world.lattice.body.text,
         'speed': world.speed,
+        'acceleration': world.agility.acceleration,
+        'turn_rate': world.agility.turn_rate,
         'cost': world.cost,
         'timing': world.timing,
         'occupied_threshold': grid.threshold,
@@ -121,7 +124,8 @@ class ClosedLoop:
             x.name: settings.pop(x.name) for x in fields(ScanSettings) if x.name in settings
         }
         safety = SafetySettings(**sensing)
-        planning = PlannerSettings(**settings, robot_radius=safety.body.radius)
+        size = {'robot_radius': safety.body.radius, 'footprint': safety.footprint}
+        planning = PlannerSettings(**settings | size)
         self.worker = worker or InlineWorker()
         self.executive = Executive(planning, self.worker)
         self.executive.configure(

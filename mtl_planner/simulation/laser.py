@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mtl_planner.perception.footprint import Footprint
 from mtl_planner.perception.scan import Mount, Scan
 from mtl_planner.simulation.scene import Scene
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose
 
 

@@ -17,7 +17,7 @@ from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Polygon, Region
-from mtl_planner.world.timing import TIMINGS
+from mtl_planner.world.timing import LATTICE_TIMINGS
 
 # `{t}` is the seconds that the errand takes, times a random factor.
 _MISSIONS = {
@@ -56,7 +56,7 @@ def random_scenario(kind: str, chance: random.Random) -> Scenario:
         if kind == 'zones':
             regions['a'] = replace(regions['a'], heading=chance.uniform(-math.pi, math.pi))
             regions['wet'] = replace(regions['wet'], speed_limit=chance.uniform(0.15, 0.35))
-        timing, cost = chance.choice(TIMINGS), chance.choice(('distance', 'distance', 'time'))
+        timing, cost = chance.choice(LATTICE_TIMINGS), chance.choice(('distance', 'distance', 'time'))
         world = MapWorld(replace(lattice, cost=cost), regions, timing=timing)
         signals = _SIGNALS if kind == 'signals' else {}
         scenario = Scenario(world, (*start, yaw), errand, signals=signals)

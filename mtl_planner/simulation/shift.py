@@ -20,7 +20,7 @@ from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region
-from mtl_planner.world.timing import TIMINGS
+from mtl_planner.world.timing import LATTICE_TIMINGS
 
 WIDTH, HEIGHT, PIXEL = 12.0, 8.0, 0.05
 SHELVES, BAYS, DOORS = ('shelf_1', 'shelf_2', 'shelf_3'), ('bay_1', 'bay_2'), ('north', 'south')
@@ -86,7 +86,7 @@ def random_site(chance: random.Random) -> tuple[Scenario, dict[str, Box]]:
     signals = {f'{door}_open': Signal(True) for door in DOORS}
     signals |= {task_at(x): Signal(at=x, takes=chance.randint(2, 8)) for x in (*SHELVES, *BAYS)}
     lattice = Lattice(floor, 0.25, chance.uniform(0.15, 0.22))
-    world = MapWorld(lattice, regions, timing=chance.choice(TIMINGS))
+    world = MapWorld(lattice, regions, timing=chance.choice(LATTICE_TIMINGS))
     return Scenario(world, tuple(places[0]), signals=signals, rules=RULES), leaves
 
 

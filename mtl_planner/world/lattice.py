@@ -10,8 +10,9 @@ from scipy.spatial import cKDTree
 
 from mtl_planner import limits
 from mtl_planner.errors import StartError
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.regions import distance_to_segment
+from mtl_planner.world.regions import Polygon, distance_to_segment
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
 
 _SLACK = 1e-5  # metres; more than rounding can move a border
@@ -34,9 +35,16 @@ class Lattice:
     cost: str = 'distance'
     obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     anchor: tuple[float, float] | None = None
+    outline: Polygon | None = None
+    margin: float = 0.0
 
     def __post_init__(self) -> None:
         limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
+
+    @cached_property
+    def body(self) -> Footprint:
+        """The robot itself, without the `margin`."""
+        return Footprint(self.radius - self.margin, self.outline)
 
     @cached_property
     def corner(self) -> np.ndarray:

@@ -21,6 +21,7 @@ from mtl_planner.world.one_way import opposes, runs_against
 from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import TransitionSystem
+from mtl_planner.world.timing import Agility
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
 _OVERSHOOT = 0.03  # m past a cell's centre, down a one-way region, that may be only noise
@@ -44,6 +45,7 @@ class MapWorld:
     timing: str = 'uniform'
     speed_mask: OccupancyGrid | None = None
     supplies: Supplies = field(default_factory=Supplies)
+    agility: Agility = field(default_factory=Agility)
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _crossed: dict[str | Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 

@@ -149,6 +149,7 @@ class Region:
     heading: float | None = None  # the yaw to face when stopped there, in radians
     one_way: float | None = None  # the yaw that no move there may run against
     charger: bool = False  # the robot charges while it stands there
+    whole_body: bool = False  # to be clear of it, the robot's body must be, not only its centre
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)

@@ -1,8 +1,9 @@
-"""How long moves last under `timing: actual`."""
+"""How long moves last under `timing: actual` and `timing: smooth`."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -10,9 +11,18 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.world.system import TransitionSystem
 
-TIMINGS = ('uniform', 'actual')
+LATTICE_TIMINGS = ('uniform', 'actual')
+TIMINGS = (*LATTICE_TIMINGS, 'smooth')
 LEAST_TICKS = 7  # a straight move then takes 5, which is within 1 % of the geometry
 _ROUNDING = 1.03  # the most by which a move's time may be rounded up
+
+
+@dataclass(frozen=True)
+class Agility:
+    """How briskly a smooth plan changes its speed (m/s^2) and its heading (rad/s)."""
+
+    acceleration: float = 0.8
+    turn_rate: float = 1.5
 
 
 def ticks_per_step(slowdowns: np.ndarray) -> int:

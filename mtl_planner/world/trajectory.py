@@ -12,6 +12,8 @@ import numpy as np
 
 from mtl_planner.errors import InputError
 
+_ASTERN = 0.35  # rad from straight behind the robot, within which a move is driven in reverse
+
 
 class Pose(NamedTuple):
     x: float
@@ -56,7 +58,9 @@ class Trajectory:
     Attributes:
         times: (n,) Seconds.
         points: (n, 2) Metres.
-        facing: (n,) The yaw to hold while waiting from `times[i]` on. NaN: that of the next move.
+        facing: (n,) The body's yaw at `times[i]`, to be held while waiting. NaN: that of the next
+            move. Where a point is repeated with changing yaws, the robot turns on the spot through
+            each of them. A move from a point that faces against it is driven in reverse.
         speed_limits: (n,) The top speed from point i to the next (m/s), however late. inf: none.
         least_charges: (n,) The charge without which not to leave point i, a charger. NaN: any.
     """
@@ -108,9 +112,18 @@ class Trajectory:
     def arc_at(self, time: float) -> float:
         return float(np.interp(time, self.times, self.arc))
 
+    @cached_property
+    def reverses(self) -> np.ndarray:
+        """(n,) Whether the move from each point is driven backwards."""
+        if self.facing is None:
+            return np.zeros(len(self.points), bool)
+        dx, dy = np.diff(self.points, axis=0, append=self.points[-1:]).T
+        behind = np.abs(wrap(np.arctan2(dy, dx) + math.pi - self.facing))
+        return (np.hypot(dx, dy) > 1e-9) & (np.nan_to_num(behind, nan=math.pi) < _ASTERN)
+
     def headings(self, default: float) -> np.ndarray:
-        """Return the direction of the next move from each point, and of the last at the end."""
-        dx, dy = np.diff(self.points, axis=0).T
+        """Return the body's yaw on the next move from each point, and on the last at the end."""
+        dx, dy = np.diff(self.points, axis=0).T * np.where(self.reverses[:-1], -1, 1)
         moves = np.flatnonzero(np.hypot(dx, dy) > 1e-9)
         if not len(moves):
             return np.full(len(self.points), default)

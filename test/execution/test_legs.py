@@ -209,6 +209,45 @@ def test_a_smooth_path_is_cut_only_where_it_comes_back_near_itself(stretches, co
     assert np.hypot(*(trace[:, 1:3] - trajectory.at(trace[:, 0])).T).max() < 0.35
 
 
+@pytest.mark.parametrize('onward', [2, -2], ids=['a cusp', 'turning round on the way'])
+def test_a_stretch_in_reverse_is_a_leg_whose_poses_carry_the_bodys_yaw(onward):
+    rows = [(0, 0, 0), (1, -0.3, 0), (2, -0.6, 0), (6, onward, 0)]
+    trajectory = trajectory_of(rows, facing=[0, 0, NAN, NAN])
+    controller = Hasty(trajectory)
+    times, x, _, _, speed = controller.run(0, 8).T
+    backwards, forwards = controller.legs
+    assert backwards[-1, :2] == pytest.approx((-0.6, 0))
+    assert np.cos(backwards[:, 2]) == pytest.approx(1)
+    assert np.cos(forwards[:, 2]) == pytest.approx(np.sign(onward))
+    assert speed[times < 1.9].max() <= 0 <= speed[times > 2].min()
+    assert x[-1] == pytest.approx(onward, abs=0.04)
+    assert 'allow_reversing' in ''.join(nav2_advice.before_driving(trajectory))
+
+
+def test_even_the_shortest_reverse_ends_a_leg():
+    rows = [(0, 0, 0), (4, 2, 0), (5, 1.999, 0), (9, 4, 0)]
+    legs = cut(trajectory_of(rows, facing=[NAN, 0, NAN, NAN]))
+    assert [leg.reverses for leg in legs] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ('yaws', 'goals'),
+    [
+        ([0, 0.3, 0.6, 0.9, 1.2], [1.2]),
+        ([0, 1, 2, 3, 4, 4.5], [2, 4.5]),
+        ([0, 0.5, 1, 0.5, 0], [1, 0]),
+        ([0, 0.5, 1, 1, 1.5, 2], [1, 2]),
+    ],
+    ids=['at once', 'the long way round', 'there and back', 'with a stop'],
+)
+def test_a_turn_in_steps_takes_as_few_goals_as_keep_its_direction(yaws, goals):
+    rows = [(0, -1, 0), *((2 + step / 2, 0, 0) for step in range(len(yaws)))]
+    rows.append((9, math.cos(yaws[-1]), math.sin(yaws[-1])))
+    _, *turns, onward = cut(trajectory_of(rows, facing=[NAN, *yaws, NAN]))
+    assert [turn.yaw for turn in turns] == goals
+    assert (onward.begin, onward.departure) == (1, rows[-2][0])
+
+
 def test_a_slow_start_is_no_speed_limit():
     trajectory = smooth((4, 0))
     controller = Hasty(trajectory)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mtl_planner import InputError
-from mtl_planner.perception.footprint import Footprint
 from mtl_planner.perception.scan import Mount, Scan
 from mtl_planner.perception.settings import ScanSettings
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose
 
 QUARTER = math.pi / 2

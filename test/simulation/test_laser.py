@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from driving import open_floor
 
-from mtl_planner.perception.footprint import Footprint
 from mtl_planner.perception.scan import Mount
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person, Scene
 from mtl_planner.simulation.script import Script
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose
 
