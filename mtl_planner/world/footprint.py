@@ -1,16 +1,30 @@
-"""The robot's outline, seen from above, in its base frame."""
+"""The robot's outline, seen from above, and what it comes upon as it moves.
+
+A move goes from a pose of `a` to that of `b`, each (n, 3) with x, y and yaw: along a straight
+line, turning evenly the shorter way. A yaw of NaN stands for every yaw. The tests are exact for a
+disc and for a move without a turn. Otherwise they may say yes up to 1 mm too soon, never too late.
+"""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from mtl_planner.world.regions import Polygon, distance_to_segment
+from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.regions import Polygon, Region, distance_to_segment
+from mtl_planner.world.trajectory import wrap
 
 _SKIN = 0.02  # m around a polygon in which a noisy hit is still the body's
+_BULGE = 0.0005  # m that a point's path may stray from its chord, in one piece of a turning move
+_PIECE = 1.0  # m: a longer move is cut up, so that few obstacles are near each piece
+_BATCH = 4096  # pieces at a time, to bound memory
+
+# Tells for each segment a-b whether it comes within a margin of something.
+_SegmentTest = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +74,114 @@ class Footprint:
         if self.outline and inside.any():
             inside[inside] = self.outline.contains(points[inside], -_SKIN)
         return inside
+
+    def corners_at(self, poses: np.ndarray) -> np.ndarray:
+        """(n, corners, 2) Where the corners are at each of the poses (n, 3)."""
+        return poses[:, None, :2] + _rotated(self.corners, poses[:, None, 2])
+
+    def touches(
+        self, region: Region, a: np.ndarray, b: np.ndarray, margin: float = 0.0
+    ) -> np.ndarray:
+        """Tell for each move whether the body comes within `margin` of a region."""
+        return self._sweeps(region.touches, lambda: region.landmarks, a, b, margin)
+
+    def collides(
+        self, grid: OccupancyGrid, a: np.ndarray, b: np.ndarray, margin: float = 0.0
+    ) -> np.ndarray:
+        """Tell for each move whether the body meets an obstacle or leaves the map."""
+        return self._sweeps(grid.collides, lambda: grid.landmarks, a, b, margin)
+
+    def meets(
+        self, points: np.ndarray, a: np.ndarray, b: np.ndarray, margin: float = 0.0
+    ) -> np.ndarray:
+        """Tell for each move whether the body comes within `margin` of any of `points` (m, 2)."""
+        met = np.zeros(len(a), bool)
+        as_disc = self._is_disc_between(a, b)
+        for some, body in ((as_disc, Footprint(self.radius)), (~as_disc, self)):
+            poses = np.nan_to_num(a[some]), np.nan_to_num(b[some])
+            met[some] = body._by_pieces(partial(body._passes_over, points), *poses, margin)
+        return met
+
+    def _is_disc_between(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.isnan(a[:, 2] + b[:, 2]) | (self.outline is None)
+
+    def _sweeps(
+        self,
+        test: _SegmentTest,
+        landmarks: Callable[[], np.ndarray],
+        a: np.ndarray,
+        b: np.ndarray,
+        margin: float,
+    ) -> np.ndarray:
+        """Tell which moves come upon an area, given its test and a point in each of its parts.
+
+        What a move sweeps is bordered by the sides at its two ends and by the corners' paths. A
+        part that none of these touches is wholly outside the sweep, or wholly inside it.
+        """
+
+        def piece_hits(start: np.ndarray, end: np.ndarray, pad: float) -> np.ndarray:
+            first, last = self.corners_at(start), self.corners_at(end)
+            tails = np.hstack([first, first, last])
+            heads = np.hstack([last, np.roll(first, -1, axis=1), np.roll(last, -1, axis=1)])
+            hit = test(tails.reshape(-1, 2), heads.reshape(-1, 2), pad)
+            hit = hit.reshape(len(start), -1).any(axis=1)
+            return hit | self._passes_over(landmarks(), start, end, pad)
+
+        # Most moves are settled by the disc around the body, or by the disc inside it.
+        hit = test(a[:, :2], b[:, :2], self.radius + margin)
+        unsure = np.flatnonzero(hit & ~self._is_disc_between(a, b))
+        if len(unsure) and self.inscribed_radius:
+            unsure = unsure[~test(a[unsure, :2], b[unsure, :2], self.inscribed_radius + margin)]
+        hit[unsure] = self._by_pieces(piece_hits, a[unsure], b[unsure], margin)
+        return hit
+
+    def _by_pieces(
+        self, test: _SegmentTest, a: np.ndarray, b: np.ndarray, margin: float
+    ) -> np.ndarray:
+        """Cut moves into pieces in which every point goes nearly straight, and test those."""
+        step = np.column_stack([b[:, :2] - a[:, :2], wrap(b[:, 2] - a[:, 2])])
+        length = np.hypot(step[:, 0], step[:, 1])
+        turn = np.abs(step[:, 2]) * (self.outline is not None)
+        # A path strays from its chord by at most an eighth of its second derivative.
+        bend = turn * (turn * (self.radius + margin + length) + 2 * length)
+        counts = np.ceil(np.maximum(np.sqrt(bend / 8 / _BULGE), length / _PIECE)).clip(1)
+        hit = np.zeros(len(a), bool)
+        for moves, bulge in ((turn <= 1e-9, 0.0), (turn > 1e-9, _BULGE)):
+            pieces = np.repeat(np.flatnonzero(moves), counts[moves].astype(np.intp))
+            numbers = np.arange(len(pieces)) - np.searchsorted(pieces, pieces)
+            for first in range(0, len(pieces), _BATCH):
+                move, number = pieces[first : first + _BATCH], numbers[first : first + _BATCH]
+                stride = step[move] / counts[move, None]
+                start = a[move] + stride * number[:, None]
+                hit[move[test(start, start + stride, self.padding + margin + bulge)]] = True
+        return hit
+
+    def _passes_over(
+        self, points: np.ndarray, a: np.ndarray, b: np.ndarray, pad: float
+    ) -> np.ndarray:
+        """Tell for each piece whether a point, as the robot sees it, nears the bare outline."""
+        from scipy.spatial import cKDTree  # slow to import, and seldom needed
+
+        middles = (a[:, :2] + b[:, :2]) / 2
+        reach = self.radius - self.padding + pad + np.hypot(*(middles - a[:, :2]).T).max() + 1e-6
+        low, high = middles.min(axis=0) - reach, middles.max(axis=0) + reach
+        points = points[((points >= low) & (points <= high)).all(axis=1)]
+        met = np.zeros(len(a), bool)
+        if len(points):
+            pairs = cKDTree(middles).sparse_distance_matrix(
+                cKDTree(points), reach, output_type='ndarray'
+            )
+            piece, near = pairs['i'], points[pairs['j']]
+            if self.outline:
+                first, last = (_rotated(near - at[piece, :2], -at[piece, 2]) for at in (a, b))
+                met[piece[self.outline.touches(first, last, pad)]] = True
+            else:
+                gaps = distance_to_segment(near, a[piece, :2], b[piece, :2])
+                met[piece[gaps <= pad]] = True
+        return met
+
+
+def _rotated(points: np.ndarray, yaws: np.ndarray) -> np.ndarray:
+    """Turn points (..., 2) about the origin. The arguments broadcast."""
+    x, y, cos, sin = points[..., 0], points[..., 1], np.cos(yaws), np.sin(yaws)
+    return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)

@@ -89,6 +89,19 @@ class OccupancyGrid:
         return barred
 
     @cached_property
+    def landmarks(self) -> np.ndarray:
+        """(n, 2) A point in each separate obstacle."""
+        return self.point_in_each(self.blocked)
+
+    def point_in_each(self, pixels: np.ndarray) -> np.ndarray:
+        """Return the centre of one pixel of each group of `pixels`, in map coordinates."""
+        groups = _groups(pixels)
+        one = np.zeros(groups.max(initial=0), np.intp)
+        one[groups - 1] = np.flatnonzero(pixels)
+        rows, columns = np.unravel_index(one, pixels.shape)
+        return self.to_map((np.column_stack([columns, rows]) + 0.5) * self.resolution)
+
+    @cached_property
     def _obstacles(self) -> Bitmap:
         return Bitmap(self.blocked, outside=True)
 
@@ -103,13 +116,18 @@ class OccupancyGrid:
 
 
 def islands(pixels: np.ndarray, largest: int) -> np.ndarray:
-    """Return the pixels that lie in groups of at most `largest`. A corner joins two."""
-    from scipy import ndimage  # slow to import, and seldom needed
-
-    groups = ndimage.label(pixels, np.ones((3, 3)))[0][pixels]
+    """Return the pixels that lie in groups of at most `largest`."""
+    groups = _groups(pixels)
     found = np.zeros_like(pixels)
     found[pixels] = np.bincount(groups)[groups] <= largest
     return found
+
+
+def _groups(pixels: np.ndarray) -> np.ndarray:
+    """Return the number of each marked pixel's group, from 1. A corner joins two pixels."""
+    from scipy import ndimage  # slow to import, and seldom needed
+
+    return ndimage.label(pixels, np.ones((3, 3)))[0][pixels]
 
 
 def yaw_warning(yaw: float) -> str:

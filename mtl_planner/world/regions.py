@@ -2,7 +2,7 @@
 
 Every shape answers two questions. `contains`: is a point inside, at least `depth` from the
 border? A negative depth reaches that far outside. `touches`: does a segment come within `margin`
-of the shape, border included?
+of the shape, border included? Its `landmarks` are a point in each of its separate parts.
 """
 
 from __future__ import annotations
@@ -33,6 +33,10 @@ class Circle:
     def outline(self) -> Hashable:
         return *self.centre.tolist(), self.radius
 
+    @property
+    def landmarks(self) -> np.ndarray:
+        return self.centre[None]
+
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         return np.hypot(*(points - self.centre).T) <= self.radius - depth + _EPSILON
 
@@ -57,6 +61,10 @@ class Polygon:
     @property
     def outline(self) -> Hashable:
         return self.corners.tobytes()
+
+    @property
+    def landmarks(self) -> np.ndarray:
+        return self.corners[:1]
 
     @cached_property
     def convex(self) -> bool:
@@ -118,6 +126,10 @@ class Mask:
     def outline(self) -> Hashable:
         return self.grid
 
+    @cached_property
+    def landmarks(self) -> np.ndarray:
+        return self.grid.point_in_each(self.pixels)
+
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         if depth <= 0:
             return self.touches(points, points, -depth)
@@ -150,6 +162,10 @@ class Region:
     one_way: float | None = None  # the yaw that no move there may run against
     charger: bool = False  # the robot charges while it stands there
     whole_body: bool = False  # to be clear of it, the robot's body must be, not only its centre
+
+    @property
+    def landmarks(self) -> np.ndarray:
+        return np.vstack([np.zeros((0, 2)), *(shape.landmarks for shape in self.shapes)])
 
     def contains(self, points: np.ndarray, depth: float = 0.0) -> np.ndarray:
         inside = np.zeros(len(points), bool)
