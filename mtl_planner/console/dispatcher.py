@@ -116,7 +116,9 @@ class Dispatcher:
         )
         status = snapshot.status
         site = replace(site, charge=status.get('battery'), aboard=status.get('aboard'))
-        planning = PlanRequest(site, self._settings(request), snapshot.pose, text)
+        settings = self._settings(request)
+        site = replace(site, body=settings.body, yaw=snapshot.pose.yaw)
+        planning = PlanRequest(site, settings, snapshot.pose, text)
         self._previews.submit(page, request['serial'].integer(), planning)
 
     def _edited(self, request: Field) -> Version:

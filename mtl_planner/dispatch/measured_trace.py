@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mtl_planner.logic import trace
 from mtl_planner.logic.normal import Literal, Reading
-from mtl_planner.logic.runs import ALWAYS, Runs
+from mtl_planner.logic.runs import ALWAYS, Runs, union
 
 MOST_RUNS = 5_000
 
-Key = tuple[str, bool]  # a name, and whether it is its `done()` that is meant
+# A name, and what is meant: its truth, its `done()`, or (BORDER) that the body overhangs it.
+Key = tuple[str, Reading]
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,18 @@ class MeasuredTrace:
     first: int = 0
 
     def __call__(self, x: Literal) -> Runs:
-        return trace.signed(self.runs.get((x.name, x.reading is Reading.DONE), []), x)
+        meant = Reading.DONE if x.reading is Reading.DONE else Reading.CELL
+        true = self.runs.get((x.name, meant), [])
+        if not x.positive and (overhung := self.runs.get((x.name, Reading.BORDER))):
+            true = union([*true, *overhung])
+        return trace.signed(true, x)
 
-    def with_tick(self, tick: int, names: frozenset[str], done: frozenset[str]) -> MeasuredTrace:
+    def with_tick(
+        self, tick: int, names: Iterable[str], done: Iterable[str], overhung: Iterable[str]
+    ) -> MeasuredTrace:
         """Return the trace with one more tick. Past its limit, the older half is forgotten."""
-        true = frozenset([*((name, False) for name in names), *((name, True) for name in done)])
+        kinds = (names, Reading.CELL), (done, Reading.DONE), (overhung, Reading.BORDER)
+        true = frozenset((name, meant) for some, meant in kinds for name in some)
         if true == self.true:
             return self
         runs = dict(self.runs)

@@ -38,17 +38,19 @@ def trace_of(plan: Plan, site: Site, tick: float, *, starts: bool) -> trace.Trac
     way = plan.trajectory
     count = math.ceil(way.times[-1] / tick - 1e-6) + 1
     ticks = np.arange(count) if count < _MOST_TICKS else np.unique(np.rint(way.times / tick))
-    points, ticks = way.at(ticks * tick), np.append(ticks, ALWAYS + 1).astype(np.int64)
+    poses = way.poses_at(ticks * tick, site.yaw)
+    ticks = np.append(ticks, ALWAYS + 1).astype(np.int64)
 
     @cache
-    def inside(name: str) -> Runs:
-        edges = np.diff(site.regions[name].contains(points), prepend=False, append=False)
+    def held(name: str, positive: bool) -> Runs:
+        true = site.body.satisfies(site.regions[name], poses, positive)
+        edges = np.diff(true, prepend=False, append=False)
         return [(first, after - 1) for first, after in ticks[edges].reshape(-1, 2).tolist()]
 
     completions = [(name, round(seconds / tick)) for name, _, seconds in plan.work]
     if starts:
         completions += [(name, 0) for name, x in site.signals.items() if x.is_task and x.value]
-    return trace.planned(lambda x: trace.signed(inside(x.name), x), completions, site.signals)
+    return trace.planned(lambda x: held(x.name, x.positive), completions, site.signals)
 
 
 def rehearse(

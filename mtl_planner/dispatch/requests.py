@@ -17,6 +17,7 @@ from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Explanation, Result
 from mtl_planner.settings import PlannerSettings
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose, Trajectory
@@ -42,6 +43,7 @@ class Site:
         obstacles: (n, 2) Points that the map does not show.
         anchor: A corner of the cells, which stay where they are as the map grows.
         charge, aboard: The battery's level if it is known, and the loads, where the plan begins.
+        body, yaw: The robot's, which is to keep clear of the `whole_body` regions.
     """
 
     grid: OccupancyGrid
@@ -53,6 +55,8 @@ class Site:
     anchor: tuple[float, float] | None = None
     charge: float | None = None
     aboard: float | None = None
+    body: Footprint = field(default_factory=lambda: Footprint(0.0))
+    yaw: float = math.nan
 
 
 class Demand(NamedTuple):

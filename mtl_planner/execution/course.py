@@ -217,7 +217,10 @@ class Course:
         times = np.append(now, np.maximum(trajectory.times[first:after], earliest))
         points = np.vstack([trajectory.along(arc), trajectory.points[first:after]])
         completes = self.plan.completes and int(after) >= len(trajectory.times)
-        return shortfall(monitor, Trajectory(times, points), self.concessions, completes)
+        facing = trajectory.facing
+        if facing is not None:
+            facing = np.append(monitor.presence.pose.yaw, facing[first:after])
+        return shortfall(monitor, Trajectory(times, points, facing), self.concessions, completes)
 
     def forecast(self, now: float, monitor: Monitor, top_speed: float) -> None:
         """Bring `delay` up to date, if that is due."""

@@ -159,6 +159,7 @@ class Executive:
             if monitor:
                 monitor.remove(*misfits)
                 monitor.set_site(self.situation.regions, self.situation.signals)
+                monitor.presence.body = self.situation.settings.body
                 self.watch.set_rules()
             self._interrupt(Planning('the regions or the settings have changed'))
 
@@ -308,7 +309,7 @@ class Executive:
             self.jobs.give_up(f'{blindness}. {advice}')
         if monitor := mission.trailing_monitor:
             for each in sightings:
-                monitor.skip_to(each.time, each.point)
+                monitor.skip_to(each.time, each.pose)
             if monitor.broken:
                 mission.verdict, mission.may_yet_miss = violation(monitor), False
 

@@ -31,7 +31,7 @@ from mtl_planner.logic.signals import SignalChange, Signals, reads_a_signal
 from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
-from mtl_planner.world.trajectory import Trajectory
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
 MOST_CHANGES = 2000  # of one signal that are kept for a monitor that waits for a pose
@@ -60,7 +60,7 @@ class Monitor:
         signals: Signals,
         settings: PlannerSettings,
         start: float,
-        point: np.ndarray,
+        pose: Pose,
     ) -> None:
         self.start, self.ticks, self.step_seconds = start, 0, settings.step_seconds
         self.ticks_per_step = ticks_per_step(self.step_seconds)
@@ -73,7 +73,7 @@ class Monitor:
         self.events: list[Event] = []
         self.news: list[str] = []
         self.overwhelmed = self.slipped = False
-        self.presence = Presence(regions, settings, start, point)
+        self.presence = Presence(regions, settings, start, pose)
         self.trace = MeasuredTrace()
         self.coming: dict[str, deque[tuple[float, bool]]] = {}  # values that no tick has seen
         self._changed_at: dict[str, float] = {}  # of each signal that some job has named
@@ -228,32 +228,32 @@ class Monitor:
         else:
             values.append((time, value))
 
-    def observe(self, time: float, point: np.ndarray) -> None:
-        """Take in a measured position. The robot has come straight there, or has jumped."""
-        at, stands = self.presence.way_to(time, point), self.presence.point == tuple(point)
+    def observe(self, time: float, pose: Pose) -> None:
+        """Take in a measured pose. The robot has come straight there, or has jumped."""
+        at, stands = self.presence.way_to(time, pose), self.presence.pose == pose
         while self.due <= time and not (self.overwhelmed or self.broken):
             self._judge(*self.presence.judge(at(self.due), self.elapsed, first=not self.ticks))
             if stands and time > self.due + LONG_WAIT:
-                self.skip_to(time, point)
-        self.presence.move(time, point)
+                self.skip_to(time, pose)
+        self.presence.move(time, pose)
 
-    def reappear(self, time: float, point: np.ndarray) -> None:
-        """Find the robot at a point, with no telling how it came there."""
+    def reappear(self, time: float, pose: Pose) -> None:
+        """Find the robot at a pose, with no telling how it came there."""
         if time > self.due + self.tick:
-            self.skip_to(time, point)
+            self.skip_to(time, pose)
         else:  # it is seen at every tick, so no gap opens between two regions
-            self.presence.reappear(time, point)
+            self.presence.reappear(time, pose)
 
-    def skip_to(self, time: float, point: np.ndarray) -> None:
-        """Let a time pass in which the robot was not seen, and find it at `point`.
+    def skip_to(self, time: float, pose: Pose) -> None:
+        """Let a time pass in which the robot was not seen, and find it at `pose`.
 
         It is credited with the regions that it was in both before and after, and crosses none.
         """
-        inside = self.presence.reappear(time, point)
+        inside, touched = self.presence.reappear(time, pose)
         while (ticks := math.ceil((time - self.due) / self.tick)) > 0 and not self.broken:
             heard = min((values[0][0] for values in self.coming.values()), default=time)
             quiet = min(ticks, math.floor((heard - self.due) / self.tick))
-            self._judge(inside, inside, max(1, quiet))
+            self._judge(inside, touched, max(1, quiet))
 
     def after(self, trajectory: Trajectory | None) -> Monitor:
         """Return the monitor as it will be once the robot has driven a trajectory, if any."""
@@ -265,8 +265,9 @@ class Monitor:
         future.coming = {name: copy(values) for name, values in self.coming.items()}
         if trajectory:
             times = np.arange(self.due, trajectory.times[-1] - 1e-9, self.tick)
-            for x, y in trajectory.at(times).tolist():
-                future._judge(*future.presence.judge((x, y), future.elapsed, not future.ticks))
+            poses = trajectory.poses_at(times, self.presence.pose.yaw).tolist()
+            for pose in map(Pose._make, poses):
+                future._judge(*future.presence.judge(pose, future.elapsed, not future.ticks))
         return future
 
     def update(
@@ -316,6 +317,7 @@ class Monitor:
         stayed = job.arrival.regions & self.presence.regions_here
         visited = stayed & self.presence.inside if self.ticks else stayed
         visited -= job.leaving_at(self.elapsed)
+        touched = stayed | self.presence.overhung
         true, first = self._true_signals, self.due - ticks * self.tick
         for _, name, value in reversed(changes):  # undo them
             true = true - {name} if value else true | {name}
@@ -323,7 +325,7 @@ class Monitor:
         for change in (*changes, None):
             end = math.floor((change.time - first) / self.tick) if change else ticks
             if count := min(max(1, end - judged), ticks - judged):  # a pulse lasts for a tick
-                letter, judged = Letter(visited | true, stayed | true), judged + count
+                letter, judged = Letter(visited | true, touched | true), judged + count
                 clauses = [x.progressed(letter, count, lenient=job.lenient) for x in clauses]
                 self.update(job, clauses, count, self.elapsed - (ticks - judged) * self.tick)
             if change:
@@ -339,7 +341,8 @@ class Monitor:
                 if task.value and task.recurs and task.at not in inside:
                     job.set_task(name, False)
         true = self._true_signals
-        self.trace = self.trace.with_tick(self.ticks, inside | true, done)
+        overhung = (name for name in touched if self.presence.regions[name].whole_body)
+        self.trace = self.trace.with_tick(self.ticks, inside | true, done, overhung)
         if any(job.tasks for job in self.rules):
             true, done = self._for_rules(true), self._for_rules(done)
         letter = self._letter = Letter(inside | true, touched | true, done)

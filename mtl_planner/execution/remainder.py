@@ -96,28 +96,29 @@ def shortfall(
     Unless the way `completes` the jobs, it need only break no clause before its end. That is all
     that the rules ever ask of it.
     """
-    tick, signals, regions = monitor.tick, monitor.signals, monitor.presence.regions
+    tick, signals, presence = monitor.tick, monitor.signals, monitor.presence
     span = max(0.0, way.times[-1] - monitor.due)
-    points = way.at(monitor.due + tick * np.arange(math.ceil(span / tick) + 2))
+    times = monitor.due + tick * np.arange(math.ceil(span / tick) + 2)
+    poses = way.poses_at(times, presence.pose.yaw)
 
     @cache
-    def in_region(name: str) -> np.ndarray:
-        return regions[name].contains(points)
+    def in_region(name: str, positive: bool = True) -> np.ndarray:
+        return presence.body.satisfies(presence.regions[name], poses, positive)
 
     def met(jobs: list[Job], parks: bool) -> np.ndarray:
         def truth(x: Literal) -> np.ndarray:
             if signal := signals.get(x.name):
-                held = np.full(len(points), without_news(x, signal, in_region))
+                held = np.full(len(poses), without_news(x, signal, in_region))
             else:
-                held = in_region(x.name) == x.positive
+                held = in_region(x.name, x.positive).copy()
             held[-1] |= not parks  # the last tick lasts, and grants whatever is asked
             return held
 
         formula = owed(monitor, jobs, concessions)
-        return evaluate.at_each_tick(formula, truth, len(points))
+        return evaluate.at_each_tick(formula, truth, len(poses))
 
     both = met(monitor.accepted, completes) & met(monitor.rules, False)
-    both = both[: min(len(points) - 1, math.ceil(MOST_SHORTFALL / tick))]
+    both = both[: min(len(poses) - 1, math.ceil(MOST_SHORTFALL / tick))]
     return float(both.argmax() * tick) if both.any() else math.inf
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
-
-import numpy as np
 
 from mtl_planner.dispatch.clauses import Breach, Clause
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
@@ -67,7 +66,7 @@ def record_of(executive: Executive) -> Record:
             **{key: getattr(monitor, key) for key in _MONITOR},
             'slipped': monitor.slipped,
             'coming': {name: [*map(list, values)] for name, values in monitor.coming.items()},
-            'point': [float(x) for x in monitor.presence.point],
+            'point': [float(x) for x in monitor.presence.pose[:2]],
             'inside': sorted(monitor.presence.inside),
             'dropped': sorted(mission.concessions.dropped),
         },
@@ -175,8 +174,9 @@ def _job(record: Record, nodes: list[Node], situation: Situation) -> Job:
 def _monitor(
     kept: Record, nodes: list[Node], jobs: list[Job], situation: Situation, shift: float
 ) -> Monitor:
-    regions, point = situation.regions, np.array(kept['point'])
-    monitor = Monitor(regions, situation.signals, situation.settings, kept['start'], point)
+    regions, (x, y) = situation.regions, map(float, kept['point'])
+    pose = Pose(x, y, math.nan)  # the yaw is not kept, as the robot is found anew
+    monitor = Monitor(regions, situation.signals, situation.settings, kept['start'], pose)
     for key in _MONITOR:
         setattr(monitor, key, kept[key])
     monitor.start += shift

@@ -122,7 +122,8 @@ class Situation:
         site = Site(
             self.grid, self.regions, signals, self.speed_mask, obstacles, self.rules, self.anchor
         )
-        return replace(site, charge=self.gauge.level, aboard=self.aboard)
+        body, yaw = self.settings.body, self.motion.pose.yaw if self.motion else math.nan
+        return replace(site, charge=self.gauge.level, aboard=self.aboard, body=body, yaw=yaw)
 
     def site_for(self, monitor: Monitor) -> Site:
         """Return the site with the jobs' own copies of its tasks."""

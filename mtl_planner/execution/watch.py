@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.monitor import Monitor
@@ -70,11 +68,11 @@ class Watch:
         """Return a new monitor for a mission's clock, with what is left of the rules."""
         situation, earlier = self._situation, self.monitor
         assert situation.motion
-        point, start = situation.motion.pose.point, situation.now
+        pose, start = situation.motion.pose, situation.now
         if earlier:
-            earlier.skip_to(start, point)
+            earlier.skip_to(start, pose)
             start = earlier.due
-        self.monitor = Monitor(situation.regions, situation.signals, settings, start, point)
+        self.monitor = Monitor(situation.regions, situation.signals, settings, start, pose)
         self.unseen, self._excused_until = False, start
         if earlier:
             self.monitor.take_rules_of(earlier)
@@ -140,12 +138,12 @@ class Watch:
     def _follow(self, monitor: Monitor, sighting: Sighting) -> None:
         monitor.presence.uncertainty = sighting.uncertainty
         if self.unseen:
-            monitor.reappear(sighting.time, sighting.point)
+            monitor.reappear(sighting.time, sighting.pose)
         elif sighting.jumped_at is None:
-            monitor.observe(sighting.time, sighting.point)
+            monitor.observe(sighting.time, sighting.pose)
         else:  # it was at its old place until the jump
-            monitor.observe(sighting.jumped_at, np.array(monitor.presence.point))
-            monitor.reappear(sighting.time, sighting.point)
+            monitor.observe(sighting.jumped_at, monitor.presence.pose)
+            monitor.reappear(sighting.time, sighting.pose)
         self.unseen = False
 
     def _release_rule(self, monitor: Monitor, text: str, name: str) -> None:

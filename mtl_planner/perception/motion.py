@@ -35,7 +35,7 @@ class Sighting(NamedTuple):
     """
 
     time: float
-    point: np.ndarray
+    pose: Pose
     jumped_at: float | None = None
     uncertainty: float = 0.0
 
@@ -104,7 +104,7 @@ class Motion:
         if not doubt.is_believed(now, grid, regions if at_stake else (), set_down=set_down):
             return False
         self.history, self.doubt = PoseHistory(self.time, doubt.measured), None
-        self._withheld = [Sighting(doubt.leapt_at, self.pose.point, doubt.began)]
+        self._withheld = [Sighting(doubt.leapt_at, self.pose, doubt.began)]
         return True
 
     def note_scan(self, scan: Scan, grid: OccupancyGrid) -> None:
@@ -130,7 +130,7 @@ class Motion:
 
     def _sighting(self) -> Sighting:
         is_reckoned = self.doubt or (self._is_unchecked and self.error.any())
-        return Sighting(self.time, self.pose.point, uncertainty=RECKONING if is_reckoned else 0.0)
+        return Sighting(self.time, self.pose, uncertainty=RECKONING if is_reckoned else 0.0)
 
     def _has_scan_at(self, time: float) -> bool:
         return self._scan is not None and abs(time - self._scan[0].time) < RECENT

@@ -10,6 +10,7 @@ import numpy as np
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.map_world import WELL_INSIDE
 from mtl_planner.world.regions import Region
+from mtl_planner.world.trajectory import Pose, wrap
 
 TICK = 0.1  # s, at most, from one judgement of the monitor to the next
 SETTLING = 1.0  # s after a border is crossed, in which noise may seem to take the robot back
@@ -17,8 +18,7 @@ DEPTH = 0.03  # m inside a region at which a visit begins
 JUMP = 0.5  # m between two poses, beyond what can be driven, for the localiser to have jumped
 OVERSPEED = 1.5  # how much faster than `speed` a robot may drive
 
-Point = tuple[float, float]
-Leg = tuple[float, float, float, float]  # x, y to x, y
+Leg = tuple[Pose, Pose]
 Passage = tuple[list[str], frozenset[str], frozenset[str]]  # near, visited and touched
 
 
@@ -34,23 +34,24 @@ def top_speed(settings: PlannerSettings) -> float:
 class Presence:
     """A visit begins `depth` metres inside a region, so that noise cannot fake one.
 
-    It ends at the border.
+    It ends at the border. A visit goes by the robot's centre, but a `whole_body` region is
+    touched by any part of its `body`.
 
     Attributes:
         inside: The regions that are being visited.
         avoided: The regions that some clause negates, which are tested all along the way.
-        point: Where the robot was last measured, or judged.
+        pose: Where the robot was last measured, or judged.
         uncertainty: Of the poses that are coming in, in metres. A visit begins that much deeper.
     """
 
     def __init__(
-        self, regions: Mapping[str, Region], settings: PlannerSettings, time: float, at: np.ndarray
+        self, regions: Mapping[str, Region], settings: PlannerSettings, time: float, at: Pose
     ) -> None:
         self.depth = min(DEPTH, WELL_INSIDE * settings.cell_size / 2)
         self.uncertainty = 0.0
         self.inside: frozenset[str] = frozenset()
         self.avoided = self._touched = self.inside
-        self.point: Point = float(at[0]), float(at[1])
+        self.body, self.pose = settings.body, at
         self._time, self._top_speed = time, top_speed(settings)
         self._legs: tuple[Leg, ...] = ()  # driven since the last tick
         self.set_regions(regions)
@@ -63,68 +64,83 @@ class Presence:
         corners = [np.vstack([s.bounds for s in region.shapes]) for region in regions.values()]
         # (regions, 4): each box as low x, low y, -high x, -high y, so that one test serves all.
         self._boxes = np.reshape([[*c.min(0), *-c.max(0)] for c in corners], (-1, 4)) - 1e-6
+        self._whole = frozenset(name for name, region in regions.items() if region.whole_body)
+        self._is_whole = np.array([name in self._whole for name in regions], bool)[:, None]
 
     @property
     def regions_here(self) -> frozenset[str]:
-        """The regions that hold `point`, to any depth."""
-        return self._visited(self._near([(*self.point, *self.point)]), self.point, exactly=True)
+        """The regions that hold the centre of `pose`, to any depth."""
+        return self._visited(self._near([(self.pose, self.pose)]), self.pose, exactly=True)
+
+    @property
+    def overhung(self) -> frozenset[str]:
+        """The `whole_body` regions that the body touches at `pose`."""
+        legs = [(self.pose, self.pose)]
+        return frozenset(x for x in self._whole if self._touches(x, legs))
 
     @property
     def fringe(self) -> frozenset[str]:
-        """The regions that are being visited, though `point` is not deep enough to begin that."""
-        at = np.array([self.point])
+        """The regions that are being visited, though `pose` is not deep enough to begin that."""
+        at = self.pose.point[None]
         return frozenset(x for x in self.inside if not self.regions[x].contains(at, self.depth))
 
-    def jumps(self, time: float, point: np.ndarray) -> bool:
-        """Tell whether the robot cannot have driven to a position since it was last seen."""
-        return math.dist(self.point, point) > JUMP + self._top_speed * max(0.0, time - self._time)
+    def jumps(self, time: float, pose: Pose) -> bool:
+        """Tell whether the robot cannot have driven to a pose since it was last seen."""
+        reach = JUMP + self._top_speed * max(0.0, time - self._time)
+        return math.dist(self.pose[:2], pose[:2]) > reach
 
-    def way_to(self, time: float, point: np.ndarray) -> Callable[[float], Point]:
-        """Return where the robot was at each time, on its way to a newly measured position."""
-        (x0, y0), (x, y), since = self.point, point.tolist(), self._time
-        seconds = math.inf if self.jumps(time, point) or time <= since else time - since
-        return lambda t: (
-            x0 + (t - since) / seconds * (x - x0),
-            y0 + (t - since) / seconds * (y - y0),
-        )
+    def way_to(self, time: float, pose: Pose) -> Callable[[float], Pose]:
+        """Return where the robot was at each time, on its way to a newly measured pose."""
+        (x, y, yaw), since = self.pose, self._time
+        dx, dy, turn = pose.x - x, pose.y - y, wrap(pose.yaw - yaw)
+        seconds = math.inf if self.jumps(time, pose) or time <= since else time - since
 
-    def move(self, time: float, point: np.ndarray) -> None:
-        """Take a measured position. A jump crosses nothing."""
-        x, y = point.tolist()
-        self._legs += ((x, y, x, y) if self.jumps(time, point) else (*self.point, x, y),)
-        self._time, self.point = max(time, self._time), (x, y)
+        def at(moment: float) -> Pose:
+            share = (moment - since) / seconds
+            return Pose(x + share * dx, y + share * dy, yaw + share * turn)
 
-    def reappear(self, time: float, point: np.ndarray) -> frozenset[str]:
-        """Find an unseen robot at a point. Return the regions that it was in before and after."""
-        x, y = point.tolist()
-        self._time, self.point, self._legs = time, (x, y), ()
-        return self.inside & self._visited(self._near([(x, y, x, y)]), (x, y), exactly=True)
+        return at
 
-    def judge(self, at: Point, time: float, first: bool) -> tuple[frozenset[str], frozenset[str]]:
+    def move(self, time: float, pose: Pose) -> None:
+        """Take a measured pose. A jump crosses nothing."""
+        self._legs += ((pose if self.jumps(time, pose) else self.pose, pose),)
+        self._time, self.pose = max(time, self._time), pose
+
+    def reappear(self, time: float, pose: Pose) -> tuple[frozenset[str], frozenset[str]]:
+        """Find an unseen robot. Return the regions that it was in, and touched, then and now."""
+        overhung = self.overhung
+        self._time, self.pose, self._legs = time, pose, ()
+        inside = self.inside & self.regions_here
+        return inside, inside | (overhung & self.overhung)
+
+    def judge(self, at: Pose, time: float, first: bool) -> tuple[frozenset[str], frozenset[str]]:
         """Return the regions that are visited at a tick, and the avoided ones that are touched.
 
         Both err on the safe side, but for the tick at which one literal ends. Another may take
         over there, as in `!a U a`, so the regions are then read exactly, with no gap between.
+        A `whole_body` region has no such tick, as the body touches it long before the centre.
         """
-        legs = tuple(dict.fromkeys([*self._legs, (*self.point, *at)]))
+        legs = tuple(dict.fromkeys([*self._legs, (self.pose, at)]))
         near, inside, touched = self._along(legs, self.avoided, exactly=first)
+        overhung, touched = touched & self._whole, touched - self._whole
         if self.inside - inside or touched - self._touched:
             inside = self._visited(near, at, exactly=True)
             touched -= self._touched - inside
         before = touched if first else self._touched
         inside, self._touched = self._steadied(inside, touched, before, legs, time)
-        self._legs, self.point = (), at
-        return inside, self._touched
+        self._legs, self.pose = (), at
+        return inside, self._touched | overhung
 
     def _near(self, legs: Sequence[Leg]) -> list[str]:
         """Name the regions that some legs might touch."""
-        xs, ys = [x for leg in legs for x in leg[::2]], [y for leg in legs for y in leg[1::2]]
-        met = (self._boxes <= (max(xs), max(ys), -min(xs), -min(ys))).all(axis=1)
+        xs, ys, _ = zip(*(pose for leg in legs for pose in leg), strict=True)
+        boxes = self._boxes - self._is_whole * self.body.radius if self._whole else self._boxes
+        met = (boxes <= (max(xs), max(ys), -min(xs), -min(ys))).all(axis=1)
         return [self._names[i] for i in np.flatnonzero(met)]
 
-    def _visited(self, names: Sequence[str], point: Sequence[float], exactly: bool) -> frozenset:
-        """Return those of the regions that are visited at a point. `exactly` asks for no depth."""
-        at, depth = np.array([point]), self.depth + self.uncertainty
+    def _visited(self, names: Sequence[str], pose: Pose, exactly: bool) -> frozenset:
+        """Return those of the regions that are visited at a pose. `exactly` asks for no depth."""
+        at, depth = pose.point[None], self.depth + self.uncertainty
         return frozenset(
             name
             for name in names
@@ -133,11 +149,11 @@ class Presence:
 
     def _along(self, legs: tuple[Leg, ...], avoided: frozenset[str], exactly: bool) -> Passage:
         """Judge some legs: visits at the end of the last, and `avoided` regions all the way."""
-        question = legs, avoided, exactly, self.inside, self.uncertainty
+        question = legs, avoided, exactly, self.inside, self.uncertainty, self.body
         if question != self._last[0]:  # it is the same for as long as a pose stays the same
             near = self._near(legs)
             touched = frozenset(x for x in near if x in avoided and self._touches(x, legs))
-            self._last = question, (near, self._visited(near, legs[-1][2:], exactly), touched)
+            self._last = question, (near, self._visited(near, legs[-1][1], exactly), touched)
         return self._last[1]
 
     def _steadied(
@@ -156,7 +172,7 @@ class Presence:
         settling = {name: at for name, at in self._crossed.items() if time - at < SETTLING}
         left = {x for x in settling if x not in before and not self._goes_deep(x, legs)}
         crossed = (touched - left).symmetric_difference(before) & self.regions.keys()
-        end = np.array([legs[-1][2:]])
+        end = legs[-1][1].point[None]
         entered = {
             name
             for name in (settling.keys() & before) | (crossed & touched)
@@ -167,9 +183,11 @@ class Presence:
 
     def _goes_deep(self, name: str, legs: Sequence[Leg]) -> bool:
         ends = np.array(legs)
-        points = np.linspace(ends[:, :2], ends[:, 2:], 9).reshape(-1, 2)
+        points = np.linspace(ends[:, 0, :2], ends[:, 1, :2], 9).reshape(-1, 2)
         return bool(self.regions[name].contains(points, self.depth).any())
 
     def _touches(self, name: str, legs: Sequence[Leg]) -> bool:
-        ends = np.array(legs)
-        return bool(self.regions[name].touches(ends[:, :2], ends[:, 2:]).any())
+        region, (a, b) = self.regions[name], np.array(legs).swapaxes(0, 1)
+        if region.whole_body:
+            return bool(self.body.touches(region, a, b).any())
+        return bool(region.touches(a[:, :2], b[:, :2]).any())

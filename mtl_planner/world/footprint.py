@@ -85,6 +85,12 @@ class Footprint:
         """Tell for each move whether the body comes within `margin` of a region."""
         return self._sweeps(region.touches, lambda: region.landmarks, a, b, margin)
 
+    def satisfies(self, region: Region, poses: np.ndarray, positive: bool) -> np.ndarray:
+        """Tell at which poses a region's name holds, or else its negation."""
+        if region.whole_body and not positive:
+            return ~self.touches(region, poses, poses)
+        return region.contains(poses[:, :2]) == positive
+
     def collides(
         self, grid: OccupancyGrid, a: np.ndarray, b: np.ndarray, margin: float = 0.0
     ) -> np.ndarray:
@@ -123,9 +129,9 @@ class Footprint:
             first, last = self.corners_at(start), self.corners_at(end)
             tails = np.hstack([first, first, last])
             heads = np.hstack([last, np.roll(first, -1, axis=1), np.roll(last, -1, axis=1)])
-            hit = test(tails.reshape(-1, 2), heads.reshape(-1, 2), pad)
-            hit = hit.reshape(len(start), -1).any(axis=1)
-            return hit | self._passes_over(landmarks(), start, end, pad)
+            borders = test(tails.reshape(-1, 2), heads.reshape(-1, 2), pad)
+            covered = self._passes_over(landmarks(), start, end, pad)
+            return covered | borders.reshape(len(start), -1).any(axis=1)
 
         # Most moves are settled by the disc around the body, or by the disc inside it.
         hit = test(a[:, :2], b[:, :2], self.radius + margin)

@@ -137,6 +137,17 @@ class Trajectory:
             return headings
         return np.where(np.isnan(self.facing), headings, self.facing)
 
+    def poses_at(self, times: np.ndarray, default: float) -> np.ndarray:
+        """(n, 3) x, y and yaw at some times. `default` is the yaw if nothing tells it."""
+        yaws = self.orientations(default)
+        turns = np.append(wrap(np.diff(yaws)), 0.0)
+        given = np.zeros(len(yaws), bool) if self.facing is None else ~np.isnan(self.facing)
+        # A move keeps its heading, unless it is told which yaw to end with.
+        turns[:-1][(np.diff(self.arc) > 1e-9) & ~given[1:]] = 0.0
+        place = np.interp(times, self.times, np.arange(len(yaws)))
+        index = place.astype(np.intp)
+        return np.column_stack([self.at(times), yaws[index] + (place - index) * turns[index]])
+
     def between(self, least: float, most: float) -> np.ndarray:
         """Return the polyline from one arc length to another."""
         first, last = np.searchsorted(self.arc, [least, most], side='right')

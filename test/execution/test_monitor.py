@@ -18,7 +18,7 @@ from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signal
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Polygon, Region
-from mtl_planner.world.trajectory import Trajectory
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 STEP = PlannerSettings().step_seconds
 STRIPS = {'a': (1, 2), 'b': (4, 5), 'wire': (3, 3.001), 'annex': (5, 6)}
@@ -38,10 +38,10 @@ def watched(mission, *rows, period=0.03):
     """Return the monitor of a robot that drives along the x axis through (time, x)."""
     times, xs = np.array(rows, float).T
     trajectory = Trajectory(times, np.stack([xs, 0 * xs], 1))
-    monitor = Monitor(REGIONS, {}, PlannerSettings(), 0.0, trajectory.points[0])
+    monitor = Monitor(REGIONS, {}, PlannerSettings(), 0.0, Pose(xs[0], 0.0))
     monitor.release(Job(mission), 1000, {}, label)
     for time in np.arange(0, times[-1], period):
-        monitor.observe(time, trajectory.at(time))
+        monitor.observe(time, Pose(*trajectory.at(time)))
     return monitor
 
 
@@ -154,14 +154,12 @@ def test_obligations_cannot_pile_up_without_end():
 
 
 def test_a_recurring_task_lapses_while_the_robot_is_not_seen():
-    monitor = Monitor(
-        REGIONS, {'done': Signal(at='a')}, PlannerSettings(), 0.0, np.array([1.5, 0])
-    )
+    monitor = Monitor(REGIONS, {'done': Signal(at='a')}, PlannerSettings(), 0.0, Pose(1.5, 0))
     monitor.release(Job('G[0,100s] F[0,20s] done'), 1000, monitor.site_signals, label)
     monitor.set_signal(0.0, 'done', True)
-    monitor.observe(1.0, np.array([1.5, 0]))
+    monitor.observe(1.0, Pose(1.5, 0))
     assert not monitor.broken
-    monitor.skip_to(125.0, np.array([4.5, 0]))
+    monitor.skip_to(125.0, Pose(4.5, 0))
     assert monitor.broken
 
 
