@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from mtl_planner.bringup.parts import write_yaml
-from mtl_planner.simulation.gazebo.robot import LEAST_RADIUS, robot_description
+from mtl_planner.simulation.gazebo.robot import robot_description
 from mtl_planner.world.map_world import MapWorld
 
 _PIXELS = 850, 650  # of the window that the map may fill
@@ -19,7 +19,7 @@ def write_view(world: MapWorld, template: Path, folder: Path) -> Path:
     scale = float(min(_PIXELS / (grid.extent + 2)))  # the status is written beside the map
     manager['Views']['Current'] |= {'X': x, 'Y': y, 'Angle': grid.origin[2], 'Scale': scale}
     description = folder / 'robot.urdf'
-    description.write_bytes(robot_description(max(world.lattice.radius, LEAST_RADIUS)))
+    description.write_bytes(robot_description(world.lattice.body))
     robot = next(display for display in manager['Displays'] if display['Name'] == 'Robot')
     robot |= {'Description Source': 'File', 'Description File': str(description)}
     return write_yaml(folder / template.name, config)

@@ -22,13 +22,14 @@ from mtl_planner.bringup.planner import console_parameters, mission_parameters
 from mtl_planner.bringup.rviz import write_view
 from mtl_planner.errors import printable
 from mtl_planner.io.field import Field
-from mtl_planner.scenario import SPEED, Scenario, load_scenario
-from mtl_planner.settings import DriveLimits, PlannerSettings
+from mtl_planner.scenario import Scenario, load_scenario
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.closed_loop import settings_of
 from mtl_planner.simulation.gazebo.bridge import bridge_config
 from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS
 from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.world import write_world
+from mtl_planner.simulation.robot import limits_for
 from mtl_planner.world.map_world import MapWorld
 
 _SIM_TIME = {'use_sim_time': True}
@@ -56,11 +57,12 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
         if world.lattice.radius < LEAST_RADIUS:
             bringup.notes.append(f"Gazebo's robot has the least radius it can: {LEAST_RADIUS} m.")
 
-    drive = _drive_parameters(world.speed)
+    drive = limits_for(world.speed, world.agility) | {'stamped_cmd_vel': False}
+    size = {'robot_radius': world.lattice.radius, 'footprint': world.lattice.body.text}
     nodes = {
         'sim_node': drive | {'scenario': str(file), 'map_only': bool(version), 'laser': lidar},
         'planner_node': planner,
-        'follower_node': drive | {'base_frame': BASE, 'robot_radius': world.lattice.radius},
+        'follower_node': drive | size | {'base_frame': BASE},
     }
     if arguments['console'].flag():
         nodes['console_node'] = {'base_frame': BASE} | console_parameters(arguments)
@@ -94,16 +96,6 @@ def _planner_parameters(scenario: Scenario) -> dict[str, Any]:
     with Field(None, file=scenario.file).blamed():
         PlannerSettings(**settings)
     return settings | {'regions_file': str(scenario.file), 'base_frame': BASE}
-
-
-def _drive_parameters(speed: float) -> dict[str, Any]:
-    """The default limits suit the default speed. A faster robot gets them in proportion."""
-    usual, scale = DriveLimits(), max(1.0, speed / SPEED)
-    return {
-        'max_speed': usual.max_speed * scale,
-        'max_acceleration': usual.max_acceleration * scale,
-        'stamped_cmd_vel': False,
-    }
 
 
 def _find_gazebo(host: Host, notes: list[str]) -> GazeboVersion | None:

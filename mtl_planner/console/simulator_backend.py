@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from collections.abc import Mapping
@@ -24,6 +23,7 @@ from mtl_planner.io.robot_file import ROBOT_RADIUS, SPEED
 from mtl_planner.io.world_file import read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+from mtl_planner.simulation.scene import box_gap
 from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.world.trajectory import Pose
 
@@ -33,7 +33,7 @@ _CHANGEABLE = ('regions', 'waypoints', 'signals', 'rules', 'start', 'mission', '
 _NEW_SCENARIO = f"""map: map.yaml
 cell_size: {CELL_SIZE}  # m
 robot: {{radius: {ROBOT_RADIUS}, speed: {SPEED}}}  # m, m/s
-timing: actual
+timing: smooth
 """
 
 
@@ -167,10 +167,8 @@ class SimulatorBackend:
         self._restart(self.file.current, pose)
 
     def set_pallets(self, boxes: list[list[float]]) -> None:
-        point, radius = self._loop.robot.pose.point, self._world.lattice.radius
         for box in (box for box in boxes if box not in self._loop.scene.boxes):
-            corners = np.sort(np.reshape(box, (2, 2)), axis=0)
-            if math.dist(point, point.clip(*corners)) <= radius:
+            if box_gap(self._loop.robot.pose, self._world.lattice.body, box) <= 0:
                 raise InputError('A pallet cannot be dropped on the robot.')
         self._loop.scene.boxes = list(boxes)
 

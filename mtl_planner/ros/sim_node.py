@@ -23,7 +23,7 @@ from mtl_planner.scenario import load_scenario
 from mtl_planner.settings import DriveLimits, setting
 from mtl_planner.simulation.battery import SimulatedBattery
 from mtl_planner.simulation.laser import Laser
-from mtl_planner.simulation.robot import Robot
+from mtl_planner.simulation.robot import Robot, start_pose
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.simulation.script import Script, rows
 from mtl_planner.world.trajectory import Pose
@@ -73,7 +73,8 @@ class SimNode(BaseNode[Parameters]):
             raise InputError(
                 f'{self.settings.scenario}: the simulator needs a scenario with a map'
             )
-        self._lattice, self._start = world.lattice, Pose(*scenario.start)
+        self._lattice = world.lattice
+        self._start = start_pose(scenario.start, world.lattice.grid, world.lattice.body)
         self._regions, self._battery_model = world.regions, world.supplies.battery
         self._maps = self.create_publisher(OccupancyGrid, 'map', LATCHED)
         self._shown: object = None
@@ -139,11 +140,13 @@ class SimNode(BaseNode[Parameters]):
             self._battery.advance(robot, STEP, self._regions.values())
         else:
             robot.advance(STEP)
-        if robot.speed and self._bumps(robot.pose) and not self._bumps(before):
+        if robot.pose != before and self._bumps(robot.pose) and not self._bumps(before):
             robot.pose, robot.speed = before._replace(yaw=robot.pose.yaw), 0.0
+            if self._bumps(robot.pose):  # a corner has swung into it
+                robot.pose, robot.turn = before, 0.0
             self.get_logger().warning('the robot has hit an obstacle', throttle_duration_sec=2.0)
         self._play(self.settings)
-        self._scene.advance(STEP, robot.pose.point, self._lattice.radius)
+        self._scene.advance(STEP, robot.pose, self._lattice.body)
         head, pose = convert.header(self._time, FRAME), convert.write_pose(robot.measure())
         self._clocks.publish(Clock(clock=head.stamp))
         odometry = Odometry(header=head, child_frame_id=BASE)
@@ -189,7 +192,7 @@ class SimNode(BaseNode[Parameters]):
         self._scans.publish(scan)
 
     def _bumps(self, pose: Pose) -> bool:
-        return self._scene.touches(pose.point, self._lattice.radius)
+        return self._scene.touches(pose, self._lattice.body)
 
 
 def main() -> int:

@@ -23,7 +23,7 @@ from mtl_planner.settings import DriveLimits, PlannerSettings, supply_settings
 from mtl_planner.simulation.battery import SimulatedBattery
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.pose_log import PoseLog
-from mtl_planner.simulation.robot import Robot
+from mtl_planner.simulation.robot import Robot, limits_for, start_pose
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Pose, Trajectory
@@ -125,7 +125,8 @@ class ClosedLoop:
         }
         safety = SafetySettings(**sensing)
         size = {'robot_radius': safety.body.radius, 'footprint': safety.footprint}
-        planning = PlannerSettings(**settings | size)
+        settings |= size
+        planning = PlannerSettings(**settings)
         self.worker = worker or InlineWorker()
         self.executive = Executive(planning, self.worker)
         self.executive.configure(
@@ -140,10 +141,12 @@ class ClosedLoop:
         self.executive.set_map(world.lattice.grid)
         if scenario.mission.strip():
             self.executive.start(scenario.mission)
-        self.robot = Robot(Pose(*map(float, scenario.start)), DriveLimits(), noise, seed)
+        limits = DriveLimits(**limits_for(planning.speed, planning.agility))
+        pose = start_pose(scenario.start, world.lattice.grid, safety.body)
+        self.robot = Robot(pose, limits, noise, seed)
         model = planning.supplies.battery
         self.battery = SimulatedBattery(model) if model else None
-        self.tracker = Tracker(DriveLimits(), safety)
+        self.tracker = Tracker(limits, safety)
         self.scene = Scene(self.executive.situation.grid or world.lattice.grid)
         self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
         self.scan: Scan | None = None
@@ -191,7 +194,7 @@ class ClosedLoop:
             self.battery.advance(robot, PERIOD, executive.situation.regions.values())
         else:
             robot.advance(PERIOD)
-        self.scene.advance(PERIOD, robot.pose.point, body.radius)
+        self.scene.advance(PERIOD, robot.pose, body)
         self._periods += 1
 
     def run(self, seconds: float = 600.0, until: Callable[[], object] = bool) -> None:

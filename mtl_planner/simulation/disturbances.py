@@ -11,7 +11,7 @@ import numpy as np
 
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop
 from mtl_planner.simulation.robot import with_box
-from mtl_planner.simulation.scene import Person
+from mtl_planner.simulation.scene import Person, box_gap
 from mtl_planner.world.regions import Polygon, Region
 
 JUMP = 0.2  # m
@@ -124,7 +124,7 @@ class Disturbances:
         loop = self.loop
         while True:
             yield PERIOD
-            if loop.robot.speed < 0.05:
+            if abs(loop.robot.speed) < 0.05:
                 point, lasting = loop.robot.pose.point, [box for _, box in self.boxes]
                 gaps = [math.dist(point, each.point) - each.radius for each in loop.scene.people]
                 for x0, y0, x1, y1 in (box for box in loop.scene.boxes if box not in lasting):
@@ -142,9 +142,8 @@ class Disturbances:
             return None
         x, y = trajectory.along(trajectory.arc_at(loop.now) + chance.uniform(1.0, 4.0)).tolist()
         dx, dy = chance.uniform(0.15, 0.6), chance.uniform(0.15, 0.6)
-        room = np.hypot(*(np.abs(loop.robot.pose.point - (x, y)) - (dx, dy)).clip(0))
         box = x - dx, y - dy, x + dx, y + dy
-        fits = room > loop.executive.situation.settings.robot_radius + 0.55
+        fits = box_gap(loop.robot.pose, loop.executive.situation.settings.body, box) > 0.55
         return box if fits and not any(_crosses(p.route, box) for p in loop.scene.people) else None
 
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mtl_planner.simulation.contact import gaps
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.trajectory import Trajectory
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERSONAL_SPACE = 0.05  # m that a person keeps from the robot
 PATIENCE = 2.0  # s that a person stands before the robot, and then turns back
@@ -40,12 +42,12 @@ class Person:
         self._way, self.point = Trajectory(np.zeros(len(route)), route), route[0]
         self._arc, self._direction, self._waited = 0.0, 1, 0.0
 
-    def advance(self, seconds: float, robot: np.ndarray, robot_radius: float) -> None:
-        """Walk on for `seconds`, unless the robot's disc at the point `robot` is in the way."""
+    def advance(self, seconds: float, robot: Pose, body: Footprint) -> None:
+        """Walk on for `seconds`, unless the robot's `body` is in the way."""
         arc = self._arc + self._direction * self.speed * seconds
         point = self._way.along(arc)
-        near = robot_radius + self.radius + PERSONAL_SPACE
-        if math.dist(point, robot) < min(near, math.dist(self.point, robot)):
+        before, after = _gaps(robot, body, [(*self.point, *self.point), (*point, *point)])
+        if after < min(self.radius + PERSONAL_SPACE, before):
             self._waited += seconds
             if self._waited > PATIENCE:
                 self._direction, self._waited = -self._direction, 0.0
@@ -67,10 +69,10 @@ class Scene:
         """Put the walls where `grid` has occupied or unknown pixels."""
         self.grid, self._walls = grid, _outline(grid)
 
-    def advance(self, seconds: float, robot: np.ndarray, robot_radius: float) -> None:
-        """Let people walk for `seconds` around the robot's disc at the point `robot`."""
+    def advance(self, seconds: float, robot: Pose, body: Footprint) -> None:
+        """Let people walk for `seconds` around the robot's `body`."""
         for person in self.people:
-            person.advance(seconds, robot, robot_radius)
+            person.advance(seconds, robot, body)
         self.people = [person for person in self.people if not person.gone]
 
     def sides(self) -> np.ndarray:
@@ -82,18 +84,27 @@ class Scene:
         sides = [np.stack([ring[:-1], ring[1:]], 1) for ring in np.array(rings)]
         return np.concatenate([self._walls, *sides]) if sides else self._walls
 
-    def gap(self, point: np.ndarray) -> float:
-        """Return the distance from a point to the nearest box or person, walls aside."""
-        x, y = point
-        gaps = [math.dist(point, person.point) - person.radius for person in self.people]
-        for x0, y0, x1, y1 in map(_ordered, self.boxes):
-            gaps.append(math.hypot(max(x0 - x, 0, x - x1), max(y0 - y, 0, y - y1)))
-        return min(gaps, default=math.inf)
+    def gap(self, robot: Pose, body: Footprint) -> float:
+        """Return the gap from the robot to the nearest box or person. Below 0 is contact."""
+        if not (self.people or self.boxes):
+            return math.inf
+        places = [*((*x.point, *x.point) for x in self.people), *self.boxes]
+        radii = [x.radius for x in self.people] + [0.0] * len(self.boxes)
+        return float((_gaps(robot, body, places) - radii).min())
 
-    def touches(self, point: np.ndarray, radius: float) -> bool:
-        """Tell whether a disc touches a wall, a box or a person."""
-        at = point[None]
-        return self.gap(point) < radius or bool(self.grid.collides(at, at, radius)[0])
+    def touches(self, robot: Pose, body: Footprint) -> bool:
+        """Tell whether the robot touches a wall, a box or a person."""
+        at = np.array([robot])
+        return self.gap(robot, body) < 0 or bool(body.collides(self.grid, at, at)[0])
+
+
+def box_gap(robot: Pose, body: Footprint, box: Sequence[float]) -> float:
+    """Return the gap from the robot to a box x0, y0, x1, y1. Below 0 is contact."""
+    return float(_gaps(robot, body, [box])[0])
+
+
+def _gaps(robot: Pose, body: Footprint, boxes: Sequence[Sequence[float]]) -> np.ndarray:
+    return gaps(body, np.array([robot] * len(boxes)), np.array([*map(_ordered, boxes)]))
 
 
 def _ordered(box: Sequence[float]) -> tuple[float, float, float, float]:

@@ -69,18 +69,18 @@ def _watch(shift: Shift, faults: list[Fault]) -> Script:
         # At either end of those seconds the robot may be stopping, or setting off.
         if stands and not recent[len(recent) // 2][1]:
             faults.append(('unexplained', f'a standstill until {loop.now:.1f} s'))
-        if loop.scene.boxes and loop.scene.gap(point) < lattice.radius:
+        if loop.scene.boxes and loop.scene.gap(loop.robot.pose, lattice.body) < 0:
             faults.append(('contact', f'with a door at {loop.now:.1f} s'))
 
 
 def _broken_rules(shift: Shift, trace: np.ndarray) -> Iterator[Fault]:
-    world, times, points = map_of(shift.scenario), trace[:, 0], trace[:, 1:3]
+    world, times, poses = map_of(shift.scenario), trace[:, 0], trace[:, 1:]
     for name, closures in {'wet': [(0.0, math.inf)], **shift.shut}.items():
-        inside = times[world.regions[name].contains(points)]
+        inside = times[~world.lattice.body.satisfies(world.regions[name], poses, False)]
         for first, last in closures:
             if len(entered := inside[(inside > first) & (inside < last)]):
                 yield 'rule broken', f'in {name} at {entered[0]:.1f} s'
-    if (gap := clearance(world.lattice.grid, points) - world.lattice.radius) < 0:
+    if (gap := clearance(world.lattice.grid, poses, world.lattice.body)) < 0:
         yield 'contact', f'{-gap:.3f} m into a wall'
 
 

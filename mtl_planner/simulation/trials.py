@@ -41,7 +41,7 @@ class Trial:
             lasting pallet or job, less the time for which the robot was later held up.
         with_margins: The same, if the library must keep `obstacle_margin` and `time_margin`.
         met: The true trace meets the mission and each job that was accepted.
-        clearance: The least gap between the moving robot's disc and anything else (m).
+        clearance: The least gap between the moving robot's body and anything else (m).
         overspeed: The most by which it exceeded a zone's limit (m/s).
     """
 
@@ -87,7 +87,7 @@ def run_trial(seed: int) -> Trial:
     acts = Disturbances(loop, chance, span)
     scripts = _scripts(acts, kind, seed % 4)
     speeds, gap = _play(simulation, loop, [*scripts, acts.count_holds()])
-    trace, mission = loop.trace.poses()[:, :2], loop.executive.mission
+    trace, mission = loop.trace.poses(), loop.executive.mission
     signals = {name: np.zeros(len(trace), bool) for name in scenario.signals}
     for index, name, value in acts.signals:
         signals[name][index:] = value
@@ -105,7 +105,7 @@ def run_trial(seed: int) -> Trial:
         feasible=succeeded or _stayed_feasible(texts, acts, trace, signals, NO_MARGINS),
         with_margins=succeeded or _stayed_feasible(texts, acts, trace, signals, margins),
         met=all(meets(each, trace[index:], signals) for index, each in texts),
-        clearance=min(gap, clearance(lattice.grid, trace)) - lattice.radius,
+        clearance=min(gap, clearance(lattice.grid, trace, lattice.body)),
         overspeed=overspeed(scenario, trace[begin + 1 :], speeds),
         replans=mission.replans,
     )
@@ -128,14 +128,15 @@ def _play(
 ) -> tuple[list[float], float]:
     """Run to the end. Return the speed at each period, and the least gap while moving."""
     due, speeds, gap = [loop.now] * len(scripts), [], math.inf
+    body = loop.executive.situation.settings.body
     while loop.now < LONGEST_RUN and (loop.executive.busy or loop.robot.speed):
         for i, script in enumerate(scripts):
             if loop.executive.busy and due[i] < loop.now + 1e-6:
                 due[i] = loop.now + next(script, math.inf)
         speeds.append(loop.robot.speed)
         simulation.run(PERIOD)
-        if loop.robot.speed:
-            gap = min(gap, loop.scene.gap(loop.robot.pose.point))
+        if loop.robot.speed or (body.outline and loop.robot.turn):
+            gap = min(gap, loop.scene.gap(loop.robot.pose, body))
     return speeds, gap
 
 

@@ -144,6 +144,16 @@ def test_the_settings_of_a_scenario_reach_the_nodes(launch, scenario):
         assert set(written(processes[name])) <= {'use_sim_time', *(each.name for each in known)}
 
 
+def test_the_follower_gets_the_footprint_and_can_keep_up(launch, scenario):
+    corners = [[0.2, 0.1], [0.2, -0.1], [-0.1, -0.1], [-0.1, 0.1]]
+    file = scenario(robot={'footprint': corners, 'acceleration': 2, 'turn_rate': 3})
+    processes, _ = launch(sim, scenario=file)
+    assert json.loads(as_ros_reads(processes['follower_node'])['footprint']) == corners
+    for name in ('follower_node', 'sim_node'):
+        limits = written(processes[name])
+        assert limits['max_acceleration'] > 2 and limits['max_turn_rate'] > 3
+
+
 def test_the_default_example_drives_at_full_speed(launch):
     assert written(launch(sim)[0]['planner_node'])['timing'] == 'actual'
 

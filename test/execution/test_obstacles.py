@@ -87,7 +87,7 @@ def test_the_robot_waits_close_to_what_is_in_its_way(workshop):
     run = Run(workshop, 'F[0,60s] dock', laser=True, start=(3.8, 2.4, 3))
     run.scene.boxes.append((0.1, 0.1, 1.5, 1.5))
     run.until_state('waiting')
-    assert 0.3 < run.scene.gap(run.robot.pose.point) < 1.3
+    assert 0.12 < run.scene.gap(run.robot.pose, workshop.world.lattice.body) < 1.12
 
 
 def test_an_obstacle_that_is_out_of_sight_is_forgotten(workshop):

@@ -14,6 +14,7 @@ from mtl_planner.simulation.gazebo.bridge import bridge_config
 from mtl_planner.simulation.gazebo.robot import robot_description
 from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.world import LOOSE_BOXES, write_world
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -177,8 +178,32 @@ def test_the_robot_has_the_size_and_the_start_of_the_scenario(radius, built, tmp
         assert math.hypot(x, y) + size <= built
         centres.append(y)
     assert centres[0] - centres[1] == pytest.approx(float(drive.findtext('wheel_separation')))
-    shown = ElementTree.fromstring(robot_description(built)).find('link[@name="base_link"]')
+    shown = ElementTree.fromstring(robot_description(Footprint(built))).find(
+        'link[@name="base_link"]'
+    )
     assert float(shown.find('.//cylinder').get('radius')) == pytest.approx(built)
+
+
+@pytest.mark.parametrize(
+    ('corners', 'area', 'most'),
+    [
+        ([(0.6, 0.2), (0.6, -0.2), (-0.2, -0.2), (-0.2, 0.2)], 0.32, 1),
+        ([(0.6, 0), (-0.2, -0.2), (-0.2, 0.2)], 0.16, 40),
+        ([(-0.2, -0.2), (0.6, -0.2), (0.2, 0), (0.6, 0.2), (-0.2, 0.2)], 0.24, 41),
+    ],
+)
+def test_the_robot_has_the_shape_of_its_footprint(corners, area, most, tmp_path):
+    body, corridor = Footprint.of(np.array(corners)), np.zeros((80, 12), np.int8)
+    lattice = Lattice(OccupancyGrid(corridor, 0.05), 0.25, body.radius, outline=body.outline)
+    file = write_world(MapWorld(lattice), (0.3, 2), HARMONIC, tmp_path)
+    robot = ElementTree.parse(file).find('.//model[@name="robot"]')
+    assert abs(numbers(robot, 'pose')[5]) == pytest.approx(math.pi / 2, abs=0.05)
+    solids = [each for each in robot.iter('collision') if each.find('.//box') is not None]
+    places = np.array([numbers(each, 'pose')[:2] for each in solids])
+    sizes = np.array([numbers(each, './/box/size')[:2] for each in solids])
+    assert len(solids) <= most and sizes.prod(axis=1).sum() == pytest.approx(area)
+    assert body.outline.contains(np.vstack([places - sizes / 2, places + sizes / 2]), -0.01).all()
+    assert len(ElementTree.fromstring(robot_description(body)).findall('.//box')) == len(sizes) + 1
 
 
 @pytest.mark.parametrize(

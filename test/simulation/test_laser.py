@@ -44,11 +44,11 @@ def test_noise_and_dropouts_are_as_set():
 
 
 def test_a_person_stops_at_the_robot_turns_back_and_leaves():
-    scene, robot, gaps = open_floor(), np.array([2.0, 0.0]), []
+    scene, robot, gaps = open_floor(), Pose(2.0, 0.0), []
     scene.people.append(Person(np.array([(0, 0), (4, 0)])))
     for _ in range(120):
-        scene.advance(0.05, robot, 0.2)
-        gaps.append(scene.gap(robot) - 0.2)
+        scene.advance(0.05, robot, Footprint(0.2))
+        gaps.append(scene.gap(robot, Footprint(0.2)))
     assert 0.04 < min(gaps) < 0.11
     assert not scene.people
 

@@ -52,8 +52,8 @@ def drive_among(
         commands.append(tracker.command(now, localise(now, robot.measure()), PERIOD))
         robot.command = commands.popleft()
         robot.advance(PERIOD)
-        scene.advance(PERIOD, robot.pose.point, RADIUS)
-        rows.append((*robot.pose, robot.speed, scene.gap(robot.pose.point) - RADIUS))
+        scene.advance(PERIOD, robot.pose, safety.body)
+        rows.append((*robot.pose, robot.speed, scene.gap(robot.pose, safety.body)))
     x, y, yaws, speeds, gaps = np.transpose(rows)
     points = np.column_stack([x, y])
     return SimpleNamespace(

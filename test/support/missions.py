@@ -60,7 +60,8 @@ class Run(ClosedLoop):
         """Run to the end. The true trace must meet the mission, or the text `judged`."""
         self.run()
         assert self.status['state'] == 'succeeded', self.status['message']
-        assert meets(self.scenario.with_mission(judged or self.scenario.mission), self.driven)
+        poses = self.trace.poses()[self.begin :]
+        assert meets(self.scenario.with_mission(judged or self.scenario.mission), poses)
         assert self.executive.trajectory is None
         assert self.heard('verdict', 'state')[-1] == 'succeeded'
         return self.status

@@ -19,9 +19,14 @@ DOUBT = 0.25  # s
 def meets(mission, scenario, robot):
     """Tell whether a mission holds from its first plan on, with the robot parked at the end."""
     began = next(event['time'] for event in robot.events if event['event'] == 'plan')
-    times, x, y, _ = robot.trace[robot.trace[:, 0] >= began - 1e-6].T
-    times, x, y = (np.pad(each, (0, 20), 'edge') for each in (times, x, y))
+    times, x, y, yaw = robot.trace[robot.trace[:, 0] >= began - 1e-6].T
+    times, x, y, yaw = (np.pad(each, (0, 20), 'edge') for each in (times, x, y, yaw))
     truth = {(name, False): _inside(shape, x, y) for name, shape in scenario['regions'].items()}
+    overhung = {
+        name: _overhangs(shape, scenario['robot'], x, y, yaw)
+        for name, shape in scenario['regions'].items()
+        if shape.get('whole_body')
+    }
     for name, signal in scenario['signals'].items():
         ends = [e['time'] for e in robot.events if e['event'] == 'task_done' and e['task'] == name]
         truth[name, True] = np.isin(np.arange(len(times)), np.searchsorted(times, ends))
@@ -31,6 +36,8 @@ def meets(mission, scenario, robot):
     def holds(node, wanted):
         """Return when a node may have the value that is wanted."""
         if isinstance(node, Name):
+            if node.name in overhung and not wanted:
+                return _widened(~overhung[node.name])
             return _widened(truth[node.name, node.done] == wanted)
         op, args = node.op, node.args
         if op in (Op.TRUE, Op.FALSE, Op.PREFER):
@@ -65,6 +72,20 @@ def _inside(shape, x, y):
         return np.hypot(x - centre_x, y - centre_y) <= radius
     x0, y0, x1, y1 = shape['box']
     return (x0 <= x) & (x <= x1) & (y0 <= y) & (y <= y1)
+
+
+def _overhangs(shape, robot, x, y, yaw):
+    """Try points of the body's border, 5 mm apart, and of smaller copies of the border."""
+    if 'footprint' in robot:
+        corners = np.array(robot['footprint']) @ (1, 1j)
+        border = np.linspace(corners, np.roll(corners, 1), 200).ravel()
+    else:
+        border = robot['radius'] * np.exp(1j * np.linspace(0, math.tau, 600))
+    found = np.zeros(len(x), bool)
+    for scale in np.linspace(0, 1, 6):
+        points = x + 1j * y + np.outer(scale * border, np.exp(1j * yaw))
+        found |= _inside(shape, points.real, points.imag).any(axis=0)
+    return found
 
 
 def _widened(true):

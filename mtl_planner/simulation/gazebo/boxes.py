@@ -5,13 +5,16 @@ Boxes are the rows of an array: the centre's x and y in the map's frame, yaw, le
 
 from __future__ import annotations
 
+from itertools import groupby, pairwise
+
 import numpy as np
 
 from mtl_planner import limits
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.regions import Circle, Mask, Shape
+from mtl_planner.world.regions import Circle, Mask, Polygon, Shape
 
 MOST_BOXES = 200_000  # in a world
+STRIPS = 40  # in which a polygon is filled
 LINE = 0.04  # m: the width of a region's outline
 
 _BAND = 1_000_000  # pixels that are merged at a time, which bounds the memory
@@ -58,6 +61,24 @@ def drawing(shape: Shape) -> np.ndarray:
     sides = np.roll(points, -1, axis=0) - points
     yaws, lengths = np.arctan2(sides[:, 1], sides[:, 0]), np.hypot(*sides.T)
     return np.column_stack([points + sides / 2, yaws, lengths + LINE, np.full(len(sides), LINE)])
+
+
+def filling(polygon: Polygon) -> np.ndarray:
+    """Return boxes that fill a polygon, in strips across x. A slanting side becomes stairs."""
+    tails, heads = polygon.corners, np.roll(polygon.corners, -1, axis=0)
+    cuts = np.union1d(tails[:, 0], np.linspace(tails[:, 0].min(), tails[:, 0].max(), STRIPS + 1))
+
+    def stretches(strip: tuple[float, float]) -> list[list[float]]:
+        x = sum(strip) / 2
+        crosses = (tails[:, 0] < x) != (heads[:, 0] < x)
+        (x0, y0), (x1, y1) = tails[crosses].T, heads[crosses].T
+        return np.sort(y0 + (x - x0) / (x1 - x0) * (y1 - y0)).reshape(-1, 2).tolist()
+
+    boxes = []
+    for across, alike in groupby(pairwise(cuts), stretches):
+        left, *_, right = np.ravel(list(alike))
+        boxes += [((left + right) / 2, (a + b) / 2, 0, right - left, b - a) for a, b in across]
+    return np.array([box for box in boxes if min(box[3:]) > 1e-6]).reshape(-1, 5)
 
 
 def as_stl(boxes: np.ndarray, height: float) -> bytes:

@@ -1,5 +1,6 @@
-"""A round differential-drive robot. Its lengths are in radii, and its origin is on the floor.
+"""A differential-drive robot: a round chassis, under a shell in the shape of its footprint.
 
+Its lengths are in radii of the chassis, and its origin is on the floor.
 The wheels are spheres, which touch the floor in one point and so turn as the kinematics say.
 The weight lies low and a little behind the axle, on the wheels and the rear caster.
 """
@@ -7,13 +8,16 @@ The weight lies low and a little behind the axle, on the wheels and the rear cas
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from mtl_planner.simulation.gazebo import bridge
+from mtl_planner.simulation.gazebo.boxes import filling
 from mtl_planner.simulation.gazebo.sdf import document, geometry, tag, values, visual
 from mtl_planner.simulation.gazebo.version import GazeboVersion
+from mtl_planner.world.footprint import Footprint
 
 LEAST_RADIUS = 0.05  # m; the physics does not hold a smaller robot steady
 HEIGHT = 0.7
@@ -21,15 +25,23 @@ LIDAR_HEIGHT = 0.78  # over the robot, and under the top of unknown space
 FRAME, BASE = 'map', 'base_link'
 
 _CLEARANCE, _WHEEL, _TRACK, _CASTER = 0.15, 0.25, 1.4, 0.1
-_BODY = {'radius': 1.0, 'length': HEIGHT - _CLEARANCE}
-_BODY_AT = np.array([0, 0, (HEIGHT + _CLEARANCE) / 2])
+_SHELL_HEIGHT, _SHELL_AT = HEIGHT - _CLEARANCE, np.array([0, 0, (HEIGHT + _CLEARANCE) / 2])
+_LONGEST_SHELL = 4.0  # any farther out, and it would scrape the floor as the robot tips
 _NOSE, _NOSE_AT = np.array([0.8, 0.25, 0.05]), np.array([0.5, 0, HEIGHT])
 _BLUE, _WHITE, _BLACK = (0.1, 0.35, 0.8), (1.0, 1.0, 1.0), (0.1, 0.1, 0.1)
 
 
-def robot_model(radius: float, start: Sequence[float], version: GazeboVersion) -> Element:
+Part = tuple[str, np.ndarray, dict[str, Any]]  # a kind of shape, its place (m) and its sizes
+
+
+def chassis_radius(body: Footprint) -> float:
+    return max(body.inscribed_radius, body.radius / _LONGEST_SHELL, LEAST_RADIUS)
+
+
+def robot_model(body: Footprint, start: Sequence[float], version: GazeboVersion) -> Element:
     """Return the robot's model at x, y and perhaps a yaw. It reports its true pose."""
     x, y, yaw = (*start, 0.0)[:3]
+    radius = chassis_radius(body)
     drive = version.system(
         'DiffDrive',
         left_joint='left_axle',
@@ -46,36 +58,51 @@ def robot_model(radius: float, start: Sequence[float], version: GazeboVersion) -
         tf_topic=bridge.TRANSFORMS,
         odom_publish_frequency=25,
     )
-    parts = _chassis(radius, version), *_wheel('left', 1, radius), *_wheel('right', -1, radius)
+    parts = _chassis(body, version), *_wheel('left', 1, radius), *_wheel('right', -1, radius)
     return tag('model', *values(pose=(x, y, 0, 0, 0, yaw)), *parts, drive, truth, name='robot')
 
 
-def robot_description(radius: float) -> bytes:
+def robot_description(body: Footprint) -> bytes:
     """Return the robot's looks as URDF. With one link, RViz needs no joint states."""
-    body = tag('cylinder', **{key: size * radius for key, size in _BODY.items()})
-    nose = tag('box', size=_NOSE * radius)
+    radius = chassis_radius(body)
+    nose: Part = 'box', _NOSE_AT * radius, {'size': _NOSE * radius}
+    parts = [*((part, 'shell', _BLUE) for part in _shell(body)), (nose, 'nose', _WHITE)]
     visuals = [
         tag(
             'visual',
-            tag('origin', xyz=place * radius),
-            tag('geometry', shape),
-            tag('material', tag('color', rgba=(*colour, 1)), name=shape.tag),
+            tag('origin', xyz=place),
+            tag('geometry', tag(kind, **sizes)),
+            tag('material', tag('color', rgba=(*colour, 1)), name=material),
         )
-        for shape, place, colour in ((body, _BODY_AT, _BLUE), (nose, _NOSE_AT, _WHITE))
+        for (kind, place, sizes), material, colour in parts
     ]
     return document(tag('robot', tag('link', *visuals, name=BASE), name='robot'))
 
 
-def _chassis(radius: float, version: GazeboVersion) -> Element:
-    sizes = {key: size * radius for key, size in _BODY.items()}
-    body = _at(_BODY_AT, radius), geometry('cylinder', **sizes)
+def _shell(body: Footprint) -> list[Part]:
+    radius = chassis_radius(body)
+    middle, height = _SHELL_AT * radius, _SHELL_HEIGHT * radius
+    if not body.outline:
+        return [('cylinder', middle, {'radius': radius, 'length': height})]
+    return [
+        ('box', middle + np.array([x, y, 0]), {'size': (length, width, height)})
+        for x, y, _, length, width in filling(body.outline)
+    ]
+
+
+def _chassis(body: Footprint, version: GazeboVersion) -> Element:
+    radius = chassis_radius(body)
+    shell = {
+        f'_{number}' if number else '': (_at(place, 1.0), geometry(kind, **sizes))
+        for number, (kind, place, sizes) in enumerate(_shell(body))
+    }
     ball = geometry('sphere', radius=_CASTER * radius)
     return tag(
         'link',
         _inertial(5.0, radius, _at((-0.15, 0, 0.15), radius)),
-        visual('body', _BLUE, *body),
+        *(visual(f'body{suffix}', _BLUE, *part) for suffix, part in shell.items()),
         visual('nose', _WHITE, _at(_NOSE_AT, radius), geometry('box', size=_NOSE * radius)),
-        _slippery('shell', *body),
+        *(_slippery(f'shell{suffix}', *part) for suffix, part in shell.items()),
         _slippery('rear_caster', _at((-0.85, 0, _CASTER), radius), ball),
         # It is just off the floor, or the two casters could lift the wheels.
         _slippery('front_caster', _at((0.85, 0, _CASTER + 0.01), radius), ball),

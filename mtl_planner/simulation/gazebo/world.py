@@ -16,6 +16,7 @@ from mtl_planner.simulation.gazebo.boxes import as_stl, cover, drawing, require_
 from mtl_planner.simulation.gazebo.sdf import Colour, document, geometry, tag, values, visual
 from mtl_planner.simulation.gazebo.version import GazeboVersion
 from mtl_planner.simulation.gazebo.window import window
+from mtl_planner.simulation.robot import start_pose
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid
 
@@ -44,7 +45,8 @@ def write_world(
 
     The `lidar` is rendered, so without it the server needs no OpenGL.
     """
-    radius = max(world.lattice.radius, robot.LEAST_RADIUS)
+    body = world.lattice.body
+    radius, start = robot.chassis_radius(body), start_pose(start, world.lattice.grid, body)
     models: list[Element] = []
     count, room = 0, LOOSE_BOXES
     for layer in _layers(world, radius):
@@ -66,7 +68,7 @@ def write_world(
         tag('light', *sun, *values(visualize=False), name='sun', type='directional'),
         _floor(world.lattice.grid),
         *models,
-        robot.robot_model(radius, start, version),
+        robot.robot_model(body, start, version),
         name='mission',
     )
     file = folder / 'world.sdf'
