@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mtl_planner.dispatch.facing import Stay
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory, wrap
 
 SHARP = 1.0  # rad; the robot turns on the spot at a corner above this
+_SETTLING = 0.5  # s by which a turn to a heading may outlast its pause
 _MOST_TRIES = 80  # each costs an evaluation of the whole path
 
 
@@ -42,14 +44,16 @@ def with_pauses(
     yaw: float,
     turn_per_tick: float,
     allows: Callable[[np.ndarray, bool], bool],
+    lacking: np.ndarray,
 ) -> Places:
     """Lengthen the waits by what the turns take, as far as the mission has time for it.
 
     The robot begins at `yaw`. `allows(waits, strictly)` tells whether the mission is still met,
     with its margin in time if `strictly`. A heading may use that margin up; a corner may not.
+    `lacking` is from `facing_lacked`.
     """
     count, parks = len(places.points), places.loop is None
-    stops = np.append(places.waits[:-1] > 0, parks)
+    stops = np.append((places.waits + lacking)[:-1] > 0, parks)
     facing = np.full(count, math.nan)
     for region in regions.values():
         if region.heading is not None:
@@ -66,8 +70,35 @@ def with_pauses(
     corners = np.where(~faces & (corners * turn_per_tick > SHARP), corners, 0).astype(int)
     waits = _granted(places.waits, to_heading + away, lambda waits: allows(waits, False))
     turns_away = np.minimum(away, waits - places.waits)
+    waits = _granted(waits, lacking, lambda waits: allows(waits, False))
     waits = _granted(waits, (corners - waits).clip(0), lambda waits: allows(waits, True))
     return replace(places, waits=waits, facing=facing, turns_away=turns_away)
+
+
+def facing_lacked(
+    places: Places, regions: Mapping[str, Region], stays: Iterable[Stay], tick: float
+) -> np.ndarray:
+    """Return the ticks to add to each wait, so that the robot stands for all of each stay.
+
+    A plan may count the way across a region towards a stay there. The visit in which a plan
+    ends needs nothing, as it lasts.
+    """
+    lacking, count = np.zeros(len(places.points), int), len(places.points)
+    for stay in (stay for stay in stays if stay.region in regions):
+        inside = regions[stay.region].contains(places.points)
+        ends = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+        stops = places.waits[inside].any() or (inside[-1] and places.loop is None)
+        for first, after in ends[ends[:, 1] < count].tolist():
+            waits, is_under_way = places.waits[first:after], not first
+            ticks = waits.sum() + places.moves[first:after].sum()
+            length = stay.served_by(ticks * tick + stay.lasted * is_under_way)
+            left = length - stay.faced * is_under_way
+            # Once the robot stops for a stay, its other crossings are only on its way.
+            if left > 0 and (waits.any() or not stops or (is_under_way and stay.owed)):
+                place, stops = first + waits.argmax(), True
+                short = math.ceil((left + _SETTLING) / tick) - waits.sum()
+                lacking[place] = max(lacking[place], short)
+    return lacking
 
 
 def _granted(

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check
+from mtl_planner.dispatch.facing import Stay
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.signals import Signals
@@ -103,6 +104,7 @@ class History:
         seconds_left: Until the `horizon`: inf if it is `forever`, and None if none is set.
         step_seconds: What a bare number meant when the mission began.
         turns: The jobs' copies of their tasks, by priority and then by age.
+        stays: Those that are to be spent facing a heading.
     """
 
     demands: list[Demand]
@@ -113,6 +115,7 @@ class History:
     trace: MeasuredTrace
     jobs: list[JobText]
     turns: tuple[str, ...] = ()
+    stays: tuple[Stay, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.dispatch.charging import with_least_charges
 from mtl_planner.dispatch.clearance import with_clearance
-from mtl_planner.dispatch.pauses import Places, with_pauses
+from mtl_planner.dispatch.facing import stays_in
+from mtl_planner.dispatch.pauses import Places, facing_lacked, with_pauses
 from mtl_planner.dispatch.requests import Plan, PlanRequest
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import Literal, Node, Reading
@@ -149,8 +150,10 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
         return charged and not late and all(problem.meets(formulas, path))
 
     places = replace(places, points=points)
+    stays = request.history.stays if request.history else stays_in(loose, world.regions, tick)
+    lacking = facing_lacked(places, world.regions, stays, tick)
     places = with_pauses(
-        places, world.regions, request.pose.yaw, settings.turn_rate * tick, allows
+        places, world.regions, request.pose.yaw, settings.turn_rate * tick, allows, lacking
     )
     states = np.append(states[:own], states)
     speed_limits = _speed_limits(world, points, states, settings.region_margin / 2)

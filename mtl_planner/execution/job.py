@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mtl_planner.dispatch.clauses import Clause, Ending, read_clauses
+from mtl_planner.dispatch.facing import Stay
 from mtl_planner.dispatch.requests import JobText, Rank
 from mtl_planner.dispatch.tasks import copy_of, original, renamed
 from mtl_planner.errors import InputError
@@ -62,6 +63,7 @@ class Job:
         clauses: What is left of each, once it is released.
         tasks: Its own copy of each task that it names: see `dispatch.tasks`.
         leaving: The regions that the robot was nearly out of as it came, and need not stay in.
+        stays: Those in regions with a heading, and how far each has been spent facing it.
         late_by: The most by which it has been overdue (s), or None if it has missed nothing.
         overdue_since: On the mission's clock, while it is overdue.
         expected: When the latest plan has it finished, on the robot's clock.
@@ -82,6 +84,7 @@ class Job:
     clauses: tuple[Clause, ...] = ()
     tasks: Signals = field(default_factory=dict)
     leaving: frozenset[str] = frozenset()
+    stays: tuple[Stay, ...] = ()
     late_by: float | None = None
     overdue_since: float | None = None
     expected: float | None = None
@@ -104,6 +107,10 @@ class Job:
     def is_spent(self) -> bool:
         """Whether it has ended, and demands nothing more."""
         return self.has_ended and all(x.done or x.broken for x in self.clauses)
+
+    @property
+    def owes_facing(self) -> bool:
+        return any(stay.owed for stay in self.stays)
 
     @property
     def syntax(self) -> Formula:

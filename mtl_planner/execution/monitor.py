@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 
 from mtl_planner.dispatch.clauses import MOST_TERMS, Breach, Clause, Ending, Letter, names_in
+from mtl_planner.dispatch.facing import FACING, stays_in
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.tasks import copy_of, original
 from mtl_planner.execution.events import Event
@@ -31,7 +32,7 @@ from mtl_planner.logic.signals import SignalChange, Signals, reads_a_signal
 from mtl_planner.perception.presence import Presence, ticks_per_step
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
-from mtl_planner.world.trajectory import Pose, Trajectory
+from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 REACTION = 2.0  # s after a signal changes, in which a robot cannot be blamed for a breach
 MOST_CHANGES = 2000  # of one signal that are kept for a monitor that waits for a pose
@@ -180,6 +181,8 @@ class Monitor:
     def add(self, job: Job) -> None:
         """Take in a job that has its clauses."""
         self.jobs.append(job)
+        asked = normal.all_of(clause.rest for clause in job.clauses)
+        job.stays = stays_in(asked, self.presence.regions, self.tick)
         literals = {x for clause in job.clauses for x in normal.literals(clause.rest)}
         self.literals |= {x for x in literals if x.name in self.presence.regions}
         self.presence.avoided = frozenset(x.name for x in self.literals if not x.positive)
@@ -336,6 +339,7 @@ class Monitor:
         """Progress every clause by so many ticks, at which the robot has these regions."""
         done = self._take_signals()
         self._note_visits(inside)
+        self._note_facing(inside, ticks)
         for job in self.jobs:  # a task that recurs lasts only while the robot is in its region
             for name, task in job.tasks.items():
                 if task.value and task.recurs and task.at not in inside:
@@ -410,6 +414,17 @@ class Monitor:
         if inside != before:
             self.events += [Event('departure', {'region': x}) for x in sorted(before - inside)]
             self.events += [Event('arrival', {'region': x}) for x in sorted(inside - before)]
+
+    def _note_facing(self, inside: frozenset[str], ticks: int) -> None:
+        def faces(name: str) -> bool:
+            heading = self.presence.regions[name].heading if name in inside else None
+            return heading is None or abs(wrap(heading - self.presence.pose.yaw)) <= FACING
+
+        for job in (job for job in self.jobs if job.stays):
+            job.stays = tuple(
+                x.after(ticks * self.tick, inside=x.region in inside, faces=faces(x.region))
+                for x in job.stays
+            )
 
 
 def _has_slipped(old: Clause, new: Clause) -> bool:

@@ -69,6 +69,7 @@ def history_of(
         trace=monitor.trace,
         jobs=[job.as_written for job in own],
         turns=tuple(name for job in sorted(own, key=lambda x: -x.priority) for name in job.tasks),
+        stays=tuple(stay for job in jobs if not job.has_ended for stay in job.stays),
     )
 
 

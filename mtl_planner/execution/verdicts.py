@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from mtl_planner.dispatch.clauses import MOST_TERMS
+from mtl_planner.dispatch.facing import FACING, LONGEST_TURN
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.course import Course
 from mtl_planner.execution.job import Job
@@ -21,8 +22,7 @@ from mtl_planner.planning.result import Status
 from mtl_planner.world.trajectory import Pose, wrap
 
 BRAKING = 1.5  # s that a robot is given to come to rest
-NEAR_END, LAST_TURN = 2.0, 15.0  # m and s that it may drive on, to turn to its last heading
-FACING = 0.15  # rad from a goal's heading
+NEAR_END = 2.0  # m that it may drive on, to turn to its last heading
 
 
 def is_over(job: Job, monitor: Monitor, concessions: Concessions, pose: Pose) -> bool:
@@ -35,6 +35,8 @@ def is_over(job: Job, monitor: Monitor, concessions: Concessions, pose: Pose) ->
         and job.name in monitor.presence.inside
         and abs(wrap(job.goal.yaw - pose.yaw)) > FACING
     ):
+        return False
+    if job.owes_facing:
         return False
     if all(clause.done for clause in job.clauses):
         return True
@@ -129,8 +131,10 @@ def _is_carried_out(
         return False
     if course and course.ends_facing and not course.arrived(motion.time, motion.pose):
         is_near = course.trajectory.arc[-1] - course.arc < NEAR_END
-        if is_near and now < mission.met_at + LAST_TURN:
+        if is_near and now < mission.met_at + LONGEST_TURN:
             return False
+    if course and course.ends_facing and any(job.owes_facing for job in monitor.open_jobs):
+        return False
     if now > mission.met_at + BRAKING:
         return True
     stands = now - motion.time < situation.settings.pose_timeout and motion.history.still
