@@ -14,10 +14,12 @@
 
     # The robot and its lattice
     robot_radius: 0.22        # m
-    footprint: ''             # as in Nav2; its enclosing circle replaces robot_radius
+    footprint: ''             # as in Nav2; it replaces robot_radius, and switches timing: smooth on
     speed: 0.5                # m/s; keep it below 70 % of the follower's max_speed
+    acceleration: 0.8         # m/s^2 of a smooth plan; keep it below the follower's max_acceleration
+    turn_rate: 1.5            # rad/s of a plan's turns; keep it below the follower's max_turn_rate
     cell_size: 0.25           # m; a step lasts sqrt(2) * cell_size / speed
-    timing: uniform           # or actual: a move lasts its length over its speed
+    timing: uniform           # actual: a move lasts its length over its speed; smooth: any angle, timed as driven
     map_type: auto            # occupancy, costmap (already inflated) or auto
     occupied_threshold: 50    # the least value of an obstacle, unless the map is a costmap
     allow_unknown: false      # plan through unknown space, as while mapping
@@ -43,11 +45,10 @@
     horizon: '0'              # when open-ended missions end: steps, 10min or forever; 0: as needed
 
     # Room for tracking errors. Each shrinks when the mission leaves no other way.
-    obstacle_margin: 0.05     # m beyond robot_radius
+    obstacle_margin: 0.05     # m beyond the robot's body
     region_margin: 0.1        # m around keep-outs; goals are entered at least half as deep
     time_margin: 2.0          # s on deadlines, dwells and closures
     battery_margin: 0.05      # the share of a full charge beyond battery_reserve
-    turn_rate: 1.5            # rad/s; sets the pause at a sharp corner
 
     # What the laser sees and the map does not show
     obstacle_range: 3.0       # m within which it is planned round; 0: never

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from mtl_planner.errors import InputError
 from mtl_planner.io.field import Field
 from mtl_planner.io.map_file import MapOptions, load_speed_mask, read_speed_mask
 from mtl_planner.io.region_file import load_regions, load_rules, load_signals
+from mtl_planner.io.robot_file import MAP_ROBOT_KEYS, read_footprint
 from mtl_planner.io.supplies_file import read_supplies
 from mtl_planner.logic.signals import Signals
 from mtl_planner.settings import PlannerSettings, supply_settings
@@ -18,7 +20,7 @@ from mtl_planner.world.regions import Region
 from mtl_planner.world.supplies import Supplies
 
 _KEYS = ('cell_size', 'cost', 'timing', 'horizon', 'allow_unknown', 'speckle_size')
-_ROBOT_KEYS = {'radius': 'robot_radius', 'speed': 'speed'}
+_ROBOT_KEYS = {key: key for key in MAP_ROBOT_KEYS} | {'radius': 'robot_radius'}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,11 @@ def load_site(regions_file: str, speed_mask: str, cell_size: float) -> SiteFile:
         new: robot[key] for key, new in _ROBOT_KEYS.items()
     }
     values = {key: each.value for key, each in stated.items() if each.given}
+    with suppress(InputError):  # a bad one is not applied either
+        if body := read_footprint(robot['footprint'].default('')):
+            values['footprint'] = body.text
+        else:
+            values.pop('footprint', None)
     signals, rules = load_signals(regions_file), load_rules(regions_file)
     return SiteFile(regions, signals, mask, values, rules, read_supplies(robot))
 
@@ -70,7 +77,7 @@ def unapplied(site: SiteFile, settings: PlannerSettings) -> str:
         except InputError:
             differs = True
         if differs and getattr(settings, key) == getattr(defaults, key):
-            differing.append(f'{key}: {value}')
+            differing.append(f'{key}: "{value}"' if key == 'footprint' else f'{key}: {value}')
     if not differing:
         return ''
     return (
