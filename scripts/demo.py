@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Polygon, Rectangle
 from PIL import Image
 
 from mtl_planner import Scenario, load_scenario
@@ -25,6 +25,7 @@ from mtl_planner.simulation.script import Script
 from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
+from mtl_planner.viz.outlines import outlines
 from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
@@ -173,14 +174,15 @@ def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
     figure.text(0.07, 0.945, plot.plain(scenario.mission), **title)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
-    radius, points = scenario.world.lattice.radius, np.array([frame.pose[:2] for frame in frames])
+    footprint, poses = scenario.world.lattice.body, np.array([frame.pose for frame in frames])
+    bodies, ahead = outlines(footprint, poses), footprint.corners[:, 0].max() + footprint.padding
     size = np.subtract(PALLET[3:], PALLET[1:3])
     pallet = ax.add_patch(Rectangle(PALLET[1:3], *size, fc='#a8672a'))
     person = ax.add_patch(Circle((0, 0), 0.2, fc='#199a73', ec='white'))
     (hits,) = ax.plot([], [], '.', color='#ff4d4d', ms=2)
     (planned,) = ax.plot([], [], '.-', color='#7a35b8', lw=1, ms=4)
     (driven,) = ax.plot([], [], color='#f5772f', lw=2.5, solid_capstyle='round')
-    body = ax.add_patch(Circle((0, 0), radius, fc='#1d3f9e', ec='white'))
+    body = ax.add_patch(Polygon(bodies[0], fc='#1d3f9e', ec='white'))
     (nose,) = ax.plot([], [], color='white', lw=2)
     caption = figure.text(0.07, 0.895, '', size=10, color=plot.INK)
     images = []
@@ -190,9 +192,9 @@ def animate(scenario: Scenario, frames: list[Frame], file: Path) -> None:
         person.set(visible=bool(frame.person), center=frame.person or (0, 0))
         hits.set_data(*frame.hits.T)
         planned.set_data(*(frame.trajectory.points.T if frame.trajectory else ([], [])))
-        driven.set_data(*points[: i + 1].T)
-        body.set_center(pose[:2])
-        nose.set_data(*zip(pose[:2], pose.compose(Pose(radius, 0))[:2], strict=True))
+        driven.set_data(*poses[: i + 1, :2].T)
+        body.set_xy(bodies[i])
+        nose.set_data(*zip(pose[:2], pose.compose(Pose(ahead, 0))[:2], strict=True))
         elapsed = status.get('elapsed', 0)
         caption.set_text(plot.plain(f'{elapsed:.0f} s   {status["state"]}: {status["message"]}'))
         canvas.restore_region(background)

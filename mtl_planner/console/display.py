@@ -15,6 +15,7 @@ from mtl_planner.console.exchange import Exchange
 from mtl_planner.console.pictures import Picture
 from mtl_planner.console.previews import located, path_of
 from mtl_planner.io.region_file import POINT_RADIUS
+from mtl_planner.world.footprint import Footprint
 
 MOST_EVENTS = 100
 MOST_HITS = 720
@@ -41,8 +42,9 @@ class Display:
         """Post what is new. `at_once` includes what would otherwise wait for its period."""
         snapshot, events = self._backend.snapshot(), self._backend.take_events()
         self._update_site(snapshot)
-        if self._is_new('plan', snapshot.trajectory):
-            self._post(plan=snapshot.trajectory and path_of(snapshot.trajectory))
+        body = snapshot.settings.body if snapshot.settings else Footprint(0.0)
+        if self._is_new('plan', snapshot.trajectory, body.text):
+            self._post(plan=snapshot.trajectory and path_of(snapshot.trajectory, body))
         if events:
             self._events.extend(event | {'serial': next(self._serials)} for event in events)
             self._post(events=list(self._events))
@@ -93,7 +95,8 @@ class Display:
         setup = settings and {
             'mode': 'live' if self._backend.is_live else 'simulation',
             'can_place': not self._backend.is_live,
-            'radius': settings.robot_radius,
+            'radius': settings.body.inscribed_radius,
+            'footprint': settings.body.corners.tolist() if settings.body.outline else None,
             'speed': settings.speed,
             'cost': settings.cost,
             'horizon': '' if settings.horizon == '0' else settings.horizon,

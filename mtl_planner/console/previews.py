@@ -14,6 +14,8 @@ from mtl_planner.dispatch.requests import Answer, PlanRequest, Reply
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.planning.budget import Progress
 from mtl_planner.planning.result import Explanation, Status
+from mtl_planner.viz.outlines import times_to_show
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Trajectory
 
 NICENESS = 5  # so that the robot's own planner goes first
@@ -77,12 +79,16 @@ class Previews:
         self._worker.close()
 
 
-def path_of(trajectory: Trajectory) -> dict[str, Any]:
+def path_of(trajectory: Trajectory, body: Footprint) -> dict[str, Any]:
     """Return a trajectory as the page takes it."""
-    return {
+    path = {
         'times': np.round(trajectory.times, 2).tolist(),
         'points': np.round(trajectory.points, 3).tolist(),
     }
+    if body.outline:
+        path['yaws'] = np.round(np.unwrap(trajectory.orientations(0.0)), 3).tolist()
+        path['outline_times'] = np.round(times_to_show(body, trajectory), 2).tolist()
+    return path
 
 
 def located(explanation: dict[str, Any], regions: Collection[str]) -> dict[str, Any]:
@@ -132,7 +138,7 @@ def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
         'cost': result.cost,
         'bound': result.bound if plan else None,
         'message': result.message,
-        'path': plan and path_of(reply.uncut or plan.trajectory),
+        'path': plan and path_of(reply.uncut or plan.trajectory, preview.request.settings.body),
         'lap_seconds': result.lap_seconds,
         'timeline': result.timeline,
         'dropped': result.dropped,

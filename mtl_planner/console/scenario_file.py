@@ -241,7 +241,7 @@ def _revision(text: str) -> str:
 def _numbers(field: Field, key: str) -> Any:
     if key == 'mask':
         return field.text()
-    if key == 'charger':
+    if key in ('charger', 'whole_body'):
         return field.flag()
     if isinstance(field.value, list):
         return [_numbers(item, key) for item in field.items()]

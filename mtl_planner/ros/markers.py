@@ -1,4 +1,4 @@
-"""Regions and the mission's state, for RViz."""
+"""Regions, the robot's outline and the mission's state, for RViz."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ from mtl_planner.errors import printable
 from mtl_planner.logic.normal import Literal
 from mtl_planner.ros.convert import write_pose
 from mtl_planner.viz.chevrons import region_chevrons
+from mtl_planner.viz.outlines import outlines, outlines_along
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.regions import Circle, Mask, Polygon, Region, Shape
-from mtl_planner.world.trajectory import Pose
+from mtl_planner.world.trajectory import Pose, Trajectory
 
 _GOAL = ColorRGBA(r=0.1, g=0.6, b=0.25, a=1.0)
 _AVOIDED = ColorRGBA(r=0.85, g=0.15, b=0.1, a=1.0)
 _UNUSED = ColorRGBA(r=0.45, g=0.5, b=0.6, a=1.0)
+_BODY = ColorRGBA(r=0.1, g=0.35, b=0.8, a=1.0)
 _TEXT = ColorRGBA(r=0.95, g=0.55, b=0.0, a=1.0)
 _ASCII = str.maketrans(
     dict(zip('¬◇◊□∧∨→↔', ['!', 'F ', 'F ', 'G ', '&', '|', '->', '<->'], strict=True))
@@ -48,12 +51,28 @@ def region_markers(
     return markers
 
 
-def with_status(
-    regions: list[Marker], caption: str, place: np.ndarray, head: Header
-) -> MarkerArray:
+def body_markers(
+    body: Footprint, base: Header, way: Trajectory | None, head: Header
+) -> list[Marker]:
+    """Return a footprint's outline on the robot, in the frame of `base`, and along its path."""
+    if not body.outline:
+        return []
+    drawn = [(base, outlines(body, np.zeros((1, 3))), 0.03)]
+    drawn += [(head, outlines_along(body, way), 0.015)] if way else []
+    markers: list[Marker] = []
+    for frame, rings, width in drawn:
+        marker = _marker(frame, 'footprint', len(markers), Marker.LINE_LIST, _BODY)
+        marker.scale, marker.frame_locked = Vector3(x=width), frame is base
+        strokes = rings.repeat(2, axis=1)[:, 1:-1].reshape(-1, 2)
+        marker.points = [Point(x=x, y=y, z=0.02) for x, y in strokes.tolist()]
+        markers += [marker] if len(strokes) else []
+    return markers
+
+
+def with_status(drawn: list[Marker], caption: str, place: np.ndarray, head: Header) -> MarkerArray:
     """Return all that is to be shown, in place of whatever was."""
     text = _text(head, 'status', 0, caption, place, _TEXT)
-    return MarkerArray(markers=[Marker(header=head, action=Marker.DELETEALL), *regions, text])
+    return MarkerArray(markers=[Marker(header=head, action=Marker.DELETEALL), *drawn, text])
 
 
 def caption_of(status: Mapping[str, Any]) -> str:

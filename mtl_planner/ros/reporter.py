@@ -122,9 +122,13 @@ class Reporter:
             self._regions = markers.region_markers(executive.situation.regions, literals, head)
         place = grid.to_map(grid.extent * (0.5, 1) + (0, 0.5)) if grid else np.zeros(2)
         caption = markers.caption_of(self._said)
-        if (shown := (drawn, caption, place.tolist())) != self._shown:
-            self._shown = shown
-            self._markers.publish(markers.with_status(self._regions, caption, place, head))
+        body, base = self._node.settings.body, convert.header(0, self._node.settings.base_frame)
+        way = self._trajectory if body.outline else None
+        if (shown := (drawn, caption, place.tolist(), body.text, way)) != self._shown:
+            self._shown, bodies = shown, markers.body_markers(body, base, way, head)
+            self._markers.publish(
+                markers.with_status([*self._regions, *bodies], caption, place, head)
+            )
 
     @property
     def _is_running(self) -> bool:

@@ -87,6 +87,7 @@ def draw_regions(ax: Any, world: World, avoided: Collection[str] = ()) -> dict[s
             region = on_map.regions[name]
             tops = [_draw_shape(ax, shape, colour, name in avoided) for shape in region.shapes]
             text += f' · {region.speed_limit:g} m/s' if region.speed_limit else ''
+            text += ' · whole body' if region.whole_body else ''
             if region.heading is not None:
                 _draw_heading(ax, region.shapes[0].bounds, region.heading, colour)
         else:
@@ -125,6 +126,16 @@ def draw_lattice(ax: Any, world: World) -> None:
 
 def draw_start(ax: Any, point: np.ndarray) -> None:
     ax.scatter(*point, s=90, color=START, edgecolors='white', lw=1.5, zorder=7)
+
+
+def draw_outlines(ax: Any, outlines: np.ndarray, colours: Any = START) -> None:
+    """Draw the robot's body in some places, given as by `viz.outlines`."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgba_array
+
+    edges, faces = to_rgba_array(colours, 0.8), to_rgba_array(colours, 0.1)
+    shapes = PolyCollection(list(outlines), facecolors=faces, edgecolors=edges, lw=0.9, zorder=3.5)
+    ax.add_collection(shapes, autolim=False)
 
 
 def draw_trouble(ax: Any, places: Sequence[dict[str, Any]]) -> None:

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.viz.plot import START
+from mtl_planner.viz.outlines import outlines_along, times_to_show
+from mtl_planner.viz.plot import START, draw_outlines
+from mtl_planner.world.footprint import Footprint
+from mtl_planner.world.trajectory import Trajectory
 
 _TIME_COLOURS = (START, '#7a35b8', '#d63d8a', '#f5772f', '#f7b91e')
 
@@ -36,6 +39,12 @@ def draw_path(ax: Any, points: np.ndarray, times: np.ndarray) -> None:
     waits = moves[np.diff(moves, prepend=-1) > 1]
     ax.scatter(*points[waits].T, s=110, c='white', edgecolors=colours[waits], lw=2.2, zorder=5)
     ax.scatter(*points[-1], s=70, marker='s', color=colours[-1], edgecolors='white', zorder=6)
+
+
+def draw_bodies(ax: Any, body: Footprint, way: Trajectory) -> None:
+    """Draw an oblong robot's outline at intervals, in the colours of its path."""
+    if len(times := times_to_show(body, way)):
+        draw_outlines(ax, outlines_along(body, way), time_colours()(times / (way.times[-1] or 1)))
 
 
 def _in_lanes(points: np.ndarray, moves: np.ndarray, width: float) -> np.ndarray:

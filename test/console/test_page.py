@@ -123,6 +123,7 @@ def test_from_a_bare_map_to_a_finished_mission(browser, site):
         press(page, '20×')
         press(page, 'Save and send')
         says(page, '#state', 'Succeeded')
+        assert 'timing: smooth' in (folder / 'new.yaml').read_text()
         expect(page.locator('#clauses > .done')).to_have_count(2)
         says(page, '#events', 'Reached shelf')
         assert distance_to(page, '.robot:not(.ghost)', (1, 5)) < 0.55
@@ -148,10 +149,11 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
     page.get_by_label('One-way (°)').fill('0')
     page.get_by_label('Speed limit (m/s)').fill('0.2')
     page.get_by_label('Charger').check()
+    page.get_by_label('Whole body').check()
     page.get_by_label('Name').fill('<img src=x onerror=alert(1)>')
     page.keyboard.press('Enter')
     says(page, '#english', '<img src=x onerror=alert(1)>')
-    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/sone-waycharger')
+    says(page, '.label.chosen', '<img src=x onerror=alert(1)>≤ 0.2 m/sone-waychargerwhole body')
     assert page.locator('img').count() == 1  # the logo
     press(page, 'Undo')
     says(page, '#english', 'Reach pick')
@@ -178,9 +180,24 @@ def test_editing_undo_and_a_change_made_elsewhere(page, site):
         'heading': pytest.approx(math.pi / 2, abs=1e-3),
         'one_way': 0,
         'charger': True,
+        'whole_body': True,
         'speed_limit': 0.2,
     }
     assert re.findall('#.*', site.read_text()) == re.findall('#.*', WORKSHOP)
+
+
+def test_an_oblong_robot_is_drawn_as_it_is(browser, site):
+    corners = 'footprint: [[0.3, 0.12], [0.3, -0.12], [-0.1, -0.12], [-0.1, 0.12]]'
+    text = WORKSHOP.replace('radius: 0.18', corners)
+    site.write_text(text.replace('[0.875, 0.875]', '[0.875, 0.875, 1.5708]'))
+    with console(site) as process, page_at(browser, process.url) as page:
+        page.locator('#formula').fill('F pick')
+        expect(page.locator('.outlines:not(.of-plan)')).to_have_attribute(
+            'd', re.compile('(M[^M]+){6}')
+        )
+        assert distance_to(page, '.footprint.of-robot', (0.875, 0.975)) < 0.03
+        box = page.locator('.footprint.of-robot').bounding_box()
+        assert box['height'] > 1.3 * box['width']
 
 
 def test_patterns_typing_and_the_keyboard(page, site):

@@ -179,6 +179,16 @@ def test_the_rules_and_the_start_time_are_kept_when_regions_are_saved(tmp_path):
     assert file.current.rules == ('G[@22:00,@06:00] !wet',)
 
 
+def test_whole_body_and_the_robot_come_through_a_save(file):
+    robot = '{footprint: [[0.3, 0.1], [0.3, -0.1], [-0.1, 0]], acceleration: 0.4, turn_rate: 1}'
+    text = WORKSHOP.replace('{radius: 0.18, speed: 0.5}', robot)
+    file.path.write_text(text.replace('1.25, 1.25]}', '1.25, 1.25], whole_body: true}'))
+    file.refresh()
+    save(file, lambda regions: regions[0].update(shapes=[regions[0]['shapes'][0] | BOX]))
+    assert yaml.safe_load(file.path.read_text())['regions']['dock'] == BOX | {'whole_body': True}
+    assert robot in file.path.read_text() and 'timing: actual' in file.path.read_text()
+
+
 @pytest.mark.parametrize('renamed', [False, True])
 def test_a_region_that_a_rule_needs_is_neither_deleted_nor_renamed(tmp_path, renamed):
     file, (wet, dock) = opened_with_rules(tmp_path)

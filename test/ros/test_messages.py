@@ -16,7 +16,8 @@ from std_msgs.msg import String
 from mtl_planner import InputError, load_scenario
 from mtl_planner.ros import convert
 from mtl_planner.ros.battery_source import read_level
-from mtl_planner.ros.markers import region_markers
+from mtl_planner.ros.markers import body_markers, region_markers
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Trajectory
 
 HEAD = convert.header(1234.5678, 'map')
@@ -95,6 +96,17 @@ def test_rviz_shows_the_direction_of_one_way_regions(examples):
     regions = load_scenario(examples / 'aisles.yaml').world.regions
     strokes = [x for x in region_markers(regions, frozenset(), HEAD) if x.type == x.LINE_LIST]
     assert [np.sign(x.points[1].x - x.points[0].x) for x in strokes] == [1, -1]
+
+
+def test_rviz_shows_a_footprint_on_the_robot_and_along_its_path():
+    body = Footprint.of(np.array([(0.3, 0.0), (-0.1, 0.1), (-0.1, -0.1)]))
+    way = Trajectory(np.array([0.0, 6.0]), np.array([(0.0, 0.0), (0.0, 3.0)]))
+    base = convert.header(0, 'base_link')
+    robot, path = body_markers(body, base, way, HEAD)
+    assert (robot.header.frame_id, robot.frame_locked, len(robot.points)) == ('base_link', True, 6)
+    assert (path.header.frame_id, len(path.points)) == ('map', 4 * 6)
+    assert max(point.y for point in path.points) == pytest.approx(3.3)
+    assert not body_markers(Footprint(0.3), base, way, HEAD)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ export function amend(parts) {
 }
 
 /** The shapes with a property of the whole region set, or removed.
- * @param {Shape[]} shapes @param {Property | 'charger'} key
+ * @param {Shape[]} shapes @param {Property | Flag} key
  * @param {number | true | null} value */
 export const withProperty = (shapes, key, value) =>
   shapes.map(({ [key]: _, ...rest }, i) =>

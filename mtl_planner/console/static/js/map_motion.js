@@ -2,7 +2,7 @@
 
 import { $, h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pixelsPerMetre } from './map.js';
-import { between, direction, distance, indexAt, poseAt } from './shapes.js';
+import { between, direction, distance, indexAt, placed, poseAt } from './shapes.js';
 import { shownExplanation, shownPreview, state, watch } from './store.js';
 
 const ARROW_GAP = 110; // pixels along a previewed path
@@ -14,6 +14,22 @@ const moving = { ...paneAt('motion', 430), interactive: false };
 /** @param {string} className @param {L.PolylineOptions} options */
 const line = (className, options) => L.polyline([], { ...options, className }).addTo(map);
 
+/** Return a function that shows the robot's footprint, if it has one, at some poses.
+ * @param {string} className @param {L.PolylineOptions} options */
+function footprints(className, options) {
+  const layer = L.polygon([], { ...options, className, fillRule: 'nonzero' }).addTo(map);
+  return (/** @type {Pose[]} */ poses) => {
+    const corners = state.setup?.footprint;
+    layer.setLatLngs(corners ? poses.map((pose) => [placed(corners, pose).map(latLng)]) : []);
+  };
+}
+
+/** The poses at which to show the footprint on a path, after a time. @param {Path | null | undefined} path */
+const posesOn = (path, after = -Infinity) =>
+  path?.outline_times?.filter((time) => time > after).map((time) => poseAt(path, time)) ?? [];
+
+const showOnPlan = footprints('outlines of-plan', moving);
+const showOnPreview = footprints('outlines', still);
 const trail = line('trail', moving);
 const plan = line('plan', moving);
 const preview = line('preview', still);
@@ -26,7 +42,9 @@ function robotMarker(className) {
   const layer = marker([0, 0], body, { zIndexOffset: className === 'robot' ? 2000 : 1000 }).addTo(
     map,
   );
+  const showFootprint = footprints(`footprint of-${className.replace(' ', '-')}`, moving);
   return (/** @type {Pose | null | undefined} */ pose) => {
+    showFootprint(pose ? [pose] : []);
     body.hidden = !pose;
     if (!pose) return;
     layer.setLatLng(latLng(pose));
@@ -36,9 +54,12 @@ function robotMarker(className) {
 
 const [showRobot, showGhost] = [robotMarker('robot'), robotMarker('robot ghost')];
 
-watch(['setup'], () => $('map').style.setProperty('--radius', String(state.setup?.radius ?? 0)));
+watch(['setup'], () => {
+  $('map').style.setProperty('--radius', String(state.setup?.radius ?? 0));
+  $('map').classList.toggle('has-footprint', Boolean(state.setup?.footprint));
+});
 
-watch(['motion', 'plan', 'trail'], () => {
+watch(['motion', 'plan', 'trail', 'setup'], () => {
   const { motion, plan: path } = state;
   if (!motion) return;
   const here = motion.pose ? [motion.pose] : [];
@@ -50,6 +71,7 @@ watch(['motion', 'plan', 'trail'], () => {
     ? [poseAt(path, motion.time), ...path.points.slice(indexAt(path, motion.time) + 1)]
     : [];
   plan.setLatLngs(ahead.map(latLng));
+  showOnPlan(posesOn(path, motion.time));
 });
 
 watch(['scene'], () => {
@@ -64,6 +86,7 @@ watch(['scene'], () => {
 function drawPreview() {
   const points = shownPreview()?.path?.points ?? [];
   preview.setLatLngs(points.map(latLng));
+  showOnPreview(posesOn(shownPreview()?.path));
   arrows.clearLayers();
   const lengths = points.slice(1).map((point, i) => distance(points[i], point));
   const whole = lengths.reduce((sum, length) => sum + length, 0);
@@ -78,7 +101,7 @@ function drawPreview() {
     marker(between(points[i], points[i + 1]), arrow, { pane: 'paths' }).addTo(arrows);
   });
 }
-watch(['preview', 'serial', 'tab'], drawPreview);
+watch(['preview', 'serial', 'tab', 'setup'], drawPreview);
 map.on('zoomend', drawPreview);
 
 watch(['preview', 'serial', 'tab', 'scrub'], () => {

@@ -3,7 +3,7 @@
 import { pick } from './composer.js';
 import { $, h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pictureLayer } from './map.js';
-import { boxOf, centreOf, isCharger, propertyOf } from './shapes.js';
+import { boxOf, centreOf, hasFlag, propertyOf } from './shapes.js';
 import { isBusy, isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
 
 const ROLE_ICONS = { goal: 'flag', 'keep-out': 'ban', conflict: 'alert', unused: '' };
@@ -40,7 +40,8 @@ function regionLayer(region, site, { role, chosen, order }) {
     h('span', {}, region.name),
     limit !== undefined && h('small', {}, `≤ ${limit} m/s`),
     oneWay !== undefined && h('small', {}, 'one-way'),
-    isCharger(region) && h('small', {}, 'charger'),
+    hasFlag(region, 'charger') && h('small', {}, 'charger'),
+    hasFlag(region, 'whole_body') && h('small', {}, 'whole body'),
   );
   const layers = [
     ...region.shapes.map((shape) => shapeLayer(shape, site, `region ${classes}`)),

@@ -2,7 +2,7 @@
 
 import { $, button, h, icon, toast } from './dom.js';
 import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
-import { between, inDegrees, isCharger, kindOf, propertyOf, rounded } from './shapes.js';
+import { between, inDegrees, hasFlag, kindOf, propertyOf, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
 const MOST_ROWS = 40; // of a polygon's corners
@@ -146,11 +146,15 @@ function form(region) {
       setProperty(key, degrees && Number(((degrees * Math.PI) / 180).toFixed(4)));
     return numberField(label, yaw && inDegrees(yaw), turn, { placeholder });
   };
-  const charger = h('input', { type: 'checkbox' });
-  charger.checked = isCharger(region);
-  charger.addEventListener('change', () =>
-    change({ shapes: withProperty(shapes(), 'charger', charger.checked || null) }),
-  );
+  /** @param {string} label @param {Flag} key */
+  const flagField = (label, key) => {
+    const box = h('input', { type: 'checkbox' });
+    box.checked = hasFlag(region, key);
+    box.addEventListener('change', () =>
+      change({ shapes: withProperty(shapes(), key, box.checked || null) }),
+    );
+    return h('label', { class: 'tick' }, box, label);
+  };
   return h(
     'div',
     { class: 'sheet' },
@@ -172,7 +176,8 @@ function form(region) {
         { placeholder: 'none', min: 0.01 },
       ),
     ),
-    h('label', { class: 'tick' }, charger, 'Charger: the robot charges while it stands here'),
+    flagField('Charger: the robot charges while it stands here', 'charger'),
+    flagField('Whole body: to keep out, no part of the robot may touch it', 'whole_body'),
     ...region.shapes.map(shapeFields),
   );
 }

@@ -4,7 +4,7 @@ import { $, $input, button, fill, h, icon, note, toast } from './dom.js';
 import { changes, isOutdated, reload, save, unsavedCount } from './draft.js';
 import { request } from './link.js';
 import { latLng, map } from './map.js';
-import { boxOf, centreOf, inDegrees, isCharger, kindOf, propertyOf } from './shapes.js';
+import { boxOf, centreOf, inDegrees, hasFlag, kindOf, propertyOf } from './shapes.js';
 import { set, state, watch } from './store.js';
 
 const ICONS = { box: 'box', circle: 'circle', polygon: 'polygon', point: 'pin', mask: 'fit' };
@@ -25,7 +25,8 @@ function row(region, unsaved) {
     heading !== undefined && `faces ${inDegrees(heading)}°`,
     oneWay !== undefined && `one-way ${inDegrees(oneWay)}°`,
     limit !== undefined && `≤ ${limit} m/s`,
-    isCharger(region) && 'charger',
+    hasFlag(region, 'charger') && 'charger',
+    hasFlag(region, 'whole_body') && 'whole body',
     region.waypoint && 'Nav2 waypoint',
     unsaved && 'unsaved',
   ];

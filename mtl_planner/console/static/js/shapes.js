@@ -26,8 +26,8 @@ export const kindOf = (shape) =>
 /** @param {Region} region @param {Property} key */
 export const propertyOf = (region, key) => region.shapes.find((shape) => key in shape)?.[key];
 
-/** @param {Region} region */
-export const isCharger = (region) => region.shapes.some((shape) => shape.charger);
+/** @param {Region} region @param {Flag} key */
+export const hasFlag = (region, key) => region.shapes.some((shape) => shape[key]);
 
 /** @param {Point[]} points @returns {Box} */
 export function boxAround(points) {
@@ -46,12 +46,15 @@ export const cornersOf = ([x0, y0, x1, y1]) => [
 /** @param {Box} box @returns {Point} */
 export const centreOf = ([x0, y0, x1, y1]) => between([x0, y0], [x1, y1]);
 
-/** @param {Picture} picture */
-export function pictureBox({ origin: [x, y, yaw], size }) {
+/** Put points that are relative to a pose on the map. @param {Point[]} points @param {Pose} pose @returns {Point[]} */
+export function placed(points, [x, y, yaw]) {
   const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
-  const corners = cornersOf([0, 0, ...size]);
-  return boxAround(corners.map(([u, v]) => [x + cos * u - sin * v, y + sin * u + cos * v]));
+  return points.map(([u, v]) => [x + cos * u - sin * v, y + sin * u + cos * v]);
 }
+
+/** @param {Picture} picture */
+export const pictureBox = ({ origin, size }) =>
+  boxAround(placed(cornersOf([0, 0, ...size]), origin));
 
 /** @param {Shape} shape @param {Site} site @returns {Box} */
 export function boxOf(shape, site) {
@@ -112,13 +115,15 @@ export function indexAt({ times }, time) {
   return next < 0 ? times.length - 1 : Math.max(0, next - 1);
 }
 
-/** Where a path is at a time, facing the way that it last moved. @param {Path} path @param {number} time @returns {Pose} */
+/** Where a path is at a time. Without yaws, it faces the way that it last moved. @param {Path} path @param {number} time @returns {Pose} */
 export function poseAt(path, time) {
-  const { times, points } = path;
+  const { times, points, yaws } = path;
   const i = indexAt(path, time);
   const next = Math.min(i + 1, times.length - 1);
   const share = Math.max(0, (time - times[i]) / (times[next] - times[i] || 1));
+  const at = between(points[i], points[next], share);
+  if (yaws) return [...at, yaws[i] + share * (yaws[next] - yaws[i])];
   let from = i;
   while (from > 0 && distance(points[from], points[next]) === 0) from--;
-  return [...between(points[i], points[next], share), direction(points[from], points[next])];
+  return [...at, direction(points[from], points[next])];
 }

@@ -15,10 +15,12 @@ interface Shape {
   speed_limit?: number;
   one_way?: number;
   charger?: boolean;
+  whole_body?: boolean;
 }
 
 /** A key that applies to the whole region. */
 type Property = 'heading' | 'speed_limit' | 'one_way';
+type Flag = 'charger' | 'whole_body';
 
 interface Region {
   name: string;
@@ -61,7 +63,9 @@ interface Choices {
 
 interface Setup extends Choices {
   mode: 'simulation' | 'live';
+  /** Of the largest disc about the robot's origin that its body covers. */
   radius: number;
+  footprint: Point[] | null;
   speed: number;
   can_place: boolean;
 }
@@ -118,6 +122,9 @@ interface Status {
 interface Path {
   times: number[];
   points: Point[];
+  /** Only for a robot with a footprint: its yaw at each point, and when to show its outline. */
+  yaws?: number[];
+  outline_times?: number[];
 }
 
 interface Preview {
