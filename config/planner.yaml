@@ -56,6 +56,9 @@
     obstacle_memory: 60.0     # s out of sight before it is forgotten
     time_reserve: 8.0         # s more on deadlines, for what the laser may yet see
     haste: 1.0                # times speed, to regain time_reserve after a hold-up; 1: never
+    scan_stamp: start         # or end: which end of the sweep a scan's stamp is of
+    scan_order: auto          # forward or reversed: the ranges' order in time; auto learns it
+    # no_return_is_free: true # true: 0 is free space; false: +inf is no information
     laser_upside_down: false
     # laser_pose: [0.0, 0.0, 0.0]    # without TF: the scan's frame in base_frame
 
@@ -78,6 +81,10 @@
     pose_timeout: 0.5         # s without a pose before it stops
     planner_timeout: 1.0      # s without the planner's heartbeat before it stops
     scan_timeout: 0.5         # s without a scan before it stops, once there has been one
+    scan_stamp: start         # or end: which end of the sweep a scan's stamp is of
+    scan_order: auto          # forward or reversed: the ranges' order in time; auto learns it
+    # no_return_is_free: true # true: 0 is free space; false: +inf is no information
+    scan_sector: 1.0          # rad ahead in which some ray must have a range; 0: no need
     stop_distance: 0.2        # m short of an obstacle on the path
     reaction_time: 0.25       # s from a pose being measured to the wheels obeying
     corner_speed: 0.55        # m/s close by a corner that may hide someone; keep it above speed

@@ -9,6 +9,9 @@
     speed: 0.18
     turn_rate: 1.2
     timing: actual
+    scan_stamp: end
+    scan_order: reversed
+    no_return_is_free: true   # the LDS-01 writes 0 where nothing is within 3.5 m
 
 /**/follower_node:
   ros__parameters:
@@ -18,6 +21,9 @@
     max_acceleration: 0.5
     max_turn_rate: 1.6
     max_turn_acceleration: 3.0
+    scan_stamp: end
+    scan_order: reversed
+    no_return_is_free: true   # the LDS-01 writes 0 where nothing is within 3.5 m
 
 /**/nav2_driver_node:
   ros__parameters:

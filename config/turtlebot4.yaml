@@ -10,6 +10,9 @@
     speed: 0.18
     turn_rate: 0.75
     timing: actual
+    scan_stamp: start
+    scan_order: reversed
+    no_return_is_free: false  # the RPLIDAR writes +inf for a ray that has failed, too
 
 /**/follower_node:
   ros__parameters:
@@ -19,6 +22,9 @@
     max_acceleration: 0.5
     max_turn_rate: 1.0
     max_turn_acceleration: 3.0
+    scan_stamp: start
+    scan_order: reversed
+    no_return_is_free: false  # the RPLIDAR writes +inf for a ray that has failed, too
 
 /**/nav2_driver_node:
   ros__parameters:

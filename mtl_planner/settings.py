@@ -51,6 +51,8 @@ class Settings:
             value: Any
             if isinstance(spec.default, bool):
                 value = given.flag()
+            elif spec.default is None:  # a flag that may be left unset
+                value = None if given.value is None else given.flag()
             elif isinstance(spec.default, tuple):
                 value = _numbers(given)
             elif spec.metadata['within']:

@@ -20,13 +20,13 @@ from PIL import Image
 from mtl_planner import Scenario, load_scenario
 from mtl_planner.execution.mission import BUSY
 from mtl_planner.perception.scan import Mount
+from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.simulation.closed_loop import ClosedLoop, settings_of
 from mtl_planner.simulation.script import Script
 from mtl_planner.simulation.simulation import StagedSimulation
 from mtl_planner.viz import plot
 from mtl_planner.viz.figures import avoided_regions
 from mtl_planner.viz.outlines import outlines
-from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -121,7 +121,7 @@ def run_nodes(scenario: Scenario, recording: Recording) -> None:
                 path, trajectory = group.paths[-1], convert.read_path(group.paths[-1])
             raw = odometry[-1].pose.pose
             pose = convert.read_pose(raw.position, raw.orientation)
-            scan = convert.read_scan(scans[-1], due, Mount(), Footprint(0.0))
+            scan = convert.read_scan(scans[-1], due, Mount(), ScanSettings(robot_radius=0.0), due)
             shown = {each.type: each.pose.position for each in scenes[-1].markers}
             person = shown.get(Marker.CYLINDER)
             recording.add(

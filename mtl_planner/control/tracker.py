@@ -111,6 +111,9 @@ class Tracker:
         at_corners = around.speed_near_corners(BRAKING * limits.max_acceleration)
         speed = min(speed, limits.max_speed, self._zone_speed(trajectory), at_corners)
         speed = 0.0 if self._aiming else speed * (1 - (error / ASKEW) ** 2)
+        if speed and (blind := around.lookout.problem_towards(0.0, now, around.settings)):
+            self.hindrance = blind
+            return self.halt()
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = math.copysign(min(limits.max_turn_rate, stoppable, STEERING * abs(error)), error)
         if not around.clear:

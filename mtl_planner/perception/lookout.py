@@ -8,13 +8,22 @@ from collections import deque
 import numpy as np
 
 from mtl_planner.perception.motion_detector import MotionDetector
+from mtl_planner.perception.pose_history import PoseHistory
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.settings import SafetySettings
+from mtl_planner.perception.sweep import Straightener
 from mtl_planner.world.trajectory import Pose, wrap
 
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 PERSON = 0.45  # m across
 SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
+AHEAD = 0.2  # s beyond the latest pose for which the robot is taken to keep its velocity
+STALE = 'the scan is stale'
+BLANK = 'no ray of the scan has a range'
+BLIND = 'no ray of the scan has a range where the robot would drive'
+_ADVICE = (
+    '. The laser is covered or broken, or else nothing is in its reach: see no_return_is_free'
+)
 
 
 class Lookout:
@@ -28,7 +37,7 @@ class Lookout:
         edges: The hits behind which a person may be hidden.
         moving: The hits on something that moves.
         arrivals: The hits on something that moved in the last few seconds.
-        age: The seconds from the scan to the pose.
+        age: The seconds from the ray that hit the nearest of `moving`, to the pose.
     """
 
     def __init__(self) -> None:
@@ -36,64 +45,80 @@ class Lookout:
         self.hits = self.edges = self.moving = self.arrivals = np.empty((0, 2))
         self.age = 0.0
         self._measured: Pose | None = None
-        self._track: deque[tuple[float, Pose]] = deque(maxlen=500)
-        self._detector = MotionDetector()
-        self._seen: deque[Scan] = deque(maxlen=10)
+        self._track: PoseHistory | None = None
+        self._straightener, self._detector = Straightener(), MotionDetector()
+        self._received: deque[Scan] = deque(maxlen=100)  # in the base frame
         self._taken: Scan | None = None
-        self._hits = self._edges = np.empty((0, 2))
+        self._hits = np.empty((0, 3))  # x, y and time
+        self._edges, self._moving_at = np.empty((0, 2)), 0.0
 
     def see(self, scan: Scan) -> None:
         """Take a scan in the base frame. It counts from the next `update`."""
         self.scan = scan
+        self._received.append(scan)
 
     def problem(self, now: float, settings: SafetySettings) -> str:
-        """Say why the robot cannot drive by its scans. Empty if it can, or has never had one."""
-        is_stale = self.scan and abs(now - self.scan.time) > settings.scan_timeout
-        return 'the scan is stale' if is_stale else ''
+        """Say why the robot must not move at all. Empty if it may, or has never had a scan."""
+        if self.scan and abs(now - self.scan.time) > settings.scan_timeout:
+            return STALE
+        return BLANK + _ADVICE if self._is_blank(now, settings, 0.0, math.tau) else ''
+
+    def problem_towards(self, bearing: float, now: float, settings: SafetySettings) -> str:
+        """Say why the robot must not drive that way: 0 is ahead. It may still turn."""
+        is_blind = self._is_blank(now, settings, bearing, settings.scan_sector)
+        return BLIND + _ADVICE if is_blind else ''
 
     def update(self, time: float, pose: Pose, speed: float, settings: SafetySettings) -> bool:
         """Take the `pose` measured at `time`, after driving at `speed`. Tell if a scan is new."""
         if not self.scan:
             return False
-        here = self._reckon(time, pose, speed)
+        track = self._reckon(time, pose, speed)
         if is_new := self.scan is not self._taken:
-            pose_then = self._pose_at(self.scan.time)
-            self._taken, placed = self.scan, self.scan.placed(pose_then)
-            # A robot that stands must not set off each time that noise hides a hit.
-            while self._seen and (speed or self._seen[0].time < placed.time - SETTLE):
-                self._seen.popleft()
-            self._seen.append(placed)
-            self._hits = np.vstack([scan.hits for scan in self._seen])
-            self._edges = placed.edges(PERSON)
-            self._detector.add(placed, pose_then.yaw, settings.walking_speed)
-        self.hits, self.edges = here.to_inner(self._hits), here.to_inner(self._edges)
+            self._take(self.scan, track, speed, settings)
+        here = track.pose
+        self.hits, self.edges = here.to_inner(self._hits[:, :2]), here.to_inner(self._edges)
         self.moving = here.to_inner(self._detector.moving)
         self.arrivals = here.to_inner(self._detector.arrivals)
-        self.age = max(0.0, time - self.scan.time)
+        self.age = max(0.0, time - self._moving_at)
         return is_new
 
-    def _reckon(self, time: float, pose: Pose, speed: float) -> Pose:
-        if self._track and time < self._track[-1][0]:
-            self._track.clear()
-            self._seen.clear()
-            self._detector, self._taken = MotionDetector(), None
-        here = Pose(0.0, 0.0)
-        if self._track and (before := self._measured):
-            then, here = self._track[-1]
-            expected, (ahead, aside) = speed * (time - then), before.to_inner(pose.point)
-            if math.hypot(ahead - expected, aside) > JUMP + expected:
-                ahead = expected
-            here = here.compose(Pose(ahead, 0.0, wrap(pose.yaw - before.yaw)))
-        self._measured = pose
-        self._track.append((time, here))
-        return here
+    def _is_blank(
+        self, now: float, settings: SafetySettings, bearing: float, width: float
+    ) -> bool:
+        """Tell whether every scan that is fresh enough to drive by is blank in a sector."""
+        fresh = (x for x in reversed(self._received) if abs(now - x.time) <= settings.scan_timeout)
+        return bool(self.scan) and all(scan.is_blank(bearing, width) for scan in fresh)
 
-    def _pose_at(self, time: float) -> Pose:
-        later_time, later = self._track[-1]
-        for then, pose in reversed(self._track):
-            if then <= time:
-                part = (time - then) / (later_time - then) if later_time > then else 0.0
-                x, y = pose.point + part * (later.point - pose.point)
-                return Pose(x, y, pose.yaw + part * wrap(later.yaw - pose.yaw))
-            later_time, later = then, pose
-        return later
+    def _take(
+        self, scan: Scan, track: PoseHistory, speed: float, settings: SafetySettings
+    ) -> None:
+        def pose_at(time: float) -> Pose:
+            ahead = track.ahead(min(time, track.time + AHEAD)) if time > track.time else None
+            return ahead or track.pose_at(time)
+
+        pose = pose_at(scan.time)
+        self._taken, placed = scan, self._straightener.straightened(scan, pose_at).placed(pose)
+        ages = scan.time - self._hits[:, 2]
+        kept = (ages <= settings.scan_timeout) & ~placed.looks_at(self._hits[:, :2])
+        if not speed:  # a robot that stands must not set off each time that noise hides a hit
+            kept |= ages <= SETTLE
+        hits = np.insert(placed.hits, 2, scan.time, axis=1)
+        self._hits = np.vstack([self._hits[kept & (ages >= 0)][-10 * len(scan.hit) :], hits])
+        self._edges = placed.edges(PERSON)
+        self._detector.add(placed, pose.yaw, settings.walking_speed)
+        if len(moving := self._detector.moving):
+            nearest = moving[[np.hypot(*(moving - pose.point).T).argmin()]]
+            self._moving_at = scan.time - float(placed.ages_at(nearest)[0])
+
+    def _reckon(self, time: float, pose: Pose, speed: float) -> PoseHistory:
+        track, before, self._measured = self._track, self._measured, pose
+        if not (track and before and time >= track.time):
+            self._detector, self._taken, self._hits = MotionDetector(), None, np.empty((0, 3))
+            self._track = PoseHistory(time, Pose(0.0, 0.0))
+            return self._track
+        seconds, (ahead, aside) = time - track.time, before.to_inner(pose.point)
+        expected = speed * seconds
+        if math.hypot(ahead - expected, aside) > JUMP + abs(expected) + 2 * seconds**2:
+            ahead = expected
+        track.add(time, track.pose.compose(Pose(ahead, 0.0, wrap(pose.yaw - before.yaw))))
+        return track

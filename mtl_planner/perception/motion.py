@@ -12,6 +12,7 @@ from mtl_planner.perception.doubt import Doubt
 from mtl_planner.perception.pose_history import PoseHistory
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.scan_fit import compare_poses, fits
+from mtl_planner.perception.sweep import Straightener
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose
@@ -54,6 +55,7 @@ class Motion:
         self.error = self._jump = np.zeros(2)
         self.doubt: Doubt | None = None
         self._scan: tuple[Scan, OccupancyGrid] | None = None  # the latest
+        self._straightener = Straightener()
         self._withheld: list[Sighting] = []
         self._is_unchecked = False  # no scan has had its say on `error` yet
         self._shaken_at = self._wrong_at = self._idle_at = -math.inf
@@ -113,6 +115,9 @@ class Motion:
 
     def place(self, scan: Scan, grid: OccupancyGrid) -> Scan | None:
         """Let a scan settle how much of a jump was wrong. Place it, unless that is in doubt."""
+        swept, scan = scan, self._straightener.straightened(scan, self.history.pose_at)
+        if self._scan and self._scan[0] is swept:
+            self._scan = scan, grid
         if self.doubt:
             self.doubt.weigh(scan, grid)
             return None

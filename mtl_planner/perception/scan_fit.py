@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mtl_planner.perception.overlay import blocked_at
 from mtl_planner.perception.scan import Scan
-from mtl_planner.world.occupancy import OccupancyGrid
+from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.trajectory import Pose
 
 BANDS = np.array([0.03, 0.06, 0.12])  # m along a ray within which it should meet a wall
 MOST_HITS = 150  # of a scan that are fitted to the map
 TURNS = (-0.03, -0.015, 0.0, 0.015, 0.03)  # rad by which a heading that is right may be off
 GOOD_FIT, BETTER_FIT = 0.6, 1.2  # the share of hits on walls, and the factor, that confirm a pose
+SURE_RANGE, WALLED = 0.8, 0.25  # the shares of its range, and of its rays, that should meet walls
 _SHIFTS = 0.05 * np.mgrid[-1:2, -1:2].reshape(2, -1).T  # m by which a right pose may be off
 
 
@@ -40,6 +42,21 @@ class Comparison(NamedTuple):
 
 def compare_poses(scan: Scan, old: Pose, new: Pose, grid: OccupancyGrid) -> Comparison:
     return Comparison(*(float(fits(scan, pose, _SHIFTS, grid).max()) for pose in (old, new)))
+
+
+def misses_walls(scan: Scan, grid: OccupancyGrid) -> bool:
+    """Tell whether a placed scan has no echo at all, though the map has walls all round it."""
+    rays = np.flatnonzero(~np.isnan(scan.ranges))
+    if scan.hit.any() or not len(rays):
+        return False
+    ends = grid.to_pixels(scan.ends[rays[:: 1 + len(rays) // 36]])
+    origin = grid.to_pixels(scan.origin)
+    shares = np.linspace(0.0, SURE_RANGE, math.ceil(np.abs(ends - origin).max()))
+    x, y = (origin + shares[:, None, None] * (ends - origin)).astype(np.intp).T
+    height, width = grid.data.shape
+    inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+    walls = inside & (grid.data[y * inside, x * inside] == LETHAL)
+    return bool(walls.any(axis=1).mean() > WALLED)
 
 
 def fits(scan: Scan, pose: Pose, shifts: np.ndarray, grid: OccupancyGrid) -> np.ndarray:

@@ -25,6 +25,7 @@ from mtl_planner.errors import InputError
 from mtl_planner.execution.site_file import load_site, with_stated_supplies
 from mtl_planner.execution.situation import read_as
 from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.sweep import Straightener
 from mtl_planner.ros import convert, planner_node
 from mtl_planner.ros.base import LATCHED, BaseNode
 from mtl_planner.ros.map_source import MapSource
@@ -63,6 +64,7 @@ class LiveBackend:
         self._recent: deque[tuple[float, Pose]] = deque(maxlen=50)  # poses, with their times
         self._trajectory: Trajectory | None = None
         self._scan: Scan | None = None
+        self._straightener = Straightener()
         self._calls = CallQueue(self._report)
         self._urgent: list[CallQueue] = []
         self._planner = RemoteParameters(
@@ -214,9 +216,11 @@ class LiveBackend:
         self._recent.append((time, pose))
 
     def _on_scan(self, scan: Scan) -> None:
+        def pose_at(time: float) -> Pose:
+            return min(self._recent, key=lambda timed: abs(timed[0] - time))[1]
+
         if self._recent:
-            _, pose = min(self._recent, key=lambda timed: abs(timed[0] - scan.time))
-            self._scan = scan.placed(pose)
+            self._scan = self._straightener.straightened(scan, pose_at).placed(pose_at(scan.time))
 
     def _on_path(self, message: nav.Path) -> None:
         with suppress(InputError):

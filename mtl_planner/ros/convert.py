@@ -18,7 +18,7 @@ from std_msgs.msg import Header, String
 
 from mtl_planner.errors import InputError
 from mtl_planner.perception.scan import Mount, Scan
-from mtl_planner.world.footprint import Footprint
+from mtl_planner.perception.settings import ScanSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
@@ -77,7 +77,10 @@ def write_grid(grid: OccupancyGrid, head: Header) -> nav.OccupancyGrid:
     return nav.OccupancyGrid(header=head, info=info, data=data)
 
 
-def read_scan(message: LaserScan, time: float, mount: Mount, body: Footprint) -> Scan:
+def read_scan(
+    message: LaserScan, time: float, mount: Mount, settings: ScanSettings, now: float
+) -> Scan:
+    """Read a scan that is stamped `time`, and has come `now`."""
     return Scan.from_ranges(
         time,
         np.asarray(message.ranges),
@@ -86,7 +89,10 @@ def read_scan(message: LaserScan, time: float, mount: Mount, body: Footprint) ->
         range_min=message.range_min,
         range_max=message.range_max,
         mount=mount,
-        body=body,
+        body=settings.body,
+        time_increment=message.time_increment,
+        convention=settings.convention,
+        received=now,
     )
 
 

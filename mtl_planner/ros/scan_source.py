@@ -30,7 +30,7 @@ class ScanSource:
         time = self._node.time_of(convert.seconds(message.header.stamp))
         try:
             mount = self._mount(convert.frame_of(message))
-            scan = convert.read_scan(message, time, mount, self._node.settings.body)
+            scan = convert.read_scan(message, time, mount, self._node.settings, self._node.now())
         except InputError as error:
             self.problem = f'A scan was refused: {error}.'
         else:

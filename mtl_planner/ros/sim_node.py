@@ -22,7 +22,8 @@ from mtl_planner.ros.scene_markers import scene_markers
 from mtl_planner.scenario import load_scenario
 from mtl_planner.settings import DriveLimits, setting
 from mtl_planner.simulation.battery import SimulatedBattery
-from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.laser import Past
+from mtl_planner.simulation.laser_models import LaserSettings
 from mtl_planner.simulation.robot import Robot, start_pose
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.simulation.script import Script, rows
@@ -34,13 +35,12 @@ except ImportError:
     TFMessage = None
 
 STEP = 0.025  # s of simulated time
-SCAN_STEPS = 4  # between two scans
-SCAN_NOISE = 0.005  # m, at `noise` 1
+REPORT_STEPS = 4  # between two reports of the markers and the battery
 FRAME, BASE = 'map', 'base_link'
 
 
 @dataclass(frozen=True)
-class Parameters(DriveLimits):
+class Parameters(DriveLimits, LaserSettings):
     scenario: str = setting('', 'A scenario file, for its map and start.', fixed=True)
     map_only: bool = setting(False, 'Only serve the map, for another simulator.', fixed=True)
     stamped_cmd_vel: bool = setting(False, 'Take TwistStamped, not Twist.', fixed=True)
@@ -95,7 +95,8 @@ class SimNode(BaseNode[Parameters]):
 
     def reconfigure(self, settings: Parameters, changed: set[str]) -> None:
         self._robot.limits, self._robot.noise = settings, settings.noise
-        self._laser.noise = SCAN_NOISE * settings.noise
+        if changed & {'noise', 'laser_model', 'laser_dropout'}:
+            self._laser = settings.make_laser(settings.noise, settings.seed)
         if 'time_scale' in changed and not settings.map_only:
             self._timer.timer_period_ns = round(1e9 * STEP / settings.time_scale)
         self._play(settings)
@@ -103,7 +104,7 @@ class SimNode(BaseNode[Parameters]):
     def _reset(self) -> None:
         settings = self.settings
         self._robot = Robot(self._start, settings, settings.noise, settings.seed)
-        self._laser = Laser(noise=SCAN_NOISE * settings.noise, seed=settings.seed)
+        self._laser, self._past = settings.make_laser(settings.noise, settings.seed), Past()
         self._battery = self._battery_model and SimulatedBattery(self._battery_model)
         self._scene = Scene(self._lattice.grid)
         self._script = Script(self._scene)
@@ -158,11 +159,12 @@ class SimNode(BaseNode[Parameters]):
             link = Transform(translation=shift, rotation=pose.orientation)
             stamped = TransformStamped(header=head, child_frame_id=BASE, transform=link)
             self._tf.publish(TFMessage(transforms=[stamped]))
-        if not self._steps % SCAN_STEPS:
+        self._past.note(self._time, robot.pose, self._scene)
+        if self.settings.laser and not self._steps % round(self._laser.period / STEP):
+            self._scan()
+        if not self._steps % REPORT_STEPS:
             if self._markers.get_subscription_count():
                 self._markers.publish(scene_markers(self._scene, head))
-            if self.settings.laser:
-                self._scan()
             if self._battery:
                 self._report(self._battery.level)
 
@@ -178,13 +180,14 @@ class SimNode(BaseNode[Parameters]):
 
     def _scan(self) -> None:
         laser = self._laser
-        ranges = laser.ranges(self._scene, self._robot.pose)
+        ranges = laser.ranges(self._scene, self._robot.pose, self._past)
         scan = LaserScan(
-            header=convert.header(self._time, BASE),
+            header=convert.header(laser.stamp(self._time), BASE),
             angle_min=laser.angle_min,
             angle_max=laser.angle_min + laser.angle_increment * (laser.rays - 1),
             angle_increment=laser.angle_increment,
-            scan_time=STEP * SCAN_STEPS,
+            time_increment=laser.time_increment,
+            scan_time=laser.period,
             range_min=laser.range_min,
             range_max=laser.range_max,
             ranges=array.array('f', ranges.astype(np.float32).tobytes()),

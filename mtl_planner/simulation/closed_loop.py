@@ -21,7 +21,8 @@ from mtl_planner.perception.settings import SafetySettings, ScanSettings
 from mtl_planner.scenario import Scenario, start_of
 from mtl_planner.settings import DriveLimits, PlannerSettings, supply_settings
 from mtl_planner.simulation.battery import SimulatedBattery
-from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.laser import Laser, Past
+from mtl_planner.simulation.laser_models import LaserSettings
 from mtl_planner.simulation.pose_log import PoseLog
 from mtl_planner.simulation.robot import Robot, limits_for, start_pose
 from mtl_planner.simulation.scene import Scene
@@ -29,7 +30,7 @@ from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERIOD = 0.05  # s
-SCAN_EVERY = 2  # periods
+BATTERY_EVERY = 2  # periods
 
 
 class InlineWorker:
@@ -97,11 +98,12 @@ class ClosedLoop:
         worker: What makes the plans. By default an `InlineWorker`.
         record: Whether to keep `trace`, `trajectories` and `events`.
         latency: Seconds from a pose being measured to the wheels obeying.
-        settings: Any of `PlannerSettings` or `ScanSettings`, in place of what the scenario states.
+        settings: Any of `PlannerSettings`, `ScanSettings` or `LaserSettings`, in place of what the
+            scenario states.
 
     Attributes:
         scene: Add boxes and people here. The laser sees them, and the map does not show them.
-        battery: The true one, if the settings have any. It reports with each scan's period.
+        battery: The true one, if the settings have any. It reports at 10 Hz.
         laser: Set it to None for a robot without one.
         pose_error: (2,) Metres that the localiser adds to every position.
         trace: The true pose at every PERIOD.
@@ -120,9 +122,10 @@ class ClosedLoop:
         **settings: Any,
     ) -> None:
         world, settings = map_of(scenario), settings_of(scenario) | settings
-        sensing = {
-            x.name: settings.pop(x.name) for x in fields(ScanSettings) if x.name in settings
-        }
+        sensing, laser = (
+            {x.name: settings.pop(x.name) for x in fields(kind) if x.name in settings}
+            for kind in (ScanSettings, LaserSettings)
+        )
         safety = SafetySettings(**sensing)
         size = {'robot_radius': safety.body.radius, 'footprint': safety.footprint}
         settings |= size
@@ -148,7 +151,8 @@ class ClosedLoop:
         self.battery = SimulatedBattery(model) if model else None
         self.tracker = Tracker(limits, safety)
         self.scene = Scene(self.executive.situation.grid or world.lattice.grid)
-        self.laser: Laser | None = Laser(noise=0.005 * noise, seed=seed)
+        self.laser: Laser | None = LaserSettings(**laser).make_laser(noise, seed)
+        self._past = Past()
         self.scan: Scan | None = None
         self.pose_error = np.zeros(2)
         self.trace = PoseLog()
@@ -167,10 +171,12 @@ class ClosedLoop:
         body, (x, y, yaw) = self.tracker.surroundings.settings.body, robot.measure()
         measured = Pose(x + self.pose_error[0], y + self.pose_error[1], yaw)
         executive.set_pose(now, measured)
-        if self.battery and self._periods % SCAN_EVERY == 0:
+        if self.battery and self._periods % BATTERY_EVERY == 0:
             executive.set_battery(self.battery.level)
-        if self.laser and self._periods % SCAN_EVERY == 0:
-            self.scan = self.laser.scan(self.scene, robot.pose, now, body)
+        self._past.note(now, robot.pose, self.scene)
+        if self.laser and self._periods % round(self.laser.period / PERIOD) == 0:
+            read_as = self.tracker.surroundings.settings.convention
+            self.scan = self.laser.scan(self.scene, robot.pose, now, body, self._past, read_as)
             self.tracker.see(self.scan)
             executive.set_scan(self.scan)
         if now:  # to the planner, a time of 0 says that the clock has yet to start

@@ -163,6 +163,14 @@ def test_heeds_the_scan_from_the_first_one_on():
         harness.stands('an obstacle is in the way')
 
 
+def test_stands_for_a_scan_of_zeros_unless_they_are_free_space():
+    with Driven() as harness:
+        harness.scan = ([0.0] * 72,)
+        harness.stands('no ray of the scan has a range')
+        assert harness.set_parameter('follower_node', 'no_return_is_free', True).successful
+        harness.drives()
+
+
 def test_takes_its_size_and_its_speed_limits_from_the_planner():
     with Driven(walking_speed=0) as harness:
         harness.scan = (ring(45, 0.55),)

@@ -234,4 +234,4 @@ def test_every_parameter_is_documented_and_configured_at_its_default(module, pag
         config = yaml.safe_load((root / 'config' / 'planner.yaml').read_text())
         listed = config[f'/**/{name}']['ros__parameters']
         assert listed == {key: defaults[key] for key in listed}
-        assert len(listed) > len(defaults) - 7  # some mean more when they are left out
+        assert len(listed) > len(defaults) - 8  # some mean more when they are left out

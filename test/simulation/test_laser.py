@@ -1,11 +1,13 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from driving import open_floor
 
 from mtl_planner.perception.scan import Mount
-from mtl_planner.simulation.laser import Laser
+from mtl_planner.simulation.laser import Laser, Past
+from mtl_planner.simulation.laser_models import MODELS
 from mtl_planner.simulation.scene import Person, Scene
 from mtl_planner.simulation.script import Script
 from mtl_planner.world.footprint import Footprint
@@ -34,6 +36,28 @@ def test_ranges_agree_with_rays_walked_in_small_steps(seed):
         solid = (data[y, x] != 0) | (np.hypot(*(points - person).T) < 0.2)
         solid |= (np.abs(points - (corner - 0.2)) < 0.2).all(1)
         assert found == pytest.approx(steps[solid].min(initial=math.inf), abs=0.001)
+
+
+@pytest.mark.parametrize('model', ['lds01', 'rplidar', 'ydlidar', 'urg'])
+def test_each_ray_of_a_sweep_is_cast_at_its_own_moment(model):
+    def pose_at(time):
+        return Pose(time, 0.3 * time, 2.9 + 1.5 * time)
+
+    scene, past = open_floor((0.45, 0.4, 3, 1), (-2, -2, 2, -1), (-1, 0, -0.9, 0.1)), Past()
+    scene.people.append(person := Person(np.array([(1.5, -0.5), (1.5, 9)])))
+    for time in np.arange(0, 0.31, 0.05):
+        person.point = np.array([1.5, time - 0.5])
+        past.note(time, pose_at(time), scene)
+    laser = replace(MODELS[model], rays=90, noise=0.0, mount=Mount(0.1, 0.05, 0.3))
+    swept = laser.ranges(scene, pose_at(time), past)
+    scan = laser.scan(scene, pose_at(time), time, Footprint(0.0), past)
+    assert np.ptp(scan.ages) == pytest.approx(laser.period * laser.field_of_view / math.tau, 0.02)
+    ends = scan.straightened(pose_at).placed(pose_at(time)).ends
+    for ray, then in enumerate(time - scan.ages):
+        person.point = np.array([1.5, then - 0.5])
+        at_once = laser.ranges(scene, pose_at(then))[ray]
+        assert swept[ray] == pytest.approx(at_once, nan_ok=True)
+        assert not scan.hit[ray] or abs(scene.gap(Pose(*ends[ray]), Footprint(0.0))) < 1e-6
 
 
 def test_noise_and_dropouts_are_as_set():

@@ -8,6 +8,7 @@ import numpy as np
 from mtl_planner.control.tracker import Tracker
 from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.settings import DriveLimits
+from mtl_planner.simulation.laser import Past
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.occupancy import OccupancyGrid
@@ -42,13 +43,15 @@ def drive_among(
     safety, scene = SafetySettings(**{'robot_radius': RADIUS} | safety), scene or open_floor()
     robot = Robot(Pose(*start), DriveLimits(), noise=1.0, seed=1)
     tracker, commands, rows = Tracker(DriveLimits(), safety), deque([(0.0, 0.0)] * delay), []
+    past = Past()
     tracker.follow(trajectory)
     tracker.region_margin = region_margin
     times = begin + np.arange(0, seconds or trajectory.times[-1] + 4, PERIOD)
     for cycle, now in enumerate(times):
         each_cycle(now, tracker)
-        if laser and cycle % 2 == 0 and scans(now):
-            tracker.see(laser.scan(scene, robot.pose, now, safety.body))
+        past.note(now, robot.pose, scene)
+        if laser and cycle % round(laser.period / PERIOD) == 0 and scans(now):
+            tracker.see(laser.scan(scene, robot.pose, now, safety.body, past, safety.convention))
         commands.append(tracker.command(now, localise(now, robot.measure()), PERIOD))
         robot.command = commands.popleft()
         robot.advance(PERIOD)
