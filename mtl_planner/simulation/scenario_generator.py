@@ -13,11 +13,12 @@ from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import Options, solve
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.robot import with_box
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Polygon, Region
-from mtl_planner.world.timing import LATTICE_TIMINGS
+from mtl_planner.world.timing import TIMINGS
 
 # `{t}` is the seconds that the errand takes, times a random factor.
 _MISSIONS = {
@@ -40,26 +41,31 @@ _SIGNALS = {'alarm': Signal(), 'loaded': Signal(at='a', takes=3.0)}
 WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
 
 
-def random_scenario(kind: str, chance: random.Random) -> Scenario:
-    """Return a mission that the library can plan, with 20 to 100 % of time to spare."""
+def random_scenario(kind: str, chance: random.Random, *, oblong: bool = False) -> Scenario:
+    """Return a mission that has a plan on the lattice, with 20 to 100 % of time to spare.
+
+    That plan counts no time for turning or speeding up, under any timing.
+    """
     errand, template = _MISSIONS[kind]
+    body = _oblong(chance) if oblong else Footprint(chance.uniform(0.15, 0.22))
     while True:
-        lattice = Lattice(_floor(chance), 0.25, chance.uniform(0.15, 0.22))
-        start, *places = (_free_place(lattice, chance) for _ in range(4))
+        lattice = Lattice(_floor(chance), 0.25, body.radius, outline=body.outline)
+        poses = np.array([_free_pose(lattice, chance) for _ in range(4)])
+        start, *places = poses[:, :2]
         if min(math.dist(a, b) for a in (start, *places) for b in places if a is not b) < 2:
             continue
         regions = {
             name: _area(place, 0.5, chance) for name, place in zip('abc', places, strict=True)
         }
         regions['wet'] = _area((places[0] + places[1]) / 2, 1.0, chance)
-        yaw = chance.uniform(-math.pi, math.pi)
         if kind == 'zones':
             regions['a'] = replace(regions['a'], heading=chance.uniform(-math.pi, math.pi))
             regions['wet'] = replace(regions['wet'], speed_limit=chance.uniform(0.15, 0.35))
-        timing, cost = chance.choice(LATTICE_TIMINGS), chance.choice(('distance', 'distance', 'time'))
+        timing = 'smooth' if oblong else chance.choice(TIMINGS)
+        cost = chance.choice(('distance', 'distance', 'time'))
         world = MapWorld(replace(lattice, cost=cost), regions, timing=timing)
         signals = _SIGNALS if kind == 'signals' else {}
-        scenario = Scenario(world, (*start, yaw), errand, signals=signals)
+        scenario = Scenario(world, tuple(poses[0].tolist()), errand, signals=signals)
         if regions['wet'].touches(start[None], start[None], 0.1)[0]:
             continue
         if (seconds := _duration(scenario)) is None:
@@ -93,11 +99,19 @@ def _floor(chance: random.Random) -> OccupancyGrid:
     return grid
 
 
-def _free_place(lattice: Lattice, chance: random.Random) -> np.ndarray:
+def _oblong(chance: random.Random) -> Footprint:
+    """It is as wide as the discs are. The longest can pass the narrower doors only lengthwise."""
+    length, width = chance.uniform(0.45, 0.95), chance.uniform(0.3, 0.44)
+    ahead = length * chance.uniform(0.5, 0.75)  # of the axle
+    return Footprint.of(Polygon.box(ahead - length, -width / 2, ahead, width / 2).corners)
+
+
+def _free_pose(lattice: Lattice, chance: random.Random) -> np.ndarray:
     while True:
-        point = np.array([[chance.uniform(0, WIDTH), chance.uniform(0, HEIGHT)]])
-        if not lattice.grid.collides(point, point, lattice.radius + 0.05)[0]:
-            return point[0]
+        x, y, yaw = chance.uniform(0, WIDTH), chance.uniform(0, HEIGHT), chance.uniform(-1, 1)
+        pose = np.array([[x, y, math.pi * yaw]])
+        if not lattice.body.collides(lattice.grid, pose, pose, 0.05)[0]:
+            return pose[0]
 
 
 def _area(centre: np.ndarray, most: float, chance: random.Random) -> Region:

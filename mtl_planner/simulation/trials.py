@@ -1,7 +1,8 @@
 """Seeded closed-loop runs on random floors: `python -m mtl_planner.execution.trials`.
 
-Every run has noise on poses, wheels and ranges, rays that fail, and 100 ms of latency. Three in
-four are also disturbed: by a pallet, walkers, jumps of the localiser and lost scans.
+Every run has noise on poses, wheels and ranges, a laser that sweeps and has rays that fail, and
+100 ms of latency. Three in four are also disturbed: by a pallet, walkers, jumps of the localiser
+and lost scans. Half have an oblong robot.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import argparse
 import math
 import random
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +22,19 @@ from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.disturbances import Disturbances, Script
 from mtl_planner.simulation.judge import clearance, meets, overspeed, still_feasible
+from mtl_planner.simulation.laser_models import random_laser
 from mtl_planner.simulation.robot import with_box
 from mtl_planner.simulation.scenario_generator import KINDS, random_scenario
 from mtl_planner.simulation.simulation import Simulation, StagedSimulation
+from mtl_planner.world.timing import TIMINGS
+from mtl_planner.world.trajectory import Trajectory
 
 NOISE = 2.0  # twice the simulator's default
 LATENCY = 0.1  # s
 FAILED_RAYS = 0.05
 LONGEST_RUN = 600.0  # s
+FINISH = 0.3  # m before its end at which a run is timed, as the verdict may stop it short
+ON_TIME = 0.03  # of the planned time
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class Trial:
     """How a run went.
 
     Attributes:
+        robot: `oblong`, or else a disc's timing.
         undisturbed: Nothing happened to the robot, and it got no signal or job.
         feasible: It succeeded, or the library can plan the rest with no margins from the last
             lasting pallet or job, less the time for which the robot was later held up.
@@ -43,9 +50,12 @@ class Trial:
         met: The true trace meets the mission and each job that was accepted.
         clearance: The least gap between the moving robot's body and anything else (m).
         overspeed: The most by which it exceeded a zone's limit (m/s).
+        delay: Of an undisturbed smooth run, the driven time over the planned one, less 1.
     """
 
     kind: str
+    robot: str
+    laser: str
     state: str
     message: str
     undisturbed: bool
@@ -55,6 +65,7 @@ class Trial:
     clearance: float
     overspeed: float
     replans: int
+    delay: float | None
 
     @property
     def false_success(self) -> bool:
@@ -69,18 +80,22 @@ class Trial:
         return self.false_success or self.clearance < 0 or self.overspeed > 1e-6
 
     @property
+    def off_time(self) -> bool:
+        return abs(self.delay or 0.0) > ON_TIME
+
+    @property
     def needless_replans(self) -> int:
         return self.replans * self.undisturbed
 
 
 def run_trial(seed: int) -> Trial:
-    """Run one mission. The seed gives its kind, its floor, and all that happens."""
+    """Run one mission. The seed gives its kind, its robot, its floor, and all that happens."""
     chance, kind = random.Random(seed), KINDS[seed // 4 % len(KINDS)]
-    scenario = random_scenario(kind, chance)
-    loop, lattice = ClosedLoop(scenario, NOISE, seed, latency=LATENCY), map_of(scenario).lattice
-    simulation = StagedSimulation(loop)
-    assert loop.laser
-    loop.laser.dropout = FAILED_RAYS
+    oblong = bool((seed + seed // (4 * len(KINDS))) % 2)  # so each kind and variant has both
+    scenario = random_scenario(kind, chance, oblong=oblong)
+    laser = random_laser(random.Random(f'laser {seed}'))
+    loop = ClosedLoop(scenario, NOISE, seed, latency=LATENCY, laser_dropout=FAILED_RAYS, **laser)
+    simulation, lattice = StagedSimulation(loop), map_of(scenario).lattice
     while loop.executive.busy and not loop.trajectories:
         simulation.run(PERIOD)
     begin, span = len(loop.trace) - 1, sum(np.ptp(each.times) for each in loop.trajectories)
@@ -97,8 +112,11 @@ def run_trial(seed: int) -> Trial:
     state, message = state_of(loop.executive)
     succeeded, settings = state == 'succeeded', loop.executive.situation.settings
     margins = Margins(settings.obstacle_margin, 0.0, settings.time_margin)
+    is_timed = succeeded and not scripts and settings.timing == 'smooth'
     return Trial(
         kind=kind,
+        robot='oblong' if oblong else settings.timing,
+        laser=laser['laser_model'],
         state=state,
         message=message,
         undisturbed=not scripts,
@@ -108,6 +126,7 @@ def run_trial(seed: int) -> Trial:
         clearance=min(gap, clearance(lattice.grid, trace, lattice.body)),
         overspeed=overspeed(scenario, trace[begin + 1 :], speeds),
         replans=mission.replans,
+        delay=_delay(loop.trajectories, trace) if is_timed else None,
     )
 
 
@@ -140,6 +159,20 @@ def _play(
     return speeds, gap
 
 
+def _delay(plans: Sequence[Trajectory], trace: np.ndarray) -> float:
+    """Compare when the robot and its plan last came near the plan's end, since they set off."""
+    times, last = PERIOD * np.arange(len(trace)), plans[-1]
+    end = last.points[-1]
+    reach = FINISH + math.dist(trace[-1, :2], end)
+
+    def seconds(times: np.ndarray, points: np.ndarray) -> float:
+        away = np.flatnonzero(np.hypot(*(points - end).T) > reach).max(initial=0)
+        return float(times[away] - plans[0].times[0])
+
+    stamps = np.arange(0.0, last.times[-1] + PERIOD, PERIOD)
+    return seconds(times, trace[:, :2]) / seconds(stamps, last.at(stamps)) - 1
+
+
 def _stayed_feasible(
     texts: list[tuple[int, Scenario]],
     acts: Disturbances,
@@ -166,13 +199,18 @@ def main() -> int:
     trials = []
     for seed in range(options.first_seed, options.first_seed + options.runs):
         trials.append(trial := run_trial(seed))
-        if trial.missed or trial.unsafe or trial.needless_replans:
+        if trial.missed or trial.unsafe or trial.needless_replans or trial.off_time:
             print(f'seed {seed}: {trial}', flush=True)
     print(f'{"":10}', *(f'{name:>12}' for name in _COLUMNS))
-    for kind in (*KINDS, 'all'):
-        some = [trial for trial in trials if kind in (trial.kind, 'all')]
+    for kind in (*KINDS, *TIMINGS, 'oblong', 'all'):
+        some = [trial for trial in trials if kind in (trial.kind, trial.robot, 'all')]
         print(f'{kind:10}', *(f'{sum(map(count, some)):12}' for count in _COLUMNS.values()))
     print(f'Least clearance: {min((t.clearance for t in trials), default=math.inf):.3f} m')
+    if delays := [trial.delay for trial in trials if trial.delay is not None]:
+        print(
+            f'Driven time against planned: {np.mean(delays):+.1%} on average, '
+            f'from {min(delays):+.1%} to {max(delays):+.1%}'
+        )
     unsound = any(t.unsafe or t.needless_replans for t in trials)
     return int(unsound or sum(t.missed for t in trials) > 0.01 * sum(t.feasible for t in trials))
 
@@ -188,6 +226,8 @@ _COLUMNS: dict[str, Callable[[Trial], int]] = {
     'too fast': lambda t: t.overspeed > 1e-6,
     'undisturbed': lambda t: t.undisturbed,
     'replanned': lambda t: t.needless_replans > 0,
+    'timed': lambda t: t.delay is not None,
+    'off time': lambda t: t.off_time,
 }
 
 if __name__ == '__main__':
