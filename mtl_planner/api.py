@@ -14,8 +14,9 @@ from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, Progress
 from mtl_planner.planning.horizon import build_problem
-from mtl_planner.planning.planner import TIME_LIMIT, Options, report, solve
+from mtl_planner.planning.planner import TIME_LIMIT, Options
 from mtl_planner.planning.result import Result, Status
+from mtl_planner.planning.smoothing.solve import solve_scenario, solver_of
 from mtl_planner.planning.waiting import plan_while_waiting
 from mtl_planner.scenario import Scenario, signals_of, site_rules, start_of
 
@@ -59,6 +60,7 @@ def plan(
             scenario.mission,
             result.path,
             times=result.times,
+            headings=result.headings,
             tasks=result.tasks,
             charge=result.charge,
             signals=signals_of(scenario),
@@ -85,7 +87,8 @@ def _verdict(scenario: Scenario, options: Options, budget: Budget) -> Result:
             warnings=lint(scenario, None),
         )
     warnings = lint(scenario, problem)
-    result = report(world, problem, solve(problem, options, budget))
+    solution = solve_scenario(scenario, build_problem, problem, solver_of(options), budget)
+    result = solution.result
     if result.status is Status.INFEASIBLE and scenario.signals:
         result = plan_while_waiting(scenario, problem, options, budget) or result
     return replace(result, warnings=warnings)

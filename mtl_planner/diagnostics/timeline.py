@@ -17,6 +17,7 @@ from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.world.protocol import World
+from mtl_planner.world.track import PoseLabels
 
 Timeline = dict[str, list[dict[str, Any]]]
 
@@ -29,6 +30,7 @@ def timeline(
     path: Sequence[Any],
     *,
     times: Sequence[float] | None = None,
+    headings: Sequence[float] = (),
     tasks: Sequence[Mapping[str, Any]] = (),
     charge: Sequence[float] = (),
     signals: Signals | None = None,
@@ -46,7 +48,7 @@ def timeline(
     times of day count from `start`. With a battery, it has `charges` too.
     """
     clock, signals = Clock(world.step_seconds, world.ticks_per_step), signals or {}
-    states = world.states(path)
+    labels, states = _labelled(world, path, headings)
     ticks = np.arange(len(path)) * world.ticks_per_step
     if times is not None:
         ticks = np.rint(np.divide(times, clock.tick)).astype(np.int64)
@@ -62,7 +64,7 @@ def timeline(
     completions += [
         (name, 0) for name, signal in signals.items() if signal.is_task and signal.value
     ]
-    stays = _Stays(world, states, ticks)
+    stays = _Stays(world, labels, states, ticks)
     deadlines_of = partial(
         Deadlines,
         trace=trace.planned(stays.runs, completions, signals),
@@ -83,18 +85,31 @@ def timeline(
     return found
 
 
+def _labelled(
+    world: World, path: Sequence[Any], headings: Sequence[float]
+) -> tuple[World | PoseLabels, np.ndarray]:
+    """Return the state of each entry of a path, and what labels those states."""
+    if not ((on_map := world.as_map()) and on_map.is_smooth):
+        return world, world.states(path)
+    poses = np.column_stack([path, headings])
+    is_new = np.append(True, (poses[1:] != poses[:-1]).any(axis=1))
+    return PoseLabels(on_map, poses[is_new], frozenset(on_map.regions)), is_new.cumsum() - 1
+
+
 class _Stays:
     """A path as its stays: each state, and the ticks at which the robot arrives and sets off."""
 
-    def __init__(self, world: World, states: np.ndarray, ticks: np.ndarray) -> None:
+    def __init__(
+        self, world: World, labels: World | PoseLabels, states: np.ndarray, ticks: np.ndarray
+    ) -> None:
         first = np.flatnonzero(np.diff(states, prepend=-1))
-        self.world, self.states = world, states[first]
+        self.world, self._labels, self.states = world, labels, states[first]
         self._entries, self._last_tick = first, int(ticks[-1])
         self.arrival = np.append(ticks[first], ALWAYS)
         self.departure = np.append(ticks[first[1:] - 1], ALWAYS)
 
     def runs(self, x: Literal) -> Runs:
-        first, after = _stretches(self.world.label(x)[self.states])
+        first, after = _stretches(self._labels.label(x)[self.states])
         firsts, lasts = self.arrival[first].tolist(), self.departure[after - 1].tolist()
         return list(zip(firsts, lasts, strict=True))
 
@@ -102,7 +117,7 @@ class _Stays:
         """List each stay in a charger that begins at an entry of the path, with its `charge`."""
         ends, stands = np.minimum(self.departure, self._last_tick), {}
         for name in self.world.chargers:
-            inside = self.world.label(literal(name))[self.states] & (self._entries < len(charge))
+            inside = self._labels.label(literal(name))[self.states] & (self._entries < len(charge))
             for i in np.flatnonzero(inside).tolist():
                 level = charge[self._entries[i]]
                 stands[i] = Stand(name, int(self.arrival[i]), int(ends[i]), level)
@@ -110,12 +125,14 @@ class _Stays:
 
     def visits(self, named: set[str], clock: Clock, until: int) -> list[dict[str, Any]]:
         """List each stay in a region: its first time inside, and the first outside, or None."""
-        world, visits = self.world, []
+        labels, visits = self._labels, []
         states, index = np.unique(self.states, return_inverse=True)
-        for name in world.regions:
+        for name in self.world.regions:
             # Planning has labelled the regions that the mission names.
             inside = (
-                world.label(literal(name))[states] if name in named else world.inside(name, states)
+                labels.label(literal(name))[states]
+                if name in named
+                else labels.inside(name, states)
             )
             for enter, leave in self.arrival[np.column_stack(_stretches(inside[index]))].tolist():
                 if enter <= until:

@@ -103,6 +103,6 @@ def scenario_of(request: PlanRequest, world: MapWorld) -> Scenario:
     horizon = 'forever' if settings.endless else settings.horizon_steps or None
     start = world.way_out(request.pose.point, settings.escape_distance)
     scenario = Scenario(
-        world, tuple(start), request.mission, horizon, signals=request.site.signals
+        world, (*start, request.pose.yaw), request.mission, horizon, signals=request.site.signals
     )
     return replace(scenario, rules=request.site.rules, start_time=request.start)

@@ -25,7 +25,8 @@ def hurrying_if_needed(
         return calm, 1.0
     # With a plan to fall back on, the robot must not wait long for a quicker one.
     most = max(LEAST_TRY, 2 * (left - budget.left)) if calm.route else budget.left / 2
-    faster = replace(settings, speed=request.haste * settings.speed, timing='actual')
+    timing = 'actual' if settings.timing == 'uniform' else settings.timing
+    faster = replace(settings, speed=request.haste * settings.speed, timing=timing)
     try:
         hurried = plan(replace(request, settings=faster), budget.share(1.0, most))
     except LimitError:  # its ticks are shorter, so it has more of them

@@ -34,10 +34,14 @@ from mtl_planner.logic.signals import reads_a_signal
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
-from mtl_planner.planning.planner import report, solve
+from mtl_planner.planning.planner import solve
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
-from mtl_planner.planning.rule_visits import RuleVisitSearch
+from mtl_planner.planning.rule_visits import OnPlan, RuleVisitSearch
+from mtl_planner.planning.smoothing.areas import Room
+from mtl_planner.planning.smoothing.curve import Start
+from mtl_planner.planning.smoothing.smoother import Wishes
+from mtl_planner.planning.smoothing.solve import solve_on
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
@@ -54,6 +58,12 @@ class Attempt(NamedTuple):
     margins: Margins = NO_MARGINS
     late: frozenset[str] = frozenset()  # see `late_jobs`
     bad_start: bool = False
+    is_undrivable: bool = False  # see `Solution`
+
+    @property
+    def has_no_plan(self) -> bool:
+        """Whether more time would not find one."""
+        return self.is_undrivable or self.result.status is Status.INFEASIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,18 +86,33 @@ class Lattices:
     def __init__(self) -> None:
         self._kept: list[Lattice] = []
 
-    def of(self, request: PlanRequest, radius: float) -> Lattice:
-        """Return the request's map as a disc of that radius sees it, obstacles included."""
-        grid, settings = request.site.grid, request.settings
+    def of(self, request: PlanRequest, margin: float) -> Lattice:
+        """Return the request's map as the robot sees it with a margin, obstacles included."""
+        site, settings = request.site, request.settings
+        grid, body = site.grid, settings.body
         if self._kept and same_map(self._kept[0].grid, grid):
             grid = self._kept[0].grid  # it has its pixel tables already
         else:
             self._kept = []
-        shape = settings.cell_size, radius, settings.cost, request.site.anchor
-        found = [x for x in self._kept if (x.cell_size, x.radius, x.cost, x.anchor) == shape]
-        lattice = found[0] if found else Lattice(grid, *shape[:3], anchor=request.site.anchor)
+        lattice = Lattice(
+            grid,
+            settings.cell_size,
+            body.radius + margin,
+            settings.cost,
+            anchor=site.anchor,
+            outline=body.outline,
+            margin=margin,
+            least_room=site.least_room,
+        )
+        lattice = next((x for x in self._kept if _shape(x) == _shape(lattice)), lattice)
         self._kept = [lattice, *(x for x in self._kept if x is not lattice)][:KEPT_LATTICES]
         return lattice.with_obstacles(request.site.obstacles)
+
+
+def _shape(lattice: Lattice) -> tuple:
+    room = max(lattice.margin, lattice.least_room)
+    size = lattice.radius, lattice.body.text, lattice.margin, room
+    return lattice.cell_size, lattice.cost, lattice.anchor, *size
 
 
 class MarginPlanner:
@@ -112,13 +137,14 @@ class MarginPlanner:
             site, settings = self.request.site, self.request.settings
             regions = {name: _Shrunk.of(x, margins.region / 2) for name, x in site.regions.items()}
             self._worlds[key] = MapWorld(
-                self._lattices.of(self.request, settings.robot_radius + margins.obstacle),
+                self._lattices.of(self.request, margins.obstacle),
                 regions,
                 speed=settings.speed,
                 margin=margins.region,
                 timing=settings.timing,
                 speed_mask=site.speed_mask,
                 supplies=supplies_of(self.request, margins.battery),
+                agility=settings.agility,
             )
         return self._worlds[key]
 
@@ -154,7 +180,8 @@ class MarginPlanner:
             other = self.attempt(goal_on, margins, moment, request.patience)
             free = other.result.cost is not None and other.result.cost <= cost * (1 + 1e-9)
             if free and best.result.status is Status.OPTIMAL:  # that proof covers this plan too
-                proven = replace(other.result, status=Status.OPTIMAL, bound=other.result.cost)
+                bound = best.result.bound if route.track else other.result.cost
+                proven = replace(other.result, status=Status.OPTIMAL, bound=bound)
                 return other._replace(result=replace(proven, stage=best.result.stage))
             if free or (other.route and request.held_up):
                 return other
@@ -196,38 +223,65 @@ class MarginPlanner:
             return Attempt(result, bad_start=True)
         slack = min(kept.time, self.wanted.time)
         notice = crossing_ticks(world) if margins is not None and self._gives_notice else 0
-        problem = _problem(world, goal, lead, ticks_in(world, slack), notice)
-        if (lent := dipping_into_reserve(world, problem)) is not world:
-            world, problem = lent, _problem(lent, goal, lead, ticks_in(world, slack), notice)
-        self._has_visits |= bool(problem.visits)
-        if reserve := ticks_in(world, kept.time - slack):
-            visits = problem.visits and problem.visits._replace(reserve=reserve)
-            problem = replace(
-                problem, formula=brought_forward(problem.formula, reserve), visits=visits
+
+        def posed_on(world: MapWorld) -> tuple[MapWorld, Problem]:
+            way_in = lead
+            if world.lattice is not lead.world.lattice:  # it may have other states
+                way_in = lead_in(world, self.request, goal.whole, timed=False)
+            pose = partial(
+                _problem, goal=goal, lead=way_in, slack=ticks_in(world, slack), notice=notice
             )
-        outcome = solve(
-            problem,
-            settings.options,
-            budget,
-            hint=self._hint(world),
-            on_plan=None if patience is None else partial(_wind_up, problem, budget, patience),
-        )
-        result = report(world, problem, outcome)
+            problem = pose(world)
+            if (lent := dipping_into_reserve(world, problem)) is not world:
+                world, problem = lent, pose(lent)
+            return world, _with_reserve(problem, ticks_in(world, kept.time - slack))
+
+        def solver(problem: Problem, share: Budget, hear: OnPlan | None) -> Outcome:
+            def on_plan(outcome: Outcome) -> None:
+                if hear:
+                    hear(outcome)
+                if patience is not None:
+                    _wind_up(problem, share, patience, outcome)
+
+            listens = hear or patience is not None
+            hint = self._hint(world) if len(world.lattice.points) <= problem.system.size else None
+            return solve(
+                problem, settings.options, share, hint=hint, on_plan=on_plan if listens else None
+            )
+
+        world, problem = posed_on(world)
+        self._has_visits |= bool(problem.visits)
+        solution = solve_on(world, problem, posed_on, solver, self._wishes(kept), budget)
+        result, problem, outcome = solution.result, solution.problem, solution.outcome
         if goal.horizon is not None and goal.horizon < FOREVER:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
-            return Attempt(result)
-        if problem.visits:
+            return Attempt(result, is_undrivable=solution.is_undrivable)
+        if problem.visits and not solution.track:
             problem = RuleVisitSearch(problem).owed_by(outcome.states)
         # What the rules ask of this plan depends on when it ends, so they keep their margin.
         loose = with_task_states(
             with_handovers(lead.after(goal.formula), goal.signals), goal.signals
         )
         loose = loose if goal.rules is normal.TRUE else problem.formula
+        world = solution.track.world if solution.track else world
         route = Route(
-            world, problem, outcome.states, outcome.loop_start, lead, loose, goal.binding
+            world,
+            problem,
+            outcome.states,
+            outcome.loop_start,
+            lead,
+            loose,
+            goal.binding,
+            solution.track,
         )
         return Attempt(result, route, kept)
+
+    def _wishes(self, kept: Margins) -> Wishes:
+        """A smooth path wins back all the room that it can. A heading may use up the time."""
+        request, pose = self.request, self.request.pose
+        room = Room(max(self.wanted.obstacle, request.site.least_room), self.wanted.region)
+        return Wishes(Start(pose.point, pose.yaw, request.speed), room, must_face=kept.time > 0)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:
@@ -238,6 +292,13 @@ class MarginPlanner:
 
 def ticks_in(world: MapWorld, seconds: float) -> int:
     return math.ceil(seconds * world.ticks_per_step / world.step_seconds)
+
+
+def _with_reserve(problem: Problem, ticks: int) -> Problem:
+    if not ticks:
+        return problem
+    visits = problem.visits and problem.visits._replace(reserve=ticks)
+    return replace(problem, formula=brought_forward(problem.formula, ticks), visits=visits)
 
 
 def _wind_up(problem: Problem, budget: Budget, patience: float, outcome: Outcome) -> None:

@@ -44,6 +44,7 @@ class Site:
         obstacles: (n, 2) Points that the map does not show.
         anchor: A corner of the cells, which stay where they are as the map grows.
         charge, aboard: The battery's level if it is known, and the loads, where the plan begins.
+        least_room: What the follower needs on each side of the robot, to pass a gap (m).
         body, yaw: The robot's, which is to keep clear of the `whole_body` regions.
     """
 
@@ -56,6 +57,7 @@ class Site:
     anchor: tuple[float, float] | None = None
     charge: float | None = None
     aboard: float | None = None
+    least_room: float = 0.0
     body: Footprint = field(default_factory=lambda: Footprint(0.0))
     yaw: float = math.nan
 
@@ -136,6 +138,7 @@ class PlanRequest:
         reserve: Seconds by which to be early for the running deadlines, beyond `time_margin`.
         held_up: The robot has met something, so the reserve may cost travel and preferences.
         haste: By how much `speed` may then be multiplied.
+        speed: At which the robot passes `pose`.
     """
 
     site: Site
@@ -155,6 +158,7 @@ class PlanRequest:
     reserve: float = 0.0
     held_up: bool = False
     haste: float = 1.0
+    speed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

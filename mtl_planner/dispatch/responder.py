@@ -20,6 +20,7 @@ from mtl_planner.dispatch.late_jobs import plan_late_if_needed, with_grace
 from mtl_planner.dispatch.margins import Attempt, Lattices, MarginPlanner
 from mtl_planner.dispatch.rehearsal import rehearse
 from mtl_planner.dispatch.requests import Answer, Margins, Plan, PlanRequest, Reply
+from mtl_planner.dispatch.smooth_plans import driven
 from mtl_planner.dispatch.staying import can_stay, staying, without_newcomer
 from mtl_planner.dispatch.tasks import cut_at_task, original
 from mtl_planner.dispatch.timeline import finishes, mission_timeline
@@ -91,7 +92,7 @@ class _Inquiry:
         if answer := self._at_task(budget):
             return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
-        if found.result.status is not Status.INFEASIBLE or self.request.margins:
+        if not found.has_no_plan or self.request.margins:
             return replace(self._finished(found), haste=haste)
         waiting = Waiting(self.goal_on, self.planner, self.unobstructed)
         if not (waiting_for := waiting.what_could_help(budget)):
@@ -193,7 +194,7 @@ class _Inquiry:
         if waiting_for and not (route and route.moves):
             plan = Plan(standing(request.pose))
         elif route:
-            plan = drivable(_in_turn(route, request), request)
+            plan = (driven if route.track else drivable)(_in_turn(route, request), request)
         else:
             return Answer(result)
         if waiting_for:

@@ -31,7 +31,7 @@ from mtl_planner.logic.signals import (
 )
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
-from mtl_planner.planning.result import Status
+from mtl_planner.planning.smoothing.on_track import on_track
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Trajectory
 
@@ -97,7 +97,7 @@ class Waiting:
 
     def _may_have_plan(self, goal_on: GoalOn, budget: Budget) -> bool:
         found = self.unobstructed.attempt(goal_on, None, budget.share(0.4))
-        return found.result.status is not Status.INFEASIBLE
+        return not found.has_no_plan
 
     def _loosened(self, goal_on: GoalOn) -> GoalOn:
         return with_grace(goal_on, dict.fromkeys(self.planner.request.lenient, math.inf))
@@ -163,24 +163,29 @@ class Waiting:
             return None
         request, lattice = self.planner.request, self.planner.world(found.margins).lattice
         goal, places = to_keep(route.world), route.problem.places(route.states)
-        points = np.vstack([request.pose.point, lattice.points[places]])
-        posed = partial(with_horizon, route.world, points[1], horizon=len(places), room=False)
+        ground = route.track or route.world
+        poses = np.column_stack([ground.places(places), ground.yaws(places)])
+        poses = np.vstack([request.pose, poses])
+        posed = partial(with_horizon, route.world, poses[1], horizon=len(places), room=False)
         problem = posed(
             route.lead.after(goal.formula), (), goal.signals, rules=route.lead.after(goal.rules)
         )
-        ends = route.world.system.stays(places).departure + 1  # of the ways to each place
+        if route.track:
+            problem = on_track(replace(problem, levels=(), visits=None), route.track)
+        ends = ground.system.stays(places).departure + 1  # of the ways to each place
+        body = lattice.body.grown(lattice.margin)
+        met = body.meets(lattice.obstacles, poses[:-1], poses[1:])
 
         def is_barred(end: int) -> bool:
-            meets = lattice.meets_obstacle(points[:end], points[1 : end + 1], lattice.radius).any()
-            return bool(meets) or not problem.meets([problem.formula], places[:end])[0]
+            return bool(met[:end].any()) or not problem.meets([problem.formula], places[:end])[0]
 
         if (first := bisect_left(ends.tolist(), True, key=is_barred)) == len(ends):
             return None
-        driven = Trajectory(np.arange(len(points)), points).arc[1:]
+        driven = Trajectory(np.arange(len(poses)), poses[:, :2]).arc[1:]
         count = int(np.searchsorted(driven, driven[ends[first] - 1] - STAND_OFF))
         if work := route.problem.work(route.states[:count]):  # it might start a deadline's clock
             count = work[0].start + 1
-        count = int(route.world.system.stays(places[: max(count, 1)]).arrival[-1]) + 1
+        count = int(ground.system.stays(places[: max(count, 1)]).arrival[-1]) + 1
         if is_barred(count):
             return None
         route = replace(route, problem=problem, states=places[:count], loose=problem.formula)

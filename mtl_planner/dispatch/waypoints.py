@@ -22,6 +22,7 @@ from mtl_planner.logic.tasks import without_news
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 from mtl_planner.world.one_way import direction, runs_against
+from mtl_planner.world.track import Track
 from mtl_planner.world.trajectory import Pose, Trajectory
 
 MOST_POSES = 100_000  # a Path of more takes many seconds to publish
@@ -71,6 +72,7 @@ class Route:
     lead: LeadIn
     loose: Node
     binding: bool
+    track: Track | None = None  # of a smooth route, whose poses are the problem's states
 
     @property
     def seconds(self) -> float:
@@ -87,16 +89,19 @@ class Route:
 
 
 def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool) -> LeadIn:
-    """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once."""
+    """Choose the robot's way onto the lattice. Unless `timed`, it is taken to be there at once.
+
+    A smooth path needs no such way, as it begins at the robot.
+    """
     point, signals = request.pose.point, request.site.signals
     avoided = [x.name for x in normal.literals(formula) if not (x.positive or x.name in signals)]
     held = [x.name for x in patterns.holding(formula) if x.positive and x.name not in signals]
     way_out = world.way_out(point, request.settings.escape_distance)
-    state = world.locate(way_out, avoided, held)
+    state = world.locate((*way_out, request.pose.yaw), avoided, held)
     centre, tick = world.lattice.points[state], world.step_seconds / world.ticks_per_step
     speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
     gap = math.dist(point, centre)
-    ticks = math.ceil(gap / (speed * tick)) if timed and gap > 1e-9 else 0
+    ticks = math.ceil(gap / (speed * tick)) if timed and gap > 1e-9 and not world.is_smooth else 0
     return LeadIn(world, state, np.linspace(point, centre, ticks, endpoint=False), signals)
 
 
@@ -163,11 +168,11 @@ def drivable(route: Route, request: PlanRequest) -> Plan:
     seconds = tuple((name, start * tick, end * tick) for name, start, end in ticks)
     plan = with_least_charges(replace(plan, work=seconds), world, problem, route.states[-1])
     if places.loop is None and not problem.parks(route.states, route.loop_start):
-        return _with_standing_lap(plan, (len(route.states) - (route.loop_start or 0)) * tick)
+        return with_standing_lap(plan, (len(route.states) - (route.loop_start or 0)) * tick)
     return plan
 
 
-def _with_standing_lap(plan: Plan, seconds: float) -> Plan:
+def with_standing_lap(plan: Plan, seconds: float) -> Plan:
     """Make a plan endless by repeating its last `seconds`, in which it only does tasks."""
     way = plan.trajectory
     index = np.append(np.arange(len(way.times)), -1)

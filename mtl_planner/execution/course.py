@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtl_planner.control.safety import free_distance
 from mtl_planner.control.tracker import ON_PATH
 from mtl_planner.dispatch.requests import Plan
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.remainder import Concessions, owed, shortfall
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.one_way import runs_against
 from mtl_planner.world.regions import Region
@@ -57,7 +57,7 @@ class Course:
         published: The same, as the follower needs it: moved by the localiser's error.
             While the course `is_held`, it ends at the next `departure`.
         promised: The charge that the plan counts on, plus all that the gauge has seen drained.
-        radius: The clearance that the plan has on `grid`, and should keep on later maps.
+        body: With the clearance that the plan has on `grid`, and should keep on later maps.
         arc, deviation: How far along `trajectory` the robot is, and how far beside it (m).
         time: When that was last worked out.
         concessions: What its plan does not try to meet.
@@ -65,9 +65,15 @@ class Course:
     """
 
     def __init__(
-        self, plan: Plan, begin: float, grid: OccupancyGrid, radius: float, now: float, pose: Pose
+        self,
+        plan: Plan,
+        begin: float,
+        grid: OccupancyGrid,
+        body: Footprint,
+        now: float,
+        pose: Pose,
     ) -> None:
-        self.plan, self.begin, self.grid, self.radius = plan, begin, grid, radius
+        self.plan, self.begin, self.grid, self.body = plan, begin, grid, body
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
         self.time, self.accepted, self.concessions = -math.inf, Delay(), Concessions()
@@ -171,16 +177,22 @@ class Course:
         """Tell whether a map bars what is left of the trajectory, which its own map did not."""
         if grid is self.grid:
             return False
-        way = self.trajectory.between(self.arc, self.trajectory.arc[-1])
-        barred = grid.bars(way[:-1], way[1:], self.radius)
+        way, body = self._poses_ahead(math.inf), self.body
+
+        def bars(grid: OccupancyGrid, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            return body.collides(grid, a, b) | grid.bars(a[:, :2], b[:, :2], 0.0)
+
+        barred = bars(grid, way[:-1], way[1:])
         a, b = way[:-1][barred], way[1:][barred]
-        if not self.grid.bars(a, b, self.radius).all():
+        if not bars(self.grid, a, b).all():
             return True
         # The way out of a tight spot starts with less clearance, and need only keep that.
-        radii = np.full(len(a), self.radius)
         for _ in range(20):
-            radii[tight := self.grid.collides(a, b, radii)] *= 0.85
-        return bool((grid.collides(a, b, radii) & ~tight).any())
+            tight = body.collides(self.grid, a, b)
+            if body.collides(grid, a[~tight], b[~tight]).any():
+                return True
+            a, b, body = a[tight], b[tight], body.shrunk(0.85)
+        return False
 
     def lies_behind(self, regions: Iterable[Region]) -> bool:
         """Tell whether the way back onto the trajectory runs against a one-way region.
@@ -198,8 +210,25 @@ class Course:
 
     def free_ahead(self, obstacles: np.ndarray) -> float:
         """Return how far the robot can drive on before it meets any of some points (n, 2)."""
-        way = self.trajectory.between(self.arc, min(self.arc + LOOKOUT, self.trajectory.arc[-1]))
-        return free_distance(obstacles, way, self.radius)
+        way = self._poses_ahead(LOOKOUT)
+        a, b, here = way[:-1], way[1:], way[:1]
+        # What the robot is too near to already bars only the moves that bring it nearer still.
+        body, is_beside = self.body, np.hypot(*(obstacles - here[0, :2]).T) < self.body.radius
+        met = body.meets(obstacles[~is_beside], a, b)
+        for _ in range(20):
+            if body.meets(obstacles[is_beside], here, here)[0]:
+                body = body.shrunk(0.9)
+        met |= body.meets(obstacles[is_beside], a, b)
+        driven = np.append(0, np.hypot(*(b - a)[:, :2].T).cumsum())
+        return float(driven[met.argmax()]) if met.any() else math.inf
+
+    def _poses_ahead(self, distance: float) -> np.ndarray:
+        """(n, 3) The robot's place on the trajectory, and those that follow for so many metres."""
+        way = self.trajectory
+        first, last = np.searchsorted(way.arc, [self.arc, self.arc + distance], side='right')
+        poses = np.column_stack([way.points, way.orientations(math.nan)])[first - 1 : last + 1]
+        poses[0, :2] = way.along(self.arc)
+        return poses
 
     def shortfall(self, monitor: Monitor, top_speed: float) -> float:
         """Predict `Delay.shortfall`, for a robot that catches up at `top_speed`."""

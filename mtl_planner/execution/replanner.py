@@ -132,7 +132,9 @@ class Replanner:
                 lead = None
             else:
                 x, y = lead.points[-1]
-                request = replace(request, pose=Pose(x, y, lead.headings(0.0)[-1]))
+                request = replace(
+                    request, pose=Pose(x, y, lead.orientations(0.0)[-1]), speed=_last_speed(lead)
+                )
             if course.plan.completes:
                 self._rest = course.rest(situation.now).points
         if monitor and (mission.running or not mission.busy):
@@ -211,8 +213,8 @@ class Replanner:
             and _shortfall(plan, now, monitor, concessions)
         ):
             begin = began = planned  # there was no time to spare, so the robot must make it up
-        radius = settings.robot_radius + answer.margins.obstacle / 2
-        course = Course(plan, begin, request.site.grid, radius, now, motion.pose)
+        body = settings.body.grown(answer.margins.obstacle / 2)
+        course = Course(plan, begin, request.site.grid, body, now, motion.pose)
         course.concessions, course.promised = concessions, asked.promised
         course.update(motion.time, motion.pose.point, motion.error)
         if course.blocked_on(situation.grid):
@@ -251,7 +253,7 @@ class Replanner:
         ):
             return None
         plan, pose = cut_at_task(rest, site), situation.motion.pose
-        going_on = Course(plan, now, course.grid, course.radius, now, pose)
+        going_on = Course(plan, now, course.grid, course.body, now, pose)
         going_on.concessions, going_on.accepted = course.concessions, course.accepted
         going_on.promised = course.promised
         return None if going_on.blocked_on(site.grid) else going_on
@@ -312,6 +314,12 @@ def accept_what_is_inherent(course: Course, plan: Plan, foreseen: Monitor) -> No
     course.accepted = Delay(
         course.lag, _shortfall(plan, foreseen.due, foreseen, course.concessions)
     )
+
+
+def _last_speed(lead: Trajectory) -> float:
+    """Return the speed forwards with which a lead ends, unless it ends in a wait."""
+    waits = len(lead.times) < 3 or lead.times[-1] > lead.times[-2] + 1e-6
+    return 0.0 if waits or lead.reverses[-3] else float(lead.speeds[-3])
 
 
 def _during(task: Task, request: PlanRequest, now: float) -> PlanRequest:

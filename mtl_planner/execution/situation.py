@@ -20,7 +20,9 @@ from mtl_planner.perception.motion import RECENT, Motion, Sighting
 from mtl_planner.perception.overlay import Overlay
 from mtl_planner.perception.presence import top_speed
 from mtl_planner.perception.scan import Scan
+from mtl_planner.perception.scan_fit import misses_walls
 from mtl_planner.settings import PlannerSettings
+from mtl_planner.world.footprint import LEAST_ROOM
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import OccupancyGrid, looks_inflated
@@ -29,6 +31,7 @@ from mtl_planner.world.trajectory import Pose
 
 CATCH_UP = 1.3  # how much faster than `speed` a late robot is expected to drive
 AHEAD_OF_POSE = 0.02  # s by which a scan may be newer than the pose that places it
+UNSEEING = 0.3  # s for which a laser may miss the map's walls
 HINDERING = 1.5  # m within which something that is not on the map may slow the robot
 RESTLESS = 5.0  # s within which a signal that changes three times is taken to go on changing
 KEPT_CHANGES = 1000  # of each signal, for the jobs that have come and are not yet watched
@@ -91,6 +94,7 @@ class Situation:
         self._changes: dict[str, deque[float]] = {}  # when each signal has changed
         self._driver: tuple[float, str] = -math.inf, ''
         self._has_laser = False
+        self._unseeing_since = math.inf
         self._world: MapWorld | None = None
         self._hindered_at = self._expired_at = -math.inf
 
@@ -98,6 +102,11 @@ class Situation:
     def is_ready(self) -> bool:
         """Whether it has had the time, a map and a pose."""
         return bool(self.now and self.grid and self.motion)
+
+    @property
+    def laser_is_dead(self) -> bool:
+        """Whether it misses the map's walls. The follower would take that for an open hall."""
+        return self.now > self._unseeing_since + UNSEEING
 
     @property
     def planning(self) -> PlannerSettings:
@@ -123,7 +132,8 @@ class Situation:
             self.grid, self.regions, signals, self.speed_mask, obstacles, self.rules, self.anchor
         )
         body, yaw = self.settings.body, self.motion.pose.yaw if self.motion else math.nan
-        return replace(site, charge=self.gauge.level, aboard=self.aboard, body=body, yaw=yaw)
+        site = replace(site, body=body, yaw=yaw, least_room=LEAST_ROOM * self._has_laser)
+        return replace(site, charge=self.gauge.level, aboard=self.aboard)
 
     def site_for(self, monitor: Monitor) -> Site:
         """Return the site with the jobs' own copies of its tasks."""
@@ -172,12 +182,14 @@ class Situation:
     def label(self, literal: Literal) -> np.ndarray:
         """Label the map's cells as the planner does, which shows how the regions overlap."""
         assert self.grid
-        shape, world = (self.settings.cell_size, self.settings.robot_radius), self._world
+        size, body, world = self.settings.cell_size, self.settings.body, self._world
         lattice = world.lattice if world else None
-        if not (
-            lattice and lattice.grid is self.grid and (lattice.cell_size, lattice.radius) == shape
-        ):
-            lattice, world = Lattice(self.grid, *shape, anchor=self.anchor), None
+        shape = lattice and (lattice.grid, lattice.cell_size, lattice.radius, lattice.body.text)
+        if not lattice or shape != (self.grid, size, body.radius, body.text):
+            world = None
+            lattice = Lattice(
+                self.grid, size, body.radius, anchor=self.anchor, outline=body.outline
+            )
         if not (world and world.regions is self.regions):
             world = self._world = MapWorld(lattice, self.regions)
         return world.label(literal)
@@ -276,6 +288,7 @@ class Situation:
         if reset:
             self.motion, self._sightings, self._changes = None, [], {}
             self._hindered_at = self.obstructed_at = -math.inf
+            self._unseeing_since = math.inf
         if abs(now - self._expired_at) > 1.0:
             self._expired_at = now
             self.overlay.expire(now, self.settings.obstacle_memory)
@@ -311,6 +324,10 @@ class Situation:
         while motion and self.grid and scans and scans[0].time <= motion.time + AHEAD_OF_POSE:
             recent = (scan := scans.popleft()).time > motion.time - RECENT
             if recent and (placed := motion.place(scan, self.grid)):
+                if placed.zero_is_free and misses_walls(placed, self.grid):
+                    self._unseeing_since = min(self._unseeing_since, self.now)
+                    continue
+                self._unseeing_since = math.inf
                 self.overlay.update(placed, self.grid, self.settings)
                 if self.overlay.nearest < HINDERING:
                     self._hindered_at = self.now

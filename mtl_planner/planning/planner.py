@@ -19,6 +19,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
 from mtl_planner.planning.rule_visits import RuleVisitSearch
 from mtl_planner.world.protocol import World
+from mtl_planner.world.track import Track
 
 METHODS = tuple(PORTFOLIO)
 SOLVERS = ('auto', 'highs', 'gurobi')
@@ -89,7 +90,7 @@ def _entries(values: np.ndarray, convert: Callable[[np.ndarray], list[Any]]) -> 
     return list(map(convert(distinct).__getitem__, which))
 
 
-def report(world: World, problem: Problem, outcome: Outcome) -> Result:
+def report(world: World | Track, problem: Problem, outcome: Outcome) -> Result:
     """Put an outcome in the world's terms."""
     ticks_per_step, path = world.ticks_per_step, outcome.states
     result = Result(
@@ -121,6 +122,7 @@ def report(world: World, problem: Problem, outcome: Outcome) -> Result:
         cost=cost,
         bound=cost if outcome.status is Status.OPTIMAL else outcome.bound,
         path=_entries(places[ticks], world.places),
+        headings=_entries(world.yaws(places[ticks]).round(9), np.ndarray.tolist),
         times=(ticks * tick_seconds).round(9).tolist(),
         dropped=[preference.words for preference in problem.dropped(path, loop)],
         tasks=[

@@ -74,6 +74,7 @@ class Problem:
     # By negated region, the moves that cut across it, as source * system.size + target. None
     # says that the labels tell all: there is nothing between states.
     crossings: Mapping[str, np.ndarray] | None = None
+    gaps: Mapping[Literal, list[Node]] = field(default_factory=dict)  # the areas that have each
     # The state that each stands for, if some have been added. Going there is no move.
     stands_for: np.ndarray | None = None
     within_move: np.ndarray | None = None  # the mask of the states added along moves
@@ -106,6 +107,7 @@ class Problem:
         signals = signals or {}
         continuous = world.as_map() is not None or world.ticks_per_step > 1
         gaps: dict[Literal, np.ndarray] = {}
+        areas: dict[Literal, list[Node]] = {}
         gap_names: dict[bytes, str] = {}
 
         def outline(name: str) -> Hashable:
@@ -118,6 +120,7 @@ class Problem:
             name = gap_names.setdefault(edges.tobytes(), f'\0gap {len(gap_names)}')  # no region's
             gap = normal.literal(name, False, Reading.GAP)
             gaps[gap] = edges
+            areas.setdefault(gap, []).append(area)
             return gap
 
         def as_planned(formula: Node) -> Node:
@@ -161,6 +164,7 @@ class Problem:
                 p._replace(formula=each) for p, each in zip(preferences, formulas[1:], strict=True)
             ),
             crossings=crossings if continuous else None,
+            gaps=areas,
             stands_for=tasks.place if tasks else None,
             tasks=tasks,
             levels=levels_of(world, tasks, signals),

@@ -78,7 +78,8 @@ class Result:
     """The answer to a scenario. `path` is empty without a plan.
 
     Under uniform timing `path` has one entry a step. Under `timing: actual` it has one for each
-    arrival and each end of a wait. docs/cli.md describes every field.
+    arrival and each end of a wait, and so it has under `smooth`, for poses that are not cells.
+    docs/cli.md describes every field.
 
     An infeasible mission is explained on first use of `message` or `explanation`.
     """
@@ -105,6 +106,7 @@ class Result:
     waiting_for: list[str] = field(default_factory=list)
     tasks: list[dict[str, Any]] = field(default_factory=list)  # task, start and end, in seconds
     charge: list[float] = field(default_factory=list)  # at each entry of `path`, with a battery
+    headings: list[float] = field(default_factory=list)  # the yaw at each entry of `path`
 
     def __repr__(self) -> str:
         # Through vars(), as reading `message` would wait for the explanation.

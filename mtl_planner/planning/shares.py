@@ -49,6 +49,13 @@ class Shares:
     trimming_waits: float = 0.3
     proving_lap: float = 0.5
 
+    # `timing: smooth`
+    bettering_a_route: float = 0.7  # the lattice's search, from its first route on
+    shaping: float = 0.4  # pulling a route taut
+    least_shaping_seconds: float = 0.5
+    retiming: float = 0.3  # finding its waits
+    least_retiming_seconds: float = 0.3
+
     # The edge-flow program
     case: float = 0.4  # each but the last, where the last step has several
     cuts: float = 0.3

@@ -13,9 +13,10 @@ from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import has_plan
 from mtl_planner.planning.horizon import is_binding, preferences_of, with_horizon
 from mtl_planner.planning.objective import Preference
-from mtl_planner.planning.planner import Options, report, solve
+from mtl_planner.planning.planner import Options, report
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.smoothing.solve import solve_scenario, solver_of
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, varied
 
 _GOAL_WEIGHT = 1e5  # a goal comes before any travel
@@ -56,15 +57,22 @@ def plan_while_waiting(
         (safe, [Preference('', goal, weight) for goal in goals]),
     )
     for (formula, optional), rules in product(attempts, readings):
-        problem = _problem(scenario, assumed, formula, rules, [*wishes, *optional])
-        outcome = solve(problem, options, budget.share(1 if optional else 0.6))
-        if outcome.states is not None:
+        pose = partial(
+            _problem, assumed=assumed, formula=formula, rules=rules, preferences=wishes + optional
+        )
+        share = budget.share(1 if optional else 0.6)
+        found = solve_scenario(scenario, pose, pose(scenario), solver_of(options), share)
+        if found.outcome.states is not None:
             break
     else:
-        outcome = Outcome(Status.FEASIBLE, options.method, np.array([problem.start]))
-    problem = replace(problem, preferences=problem.preferences[: len(assumed.preferences)])
-    result = report(world, problem, replace(outcome, status=Status.FEASIBLE, bound=None))
-    return replace(result, waiting_for=waiting_for)
+        stands = Outcome(Status.FEASIBLE, options.method, np.array([found.problem.start]))
+        found = found._replace(outcome=stands)
+    own = found.problem.preferences[: len(assumed.preferences)]
+    found = found._replace(
+        problem=replace(found.problem, preferences=own),
+        outcome=replace(found.outcome, status=Status.FEASIBLE, bound=None),
+    )
+    return replace(found.result, waiting_for=waiting_for)
 
 
 def _with_signals(scenario: Scenario) -> Node:

@@ -15,6 +15,7 @@ from mtl_planner.world import timing
 from mtl_planner.world.one_way import opposes
 from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
+from mtl_planner.world.trajectory import yaws_along
 
 _BLOCK = np.vstack([(0, 0), MOVES])  # a cell and its neighbours
 
@@ -116,6 +117,9 @@ class GraphWorld(_Discrete):
         names = {self.locate(name): name for edge in self.edges[::-1] for name in edge[:2]}
         return [names[state] for state in states.tolist()]
 
+    def yaws(self, states: np.ndarray) -> np.ndarray:
+        return np.empty(0)
+
 
 @dataclass(frozen=True, eq=False)
 class GridWorld(_Discrete):
@@ -203,3 +207,6 @@ class GridWorld(_Discrete):
 
     def places(self, states: np.ndarray) -> list[Any]:
         return np.argwhere(self.free)[states, ::-1].tolist()
+
+    def yaws(self, states: np.ndarray) -> np.ndarray:
+        return yaws_along(np.argwhere(self.free)[states, ::-1])

@@ -18,6 +18,7 @@ from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, Region, distance_to_segment
 from mtl_planner.world.trajectory import wrap
 
+LEAST_ROOM = 0.03  # m on each side of the body, without which the follower will not pass a gap
 _SKIN = 0.02  # m around a polygon in which a noisy hit is still the body's
 _BULGE = 0.0005  # m that a point's path may stray from its chord, in one piece of a turning move
 _PIECE = 1.0  # m: a longer move is cut up, so that few obstacles are near each piece
@@ -67,6 +68,10 @@ class Footprint:
 
     def grown(self, margin: float) -> Footprint:
         return replace(self, radius=self.radius + margin)
+
+    def shrunk(self, share: float) -> Footprint:
+        """Return the body at that share of its size."""
+        return Footprint(share * self.radius, self.outline and Polygon(share * self.corners))
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         """Tell which points, of shape (n, 2), are on the robot itself."""

@@ -21,7 +21,8 @@ from mtl_planner.world.one_way import opposes, runs_against
 from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import TransitionSystem
-from mtl_planner.world.timing import Agility
+from mtl_planner.world.timing import STRAIGHTENED, Agility, Clock
+from mtl_planner.world.trajectory import yaws_along
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
 _OVERSHOOT = 0.03  # m past a cell's centre, down a one-way region, that may be only noise
@@ -35,7 +36,12 @@ class MapWorld:
 
     `margin` is how far a path keeps from the regions that it must be clear of, and how far a
     region's speed limit and one-way direction reach. The values of a `speed_mask` are percentages
-    of `speed`; 0 and unknown set no limit. Any speed limit switches `timing: actual` on.
+    of `speed`; 0 and unknown set no limit. Any speed limit switches `timing: actual` on, and a
+    footprint `timing: smooth`.
+
+    In a smooth world the lattice only stands for the paths that `planning.smoothing` makes of it.
+    Its moves cost the least that they can once they are pulled straight. They last `pace` times
+    what their length takes, which by default is the least too.
     """
 
     lattice: Lattice
@@ -46,6 +52,7 @@ class MapWorld:
     speed_mask: OccupancyGrid | None = None
     supplies: Supplies = field(default_factory=Supplies)
     agility: Agility = field(default_factory=Agility)
+    pace: float = STRAIGHTENED
     _labels: dict[Literal, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _crossed: dict[str | Node, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
@@ -55,7 +62,17 @@ class MapWorld:
         if self.ticks_per_step == 1:
             return system
         slowdown = self.speed / self.move_speeds if len(self._limits) else 1.0
-        return replace(system, duration=timing.durations(system, self.ticks_per_step, slowdown))
+        if self.is_smooth and self.cost != 'unit':
+            system = replace(system, cost=STRAIGHTENED * system.cost)
+        durations = timing.durations(system, self.ticks_per_step, slowdown, self._clock(self.pace))
+        return replace(system, duration=durations)
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.timing == 'smooth' or self.lattice.outline is not None
+
+    def _clock(self, pace: float = STRAIGHTENED) -> Clock:
+        return Clock.smooth(pace, self.step_seconds) if self.is_smooth else timing.ACTUAL
 
     @property
     def size(self) -> float:
@@ -70,12 +87,21 @@ class MapWorld:
         """A step lasts as long as a diagonal move at full speed."""
         return math.sqrt(2) * self.lattice.cell_size / self.speed
 
+    @property
+    def tick_seconds(self) -> float:
+        return self.step_seconds / self.ticks_per_step
+
+    @property
+    def depth(self) -> float:
+        """How far inside a region the robot must be to be well inside it."""
+        return max(self._depth, self.margin / 2)
+
     @cached_property
     def ticks_per_step(self) -> int:
         limited = any(region.speed_limit for region in self.regions.values())
-        if self.timing == 'uniform' and not limited and self.speed_mask is None:
+        if self.timing == 'uniform' and not (limited or self.speed_mask or self.is_smooth):
             return 1
-        return timing.ticks_per_step(self.speed / self._limits)
+        return timing.ticks_per_step(self.speed / self._limits, self._clock())  # at any pace
 
     @cached_property
     def move_speeds(self) -> np.ndarray:
@@ -101,6 +127,19 @@ class MapWorld:
                 speeds[inside] = np.minimum(speeds[inside], region.speed_limit)
         return speeds
 
+    def speeds_along(self, a: np.ndarray, b: np.ndarray, reach: float) -> np.ndarray:
+        """Return the least speed limit within `reach` of each short move a-b, or inf."""
+        speeds = np.full(len(a), math.inf)
+        if self.speed_mask is not None:
+            half = np.hypot(*(b - a).T).max(initial=0) / 2 + reach
+            masked = self._masked_around((a + b) / 2, half)
+            speeds[masked < self.speed] = masked[masked < self.speed]
+        for region in self.regions.values():
+            if region.speed_limit:
+                near = region.touches(a, b, reach)
+                speeds[near] = np.minimum(speeds[near], region.speed_limit)
+        return speeds
+
     @cached_property
     def one_ways(self) -> Mapping[str, float]:
         return {name: x.one_way for name, x in self.regions.items() if x.one_way is not None}
@@ -110,7 +149,8 @@ class MapWorld:
         return [name for name, region in self.regions.items() if region.charger]
 
     def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        return self.lattice.cell_size * self.lattice.system.cells_apart(source, target)
+        share = min(self.pace, 1.0) if self.is_smooth else 1.0
+        return share * self.lattice.cell_size * self.lattice.system.cells_apart(source, target)
 
     def with_one_ways(self, names: Collection[str]) -> MapWorld:
         lifted = {
@@ -124,7 +164,7 @@ class MapWorld:
     def label(self, literal: Literal) -> np.ndarray:
         if literal not in self._labels:
             if not literal.positive:
-                self._labels[literal] = ~self._around(literal.name, self.margin)
+                self._labels[literal] = ~self._around(literal.name, self._berth(literal.name))
             elif literal.reading is Reading.BORDER:
                 self._labels[literal] = self._around(literal.name, 0.0)
             else:
@@ -154,7 +194,7 @@ class MapWorld:
         point = np.asarray(place[:2], float)
         states = self._entries(point)
         here = np.tile(point, (len(states), 1))
-        wrong = np.zeros(len(states), int)
+        wrong = np.where(self.lattice.can_face(states, place[2] if len(place) > 2 else None), 0, 9)
         for name in avoided:
             region, clear = self.regions[name], self.label(literal(name, False))[states]
             if region.contains(point[None])[0]:
@@ -186,11 +226,14 @@ class MapWorld:
     def places(self, states: np.ndarray) -> list[Any]:
         return self.lattice.points[states].round(9).tolist()
 
+    def yaws(self, states: np.ndarray) -> np.ndarray:
+        return yaws_along(self.lattice.points[states])
+
     def require_labels(self, names: Iterable[str]) -> None:
         """Refuse regions whose labels would take too long, before any of that work is done."""
         size, tests = self.lattice.cell_size, 0.0
-        for shape in (shape for name in names for shape in self.regions[name].shapes):
-            low, high = self.lattice.window(shape.bounds, self.margin + 2 * size)
+        for name, shape in ((x, shape) for x in names for shape in self.regions[x].shapes):
+            low, high = self.lattice.window(shape.bounds, self._berth(name) + 2 * size)
             columns, rows = high - low
             if isinstance(shape, Polygon):  # each side is tested in the rows that it spans
                 rises = np.abs(shape.corners - np.roll(shape.corners, 1, axis=0))[:, 1] / size
@@ -240,6 +283,10 @@ class MapWorld:
             keep[edges[inside]] = False
         return system.with_edges(keep)
 
+    def _berth(self, name: str) -> float:
+        """Return how far from a region the robot's centre must be, at least, to be clear of it."""
+        return self.margin + self.regions[name].whole_body * self.lattice.body.inscribed_radius
+
     @property
     def _depth(self) -> float:
         return WELL_INSIDE * self.lattice.cell_size
@@ -257,11 +304,13 @@ class MapWorld:
     @cached_property
     def _masked_speeds(self) -> np.ndarray:
         """The least speed that the mask allows anywhere in each state's cell."""
-        mask, points = self.speed_mask, self.lattice.points
-        percent = np.full(len(points), 100)
+        return self._masked_around(self.lattice.points, self.lattice.cell_size / 2 - 1e-6)
+
+    def _masked_around(self, points: np.ndarray, half: float) -> np.ndarray:
+        """Return the least speed that the mask allows in a square about each point."""
+        mask, grid, percent = self.speed_mask, self.lattice.grid, np.full(len(points), 100)
         if mask is not None:
             values = np.pad(np.where(mask.data > 0, mask.data, 100), 1, constant_values=100)
-            grid, half = self.lattice.grid, self.lattice.cell_size / 2 - 1e-6
             corners = np.array([(-half, -half), (-half, half), (half, -half), (half, half)])
             spans = mask.to_pixels(grid.to_map(corners)) - mask.to_pixels(grid.to_map(0 * corners))
             reach, centres = np.abs(spans).max(), mask.to_pixels(points) + 1
@@ -306,18 +355,19 @@ class MapWorld:
     def _find_crossings(self, name: str) -> np.ndarray:
         region, points, system = self.regions[name], self.lattice.points, self._moves
         assert system.cells is not None
-        close = self._around(name, self.margin + 1.5 * self.lattice.cell_size)
+        berth = self._berth(name)
+        close = self._around(name, berth + 1.5 * self.lattice.cell_size)
         close &= self.label(literal(name, False))
         edges = system.edges_from(np.flatnonzero(close))[1]
         edges = edges[close[system.target[edges]]]
         source, target = system.source[edges], system.target[edges]
-        touch = region.touches(points[source], points[target], self.margin)
+        touch = region.touches(points[source], points[target], berth)
         diagonal = (system.cells[source] != system.cells[target]).all(axis=1)
         straight, edges = edges[touch & ~diagonal], edges[touch & diagonal]
         if len(edges):
             # A diagonal that only grazes a corner does not enter: a nudge to one side clears it.
             a, b = points[system.source[edges]], points[system.target[edges]]
             nudge = 1e-5 * (b - a)[:, ::-1] * (1, -1)
-            left, right = (region.touches(a + n, b + n, self.margin) for n in (nudge, -nudge))
+            left, right = (region.touches(a + n, b + n, berth) for n in (nudge, -nudge))
             edges = edges[left & right]
         return np.union1d(straight, edges)

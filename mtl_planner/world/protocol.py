@@ -83,5 +83,8 @@ class World(Protocol):
 
     def places(self, states: np.ndarray) -> list[Any]: ...
 
+    def yaws(self, states: np.ndarray) -> np.ndarray:
+        """Return the way that the robot faces along a path. On a graph there is none."""
+
     def as_map(self) -> MapWorld | None:
         """Return the world itself if it has pixels and metres, for those who draw or drive."""

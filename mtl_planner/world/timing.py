@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from mtl_planner.world.system import TransitionSystem
 LATTICE_TIMINGS = ('uniform', 'actual')
 TIMINGS = (*LATTICE_TIMINGS, 'smooth')
 LEAST_TICKS = 7  # a straight move then takes 5, which is within 1 % of the geometry
-_ROUNDING = 1.03  # the most by which a move's time may be rounded up
+# A straight line is at least this share of the lattice's shortest way between its ends.
+STRAIGHTENED = math.cos(math.pi / 8)
+_ROUNDING = 0.03  # the most by which a move's time may be rounded, as a share of it
+_LONGEST_TICK, _MOST_SMOOTH_TICKS = 0.125, 100  # s, and in a step
 
 
 @dataclass(frozen=True)
@@ -25,33 +30,54 @@ class Agility:
     turn_rate: float = 1.5
 
 
-def ticks_per_step(slowdowns: np.ndarray) -> int:
+class Clock(NamedTuple):
+    """How moves are timed.
+
+    Attributes:
+        pace: A move lasts this share of the time that its length takes.
+        rounded: Makes that whole ticks.
+        least_ticks: In a step.
+    """
+
+    pace: float = 1.0
+    rounded: Callable[[np.ndarray], np.ndarray] = lambda ticks: np.ceil(ticks - 1e-9)
+    least_ticks: int = LEAST_TICKS
+
+    @classmethod
+    def smooth(cls, pace: float, step_seconds: float) -> Clock:
+        """At the least pace no move is rounded up. The ticks are short enough to steer by."""
+        least = max(LEAST_TICKS, min(math.ceil(step_seconds / _LONGEST_TICK), _MOST_SMOOTH_TICKS))
+        return cls(pace, np.floor if pace <= STRAIGHTENED else np.rint, least)
+
+
+ACTUAL = Clock()
+
+
+def ticks_per_step(slowdowns: np.ndarray, clock: Clock = ACTUAL) -> int:
     """Return the coarsest clock that times every move well, given each full speed / limit."""
-    steps = np.outer(np.append(1.0, slowdowns), [math.sqrt(0.5), 1.0])
-    fits = (n for n in count(LEAST_TICKS) if (_whole(n * steps) <= _ROUNDING * n * steps).all())
-    return next(fits)
+    steps = clock.pace * np.outer(np.append(1.0, slowdowns), [math.sqrt(0.5), 1.0])
+    errors = (
+        (n, np.abs(clock.rounded(n * steps) / (n * steps) - 1)) for n in count(clock.least_ticks)
+    )
+    return next(n for n, error in errors if (error <= _ROUNDING).all())
 
 
 def durations(
-    system: TransitionSystem, ticks: int, slowdown: np.ndarray | float = 1.0
+    system: TransitionSystem, ticks: int, slowdown: np.ndarray | float = 1.0, clock: Clock = ACTUAL
 ) -> np.ndarray:
     """Return the ticks of each edge of a lattice, given its full speed / limit.
 
-    A diagonal move at full speed lasts one step, and a wait lasts one tick.
+    A diagonal move at full speed lasts one step, times the pace, and a wait lasts one tick.
     """
     assert system.cells is not None
     x, y = system.cells.T
     axes = (x[system.source] != x[system.target]).astype(np.int8)
     axes += y[system.source] != y[system.target]
-    exact = np.array([0.0, math.sqrt(0.5), 1.0])[axes] * ticks * slowdown
+    exact = np.array([0.0, math.sqrt(0.5), 1.0])[axes] * ticks * slowdown * clock.pace
     limits.require(
         exact.max(initial=0) / ticks,
         limits.HORIZON_STEPS,
         'steps in one move',
         'Raise the speed limit.',
     )
-    return np.maximum(_whole(exact), 1).astype(np.int32)
-
-
-def _whole(ticks: np.ndarray) -> np.ndarray:
-    return np.ceil(ticks - 1e-9)
+    return np.maximum(clock.rounded(exact), 1).astype(np.int32)

@@ -173,3 +173,8 @@ class Trajectory:
         reached = arcs[:-1] + part * np.diff(arcs)
         best = np.argmin(gaps + 0.06 * (reached - least) / max(arcs[-1] - least, 1e-9))
         return float(reached[best]), float(gaps[best])
+
+
+def yaws_along(points: np.ndarray) -> np.ndarray:
+    """Return the direction of the next move from each of some points, or 0 if there is no move."""
+    return Trajectory(np.zeros(len(points)), points).headings(0.0)

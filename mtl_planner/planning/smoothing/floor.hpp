@@ -1,0 +1,249 @@
+// What it costs to make a move: nothing on open floor, more near a border, and BLOCKED across one.
+#pragma once
+
+#include "world/borders.hpp"
+
+constexpr double BLOCKED = 1e4;
+constexpr double CROWDING = 20;  // metres of detour that are worth one of room, for each driven
+
+// An obstacle or a region. See `Area` in areas.py.
+struct Area {
+  double room;  // that is preferred
+  bool whole_body;
+  double one_way;  // NaN, or the yaw that a move must run against for the area to matter
+};
+
+// For each area, whether its border may not be crossed.
+using Heeded = const uint8_t*;
+
+struct Body {
+  vector<Point> corners;
+  double padding = 0, reach = 0;
+  Box box;
+
+  Body(vector<Point> outline, double padding) : corners(std::move(outline)), padding(padding) {
+    for (Point corner : corners) box = box.with(corner), reach = std::max(reach, length(corner));
+  }
+
+  bool is_disc() const { return corners.size() == 1; }
+  Body enclosing_disc() const { return Body({Point{}}, reach + padding); }
+
+  Body scaled(double factor) const {
+    vector<Point> smaller;
+    for (Point corner : corners) smaller.push_back(corner * factor);
+    return Body(smaller, padding * factor);
+  }
+
+  // The least gap to a border on a move with a small turn, or else `enough`. The first touch is
+  // between a corner and a side, so it suffices to follow the corners of each, as the other sees
+  // it.
+  double gap(const Pose& from, const Pose& to, const Border& border, double enough) const {
+    double apart = border.gap(from.at, to.at) - padding;
+    if (is_disc() || apart - reach >= enough) return apart - reach;
+    Point ends[2][2] = {{from.to_inner(border.a), to.to_inner(border.a)},
+                        {from.to_inner(border.b), to.to_inner(border.b)}};
+    Box seen = Box::around(ends[0][0], ends[0][1]).with(ends[1][0]).with(ends[1][1]);
+    if (!seen.overlaps(box.grown(enough + padding + border.radius))) return enough;
+    double least = INF;
+    Point before = corners.back();
+    for (Point corner : corners) {
+      least =
+          std::min({least, squared_gap(ends[0][0], ends[0][1], before, corner),
+                    squared_gap(ends[1][0], ends[1][1], before, corner),
+                    squared_gap(from.to_outer(corner), to.to_outer(corner), border.a, border.b)});
+      before = corner;
+    }
+    // Not clipped at 0, so that a body with no padding is seen to cross.
+    return (least > 0 ? std::sqrt(least) : -1e-6) - padding - border.radius;
+  }
+
+  bool overlaps(const Pose& pose, const Border& border) const {
+    Point a = pose.to_inner(border.a), b = pose.to_inner(border.b), before = corners.back();
+    bool encloses = false;
+    for (Point corner : corners) {
+      if (std::sqrt(squared_gap(a, b, before, corner)) <= padding + border.radius + 1e-6)
+        return true;
+      encloses ^= crosses_ray(a, before, corner);
+      before = corner;
+    }
+    return encloses;
+  }
+};
+
+class Floor {
+ public:
+  explicit Floor(const Call& call)
+      : body(points_of(call, "corners"), call.value<double>("padding")),
+        disc(body.enclosing_disc()),
+        squeezed_(body),
+        index_(borders_of(call, "borders"), bounds_of(call)),
+        skin_(call.value<double>("skin")) {
+    vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
+    vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
+    for (size_t i = 0; i < rooms.size(); ++i) {
+      areas_.push_back({rooms[i], whole_body[i] != 0, one_ways[i]});
+      most_room_ = std::max(most_room_, rooms[i]);
+      if (!std::isnan(one_ways[i]))
+        one_ways_.push_back({static_cast<int>(i), direction(one_ways[i])});
+    }
+    for (OneWay& each : one_ways_)
+      for (const Border& border : index_.all())
+        if (border.area == each.area) {
+          each.borders.push_back(border);
+          each.box = each.box.with(border.box().low).with(border.box().high);
+        }
+  }
+
+  int area_count() const { return count_of(areas_); }
+
+  bool fits(const Body& shape, const Pose& pose, Heeded heeded) const {
+    bool fits = true;
+    index_.near(around(shape, pose.at, pose.at), [&](const Border& border) {
+      bool matters = heeded[border.area] && areas_[border.area].whole_body;
+      fits = fits && !(matters && shape.overlaps(pose, border));
+    });
+    return fits;
+  }
+
+  bool fits_at_start(const Pose& pose, Heeded heeded) const {
+    return fits(squeezed_, pose, heeded);
+  }
+
+  // Whether no heeded border can matter to a robot within `reach` of a point.
+  bool is_far(Point point, double reach, Heeded heeded) const {
+    bool is_far = true;
+    index_.near(around(body, point, point).grown(reach),
+                [&](const Border& border) { is_far = is_far && !heeded[border.area]; });
+    return is_far;
+  }
+
+  // A robot that overlaps an obstacle as it starts is taken to be so much smaller that it does not,
+  // until it has had the room to leave. For `escape` metres it is not held by obstacles at all.
+  void start_at(Point start, double yaw, Heeded heeded, double escape) {
+    auto can_stand = [&] {
+      for (int k = 0; k < 64 && std::isnan(yaw); ++k)
+        if (fits_at_start({start, direction(k * PI / 32)}, heeded)) return true;
+      return !std::isnan(yaw) && fits_at_start({start, direction(yaw)}, heeded);
+    };
+    start_ = start, escape_ = escape;
+    for (double scale = 0.97; scale > 0.01 && !can_stand(); scale *= 0.95) {
+      squeezed_ = body.scaled(scale);
+      squeeze_ = (1 - scale) * disc.padding;
+    }
+  }
+
+  double straight(const Body& shape, Point a, Point b, bool reverse, Heeded heeded) const {
+    Point move = b - a, ahead = unit(move) * (reverse ? -1 : 1);
+    int count = std::max(1, static_cast<int>(std::ceil(length(move) / LONGEST_STEP)));
+    double cost = is_in_one_way(a, unit(move)) ? BLOCKED : 0;
+    for (int i = 0; i < count; ++i) {
+      Pose from{a + move * (1.0 * i / count), ahead}, to{a + move * ((i + 1.0) / count), ahead};
+      cost += step(shape, from, to, unit(move), heeded, 0, length(move) / count);
+    }
+    return cost;
+  }
+
+  // Drive an arc of a signed `distance`, which may be 0, and turn by `turn` on the way.
+  double arc(Pose from, double distance, double turn, Heeded heeded) const {
+    if (!turn || (body.is_disc() && !distance)) return 0;
+    int count = static_cast<int>(std::ceil(std::abs(turn) / (body.is_disc() ? 0.3 : 0.1)));
+    double angle = turn / count, chord = 2 * distance / turn * std::sin(angle / 2), cost = 0;
+    double sweep = std::abs(chord) + body.reach * std::abs(angle);
+    double error = skin_ + sweep * std::abs(angle) / 8;  // the bulge of an arc over its chord
+    Point half = direction(angle / 2);
+    for (int i = 0; i < count; ++i) {
+      Point middle = Pose{{}, from.ahead}.to_outer(half);
+      Pose to{from.at + middle * chord, Pose{{}, middle}.to_outer(half)};
+      cost += step(body, from, to, {}, heeded, error, sweep);
+      for (Point end : {from.ahead, to.ahead})
+        if (distance && !one_ways_.empty())
+          cost += against_one_ways(from.at, to.at, end * (distance > 0 ? 1 : -1), error, sweep);
+      from = to;
+    }
+    return cost;
+  }
+
+  // The distance from a point to the nearest heeded border, up to `enough`. It is negative if a
+  // border lies between the point and `home`.
+  double depth(Point home, Point point, Heeded heeded, double enough) const {
+    double least = enough;
+    index_.near(Box::around(home, point).grown(enough), [&](const Border& border) {
+      if (!heeded[border.area]) return;
+      bool crosses = !(home == point) && border.gap(home, point) <= 0 && border.gap(home, home) > 0;
+      least = std::min(least, crosses ? -1.0 : border.gap(point, point));
+    });
+    return least;
+  }
+
+  const Body body, disc;
+
+ private:
+  static constexpr double LONGEST_STEP = 0.5;  // m, over which the least room counts
+  static constexpr double OPPOSED = -0.005;    // a cosine, within RIGHT_ANGLE_SLACK of one_way.py
+  static constexpr double TOUCH = 1e-6;        // m from a border at which a centre is across it
+
+  struct OneWay {
+    int area;
+    Point direction;
+    vector<Border> borders = {};
+    Box box = {};
+  };
+
+  Box around(const Body& shape, Point a, Point b) const {
+    return Box::around(a, b).grown(shape.reach + shape.padding + most_room_ + squeeze_ + 0.01);
+  }
+
+  // What it costs to have a `gap` for so many `metres`, where `room` is preferred.
+  static double price(double gap, double room, double metres) {
+    return (gap < -1e-9 ? BLOCKED * (1 - gap) : 0) + CROWDING * metres * std::max(0.0, room - gap);
+  }
+
+  // `travel` is the direction of the move, unless one-way areas are seen to by the caller.
+  double step(const Body& given, const Pose& from, const Pose& to, Point travel, Heeded heeded,
+              double error, double metres) const {
+    double from_start = squeeze_ || escape_ ? distance(from.at, start_) : INF, cost = 0;
+    bool is_squeezed = &given == &body && from_start < 2 * disc.padding;
+    const Body& shape = is_squeezed ? squeezed_ : given;
+    index_.near(around(shape, from.at, to.at), [&](const Border& border) {
+      const Area& area = areas_[border.area];
+      if (!heeded[border.area] || (border.area == 0 && from_start < escape_)) return;
+      if (!std::isnan(area.one_way) && dot(travel, direction(area.one_way)) > OPPOSED) return;
+      double room = area.room + (is_squeezed && area.whole_body ? squeeze_ : 0);
+      double gap = area.whole_body && (shape.reach || shape.padding)
+                       ? shape.gap(from, to, border, room + error)
+                       : border.gap(from.at, to.at) - TOUCH;
+      cost = std::max(cost, price(gap - error, room, metres));
+    });
+    return cost;
+  }
+
+  double against_one_ways(Point a, Point b, Point travel, double error, double metres) const {
+    double cost = is_in_one_way(a, travel) ? BLOCKED : 0;
+    index_.near(Box::around(a, b).grown(most_room_ + error), [&](const Border& border) {
+      const Area& area = areas_[border.area];
+      if (!std::isnan(area.one_way) && dot(travel, direction(area.one_way)) <= OPPOSED)
+        cost = std::max(cost, price(border.gap(a, b) - TOUCH - error, area.room, metres));
+    });
+    return cost;
+  }
+
+  // Whether a move from a point runs against a one-way area that the point is in.
+  bool is_in_one_way(Point point, Point travel) const {
+    for (const OneWay& each : one_ways_) {
+      if (dot(travel, each.direction) > OPPOSED || !each.box.overlaps({point, point})) continue;
+      bool inside = false;
+      for (const Border& border : each.borders)
+        inside ^= border.radius ? distance(point, border.a) < border.radius
+                                : crosses_ray(point, border.a, border.b);
+      if (inside) return true;
+    }
+    return false;
+  }
+
+  Body squeezed_;
+  BorderIndex index_;
+  vector<Area> areas_;  // the first is the obstacles
+  vector<OneWay> one_ways_;
+  double skin_, most_room_ = 0, squeeze_ = 0, escape_ = 0;
+  Point start_;
+};

@@ -1,0 +1,153 @@
+// Get an oblong robot along a stretch on which it has no room to turn just anywhere.
+//
+// This is hybrid A* (Dolgov, Thrun, Montemerlo and Diebel, 2008) for a differential drive. A node
+// is an exact pose, and of those in one small bin only the first is expanded. From each the robot
+// drives a short step, forwards or backwards, or turns a little on the spot. The steps are joined
+// into arcs later. It keeps near the lattice's way, the `guide`, which also gives the heuristic.
+#pragma once
+
+#include <functional>
+#include <queue>
+#include <unordered_map>
+#include <unordered_set>
+
+#include "planning/smoothing/path.hpp"
+
+class Manoeuvre {
+ public:
+  struct Node {
+    Point at;
+    double yaw;
+    int gear = 0;  // 1 if it was reached forwards, -1 backwards, and 0 by turning
+    int parent = NONE;
+    double cost = 0;
+  };
+  using Goal = std::function<bool(Point at, double yaw)>;
+
+  // `axis` is the yaw of the map's grid, along which most aisles run.
+  Manoeuvre(const Floor& floor, vector<Point> guide, Heeded heeded, double axis)
+      : floor_(floor),
+        guide_(std::move(guide)),
+        heeded_(heeded),
+        axis_(axis),
+        left_(guide_.size()) {
+    for (int i = count_of(guide_) - 2; i >= 0; --i)
+      left_[i] = left_[i + 1] + distance(guide_[i], guide_[i + 1]);
+  }
+
+  // Return the nodes from a pose to a goal, or none. A `yaw` of NaN may be any that fits.
+  vector<Node> search(Point start, double yaw, const Goal& is_goal, const Deadline& deadline) {
+    double size = std::clamp(floor_.body.reach / 10, 0.005, 0.1);
+    for (int fineness : {1, 2}) {
+      vector<Node> found = search(start, yaw, is_goal, size / fineness, 64 * fineness, deadline);
+      if (!found.empty()) return found;
+    }
+    return {};
+  }
+
+  // The first point of the guide that the search did not come near.
+  Point stuck_at() const { return guide_[std::min(farthest_ + 2, count_of(guide_) - 1)]; }
+
+ private:
+  static constexpr int MOST_NODES = 400'000;
+  static constexpr double GREED = 1.6;  // the heuristic's weight
+  // In metres of driving forwards: a metre in reverse, a radian, and a change between them.
+  static constexpr double REVERSE = 2.5, TURN = 0.35, CHANGE = 0.05, CUSP = 0.4;
+
+  // What the guide says of a place: how far is left, which way, and whether it is too far off.
+  struct Advice {
+    double left, yaw;
+    int nearest;
+    bool is_near;
+  };
+
+  static int64_t bin(Point at, double size) {
+    return (std::llround(at.x / size) & 0xffffff) << 24 | (std::llround(at.y / size) & 0xffffff);
+  }
+
+  const Advice& advice(Point at, double size) {
+    auto [entry, is_new] = advice_.try_emplace(bin(at, size));
+    if (is_new) {
+      int nearest = 0, last = count_of(guide_) - 1;
+      for (int i = 1; i <= last; ++i)
+        if (distance(guide_[i], at) < distance(guide_[nearest], at)) nearest = i;
+      int ahead = std::min(nearest + 2, last);
+      entry->second = {distance(at, guide_[ahead]) + left_[ahead], yaw_of(guide_[ahead] - at),
+                       nearest, distance(at, guide_[nearest]) < 3 * floor_.body.reach + 0.3};
+    }
+    return entry->second;
+  }
+
+  vector<Node> search(Point start, double yaw, const Goal& is_goal, double size, int headings,
+                      const Deadline& deadline) {
+    double angle = 2 * PI / headings;
+    vector<Node> nodes;
+    std::unordered_set<int64_t> closed;
+    using Entry = std::pair<double, int>;
+    std::priority_queue<Entry, vector<Entry>, std::greater<>> open;
+    advice_.clear();
+
+    auto key = [&](const Node& node) {
+      int64_t heading = std::llround((node.yaw - axis_) / angle) & (headings - 1);
+      return bin(node.at, size) << 8 | heading;
+    };
+    auto push = [&](const Node& node) {
+      const Advice& told = advice(node.at, size);
+      if (!told.is_near) return;
+      farthest_ = std::max(farthest_, told.nearest);
+      double turn = TURN * std::abs(wrapped(told.yaw - node.yaw)) * std::min(told.left, 1.0);
+      nodes.push_back(node);
+      open.push({node.cost + GREED * (told.left + turn), count_of(nodes) - 1});
+    };
+    auto extend = [&](int parent, Node next, double effort, auto crowding) {
+      if (closed.count(key(next))) return;
+      double cost = crowding();
+      int changed = std::abs(next.gear - nodes[parent].gear);
+      next.parent = parent;
+      next.cost = nodes[parent].cost + effort + cost / 2 + (changed == 2 ? CUSP : changed * CHANGE);
+      if (cost < BLOCKED) push(next);
+    };
+
+    if (!std::isnan(yaw)) push({start, yaw});
+    for (int k = 0; k < headings && std::isnan(yaw); ++k)
+      if (floor_.fits_at_start({start, direction(axis_ + k * angle)}, heeded_))
+        push({start, axis_ + k * angle});
+
+    while (!open.empty() && count_of(nodes) < MOST_NODES) {
+      int index = open.top().second;
+      Node node = nodes[index];
+      open.pop();
+      // The first node's yaw is between two headings, and must not stand for either.
+      if (index && !closed.insert(key(node)).second) continue;
+      if (closed.size() % 1024 == 1023 && deadline.passed()) break;
+      if (is_goal(node.at, node.yaw)) return way_to(nodes, index);
+      Point ahead = direction(node.yaw);
+      for (int gear : {1, -1}) {
+        Point to = node.at + ahead * (2 * size * gear);
+        extend(index, {to, node.yaw, gear}, 2 * size * (gear > 0 ? 1 : REVERSE),
+               [&] { return floor_.straight(floor_.body, node.at, to, gear < 0, heeded_); });
+      }
+      for (int side : {1, -1}) {
+        double heading = std::round((node.yaw - axis_) / angle + 0.501 * side);
+        double turn = axis_ + heading * angle - node.yaw;
+        extend(index, {node.at, node.yaw + turn}, TURN * std::abs(turn),
+               [&] { return floor_.arc({node.at, ahead}, 0, turn, heeded_); });
+      }
+    }
+    return {};
+  }
+
+  static vector<Node> way_to(const vector<Node>& nodes, int index) {
+    vector<Node> way;
+    for (; index != NONE; index = nodes[index].parent) way.push_back(nodes[index]);
+    return {way.rbegin(), way.rend()};
+  }
+
+  const Floor& floor_;
+  vector<Point> guide_;
+  Heeded heeded_;
+  double axis_;
+  vector<double> left_;  // of the guide, from each of its points
+  std::unordered_map<int64_t, Advice> advice_;
+  int farthest_ = 0;
+};
