@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mtl_planner.cli.terminal import say, say_warnings
 from mtl_planner.diagnostics.check import check
 from mtl_planner.diagnostics.lint import world_warnings
@@ -16,6 +18,7 @@ from mtl_planner.io.robot_file import ROBOT_RADIUS
 from mtl_planner.io.world_file import read_world
 from mtl_planner.scenario import scenario_on
 from mtl_planner.viz import figures
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.protocol import World
@@ -38,7 +41,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add('--regions', metavar='FILE', help='draw the regions of this file instead')
     add('--cell-size', metavar='METRES', help=f"instead of the scenario's, or {CELL_SIZE}")
-    add('--radius', metavar='METRES', help=f"instead of the scenario's, or {ROBOT_RADIUS}")
+    add('--radius', metavar='METRES', help=f"instead of the scenario's size, or {ROBOT_RADIUS}")
     parser.set_defaults(run=run)
 
 
@@ -49,13 +52,15 @@ def run(args: argparse.Namespace) -> int:
     document = Field.load(args.file)
     is_map = 'image' in document.names()
     if is_map:
-        world: World = MapWorld(_lattice(args, load_map(args.file), CELL_SIZE, ROBOT_RADIUS))
+        world: World = MapWorld(
+            _lattice(args, load_map(args.file), CELL_SIZE, Footprint(ROBOT_RADIUS))
+        )
         start = None
     else:
         world, start = read_world(document)
     if on_map := world.as_map():
         old = on_map.lattice
-        lattice = _lattice(args, old.grid, old.cell_size, old.radius)
+        lattice = _lattice(args, old.grid, old.cell_size, old.body)
         regions = on_map.regions
         if args.regions:
             regions = load_regions(args.regions, lattice.cell_size)
@@ -92,14 +97,18 @@ def _warnings(document: Field, world: World, start: Any) -> list[str]:
         return [str(error), *world_warnings(world)]
 
 
-def _lattice(args: argparse.Namespace, grid: Any, cell_size: float, radius: float) -> Lattice:
+def _lattice(args: argparse.Namespace, grid: Any, cell_size: float, body: Footprint) -> Lattice:
     cell_size = Field(args.cell_size, '--cell-size').default(cell_size).positive()
-    return Lattice(grid, cell_size, Field(args.radius, '--radius').default(radius).number(0))
+    if args.radius is not None:
+        body = Footprint(Field(args.radius, '--radius').number(0))
+    return Lattice(grid, cell_size, body.radius, outline=body.outline)
 
 
 def _caption(lattice: Lattice) -> str:
     width, height = lattice.grid.extent
+    # An oblong robot may have several states in one cell.
+    cells = len(np.unique(lattice.points, axis=0)) if lattice.outline else lattice.system.size
     return (
-        f'{width:.4g} by {height:.4g} m. Dots mark the {lattice.system.size:,} cells of '
-        f'{lattice.cell_size:g} m where a robot of radius {lattice.radius:g} m fits.'
+        f'{width:.4g} by {height:.4g} m. Dots mark the {cells:,} cells of '
+        f'{lattice.cell_size:g} m where {lattice.robot} fits.'
     )

@@ -21,9 +21,12 @@ from mtl_planner.logic.syntax import Formula, Name
 from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.result import Result
 from mtl_planner.scenario import Scenario, site_rules
+from mtl_planner.simulation.robot import start_pose
 from mtl_planner.viz import plot, trail
+from mtl_planner.viz.outlines import outlines
 from mtl_planner.viz.plot import INK, MUTED, plain
 from mtl_planner.world.protocol import World
+from mtl_planner.world.trajectory import Trajectory
 
 _FORMATS = ('png', 'svg', 'pdf', 'jpg', 'jpeg')
 _WIDTH, _MARGIN, _ROW = 9.0, 0.75, 0.29  # inches
@@ -76,6 +79,8 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
     colours = plot.draw_regions(ax, world, avoided)
     points = plot.positions(world, result.path or [scenario.start])
     plot.draw_start(ax, points[0])
+    headings = result.headings
+    _draw_body(ax, world, (*points[0], headings[0]) if headings else scenario.start)
     if result.explanation:
         plot.draw_trouble(ax, result.explanation.places)
     if events:
@@ -83,6 +88,10 @@ def plan_figure(scenario: Scenario, result: Result) -> Any:
         if (loop := result.loop_start) is not None and lap:  # close the lap
             points = np.vstack([points, points[loop]])
             times = np.append(times, times[loop] + lap)
+            headings = headings and [*headings, headings[loop]]
+        if on_map := world.as_map():
+            way = Trajectory(times, points, np.array(headings) if headings else None)
+            trail.draw_bodies(ax, on_map.lattice.body, way)
         trail.draw_path(ax, points, times)
         width, height = figure.get_size_inches()
         left = max(_MARGIN, 0.25 + 0.075 * max((len(name[:24]) for name in names), default=0))
@@ -105,8 +114,15 @@ def world_figure(
     plot.draw_regions(ax, world, closed)
     if start is not None:
         plot.draw_start(ax, plot.positions(world, [start])[0])
+        _draw_body(ax, world, start)
     plot.draw_lattice(ax, world)
     return figure
+
+
+def _draw_body(ax: Any, world: World, start: Any) -> None:
+    if on_map := world.as_map():
+        grid, body = on_map.lattice.grid, on_map.lattice.body
+        plot.draw_outlines(ax, outlines(body, np.array([start_pose(start, grid, body)])))
 
 
 def _sheet(world: World, title: str, caption: str, below: float) -> tuple[Any, Any]:

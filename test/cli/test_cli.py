@@ -10,9 +10,11 @@ import matplotlib
 import numpy as np
 import pytest
 import yaml
+from matplotlib.collections import PolyCollection
 from PIL import Image
 from samples import two_rooms, write_map
 
+from mtl_planner import load_scenario, plan
 from mtl_planner.cli import terminal
 from mtl_planner.cli.main import main
 from mtl_planner.io.map_file import load_map
@@ -129,6 +131,22 @@ def test_show_takes_other_worlds(run, examples, tmp_path, name):
     assert run('show', file=examples / f'{name}.yaml')[0] == 0
     assert (tmp_path / f'{name}_show.png').exists()
     assert run('show', '--radius', '1', file=examples / f'{name}.yaml')[0] == 2
+
+
+def test_a_plot_shows_an_oblong_robot_along_its_path():
+    corners = [[0.5, 0.1], [0.5, -0.1], [-0.1, -0.1], [-0.1, 0.1]]
+    site = {
+        'map': {'data': np.zeros((160, 40), np.int8), 'resolution': 0.05},
+        'robot': {'footprint': corners},
+        'start': [1.125, 1.125, np.pi / 2],
+        'regions': {'far': {'point': [1.125, 6.875]}},
+    }
+    scenario = load_scenario({**site, 'mission': 'F far'})
+    ax = figures.plan_figure(scenario, plan(scenario)).axes[0]
+    shapes = (each for each in ax.collections if isinstance(each, PolyCollection))
+    sizes = [np.ptp(path.vertices, axis=0) for each in shapes for path in each.get_paths()]
+    assert len(sizes) > 4
+    assert np.array(sizes) == pytest.approx(np.tile((0.2, 0.6), (len(sizes), 1)), abs=0.05)
 
 
 def test_a_turned_map_is_drawn_where_it_lies(tmp_path):
