@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 import pytest
+import true_poses
+from missions import Run
 
+from mtl_planner import Simulation, load_scenario
 from mtl_planner.dispatch.rehearsal import trace_of
 from mtl_planner.dispatch.requests import Plan, Site
 from mtl_planner.execution.job import Arrival, Job
@@ -93,3 +96,28 @@ def test_a_body_that_overhangs_has_not_left_while_it_was_not_watched():
     unseen.skip_to(6.0, pose)
     assert unseen.broken
     assert monitor_of('F[0,5s] !fence', DISC, pose, Arrival(-6.0, frozenset())).broken
+
+
+def beside_a_fence(whole_body):
+    """The straight way to `far` passes the fence at 0.3 m, and the robot's radius is 0.5 m."""
+    floor = {'data': np.zeros((70, 160), np.int8), 'resolution': 0.05}
+    fence = {'box': [3, 0, 4, 0.6], 'whole_body': whole_body}
+    site = {'map': floor, 'robot': {'radius': 0.5}, 'start': [1, 0.9], 'signals': {}}
+    regions = {'fence': fence, 'far': {'circle': [7, 0.9, 0.25]}}
+    return {**site, 'regions': regions, 'mission': 'F far & G !fence'}
+
+
+@pytest.mark.parametrize('whole_body', [False, True])
+def test_a_driven_body_keeps_clear_only_if_it_is_asked_to(whole_body):
+    robot = Simulation(load_scenario(beside_a_fence(whole_body)))
+    assert robot.wait()['state'] == 'succeeded'
+    assert true_poses.meets('G !fence', beside_a_fence(True), robot) == whole_body
+
+
+def test_a_robot_that_is_pushed_over_the_border_has_violated_its_mission():
+    run = Run(load_scenario(beside_a_fence(True)))
+    run.run(until=lambda: run.robot.pose.x > 3.5)
+    for _ in range(30):
+        run.robot.pose = run.robot.pose._replace(y=max(1.0, run.robot.pose.y - 0.02))
+        run.step()
+    assert run.status['state'] == 'violated'
