@@ -6,7 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT, explain_infeasible
+from mtl_planner.diagnostics.explain import (
+    EXPLAIN_TIME_LIMIT,
+    explain_infeasible,
+    explain_undrivable,
+)
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.diagnostics.summary import summary
 from mtl_planner.diagnostics.timeline import timeline
@@ -15,7 +19,7 @@ from mtl_planner.io.field import Field
 from mtl_planner.planning.budget import Budget, Progress
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.planner import TIME_LIMIT, Options
-from mtl_planner.planning.result import Result, Status
+from mtl_planner.planning.result import Result, Status, is_undrivable
 from mtl_planner.planning.smoothing.solve import solve_scenario, solver_of
 from mtl_planner.planning.waiting import plan_while_waiting
 from mtl_planner.scenario import Scenario, signals_of, site_rules, start_of
@@ -54,6 +58,9 @@ def plan(
     result = replace(result, seconds=time.monotonic() - began)
     if result.status is Status.INFEASIBLE:
         return replace(result, _explain=partial(explain_infeasible, scenario, explain_time_limit))
+    if is_undrivable(result):
+        explain = partial(explain_undrivable, scenario, summary(result, world), explain_time_limit)
+        return replace(result, _explain=explain)
     if result.path:
         events = timeline(
             world,
@@ -87,8 +94,7 @@ def _verdict(scenario: Scenario, options: Options, budget: Budget) -> Result:
             warnings=lint(scenario, None),
         )
     warnings = lint(scenario, problem)
-    solution = solve_scenario(scenario, build_problem, problem, solver_of(options), budget)
-    result = solution.result
+    result = solve_scenario(scenario, build_problem, problem, solver_of(options), budget).result
     if result.status is Status.INFEASIBLE and scenario.signals:
         result = plan_while_waiting(scenario, problem, options, budget) or result
     return replace(result, warnings=warnings)

@@ -37,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
     lines += [f'Robot: {sentence}' for sentence in report.robot]
     step, horizon = report.step_seconds, report.horizon
     lines += [f'Horizon: {"forever" if horizon is None else duration(horizon, step)}']
-    timing = '; each move takes its actual time' if report.timing == 'actual' else ''
+    notes = {'actual': '; each move takes its actual time', 'smooth': '; paths are smoothed'}
+    timing = notes.get(report.timing, '')
     lines += [f'World: {report.states:,} states; a step lasts {seconds(step)}{timing}']
     say('\n'.join(lines))
     say_warnings(report.warnings)

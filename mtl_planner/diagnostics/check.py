@@ -12,6 +12,7 @@ from mtl_planner.diagnostics.one_way import one_ways_in_english
 from mtl_planner.logic.tokens import one_line
 from mtl_planner.planning.horizon import build_problem
 from mtl_planner.scenario import Scenario, site_rules
+from mtl_planner.world.protocol import World
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Check:
         step_seconds: how long a step lasts.
         states: how many places the robot can stand at.
         warnings: what is valid, but probably not what was meant.
-        timing: 'uniform' or 'actual', which a speed limit switches on.
+        timing: 'uniform'; 'actual', which a speed limit switches on; or 'smooth', as a footprint does.
         rules: each of the site's rules on one line.
         rules_english: each of those in English.
         one_way: a sentence for each one-way region.
@@ -59,9 +60,15 @@ def check(scenario: Scenario) -> Check:
         step_seconds=world.step_seconds,
         states=problem.system.size,
         warnings=lint(scenario, problem),
-        timing='uniform' if world.ticks_per_step == 1 else 'actual',
+        timing=_timing(world),
         rules=[one_line(rule.text) for rule in site_rules(scenario)],
         rules_english=[' '.join(say(rule.formula)) for rule in site_rules(scenario)],
         one_way=one_ways_in_english(world),
         robot=list(supplies_in_english(world, scenario.signals)),
     )
+
+
+def _timing(world: World) -> str:
+    if (on_map := world.as_map()) and on_map.is_smooth:
+        return 'smooth'
+    return 'uniform' if world.ticks_per_step == 1 else 'actual'

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from math import ceil
 
 import numpy as np
@@ -18,6 +17,7 @@ from mtl_planner.diagnostics.conflict import (
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, least
 from mtl_planner.diagnostics.reasons import longest_walk
 from mtl_planner.diagnostics.repair import Repair
+from mtl_planner.diagnostics.summary import summary
 from mtl_planner.diagnostics.wording import duration, listed
 from mtl_planner.errors import StartError
 from mtl_planner.io.field import Field
@@ -29,8 +29,10 @@ from mtl_planner.logic.signals import best_case, ending_early
 from mtl_planner.logic.tokens import one_line, own_words
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import build_problem, is_binding, owed_under
+from mtl_planner.planning.planner import Options
 from mtl_planner.planning.problem import MOST_TICKS, Problem
 from mtl_planner.planning.result import Explanation
+from mtl_planner.planning.smoothing.solve import solve_scenario, solver_of
 from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules, start_of, varied
 from mtl_planner.world.components import longest_ways
@@ -53,6 +55,14 @@ def explain(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Expla
     except StartError as error:
         return explain_start(scenario.world, scenario.start, error, oracle.budget)
     verdict = oracle.feasible(lambda: problem, 0.6)
+    if verdict and (on_map := scenario.world.as_map()) and on_map.is_smooth:
+        found = solve_scenario(
+            scenario, build_problem, problem, solver_of(Options()), oracle.budget.share(0.5)
+        )
+        if found.is_undrivable:
+            message = summary(found.result, on_map)
+            return explain_undrivable(scenario, message, oracle.budget.left)
+        verdict = found.outcome.states is not None or None
     if verdict:
         return Explanation('The mission can be met.')
     relaxed = best_case_problem(scenario, problem)
@@ -74,6 +84,15 @@ def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMI
     except StartError as error:
         return explain_start(scenario.world, scenario.start, error, oracle.budget)
     return _Explainer(scenario, problem, oracle).explanation()
+
+
+def explain_undrivable(scenario: Scenario, message: str, time_limit: float) -> Explanation:
+    """Add to the `message` of a smooth mission a change of its times that gives it a plan."""
+    oracle = FeasibilityOracle(Budget.of(time_limit))
+    explainer = _Explainer(scenario, build_problem(scenario), oracle)
+    repair, parts = explainer.repair, explainer.parts
+    suggestion = repair.later_deadlines(parts) or repair.other_windows(parts)
+    return _offering(Explanation(message), suggestion)
 
 
 class _Explainer:
@@ -181,7 +200,7 @@ class _Explainer:
             at = part.span[0]
             text = one_line(f'{mission[:at]}{_OFFER} {mission[at:]}')
             changed = varied(self.scenario, mission=text)
-            if self.oracle.feasible(partial(build_problem, changed)):
+            if self.oracle.has_plan(changed):
                 advice = f'To let `{own_words(mission, part)}` go, put {_OFFER} before it.'
                 return replace(_adding(found, advice), as_preference=text)
         return found
@@ -190,7 +209,7 @@ class _Explainer:
         now = ceil(self.problem.mission_horizon / self.ticks_per_step)
 
         def works(more: int) -> bool | None:
-            return self.oracle.feasible(lambda: build_problem(longer(more)))
+            return self.oracle.has_plan(longer(more))
 
         def could_work(more: int) -> bool | None:
             scenario = longer(more)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +13,11 @@ import numpy as np
 from mtl_planner.errors import InputError
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.feasibility import first_plan, verdict
+from mtl_planner.planning.horizon import build_problem
 from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.result import Outcome
+from mtl_planner.planning.smoothing.solve import solve_scenario
+from mtl_planner.scenario import Scenario
 
 _T = TypeVar('_T')
 
@@ -39,6 +44,28 @@ class FeasibilityOracle:
                     return answer
         self.doubts += 1
         return None
+
+    def has_plan(self, scenario: Scenario, share: float = 0.3) -> bool | None:
+        """The same for a scenario. A smooth one needs a plan that can be driven, not only a route."""
+        if not ((on_map := scenario.world.as_map()) and on_map.is_smooth):
+            return self.feasible(partial(build_problem, scenario), share)
+        self.path = None
+        with suppress(InputError):
+            if self.budget.left:
+                problem, budget = _demands_of(scenario), Budget(self.budget.share(share).deadline)
+                found = solve_scenario(scenario, _demands_of, problem, _first_route, budget)
+                if (answer := not found.is_undrivable and verdict(found.outcome)) is not None:
+                    return answer
+        self.doubts += 1
+        return None
+
+
+def _demands_of(scenario: Scenario) -> Problem:
+    return replace(build_problem(scenario), preferences=())
+
+
+def _first_route(problem: Problem, budget: Budget, _: object) -> Outcome:
+    return first_plan(problem, budget)
 
 
 def minimal_conflict(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from mtl_planner.world.regions import Region
 _ROUND_SIZES = [m * 10.0**e for e in range(2, -4, -1) for m in (5, 2.5, 2, 1.5, 1.25, 1)]
 _SECONDS_PER_CELL = 1.5e-6  # a lattice cannot be interrupted, so its time is estimated first
 _SAMPLES = 250_000
+_SMALLER_BODIES = (0.9, 0.75, 0.5, 0.25)
 _SPECKLE_SIZES = (1, 2, 4, 9)  # in pixels
 
 
@@ -89,24 +91,23 @@ def _speckle(world: MapWorld, cleaned: MapWorld, near: np.ndarray, name: str) ->
 
 def _too_tight(world: MapWorld, start: Any, name: str, settings: dict[str, float]) -> Reason:
     lattice, places = world.lattice, []
-    size, radius = f'{lattice.cell_size:g} m', f'{lattice.radius:g} m'
+    size = f'{lattice.cell_size:g} m'
     if not _holds_a_cell(world, world.regions[name]):
         problem, cure = f'{name} is too small for a cell of {size}', 'gives it one'
     elif not world.label(literal(name)).any():
-        problem = f'{name} is too close to obstacles for a robot of radius {radius}'
+        problem = f'{name} is too close to obstacles for {lattice.robot}'
         cure = 'makes room'
     else:
-        doorway, cure = f'the doorway to {name}', 'opens it'
-        if settings:
-            opened = _with_lattice(
-                world,
-                settings.get('cell_size', lattice.cell_size),
-                settings.get('radius', lattice.radius),
-            )
+        doorway, cure = f'the {"way" if lattice.outline else "doorway"} to {name}', 'opens it'
+        cell_size = settings.get('cell_size', lattice.cell_size)
+        opened = _with_lattice(world, cell_size, settings.get('radius', lattice.radius))
+        if lattice.outline and not settings:
+            opened = _with_smaller_body(world, start, name)
+        if settings or opened.lattice.radius < lattice.radius:
             places = [place_at('doorway', 'too narrow', bottleneck(world, opened, start, name))]
             doorway += f' at {spoken(places[0])}'
         blame = '' if settings else f' on cells of {size}'
-        problem = f'{doorway} is too narrow for a robot of radius {radius}{blame}'
+        problem = f'{doorway} is too narrow for {lattice.robot}{blame}'
         if list(settings) == ['cell_size']:
             problem = f'the robot fits {doorway}, but cells of {size} miss it'
     text = f'{problem} ({spelt(settings)} {cure})' if settings else problem
@@ -144,6 +145,20 @@ def _with_lattice(world: MapWorld, cell_size: float, radius: float) -> MapWorld:
     return replace(world, lattice=replace(world.lattice, cell_size=cell_size, radius=radius))
 
 
+def _with_smaller_body(world: MapWorld, start: Any, name: str) -> MapWorld:
+    """Return the world with a footprint that is just small enough to reach a region, if any is."""
+    for share in _SMALLER_BODIES:
+        body = world.lattice.body.shrunk(share)
+        lattice = replace(world.lattice, radius=body.radius, outline=body.outline, margin=0.0)
+        other = replace(world, lattice=lattice)
+        with suppress(StartError):
+            if np.isfinite(
+                other.system.distances(other.locate(start))[other.label(literal(name))]
+            ).any():
+                return other
+    return world
+
+
 def opening_settings(
     world: MapWorld, works: Callable[[MapWorld], bool], budget: Budget
 ) -> dict[str, float]:
@@ -157,7 +172,7 @@ def opening_settings(
 
     def thinner(cell_size: float) -> dict[str, float]:
         centimetres = math.ceil(lattice.radius * 100 - 1e-9)
-        if not opens(cell_size, 0.01):
+        if lattice.outline or not opens(cell_size, 0.01):
             return {}
         cut = least(lambda n: opens(cell_size, (centimetres - n) / 100), max(0, centimetres - 1))
         return {'radius': (centimetres - cut) / 100} if cut else {}

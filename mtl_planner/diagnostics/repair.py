@@ -225,11 +225,10 @@ class Repair:
             )
         fails, good, stride = 0, most, 1
         while True:
-            path = self._paths[self._text(moved(good))]
-            needs = bisect_left(
-                range(good), True, fails + 1, key=partial(self._serves, path, moved)
-            )
-            self._paths[self._text(moved(needs))], good = path, needs
+            if (path := self._paths.get(self._text(moved(good)))) is not None:
+                serves = partial(self._serves, path, moved)
+                good = bisect_left(range(good), True, fails + 1, key=serves)
+                self._paths[self._text(moved(good))] = path
             while good - fails > 1:
                 trial = max(good - stride, (fails + good) // 2)
                 if self._works(moved(trial)):
@@ -250,7 +249,7 @@ class Repair:
     def _works(self, moves: Moves) -> bool | None:
         if (text := self._text(moves)) not in self._answers:
             changed = varied(self.scenario, mission=text)
-            self._answers[text] = self.oracle.feasible(lambda: build_problem(changed))
+            self._answers[text] = self.oracle.has_plan(changed)
             if self._answers[text] and self.oracle.path is not None:
                 self._paths[text] = self.oracle.path
         return self._answers[text]

@@ -2,7 +2,7 @@
 
 from mtl_planner.diagnostics.charging import charges_in_words
 from mtl_planner.diagnostics.wording import duration, listed, seconds
-from mtl_planner.planning.result import Result, Status
+from mtl_planner.planning.result import Result, Status, is_undrivable
 from mtl_planner.world.protocol import World
 
 
@@ -20,8 +20,11 @@ def summary(result: Result, world: World) -> str:
 
 
 def _verdict(result: Result, world: World) -> str:
-    if result.status is Status.TIMEOUT and result.horizon is None and result.message:
-        return ''  # an endless search has given up by itself, and its note says so
+    is_endless = result.horizon is None
+    if result.status is Status.TIMEOUT and (
+        is_undrivable(result) or (is_endless and result.message)
+    ):
+        return ''  # the search has given up by itself, and its note says so
     if result.status is Status.TIMEOUT:
         baseline = result.method in ('paper', 'standard', 'sat')
         advice = 'use method auto' if baseline else 'plan on larger cells'
@@ -39,6 +42,11 @@ def _verdict(result: Result, world: World) -> str:
         return (
             f'The mission cannot be completed without a change in {needed}. '
             f'This plan meets what can be met until then; it {plan}.'
+        )
+    if result.status is Status.OPTIMAL and (on_map := world.as_map()) and on_map.is_smooth:
+        return (
+            f'The {"quickest" if timed else "cheapest"} route, smoothed, {plan}. No route, '
+            f'however it is smoothed, costs less than {_amount(result.bound or 0, result, world)}.'
         )
     if result.status is Status.OPTIMAL:
         return f'The {"quickest" if timed else "cheapest"} plan {plan}.'

@@ -33,6 +33,7 @@ from mtl_planner.logic.normal import FOREVER, Node, Release, Until
 from mtl_planner.logic.signals import reads_a_signal
 from mtl_planner.logic.tasks import with_task_states
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.facing import stays_in
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.planner import solve
 from mtl_planner.planning.problem import Problem
@@ -58,12 +59,6 @@ class Attempt(NamedTuple):
     margins: Margins = NO_MARGINS
     late: frozenset[str] = frozenset()  # see `late_jobs`
     bad_start: bool = False
-    is_undrivable: bool = False  # see `Solution`
-
-    @property
-    def has_no_plan(self) -> bool:
-        """Whether more time would not find one."""
-        return self.is_undrivable or self.result.status is Status.INFEASIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,12 +246,19 @@ class MarginPlanner:
 
         world, problem = posed_on(world)
         self._has_visits |= bool(problem.visits)
-        solution = solve_on(world, problem, posed_on, solver, self._wishes(kept), budget)
+        solution = solve_on(
+            world,
+            problem,
+            posed_on,
+            solver,
+            self._wishes(kept, goal.formula, world.tick_seconds),
+            budget,
+        )
         result, problem, outcome = solution.result, solution.problem, solution.outcome
         if goal.horizon is not None and goal.horizon < FOREVER:
             result = replace(result, horizon=goal.horizon // world.ticks_per_step)
         if outcome.states is None:
-            return Attempt(result, is_undrivable=solution.is_undrivable)
+            return Attempt(result)
         if problem.visits and not solution.track:
             problem = RuleVisitSearch(problem).owed_by(outcome.states)
         # What the rules ask of this plan depends on when it ends, so they keep their margin.
@@ -277,11 +279,13 @@ class MarginPlanner:
         )
         return Attempt(result, route, kept)
 
-    def _wishes(self, kept: Margins) -> Wishes:
+    def _wishes(self, kept: Margins, formula: Node, tick: float) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
         request, pose = self.request, self.request.pose
         room = Room(max(self.wanted.obstacle, request.site.least_room), self.wanted.region)
-        return Wishes(Start(pose.point, pose.yaw, request.speed), room, must_face=kept.time > 0)
+        history, regions = request.history, request.site.regions
+        stays = history.stays if history else stays_in(formula, regions, tick)
+        return Wishes(Start(pose.point, pose.yaw, request.speed), room, kept.time > 0, stays)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:

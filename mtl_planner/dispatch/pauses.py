@@ -3,39 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.dispatch.facing import Stay
+from mtl_planner.planning.places import Places
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Trajectory, wrap
 
 SHARP = 1.0  # rad; the robot turns on the spot at a corner above this
-_SETTLING = 0.5  # s by which a turn to a heading may outlast its pause
 _MOST_TRIES = 80  # each costs an evaluation of the whole path
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """A path as the n places that it passes.
-
-    Attributes:
-        points: (n, 2) Metres.
-        waits: (n,) Ticks of standing at each.
-        moves: (n - 1,) Ticks from each to the next.
-        loop: On an endless path, the place that the last one repeats.
-        facing: (n,) The yaw to hold while standing, or NaN.
-        turns_away: (n,) The last ticks of each wait, which go to turning on from `facing`.
-    """
-
-    points: np.ndarray
-    waits: np.ndarray
-    moves: np.ndarray
-    loop: int | None = None
-    facing: np.ndarray | None = None
-    turns_away: np.ndarray | None = None
 
 
 def with_pauses(
@@ -73,32 +51,6 @@ def with_pauses(
     waits = _granted(waits, lacking, lambda waits: allows(waits, False))
     waits = _granted(waits, (corners - waits).clip(0), lambda waits: allows(waits, True))
     return replace(places, waits=waits, facing=facing, turns_away=turns_away)
-
-
-def facing_lacked(
-    places: Places, regions: Mapping[str, Region], stays: Iterable[Stay], tick: float
-) -> np.ndarray:
-    """Return the ticks to add to each wait, so that the robot stands for all of each stay.
-
-    A plan may count the way across a region towards a stay there. The visit in which a plan
-    ends needs nothing, as it lasts.
-    """
-    lacking, count = np.zeros(len(places.points), int), len(places.points)
-    for stay in (stay for stay in stays if stay.region in regions):
-        inside = regions[stay.region].contains(places.points)
-        ends = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
-        stops = places.waits[inside].any() or (inside[-1] and places.loop is None)
-        for first, after in ends[ends[:, 1] < count].tolist():
-            waits, is_under_way = places.waits[first:after], not first
-            ticks = waits.sum() + places.moves[first:after].sum()
-            length = stay.served_by(ticks * tick + stay.lasted * is_under_way)
-            left = length - stay.faced * is_under_way
-            # Once the robot stops for a stay, its other crossings are only on its way.
-            if left > 0 and (waits.any() or not stops or (is_under_way and stay.owed)):
-                place, stops = first + waits.argmax(), True
-                short = math.ceil((left + _SETTLING) / tick) - waits.sum()
-                lacking[place] = max(lacking[place], short)
-    return lacking
 
 
 def _granted(

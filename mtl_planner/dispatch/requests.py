@@ -11,11 +11,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check
-from mtl_planner.dispatch.facing import Stay
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.logic.normal import Node
 from mtl_planner.logic.signals import Signals
 from mtl_planner.planning.budget import Progress
+from mtl_planner.planning.facing import Stay
 from mtl_planner.planning.result import Explanation, Result
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.footprint import Footprint

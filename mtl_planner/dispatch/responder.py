@@ -36,7 +36,7 @@ from mtl_planner.native.compiler import CompilerError
 from mtl_planner.perception.presence import ticks_per_step
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
-from mtl_planner.planning.result import Explanation, Result, Status
+from mtl_planner.planning.result import Explanation, Result, Status, has_no_plan
 
 
 class Responder:
@@ -92,7 +92,7 @@ class _Inquiry:
         if answer := self._at_task(budget):
             return replace(answer, stays=True)
         found, haste = hurrying_if_needed(self.request, self._plan, budget)
-        if not found.has_no_plan or self.request.margins:
+        if not has_no_plan(found.result) or self.request.margins:
             return replace(self._finished(found), haste=haste)
         waiting = Waiting(self.goal_on, self.planner, self.unobstructed)
         if not (waiting_for := waiting.what_could_help(budget)):
@@ -176,14 +176,14 @@ class _Inquiry:
             return ()
         jobs = {x.job for x in history.demands if not x.rule} & request.lenient.keys()
 
-        def has_no_plan(job: str | None) -> bool:
+        def is_hopeless(job: str | None) -> bool:
             demands = [x for x in history.demands if x.job == job or x.job not in jobs]
             alone = replace(request, history=replace(history, demands=demands), task=None)
             inquiry = _Inquiry(alone, self._lattices)
             waiting = Waiting(inquiry.goal_on, inquiry.planner, inquiry.unobstructed)
             return waiting.is_hopeless(budget.share(0.5))
 
-        return () if not jobs or has_no_plan(None) else tuple(filter(has_no_plan, sorted(jobs)))
+        return () if not jobs or is_hopeless(None) else tuple(filter(is_hopeless, sorted(jobs)))
 
     def _label(self, literal: Literal) -> np.ndarray:
         return self.unobstructed.world().label(literal)

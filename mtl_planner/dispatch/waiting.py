@@ -31,6 +31,7 @@ from mtl_planner.logic.signals import (
 )
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
+from mtl_planner.planning.result import has_no_plan
 from mtl_planner.planning.smoothing.on_track import on_track
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Trajectory
@@ -97,7 +98,7 @@ class Waiting:
 
     def _may_have_plan(self, goal_on: GoalOn, budget: Budget) -> bool:
         found = self.unobstructed.attempt(goal_on, None, budget.share(0.4))
-        return not found.has_no_plan
+        return not has_no_plan(found.result)
 
     def _loosened(self, goal_on: GoalOn) -> GoalOn:
         return with_grace(goal_on, dict.fromkeys(self.planner.request.lenient, math.inf))

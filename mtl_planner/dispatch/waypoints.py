@@ -11,14 +11,15 @@ import numpy as np
 from mtl_planner import limits
 from mtl_planner.dispatch.charging import with_least_charges
 from mtl_planner.dispatch.clearance import with_clearance
-from mtl_planner.dispatch.facing import stays_in
-from mtl_planner.dispatch.pauses import Places, facing_lacked, with_pauses
+from mtl_planner.dispatch.pauses import with_pauses
 from mtl_planner.dispatch.requests import Plan, PlanRequest
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.normal import Literal, Node, Reading
 from mtl_planner.logic.progress import progress
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.tasks import without_news
+from mtl_planner.planning.facing import facing_lacked, stays_in
+from mtl_planner.planning.places import Places
 from mtl_planner.planning.problem import Problem
 from mtl_planner.world.map_world import WELL_INSIDE, MapWorld
 from mtl_planner.world.one_way import direction, runs_against

@@ -15,7 +15,7 @@ from mtl_planner.execution.replanner import LEAD, Asked, Replanner, accept_what_
 from mtl_planner.execution.situation import Situation
 from mtl_planner.execution.verdicts import no_plan
 from mtl_planner.execution.watch import Watch
-from mtl_planner.planning.result import Status
+from mtl_planner.planning.result import Status, has_no_plan
 
 PLAN_RETRY, POSE_RETRY = 10.0, 1.0  # s until the next try, after no plan and after a bad pose
 IMPOSSIBLE = 30.0  # s for which a pose at which no robot can be is waited out
@@ -115,7 +115,7 @@ class Answers:
         waited = bool(mission.answer and mission.answer.plan and mission.answer.plan.waiting_for)
         mission.answer, mission.check = answer, mission.check or answer.check
         mission.explaining = infeasible and settings.explain_time_limit > 0
-        mission.may_yet_miss = infeasible and (asked.question.own_delay or waited)
+        mission.may_yet_miss = has_no_plan(answer.result) and (asked.question.own_delay or waited)
         self._stuck_since = math.inf
         if not mission.running:
             state, message = no_plan(answer, 'the mission', settings.time_limit)

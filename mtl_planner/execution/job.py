@@ -11,7 +11,6 @@ from functools import partial
 from typing import NamedTuple
 
 from mtl_planner.dispatch.clauses import Clause, Ending, read_clauses
-from mtl_planner.dispatch.facing import Stay
 from mtl_planner.dispatch.requests import JobText, Rank
 from mtl_planner.dispatch.tasks import copy_of, original, renamed
 from mtl_planner.errors import InputError
@@ -19,6 +18,7 @@ from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signals
 from mtl_planner.logic.syntax import Formula, Name, walk
 from mtl_planner.logic.tasks import recurring, with_recurring
+from mtl_planner.planning.facing import Stay
 from mtl_planner.scenario import parse_mission
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose

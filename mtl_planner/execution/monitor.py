@@ -17,7 +17,6 @@ from functools import partial
 import numpy as np
 
 from mtl_planner.dispatch.clauses import MOST_TERMS, Breach, Clause, Ending, Letter, names_in
-from mtl_planner.dispatch.facing import FACING, stays_in
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.tasks import copy_of, original
 from mtl_planner.execution.events import Event
@@ -30,6 +29,7 @@ from mtl_planner.logic.places import Label, holds_when_idle
 from mtl_planner.logic.residual import exceeds
 from mtl_planner.logic.signals import SignalChange, Signals, reads_a_signal
 from mtl_planner.perception.presence import Presence, ticks_per_step
+from mtl_planner.planning.facing import FACING, stays_in
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.regions import Region
 from mtl_planner.world.trajectory import Pose, Trajectory, wrap

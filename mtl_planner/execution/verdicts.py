@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 from mtl_planner.dispatch.clauses import MOST_TERMS
-from mtl_planner.dispatch.facing import FACING, LONGEST_TURN
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.course import Course
 from mtl_planner.execution.job import Job
@@ -18,6 +17,7 @@ from mtl_planner.logic.lateness import expired
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.normal import TRUE, Node
 from mtl_planner.logic.places import holds_when_idle
+from mtl_planner.planning.facing import FACING, LONGEST_TURN
 from mtl_planner.planning.result import Status
 from mtl_planner.world.trajectory import Pose, wrap
 

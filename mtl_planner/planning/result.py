@@ -107,6 +107,7 @@ class Result:
     tasks: list[dict[str, Any]] = field(default_factory=list)  # task, start and end, in seconds
     charge: list[float] = field(default_factory=list)  # at each entry of `path`, with a battery
     headings: list[float] = field(default_factory=list)  # the yaw at each entry of `path`
+    _undrivable: bool = field(default=False, repr=False, compare=False)
 
     def __repr__(self) -> str:
         # Through vars(), as reading `message` would wait for the explanation.
@@ -122,3 +123,13 @@ class Result:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
         explanation = self.explanation.to_dict() if self.explanation else None
         return {**values, 'status': self.status.value, 'explanation': explanation}
+
+
+def is_undrivable(result: Result) -> bool:
+    """Tell whether a `timeout` is that of a smooth mission, none of whose routes can be driven."""
+    return result._undrivable
+
+
+def has_no_plan(result: Result) -> bool:
+    """Tell whether there is no plan, and more time would not find one."""
+    return result.status is Status.INFEASIBLE or is_undrivable(result)

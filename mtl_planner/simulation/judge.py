@@ -63,7 +63,7 @@ def still_feasible(
     rest = rescaled(rest, tick / PERIOD)
     try:
         lattice = replace(world.lattice, grid=grid, radius=world.lattice.radius + room)
-        blocked = replace(world, lattice=lattice)
+        blocked = replace(world, pace=1.0, lattice=lattice)
         return (
             has_plan(
                 with_horizon(blocked, trace[-1, :2], rest, signals=signals_of(scenario)),

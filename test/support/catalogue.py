@@ -116,12 +116,17 @@ def _shape(rng, x, y):
 def check(seed):
     """Drive one mission undisturbed. It must succeed, unless it was warned of before it moved."""
     name, scenario = draw(seed)
-    judged = scenario['mission']
-    if name in PATROLS:  # each stops where its deadlines still fit the horizon
-        reach = int(re.search(r'F\[0,(\d+)s', judged)[1]) * (2 if 'sequenced' in name else 1)
-        end = max(0, int(scenario['horizon'][:-1]) - reach)
-        judged = re.sub(r'G (?=F|\(\w+ -> F)', f'G[0,{end}s] ', judged)
-    return drive(scenario, seed, judged)
+    return drive(scenario, seed, stopped(name, scenario))
+
+
+def stopped(name, scenario):
+    """Return a mission whose patrols each stop where their deadlines still fit the horizon."""
+    mission = scenario['mission']
+    if name not in PATROLS:
+        return mission
+    reach = int(re.search(r'F\[0,(\d+)s', mission)[1]) * (2 if 'sequenced' in name else 1)
+    end = max(0, int(scenario['horizon'][:-1]) - reach)
+    return re.sub(r'G (?=F|\(\w+ -> F)', f'G[0,{end}s] ', mission)
 
 
 def drive(scenario, seed, judged):

@@ -19,6 +19,7 @@ CHECKS = {
     'rewritings': 'rewriting',
     'driven': 'catalogue',
     'shapes': 'any_shape',
+    'smooth': 'smooth_plans',
 }
 
 

@@ -16,12 +16,12 @@ PERIOD = 0.05  # s between two poses
 DOUBT = 0.25  # s
 
 
-def meets(mission, scenario, robot):
+def meets(mission, scenario, robot, doubt=DOUBT):
     """Tell whether a mission holds from its first plan on, with the robot parked at the end."""
     began = next(event['time'] for event in robot.events if event['event'] == 'plan')
     times, x, y, yaw = robot.trace[robot.trace[:, 0] >= began - 1e-6].T
     times, x, y, yaw = (np.pad(each, (0, 20), 'edge') for each in (times, x, y, yaw))
-    truth = {(name, False): _inside(shape, x, y) for name, shape in scenario['regions'].items()}
+    truth = {(name, False): inside(shape, x, y) for name, shape in scenario['regions'].items()}
     overhung = {
         name: _overhangs(shape, scenario['robot'], x, y, yaw)
         for name, shape in scenario['regions'].items()
@@ -37,8 +37,8 @@ def meets(mission, scenario, robot):
         """Return when a node may have the value that is wanted."""
         if isinstance(node, Name):
             if node.name in overhung and not wanted:
-                return _widened(~overhung[node.name])
-            return _widened(truth[node.name, node.done] == wanted)
+                return _widened(~overhung[node.name], doubt)
+            return _widened(truth[node.name, node.done] == wanted, doubt)
         op, args = node.op, node.args
         if op in (Op.TRUE, Op.FALSE, Op.PREFER):
             return np.full(len(times), (op is not Op.FALSE) == wanted)
@@ -66,7 +66,7 @@ def meets(mission, scenario, robot):
     return bool(holds(parse(mission), True)[0])
 
 
-def _inside(shape, x, y):
+def inside(shape, x, y):
     if 'circle' in shape:
         centre_x, centre_y, radius = shape['circle']
         return np.hypot(x - centre_x, y - centre_y) <= radius
@@ -84,12 +84,12 @@ def _overhangs(shape, robot, x, y, yaw):
     found = np.zeros(len(x), bool)
     for scale in np.linspace(0, 1, 6):
         points = x + 1j * y + np.outer(scale * border, np.exp(1j * yaw))
-        found |= _inside(shape, points.real, points.imag).any(axis=0)
+        found |= inside(shape, points.real, points.imag).any(axis=0)
     return found
 
 
-def _widened(true):
-    reach = round(DOUBT / PERIOD)
+def _widened(true, doubt):
+    reach = round(doubt / PERIOD)
     return np.convolve(np.pad(true, reach, 'edge'), np.ones(2 * reach + 1), 'valid') > 0
 
 

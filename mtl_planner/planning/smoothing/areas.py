@@ -98,6 +98,9 @@ class Survey:
             return
         clear = world.label(normal.literal(x.name, False))[self._states]
         clear = np.append(not region.contains(self.points[:1])[0], clear)
+        if region.whole_body and world.lattice.outline:
+            reach = world.lattice.body.radius + world.margin
+            clear = _trimmed(clear, ~region.contains(self.points, -reach))
         edges = world.system.edges_between(self._states[:-1], self._states[1:])
         uncut = np.append(True, ~np.isin(edges, world.crossings(x.name)))
         table = np.vstack([borders.of_shape(shape) for shape in region.shapes])
@@ -133,3 +136,20 @@ class Survey:
             table = np.vstack([borders.of_shape(shape) for shape in zone.shapes])
             room = self._room.region / 2 + world.lattice.cell_size / 4
             yield Area(table, ~zone.contains(self.points), clear, room, is_slow=True)
+
+
+def _trimmed(clear: np.ndarray, surely: np.ndarray) -> np.ndarray:
+    """Cut each run of `clear` places back to those that are `surely` so, at any heading.
+
+    The lattice only knows where a body can be clear of a region, if it is turned the right way.
+    """
+    runs, trimmed = np.flatnonzero(np.diff(clear, prepend=False, append=False)), clear.copy()
+    for first, after in runs.reshape(-1, 2):
+        sure = first + np.flatnonzero(surely[first:after])
+        if first and len(sure):
+            trimmed[first : sure[0]] = False
+        if after < len(clear) and (len(sure) or not first):
+            trimmed[sure.max(initial=0) + 1 : after] = False
+        if first and after < len(clear) and not len(sure):
+            trimmed[first:after] = False
+    return trimmed

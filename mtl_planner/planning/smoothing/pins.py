@@ -7,11 +7,14 @@ border. A pin may slide, so long as it stays on the right side of each border th
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 
+from mtl_planner.planning.facing import Stay, facing_lacked
+from mtl_planner.planning.places import Places
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.smoothing.areas import Area
 from mtl_planner.world.map_world import MapWorld
@@ -34,6 +37,7 @@ class Itinerary:
         stays: The path's own. A place at which tasks are done has several.
         first_stays: (n + 1,) The first stay of each place, and then the number of stays.
         states: (n,) The world's state at each.
+        waits: For each stay, in ticks.
         lap: The place that the last one repeats, if the robot goes round for ever.
         lap_ticks: How long the lap lasts, if the robot spends it in its last place.
     """
@@ -41,6 +45,7 @@ class Itinerary:
     stays: Stays
     first_stays: np.ndarray
     states: np.ndarray
+    waits: np.ndarray
     lap: int | None
     lap_ticks: int
 
@@ -64,13 +69,27 @@ class Itinerary:
         places = problem.places(stays.state)
         firsts = np.flatnonzero(np.diff(places, prepend=-1))
         place = None if begins is None else int(np.searchsorted(stays.arrival[firsts], begins))
-        return cls(stays, np.append(firsts, len(places)), places[firsts], place, ticks)
+        waits = stays.departure - stays.arrival
+        return cls(stays, np.append(firsts, len(places)), places[firsts], waits, place, ticks)
+
+    def with_stays(self, world: MapWorld, start: np.ndarray, stays: Iterable[Stay]) -> Itinerary:
+        """Return it with the waits that it lacks, to spend each of some stays facing a heading."""
+        arrivals = self.stays.arrival[self.first_stays[:-1]]
+        departures = self.stays.departure[self.first_stays[1:] - 1]
+        moves, points = arrivals[1:] - departures[:-1], world.lattice.points[self.states]
+        points[0] = start
+        places = Places(points, departures - arrivals, moves, self.lap)
+        waits = self.waits.copy()
+        waits[self.first_stays[:-1]] += facing_lacked(
+            places, world.regions, stays, world.tick_seconds
+        )
+        return replace(self, waits=waits)
 
     @property
     def stands(self) -> np.ndarray:
         """(n,) Where the robot waits, works or ends."""
         stays, firsts = self.stays, self.first_stays[:-1]
-        stands = (stays.departure > stays.arrival)[firsts] | (np.diff(self.first_stays) > 1)
+        stands = (self.waits[firsts] > 0) | (np.diff(self.first_stays) > 1)
         stands |= stays.state[firsts] != self.states  # a task that takes no time
         stands[[-1, -1 if self.lap is None else self.lap]] = True
         return stands

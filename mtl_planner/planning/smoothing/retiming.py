@@ -55,7 +55,7 @@ class Retiming:
             done = stop + 1
         self._route = np.concatenate([*route, np.arange(done, count)]).astype(int)
         self._own = np.concatenate([*own, np.full(count - done, -1)])
-        self._waits = np.where(self._own < 0, 0, (stays.departure - stays.arrival)[self._own])
+        self._waits = np.where(self._own < 0, 0, itinerary.waits[self._own])
         self._faces = np.isin(self.problem.places(self._route), track.stops[faces])
 
     def best(self, dropped: set[str], budget: Budget) -> Path | None:

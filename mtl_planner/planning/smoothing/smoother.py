@@ -10,6 +10,7 @@ import numpy as np
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import FOREVER, Literal, Reading, Until
 from mtl_planner.planning.budget import Budget
+from mtl_planner.planning.facing import Stay, stays_in
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
 from mtl_planner.planning.shares import SHARES
@@ -24,11 +25,15 @@ from mtl_planner.world.track import PoseLabels, Track
 
 @dataclass(frozen=True)
 class Wishes:
-    """How a robot sets off, the room that it prefers, and whether it must face each `heading`."""
+    """How a robot sets off, the room that it prefers, and whether it must face each `heading`.
+
+    `stays` are those that are under way. By default they are read from the problem.
+    """
 
     start: Start
     room: Room = field(default_factory=Room)
     must_face: bool = False
+    stays: tuple[Stay, ...] | None = None
 
 
 class SmoothPlan(NamedTuple):
@@ -75,15 +80,20 @@ class Smoother:
         Raises:
             Stuck: if the robot's body cannot follow the route.
         """
-        best, faces = None, False
+        world, stays, best, faces = self._world, self._wishes.stays, None, False
+        if stays is None:
+            stays = stays_in(self._problem.formula, world.regions, world.tick_seconds)
         for freedom in Freedom:
             if freedom is Freedom.NO_HEADINGS and (self._wishes.must_face or not faces):
                 continue
-            pins = Pins.of(self._world, self._itinerary, self._survey.points, self._areas, freedom)
+            itinerary = self._itinerary
+            if freedom is Freedom.FULL:
+                itinerary = itinerary.with_stays(world, self._wishes.start.point, stays)
+            pins = Pins.of(world, itinerary, self._survey.points, self._areas, freedom)
             faces |= not np.isnan(pins.facings).all()
             if freedom is Freedom.NONE and self._wishes.must_face and faces:
                 break
-            found = self._through(pins, budget)
+            found = self._through(itinerary, pins, budget)
             if found and not (best and best.cost <= found.cost):
                 best = found
             if best and self.keeps_preferences(best):
@@ -94,8 +104,8 @@ class Smoother:
         lost = plan.problem.dropped(plan.states, plan.loop_start)
         return {x.words for x in lost} <= self._dropped
 
-    def _through(self, pins: Pins, budget: Budget) -> SmoothPlan | None:
-        world, itinerary, start = self._world, self._itinerary, self._wishes.start
+    def _through(self, itinerary: Itinerary, pins: Pins, budget: Budget) -> SmoothPlan | None:
+        world, start = self._world, self._wishes.start
         seconds = max(SHARES.shaping * budget.left, SHARES.least_shaping_seconds)
         curve = curve_through(world, itinerary.states, pins, self._areas, start, seconds)
         driven = timed(curve, world, start.speed, self._wishes.room.region / 2)

@@ -60,7 +60,8 @@ class Solution(NamedTuple):
     @property
     def result(self) -> Result:
         result = report(self.track or self.world, self.problem, self.outcome)
-        return replace(result, bound=self.outcome.bound) if self.track else result
+        bound = self.outcome.bound if self.track else result.bound
+        return replace(result, bound=bound, _undrivable=self.is_undrivable)
 
 
 def solve_on(
@@ -116,7 +117,7 @@ class _Search:
         if first.states is None:
             return Solution(world, problem, first)
         given, posed, least = world, problem, problem.cost(first.states, first.loop_start)
-        too_quick, too_slow = world.pace, math.inf
+        too_quick, too_slow, is_over = world.pace, math.inf, False
         for searches in range(1, _MOST_SEARCHES + 1):
             pace, lattice = world.pace, world.lattice
             try:
@@ -139,6 +140,8 @@ class _Search:
             except StartError:
                 break
             outcome = self._route(posed)
+        if not self._best and not (is_over or self._budget.left):
+            return Solution(given, problem, Outcome(Status.TIMEOUT, first.method))
         if not self._best:
             failed = Outcome(Status.TIMEOUT, first.method, solver=first.solver, message=self._why)
             return Solution(given, problem, failed, is_undrivable=True)
