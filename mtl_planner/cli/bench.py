@@ -50,7 +50,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add('--seed', metavar='N', default=1, help='for the drawn missions (default: 1)')
     add('--site', metavar='SCENARIO', help="set the generated missions on this scenario's map")
-    add('--timing', metavar='T', help="uniform or actual, in place of each map's own")
+    add('--timing', metavar='T', help="uniform, actual or smooth, in place of each map's own")
     add('--cost', metavar='C', help="unit, distance or time, in place of each map's own")
     add('--out', metavar='FOLDER', default='out/bench', help='(default: out/bench)')
     parser.set_defaults(run=run)

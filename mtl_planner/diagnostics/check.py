@@ -26,7 +26,7 @@ class Check:
         step_seconds: how long a step lasts.
         states: how many places the robot can stand at.
         warnings: what is valid, but probably not what was meant.
-        timing: 'uniform'; 'actual', which a speed limit switches on; or 'smooth', as a footprint does.
+        timing: As it is in force: a speed limit switches 'actual' on, and a footprint 'smooth'.
         rules: each of the site's rules on one line.
         rules_english: each of those in English.
         one_way: a sentence for each one-way region.

@@ -46,7 +46,7 @@ class FeasibilityOracle:
         return None
 
     def has_plan(self, scenario: Scenario, share: float = 0.3) -> bool | None:
-        """The same for a scenario. A smooth one needs a plan that can be driven, not only a route."""
+        """The same for a scenario. A smooth one needs a route that can be driven."""
         if not ((on_map := scenario.world.as_map()) and on_map.is_smooth):
             return self.feasible(partial(build_problem, scenario), share)
         self.path = None

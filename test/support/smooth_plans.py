@@ -42,7 +42,7 @@ def sampled(rows, period):
 
 
 def overlap(scenario, rows):
-    """Return how deep a blocked pixel's border reaches into the body, at worst. Below 0 is clear."""
+    """Return how deep a blocked pixel reaches into the body, at worst. Below 0 is clear."""
     blocked, size = scenario['map']['data'] != 0, scenario['map']['resolution']
     padded = np.pad(blocked, 1)
     is_border = blocked & ~(

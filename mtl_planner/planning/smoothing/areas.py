@@ -41,6 +41,7 @@ class Area:
         at_places, on_moves: (n,) and (n - 1,) Where it is.
         room: The clearance that is preferred.
         whole_body: Whether the border holds the body back, or only its centre.
+        is_visited: The right side is the inside.
         one_way: The yaw that a move must run against to be held back, or NaN.
         only_stops: It matters only where the robot stands.
         is_slow: It has a speed limit.
@@ -51,6 +52,7 @@ class Area:
     on_moves: np.ndarray
     room: float
     whole_body: bool = False
+    is_visited: bool = False
     one_way: float = math.nan
     only_stops: bool = False
     is_slow: bool = False
@@ -110,9 +112,13 @@ class Survey:
     def _inside(self, region: Region, depth: float) -> Iterator[Area]:
         """Each shape of a union is an area, as their borders run through each other."""
         for shape in region.shapes:
-            if (inside := Region((shape,)).contains(self.points, depth)).any():
+            inside = Region((shape,)).contains(self.points, depth)
+            inside[0] = shape.contains(self.points[:1], depth / 2)[0]  # as the monitor asks
+            if inside.any():
                 moves = inside[:-1] & inside[1:]
-                yield Area(borders.of_shape(shape), inside, moves, self._room.region / 2)
+                yield Area(
+                    borders.of_shape(shape), inside, moves, self._room.region / 2, is_visited=True
+                )
 
     def _of_stops(self, problem: Problem) -> Iterator[Area]:
         at_work = {task.at for task in problem.tasks.tasks} if problem.tasks else set()

@@ -87,9 +87,13 @@ def curve_through(
     pins: Pins,
     areas: list[Area],
     start: Start,
+    room: float,
     seconds: float,
 ) -> Curve:
-    """Return a curve along a route's `states`. After so many `seconds` it is bettered no more."""
+    """Return a curve along a route's `states`. After so many `seconds` it is bettered no more.
+
+    `room` is how far from their borders the pins prefer to be.
+    """
     lattice, limits, system = world.lattice, Limits.of(world), world.system
     # Poses are one tick apart on an arc, and the path is the chords between them.
     stride = limits.speed * world.tick_seconds
@@ -109,6 +113,7 @@ def curve_through(
         bounds=borders.corners_of(lattice.grid),
         rooms=[area.room for area in areas],
         whole_body=[area.whole_body for area in areas],
+        visited=[area.is_visited for area in areas],
         one_ways=[area.one_way for area in areas],
         skin=skin,
         heeded=sets,
@@ -119,7 +124,7 @@ def curve_through(
         slides=pins.slides,
         facings=pins.facings,
         depths=world.depth + skin + np.where(pins.stops, 0, stride / 2),  # a pose is near the apex
-        wanted_depth=max(area.room for area in areas),
+        wanted_depth=room,
         lap=NO_PIN if pins.lap is None else pins.lap,
         route=states,
         places=pins.places.clip(0),

@@ -133,8 +133,10 @@ class Draft {
       return SpotTurn(floor_, at, from, to, heeded_).cost < BLOCKED;
     };
     bool reverses_to_end = false;
+    double reach = (pin && !pin->slides && pin != lap_end_ ? 0.6 : 2) * cell_size_;
     auto is_goal = [&](Point at, double yaw) {
-      if (distance(at, end) > (pin && !pin->slides && pin != lap_end_ ? 0.6 : 2) * cell_size_)
+      // Each pin needs a vertex of its own.
+      if (distance(at, end) > reach || (pin && distance(at, guide[0]) < cell_size_ / 50))
         return false;
       if (!pin) return is_open(at, end);
       if (pin != lap_end_) return pin->allows(floor_, at) && can_turn(at, yaw, pin->facing);
@@ -144,6 +146,13 @@ class Draft {
              floor_.straight(floor_.body, at, end, reverses_to_end, heeded_) < BLOCKED;
     };
     Manoeuvre search(floor_, guide, heeded_, axis_);
+    if (pin && pin != lap_end_ && !search.has_goal(is_goal, reach)) {
+      pin->facing = NAN;  // it may be only the heading that has no room
+      if (!search.has_goal(is_goal, reach)) {
+        stuck_at = end;
+        return false;
+      }
+    }
     vector<Manoeuvre::Node> nodes = search.search(guide[0], yaw_, is_goal, deadline_);
     if (nodes.empty()) {
       stuck_at = search.stuck_at();

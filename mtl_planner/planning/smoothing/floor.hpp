@@ -9,7 +9,7 @@ constexpr double CROWDING = 20;  // metres of detour that are worth one of room,
 // An obstacle or a region. See `Area` in areas.py.
 struct Area {
   double room;  // that is preferred
-  bool whole_body;
+  bool whole_body, is_visited;
   double one_way;  // NaN, or the yaw that a move must run against for the area to matter
 };
 
@@ -80,8 +80,9 @@ class Floor {
         skin_(call.value<double>("skin")) {
     vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
     vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
+    vector<uint8_t> visited = call.array<uint8_t>("visited");
     for (size_t i = 0; i < rooms.size(); ++i) {
-      areas_.push_back({rooms[i], whole_body[i] != 0, one_ways[i]});
+      areas_.push_back({rooms[i], whole_body[i] != 0, visited[i] != 0, one_ways[i]});
       most_room_ = std::max(most_room_, rooms[i]);
       if (!std::isnan(one_ways[i]))
         one_ways_.push_back({static_cast<int>(i), direction(one_ways[i])});
@@ -163,14 +164,20 @@ class Floor {
     return cost;
   }
 
-  // The distance from a point to the nearest heeded border, up to `enough`. It is negative if a
-  // border lies between the point and `home`.
-  double depth(Point home, Point point, Heeded heeded, double enough) const {
-    double least = enough;
+  // The distances from a point to the nearest heeded borders, up to `enough`.
+  struct Depths {
+    double any;      // negative if a border lies between the point and `home`
+    double visited;  // of the areas that the robot is in
+  };
+
+  Depths depths(Point home, Point point, Heeded heeded, double enough) const {
+    Depths least{enough, enough};
     index_.near(Box::around(home, point).grown(enough), [&](const Border& border) {
       if (!heeded[border.area]) return;
       bool crosses = !(home == point) && border.gap(home, point) <= 0 && border.gap(home, home) > 0;
-      least = std::min(least, crosses ? -1.0 : border.gap(point, point));
+      double gap = crosses ? -1.0 : border.gap(point, point);
+      least.any = std::min(least.any, gap);
+      if (areas_[border.area].is_visited) least.visited = std::min(least.visited, gap);
     });
     return least;
   }

@@ -30,6 +30,7 @@ class Manoeuvre {
         guide_(std::move(guide)),
         heeded_(heeded),
         axis_(axis),
+        size_(std::clamp(floor.body.reach / 10, 0.005, 0.1)),
         left_(guide_.size()) {
     for (int i = count_of(guide_) - 2; i >= 0; --i)
       left_[i] = left_[i + 1] + distance(guide_[i], guide_[i + 1]);
@@ -37,20 +38,35 @@ class Manoeuvre {
 
   // Return the nodes from a pose to a goal, or none. A `yaw` of NaN may be any that fits.
   vector<Node> search(Point start, double yaw, const Goal& is_goal, const Deadline& deadline) {
-    double size = std::clamp(floor_.body.reach / 10, 0.005, 0.1);
     for (int fineness : {1, 2}) {
-      vector<Node> found = search(start, yaw, is_goal, size / fineness, 64 * fineness, deadline);
+      vector<Node> found = search(start, yaw, is_goal, size_ / fineness, 64 * fineness, deadline);
       if (!found.empty()) return found;
     }
     return {};
+  }
+
+  // Whether the body fits at some goal within `reach` of the guide's end. If it does not, a search
+  // would try every pose in vain.
+  bool has_goal(const Goal& is_goal, double reach) const {
+    int count = static_cast<int>(2 * reach / size_);
+    for (int ring = 0; ring <= count; ++ring)
+      for (int x = -ring; x <= ring; ++x)
+        for (int y = -ring; y <= ring; y += std::abs(x) == ring ? 1 : 2 * ring)
+          for (int k = 0; k < 64; ++k) {
+            Point at = guide_.back() + Point{1.0 * x, 1.0 * y} * (size_ / 2);
+            double yaw = axis_ + k * PI / 32;
+            if (floor_.fits(floor_.body, {at, direction(yaw)}, heeded_) && is_goal(at, yaw))
+              return true;
+          }
+    return false;
   }
 
   // The first point of the guide that the search did not come near.
   Point stuck_at() const { return guide_[std::min(farthest_ + 2, count_of(guide_) - 1)]; }
 
  private:
-  static constexpr int MOST_NODES = 400'000;
-  static constexpr double GREED = 1.6;  // the heuristic's weight
+  static constexpr int NODES = 100'000, NODES_A_METRE = 10'000;  // at most, in one search
+  static constexpr double GREED = 1.6;                           // the heuristic's weight
   // In metres of driving forwards: a metre in reverse, a radian, and a change between them.
   static constexpr double REVERSE = 2.5, TURN = 0.35, CHANGE = 0.05, CUSP = 0.4;
 
@@ -113,7 +129,7 @@ class Manoeuvre {
       if (floor_.fits_at_start({start, direction(axis_ + k * angle)}, heeded_))
         push({start, axis_ + k * angle});
 
-    while (!open.empty() && count_of(nodes) < MOST_NODES) {
+    while (!open.empty() && count_of(nodes) < NODES + NODES_A_METRE * left_[0]) {
       int index = open.top().second;
       Node node = nodes[index];
       open.pop();
@@ -147,6 +163,7 @@ class Manoeuvre {
   vector<Point> guide_;
   Heeded heeded_;
   double axis_;
+  double size_;          // of a bin
   vector<double> left_;  // of the guide, from each of its points
   std::unordered_map<int64_t, Advice> advice_;
   int farthest_ = 0;

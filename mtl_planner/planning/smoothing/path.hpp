@@ -7,19 +7,20 @@
 struct Pin {
   Point home;
   Heeded heeded;               // it may slide from `home`, but not across these borders
-  double depth, wanted_depth;  // from those borders
+  double depth, wanted_depth;  // inside the areas that it visits, and from any of those borders
   double facing;               // NaN, or the yaw to turn to
   bool stops, slides;
 
   // The cost of being at a point in place of `home`. Its `depth` outweighs all other room.
   double cost(const Floor& floor, Point point) const {
-    double found = floor.depth(home, point, heeded, wanted_depth);
-    if (found < 0) return BLOCKED;
-    return 5 * CROWDING * std::max(0.0, depth - found) + CROWDING / 4 * (wanted_depth - found);
+    auto [any, visited] = floor.depths(home, point, heeded, wanted_depth);
+    if (any < 0) return BLOCKED;
+    return 5 * CROWDING * std::max(0.0, depth - visited) + CROWDING / 4 * (wanted_depth - any);
   }
 
   bool allows(const Floor& floor, Point point) const {
-    return floor.depth(home, point, heeded, depth) >= floor.depth(home, home, heeded, depth);
+    auto [any, visited] = floor.depths(home, point, heeded, depth);
+    return any > 0 && visited >= floor.depths(home, home, heeded, depth).visited;
   }
 };
 

@@ -80,7 +80,8 @@ def timed(curve: Curve, world: MapWorld, first_speed: float, reach: float) -> Ti
     poses = curve.at(piece[part], share[part] + driven * width[part])
 
     is_needed = _is_needed(curve, piece[part], poses, speed / limits.speed, world)
-    is_needed |= np.diff(caps[part], prepend=0) != 0
+    new_cap = np.diff(caps[part], prepend=0) != 0
+    is_needed |= new_cap | np.roll(new_cap, -1)
     is_needed[rest_ticks] = True
     stops = rest_ticks[np.searchsorted(rests, firsts[curve.pins != NO_PIN])]
     return Timed(poses, is_needed, stops)

@@ -164,13 +164,16 @@ class Shaper {
       Point in = unit(path_[i].at - path_[i - 1].at);
       Point out = is_last ? left_of(in) : unit(path_[i + 1].at - path_[i].at);
       Point across = length(in + out) > 0.1 ? left_of(unit(in + out)) : left_of(in);
-      const Point directions[] = {in * -1, out, across, across * -1, in, out * -1};
-      int tried = 0;
-      for (Vertex moved = path_[i]; tried < 6; ++tried) {
-        moved.at = path_[i].at + directions[(first + tried) % 6] * step;
+      directions_ = {in * -1, out, across, across * -1, in, out * -1};
+      // A pin may have to follow a border, which can run any way.
+      for (int k = 0; k < 16 && path_[i].pin != NONE; ++k)
+        directions_.push_back(Pose{{}, in}.to_outer(direction((k + 0.5) * PI / 8)));
+      int tried = 0, count = count_of(directions_);
+      for (Vertex moved = path_[i]; tried < count; ++tried) {
+        moved.at = path_[i].at + directions_[(first + tried) % count] * step;
         if (edit(i, 1, {moved})) break;
       }
-      if (tried == 6) step /= 2;
+      if (tried == count) step /= 2;
       else first += tried, ++moves, step *= tried ? 1 : 1.5;
     }
   }
@@ -302,4 +305,5 @@ class Shaper {
   Agility agility_;
   double yaw_, speed_, gain_ = 0;
   vector<Corner> path_, trial_;
+  vector<Point> directions_;
 };

@@ -15,7 +15,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
 from mtl_planner.planning.shares import SHARES
 from mtl_planner.planning.smoothing.areas import Room, Survey
-from mtl_planner.planning.smoothing.curve import Start, curve_through
+from mtl_planner.planning.smoothing.curve import Start, Stuck, curve_through
 from mtl_planner.planning.smoothing.pins import Freedom, Itinerary, Pins
 from mtl_planner.planning.smoothing.profile import Timed, timed
 from mtl_planner.planning.smoothing.retiming import Retiming
@@ -84,16 +84,22 @@ class Smoother:
         if stays is None:
             stays = stays_in(self._problem.formula, world.regions, world.tick_seconds)
         for freedom in Freedom:
-            if freedom is Freedom.NO_HEADINGS and (self._wishes.must_face or not faces):
+            must_face = self._wishes.must_face and self.slowdown  # unless it has no room to
+            if freedom is Freedom.NO_HEADINGS and (must_face or not faces):
                 continue
             itinerary = self._itinerary
             if freedom is Freedom.FULL:
                 itinerary = itinerary.with_stays(world, self._wishes.start.point, stays)
             pins = Pins.of(world, itinerary, self._survey.points, self._areas, freedom)
             faces |= not np.isnan(pins.facings).all()
-            if freedom is Freedom.NONE and self._wishes.must_face and faces:
+            if freedom is Freedom.NONE and must_face and faces:
                 break
-            found = self._through(itinerary, pins, budget)
+            try:
+                found = self._through(itinerary, pins, budget)
+            except Stuck:
+                if self.slowdown or (freedom is Freedom.FULL and faces):
+                    continue  # it may follow the route in another way
+                raise
             if found and not (best and best.cost <= found.cost):
                 best = found
             if best and self.keeps_preferences(best):
@@ -105,10 +111,10 @@ class Smoother:
         return {x.words for x in lost} <= self._dropped
 
     def _through(self, itinerary: Itinerary, pins: Pins, budget: Budget) -> SmoothPlan | None:
-        world, start = self._world, self._wishes.start
+        world, start, room = self._world, self._wishes.start, self._wishes.room.region
         seconds = max(SHARES.shaping * budget.left, SHARES.least_shaping_seconds)
-        curve = curve_through(world, itinerary.states, pins, self._areas, start, seconds)
-        driven = timed(curve, world, start.speed, self._wishes.room.region / 2)
+        curve = curve_through(world, itinerary.states, pins, self._areas, start, room, seconds)
+        driven = timed(curve, world, start.speed, room / 2)
         track = self._track(driven, pins)
         if not self.slowdown:
             edges = world.system.edges_between(itinerary.states[:-1], itinerary.states[1:])
