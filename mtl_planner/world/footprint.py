@@ -20,6 +20,7 @@ from mtl_planner.world.trajectory import wrap
 
 LEAST_ROOM = 0.03  # m on each side of the body, without which the follower will not pass a gap
 _SKIN = 0.02  # m around a polygon in which a noisy hit is still the body's
+_RAYS = 8  # to either side of such a hit, of which one must end inside
 _BULGE = 0.0005  # m that a point's path may stray from its chord, in one piece of a turning move
 _PIECE = 1.0  # m: a longer move is cut up, so that few obstacles are near each piece
 _BATCH = 4096  # pieces at a time, to bound memory
@@ -74,9 +75,16 @@ class Footprint:
         return Footprint(share * self.radius, self.outline and Polygon(share * self.corners))
 
     def covers(self, points: np.ndarray) -> np.ndarray:
-        """Tell which points, of shape (n, 2), are on the robot itself."""
+        """Tell which ends of a scan's rays (n, 2), in their order, are on the robot itself.
+
+        Noise scatters the hits on a polygon's side to either side of it. Where none nearby is
+        inside, a hit just outside is on a wall, which the robot must not lose sight of.
+        """
         inside = np.hypot(*points.T) < self.radius
         if self.outline and inside.any():
+            within = inside.copy()
+            within[inside] = self.outline.contains(points[inside])
+            inside &= np.any([np.roll(within, n) for n in range(-_RAYS, _RAYS + 1)], axis=0)
             inside[inside] = self.outline.contains(points[inside], -_SKIN)
         return inside
 
