@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mtl_planner.control.tracker import SHARP
+from mtl_planner.control.stops import SHARP
 from mtl_planner.world.trajectory import Trajectory, wrap
 
 # Two points of a leg lie APART, or else the line between them is at least DIRECT times the way.

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner.control.tracker import approach
+from mtl_planner.control.prediction import approach
 from mtl_planner.io.robot_file import SPEED
 from mtl_planner.settings import DriveLimits
 from mtl_planner.world.footprint import Footprint

@@ -123,10 +123,19 @@ def test_is_at_rest_before_a_person_reaches_it(bearing, speed):
     away = 4 * speed * np.array([math.cos(bearing), math.sin(bearing)])
     scene = open_floor()
     scene.people.append(Person(np.add([away, -away], (2, 0)), speed))
-    run = drive_among(through((4, 0)), scene, Laser(), seconds=22)
+    person, walked = scene.people[0], []
+    run = drive_among(
+        through((4, 0)),
+        scene,
+        Laser(),
+        seconds=22,
+        each_cycle=lambda *_: walked.append(person.point[0]),
+    )
     reached = np.flatnonzero(run.gaps < 0.1)
     assert run.speeds[reached[:1]].max(initial=0) < 0.05
-    assert run.speeds[reached].max(initial=0) < 0.3  # it may then edge past one who has halted
+    # It may then edge past one who has halted, and drive on once they are behind it.
+    beside = (run.gaps < 0.1) & (np.array(walked) > run.points[:, 0] - 0.1)
+    assert run.speeds[beside].max(initial=0) < 0.3
     assert run.gaps.min() > 0.03
     assert run.points[-1, 0] == pytest.approx(4, abs=0.04)
 

@@ -2,13 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from driving import drive_among
+from driving import drive_among, off_path
 
 from mtl_planner import InputError
 from mtl_planner.control.tracker import Tracker
 from mtl_planner.settings import DriveLimits
 from mtl_planner.simulation.robot import Robot
-from mtl_planner.world.regions import distance_to_segment
 from mtl_planner.world.trajectory import Pose, Trajectory
 
 PERIOD = 0.05
@@ -38,11 +37,6 @@ def drive(trajectory, start, limits, begin=0.0, extra=4.0):
         commands.append(robot.command)
         robot.advance(PERIOD)
     return times, np.array(points), np.array(commands)
-
-
-def off_path(trajectory, points):
-    sides = zip(trajectory.points, trajectory.points[1:], strict=False)
-    return np.min([distance_to_segment(points, a, b) for a, b in sides], axis=0)
 
 
 @pytest.mark.parametrize('yaw', [0.0, 3.0])

@@ -1,5 +1,6 @@
 """The tracker and the simulated robot alone, with no planner to help."""
 
+import math
 from collections import deque
 from types import SimpleNamespace
 
@@ -12,16 +13,48 @@ from mtl_planner.simulation.laser import Past
 from mtl_planner.simulation.robot import Robot
 from mtl_planner.simulation.scene import Scene
 from mtl_planner.world.occupancy import OccupancyGrid
-from mtl_planner.world.trajectory import Pose
+from mtl_planner.world.regions import distance_to_segment
+from mtl_planner.world.trajectory import Pose, Trajectory, wrap
 
 PERIOD = 0.05
 RADIUS = 0.2
+OBLONG = '[[0.45, 0.295], [0.45, -0.295], [-0.45, -0.295], [-0.45, 0.295]]'
 
 
 def open_floor(*boxes):
     scene = Scene(OccupancyGrid(np.zeros((20, 20), np.int8), 1.0, (-10.0, -10.0, 0.0)))
     scene.boxes += boxes
     return scene
+
+
+def off_path(trajectory, points):
+    sides = zip(trajectory.points, trajectory.points[1:], strict=False)
+    return np.min([distance_to_segment(points, a, b) for a, b in sides], axis=0)
+
+
+def smooth(*moves, speed=0.5, acceleration=0.8, turn_rate=1.5):
+    """Return a trajectory as `timing: smooth` makes them, from the origin at a yaw of 0.
+
+    A move is (length, angle): a line or an arc, in reverse if the length is negative, and a turn
+    on the spot if it is 0.
+    """
+    poses, steps = [np.zeros(3)], []
+    for length, angle in moves:
+        count = math.ceil(max(abs(length) / 0.1, abs(angle) / 0.2))
+        turn = angle / count
+        chord = length / count * np.sinc(turn / math.tau)
+        top = min(speed if length > 0 else 0.25, turn_rate * abs(chord / (turn or 1e-9)))
+        for _ in range(count):
+            yaw = poses[-1][2] + turn / 2
+            poses.append(poses[-1] + (chord * math.cos(yaw), chord * math.sin(yaw), turn))
+            steps.append((chord, turn, top))
+    (chords, turns, tops), poses = np.transpose(steps), np.array(poses)
+    caps = np.pad(np.minimum(tops[1:], tops[:-1]) * (chords[1:] * chords[:-1] > 0), 1)
+    arcs = np.append(0, np.abs(chords).cumsum())
+    speeds = np.sqrt(caps**2 + 2 * acceleration * np.abs(arcs - arcs[:, None])).min(axis=1)
+    means = np.maximum(speeds[1:] + speeds[:-1], 1e-9) / 2
+    seconds = np.where(chords, np.abs(chords) / means, np.abs(turns) / turn_rate)
+    return Trajectory(np.append(0, seconds.cumsum()), poses[:, :2], facing=wrap(poses[:, 2]))
 
 
 def drive_among(
@@ -34,6 +67,7 @@ def drive_among(
     seconds=None,
     delay=2,
     region_margin=0.1,
+    seed=1,
     each_cycle=lambda now, tracker: None,
     localise=lambda now, pose: pose,
     scans=lambda now: True,
@@ -41,7 +75,7 @@ def drive_among(
 ):
     """Return the true state at each cycle. Commands take effect `delay` cycles late."""
     safety, scene = SafetySettings(**{'robot_radius': RADIUS} | safety), scene or open_floor()
-    robot = Robot(Pose(*start), DriveLimits(), noise=1.0, seed=1)
+    robot = Robot(Pose(*start), DriveLimits(), noise=1.0, seed=seed)
     tracker, commands, rows = Tracker(DriveLimits(), safety), deque([(0.0, 0.0)] * delay), []
     past = Past()
     tracker.follow(trajectory)
