@@ -106,6 +106,11 @@ def read_path(message: nav.Path) -> Trajectory | None:
     if trajectory.arc[-1] and not yaws.any():  # its publisher has left the orientations out
         return trajectory
     implied = np.abs(wrap(yaws - trajectory.headings(math.nan))) < 1e-6
+    # Before a move in reverse, NaN would stand for the opposite yaw.
+    implied &= np.abs(wrap(yaws - replace(trajectory, facing=yaws).headings(math.nan))) < 1e-6
+    # A last turn may pass, or come back to, the yaw at which the robot arrived.
+    parked = trajectory.arc > trajectory.arc[-1] - 1e-9
+    implied[parked] = np.logical_and.accumulate(implied[parked])
     return replace(trajectory, facing=np.where(implied, math.nan, yaws))
 
 
@@ -113,9 +118,14 @@ def write_path(trajectory: Trajectory | None, head: Header, yaw: float = 0.0) ->
     """Each pose faces its heading, or else the next move, or `yaw` if there is none."""
     if trajectory is None:
         return nav.Path(header=head)
-    rows = np.column_stack(
-        [trajectory.times, trajectory.points, trajectory.orientations(yaw)]
-    ).tolist()
+    yaws = trajectory.orientations(yaw).copy()
+    if trajectory.facing is not None:
+        for i in np.flatnonzero(trajectory.arc > trajectory.arc[-1] - 1e-9)[1:]:
+            if math.isnan(trajectory.facing[i]):  # no move follows, so the robot stays as it is
+                yaws[i] = yaws[i - 1]
+    if trajectory.reverses.any() and not yaws.any():
+        yaws += 1e-9  # or they would be read as left out
+    rows = np.column_stack([trajectory.times, trajectory.points, yaws]).tolist()
     poses = [
         geometry.PoseStamped(header=header(time, head.frame_id), pose=write_pose(Pose(*pose)))
         for time, *pose in rows

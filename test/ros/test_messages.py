@@ -8,6 +8,7 @@ import pytest
 from harness import Harness  # first: it skips where there is no ROS
 
 # isort: split
+from driving import smooth
 from geometry_msgs.msg import Quaternion, Transform, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import BatteryState
@@ -18,7 +19,7 @@ from mtl_planner.ros import convert
 from mtl_planner.ros.battery_source import read_level
 from mtl_planner.ros.markers import body_markers, region_markers
 from mtl_planner.world.footprint import Footprint
-from mtl_planner.world.trajectory import Trajectory
+from mtl_planner.world.trajectory import Trajectory, wrap
 
 HEAD = convert.header(1234.5678, 'map')
 NAN, INF = math.nan, math.inf
@@ -36,6 +37,34 @@ def test_a_path_carries_the_headings_to_face():
     for pose in path.poses:
         pose.pose.orientation = Quaternion()
     assert convert.read_path(path).facing is None
+
+
+@pytest.mark.parametrize(
+    'moves',
+    [
+        [(-1, 0)],
+        [(1, 0), (-1, -0.5), (0, 0.5), (1, 2)],
+        [(1, 0), (0, math.pi), (0, -math.pi), (-1, 0)],
+        [(1, 0), (0, 1), (0, -1)],
+    ],
+    ids=['back along x', 'arcs', 'faces the way that it then backs', 'turns back at the end'],
+)
+def test_a_path_carries_turns_and_moves_in_reverse(moves):
+    sent = smooth(*moves)
+    read = convert.read_path(convert.write_path(sent, HEAD))
+    assert np.array_equal(read.reverses, sent.reverses)
+    assert wrap(read.orientations(NAN) - sent.facing) == pytest.approx(0, abs=1e-6)
+    assert not np.isnan(read.facing[-1]) or moves[-1][0]
+
+
+def test_a_last_yaw_that_is_left_open_asks_for_no_turn():
+    sent = smooth((1, 0), (0, 1))
+    sent = sent.part(np.append(np.arange(len(sent.times)), -1))
+    sent.facing[-1] = NAN
+    assert convert.read_path(convert.write_path(sent, HEAD)).facing[-1] == pytest.approx(1)
+    sent = smooth((1, 1))
+    sent.facing[-1] = NAN
+    assert np.isnan(convert.read_path(convert.write_path(sent, HEAD)).facing[-1])
 
 
 def test_speed_limits_and_aborts_belong_to_one_path():
