@@ -30,6 +30,10 @@ STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
 JUMPED = (
     'The pose has jumped, and is not believed: the robot is stopped, and the deadlines run on.'
 )
+NO_ECHO = (
+    'The laser has no echo from the walls around it, and may be covered or broken: the robot is '
+    'stopped, and the deadlines run on.'
+)
 
 
 class Observer:
@@ -124,6 +128,8 @@ class Observer:
                 return Held(STALE, 'the pose was stale', ('pose',))
         if motion and motion.doubt:
             return Held(JUMPED, 'the pose jumped', ('pose',))
+        if situation.laser_is_dead:
+            return Held(NO_ECHO, 'the laser had no echo', ('laser',))
         seen = motion and not (self._watch.unseen and (mission.running or not mission.busy))
         needs = {'map': situation.grid, 'pose': seen, 'clock': situation.now}
         missing = tuple(name for name, there in needs.items() if not there)

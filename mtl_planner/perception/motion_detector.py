@@ -7,7 +7,7 @@ In a real room most such hits are no motion:
   ankle.
 - Low things dip in and out of the laser's plane as the robot rocks, whereas a walker leaves one
   place for another. So what has gone must have turned up nearby, and what has come must have left
-  a place nearby, unless it is too wide to be ignored.
+  a place nearby, unless it is wide or stands in the open.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ MEMORY = 0.45  # s between the two scans that are compared, for the slowest moti
 MOVED = 0.06  # m into free space, from which a hit counts as moving
 BEARING = 0.03  # rad by which the yaws of two scans may differ, if the robot does not turn
 ANKLE, BODY = 0.07, 0.2  # m across
+OPEN = 0.5  # m from all else, at which a hit is no part of the furniture
 HALT = 3.0  # s for which what has moved may only have halted
 _NONE = np.empty((0, 2))
 
@@ -83,7 +84,9 @@ def _changes(
     came, gone = new.moved & (new.widths >= ANKLE), old.moved & (old.widths >= ANKLE)
     if (narrow := came & (new.widths < BODY)).any():
         left = earlier.hits[(old.widths >= 0.7 * ANKLE) & later.looks_at(earlier.hits)]
-        came[narrow] = _distances(later.hits[narrow], left) < reach
+        points = later.hits[narrow]
+        in_the_open = _distances(points, earlier.hits) > OPEN
+        came[narrow] = in_the_open | (_distances(points, left) < reach)
     turned_up = later.hits[new.widths >= ANKLE / 2]
     if not (gone.any() and len(turned_up)):
         return later.hits[came], _NONE

@@ -13,6 +13,7 @@ from harness import Harness, children, positions  # first: it skips where there 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid, Odometry
 from PIL import Image
+from sensor_msgs.msg import LaserScan
 
 from mtl_planner import load_scenario
 from mtl_planner.ros import convert
@@ -55,6 +56,19 @@ class Loop(Harness):
 @pytest.fixture(scope='module')
 def workshop(examples):
     return load_scenario(examples / 'workshop.yaml')
+
+
+def test_a_sweeping_laser_is_read_as_it_is_sent_and_a_dead_one_stops_the_robot(workshop):
+    with Loop(workshop, 'F pick', laser_model='lds02') as loop:
+        scans = loop.record(LaserScan, 'scan')
+        loop.drives()
+        loop.expect(lambda: scans)
+        assert scans[-1].time_increment * 360 == pytest.approx(0.2)
+        assert loop.set_parameter('sim_node', 'laser_dropout', 1.0).successful
+        loop.stands()
+        loop.expect(lambda: 'no ray of the scan' in (loop.statuses[-1]['standing'] or ''))
+        assert loop.set_parameter('sim_node', 'laser_dropout', 0.0).successful
+        loop.expect_state('succeeded')
 
 
 def test_a_mission_succeeds_past_a_crate_and_a_dead_worker(workshop):
