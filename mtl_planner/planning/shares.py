@@ -50,11 +50,12 @@ class Shares:
     proving_lap: float = 0.5
 
     # `timing: smooth`
-    bettering_a_route: float = 0.7  # the lattice's search, from its first route on
+    bettering_a_route: float = 0.6  # the lattice's search, from its first route on
     shaping: float = 0.4  # pulling a route taut
     least_shaping_seconds: float = 0.5
-    retiming: float = 0.3  # finding its waits
-    least_retiming_seconds: float = 0.3
+    retiming: float = 0.1  # a search for its waits, if the route's own will not do
+    retiming_seconds: tuple[float, float] = 0.1, 0.5  # at the least, and at the most
+    scheduling: float = 0.25  # of that, for the exact way before routing has the rest
 
     # The edge-flow program
     case: float = 0.4  # each but the last, where the last step has several

@@ -18,7 +18,7 @@ from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import LETHAL, OccupancyGrid
 from mtl_planner.world.regions import Circle, Polygon, Region
-from mtl_planner.world.timing import TIMINGS
+from mtl_planner.world.timing import STRAIGHTENED, TIMINGS
 
 # `{t}` is the seconds that the errand takes, times a random factor.
 _MISSIONS = {
@@ -44,7 +44,7 @@ WIDTH, HEIGHT, PIXEL = 10.0, 7.0, 0.05
 def random_scenario(kind: str, chance: random.Random, *, oblong: bool = False) -> Scenario:
     """Return a mission that has a plan on the lattice, with 20 to 100 % of time to spare.
 
-    That plan counts no time for turning or speeding up, under any timing.
+    That plan is not straightened, and counts no time for turning or speeding up.
     """
     errand, template = _MISSIONS[kind]
     body = _oblong(chance) if oblong else Footprint(chance.uniform(0.15, 0.22))
@@ -63,7 +63,7 @@ def random_scenario(kind: str, chance: random.Random, *, oblong: bool = False) -
             regions['wet'] = replace(regions['wet'], speed_limit=chance.uniform(0.15, 0.35))
         timing = 'smooth' if oblong else chance.choice(TIMINGS)
         cost = chance.choice(('distance', 'distance', 'time'))
-        world = MapWorld(replace(lattice, cost=cost), regions, timing=timing)
+        world = MapWorld(replace(lattice, cost=cost), regions, timing=timing, pace=1.0)
         signals = _SIGNALS if kind == 'signals' else {}
         scenario = Scenario(world, tuple(poses[0].tolist()), errand, signals=signals)
         if regions['wet'].touches(start[None], start[None], 0.1)[0]:
@@ -73,7 +73,7 @@ def random_scenario(kind: str, chance: random.Random, *, oblong: bool = False) -
         t = round(seconds * chance.uniform(1.2, 2.0))
         scenario = scenario.with_mission(template.format(t=t, half=t // 2, late=t + t // 2))
         if has_plan(build_problem(scenario), Budget.of(60)):
-            return scenario
+            return replace(scenario, world=replace(world, pace=STRAIGHTENED))
 
 
 def _duration(scenario: Scenario) -> float | None:

@@ -55,7 +55,7 @@ class Curve(NamedTuple):
         poses: (n, 3) Where each begins.
         distances: (n,) How far it drives: negative in reverse.
         turns: (n,) By how much the yaw grows on the way.
-        pins: (n,) The pin at which the robot stands, in a piece that does neither, or NO_PIN.
+        pins: (n,) The pin that a piece marks, which then does neither, or NO_PIN.
     """
 
     poses: np.ndarray

@@ -139,7 +139,8 @@ class Draft {
       if (distance(at, end) > reach || (pin && distance(at, guide[0]) < cell_size_ / 50))
         return false;
       if (!pin) return is_open(at, end);
-      if (pin != lap_end_) return pin->allows(floor_, at) && can_turn(at, yaw, pin->facing);
+      if (pin != lap_end_)
+        return pin->allows(floor_, {at, direction(yaw)}) && can_turn(at, yaw, pin->facing);
       reverses_to_end = dot(end - at, direction(yaw)) < 0;
       double aim = yaw_of((end - at) * (reverses_to_end ? -1 : 1));
       return !(at == end) && can_turn(at, yaw, aim) && can_turn(end, aim, pin->facing) &&

@@ -18,9 +18,10 @@ struct Pin {
     return 5 * CROWDING * std::max(0.0, depth - visited) + CROWDING / 4 * (wanted_depth - any);
   }
 
-  bool allows(const Floor& floor, Point point) const {
-    auto [any, visited] = floor.depths(home, point, heeded, depth);
-    return any > 0 && visited >= floor.depths(home, home, heeded, depth).visited;
+  bool allows(const Floor& floor, const Pose& pose) const {
+    auto [any, visited] = floor.depths(home, pose.at, heeded, depth);
+    return any > 0 && floor.fits(floor.body, pose, heeded) &&
+           visited >= floor.depths(home, home, heeded, depth).visited;
   }
 };
 

@@ -30,16 +30,18 @@ class Timed(NamedTuple):
     Attributes:
         poses: (n, 3)
         is_needed: (n,) Whether a path must have that pose, to keep the curve's shape and speed.
-        stops: The tick of each pin at which it stands.
+        pins: The tick at which it stands at each pin, or has just passed it.
     """
 
     poses: np.ndarray
     is_needed: np.ndarray
-    stops: np.ndarray
+    pins: np.ndarray
 
 
-def timed(curve: Curve, world: MapWorld, first_speed: float, reach: float) -> Timed:
-    """Time a curve. A speed limit holds within `reach` of its zone."""
+def timed(
+    curve: Curve, stops: np.ndarray, world: MapWorld, first_speed: float, reach: float
+) -> Timed:
+    """Time a curve that `stops` at some of its pins. A speed limit holds within `reach` of its zone."""
     if (curve.pins != NO_PIN).all():
         return Timed(curve.poses[:1], np.ones(1, bool), np.zeros(len(curve.pins), int))
     limits, tick = Limits.of(world), world.tick_seconds
@@ -59,7 +61,8 @@ def timed(curve: Curve, world: MapWorld, first_speed: float, reach: float) -> Ti
     # The nodes are the ends of the parts.
     kinds = np.where(curve.distances != 0, 2 * np.sign(curve.distances), np.sign(curve.turns))
     at_rest = np.diff(kinds[piece], prepend=0, append=0) != 0
-    at_rest[firsts[curve.pins != NO_PIN]] = True
+    pin_nodes = firsts[curve.pins != NO_PIN]
+    at_rest[pin_nodes[stops]] = True
     most = np.where(at_rest, 0, np.minimum(np.append(caps, 0), np.append(0, caps)))
     most[0] = min(first_speed, caps[0]) if curve.distances[piece[0]] > 0 else 0
     lengths = sizes[piece] * width
@@ -83,8 +86,9 @@ def timed(curve: Curve, world: MapWorld, first_speed: float, reach: float) -> Ti
     new_cap = np.diff(caps[part], prepend=0) != 0
     is_needed |= new_cap | np.roll(new_cap, -1)
     is_needed[rest_ticks] = True
-    stops = rest_ticks[np.searchsorted(rests, firsts[curve.pins != NO_PIN])]
-    return Timed(poses, is_needed, stops)
+    pins = np.rint(np.interp(times[pin_nodes], times[rests], rest_ticks)).astype(int)
+    is_needed[pins] = True
+    return Timed(poses, is_needed, pins)
 
 
 def _sizes_and_caps(curve: Curve, limits: Limits) -> tuple[np.ndarray, np.ndarray]:

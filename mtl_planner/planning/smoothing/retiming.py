@@ -8,20 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from mtl_planner import limits
 from mtl_planner.logic import normal
 from mtl_planner.planning.budget import Budget, OutOfTime
 from mtl_planner.planning.feasibility import first_plan
+from mtl_planner.planning.polish import shorten_waits
 from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.rule_visits import RuleVisitSearch
-from mtl_planner.planning.search.charging import charging_waits
 from mtl_planner.planning.search.resources import ResourceLimits, TooLarge
 from mtl_planner.planning.search.schedule import schedule
 from mtl_planner.planning.search.space import Space
+from mtl_planner.planning.shares import SHARES
 from mtl_planner.planning.smoothing.on_track import on_track
-from mtl_planner.planning.smoothing.pins import Itinerary
+from mtl_planner.planning.smoothing.pins import Itinerary, Pins
 from mtl_planner.planning.tasks import TaskSystem
 from mtl_planner.world.track import Track
+
+_TRIMMING = 0.05  # s
 
 Path = tuple[np.ndarray, int | None]  # the state at each tick, and the tick at which a lap begins
 
@@ -29,10 +31,8 @@ Path = tuple[np.ndarray, int | None]  # the state at each tick, and the tick at 
 class Retiming:
     """Times the track of an itinerary, which does the same tasks at the same stops.
 
-    Args:
-        places: The itinerary's place for each of the track's stops, or -1.
-        faces: Whether the robot turns to a heading there. It then stays as long as was planned,
-            if it can, though a part of the stay has passed while it turned.
+    `pin_ticks` says when a robot that never waits passes each of the `pins`. Where it turns to a
+    heading it stays as long as was planned, if it can, though some of the stay went in turning.
     """
 
     def __init__(
@@ -40,9 +40,14 @@ class Retiming:
         problem: Problem,
         itinerary: Itinerary,
         track: Track,
-        places: np.ndarray,
-        faces: np.ndarray,
+        pins: Pins,
+        pin_ticks: np.ndarray,
     ) -> None:
+        count = len(pins.places) - (pins.lap is not None)  # a lap's last pin is its first
+        stops, places = pins.stops[:count], pins.places[:count]
+        self._pin_ticks = pin_ticks[:count][places >= 0]
+        self._pin_stays = itinerary.first_stays[places[places >= 0]]
+        places, faces = places[stops], ~np.isnan(pins.facings[:count][stops])
         self.problem, self._given = on_track(problem, track), problem
         self._itinerary, self._track = itinerary, track
         stays, count = itinerary.stays, len(track.poses)
@@ -62,63 +67,74 @@ class Retiming:
         """Return a plan. It drops more preferences than those `dropped` only if it must."""
         if self._route.min() < 0:
             return None
-        problem, fallback = self.problem, None
-        has_lap = self._track.lap is not None or self._itinerary.lap_ticks
-        with suppress(OutOfTime, TooLarge):
-            for path, loop_start in (self._laps if has_lap else self._finite)(dropped, budget):
-                if self._owed_by(path).accepts(path, loop_start):
-                    if {x.words for x in problem.dropped(path, loop_start)} <= dropped:
-                        return path, loop_start
-                    fallback = fallback or (path, loop_start)
-        as_planned = self._with(self._waits)
-        return fallback or (
-            as_planned if self._owed_by(as_planned[0]).accepts(*as_planned) else None
+        fallback = None
+        for found in self._candidates(dropped, budget):
+            if self._will_do(dropped, *found):
+                return self._trimmed(dropped, found[0]) if found[1] is None else found
+            fallback = fallback or (found if self._will_do(None, *found) else None)
+        return fallback
+
+    def _will_do(
+        self, dropped: set[str] | None, path: np.ndarray, loop_start: int | None = None
+    ) -> bool:
+        """None for `dropped` lets a path drop any preference."""
+        if not self._owed_by(path).accepts(path, loop_start):
+            return False
+        return (
+            dropped is None or {x.words for x in self.problem.dropped(path, loop_start)} <= dropped
         )
 
-    def _finite(self, dropped: set[str], budget: Budget) -> Iterator[Path]:
-        as_planned = self._with(self._waits)
-        if not self._waits.any():
-            yield as_planned
-        owed, system = self._owed_by(as_planned[0]), self.problem.system
-        wished = [x.formula for x in owed.preferences if x.words not in dropped]
-        for formulas in ([owed.formula, *wished], [owed.formula])[: 1 + bool(wished)]:
-            problem = replace(owed, formula=normal.all_of(formulas), preferences=())
-            space = Space(problem, ResourceLimits(budget, limits.SEARCH_BYTES))
-            facing = self._waits * self._faces
-            for least in (facing, 0 * facing)[: 1 + facing.any()]:
-                for charging in charging_waits(problem, self._route):
-                    path = schedule(
-                        space, system.path_along(self._route, np.maximum(least, charging))
-                    )
-                    if path is not None:
-                        yield path, None
-
-    def _laps(self, dropped: set[str], budget: Budget) -> Iterator[Path]:
-        """A patrol idles away its spare time, so its waits can give up what the track loses."""
+    def _candidates(self, dropped: set[str], budget: Budget) -> Iterator[Path]:
+        """Judging is far quicker than searching, and the route's own times are a good guess."""
         yield self._with(self._waits)
-        stays, waiting = self._itinerary.stays, np.flatnonzero(self._waits)
-        if self._track.lap is not None and len(waiting):
-            path = self._with(self._waits)[0]
-            arrivals = np.append(self.problem.system.stays(path).arrival[waiting], len(path))
-            late = arrivals - np.append(stays.arrival[self._own[waiting]], stays.arrival[-1])
-            begins = int(
-                np.searchsorted(self.problem.places(self._route[waiting]), self._track.lap)
-            )
-            first = int((self.problem.places(path) == self._track.lap).argmax())
-            late_for_lap = first - stays.arrival[self._itinerary.first_stays[self._itinerary.lap]]
-            # Each wait makes up for the stretch that follows it.
-            lost = np.diff(late)
-            if begins < len(waiting):
-                lost[-1] += late[begins] - late_for_lap
-            waits = self._waits.copy()
-            waits[waiting] = (waits[waiting] - lost).clip(0)
-            yield self._with(waits)
-            waits[waiting[0]] = max(0, waits[waiting[0]] - late[0])
-            yield self._with(waits)
+        if self._waits.any():
+            not_early, not_late = self._keeping_time()
+            for waits in (not_early, np.maximum(not_early, self._waits), not_late):
+                yield self._with(waits)
         wished = [x.formula for x in self.problem.preferences if x.words not in dropped]
         strict = replace(self.problem, formula=normal.all_of([self.problem.formula, *wished]))
+        if not (strict.endless or strict.visits or strict.levels):
+            with suppress(OutOfTime, TooLarge):  # exact, and the quickest on a small formula
+                space = Space(strict, ResourceLimits(budget.share(SHARES.scheduling)))
+                if (path := schedule(space, self._with(0 * self._waits)[0])) is not None:
+                    yield path, None
+                return
         if (found := first_plan(strict, budget)).states is not None:
             yield found.states, found.loop_start
+
+    def _keeping_time(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return waits with which no pin is passed sooner than on the lattice, and none later."""
+        stays, system, route = self._itinerary.stays, self.problem.system, self._route
+        driven = np.append(
+            0, system.duration[system.edges_between(route[:-1], route[1:])].cumsum()
+        )
+        # By entry of the route: how much of all the waits before it would make it just on time.
+        needed = np.where(self._own < 0, np.nan, stays.arrival[self._own] - driven)
+        entries = np.searchsorted(
+            self.problem.places(route), np.searchsorted(self._track.ticks, self._pin_ticks)
+        )
+        passed = self._own[entries] < 0
+        needed[entries[passed]] = (stays.arrival[self._pin_stays] - driven[entries])[passed]
+        if self._track.lap is not None:
+            needed = np.append(needed, stays.arrival[-1] - driven[-1] - self._track.lap_ticks)
+        waiting, found = np.flatnonzero(self._waits), []
+        for pick in (np.fmax, np.fmin):
+            so_far = np.nan_to_num(pick.reduceat(np.append(needed, np.nan), waiting + 1))
+            waits = np.zeros_like(self._waits)
+            waits[waiting] = np.diff(np.maximum.accumulate(so_far.clip(0)), prepend=0)
+            found.append(waits)
+        return found[0], found[1]
+
+    def _trimmed(self, dropped: set[str], path: np.ndarray) -> Path:
+        facing = self._route[self._faces]
+        faced = np.isin(path, facing).sum()
+
+        def is_enough(other: np.ndarray) -> bool:
+            return np.isin(other, facing).sum() >= faced and self._will_do(dropped, other)
+
+        if self._waits.any():
+            path = shorten_waits(self.problem, path, is_enough, Budget.of(_TRIMMING))
+        return path, None
 
     def _with(self, waits: np.ndarray) -> Path:
         system, route, ticks = self.problem.system, self._route, self._itinerary.lap_ticks

@@ -39,6 +39,8 @@ vector<double> pieces_of(const vector<Corner>& path, const vector<Pin>& pins, co
     }
     if (corner.cut) add(corner.entry, yaw, gear * corner.arc_length(), corner.bend);
     else turn_on_the_spot(yaw, corner.yaw, corner.heeded);
+    if (corner.pin != NONE && !pins[corner.pin].stops)
+      add(corner.exit, corner.yaw, 0, 0, corner.pin);
     if (i + 1 < count_of(path) && distance(corner.exit, corner.side_end) > 1e-9)
       add(corner.exit, corner.yaw, gear * distance(corner.exit, corner.side_end), 0);
   }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class Smoother:
 
     Attributes:
         slowdown: How much longer the route takes to drive than the lattice says, once known.
+        route_cost: On the lattice.
         legs: How many legs it has.
     """
 
@@ -72,18 +74,19 @@ class Smoother:
         self._survey = Survey(world, wishes.start.point, self._itinerary.states, wishes.room)
         self._areas = self._survey.areas(problem, obstacles)
         self._dropped = {x.words for x in problem.dropped(outcome.states, outcome.loop_start)}
-        self.slowdown, self.legs = 0.0, 0
+        self.route_cost = problem.cost(outcome.states, outcome.loop_start)
+        self.slowdown, self.legs, self._faces = 0.0, 0, False
 
-    def plan(self, budget: Budget) -> SmoothPlan | None:
+    def plan(self, freedoms: Iterable[Freedom], budget: Budget) -> SmoothPlan | None:
         """Return a plan along the route. It gives up a preference only if it is too late for it.
 
         Raises:
             Stuck: if the robot's body cannot follow the route.
         """
-        world, stays, best, faces = self._world, self._wishes.stays, None, False
+        world, stays, best, faces = self._world, self._wishes.stays, None, self._faces
         if stays is None:
             stays = stays_in(self._problem.formula, world.regions, world.tick_seconds)
-        for freedom in Freedom:
+        for freedom in freedoms:
             must_face = self._wishes.must_face and self.slowdown  # unless it has no room to
             if freedom is Freedom.NO_HEADINGS and (must_face or not faces):
                 continue
@@ -91,7 +94,7 @@ class Smoother:
             if freedom is Freedom.FULL:
                 itinerary = itinerary.with_stays(world, self._wishes.start.point, stays)
             pins = Pins.of(world, itinerary, self._survey.points, self._areas, freedom)
-            faces |= not np.isnan(pins.facings).all()
+            faces = self._faces = faces or not np.isnan(pins.facings).all()
             if freedom is Freedom.NONE and must_face and faces:
                 break
             try:
@@ -114,17 +117,15 @@ class Smoother:
         world, start, room = self._world, self._wishes.start, self._wishes.room.region
         seconds = max(SHARES.shaping * budget.left, SHARES.least_shaping_seconds)
         curve = curve_through(world, itinerary.states, pins, self._areas, start, room, seconds)
-        driven = timed(curve, world, start.speed, room / 2)
+        driven = timed(curve, pins.stops, world, start.speed, room / 2)
         track = self._track(driven, pins)
         if not self.slowdown:
             edges = world.system.edges_between(itinerary.states[:-1], itinerary.states[1:])
             self.slowdown = len(driven.poses) / (1 + world.system.duration[edges].sum())
             self.legs = len(pins.homes) - 1
-        stops = len(track.stops)
         problem = _with_time_to_stop(self._problem, len(driven.poses))
-        places, facings = pins.places[pins.stops][:stops], pins.facings[pins.stops][:stops]
-        retiming = Retiming(problem, itinerary, track, places, ~np.isnan(facings))
-        seconds = max(SHARES.retiming * budget.left, SHARES.least_retiming_seconds)
+        retiming = Retiming(problem, itinerary, track, pins, driven.pins)
+        seconds = float(np.clip(SHARES.retiming * budget.left, *SHARES.retiming_seconds))
         found = retiming.best(self._dropped, Budget.of(seconds))
         return found and SmoothPlan(track, retiming.problem, *found)
 
@@ -139,13 +140,13 @@ class Smoother:
             self._world, driven.poses, frozenset(x.name for x in named if x not in problem.gaps)
         )
         kept = driven.is_needed.copy()
-        kept[(driven.stops + 1) % len(kept)] = True  # a task is done for one tick only
+        kept[(driven.pins[pins.stops] + 1) % len(kept)] = True  # a task is done for one tick only
         for held in (labels.label(x, problem.gaps.get(x, ())) for x in named):
             changes = held[1:] != held[:-1]
             kept[1:] |= changes
             kept[:-1] |= changes
         ticks = np.flatnonzero(kept)
-        stops = np.searchsorted(ticks, driven.stops)
+        stops = np.searchsorted(ticks, driven.pins[pins.stops])
         cells = self._itinerary.states[pins.places[pins.stops].clip(0)]
         if pins.lap is None:
             return Track(self._world, driven.poses[ticks], ticks, stops, cells, labels)

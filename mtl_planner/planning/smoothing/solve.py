@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from mtl_planner.planning.result import Outcome, Result, Status
 from mtl_planner.planning.rule_visits import OnPlan, RuleVisitSearch
 from mtl_planner.planning.shares import SHARES
 from mtl_planner.planning.smoothing.curve import Start, Stuck
+from mtl_planner.planning.smoothing.pins import Freedom
 from mtl_planner.planning.smoothing.smoother import Smoother, SmoothPlan, Wishes
 from mtl_planner.scenario import Scenario, varied
 from mtl_planner.world.map_world import MapWorld
@@ -40,8 +43,8 @@ _LATE = (
     'Allow more time, or raise speed, acceleration or turn_rate'
 )
 _TIGHT = (
-    'no plan was found, though none is ruled out. There is barely room for {robot} near '
-    '({x:.2f}, {y:.2f}), and no way was found to steer it through'
+    'no plan was found, though none is ruled out. There is barely room for {} near '
+    '({:.2f}, {:.2f}), and no way was found to steer it through'
 )
 
 
@@ -111,41 +114,50 @@ class _Search:
         self._pose, self._solver, self._wishes, self._budget = pose, solver, wishes, budget
         self._best: tuple[SmoothPlan, Outcome, float] | None = None  # and the route's own cost
         self._legs, self._why = 0, _LATE
+        self._last_resort: tuple[Smoother, Outcome] | None = None
 
     def run(self, world: MapWorld, problem: Problem) -> Solution:
-        first = outcome = self._route(problem)
+        first = self._route(problem)
         if first.states is None:
             return Solution(world, problem, first)
-        given, posed, least = world, problem, problem.cost(first.states, first.loop_start)
-        too_quick, too_slow, is_over = world.pace, math.inf, False
-        for searches in range(1, _MOST_SEARCHES + 1):
+        is_over = self._try_routes(world, problem, first)
+        if not self._best and self._last_resort:
+            with suppress(Stuck):
+                self._take(*self._last_resort, [Freedom.NONE])
+        if self._best:
+            return self._solution(first, problem.cost(first.states, first.loop_start))
+        if not is_over:
+            return Solution(world, problem, Outcome(Status.TIMEOUT, first.method))
+        failed = Outcome(Status.TIMEOUT, first.method, solver=first.solver, message=self._why)
+        return Solution(world, problem, failed, is_undrivable=True)
+
+    def _try_routes(self, given: MapWorld, problem: Problem, outcome: Outcome) -> bool:
+        """Go on until a route can be driven. Return False if the time runs out first."""
+        world, too_quick, too_slow = given, given.pace, math.inf
+        for searches in count(1):
             pace, lattice = world.pace, world.lattice
-            try:
-                if outcome.states is None:
-                    too_slow = pace
-                elif slowdown := self._drive(world, given, posed, outcome):
-                    too_quick, pace = pace, pace * max(slowdown, _SLOWER**searches)
-                else:
-                    break
-            except Stuck as stuck:
-                lattice = lattice.with_obstacles(np.vstack([lattice.obstacles, stuck.point]))
-                self._why = _TIGHT.format(robot=lattice.robot, x=stuck.point[0], y=stuck.point[1])
-            if pace >= too_slow:
-                pace = math.sqrt(too_quick * too_slow)
-            is_over = too_slow < _SLOWER * too_quick or searches == _MOST_SEARCHES
-            if is_over or not self._budget.left:
+            if outcome.states is None:
+                too_slow = pace
+            else:
+                smoother = Smoother(world, given.lattice.obstacles, problem, outcome, self._wishes)
+                try:
+                    if self._drives(smoother, outcome):
+                        break
+                    too_quick, pace = pace, pace * max(smoother.slowdown, _SLOWER**searches)
+                except Stuck as stuck:
+                    lattice = lattice.with_obstacles(np.vstack([lattice.obstacles, stuck.point]))
+                    self._why = _TIGHT.format(lattice.robot, *stuck.point)
+            if searches == _MOST_SEARCHES or too_slow < _SLOWER * too_quick:
                 break
+            if not self._budget.left:
+                return False
+            pace = pace if pace < too_slow else math.sqrt(too_quick * too_slow)
             try:
-                world, posed = self._pose(replace(given, pace=pace, lattice=lattice))
+                world, problem = self._pose(replace(given, pace=pace, lattice=lattice))
             except StartError:
                 break
-            outcome = self._route(posed)
-        if not self._best and not (is_over or self._budget.left):
-            return Solution(given, problem, Outcome(Status.TIMEOUT, first.method))
-        if not self._best:
-            failed = Outcome(Status.TIMEOUT, first.method, solver=first.solver, message=self._why)
-            return Solution(given, problem, failed, is_undrivable=True)
-        return self._solution(first, least)
+            outcome = self._route(problem)
+        return True
 
     def _route(self, problem: Problem) -> Outcome:
         """Search a lattice. Once that has a route, some of the time is kept back to drive it."""
@@ -158,21 +170,24 @@ class _Search:
 
         return self._solver(problem, own, keep_back)
 
-    def _drive(
-        self, world: MapWorld, given: MapWorld, problem: Problem, outcome: Outcome
-    ) -> float:
-        """Smooth a route. Return 0 if that does all that the route does, or else its slowdown."""
-        assert outcome.states is not None
-        smoother = Smoother(world, given.lattice.obstacles, problem, outcome, self._wishes)
+    def _drives(self, smoother: Smoother, route: Outcome) -> bool:
+        """Tell whether a route, once smoothed, does all that it does on the lattice."""
+        if self._take(smoother, route, [Freedom.FULL, Freedom.NO_HEADINGS]):
+            return True
         self._why = _LATE
-        if not (plan := smoother.plan(self._budget)):
-            return smoother.slowdown
+        if smoother.slowdown > _SLOWER:  # it is probably only late, which more stops do not mend
+            self._last_resort = self._last_resort or (smoother, route)
+            return False
+        return self._take(smoother, route, [Freedom.NONE])
+
+    def _take(self, smoother: Smoother, route: Outcome, freedoms: list[Freedom]) -> bool:
+        if not (plan := smoother.plan(freedoms, self._budget)):
+            return False
         does_all = smoother.keeps_preferences(plan)
         if not self._best or plan.cost < self._best[0].cost:
-            route_cost = problem.cost(outcome.states, outcome.loop_start)
-            self._best = plan, outcome, route_cost if does_all else math.inf
+            self._best = plan, route, smoother.route_cost if does_all else math.inf
             self._legs = smoother.legs
-        return 0.0 if does_all else smoother.slowdown
+        return does_all
 
     def _solution(self, first: Outcome, least: float) -> Solution:
         """`first` is the outcome on the brightest lattice, where its route costs `least`."""
