@@ -13,12 +13,12 @@ def has_plan(problem: Problem, budget: Budget) -> bool | None:
     return verdict(first_plan(problem, budget))
 
 
-def first_plan(problem: Problem, budget: Budget) -> Outcome:
+def first_plan(problem: Problem, budget: Budget, method: str = 'auto') -> Outcome:
     def stop(outcome: Outcome) -> None:
         raise OutOfTime
 
     problem, quiet = replace(problem, preferences=()), Budget(budget.deadline)
-    return solve(problem, Options('auto', 'highs'), quiet, on_plan=stop)
+    return solve(problem, Options(method, 'highs'), quiet, on_plan=stop)
 
 
 def verdict(outcome: Outcome) -> bool | None:

@@ -23,7 +23,7 @@ def meets(mission, scenario, robot, doubt=DOUBT):
     times, x, y, yaw = (np.pad(each, (0, 20), 'edge') for each in (times, x, y, yaw))
     truth = {(name, False): inside(shape, x, y) for name, shape in scenario['regions'].items()}
     overhung = {
-        name: _overhangs(shape, scenario['robot'], x, y, yaw)
+        name: overhangs(shape, scenario['robot'], x, y, yaw)
         for name, shape in scenario['regions'].items()
         if shape.get('whole_body')
     }
@@ -74,7 +74,7 @@ def inside(shape, x, y):
     return (x0 <= x) & (x <= x1) & (y0 <= y) & (y <= y1)
 
 
-def _overhangs(shape, robot, x, y, yaw):
+def overhangs(shape, robot, x, y, yaw):
     """Try points of the body's border, 5 mm apart, and of smaller copies of the border."""
     if 'footprint' in robot:
         corners = np.array(robot['footprint']) @ (1, 1j)

@@ -39,7 +39,7 @@ class Area:
     Attributes:
         borders: As in `world.borders`.
         at_places, on_moves: (n,) and (n - 1,) Where it is.
-        room: The clearance that is preferred.
+        room, least_room: The clearance that is preferred, and that the lattice has kept.
         whole_body: Whether the border holds the body back, or only its centre.
         is_visited: The right side is the inside.
         one_way: The yaw that a move must run against to be held back, or NaN.
@@ -51,6 +51,7 @@ class Area:
     at_places: np.ndarray
     on_moves: np.ndarray
     room: float
+    least_room: float = 0.0
     whole_body: bool = False
     is_visited: bool = False
     one_way: float = math.nan
@@ -84,7 +85,8 @@ class Survey:
         def area(table: np.ndarray, room: float) -> Area:
             return Area(table, always, always[1:], room)
 
-        yield replace(area(borders.of_obstacles(grid, obstacles), room.obstacle), whole_body=True)
+        walls = area(borders.of_obstacles(grid, obstacles), room.obstacle)
+        yield replace(walls, least_room=max(lattice.margin, lattice.least_room), whole_body=True)
         if grid.inflated:
             inscribed = area(borders.of_pixels(grid, grid.data == INSCRIBED), _LEAST_ROOM)
             clear = ~grid.bars(self.points[:-1], self.points[1:], 0.0)  # the start may lie in it
@@ -107,7 +109,7 @@ class Survey:
         uncut = np.append(True, ~np.isin(edges, world.crossings(x.name)))
         table = np.vstack([borders.of_shape(shape) for shape in region.shapes])
         moves = clear[:-1] & clear[1:] & uncut
-        yield Area(table, clear, moves, self._room.region, region.whole_body)
+        yield Area(table, clear, moves, self._room.region, world.margin, region.whole_body)
 
     def _inside(self, region: Region, depth: float) -> Iterator[Area]:
         """Each shape of a union is an area, as their borders run through each other."""

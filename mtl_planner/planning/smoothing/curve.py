@@ -112,6 +112,7 @@ def curve_through(
         borders=borders.numbered([area.borders for area in areas]),
         bounds=borders.corners_of(lattice.grid),
         rooms=[area.room for area in areas],
+        least_rooms=[area.least_room for area in areas],
         whole_body=[area.whole_body for area in areas],
         visited=[area.is_visited for area in areas],
         one_ways=[area.one_way for area in areas],

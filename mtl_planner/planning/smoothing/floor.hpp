@@ -8,7 +8,7 @@ constexpr double CROWDING = 20;  // metres of detour that are worth one of room,
 
 // An obstacle or a region. See `Area` in areas.py.
 struct Area {
-  double room;  // that is preferred
+  double room, least_room;  // that is preferred, and that the lattice's route was promised
   bool whole_body, is_visited;
   double one_way;  // NaN, or the yaw that a move must run against for the area to matter
 };
@@ -81,8 +81,10 @@ class Floor {
     vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
     vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
     vector<uint8_t> visited = call.array<uint8_t>("visited");
+    vector<double> least_rooms = call.array<double>("least_rooms");
     for (size_t i = 0; i < rooms.size(); ++i) {
-      areas_.push_back({rooms[i], whole_body[i] != 0, visited[i] != 0, one_ways[i]});
+      areas_.push_back(
+          {rooms[i], least_rooms[i], whole_body[i] != 0, visited[i] != 0, one_ways[i]});
       most_room_ = std::max(most_room_, rooms[i]);
       if (!std::isnan(one_ways[i]))
         one_ways_.push_back({static_cast<int>(i), direction(one_ways[i])});
@@ -185,6 +187,7 @@ class Floor {
   const Body body, disc;
 
  private:
+  static constexpr double SQUEEZING = 2000;    // as CROWDING: no shortcut is worth the least room
   static constexpr double LONGEST_STEP = 0.5;  // m, over which the least room counts
   static constexpr double OPPOSED = -0.005;    // a cosine, within RIGHT_ANGLE_SLACK of one_way.py
   static constexpr double TOUCH = 1e-6;        // m from a border at which a centre is across it
@@ -208,8 +211,9 @@ class Floor {
   // `travel` is the direction of the move, unless one-way areas are seen to by the caller.
   double step(const Body& given, const Pose& from, const Pose& to, Point travel, Heeded heeded,
               double error, double metres) const {
-    double from_start = squeeze_ || escape_ ? distance(from.at, start_) : INF, cost = 0;
-    bool is_squeezed = &given == &body && from_start < 2 * disc.padding;
+    double from_start = distance(from.at, start_), cost = 0;
+    bool sets_off = from_start < 2 * disc.padding;
+    bool is_squeezed = &given == &body && sets_off;
     const Body& shape = is_squeezed ? squeezed_ : given;
     index_.near(around(shape, from.at, to.at), [&](const Border& border) {
       const Area& area = areas_[border.area];
@@ -219,7 +223,8 @@ class Floor {
       double gap = area.whole_body && (shape.reach || shape.padding)
                        ? shape.gap(from, to, border, room + error)
                        : border.gap(from.at, to.at) - TOUCH;
-      cost = std::max(cost, price(gap - error, room, metres));
+      double lack = sets_off ? 0 : std::max(0.0, area.least_room - gap);
+      cost = std::max(cost, price(gap - error, room, metres) + SQUEEZING * metres * lack);
     });
     return cost;
   }

@@ -120,7 +120,8 @@ class Manoeuvre {
       double cost = crowding();
       int changed = std::abs(next.gear - nodes[parent].gear);
       next.parent = parent;
-      next.cost = nodes[parent].cost + effort + cost / 2 + (changed == 2 ? CUSP : changed * CHANGE);
+      next.cost = nodes[parent].cost + effort + std::min(cost / 2, 4 * effort) +
+                  (changed == 2 ? CUSP : changed * CHANGE);
       if (cost < BLOCKED) push(next);
     };
 

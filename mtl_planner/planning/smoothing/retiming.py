@@ -99,7 +99,7 @@ class Retiming:
                 if (path := schedule(space, self._with(0 * self._waits)[0])) is not None:
                     yield path, None
                 return
-        if (found := first_plan(strict, budget)).states is not None:
+        if (found := first_plan(strict, budget, 'search')).states is not None:
             yield found.states, found.loop_start
 
     def _keeping_time(self) -> tuple[np.ndarray, np.ndarray]:

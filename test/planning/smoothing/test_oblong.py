@@ -1,0 +1,162 @@
+"""Robots that are no discs: where they fit, and where they do not."""
+
+import math
+
+import numpy as np
+import pytest
+import true_poses
+from smooth_plans import assert_can_be_driven, box, overlap, poses_of, sampled
+
+from mtl_planner import InputError, Simulation, load_scenario, plan
+
+MIR = box(0.9, 0.59)
+
+
+def site(footprint, start, goal, *rooms, size=(10, 6), **more):
+    """Return a scenario whose floor is solid but for some boxes, or tests of x and y."""
+    y, x = (np.indices((20 * size[1], 20 * size[0])) + 0.5) / 20
+    floor = np.full(x.shape, 100, np.int8)
+    for room in rooms:
+        x0, y0, x1, y1 = (0, 0, 0, 0) if callable(room) else room
+        floor[room(x, y) if callable(room) else (x0 < x) & (x < x1) & (y0 < y) & (y < y1)] = 0
+    regions = {'goal': {'circle': [*goal, 0.25]}, **more.pop('regions', {})}
+    scenario = {'map': {'data': floor, 'resolution': 0.05}, 'start': start, 'regions': regions}
+    return {**scenario, 'robot': {'footprint': footprint}, 'mission': 'F goal', **more}
+
+
+def planned(scenario):
+    result = plan(load_scenario(scenario), time_limit=60)
+    assert result.path, result.message
+    assert_can_be_driven(scenario, result)
+    return result
+
+
+def metres_in_reverse(result):
+    rows = poses_of(result)
+    ahead = (np.diff(rows[:, 1:3], axis=0) @ (1, 1j) * np.exp(-1j * rows[:-1, 3])).real
+    return -ahead[ahead < 0].sum()
+
+
+def driven(scenario, **parameters):
+    robot = Simulation(load_scenario(scenario), patience=600, **parameters)
+    status = robot.wait()
+    assert (status['state'], status['replans']) == ('succeeded', 0), status['message']
+    assert overlap(scenario, robot.trace[::2]) < 0
+
+
+def with_door(width, middle=2.0, footprint=MIR):
+    rooms = (0.2, 0.2, 4, 4), (4.2, 0.2, 8, 4), (4, middle - width / 2, 4.2, middle + width / 2)
+    return site(footprint, [1.5, 1, 1], (6.5, 3), *rooms)
+
+
+def with_bend(width, footprint):
+    aisles = (0.2, 0.5, 5, 0.5 + width), (5 - width, 0.5, 5, 5.8)
+    return site(footprint, [1, 0.5 + width / 2, 0], (5 - width / 2, 4.8), *aisles)
+
+
+@pytest.mark.parametrize('middle', np.arange(2, 2.25, 0.05))
+def test_a_door_is_passed_wherever_the_cells_lie_in_it(middle):
+    assert planned(with_door(0.7, middle)).status == 'optimal'
+
+
+def test_the_disc_around_the_robot_is_refused_that_door():
+    scenario = {**with_door(0.9), 'robot': {'radius': 0.54}}
+    assert plan(load_scenario(scenario)).status == 'infeasible'
+    driven(with_door(0.9))
+
+
+@pytest.mark.parametrize('angle', [0.1, 0.25, 0.39, 0.6])
+def test_an_aisle_at_any_angle(angle):
+    def aisle(x, y):
+        return (abs((y - 1.5) * math.cos(angle) - (x - 2) * math.sin(angle)) < 0.38) & (abs(x - 4.5) < 3)
+
+    planned(site(MIR, [1.2, 2, 2], (8.5, 3), (0.2, 0.2, 2.5, 3), (7, 0.2, 9.8, 5.8), aisle))
+
+
+def test_a_bend_is_taken_only_if_the_body_fits_it():
+    planned(with_bend(0.85, MIR))
+    driven(with_bend(0.95, MIR))
+    result = plan(load_scenario(with_bend(0.75, box(1.3, 0.59))), explain_time_limit=60)
+    assert result.status == 'infeasible'
+    assert 'too narrow for a robot of 1.3 by 0.59 m' in result.message
+    place = result.explanation.places[-1]
+    assert math.dist((place['x'], place['y']), (4.6, 0.9)) < 1
+
+
+@pytest.mark.parametrize('length', np.arange(0.9, 1.3, 0.08))
+def test_no_plan_scrapes_round_a_bend_that_is_barely_too_tight(length):
+    scenario = with_bend(0.8, box(length, 0.59))
+    if (result := plan(load_scenario(scenario), time_limit=60, explain_time_limit=0)).path:
+        assert_can_be_driven(scenario, result)
+    # A rectangle gets round if it fits at 45 degrees.
+    assert not result.path or length < 2 * (math.sqrt(2) * 0.8 - 0.59)
+
+
+def test_it_takes_the_long_way_if_the_short_one_has_such_a_bend():
+    aisles = (2, 0.5, 5, 1.25), (4.25, 0.5, 5, 4), (0.2, 0.2, 2, 5.8), (0.2, 4, 5.5, 5.8)
+    result = planned(site(box(1.3, 0.59), [3.3, 0.875, 0], (4.625, 3), *aisles))
+    assert result.cost > 8 and metres_in_reverse(result) > 1
+
+
+@pytest.mark.parametrize(('x', 'must_reverse'), [(3, False), (5.15, True)])
+def test_it_pulls_away_from_a_wall(x, must_reverse):
+    scenario = site(box(1.1, 0.9), [x, 0.8, 0], (4.5, 3), (0.2, 0.2, 5.8, 3.8))
+    assert (metres_in_reverse(planned(scenario)) > 0) == must_reverse
+    driven(scenario)
+
+
+def test_it_backs_out_of_a_dead_end():
+    rooms, home = [(0.2, 0.2, 3, 3.8), (3, 1.6, 7.5, 2.4)], {'home': {'circle': [1, 3, 0.25]}}
+    scenario = site(MIR, [1, 1, 0], (6.5, 2), *rooms, regions=home, mission='F (goal & F home)')
+    assert 3 < metres_in_reverse(planned(scenario)) < 4.5
+    driven(scenario)
+
+
+def test_a_patrol_of_an_aisle_closes_its_lap():
+    more = {'regions': {'home': {'circle': [2, 2, 0.25]}}, 'horizon': 'forever'}
+    scenario = site(MIR, [1, 2, 0], (6.5, 2), (0.2, 1.6, 7.5, 2.4), **more)
+    assert planned({**scenario, 'mission': 'G F goal & G F home'}).cost < 9
+
+
+def test_a_heading_for_which_there_is_no_room_is_left_out():
+    scenario = site(MIR, [1, 2, 0], (6.5, 2), (0.2, 1.6, 7.5, 2.4))
+    scenario['regions']['goal']['heading'] = 1.57
+    assert abs(planned(scenario).headings[-1]) < 0.2
+
+
+@pytest.mark.parametrize('timing', ['uniform', 'actual', 'smooth'])
+@pytest.mark.parametrize('robot', [{'radius': 0.5}, {'footprint': box(1.1, 0.7)}])
+@pytest.mark.parametrize('whole_body', [False, True])
+def test_whole_body(robot, timing, whole_body):
+    fence = {'box': [5, 0, 5.1, 1.5], 'whole_body': whole_body}
+    more = {'regions': {'fence': fence}, 'mission': 'F goal & G !fence', 'timing': timing}
+    scenario = {**site(MIR, [2, 0.9, 0], (8, 0.9), (0.2, 0.2, 9.8, 4), **more), 'robot': robot}
+    _, x, y, yaw = sampled(poses_of(plan(load_scenario(scenario))), 0.1).T
+    assert true_poses.overhangs(fence, robot, x, y, yaw).any() != whole_body
+
+
+@pytest.mark.parametrize('timing', ['uniform', 'smooth'])
+def test_a_gap_that_the_follower_would_refuse_is_not_planned_through(timing):
+    rooms = (0.2, 0.2, 4, 5.8), (4.2, 0.2, 8, 5.8), (4, 0.65, 4.2, 1.1), (4, 4, 4.2, 5.5)
+    scenario = site(MIR, [2.125, 0.875, 0], (6, 0.875), *rooms, timing=timing)
+    scenario['robot'] = {'radius': 0.215}
+    assert plan(load_scenario(scenario)).cost < 4
+    robot = Simulation(load_scenario({**scenario, 'mission': ''}))
+    robot.run(0.5)
+    robot.send('F[0,21s] goal' if timing == 'smooth' else 'F[0,26s] goal')
+    assert robot.wait()['state'] == 'succeeded' and robot.trace[:, 2].max() > 4
+    robot = Simulation(load_scenario({**scenario, 'mission': ''}))
+    robot.run(0.5)
+    robot.send('F[0,14s] goal')
+    assert robot.wait()['state'] == 'infeasible' and np.ptp(robot.trace[:, 1]) == 0
+
+
+def test_nav2s_string_is_read_too():
+    corners = load_scenario({**with_door(0.9), 'robot': {'footprint': str(MIR)}}).world.lattice.body
+    assert corners.corners.tolist() == MIR
+
+
+@pytest.mark.parametrize('bad', [[[0, 0], [1, 1]], [1, 2, 3], 'wide', [[0, 0], [1, 0], [1e3, 1]]])
+def test_a_bad_footprint_is_named(bad):
+    with pytest.raises(InputError, match=r'robot\.footprint'):
+        load_scenario({**with_door(0.9), 'robot': {'footprint': bad}})
