@@ -7,8 +7,9 @@
     robot_radius: 0.125       # the rear corners, from the middle of the axle
     cell_size: 0.15
     speed: 0.15
-    turn_rate: 1.5
-    timing: actual
+    turn_rate: 1.2
+    acceleration: 0.4
+    timing: smooth
     scan_stamp: end
     scan_order: reversed
     no_return_is_free: true   # the LDS-01 writes 0 where nothing is within 3.5 m

@@ -8,7 +8,8 @@
     cell_size: 0.2
     speed: 0.18
     turn_rate: 1.2
-    timing: actual
+    acceleration: 0.4
+    timing: smooth
     scan_stamp: end
     scan_order: reversed
     no_return_is_free: true   # the LDS-01 writes 0 where nothing is within 3.5 m

@@ -9,7 +9,8 @@
     cell_size: 0.2
     speed: 0.18
     turn_rate: 0.75
-    timing: actual
+    acceleration: 0.4
+    timing: smooth
     scan_stamp: start
     scan_order: reversed
     no_return_is_free: false  # the RPLIDAR writes +inf for a ray that has failed, too

@@ -1,7 +1,7 @@
 # Traffic goes round the workshop: east through the middle door, and west through the top one.
 map: workshop_map.yaml
 robot: {radius: 0.18, speed: 0.5}
-timing: actual
+timing: smooth
 start: [0.875, 0.875]
 regions:
   dock: {box: [0.5, 0.5, 1.25, 1.25]}

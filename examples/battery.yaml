@@ -5,7 +5,7 @@ robot:
   speed: 0.5
   capacity: 2
   battery: {level: 0.5, reserve: 0.2, range: 60, charge_time: 1min}
-timing: actual
+timing: smooth
 start: [0.875, 0.875]
 regions:
   dock: {box: [0.5, 0.5, 1.25, 1.25], charger: true}

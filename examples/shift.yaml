@@ -2,7 +2,7 @@
 map: workshop_map.yaml
 cell_size: 0.25
 robot: {radius: 0.18, speed: 0.5}
-timing: actual
+timing: smooth
 start: [0.875, 0.875]
 start_time: '22:00'
 regions:

@@ -2,7 +2,7 @@
 map: workshop_map.yaml
 cell_size: 0.25
 robot: {radius: 0.18, speed: 0.5}
-timing: actual
+timing: smooth
 start: [0.875, 0.875]
 regions:
   dock: {box: [0.5, 0.5, 1.25, 1.25]}

@@ -160,7 +160,7 @@ def test_the_cookbooks_node_performs_a_task(examples, capfd):
     assert capfd.readouterr().out == 'loading\n'
 
 
-@pytest.mark.parametrize('text', blocks('files.md', 'yaml'))
+@pytest.mark.parametrize('text', blocks('files.md', 'yaml') + blocks('smooth.md', 'yaml'))
 def test_file_examples(text):
     Path('job.yaml').write_text(text.replace('map: ', 'map: examples/'))
     assert plan(load_scenario('job.yaml')).status == 'optimal'
