@@ -28,6 +28,7 @@ BEHIND = math.pi / 2 + 0.2  # rad of bearing, beyond which the robot drives away
 FOLLOWING = 1.5  # m behind it, beyond which someone no longer follows it
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the body is then steered clear by
+ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
 SURFACE = 0.025  # m between hits that are taken for one surface
 BLIND_SPEED = 0.1  # m/s in reverse, if the laser does not look that way
 
@@ -54,7 +55,7 @@ class Surroundings:
         if self.lookout.update(time, pose, speed, self.settings):
             self._followed = self._is_followed()
         hits = _complex(self.lookout.hits)
-        self._near = _denoised(hits[np.abs(hits) < self.settings.body.radius + reach])
+        self._near = _tidied(hits[np.abs(hits) < self.settings.body.radius + reach])
 
     @property
     def clear(self) -> bool:
@@ -107,17 +108,22 @@ class Surroundings:
         near_halted = max(PASSING, stopping_speed(gap, braking, delay))
         return min(speeds.min(initial=math.inf), near_halted)
 
-    def speed_near_corners(self, braking: float) -> float:
-        """Return the speed from which it could stop for someone who stepped out ahead."""
+    def speed_near_corners(self, braking: float, bend: float) -> float:
+        """Return the speed from which it could stop for someone who stepped out ahead.
+
+        `bend` is the angle by which the way ahead turns. Round a corner, they would come head on.
+        """
         settings, sweep, edges = self.settings, self.sweep, _complex(self.lookout.edges)
         aside = np.maximum(edges.imag - sweep.high.imag, sweep.low.imag - edges.imag)
         if not (close := (self.sense * edges.real > 0) & (aside < PERSON)).any():
             return math.inf
         # It can already brake while they walk from the corner into its way.
         head_starts = braking * aside[close].clip(0) / max(settings.walking_speed, 1.0)
+        inwards = (bend * self.sense * np.sign(edges.imag[close]) / ROUNDING).clip(0, 1)
+        floors = (settings.corner_speed + head_starts) * (1 - (1 - ROUNDING_SHARE) * inwards)
         return min(
-            max(settings.corner_speed + more, stopping_speed(gap, braking, settings.reaction_time))
-            for more, gap in zip(head_starts, sweep.gaps(edges[close]) - PERSON, strict=True)
+            max(floor, stopping_speed(gap, braking, settings.reaction_time))
+            for floor, gap in zip(floors, sweep.gaps(edges[close]) - PERSON, strict=True)
         )
 
     def speed_unseen(self) -> float:
@@ -143,11 +149,18 @@ class Surroundings:
         return np.abs(np.angle(self.sense * points)) > BEHIND
 
 
-def _denoised(hits: np.ndarray) -> np.ndarray:
-    """Average neighbouring hits on one surface. Of many, the noisiest would close a narrow gap."""
+def _tidied(hits: np.ndarray) -> np.ndarray:
+    """Average neighbouring hits on one surface, and thin them out.
+
+    Of many hits, the noisiest would close a narrow gap.
+    """
+    if len(hits) < 3:
+        return hits
     before, after = hits[:-2] - hits[1:-1], hits[2:] - hits[1:-1]
-    shifts = (before + after) / 3 * (np.maximum(np.abs(before), np.abs(after)) < SURFACE)
-    return np.concatenate([hits[:1], hits[1:-1] + shifts, hits[1:][-1:]])
+    is_inner = np.concatenate([[False], np.maximum(abs(before), abs(after)) < SURFACE, [False]])
+    hits = hits + np.concatenate([[0], before + after, [0]]) / 3 * is_inner
+    pieces = np.abs(np.diff(hits)).cumsum() // (SURFACE / 2)
+    return hits[~is_inner | np.append(True, np.diff(pieces, prepend=0) > 0)]
 
 
 def _complex(points: np.ndarray) -> np.ndarray:

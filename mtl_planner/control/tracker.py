@@ -142,8 +142,6 @@ class Tracker:
             return self._wish(trajectory, time)
         steering = Steering(stretch, self._arc, gap, self.motion, self.surroundings.sweep.overhang)
         if gap > ON_PATH:
-            if self._passed == stops.end:  # it will have to arrive again
-                self._passed, self._turns = max(0, stops.end - 1), []
             speed = stopping_speed(gap, BRAKING * self.limits.max_acceleration, 0.0)
             return self._drive(trajectory, stretch, steering, speed)
         if self._arc >= stretch.start + ON_PATH:
@@ -163,7 +161,7 @@ class Tracker:
             self._arc, _ = trajectory.project(self.motion.soon.point, 0.0, due + 0.05)
             # A robot that is turning at a stop may stand a little short of it.
             reached = max(self._arc, min(self._arc + 0.02, due))
-            self._passed = int(stops.arcs.searchsorted(reached, 'right')) - 1
+            self._passed = int(stops.arcs[1:].searchsorted(reached, 'right'))
             self._farthest, self._top_speed = self._arc, trajectory.speeds.max() + EXTRA_SPEED
         self._turns = stops.turns_at(self._passed)
         return stops
@@ -258,6 +256,7 @@ class Tracker:
             return self._turn_on_the_spot(STEERING * error, error)
         # A bend that takes all of the turn acceleration would leave none to steer an error out.
         share = 1 / math.hypot(1.0, error / STRAINED)
+        bend = stretch.yaw(self._arc + self._reach) - stretch.yaw(self._arc)
         speed = min(
             speed,
             self._top_speed,
@@ -265,7 +264,7 @@ class Tracker:
             limits.max_speed,
             math.inf if stretch.sense > 0 else REVERSE_SPEED,
             self._zone_speed(trajectory),
-            around.speed_near_corners(braking),
+            around.speed_near_corners(braking, bend),
             around.speed_unseen(),
         ) * (1 - (error / ASKEW) ** 2)
         bearing = 0.0 if stretch.sense > 0 else math.pi

@@ -26,7 +26,7 @@ BODIES = {  # the footprint, and how far it reaches to the left and to the right
 def assert_passes(plan, boxes, footprint, **options):
     run = drive_among(plan, open_floor(*boxes), Laser(), footprint=footprint, **options)
     assert run.gaps.min() > 0.005
-    assert math.dist(run.points[run.times < plan.times[-1] + 0.5][-1], plan.points[-1]) < 0.03
+    assert math.dist(run.points[run.times < plan.times[-1] + 1.0][-1], plan.points[-1]) < 0.03
 
 
 @pytest.mark.parametrize(('delay', 'reaction_time'), [(1, 0.25), (6, 0.35)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from driving import RADIUS, drive_among, open_floor
+from driving import RADIUS, drive_among, open_floor, smooth
 
 from mtl_planner.control.safety import Surroundings, free_distance
 from mtl_planner.perception.scan import Mount
@@ -105,6 +105,15 @@ def test_slows_for_a_corner_close_beside_its_way(side, slows):
     x = run.points[:, 0]
     assert run.speeds[(x > 1) & (x < 1.4)].min() > 0.8
     assert (run.speeds[(x > 2.5) & (x < 2.9)].max() < 0.7) == slows
+
+
+@pytest.mark.parametrize(('side', 'slows'), [(1, True), (-1, False)], ids=['round it', 'away'])
+def test_slows_more_for_a_corner_that_it_drives_round(side, slows):
+    plan = smooth((2, 0), (0.8, side * math.pi / 2), (2, 0))
+    run = drive_among(plan, open_floor((-1, 0.35, 2.1, 3)), Laser())
+    x, y = run.points.T
+    assert (run.speeds[(x > 1.5) & (np.abs(y) < 0.5)].min() < 0.42) == slows
+    assert math.dist(run.points[run.times < plan.times[-1]][-1], plan.points[-1]) < 0.03
 
 
 def test_notices_someone_who_was_behind_a_corner_a_moment_ago():

@@ -134,6 +134,16 @@ def test_faces_a_heading_while_it_waits_and_at_the_end():
     assert math.dist(run.points[-1], (2, 0)) < 0.04
 
 
+def test_comes_back_to_where_it_parks_and_faces_its_heading_again():
+    def jump(now, pose):
+        return pose._replace(y=pose.y + 0.4 * (now > 3))
+
+    parked = Trajectory(np.zeros(2), np.array([(0, 0), (1e-7, 0)]), np.ones(2))
+    run = drive_among(parked, localise=jump, seconds=10)
+    assert math.dist(run.points[-1], (0, -0.4)) < 0.1
+    assert run.yaws[-1] == pytest.approx(1.0, abs=0.08)
+
+
 def test_keeps_its_place_when_the_same_trajectory_comes_again():
     def again(now, tracker):
         tracker.follow(trajectory_of('out and back'))
