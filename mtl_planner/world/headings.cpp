@@ -3,8 +3,8 @@
 
 namespace {
 
-constexpr int HEADINGS = 64;  // as in headings.py
-using Headings = uint64_t;    // a bit for each
+constexpr int HEADINGS = 64, MOST_RUNS = 4;  // as in headings.py
+using Headings = uint64_t;                   // a bit for each
 
 struct Interval {
   double low = INF, high = -INF;
@@ -32,14 +32,19 @@ Interval barred_shifts(const vector<Point>& corners, Point a, Point b) {
   return shifts;
 }
 
-bool leaves_room(vector<Interval>& barred, double leeway) {
+// Return the least shift that none of some intervals bars.
+double least_shift(vector<Interval>& barred) {
   std::sort(barred.begin(), barred.end());
-  double shift = -leeway;
+  Interval joined;
   for (const Interval& each : barred) {
-    if (each.low + 1e-9 >= shift) break;
-    shift = std::max(shift, each.high - 1e-9);
+    if (each.low + 1e-9 >= joined.high) {
+      if (joined.high > 0) break;
+      joined = {};
+    }
+    joined.add(each.low), joined.add(each.high);
   }
-  return shift <= leeway;
+  if (joined.low > -1e-9 || joined.high < 1e-9) return 0;
+  return -joined.low < joined.high ? joined.low : joined.high;
 }
 
 Headings rotated(Headings set, int by) {
@@ -74,6 +79,8 @@ FOR_PYTHON(fitting) {
     aheads.push_back(direction(call.value<double>("yaw") + 2 * PI * k / HEADINGS));
 
   vector<int64_t> sets;
+  vector<double> offsets;
+  vector<Headings> runs;
   vector<Border> near;
   vector<Interval> barred;
   for (Point centre : points_of(call, "points")) {
@@ -85,6 +92,7 @@ FOR_PYTHON(fitting) {
       if (gap < reach + leeway) near.push_back(border);
     });
     Headings set = nearest >= reach ? ~Headings{0} : 0;
+    double shift[HEADINGS] = {};
     for (int k = 0; k < HEADINGS && nearest < reach; ++k) {
       Pose pose{centre, aheads[k]};
       barred.clear();
@@ -95,11 +103,23 @@ FOR_PYTHON(fitting) {
           barred.push_back(shifts);
         if (!barred.empty() && barred.back().low < -leeway && barred.back().high > leeway) break;
       }
-      set |= Headings{leaves_room(barred, leeway)} << k;
+      shift[k] = least_shift(barred);
+      set |= Headings{std::abs(shift[k]) <= leeway} << k;
+    }
+    runs.clear();
+    add_runs(set, runs);
+    runs.resize(MOST_RUNS);
+    for (Headings run : runs) {
+      Point offset{run && nearest < reach ? INF : 0, 0};
+      for (int k = 0; k < HEADINGS && !(offset == Point{}); ++k)
+        if (run >> k & 1 && std::abs(shift[k]) < length(offset))
+          offset = left_of(aheads[k]) * shift[k];
+      offsets.insert(offsets.end(), {offset.x, offset.y});
     }
     sets.push_back(static_cast<int64_t>(set));
   }
   call.give("sets", std::move(sets));
+  call.give("offsets", std::move(offsets));
 }
 
 FOR_PYTHON(split) {

@@ -7,7 +7,7 @@ A move joins two states that share a heading within 45 degrees of the move, or o
 So the lattice has no way round a bend at which no heading leads from one aisle to the other.
 
 A smooth path need not pass a cell's centre, so the body may stand up to half a cell to either side
-of it. A set of headings is an integer with a bit for each, counted from the grid's x axis.
+of it. A state's point is the nearest at which it fits. A set of headings is an integer with a bit for each, counted from the grid's x axis.
 """
 
 from __future__ import annotations
@@ -25,14 +25,28 @@ from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.system import TransitionSystem
 
 HEADINGS = 64
+_MOST_RUNS = 4  # of a cell that have a point of their own. Any other is at the cell's centre
+
+
+class Fitting(NamedTuple):
+    """For each of n cells, the `headings` that fit, and the `offsets` (n, runs, 2) of its runs."""
+
+    headings: np.ndarray
+    offsets: np.ndarray
+
+    def with_some(self, cells: np.ndarray, theirs: Fitting) -> Fitting:
+        changed = Fitting(self.headings.copy(), self.offsets.copy())
+        changed.headings[cells], changed.offsets[cells] = theirs
+        return changed
 
 
 class HeadingStates(NamedTuple):
-    """Each state of `system` is at the `cell` of that number, with the `headings` of its run."""
+    """Each state of `system` is `offsets` from its `cell`, and has the `headings` of its run."""
 
     system: TransitionSystem
     cell: np.ndarray
     headings: np.ndarray
+    offsets: np.ndarray
 
     def at(self, cells: np.ndarray) -> np.ndarray:
         """Return all the states of some cells."""
@@ -43,12 +57,12 @@ class HeadingStates(NamedTuple):
 
 def fitting(
     grid: OccupancyGrid, obstacles: np.ndarray, body: Footprint, points: np.ndarray, leeway: float
-) -> np.ndarray:
+) -> Fitting:
     """Return the headings at which a body's hull fits at each point, or `leeway` beside it."""
     # A diamond stands for the padding, so that the hull is never larger than the padded body.
     spread = max(body.padding, 1e-6) * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
     corners = (body.corners[:, None] + spread).reshape(-1, 2)
-    return library.call(
+    found = library.call(
         'world/headings.cpp',
         'fitting',
         borders=borders.numbered([borders.of_obstacles(grid, obstacles)]),
@@ -57,23 +71,26 @@ def fitting(
         points=points,
         leeway=leeway,
         yaw=float(grid.origin[2]),
-    )['sets']
+    )
+    return Fitting(found['sets'], found['offsets'].reshape(-1, _MOST_RUNS, 2))
 
 
-def split(cells: TransitionSystem, headings: np.ndarray) -> HeadingStates:
-    """Split each cell of a lattice into the runs of the `headings` that fit there."""
+def split(cells: TransitionSystem, fits: Fitting) -> HeadingStates:
+    """Split each cell of a lattice into the runs of the headings that fit there."""
     assert cells.cells is not None
     found = library.call(
         'world/headings.cpp',
         'split',
-        sets=headings,
+        sets=fits.headings,
         first_edge=cells.first_edge,
         target=cells.target,
         cells=cells.cells,
     )
     cell, cost = found['cell'], cells.cost[found['edge']]
     system = TransitionSystem(len(cell), found['source'], found['target'], cost, cells.cells[cell])
-    return HeadingStates(system, cell, found['runs'])
+    run = np.arange(len(cell)) - np.searchsorted(cell, cell)
+    offsets = fits.offsets[cell, run % _MOST_RUNS] * (run < _MOST_RUNS)[:, None]
+    return HeadingStates(system, cell, found['runs'], offsets)
 
 
 def allow(headings: np.ndarray, yaw: float) -> np.ndarray:

@@ -146,16 +146,18 @@ class Lattice:
     def _heading_states(self) -> headings.HeadingStates:
         fitting = self._fitting
         if len(self.obstacles):
-            fitting, near = fitting.copy(), self._cells_near_obstacles()
-            fitting[near] = self._fitting_at(self._centres[near], self.obstacles)
+            near = self._cells_near_obstacles()
+            fitting = fitting.with_some(
+                near, self._fitting_at(self._centres[near], self.obstacles)
+            )
         return headings.split(self._on_map, fitting)
 
     @cached_property
-    def _fitting(self) -> np.ndarray:
+    def _fitting(self) -> headings.Fitting:
         """The headings at which the map lets the body stand in each cell."""
         return self._fitting_at(self._centres, self.obstacles[:0])
 
-    def _fitting_at(self, points: np.ndarray, obstacles: np.ndarray) -> np.ndarray:
+    def _fitting_at(self, points: np.ndarray, obstacles: np.ndarray) -> headings.Fitting:
         body = self.body.grown(max(self.margin, self.least_room))
         return headings.fitting(self.grid, obstacles, body, points, self.cell_size / 2)
 
@@ -222,8 +224,9 @@ class Lattice:
 
     def states_near(self, bounds: np.ndarray, pad: float) -> np.ndarray:
         """Return the states within `pad` of a box in the map's frame, and perhaps some more."""
-        cells = self._cells_near(bounds, pad)
-        return self._heading_states.at(cells) if self.outline else cells
+        if self.outline:
+            return self._heading_states.at(self._cells_near(bounds, pad + self.cell_size / 2))
+        return self._cells_near(bounds, pad)
 
     def _cells_near(self, bounds: np.ndarray, pad: float) -> np.ndarray:
         low, high = self.window(bounds, pad)
@@ -239,8 +242,10 @@ class Lattice:
 
     @cached_property
     def points(self) -> np.ndarray:
-        """Each state's centre in the map's frame."""
-        return self._centres[self._heading_states.cell] if self.outline else self._centres
+        """Where each state is in the map's frame: for a disc, at its cell's centre."""
+        if not self.outline:
+            return self._centres
+        return self._centres[self._heading_states.cell] + self._heading_states.offsets
 
     @cached_property
     def _centres(self) -> np.ndarray:

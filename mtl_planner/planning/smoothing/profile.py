@@ -41,7 +41,7 @@ class Timed(NamedTuple):
 def timed(
     curve: Curve, stops: np.ndarray, world: MapWorld, first_speed: float, reach: float
 ) -> Timed:
-    """Time a curve that `stops` at some of its pins. A speed limit holds within `reach` of its zone."""
+    """Time a curve that `stops` at some pins. A speed limit holds within `reach` of its zone."""
     if (curve.pins != NO_PIN).all():
         return Timed(curve.poses[:1], np.ones(1, bool), np.zeros(len(curve.pins), int))
     limits, tick = Limits.of(world), world.tick_seconds
