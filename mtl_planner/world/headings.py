@@ -7,7 +7,9 @@ A move joins two states that share a heading within 45 degrees of the move, or o
 So the lattice has no way round a bend at which no heading leads from one aisle to the other.
 
 A smooth path need not pass a cell's centre, so the body may stand up to half a cell to either side
-of it. A state's point is the nearest at which it fits. A set of headings is an integer with a bit for each, counted from the grid's x axis.
+of it. A state's point is the nearest at which the body fits.
+
+A set of headings is an integer with a bit for each, counted from the grid's x axis.
 """
 
 from __future__ import annotations

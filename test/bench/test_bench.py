@@ -28,7 +28,7 @@ def test_a_folder_gives_progress_a_table_json_and_a_plot(examples, tmp_path):
     folder = tmp_path / 'mine'
     folder.mkdir()
     for file in examples.glob('workshop*'):
-        (folder / file.name).write_bytes(file.read_bytes())
+        (folder / file.name).write_bytes(file.read_bytes().replace(b'smooth', b'actual'))
     (folder / 'broken.yaml').write_text('grid: [')
     done = bench(folder, '--out', tmp_path / 'out')
     runs = {r['case']: r for r in json.loads((tmp_path / 'out/results.json').read_text())['runs']}

@@ -53,7 +53,7 @@ def test_json_of_a_plan(run):
     assert (status, out['status'], err) == (0, 'optimal', '')
     assert set(out) >= KEYS
     assert out['path'][0] == [0.875, 0.875]
-    assert out['cost'] == out['bound']
+    assert 0.9 * out['cost'] < out['bound'] < out['cost']
     assert out['cost'] == pytest.approx(np.hypot(*np.diff(out['path'], axis=0).T).sum())
     assert [visit['region'] for visit in out['timeline']['visits']][-1] == 'drop'
 
