@@ -75,7 +75,7 @@ class LegDriver:
         self._leg = next(self._legs, None)
         self._arc: float | None = None
         self._pose: Pose | None = None
-        self._has_turned = False
+        self._has_turned = self._is_paced = False
         self._held_to = self._waiting_since = math.inf
 
     def halt(self) -> None:
@@ -177,6 +177,10 @@ class LegDriver:
             self._held_to = math.inf
         elif lead > AHEAD or self._held_to < math.inf:
             self._held_to = min(self._held_to, HELD_BACK * _pace(trajectory, moves))
+        # A controller that has once been too fast keeps the plan's speed until it falls behind.
+        self._is_paced = self._held_to < math.inf or (self._is_paced and lead > -AHEAD)
+        if self._is_paced:
+            limit = min(limit, trajectory.speeds.max())
         return float(min(limit, self._held_to))
 
     def _set_limit(self, speed: float) -> None:

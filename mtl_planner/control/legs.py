@@ -20,6 +20,7 @@ from mtl_planner.world.trajectory import Trajectory, wrap
 APART = 1.0  # m
 DIRECT = 0.68  # just enough for a right angle, however it is rounded
 PASSING = 1.0  # s: a yaw that is held for no longer is a step of a turn
+BRIEF = 0.2  # s: a shorter pause between two moves, as where plans are spliced, is no stop
 WIDEST = 2.5  # rad of a turn in one goal: a controller turns the shorter way round
 SPACING = 0.05  # m between poses at most: controllers expect a path as dense as their costmap
 
@@ -59,6 +60,7 @@ def on_the_spot(point: np.ndarray, yaw: float) -> np.ndarray:
 
 def cut(trajectory: Trajectory) -> Iterator[Leg]:
     """Yield the legs in order. Together they cover the trajectory."""
+    trajectory = _without_brief_pauses(trajectory)
     times, arc, last = trajectory.times, trajectory.arc, len(trajectory.times) - 1
     moves = np.append(np.diff(arc) > 1e-6, False)  # whether the robot moves on from each point
     headings, yaws = trajectory.headings(math.nan), trajectory.orientations(math.nan)
@@ -80,6 +82,16 @@ def cut(trajectory: Trajectory) -> Iterator[Leg]:
                 index, yaw = (end if moves[end] else end + 1), yaws[end]
                 until = times[index] if index <= last else math.inf
                 yield Leg(arc[first], arc[first], times[first], until, yaw)
+
+
+def _without_brief_pauses(trajectory: Trajectory) -> Trajectory:
+    """Keep only the last point of each. The arc lengths stay as they are."""
+    moves = np.flatnonzero(np.diff(trajectory.arc) > 1e-6)
+    kept = np.ones(len(trajectory.times), bool)
+    for arrival, departure in zip(moves[:-1] + 1, moves[1:], strict=True):
+        if trajectory.times[departure] - trajectory.times[arrival] < BRIEF:
+            kept[arrival:departure] = False
+    return trajectory.part(np.flatnonzero(kept))
 
 
 def _end_of_turn(

@@ -37,7 +37,8 @@ def after_leg(shortfall: float, aborted: bool) -> str:
     return (
         "Nav2's controller stops short of its goal, and may miss regions. Lower its goal "
         f"checker's xy_goal_tolerance to {PRECISE}. With DWB, lower FollowPath.xy_goal_tolerance "
-        'too, as DWB only turns once it is that near.'
+        'too, as DWB only turns once it is that near. If both are low already, use '
+        'nav2_controller::PoseProgressChecker, as the stock one aborts a short leg with a turn.'
     )
 
 

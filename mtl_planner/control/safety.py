@@ -167,23 +167,6 @@ def _complex(points: np.ndarray) -> np.ndarray:
     return points[:, 0] + 1j * points[:, 1]
 
 
-def free_distance(points: np.ndarray, path: np.ndarray, radius: float) -> float:
-    """Return how far a disc goes along a polyline until it meets a point that it is nearing.
-
-    `points` has shape (n, 2) and `path` (m, 2). A point that is in the disc already bars only
-    moves towards it, so a robot that stands hard against a wall can leave.
-    """
-    moves = np.diff(path, axis=0)
-    lengths = np.hypot(*moves.T)[:, None]
-    dx, dy = (moves / np.maximum(lengths, 1e-12)).T[:, :, None]
-    x, y = points[:, 0] - path[:-1, :1], points[:, 1] - path[:-1, 1:]  # (moves, points)
-    along, aside = x * dx + y * dy, y * dx - x * dy
-    meets = along - np.sqrt(np.maximum(radius**2 - aside**2, 0.0))
-    struck = (np.abs(aside) < radius) & (along > 0) & (meets < lengths)
-    reached = lengths.cumsum(0) - lengths + np.maximum(meets, 0.0)
-    return float(reached[struck].min(initial=math.inf))
-
-
 def stopping_speed(distance: float, braking: float, delay: float) -> float:
     """Return the speed v for which v * delay + v^2 / (2 * braking) is the distance."""
     return math.sqrt((braking * delay) ** 2 + 2 * braking * max(distance, 0.0)) - braking * delay

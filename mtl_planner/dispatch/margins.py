@@ -50,6 +50,8 @@ from mtl_planner.world.regions import Region
 KEPT_LATTICES = 4
 LEAST_TRY = 0.3  # s for an attempt to win a margin back
 SHARES = (1.0, 0.5, 0.25)  # of a margin, as they are tried. Even one step saves a turn
+# A taut path would pass every corner at the very margin, and leave a controller no room for error.
+BERTH = 3.0  # times the obstacle margin, which a smooth path keeps where it can
 WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
 
 
@@ -282,7 +284,8 @@ class MarginPlanner:
     def _wishes(self, kept: Margins, formula: Node, tick: float) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
         request, pose = self.request, self.request.pose
-        room = Room(max(self.wanted.obstacle, request.site.least_room), self.wanted.region)
+        berth = max(BERTH * kept.obstacle, self.wanted.obstacle, request.site.least_room)
+        room = Room(berth, self.wanted.region)
         history, regions = request.history, request.site.regions
         stays = history.stays if history else stays_in(formula, regions, tick)
         return Wishes(Start(pose.point, pose.yaw, request.speed), room, kept.time > 0, stays)

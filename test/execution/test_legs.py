@@ -321,3 +321,15 @@ def test_joins_a_trajectory_that_is_under_way():
     controller = Hasty(trajectory_of([(0, 0, 0), (4, 2, 0), (8, 2, 2)]), start=(2, 0.9, 1.5))
     assert controller.run(6, 10)[:, 2].min() >= 0.9
     assert len(controller.sent) == 1
+
+
+def test_the_seam_between_two_plans_does_not_end_a_leg():
+    points = np.array([(0, 0), (1, 0), (1, 0), (2, 0.0)])
+    seamed, waiting = (Trajectory(np.array([0, 2, 2 + x, 4 + x]), points) for x in (0.07, 0.5))
+    assert [len(list(cut(each))) for each in (seamed, waiting)] == [1, 2]
+
+
+def test_a_fast_controller_does_not_surge():
+    times = np.arange(0, 30, 0.5)
+    speeds = Hasty(Trajectory(times, np.outer(times, (0.5, 0)))).run(0, 30)[:, -1]
+    assert np.count_nonzero(np.diff(speeds) > 0.25) <= 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from driving import RADIUS, drive_among, open_floor, smooth
 
-from mtl_planner.control.safety import Surroundings, free_distance
+from mtl_planner.control.safety import Surroundings
 from mtl_planner.perception.scan import Mount
 from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.simulation.laser import Laser
@@ -228,14 +228,3 @@ def test_a_long_robot_turns_only_where_its_corners_have_room(wall, turns):
     assert (run.points[-1, 1] < -0.9) == turns
     reach = run.points[:, 1] + 0.3 * np.abs(np.sin(run.yaws)) + 0.1 * np.abs(np.cos(run.yaws))
     assert reach.max() < wall
-
-
-def test_the_free_distance_agrees_with_a_disc_moved_in_small_steps():
-    random = np.random.default_rng(0)
-    for _ in range(50):
-        way, points = through(*random.uniform(-2, 2, (3, 2))), random.uniform(-2, 2, (6, 2))
-        points = points[np.hypot(*points.T) > RADIUS]
-        arcs = np.arange(0, way.arc[-1], 0.001)
-        struck = np.linalg.norm(way.at(arcs / 0.5)[:, None] - points, axis=2).min(1) < RADIUS
-        expected = arcs[struck].min(initial=math.inf)
-        assert free_distance(points, way.points, RADIUS) == pytest.approx(expected, abs=0.002)
