@@ -160,7 +160,7 @@ class Tracker:
             due = trajectory.arc_at(time)
             self._arc, _ = trajectory.project(self.motion.soon.point, 0.0, due + 0.05)
             # A robot that is at a stop may stand a little short of it, or a little past it.
-            reached = min(self._arc + 0.02, due)
+            reached = min(self._arc + 0.02, due) if self._arc > 0.02 else 0.0
             self._passed = int(stops.arcs[1:].searchsorted(reached, 'right'))
             self._farthest, self._top_speed = self._arc, trajectory.speeds.max() + EXTRA_SPEED
         self._turns = stops.turns_at(self._passed)

@@ -37,7 +37,7 @@ from mtl_planner.planning.facing import stays_in
 from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.planner import solve
 from mtl_planner.planning.problem import Problem
-from mtl_planner.planning.result import Outcome, Result, Status
+from mtl_planner.planning.result import Outcome, Result, Status, is_undrivable
 from mtl_planner.planning.rule_visits import OnPlan, RuleVisitSearch
 from mtl_planner.planning.smoothing.areas import Room
 from mtl_planner.planning.smoothing.curve import Start
@@ -61,6 +61,7 @@ class Attempt(NamedTuple):
     margins: Margins = NO_MARGINS
     late: frozenset[str] = frozenset()  # see `late_jobs`
     bad_start: bool = False
+    skimps: bool = False  # see `Wishes`
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class MarginPlanner:
         )
         self._lattices = lattices
         self._worlds: dict[tuple[float, float, float], MapWorld] = {}
-        self._gives_notice, self._has_visits = True, False
+        self._gives_notice, self._has_visits, self._skimps = True, False, False
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs, deeper goals and more reserve."""
@@ -150,11 +151,15 @@ class MarginPlanner:
         patience = self.request.patience if patience is None else patience
         if self.request.margins:
             return self.attempt(goal_on, self.request.margins, budget, patience)
-        self._gives_notice = True
+        self._gives_notice, self._skimps = True, False
         best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
         if not best.route:
             left = budget.left
             best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+            if is_undrivable(best.result):  # as under the other timings, it may yet catch up
+                self._skimps = True
+                other = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+                best, self._skimps = (other, True) if other.route else (best, False)
             if best.route and self._has_visits:
                 other = self.attempt(goal_on, NO_MARGINS, budget.share(0.5), patience)
                 best, self._gives_notice = (other, True) if other.route else (best, False)
@@ -186,7 +191,7 @@ class MarginPlanner:
 
     def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
         for name, full in self.wanted._asdict().items():
-            if name == 'battery' and not full:
+            if (name == 'battery' and not full) or (name == 'time' and self._skimps):
                 continue
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
@@ -279,7 +284,7 @@ class MarginPlanner:
             goal.binding,
             solution.track,
         )
-        return Attempt(result, route, kept)
+        return Attempt(result, route, kept, skimps=self._skimps)
 
     def _wishes(self, kept: Margins, formula: Node, tick: float) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
@@ -288,7 +293,8 @@ class MarginPlanner:
         room = Room(berth, self.wanted.region)
         history, regions = request.history, request.site.regions
         stays = history.stays if history else stays_in(formula, regions, tick)
-        return Wishes(Start(pose.point, pose.yaw, request.speed), room, kept.time > 0, stays)
+        start = Start(pose.point, pose.yaw, request.speed)
+        return Wishes(start, room, kept.time > 0, stays, self._skimps)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:

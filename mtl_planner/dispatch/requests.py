@@ -202,6 +202,7 @@ class Answer:
     finishes: Mapping[str, float] = field(default_factory=dict)  # s into the plan, by job
     impossible: tuple[str, ...] = ()  # the jobs that have no plan even by themselves
     bad_start: bool = False  # there is no plan as no robot can be at the pose
+    skimps: bool = False  # a smooth plan that has no time to speed up or to turn
     uncut: Trajectory | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit
 

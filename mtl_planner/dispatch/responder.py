@@ -212,6 +212,7 @@ class _Inquiry:
             cut_at_task(plan, request.site),
             found.margins,
             late=found.late,
+            skimps=found.skimps,
             finishes=finishes(self.goal_on(world).demands, plan, request.site, tick),
             uncut=plan.trajectory,
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mtl_planner.control.tracker import NO_ROOM
 from mtl_planner.dispatch.clauses import Breach
 from mtl_planner.dispatch.requests import OBSTACLE
 from mtl_planner.dispatch.tasks import original
@@ -24,6 +25,7 @@ from mtl_planner.execution.watch import Watch
 from mtl_planner.logic.normal import FOREVER
 
 LOOK_PERIOD = 0.5  # s between looks for obstacles on the way ahead
+HEMMED_IN = 1.0  # s without room to turn, after which a plan may find a way to back out
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
 REPLAN_PERIOD = 2.0  # s between the plans of a robot that waits while a signal keeps changing
 STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
@@ -55,6 +57,7 @@ class Observer:
         self._interrupt: Planning | Held | None = None
         self._pace, self._charge = PaceEstimator(), ChargeKeeper(situation)
         self._looked: tuple[Course | None, int, float] = None, 0, 0.0  # for obstacles
+        self._hemmed_in: tuple[Course | None, float] = None, 0.0  # and since when
         self.drove_at = -math.inf
 
     def interrupt(self, mode: Planning | Held) -> None:
@@ -146,6 +149,11 @@ class Observer:
             return replace(seen, stop='the new map blocks the path')
         if course.lies_behind(situation.regions.values()):
             return replace(seen, stop='the way back to the path runs against a one-way region')
+        if situation.driver != NO_ROOM or self._hemmed_in[0] is not course:
+            self._hemmed_in = course, seen.now
+        elif seen.now > self._hemmed_in[1] + HEMMED_IN and not replanner.pending:
+            self._hemmed_in = course, seen.now + HEMMED_IN
+            return replace(seen, news=Question(Purpose.PLAN, NO_ROOM, own_delay=True))
         shortage = self._charge.keep(course)
         if shortage and not (self.news or replanner.purpose is Purpose.PLAN):
             self.tell(shortage)

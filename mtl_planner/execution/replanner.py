@@ -14,7 +14,7 @@ import numpy as np
 from mtl_planner.dispatch.rehearsal import breaks
 from mtl_planner.dispatch.requests import Answer, Plan, PlanRequest, PlanService
 from mtl_planner.dispatch.tasks import after_task, cut_at_task
-from mtl_planner.execution.course import Course, Delay, spliced
+from mtl_planner.execution.course import ON_TIME, Course, Delay, spliced
 from mtl_planner.execution.job import Job
 from mtl_planner.execution.mission import Mission
 from mtl_planner.execution.monitor import Monitor
@@ -214,13 +214,23 @@ class Replanner:
         ):
             begin = began = planned  # there was no time to spare, so the robot must make it up
         body = settings.body.grown(answer.margins.obstacle / 2)
-        course = Course(plan, begin, request.site.grid, body, now, motion.pose)
-        course.concessions, course.promised = concessions, asked.promised
-        course.update(motion.time, motion.pose.point, motion.error)
+
+        def laid_out(begin: float) -> Course:
+            course = Course(plan, begin, request.site.grid, body, now, motion.pose)
+            course.concessions, course.promised = concessions, asked.promised
+            course.update(motion.time, motion.pose.point, motion.error)
+            return course
+
+        course, top_speed = laid_out(begin), situation.catch_up_speed(answer)
+        is_short = answer.margins.time < settings.time_margin + request.reserve
+        if old and monitor and is_short and old.lag > ON_TIME and plan.completes:
+            # A late robot catches up. While time is short, a new plan does not let it off that.
+            behind = laid_out(begin - old.lag)
+            course = course if behind.shortfall(monitor, top_speed) else behind
         if course.blocked_on(situation.grid):
             return None
         optional = asked.question.purpose.optional
-        if optional and monitor and course.shortfall(monitor, situation.catch_up_speed(answer)):
+        if optional and monitor and course.shortfall(monitor, top_speed):
             return None
         self.known, self.began, self._rest = asked.known, began, answer.plan.trajectory.points
         self._improvable = answer.result.status is Status.FEASIBLE

@@ -197,6 +197,10 @@ def _warnings(executive: Executive) -> list[str]:
             if kept < (wanted := getattr(settings, f'{name}_margin'))
             and (name != 'battery' or settings.battery_range)
         ]
+    if answer and answer.skimps:
+        found.append(
+            'There is no time to speed up or to turn. The robot must make that up, and may be late.'
+        )
     if situation.short_range:
         found.append(
             f'The battery lasts for only {situation.short_range:.3g} m, so plans count on that '

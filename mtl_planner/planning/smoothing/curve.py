@@ -19,7 +19,9 @@ from mtl_planner.world.map_world import MapWorld
 REVERSE_SPEED = 0.25  # m/s, at most
 NO_PIN = -1
 _TURN_RAMP = 0.5  # s in which a turn reaches its full rate
-_MOST_BEND = 0.3  # rad in one tick
+_MOST_BEND = 0.24  # rad in one tick, which a follower still reads as a step of one turn
+_ROOM_KEPT = 0.9  # of the least room, as a gap with just that much cannot be hit exactly
+_AT_ONCE = 100.0  # times the robot's own accelerations
 _SKIN = 2e-4  # m
 
 
@@ -46,6 +48,14 @@ class Limits(NamedTuple):
         reverse = min(world.speed, REVERSE_SPEED)
         acceleration = world.agility.acceleration
         return cls(world.speed, reverse, acceleration, turn_rate, turn_rate / _TURN_RAMP)
+
+    def without_inertia(self, world: MapWorld) -> Limits:
+        """Return limits under which only the length of a path takes time, near enough."""
+        return self._replace(
+            acceleration=_AT_ONCE * self.acceleration,
+            turn_rate=_MOST_BEND / world.tick_seconds,
+            turn_acceleration=_AT_ONCE * self.turn_acceleration,
+        )
 
 
 class Curve(NamedTuple):
@@ -117,6 +127,7 @@ def curve_through(
         visited=[area.is_visited for area in areas],
         one_ways=[area.one_way for area in areas],
         skin=skin,
+        least_gap=_ROOM_KEPT * lattice.least_room,
         heeded=sets,
         pins_heed=which.ravel()[: len(pins.heed)],
         legs_heed=which.ravel()[len(pins.heed) :],

@@ -77,7 +77,8 @@ class Floor {
         disc(body.enclosing_disc()),
         squeezed_(body),
         index_(borders_of(call, "borders"), bounds_of(call)),
-        skin_(call.value<double>("skin")) {
+        skin_(call.value<double>("skin")),
+        least_gap_(call.value<double>("least_gap")) {
     vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
     vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
     vector<uint8_t> visited = call.array<uint8_t>("visited");
@@ -133,6 +134,13 @@ class Floor {
       squeezed_ = body.scaled(scale);
       squeeze_ = (1 - scale) * disc.padding;
     }
+    // Nor need it have more room there than it has.
+    first_gap_ = std::isnan(yaw) || squeeze_ ? 0 : least_gap_;
+    Pose pose{start, direction(yaw)};
+    index_.near(around(body, start, start), [&](const Border& border) {
+      if (!border.area && first_gap_)
+        first_gap_ = std::clamp(body.gap(pose, pose, border, INF) - 0.005, 0.0, first_gap_);
+    });
   }
 
   double straight(const Body& shape, Point a, Point b, bool reverse, Heeded heeded) const {
@@ -203,9 +211,10 @@ class Floor {
     return Box::around(a, b).grown(shape.reach + shape.padding + most_room_ + squeeze_ + 0.01);
   }
 
-  // What it costs to have a `gap` for so many `metres`, where `room` is preferred.
-  static double price(double gap, double room, double metres) {
-    return (gap < -1e-9 ? BLOCKED * (1 - gap) : 0) + CROWDING * metres * std::max(0.0, room - gap);
+  // What it costs to drive so many `metres` with some room to `spare`, but a `lack` of what is
+  // preferred.
+  static double price(double spare, double lack, double metres) {
+    return (spare < -1e-9 ? BLOCKED * (1 - spare) : 0) + CROWDING * metres * std::max(0.0, lack);
   }
 
   // `travel` is the direction of the move, unless one-way areas are seen to by the caller.
@@ -224,7 +233,8 @@ class Floor {
                        ? shape.gap(from, to, border, room + error)
                        : border.gap(from.at, to.at) - TOUCH;
       double lack = sets_off ? 0 : std::max(0.0, area.least_room - gap);
-      cost = std::max(cost, price(gap - error, room, metres) + SQUEEZING * metres * lack);
+      double spare = gap - error - (border.area ? 0 : sets_off ? first_gap_ : least_gap_);
+      cost = std::max(cost, price(spare, room - gap + error, metres) + SQUEEZING * metres * lack);
     });
     return cost;
   }
@@ -233,8 +243,9 @@ class Floor {
     double cost = is_in_one_way(a, travel) ? BLOCKED : 0;
     index_.near(Box::around(a, b).grown(most_room_ + error), [&](const Border& border) {
       const Area& area = areas_[border.area];
+      double gap = border.gap(a, b);
       if (!std::isnan(area.one_way) && dot(travel, direction(area.one_way)) <= OPPOSED)
-        cost = std::max(cost, price(border.gap(a, b) - TOUCH - error, area.room, metres));
+        cost = std::max(cost, price(gap - TOUCH - error, area.room - gap, metres));
     });
     return cost;
   }
@@ -256,6 +267,7 @@ class Floor {
   BorderIndex index_;
   vector<Area> areas_;  // the first is the obstacles
   vector<OneWay> one_ways_;
-  double skin_, most_room_ = 0, squeeze_ = 0, escape_ = 0;
+  double skin_, least_gap_, first_gap_ = 0;  // to obstacles, and the same near the start
+  double most_room_ = 0, squeeze_ = 0, escape_ = 0;
   Point start_;
 };

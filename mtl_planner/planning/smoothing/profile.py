@@ -39,12 +39,17 @@ class Timed(NamedTuple):
 
 
 def timed(
-    curve: Curve, stops: np.ndarray, world: MapWorld, first_speed: float, reach: float
+    curve: Curve,
+    stops: np.ndarray,
+    world: MapWorld,
+    limits: Limits,
+    first_speed: float,
+    reach: float,
 ) -> Timed:
     """Time a curve that `stops` at some pins. A speed limit holds within `reach` of its zone."""
     if (curve.pins != NO_PIN).all():
         return Timed(curve.poses[:1], np.ones(1, bool), np.zeros(len(curve.pins), int))
-    limits, tick = Limits.of(world), world.tick_seconds
+    tick = world.tick_seconds
     sizes, caps = _sizes_and_caps(curve, limits)
     counts = np.ceil(np.abs(curve.distances) * _PARTS_OF_A_CELL / world.lattice.cell_size)
     counts = np.where(

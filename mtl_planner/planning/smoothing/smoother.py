@@ -16,7 +16,7 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
 from mtl_planner.planning.shares import SHARES
 from mtl_planner.planning.smoothing.areas import Room, Survey
-from mtl_planner.planning.smoothing.curve import Start, Stuck, curve_through
+from mtl_planner.planning.smoothing.curve import Limits, Start, Stuck, curve_through
 from mtl_planner.planning.smoothing.pins import Freedom, Itinerary, Pins
 from mtl_planner.planning.smoothing.profile import Timed, timed
 from mtl_planner.planning.smoothing.retiming import Retiming
@@ -29,12 +29,14 @@ class Wishes:
     """How a robot sets off, the room that it prefers, and whether it must face each `heading`.
 
     `stays` are those that are under way. By default they are read from the problem.
+    A plan that `skimps` has no time to speed up or to turn, which the robot must then make up.
     """
 
     start: Start
     room: Room = field(default_factory=Room)
     must_face: bool = False
     stays: tuple[Stay, ...] | None = None
+    skimps: bool = False
 
 
 class SmoothPlan(NamedTuple):
@@ -117,7 +119,9 @@ class Smoother:
         world, start, room = self._world, self._wishes.start, self._wishes.room.region
         seconds = max(SHARES.shaping * budget.left, SHARES.least_shaping_seconds)
         curve = curve_through(world, itinerary.states, pins, self._areas, start, room, seconds)
-        driven = timed(curve, pins.stops, world, start.speed, room / 2)
+        limits = Limits.of(world)
+        limits = limits.without_inertia(world) if self._wishes.skimps else limits
+        driven = timed(curve, pins.stops, world, limits, start.speed, room / 2)
         track = self._track(driven, pins)
         if not self.slowdown:
             edges = world.system.edges_between(itinerary.states[:-1], itinerary.states[1:])
