@@ -95,7 +95,7 @@ def _too_tight(world: MapWorld, start: Any, name: str, settings: dict[str, float
     if not _holds_a_cell(world, world.regions[name]):
         problem, cure = f'{name} is too small for a cell of {size}', 'gives it one'
     elif not world.label(literal(name)).any():
-        problem = f'{name} is too close to obstacles for {lattice.robot}'
+        problem = f'{name} is too close to obstacles for {lattice.robot_in_words}'
         cure = 'makes room'
     else:
         doorway, cure = f'the {"way" if lattice.outline else "doorway"} to {name}', 'opens it'
@@ -107,7 +107,7 @@ def _too_tight(world: MapWorld, start: Any, name: str, settings: dict[str, float
             places = [place_at('doorway', 'too narrow', bottleneck(world, opened, start, name))]
             doorway += f' at {spoken(places[0])}'
         blame = '' if settings else f' on cells of {size}'
-        problem = f'{doorway} is too narrow for {lattice.robot}{blame}'
+        problem = f'{doorway} is too narrow for {lattice.robot_in_words}{blame}'
         if list(settings) == ['cell_size']:
             problem = f'the robot fits {doorway}, but cells of {size} miss it'
     text = f'{problem} ({spelt(settings)} {cure})' if settings else problem

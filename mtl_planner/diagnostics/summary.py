@@ -43,15 +43,17 @@ def _verdict(result: Result, world: World) -> str:
             f'The mission cannot be completed without a change in {needed}. '
             f'This plan meets what can be met until then; it {plan}.'
         )
-    if result.status is Status.OPTIMAL and (on_map := world.as_map()) and on_map.is_smooth:
-        return (
-            f'The {"quickest" if timed else "cheapest"} route, smoothed, {plan}. No route, '
-            f'however it is smoothed, costs less than {_amount(result.bound or 0, result, world)}.'
-        )
+    is_smooth = bool((on_map := world.as_map()) and on_map.is_smooth)
+    if result.status is Status.OPTIMAL and is_smooth:
+        best = 'quickest' if timed else 'cheapest'
+        return f'The {best} route on the lattice, smoothed, {plan}.'
     if result.status is Status.OPTIMAL:
         return f'The {"quickest" if timed else "cheapest"} plan {plan}.'
+    subject = 'route on the lattice' if is_smooth else 'plan'
     bound = (
-        f' No plan costs less than {_amount(result.bound, result, world)}.' if result.bound else ''
+        f' No {subject} costs less than {_amount(result.bound, result, world)}.'
+        if result.bound
+        else ''
     )
     return (
         f'This plan meets the mission, {plan}, but it is not proven cheapest.{bound} '

@@ -40,9 +40,9 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status, is_undrivable
 from mtl_planner.planning.rule_visits import OnPlan, RuleVisitSearch
 from mtl_planner.planning.smoothing.areas import Room
-from mtl_planner.planning.smoothing.curve import Start
 from mtl_planner.planning.smoothing.smoother import Wishes
 from mtl_planner.planning.smoothing.solve import solve_on
+from mtl_planner.planning.smoothing.start import Start
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
@@ -51,7 +51,7 @@ KEPT_LATTICES = 4
 LEAST_TRY = 0.3  # s for an attempt to win a margin back
 SHARES = (1.0, 0.5, 0.25)  # of a margin, as they are tried. Even one step saves a turn
 # A taut path would pass every corner at the very margin, and leave a controller no room for error.
-BERTH = 3.0  # times the obstacle margin, which a smooth path keeps where it can
+PREFERRED_MARGINS = 3.0  # times the obstacle margin, which a smooth path keeps where it can
 WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
 
 
@@ -258,7 +258,7 @@ class MarginPlanner:
             problem,
             posed_on,
             solver,
-            self._wishes(kept, goal.formula, world.tick_seconds),
+            self._wishes(kept, goal.formula, world),
             budget,
         )
         result, problem, outcome = solution.result, solution.problem, solution.outcome
@@ -286,14 +286,17 @@ class MarginPlanner:
         )
         return Attempt(result, route, kept, skimps=self._skimps)
 
-    def _wishes(self, kept: Margins, formula: Node, tick: float) -> Wishes:
+    def _wishes(self, kept: Margins, formula: Node, world: MapWorld) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
         request, pose = self.request, self.request.pose
-        berth = max(BERTH * kept.obstacle, self.wanted.obstacle, request.site.least_room)
+        berth = max(
+            PREFERRED_MARGINS * kept.obstacle, self.wanted.obstacle, request.site.least_room
+        )
         room = Room(berth, self.wanted.region)
         history, regions = request.history, request.site.regions
-        stays = history.stays if history else stays_in(formula, regions, tick)
-        start = Start(pose.point, pose.yaw, request.speed)
+        stays = history.stays if history else stays_in(formula, regions, world.tick_seconds)
+        point = world.way_out(pose.point, request.settings.escape_distance)
+        start = Start(point, pose.yaw, request.speed)
         return Wishes(start, room, kept.time > 0, stays, self._skimps)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:

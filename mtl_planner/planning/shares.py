@@ -51,6 +51,7 @@ class Shares:
 
     # `timing: smooth`
     bettering_a_route: float = 0.6  # the lattice's search, from its first route on
+    quicker_lattice: tuple[float, float] = 0.3, 1.0  # before a refusal; the most seconds
     shaping: float = 0.4  # pulling a route taut
     least_shaping_seconds: float = 0.5
     retiming: float = 0.1  # a search for its waits, if the route's own will not do

@@ -59,7 +59,7 @@ class Lattice:
         return Footprint(self.radius - self.margin, self.outline)
 
     @property
-    def robot(self) -> str:
+    def robot_in_words(self) -> str:
         """The robot's size, in words."""
         if not self.outline:
             return f'a robot of radius {self.radius:g} m'
@@ -282,7 +282,7 @@ class Lattice:
         near = near[~barred]
         if not len(near):
             raise StartError(
-                f'{where} is too close to obstacles: no cell nearby has room for {self.robot} '
+                f'{where} is too close to obstacles: no cell nearby has room for {self.robot_in_words} '
                 f'with cell_size {self.cell_size:g}'
             )
         has_moves = np.diff(self.system.first_edge)[near] > 1

@@ -21,7 +21,7 @@ from mtl_planner.world.one_way import opposes, runs_against
 from mtl_planner.world.regions import Polygon, Region
 from mtl_planner.world.supplies import Supplies
 from mtl_planner.world.system import TransitionSystem
-from mtl_planner.world.timing import STRAIGHTENED, Agility, Clock
+from mtl_planner.world.timing import STRAIGHTENED, Agility, MoveClock
 from mtl_planner.world.trajectory import yaws_along
 
 WELL_INSIDE = 0.25  # how deep in a region a cell's centre must lie, in cells
@@ -40,8 +40,8 @@ class MapWorld:
     footprint `timing: smooth`.
 
     In a smooth world the lattice only stands for the paths that `planning.smoothing` makes of it.
-    Its moves cost the least that they can once they are pulled straight. They last `pace` times
-    what their length takes, which by default is the least too.
+    Its moves cost the least that they can once they are pulled straight on open floor. They last
+    `pace` times what their length takes, which by default is that least share too.
     """
 
     lattice: Lattice
@@ -62,17 +62,31 @@ class MapWorld:
         if self.ticks_per_step == 1:
             return system
         slowdown = self.speed / self.move_speeds if len(self._limits) else 1.0
+        if self.is_smooth and len(self._limits):
+            slowdown = self._mean_slowdowns()
         if self.is_smooth and self.cost != 'unit':
             system = replace(system, cost=STRAIGHTENED * system.cost)
         durations = timing.durations(system, self.ticks_per_step, slowdown, self._clock(self.pace))
         return replace(system, duration=durations)
 
+    def _mean_slowdowns(self) -> np.ndarray:
+        """Return full speed / limit along each move: a smooth path slows only within a zone."""
+        system, points = self._moves, self.lattice.points
+        slowdowns, edges = (
+            np.ones(len(system.source)),
+            np.flatnonzero(self.move_speeds < self.speed),
+        )
+        along = np.linspace(points[system.source[edges]], points[system.target[edges]], 9)[1::2]
+        speeds = [self.speeds_along(each, each, 0.0).clip(max=self.speed) for each in along]
+        slowdowns[edges] = np.mean(self.speed / np.array(speeds), axis=0)
+        return slowdowns
+
     @property
     def is_smooth(self) -> bool:
         return self.timing == 'smooth' or self.lattice.outline is not None
 
-    def _clock(self, pace: float = STRAIGHTENED) -> Clock:
-        return Clock.smooth(pace, self.step_seconds) if self.is_smooth else timing.ACTUAL
+    def _clock(self, pace: float = STRAIGHTENED) -> MoveClock:
+        return MoveClock.smooth(pace, self.step_seconds) if self.is_smooth else timing.ACTUAL
 
     @property
     def size(self) -> float:

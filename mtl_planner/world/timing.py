@@ -30,7 +30,7 @@ class Agility:
     turn_rate: float = 1.5
 
 
-class Clock(NamedTuple):
+class MoveClock(NamedTuple):
     """How moves are timed.
 
     Attributes:
@@ -44,16 +44,16 @@ class Clock(NamedTuple):
     least_ticks: int = LEAST_TICKS
 
     @classmethod
-    def smooth(cls, pace: float, step_seconds: float) -> Clock:
+    def smooth(cls, pace: float, step_seconds: float) -> MoveClock:
         """At the least pace no move is rounded up. The ticks are short enough to steer by."""
         least = max(LEAST_TICKS, min(math.ceil(step_seconds / _LONGEST_TICK), _MOST_SMOOTH_TICKS))
         return cls(pace, np.floor if pace <= STRAIGHTENED else np.rint, least)
 
 
-ACTUAL = Clock()
+ACTUAL = MoveClock()
 
 
-def ticks_per_step(slowdowns: np.ndarray, clock: Clock = ACTUAL) -> int:
+def ticks_per_step(slowdowns: np.ndarray, clock: MoveClock = ACTUAL) -> int:
     """Return the coarsest clock that times every move well, given each full speed / limit."""
     steps = clock.pace * np.outer(np.append(1.0, slowdowns), [math.sqrt(0.5), 1.0])
     errors = (
@@ -63,7 +63,10 @@ def ticks_per_step(slowdowns: np.ndarray, clock: Clock = ACTUAL) -> int:
 
 
 def durations(
-    system: TransitionSystem, ticks: int, slowdown: np.ndarray | float = 1.0, clock: Clock = ACTUAL
+    system: TransitionSystem,
+    ticks: int,
+    slowdown: np.ndarray | float = 1.0,
+    clock: MoveClock = ACTUAL,
 ) -> np.ndarray:
     """Return the ticks of each edge of a lattice, given its full speed / limit.
 

@@ -27,7 +27,7 @@ class Track:
         poses: (n, 3) x, y and yaw.
         ticks: (n,) When a robot that never waits is at each.
         stops: Some states, in order.
-        cells: The lattice's state that each stop stands for.
+        lattice_states: The lattice's state that each stop stands for.
         lap: The state to which the last one leads on, if the track is closed.
         lap_ticks: How long that move lasts.
     """
@@ -36,7 +36,7 @@ class Track:
     poses: np.ndarray
     ticks: np.ndarray
     stops: np.ndarray
-    cells: np.ndarray
+    lattice_states: np.ndarray
     labels: PoseLabels
     lap: int | None = None
     lap_ticks: int = 0

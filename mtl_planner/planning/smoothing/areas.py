@@ -15,12 +15,14 @@ import numpy as np
 from mtl_planner.logic import normal
 from mtl_planner.logic.normal import Literal, Reading
 from mtl_planner.planning.problem import Problem
+from mtl_planner.planning.smoothing.start import Start
 from mtl_planner.world import borders
+from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.occupancy import INSCRIBED
 from mtl_planner.world.regions import Mask, Region
 
-_LEAST_ROOM = 0.002  # m, so that a taut path is not also at the very limit
+_HAIR = 0.002  # m, so that a taut path is not also at the very limit
 _MOST_SPEEDS = 4  # of a speed mask, whose areas are kept out of
 
 
@@ -62,10 +64,10 @@ class Area:
 class Survey:
     """Finds the areas for a route. Its first place is the robot's own, and then come `states`."""
 
-    def __init__(self, world: MapWorld, start: np.ndarray, states: np.ndarray, room: Room) -> None:
-        self._world, self._states = world, states
-        self.points = np.vstack([start, world.lattice.points[states]])
-        self._room = Room(max(room.obstacle, _LEAST_ROOM), max(room.region, _LEAST_ROOM))
+    def __init__(self, world: MapWorld, start: Start, states: np.ndarray, room: Room) -> None:
+        self._world, self._start, self._states = world, start, states
+        self.points = np.vstack([start.point, world.lattice.points[states]])
+        self._room = Room(max(room.obstacle, _HAIR), max(room.region, _HAIR))
 
     def areas(self, problem: Problem, obstacles: np.ndarray) -> list[Area]:
         """The first is the obstacles."""
@@ -88,7 +90,7 @@ class Survey:
         walls = area(borders.of_obstacles(grid, obstacles), room.obstacle)
         yield replace(walls, least_room=max(lattice.margin, lattice.least_room), whole_body=True)
         if grid.inflated:
-            inscribed = area(borders.of_pixels(grid, grid.data == INSCRIBED), _LEAST_ROOM)
+            inscribed = area(borders.of_pixels(grid, grid.data == INSCRIBED), _HAIR)
             clear = ~grid.bars(self.points[:-1], self.points[1:], 0.0)  # the start may lie in it
             yield replace(inscribed, at_places=np.append(clear[0], always[1:]), on_moves=clear)
         for name, yaw in self._world.one_ways.items():
@@ -101,7 +103,10 @@ class Survey:
             yield from self._inside(region, 0.0 if x.reading is Reading.BORDER else world.depth)
             return
         clear = world.label(normal.literal(x.name, False))[self._states]
-        clear = np.append(not region.contains(self.points[:1])[0], clear)
+        body, (point, yaw, _) = world.lattice.body, self._start
+        if math.isnan(yaw):  # the path may choose one at which the body is clear
+            body, yaw = Footprint(body.inscribed_radius), 0.0
+        clear = np.append(body.satisfies(region, np.array([[*point, yaw]]), positive=False), clear)
         if region.whole_body and world.lattice.outline:
             reach = world.lattice.body.radius + world.margin
             clear = _trimmed(clear, ~region.contains(self.points, -reach))

@@ -13,6 +13,7 @@ import numpy as np
 from mtl_planner.native import library
 from mtl_planner.planning.smoothing.areas import Area
 from mtl_planner.planning.smoothing.pins import Pins
+from mtl_planner.planning.smoothing.start import Start
 from mtl_planner.world import borders
 from mtl_planner.world.map_world import MapWorld
 
@@ -25,16 +26,8 @@ _AT_ONCE = 100.0  # times the robot's own accelerations
 _SKIN = 2e-4  # m
 
 
-class Start(NamedTuple):
-    """How the robot sets off. A `yaw` of NaN may be whichever suits the path."""
-
-    point: np.ndarray
-    yaw: float = math.nan
-    speed: float = 0.0
-
-
 class Limits(NamedTuple):
-    """As `Agility` in path.hpp. The speeds are in m/s and rad/s."""
+    """As in path.hpp. The speeds are in m/s and rad/s."""
 
     speed: float
     reverse_speed: float
@@ -109,16 +102,14 @@ def curve_through(
     stride = limits.speed * world.tick_seconds
     skin = _SKIN + stride * limits.turn_rate * world.tick_seconds / 8
     sets, which = np.unique(np.vstack([pins.heed, pins.legs_heed]), axis=0, return_inverse=True)
-    is_walled_in = lattice.grid.collides(start.point[None], start.point[None], 0.0)[0]
     found = library.call(
         'planning/smoothing/smooth.cpp',
         'smooth',
         corners=lattice.body.corners,
         padding=lattice.body.padding,
-        agility=np.array(limits),
+        limits=np.array(limits),
         yaw=float(start.yaw),
         speed=float(start.speed),
-        escape=is_walled_in * (math.dist(start.point, lattice.points[states[0]]) + _SKIN),
         borders=borders.numbered([area.borders for area in areas]),
         bounds=borders.corners_of(lattice.grid),
         rooms=[area.room for area in areas],

@@ -1,7 +1,7 @@
 // What it costs to make a move: nothing on open floor, more near a border, and BLOCKED across one.
 #pragma once
 
-#include "world/borders.hpp"
+#include "planning/smoothing/body.hpp"
 
 constexpr double BLOCKED = 1e4;
 constexpr double CROWDING = 20;  // metres of detour that are worth one of room, for each driven
@@ -16,66 +16,11 @@ struct Area {
 // For each area, whether its border may not be crossed.
 using Heeded = const uint8_t*;
 
-struct Body {
-  vector<Point> corners;
-  double padding = 0, reach = 0;
-  Box box;
-
-  Body(vector<Point> outline, double padding) : corners(std::move(outline)), padding(padding) {
-    for (Point corner : corners) box = box.with(corner), reach = std::max(reach, length(corner));
-  }
-
-  bool is_disc() const { return corners.size() == 1; }
-  Body enclosing_disc() const { return Body({Point{}}, reach + padding); }
-
-  Body scaled(double factor) const {
-    vector<Point> smaller;
-    for (Point corner : corners) smaller.push_back(corner * factor);
-    return Body(smaller, padding * factor);
-  }
-
-  // The least gap to a border on a move with a small turn, or else `enough`. The first touch is
-  // between a corner and a side, so it suffices to follow the corners of each, as the other sees
-  // it.
-  double gap(const Pose& from, const Pose& to, const Border& border, double enough) const {
-    double apart = border.gap(from.at, to.at) - padding;
-    if (is_disc() || apart - reach >= enough) return apart - reach;
-    Point ends[2][2] = {{from.to_inner(border.a), to.to_inner(border.a)},
-                        {from.to_inner(border.b), to.to_inner(border.b)}};
-    Box seen = Box::around(ends[0][0], ends[0][1]).with(ends[1][0]).with(ends[1][1]);
-    if (!seen.overlaps(box.grown(enough + padding + border.radius))) return enough;
-    double least = INF;
-    Point before = corners.back();
-    for (Point corner : corners) {
-      least =
-          std::min({least, squared_gap(ends[0][0], ends[0][1], before, corner),
-                    squared_gap(ends[1][0], ends[1][1], before, corner),
-                    squared_gap(from.to_outer(corner), to.to_outer(corner), border.a, border.b)});
-      before = corner;
-    }
-    // Not clipped at 0, so that a body with no padding is seen to cross.
-    return (least > 0 ? std::sqrt(least) : -1e-6) - padding - border.radius;
-  }
-
-  bool overlaps(const Pose& pose, const Border& border) const {
-    Point a = pose.to_inner(border.a), b = pose.to_inner(border.b), before = corners.back();
-    bool encloses = false;
-    for (Point corner : corners) {
-      if (std::sqrt(squared_gap(a, b, before, corner)) <= padding + border.radius + 1e-6)
-        return true;
-      encloses ^= crosses_ray(a, before, corner);
-      before = corner;
-    }
-    return encloses;
-  }
-};
-
 class Floor {
  public:
   explicit Floor(const Call& call)
       : body(points_of(call, "corners"), call.value<double>("padding")),
         disc(body.enclosing_disc()),
-        squeezed_(body),
         index_(borders_of(call, "borders"), bounds_of(call)),
         skin_(call.value<double>("skin")),
         least_gap_(call.value<double>("least_gap")) {
@@ -109,10 +54,6 @@ class Floor {
     return fits;
   }
 
-  bool fits_at_start(const Pose& pose, Heeded heeded) const {
-    return fits(squeezed_, pose, heeded);
-  }
-
   // Whether no heeded border can matter to a robot within `reach` of a point.
   bool is_far(Point point, double reach, Heeded heeded) const {
     bool is_far = true;
@@ -121,26 +62,15 @@ class Floor {
     return is_far;
   }
 
-  // A robot that overlaps an obstacle as it starts is taken to be so much smaller that it does not,
-  // until it has had the room to leave. For `escape` metres it is not held by obstacles at all.
-  void start_at(Point start, double yaw, Heeded heeded, double escape) {
-    auto can_stand = [&] {
-      for (int k = 0; k < 64 && std::isnan(yaw); ++k)
-        if (fits_at_start({start, direction(k * PI / 32)}, heeded)) return true;
-      return !std::isnan(yaw) && fits_at_start({start, direction(yaw)}, heeded);
-    };
-    start_ = start, escape_ = escape;
-    for (double scale = 0.97; scale > 0.01 && !can_stand(); scale *= 0.95) {
-      squeezed_ = body.scaled(scale);
-      squeeze_ = (1 - scale) * disc.padding;
-    }
-    // Nor need it have more room there than it has.
-    first_gap_ = std::isnan(yaw) || squeeze_ ? 0 : least_gap_;
+  // A robot that starts too near an obstacle may stay about as near, until it has pulled away.
+  void start_at(Point start, double yaw) {
     Pose pose{start, direction(yaw)};
+    double gap = std::isnan(yaw) && !body.is_disc() ? 0 : INF;
     index_.near(around(body, start, start), [&](const Border& border) {
-      if (!border.area && first_gap_)
-        first_gap_ = std::clamp(body.gap(pose, pose, border, INF) - 0.005, 0.0, first_gap_);
+      if (!border.area && gap) gap = std::min(gap, body.gap(pose, pose, border, INF));
     });
+    start_ = start, first_gap_ = std::clamp(0.6 * gap, 0.0, least_gap_);
+    pulling_away_ = (gap < 2 * areas_[0].least_room ? 5 : 2) * disc.padding;
   }
 
   double straight(const Body& shape, Point a, Point b, bool reverse, Heeded heeded) const {
@@ -208,7 +138,7 @@ class Floor {
   };
 
   Box around(const Body& shape, Point a, Point b) const {
-    return Box::around(a, b).grown(shape.reach + shape.padding + most_room_ + squeeze_ + 0.01);
+    return Box::around(a, b).grown(shape.reach + shape.padding + most_room_ + 0.01);
   }
 
   // What it costs to drive so many `metres` with some room to `spare`, but a `lack` of what is
@@ -218,17 +148,15 @@ class Floor {
   }
 
   // `travel` is the direction of the move, unless one-way areas are seen to by the caller.
-  double step(const Body& given, const Pose& from, const Pose& to, Point travel, Heeded heeded,
+  double step(const Body& shape, const Pose& from, const Pose& to, Point travel, Heeded heeded,
               double error, double metres) const {
-    double from_start = distance(from.at, start_), cost = 0;
-    bool sets_off = from_start < 2 * disc.padding;
-    bool is_squeezed = &given == &body && sets_off;
-    const Body& shape = is_squeezed ? squeezed_ : given;
+    bool sets_off = distance(from.at, start_) < pulling_away_;
+    double cost = 0;
     index_.near(around(shape, from.at, to.at), [&](const Border& border) {
       const Area& area = areas_[border.area];
-      if (!heeded[border.area] || (border.area == 0 && from_start < escape_)) return;
+      if (!heeded[border.area]) return;
       if (!std::isnan(area.one_way) && dot(travel, direction(area.one_way)) > OPPOSED) return;
-      double room = area.room + (is_squeezed && area.whole_body ? squeeze_ : 0);
+      double room = area.room;
       double gap = area.whole_body && (shape.reach || shape.padding)
                        ? shape.gap(from, to, border, room + error)
                        : border.gap(from.at, to.at) - TOUCH;
@@ -263,11 +191,10 @@ class Floor {
     return false;
   }
 
-  Body squeezed_;
   BorderIndex index_;
   vector<Area> areas_;  // the first is the obstacles
   vector<OneWay> one_ways_;
   double skin_, least_gap_, first_gap_ = 0;  // to obstacles, and the same near the start
-  double most_room_ = 0, squeeze_ = 0, escape_ = 0;
+  double most_room_ = 0, pulling_away_ = 0;
   Point start_;
 };

@@ -39,6 +39,7 @@ class Manoeuvre {
   // Return the nodes from a pose to a goal, or none. A `yaw` of NaN may be any that fits.
   vector<Node> search(Point start, double yaw, const Goal& is_goal, const Deadline& deadline) {
     for (int fineness : {1, 2}) {
+      tube_ = fineness * (3 * floor_.body.reach + 0.3);
       vector<Node> found = search(start, yaw, is_goal, size_ / fineness, 64 * fineness, deadline);
       if (!found.empty()) return found;
     }
@@ -89,7 +90,7 @@ class Manoeuvre {
         if (distance(guide_[i], at) < distance(guide_[nearest], at)) nearest = i;
       int ahead = std::min(nearest + 2, last);
       entry->second = {distance(at, guide_[ahead]) + left_[ahead], yaw_of(guide_[ahead] - at),
-                       nearest, distance(at, guide_[nearest]) < 3 * floor_.body.reach + 0.3};
+                       nearest, distance(at, guide_[nearest]) < tube_};
     }
     return entry->second;
   }
@@ -109,11 +110,12 @@ class Manoeuvre {
     };
     auto push = [&](const Node& node) {
       const Advice& told = advice(node.at, size);
-      if (!told.is_near) return;
+      if (!told.is_near) return false;
       farthest_ = std::max(farthest_, told.nearest);
       double turn = TURN * std::abs(wrapped(told.yaw - node.yaw)) * std::min(told.left, 1.0);
       nodes.push_back(node);
       open.push({node.cost + GREED * (told.left + turn), count_of(nodes) - 1});
+      return true;
     };
     auto extend = [&](int parent, Node next, double effort, auto crowding) {
       if (closed.count(key(next))) return;
@@ -127,8 +129,18 @@ class Manoeuvre {
 
     if (!std::isnan(yaw)) push({start, yaw});
     for (int k = 0; k < headings && std::isnan(yaw); ++k)
-      if (floor_.fits_at_start({start, direction(axis_ + k * angle)}, heeded_))
+      if (floor_.fits(floor_.body, {start, direction(axis_ + k * angle)}, heeded_))
         push({start, axis_ + k * angle});
+
+    if (!std::isnan(yaw))
+      for (int gear : {1, -1})
+        for (int side : {1, -1}) {
+          int parent = 0;
+          for (Node node : pulling_away({start, yaw}, gear, side * angle, 2 * size)) {
+            node.parent = parent, parent = count_of(nodes);
+            if (!push(node)) break;
+          }
+        }
 
     while (!open.empty() && count_of(nodes) < NODES + NODES_A_METRE * left_[0]) {
       int index = open.top().second;
@@ -154,6 +166,25 @@ class Manoeuvre {
     return {};
   }
 
+  // Along a wall there may be no room for the least turn of the search. Then the robot turns as far
+  // as its tail allows, drives a step, and has gained room to turn further.
+  vector<Node> pulling_away(Node node, int gear, double angle, double step) const {
+    vector<Node> nodes;
+    for (int i = 0; i < 40; ++i) {
+      double turn = angle;
+      while (std::abs(turn) > 1e-3 &&
+             floor_.arc({node.at, direction(node.yaw)}, 0, turn, heeded_) >= BLOCKED)
+        turn *= 0.7;
+      if (turn == angle) break;
+      Node next{node.at, node.yaw + (std::abs(turn) > 1e-3 ? turn : 0), gear};
+      next.at = node.at + direction(next.yaw) * (gear * step);
+      if (floor_.straight(floor_.body, node.at, next.at, gear < 0, heeded_) >= BLOCKED) break;
+      next.cost = node.cost + step * (gear > 0 ? 1 : REVERSE);
+      nodes.push_back(node = next);
+    }
+    return nodes;
+  }
+
   static vector<Node> way_to(const vector<Node>& nodes, int index) {
     vector<Node> way;
     for (; index != NONE; index = nodes[index].parent) way.push_back(nodes[index]);
@@ -167,5 +198,6 @@ class Manoeuvre {
   double size_;          // of a bin
   vector<double> left_;  // of the guide, from each of its points
   std::unordered_map<int64_t, Advice> advice_;
+  double tube_ = 0;  // how far from the guide the robot may go
   int farthest_ = 0;
 };

@@ -52,7 +52,7 @@ def on_track(problem: Problem, track: Track, tasks: TaskSystem | None = None) ->
 def _level(level: Level, given: Problem, moved: Problem, track: Track) -> Level:
     world, place = track.world, moved.places(np.arange(moved.system.size))
     cells, charges = np.zeros((2, len(track.poses)), int)
-    cells[track.stops] = track.cells
+    cells[track.stops] = track.lattice_states
     for name in world.chargers:
         charges |= track.is_stop & world.regions[name].contains(track.poses[:, :2])
     # The lattice's way on to a charger may have been priced as if it were straightened.

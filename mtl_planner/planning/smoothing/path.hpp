@@ -36,7 +36,7 @@ struct Vertex {
 using Polygon = vector<Vertex>;
 
 // The robot's limits. Its turn rate, too, takes time to build up.
-struct Agility {
+struct Limits {
   double speed, reverse_speed, acceleration, turn_rate, turn_acceleration;
 
   // The least time for a turn that begins and ends with no rate of turn.

@@ -25,7 +25,9 @@ from mtl_planner.world.track import Track
 
 _TRIMMING = 0.05  # s
 
-Path = tuple[np.ndarray, int | None]  # the state at each tick, and the tick at which a lap begins
+TimedStates = tuple[
+    np.ndarray, int | None
+]  # the state at each tick, and the tick at which a lap begins
 
 
 class Retiming:
@@ -63,7 +65,7 @@ class Retiming:
         self._waits = np.where(self._own < 0, 0, itinerary.waits[self._own])
         self._faces = np.isin(self.problem.places(self._route), track.stops[faces])
 
-    def best(self, dropped: set[str], budget: Budget) -> Path | None:
+    def best(self, dropped: set[str], budget: Budget) -> TimedStates | None:
         """Return a plan. It drops more preferences than those `dropped` only if it must."""
         if self._route.min() < 0:
             return None
@@ -84,7 +86,7 @@ class Retiming:
             dropped is None or {x.words for x in self.problem.dropped(path, loop_start)} <= dropped
         )
 
-    def _candidates(self, dropped: set[str], budget: Budget) -> Iterator[Path]:
+    def _candidates(self, dropped: set[str], budget: Budget) -> Iterator[TimedStates]:
         """Judging is far quicker than searching, and the route's own times are a good guess."""
         yield self._with(self._waits)
         if self._waits.any():
@@ -125,7 +127,7 @@ class Retiming:
             found.append(waits)
         return found[0], found[1]
 
-    def _trimmed(self, dropped: set[str], path: np.ndarray) -> Path:
+    def _trimmed(self, dropped: set[str], path: np.ndarray) -> TimedStates:
         facing = self._route[self._faces]
         faced = np.isin(path, facing).sum()
 
@@ -136,7 +138,7 @@ class Retiming:
             path = shorten_waits(self.problem, path, is_enough, Budget.of(_TRIMMING))
         return path, None
 
-    def _with(self, waits: np.ndarray) -> Path:
+    def _with(self, waits: np.ndarray) -> TimedStates:
         system, route, ticks = self.problem.system, self._route, self._itinerary.lap_ticks
         if self._track.lap is None:
             path = system.path_along(route, waits)

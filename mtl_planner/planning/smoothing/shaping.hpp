@@ -33,9 +33,9 @@ struct Corner : Vertex {
 class Shaper {
  public:
   // The robot sets off at `yaw`, which may be NaN, and at `speed`.
-  Shaper(const Floor& floor, const vector<Pin>& pins, const Agility& agility, double yaw,
+  Shaper(const Floor& floor, const vector<Pin>& pins, const Limits& limits, double yaw,
          double speed)
-      : floor_(floor), pins_(pins), agility_(agility), yaw_(yaw), speed_(speed) {}
+      : floor_(floor), pins_(pins), limits_(limits), yaw_(yaw), speed_(speed) {}
 
   // The first round is the one that matters, so it is finished whatever the deadline.
   vector<Corner> shape(const Polygon& polygon, const Deadline& deadline) {
@@ -129,7 +129,7 @@ class Shaper {
     Vertex ahead = path_[0];
     ahead.pin = NONE, ahead.rounding = 1;
     for (double seconds : {0.8, 0.4, 0.2, 1.6}) {
-      ahead.at = path_[0].at + direction(yaw_) * (seconds * agility_.speed);
+      ahead.at = path_[0].at + direction(yaw_) * (seconds * limits_.speed);
       if (edit(1, 0, {ahead})) return;
     }
   }
@@ -198,7 +198,7 @@ class Shaper {
   }
 
   double natural_cut(double bend) const {
-    double radius = agility_.speed * agility_.seconds_to_turn(bend) / std::abs(bend);
+    double radius = limits_.speed * limits_.seconds_to_turn(bend) / std::abs(bend);
     return radius * std::tan(std::min(std::abs(bend), SHARPEST) / 2);
   }
 
@@ -246,21 +246,21 @@ class Shaper {
   }
 
   double travel(const Corner& corner, bool is_last) const {
-    double speed = agility_.speed, arc = corner.arc_length(), lost = 0;
+    double speed = limits_.speed, arc = corner.arc_length(), lost = 0;
     double metres = arc + (is_last ? 0 : distance(corner.exit, corner.side_end));
     double facing = corner.pin == NONE ? NAN : pins_[corner.pin].facing;
-    double seconds = agility_.seconds_to_turn(corner.bend);
+    double seconds = limits_.seconds_to_turn(corner.bend);
     if (!std::isnan(facing))
       for (double yaw : {corner.yaw_in, corner.yaw})
-        lost += std::isnan(yaw) ? 0 : agility_.seconds_to_turn(wrapped(facing - yaw));
+        lost += std::isnan(yaw) ? 0 : limits_.seconds_to_turn(wrapped(facing - yaw));
     else if (stops_at(corner))
-      lost = seconds + (corner.pin == 0 && corner.bend ? 2 * speed_ / agility_.acceleration : 0);
+      lost = seconds + (corner.pin == 0 && corner.bend ? 2 * speed_ / limits_.acceleration : 0);
     else if (corner.bend || corner.is_cusp) {
       double slower = speed - (arc ? std::min(speed, arc / seconds) : 0);
       lost =
-          slower * slower / (agility_.acceleration * speed) + std::max(0.0, seconds - arc / speed);
+          slower * slower / (limits_.acceleration * speed) + std::max(0.0, seconds - arc / speed);
     }
-    if (corner.reverse) lost += metres * (1 / agility_.reverse_speed - 1 / speed);
+    if (corner.reverse) lost += metres * (1 / limits_.reverse_speed - 1 / speed);
     bool is_too_short = !is_last && corner.side < LEAST_STEP;
     return metres + HASTE * speed * lost + 10 * LEAST_GAIN + is_too_short;
   }
@@ -302,7 +302,7 @@ class Shaper {
 
   const Floor& floor_;
   const vector<Pin>& pins_;
-  Agility agility_;
+  Limits limits_;
   double yaw_, speed_, gain_ = 0;
   vector<Corner> path_, trial_;
   vector<Point> directions_;

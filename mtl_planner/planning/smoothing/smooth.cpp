@@ -62,8 +62,7 @@ FOR_PYTHON(smooth) {
   vector<int> legs_heed = call.array<int>("legs_heed");
   int lap = call.value<int>("lap");
   double yaw = call.value<double>("yaw");
-  floor.start_at(pins[0].home, yaw, legs_heed.empty() ? pins[0].heeded : sets[legs_heed[0]],
-                 call.value<double>("escape"));
+  floor.start_at(pins[0].home, yaw);
 
   Draft draft(call, floor, pins, deadline);
   for (int leg = 0; leg < count_of(legs_heed); ++leg) {
@@ -73,9 +72,9 @@ FOR_PYTHON(smooth) {
       return give_obstruction(call, *draft.stuck_at);
   }
 
-  vector<double> limits = call.array<double>("agility");
-  Agility agility{limits[0], limits[1], limits[2], limits[3], limits[4]};
-  Shaper shaper(floor, pins, agility, yaw, call.value<double>("speed"));
+  vector<double> given = call.array<double>("limits");
+  Limits limits{given[0], given[1], given[2], given[3], given[4]};
+  Shaper shaper(floor, pins, limits, yaw, call.value<double>("speed"));
   vector<Corner> path = shaper.shape(draft.polygon, deadline);
   for (const Corner& corner : path) {
     bool has_no_yaw = std::isnan(corner.yaw) && &corner != &path.back();

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,15 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome
 from mtl_planner.planning.shares import SHARES
 from mtl_planner.planning.smoothing.areas import Room, Survey
-from mtl_planner.planning.smoothing.curve import Limits, Start, Stuck, curve_through
+from mtl_planner.planning.smoothing.curve import Limits, Stuck, curve_through
 from mtl_planner.planning.smoothing.pins import Freedom, Itinerary, Pins
 from mtl_planner.planning.smoothing.profile import Timed, timed
 from mtl_planner.planning.smoothing.retiming import Retiming
+from mtl_planner.planning.smoothing.start import Start
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.track import PoseLabels, Track
+
+_TOLERANCE = 0.99  # of the body's size, as the check errs on the safe side
 
 
 @dataclass(frozen=True)
@@ -40,98 +44,110 @@ class Wishes:
 
 
 class SmoothPlan(NamedTuple):
-    """A path of a `problem` whose states are those of the `track`."""
+    """A path of a `problem` whose states are those of the `track`.
+
+    Attributes:
+        legs: From pin to pin.
+        is_whole: It drops no preference that its route keeps.
+    """
 
     track: Track
     problem: Problem
     states: np.ndarray
     loop_start: int | None
+    legs: int
+    is_whole: bool
 
     @property
     def cost(self) -> float:
         return self.problem.cost(self.states, self.loop_start)
 
 
-class Smoother:
-    """Works on the route that an `outcome` has for a `problem`.
+class Smoothed(NamedTuple):
+    """`slowdown` is how much longer the route takes to drive than the lattice says."""
 
-    Attributes:
-        slowdown: How much longer the route takes to drive than the lattice says, once known.
-        route_cost: On the lattice.
-        legs: How many legs it has.
-    """
+    plan: SmoothPlan | None
+    slowdown: float
+
+
+class Smoother:
+    """Works on a `route`: an outcome of a `problem` on the lattice."""
 
     def __init__(
         self,
         world: MapWorld,
         obstacles: np.ndarray,
         problem: Problem,
-        outcome: Outcome,
+        route: Outcome,
         wishes: Wishes,
     ) -> None:
         """The lattice may be barred at more points than the real `obstacles`."""
-        assert outcome.states is not None
+        assert route.states is not None
+        self.route, self.route_cost = route, problem.cost(route.states, route.loop_start)
         self._world, self._problem, self._wishes = world, problem, wishes
-        self._itinerary = Itinerary.of(problem, outcome.states, outcome.loop_start)
-        self._survey = Survey(world, wishes.start.point, self._itinerary.states, wishes.room)
+        self._itinerary = Itinerary.of(problem, route.states, route.loop_start)
+        self._survey = Survey(world, wishes.start, self._itinerary.states, wishes.room)
         self._areas = self._survey.areas(problem, obstacles)
-        self._dropped = {x.words for x in problem.dropped(outcome.states, outcome.loop_start)}
-        self.route_cost = problem.cost(outcome.states, outcome.loop_start)
-        self.slowdown, self.legs, self._faces = 0.0, 0, False
+        self._dropped = {x.words for x in problem.dropped(route.states, route.loop_start)}
 
-    def plan(self, freedoms: Iterable[Freedom], budget: Budget) -> SmoothPlan | None:
-        """Return a plan along the route. It gives up a preference only if it is too late for it.
+    def freely(self, budget: Budget) -> Smoothed:
+        """Smooth the route with sliding pins, and with the turns to headings if those fit.
 
         Raises:
             Stuck: if the robot's body cannot follow the route.
         """
-        world, stays, best, faces = self._world, self._wishes.stays, None, self._faces
+        if not self._has_headings:
+            return self._with(Freedom.NO_HEADINGS, budget)
+        with suppress(Stuck):  # it may be only a heading for which there is no room
+            facing = self._with(Freedom.FULL, budget)
+            if self._wishes.must_face or (facing.plan and facing.plan.is_whole):
+                return facing
+        return self._with(Freedom.NO_HEADINGS, budget)
+
+    def strictly(self, budget: Budget) -> SmoothPlan | None:
+        """Smooth it between stops at the very cells of its pins."""
+        if not (self._wishes.must_face and self._has_headings):
+            with suppress(Stuck):
+                return self._with(Freedom.NONE, budget).plan
+        return None
+
+    @cached_property
+    def _with_stays(self) -> Itinerary:
+        world, stays = self._world, self._wishes.stays
         if stays is None:
             stays = stays_in(self._problem.formula, world.regions, world.tick_seconds)
-        for freedom in freedoms:
-            must_face = self._wishes.must_face and self.slowdown  # unless it has no room to
-            if freedom is Freedom.NO_HEADINGS and (must_face or not faces):
-                continue
-            itinerary = self._itinerary
-            if freedom is Freedom.FULL:
-                itinerary = itinerary.with_stays(world, self._wishes.start.point, stays)
-            pins = Pins.of(world, itinerary, self._survey.points, self._areas, freedom)
-            faces = self._faces = faces or not np.isnan(pins.facings).all()
-            if freedom is Freedom.NONE and must_face and faces:
-                break
-            try:
-                found = self._through(itinerary, pins, budget)
-            except Stuck:
-                if self.slowdown or (freedom is Freedom.FULL and faces):
-                    continue  # it may follow the route in another way
-                raise
-            if found and not (best and best.cost <= found.cost):
-                best = found
-            if best and self.keeps_preferences(best):
-                break
-        return best
+        return self._itinerary.with_stays(world, self._wishes.start.point, stays)
 
-    def keeps_preferences(self, plan: SmoothPlan) -> bool:
-        lost = plan.problem.dropped(plan.states, plan.loop_start)
-        return {x.words for x in lost} <= self._dropped
+    @cached_property
+    def _has_headings(self) -> bool:
+        stands = self._survey.points[
+            np.append(self._with_stays.stands[0], self._with_stays.stands)
+        ]
+        regions = self._world.regions.values()
+        return any(x.heading is not None and x.contains(stands).any() for x in regions)
 
-    def _through(self, itinerary: Itinerary, pins: Pins, budget: Budget) -> SmoothPlan | None:
+    def _with(self, freedom: Freedom, budget: Budget) -> Smoothed:
         world, start, room = self._world, self._wishes.start, self._wishes.room.region
+        itinerary = self._with_stays if freedom is Freedom.FULL else self._itinerary
+        pins = Pins.of(world, itinerary, self._survey.points, self._areas, freedom)
         seconds = max(SHARES.shaping * budget.left, SHARES.least_shaping_seconds)
         curve = curve_through(world, itinerary.states, pins, self._areas, start, room, seconds)
         limits = Limits.of(world)
         limits = limits.without_inertia(world) if self._wishes.skimps else limits
         driven = timed(curve, pins.stops, world, limits, start.speed, room / 2)
         track = self._track(driven, pins)
-        if not self.slowdown:
-            edges = world.system.edges_between(itinerary.states[:-1], itinerary.states[1:])
-            self.slowdown = len(driven.poses) / (1 + world.system.duration[edges].sum())
-            self.legs = len(pins.homes) - 1
+        _require_clear(track)
+        edges = world.system.edges_between(itinerary.states[:-1], itinerary.states[1:])
+        slowdown = len(driven.poses) / (1 + float(world.system.duration[edges].sum()))
+
         problem = _with_time_to_stop(self._problem, len(driven.poses))
         retiming = Retiming(problem, itinerary, track, pins, driven.pins)
         seconds = float(np.clip(SHARES.retiming * budget.left, *SHARES.retiming_seconds))
-        found = retiming.best(self._dropped, Budget.of(seconds))
-        return found and SmoothPlan(track, retiming.problem, *found)
+        if not (found := retiming.best(self._dropped, Budget.of(seconds))):
+            return Smoothed(None, slowdown)
+        is_whole = {x.words for x in retiming.problem.dropped(*found)} <= self._dropped
+        plan = SmoothPlan(track, retiming.problem, *found, len(pins.homes) - 1, is_whole)
+        return Smoothed(plan, slowdown)
 
     def _track(self, driven: Timed, pins: Pins) -> Track:
         """Keep the poses that give the path its shape, and those on each side of a border."""
@@ -151,14 +167,28 @@ class Smoother:
             kept[:-1] |= changes
         ticks = np.flatnonzero(kept)
         stops = np.searchsorted(ticks, driven.pins[pins.stops])
-        cells = self._itinerary.states[pins.places[pins.stops].clip(0)]
+        lattice_states = self._itinerary.states[pins.places[pins.stops].clip(0)]
         if pins.lap is None:
-            return Track(self._world, driven.poses[ticks], ticks, stops, cells, labels)
+            return Track(self._world, driven.poses[ticks], ticks, stops, lattice_states, labels)
         lap = int(stops[np.count_nonzero(pins.stops[: pins.lap])])
         ticks, closing = ticks[:-1], int(ticks[-1] - ticks[-2])
         return Track(
-            self._world, driven.poses[ticks], ticks, stops[:-1], cells[:-1], labels, lap, closing
+            self._world,
+            driven.poses[ticks],
+            ticks,
+            stops[:-1],
+            lattice_states[:-1],
+            labels,
+            lap,
+            closing,
         )
+
+
+def _require_clear(track: Track) -> None:
+    """Check a track against the map's pixels, by other means than those that shaped it."""
+    lattice, a, b = track.world.lattice, track.poses[:-1], track.poses[1:]
+    if (hits := lattice.body.shrunk(_TOLERANCE).collides(lattice.grid, a, b)).any():
+        raise Stuck(a[hits.argmax(), :2])
 
 
 def _with_time_to_stop(problem: Problem, ticks: int) -> Problem:

@@ -1,9 +1,10 @@
 """Plan on a world, and in a smooth world go on to a path that the robot can drive.
 
-The lattice of a smooth world errs on the bright side: its moves are as short and as quick as
-straightening can make them, and turning is free. So what it proves impossible is, and its bound
-holds. But its route may prove late once it is timed, or too tight for the robot's body. The
-lattice is then made slower, or barred at that place, and is searched again.
+The lattice of a smooth world is hopeful: its moves are as short and as quick as straightening makes
+them on open floor, and turning is free. So its route may prove late once it is timed, or too tight
+for the robot's body. The lattice is then made slower, or barred at that place, and is searched
+again. Round corners a smooth path can beat even that lattice, so before a mission is refused, the
+route of a quicker one is tried too.
 """
 
 from __future__ import annotations
@@ -24,19 +25,21 @@ from mtl_planner.planning.problem import Problem
 from mtl_planner.planning.result import Outcome, Result, Status
 from mtl_planner.planning.rule_visits import OnPlan, RuleVisitSearch
 from mtl_planner.planning.shares import SHARES
-from mtl_planner.planning.smoothing.curve import Start, Stuck
-from mtl_planner.planning.smoothing.pins import Freedom
+from mtl_planner.planning.smoothing.curve import Stuck
 from mtl_planner.planning.smoothing.smoother import Smoother, SmoothPlan, Wishes
+from mtl_planner.planning.smoothing.start import Start, clear_of_obstacles
 from mtl_planner.scenario import Scenario, varied
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.protocol import World
 from mtl_planner.world.track import Track
 
-Pose = Callable[[MapWorld], tuple[MapWorld, Problem]]  # the mission again, in a changed world
+PoseProblem = Callable[[MapWorld], tuple[MapWorld, Problem]]  # the mission, in a changed world
 Solver = Callable[[Problem, Budget, OnPlan | None], Outcome]
 
 _MOST_SEARCHES = 7
 _SLOWER = 1.04  # the least by which one pace differs from another
+_QUICKER = 0.8  # the pace of the last lattice that is tried, as a share of the first's
+_NEAR = 1.15  # times its route's cost, which an `optimal` plan may not exceed
 _LATE = (
     'no plan was found, though none is ruled out. The mission could be met if the robot lost no '
     'time in turning and speeding up, but each route that was tried is late once that is counted. '
@@ -70,7 +73,7 @@ class Solution(NamedTuple):
 def solve_on(
     world: World,
     problem: Problem,
-    pose: Pose,
+    pose: PoseProblem,
     solver: Solver,
     wishes: Wishes | None,
     budget: Budget,
@@ -80,6 +83,8 @@ def solve_on(
     if not (on_map and on_map.is_smooth):
         return Solution(world, problem, solver(problem, budget, None))
     assert wishes
+    start = clear_of_obstacles(wishes.start, on_map.lattice)
+    wishes = replace(wishes, start=start)
     solution = _Search(pose, solver, wishes, budget).run(on_map, problem)
     if solution.track and (path := solution.outcome.states) is not None:
         cost = solution.problem.cost(path, solution.outcome.loop_start)
@@ -110,43 +115,53 @@ def solver_of(options: Options) -> Solver:
 
 
 class _Search:
-    def __init__(self, pose: Pose, solver: Solver, wishes: Wishes, budget: Budget) -> None:
+    def __init__(self, pose: PoseProblem, solver: Solver, wishes: Wishes, budget: Budget) -> None:
         self._pose, self._solver, self._wishes, self._budget = pose, solver, wishes, budget
-        self._best: tuple[SmoothPlan, Outcome, float] | None = None  # and the route's own cost
-        self._legs, self._why = 0, _LATE
-        self._last_resort: tuple[Smoother, Outcome] | None = None
+        self._best: tuple[SmoothPlan, Smoother] | None = None
+        self._last_resort: Smoother | None = None
+        self._why = _LATE
 
     def run(self, world: MapWorld, problem: Problem) -> Solution:
-        first = self._route(problem)
+        first = self._route(problem, self._budget)
+        if first.status is Status.INFEASIBLE and not (world.margin or world.lattice.margin):
+            self._try_a_quicker_lattice(world)
         if first.states is None:
-            return Solution(world, problem, first)
+            return self._solution(first, math.nan) or Solution(world, problem, first)
         is_over = self._try_routes(world, problem, first)
         if not self._best and self._last_resort:
-            with suppress(Stuck):
-                self._take(*self._last_resort, [Freedom.NONE])
-        if self._best:
-            return self._solution(first, problem.cost(first.states, first.loop_start))
+            self._take(self._last_resort.strictly(self._budget), self._last_resort)
+        if found := self._solution(first, problem.cost(first.states, first.loop_start)):
+            return found
         if not is_over:
             return Solution(world, problem, Outcome(Status.TIMEOUT, first.method))
         failed = Outcome(Status.TIMEOUT, first.method, solver=first.solver, message=self._why)
         return Solution(world, problem, failed, is_undrivable=True)
 
-    def _try_routes(self, given: MapWorld, problem: Problem, outcome: Outcome) -> bool:
+    def _try_a_quicker_lattice(self, given: MapWorld) -> None:
+        world, problem = self._pose(replace(given, pace=_QUICKER * given.pace))
+        route = self._route(problem, self._budget.share(*SHARES.quicker_lattice))
+        if route.states is not None:
+            smoother = Smoother(world, given.lattice.obstacles, problem, route, self._wishes)
+            with suppress(Stuck):
+                self._take(smoother.freely(self._budget).plan, smoother)
+
+    def _try_routes(self, given: MapWorld, problem: Problem, route: Outcome) -> bool:
         """Go on until a route can be driven. Return False if the time runs out first."""
         world, too_quick, too_slow = given, given.pace, math.inf
         for searches in count(1):
             pace, lattice = world.pace, world.lattice
-            if outcome.states is None:
+            if route.states is None:
                 too_slow = pace
             else:
-                smoother = Smoother(world, given.lattice.obstacles, problem, outcome, self._wishes)
+                smoother = Smoother(world, given.lattice.obstacles, problem, route, self._wishes)
                 try:
-                    if self._drives(smoother, outcome):
+                    if (slowdown := self._slowdown(smoother)) is None:
                         break
-                    too_quick, pace = pace, pace * max(smoother.slowdown, _SLOWER**searches)
+                    too_quick, pace = pace, pace * max(slowdown, _SLOWER**searches)
                 except Stuck as stuck:
                     lattice = lattice.with_obstacles(np.vstack([lattice.obstacles, stuck.point]))
-                    self._why = _TIGHT.format(lattice.robot, *stuck.point)
+                    if self._why is _LATE:
+                        self._why = _TIGHT.format(lattice.robot_in_words, *stuck.point)
             if searches == _MOST_SEARCHES or too_slow < _SLOWER * too_quick:
                 break
             if not self._budget.left:
@@ -156,12 +171,12 @@ class _Search:
                 world, problem = self._pose(replace(given, pace=pace, lattice=lattice))
             except StartError:
                 break
-            outcome = self._route(problem)
+            route = self._route(problem, self._budget)
         return True
 
-    def _route(self, problem: Problem) -> Outcome:
+    def _route(self, problem: Problem, budget: Budget) -> Outcome:
         """Search a lattice. Once that has a route, some of the time is kept back to drive it."""
-        own, has_route = replace(self._budget.share(1.0), listener=None), False
+        own, has_route = replace(budget.share(1.0), listener=None), False
 
         def keep_back(_: Outcome) -> None:
             nonlocal has_route
@@ -170,44 +185,42 @@ class _Search:
 
         return self._solver(problem, own, keep_back)
 
-    def _drives(self, smoother: Smoother, route: Outcome) -> bool:
-        """Tell whether a route, once smoothed, does all that it does on the lattice."""
-        if self._take(smoother, route, [Freedom.FULL, Freedom.NO_HEADINGS]):
-            return True
-        self._why = _LATE
-        if smoother.slowdown > _SLOWER:  # it is probably only late, which more stops do not mend
-            self._last_resort = self._last_resort or (smoother, route)
-            return False
-        return self._take(smoother, route, [Freedom.NONE])
+    def _slowdown(self, smoother: Smoother) -> float | None:
+        """Smooth a route. Return None if it then does all that it does on the lattice."""
+        plan, slowdown = smoother.freely(self._budget)
+        if self._take(plan, smoother):
+            return None
+        if slowdown > _SLOWER:  # it is probably only late, which more stops do not mend
+            self._last_resort = self._last_resort or smoother
+            return slowdown
+        return None if self._take(smoother.strictly(self._budget), smoother) else slowdown
 
-    def _take(self, smoother: Smoother, route: Outcome, freedoms: list[Freedom]) -> bool:
-        if not (plan := smoother.plan(freedoms, self._budget)):
-            return False
-        does_all = smoother.keeps_preferences(plan)
-        if not self._best or plan.cost < self._best[0].cost:
-            self._best = plan, route, smoother.route_cost if does_all else math.inf
-            self._legs = smoother.legs
-        return does_all
+    def _take(self, plan: SmoothPlan | None, smoother: Smoother) -> bool:
+        """Keep a plan if it is the cheapest so far. Tell whether it is whole."""
+        if plan and not (self._best and self._best[0].cost <= plan.cost):
+            self._best = plan, smoother
+        return bool(plan and plan.is_whole)
 
-    def _solution(self, first: Outcome, least: float) -> Solution:
-        """`first` is the outcome on the brightest lattice, where its route costs `least`."""
-        assert self._best
-        (track, problem, states, loop_start), found, route_cost = self._best
-        world, cost = track.world, self._best[0].cost
-        is_cheapest = first.status is Status.OPTIMAL and route_cost <= least * (1 + 1e-9)
+    def _solution(self, first: Outcome, least: float) -> Solution | None:
+        """`first` is the outcome on the world's own lattice, where its route costs `least`."""
+        if not self._best:
+            return None
+        plan, smoother = self._best
+        world, problem, cost = plan.track.world, plan.problem, plan.cost
         # A pin slides, where the lattice's route must begin and end at the centres of cells.
-        slid = {'time': world.step_seconds, 'unit': 1.0}.get(
-            world.cost, world.speed * world.step_seconds
-        )
-        bound = (first.bound or 0.0) - (self._legs + 1) * slid
+        diagonal = {'time': world.step_seconds, 'distance': world.speed * world.step_seconds}
+        slid = (plan.legs + 1) * diagonal.get(world.cost, 1.0)
+        bound = max((first.bound or 0.0) - slid, 0.0)
+        is_proven = first.status is Status.OPTIMAL and smoother.route_cost <= least * (1 + 1e-9)
+        is_optimal = is_proven and plan.is_whole and bound <= cost <= _NEAR * least + slid
         outcome = replace(
-            found,
-            status=Status.OPTIMAL if is_cheapest else Status.FEASIBLE,
-            states=states,
-            loop_start=loop_start,
-            bound=min(max(bound, 0.0), cost),
+            smoother.route,
+            status=Status.OPTIMAL if is_optimal else Status.FEASIBLE,
+            states=plan.states,
+            loop_start=plan.loop_start,
+            bound=bound if bound <= cost else 0.0,  # the plan has shown that it is none
             proved_by=first.proved_by,
         )
         if problem.visits:
-            problem = RuleVisitSearch(problem).owed_by(states)
-        return Solution(world, problem, outcome, track)
+            problem = RuleVisitSearch(problem).owed_by(plan.states)
+        return Solution(world, problem, outcome, plan.track)
