@@ -97,4 +97,4 @@ def _verdict(scenario: Scenario, options: Options, budget: Budget) -> Result:
     result = solve_scenario(scenario, build_problem, problem, solver_of(options), budget).result
     if result.status is Status.INFEASIBLE and scenario.signals:
         result = plan_while_waiting(scenario, problem, options, budget) or result
-    return replace(result, warnings=warnings)
+    return replace(result, warnings=[*warnings, *result.warnings])

@@ -122,11 +122,11 @@ def main() -> None:
             list(trips(world, timing, options.trips, options.seed))
         )
         for name, excess in (('length', longer), ('time', slower)):
-            figures = np.mean(excess), *np.percentile(excess, [50, 95, 100])
-            text = 'mean {:.1%}, median {:.1%}, 95th percentile {:.1%}, worst {:.1%}'.format(
-                *figures
+            median, high, worst = np.percentile(excess, [50, 95, 100])
+            print(
+                f'{timing}: {name} above the shortest: mean {np.mean(excess):.1%}, '
+                f'median {median:.1%}, 95th percentile {high:.1%}, worst {worst:.1%}'
             )
-            print(f'{timing}: {name} above the shortest: {text}')
         print(f'{timing}: sharpest bend between poses: {bend.max():.0f} degrees')
 
 

@@ -110,5 +110,5 @@ def _caption(lattice: Lattice) -> str:
     cells = len(np.unique(lattice.points, axis=0)) if lattice.outline else lattice.system.size
     return (
         f'{width:.4g} by {height:.4g} m. Dots mark the {cells:,} cells of '
-        f'{lattice.cell_size:g} m where {lattice.robot} fits.'
+        f'{lattice.cell_size:g} m where {lattice.robot_in_words} fits.'
     )

@@ -35,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
         type=assignment,
         action='append',
         default=[],
-        help='a parameter of planner_node; may be repeated',
+        help='a parameter of planner_node or of the follower; may be repeated',
     )
     parser.set_defaults(run=run)
 
@@ -57,4 +57,6 @@ def run(args: argparse.Namespace) -> int:
             status = follow(lambda **listeners: simulation.wait(timeout, **listeners))
             if not any(event['event'] == 'verdict' for event in simulation.events):
                 say(f'There is no verdict after {timeout:g} s. --timeout allows longer.')
+                if status['standing']:
+                    say(f'The robot stands: {status["standing"]}')
     return 0 if status['state'] == 'succeeded' else NOT_MET

@@ -213,7 +213,7 @@ def _middle(scenario: Scenario) -> list[float]:
     """Return a place to start from: the roomy cell nearest to the middle of the free floor."""
     lattice = map_of(scenario).lattice
     if not len(points := lattice.points):
-        raise InputError(f'the map has no room for {lattice.robot}')
+        raise InputError(f'the map has no room for {lattice.robot_in_words}')
     nearest = points[np.argsort(np.hypot(*(points - points.mean(axis=0)).T))[:2000]]
     cramped = lattice.grid.collides(nearest, nearest, lattice.radius + 0.5)
     return nearest[cramped.argmin()].round(3).tolist()

@@ -8,6 +8,8 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from mtl_planner.diagnostics.charging import supply_warnings
 from mtl_planner.diagnostics.one_way import one_way_warnings
 from mtl_planner.diagnostics.polarity import awaits, signed_walk
@@ -64,6 +66,7 @@ def lint(scenario: Scenario, problem: Problem | None) -> list[str]:
     found += [*_just_passed(formula), *supply_warnings(world, scenario.signals)]
     if problem and not problem.endless:
         found += _patrols(scenario, problem)
+    found += _overhung(scenario)
     return list(dict.fromkeys([*found, *_regions(scenario), *world_warnings(world)]))
 
 
@@ -217,6 +220,17 @@ def _regions(scenario: Scenario) -> Iterator[str]:
             f'The mission does not mention {listed(idle)}, so the robot may drive through. '
             f'To keep it out, add `& G !{Name(idle[0])}`.'
         )
+
+
+def _overhung(scenario: Scenario) -> Iterator[str]:
+    """The search sees only the disc inside a footprint, so it does not tell of this."""
+    world = scenario.world.as_map()
+    if not (world and world.lattice.outline and len(scenario.start) > 2):
+        return
+    pose = np.array([scenario.start], float)
+    for name, region in world.regions.items():
+        if region.whole_body and world.lattice.body.touches(region, pose, pose)[0]:
+            yield f'At the start the body touches {name}, so `!{Name(name)}` is false there.'
 
 
 def _keeps_out(name: str, region: Any) -> bool:

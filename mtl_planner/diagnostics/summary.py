@@ -55,10 +55,9 @@ def _verdict(result: Result, world: World) -> str:
         if result.bound
         else ''
     )
-    return (
-        f'This plan meets the mission, {plan}, but it is not proven cheapest.{bound} '
-        'A higher time limit may improve it.'
-    )
+    # A smooth plan may be far from its route's cost however long the search has run.
+    advice = '' if is_smooth else ' A higher time limit may improve it.'
+    return f'This plan meets the mission, {plan}, but it is not proven cheapest.{bound}{advice}'
 
 
 def _amount(cost: float, result: Result, world: World) -> str:

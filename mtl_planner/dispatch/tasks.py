@@ -12,7 +12,7 @@ import numpy as np
 
 from mtl_planner.dispatch.requests import Plan, Site
 from mtl_planner.logic.normal import Literal, literal
-from mtl_planner.world.trajectory import Trajectory
+from mtl_planner.world.trajectory import Trajectory, wrap
 
 _OF = '\N{NO-BREAK SPACE}of '  # no name that a user declares has that space
 
@@ -37,18 +37,27 @@ def cut_at_task(plan: Plan, site: Site) -> Plan:
     (name, start, _), trajectory = plan.work[0], plan.trajectory
     # A planned wait comes before the task, which may have to end at a certain time.
     count = int(np.searchsorted(trajectory.times, start - 1e-6))
-    heading = site.regions[str(site.signals[name].at)].heading
     facing = np.full(count, np.nan) if trajectory.facing is None else trajectory.facing[:count]
+    heading = site.regions[str(site.signals[name].at)].heading
     limits, charges = trajectory.speed_limits, trajectory.least_charges
     kept = Trajectory(
         np.append(trajectory.times[:count], start),
         np.vstack([trajectory.points[:count], trajectory.at(start)]),
-        facing=np.append(facing, np.nan if heading is None else heading),
+        facing=np.append(facing, _facing(trajectory, start, heading)),
         speed_limits=None if limits is None else np.append(limits, np.inf)[: count + 1],
         least_charges=None if charges is None else np.append(charges[:count], np.nan),
     )
     whole = plan if plan.loop_start is not None else None
     return Plan(kept, task=name, waiting_for=plan.waiting_for, whole=whole)
+
+
+def _facing(trajectory: Trajectory, time: float, heading: float | None) -> float:
+    """Return a task's heading, or NaN if the plan faces elsewhere: it found no room to turn."""
+    if heading is None:
+        return np.nan
+    index = int(np.searchsorted(trajectory.times, time + 1e-6)) - 1
+    planned = np.nan if trajectory.facing is None else trajectory.facing[index]
+    return np.nan if abs(wrap(planned - heading)) > 1e-3 else heading
 
 
 def after_task(plan: Plan) -> Plan:

@@ -52,4 +52,6 @@ def _is_open(course: Course, distance: float) -> bool:
     limits, moves = trajectory.speed_limits, trajectory.moves_within(least - 0.2, most + 0.5)
     if limits is not None and (limits[moves] < math.inf).any():
         return False
+    if trajectory.reverses[moves].any():
+        return False
     return math.dist(trajectory.along(least), trajectory.along(most)) > 0.99 * (most - least)

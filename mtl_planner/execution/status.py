@@ -198,9 +198,7 @@ def _warnings(executive: Executive) -> list[str]:
             and (name != 'battery' or settings.battery_range)
         ]
     if answer and answer.skimps:
-        found.append(
-            'There is no time to speed up or to turn. The robot must make that up, and may be late.'
-        )
+        found.append('The plan has no time to speed up or to turn, so the robot may be late.')
     if situation.short_range:
         found.append(
             f'The battery lasts for only {situation.short_range:.3g} m, so plans count on that '

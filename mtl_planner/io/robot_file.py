@@ -33,11 +33,15 @@ def read_footprint(given: Field) -> Footprint | None:
         corners = np.zeros(1)
     if corners.shape == (0,):
         return None
-    if corners.shape[1:] != (2,) or len(corners) < 3 or not (np.abs(corners) < _LARGEST).all():
+    if corners.shape[1:] != (2,) or len(corners) < 3 or not np.isfinite(corners).all():
         raise given.error(
             'expected three points or more in metres, as "[[x, y], [x, y], [x, y]]", '
             f'found {shown(given.value)}'
         )
+    if np.abs(corners).max() >= _LARGEST:
+        raise given.error(f'a corner is {np.abs(corners).max():g} m from the base. Give metres')
+    if np.linalg.matrix_rank(corners - corners[0], tol=1e-6) < 2:
+        raise given.error('the corners lie on one line, so they enclose nothing')
     with given.blamed():
         limits.require(len(corners), limits.POLYGON_POINTS, 'corners')
     return Footprint.of(corners)

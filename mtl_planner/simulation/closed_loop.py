@@ -17,7 +17,7 @@ from mtl_planner.errors import InputError
 from mtl_planner.execution.events import Message
 from mtl_planner.execution.executive import Executive
 from mtl_planner.perception.scan import Scan
-from mtl_planner.perception.settings import SafetySettings, ScanSettings
+from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.scenario import Scenario, start_of
 from mtl_planner.settings import DriveLimits, PlannerSettings, supply_settings
 from mtl_planner.simulation.battery import SimulatedBattery
@@ -98,8 +98,8 @@ class ClosedLoop:
         worker: What makes the plans. By default an `InlineWorker`.
         record: Whether to keep `trace`, `trajectories` and `events`.
         latency: Seconds from a pose being measured to the wheels obeying.
-        settings: Any of `PlannerSettings`, `ScanSettings` or `LaserSettings`, in place of what the
-            scenario states.
+        settings: Any of `PlannerSettings`, `SafetySettings`, `LaserSettings` or `DriveLimits`, in
+            place of what the scenario states.
 
     Attributes:
         scene: Add boxes and people here. The laser sees them, and the map does not show them.
@@ -122,9 +122,9 @@ class ClosedLoop:
         **settings: Any,
     ) -> None:
         world, settings = map_of(scenario), settings_of(scenario) | settings
-        sensing, laser = (
+        sensing, laser, drive = (
             {x.name: settings.pop(x.name) for x in fields(kind) if x.name in settings}
-            for kind in (ScanSettings, LaserSettings)
+            for kind in (SafetySettings, LaserSettings, DriveLimits)
         )
         safety = SafetySettings(**sensing)
         size = {'robot_radius': safety.body.radius, 'footprint': safety.footprint}
@@ -144,7 +144,7 @@ class ClosedLoop:
         self.executive.set_map(world.lattice.grid)
         if scenario.mission.strip():
             self.executive.start(scenario.mission)
-        limits = DriveLimits(**limits_for(planning.speed, planning.agility))
+        limits = DriveLimits(**limits_for(planning.speed, planning.agility) | drive)
         pose = start_pose(scenario.start, world.lattice.grid, safety.body)
         self.robot = Robot(pose, limits, noise, seed)
         model = planning.supplies.battery

@@ -21,9 +21,9 @@ from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe, state_of
 from mtl_planner.io.field import Field
-from mtl_planner.perception.settings import ScanSettings
+from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.scenario import Scenario
-from mtl_planner.settings import PlannerSettings
+from mtl_planner.settings import DriveLimits, PlannerSettings
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
 from mtl_planner.simulation.laser_models import LaserSettings
 from mtl_planner.world.supplies import Supplies
@@ -33,7 +33,7 @@ Listener = Callable[[Message], object]
 
 _STATUS_PERIOD = 1.0  # s, at most, between the statuses that `wait` passes on
 _LONGEST_ANSWER = 60.0  # s that a job's answer is waited for
-_KINDS = PlannerSettings, ScanSettings, LaserSettings
+_KINDS = PlannerSettings, SafetySettings, LaserSettings, DriveLimits
 _SETTINGS = tuple(dict.fromkeys(x.name for kind in _KINDS for x in fields(kind)))
 _TEXTS = ('regions_file', 'speed_mask', 'state_file', 'log_file', 'mission')
 _ROS_ONLY = ('base_frame', 'odom_origin', 'use_sim_time', 'accept_goals')  # with no effect here
@@ -49,8 +49,8 @@ class Simulation:
         scenario: from `load_scenario`. It needs a map.
         seed: of the noise on the robot's pose, wheels and laser.
         answer_tasks: whether each task is reported as done once it has had the time that it takes.
-        parameters: those of `planner_node`, in place of what the scenario states, and
-            `laser_model` and `laser_dropout` of `sim_node`.
+        parameters: those of `planner_node`, in place of what the scenario states, the follower's
+            limits and distances, and `laser_model` and `laser_dropout` of `sim_node`.
 
     Raises:
         InputError: for a bad mission or argument.

@@ -282,8 +282,8 @@ class Lattice:
         near = near[~barred]
         if not len(near):
             raise StartError(
-                f'{where} is too close to obstacles: no cell nearby has room for {self.robot_in_words} '
-                f'with cell_size {self.cell_size:g}'
+                f'{where} is too close to obstacles: no cell nearby has room for '
+                f'{self.robot_in_words} with cell_size {self.cell_size:g}'
             )
         has_moves = np.diff(self.system.first_edge)[near] > 1
         return near[has_moves] if has_moves.any() else near

@@ -21,6 +21,7 @@ REVERSE_SPEED = 0.25  # m/s, at most
 NO_PIN = -1
 _TURN_RAMP = 0.5  # s in which a turn reaches its full rate
 _MOST_BEND = 0.24  # rad in one tick, which a follower still reads as a step of one turn
+_SWING = 1.0  # m/s at which a corner of the body may always swing round
 _ROOM_KEPT = 0.9  # of the least room, as a gap with just that much cannot be hit exactly
 _AT_ONCE = 100.0  # times the robot's own accelerations
 _SKIN = 2e-4  # m
@@ -38,6 +39,8 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, world: MapWorld) -> Limits:
         turn_rate = min(world.agility.turn_rate, _MOST_BEND / world.tick_seconds)
+        if (body := world.lattice.body).outline:  # a long one cannot stop a quick swing in time
+            turn_rate = min(turn_rate, max(2 * world.speed, _SWING) / body.radius)
         reverse = min(world.speed, REVERSE_SPEED)
         acceleration = world.agility.acceleration
         return cls(world.speed, reverse, acceleration, turn_rate, turn_rate / _TURN_RAMP)

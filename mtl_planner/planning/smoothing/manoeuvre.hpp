@@ -30,7 +30,7 @@ class Manoeuvre {
         guide_(std::move(guide)),
         heeded_(heeded),
         axis_(axis),
-        size_(std::clamp(floor.body.reach / 10, 0.005, 0.1)),
+        size_(std::clamp(floor.body.reach / 10, 0.005, 0.05)),
         left_(guide_.size()) {
     for (int i = count_of(guide_) - 2; i >= 0; --i)
       left_[i] = left_[i + 1] + distance(guide_[i], guide_[i + 1]);

@@ -49,6 +49,7 @@ class SmoothPlan(NamedTuple):
     Attributes:
         legs: From pin to pin.
         is_whole: It drops no preference that its route keeps.
+        drops_headings: It stands in a region without turning to the `heading` of that.
     """
 
     track: Track
@@ -57,6 +58,7 @@ class SmoothPlan(NamedTuple):
     loop_start: int | None
     legs: int
     is_whole: bool
+    drops_headings: bool
 
     @property
     def cost(self) -> float:
@@ -146,7 +148,8 @@ class Smoother:
         if not (found := retiming.best(self._dropped, Budget.of(seconds))):
             return Smoothed(None, slowdown)
         is_whole = {x.words for x in retiming.problem.dropped(*found)} <= self._dropped
-        plan = SmoothPlan(track, retiming.problem, *found, len(pins.homes) - 1, is_whole)
+        legs, unturned = len(pins.homes) - 1, self._has_headings and freedom is not Freedom.FULL
+        plan = SmoothPlan(track, retiming.problem, *found, legs, is_whole, unturned)
         return Smoothed(plan, slowdown)
 
     def _track(self, driven: Timed, pins: Pins) -> Track:

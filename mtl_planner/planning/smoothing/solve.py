@@ -1,10 +1,10 @@
 """Plan on a world, and in a smooth world go on to a path that the robot can drive.
 
-The lattice of a smooth world is hopeful: its moves are as short and as quick as straightening makes
-them on open floor, and turning is free. So its route may prove late once it is timed, or too tight
-for the robot's body. The lattice is then made slower, or barred at that place, and is searched
-again. Round corners a smooth path can beat even that lattice, so before a mission is refused, the
-route of a quicker one is tried too.
+The lattice of a smooth world is hopeful: its moves are as short and as quick as straightening
+makes them on open floor, and turning is free. So its route may prove late once it is timed, or too
+tight for the robot's body. The lattice is then made slower, or barred at that place, and is
+searched again. Round corners a smooth path can beat even that lattice, so before a mission is
+refused, the route of a quicker one is tried too.
 """
 
 from __future__ import annotations
@@ -41,9 +41,13 @@ _SLOWER = 1.04  # the least by which one pace differs from another
 _QUICKER = 0.8  # the pace of the last lattice that is tried, as a share of the first's
 _NEAR = 1.15  # times its route's cost, which an `optimal` plan may not exceed
 _LATE = (
-    'no plan was found, though none is ruled out. The mission could be met if the robot lost no '
-    'time in turning and speeding up, but each route that was tried is late once that is counted. '
-    'Allow more time, or raise speed, acceleration or turn_rate'
+    'no plan was found, though none is ruled out. The lattice has routes, but each that was tried '
+    'misses the mission once the body and the time for turning and speeding up are counted. '
+    'If there is a deadline, allow more time, or raise speed, acceleration or turn_rate'
+)
+_UNTURNED = (
+    'The plan does not turn to the heading of each region that it stands in: there is no room '
+    'for one of the turns, or no time.'
 )
 _TIGHT = (
     'no plan was found, though none is ruled out. There is barely room for {} near '
@@ -62,12 +66,14 @@ class Solution(NamedTuple):
     outcome: Outcome
     track: Track | None = None
     is_undrivable: bool = False
+    warnings: tuple[str, ...] = ()
 
     @property
     def result(self) -> Result:
         result = report(self.track or self.world, self.problem, self.outcome)
         bound = self.outcome.bound if self.track else result.bound
-        return replace(result, bound=bound, _undrivable=self.is_undrivable)
+        warnings = list(self.warnings)
+        return replace(result, bound=bound, warnings=warnings, _undrivable=self.is_undrivable)
 
 
 def solve_on(
@@ -223,4 +229,5 @@ class _Search:
         )
         if problem.visits:
             problem = RuleVisitSearch(problem).owed_by(plan.states)
-        return Solution(world, problem, outcome, plan.track)
+        warnings = (_UNTURNED,) if plan.drops_headings else ()
+        return Solution(world, problem, outcome, plan.track, warnings=warnings)

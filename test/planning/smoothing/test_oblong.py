@@ -68,7 +68,8 @@ def test_the_disc_around_the_robot_is_refused_that_door():
 @pytest.mark.parametrize('angle', [0.1, 0.25, 0.39, 0.6])
 def test_an_aisle_at_any_angle(angle):
     def aisle(x, y):
-        return (abs((y - 1.5) * math.cos(angle) - (x - 2) * math.sin(angle)) < 0.38) & (abs(x - 4.5) < 3)
+        aside = (y - 1.5) * math.cos(angle) - (x - 2) * math.sin(angle)
+        return (abs(aside) < 0.38) & (abs(x - 4.5) < 3)
 
     planned(site(MIR, [1.2, 2, 2], (8.5, 3), (0.2, 0.2, 2.5, 3), (7, 0.2, 9.8, 5.8), aisle))
 
@@ -152,11 +153,68 @@ def test_a_gap_that_the_follower_would_refuse_is_not_planned_through(timing):
 
 
 def test_nav2s_string_is_read_too():
-    corners = load_scenario({**with_door(0.9), 'robot': {'footprint': str(MIR)}}).world.lattice.body
-    assert corners.corners.tolist() == MIR
+    scenario = load_scenario({**with_door(0.9), 'robot': {'footprint': str(MIR)}})
+    assert scenario.world.lattice.body.corners.tolist() == MIR
 
 
 @pytest.mark.parametrize('bad', [[[0, 0], [1, 1]], [1, 2, 3], 'wide', [[0, 0], [1, 0], [1e3, 1]]])
 def test_a_bad_footprint_is_named(bad):
     with pytest.raises(InputError, match=r'robot\.footprint'):
         load_scenario({**with_door(0.9), 'robot': {'footprint': bad}})
+
+
+FORKLIFT = [[1.6, 0.45], [1.6, -0.45], [-0.3, -0.45], [-0.3, 0.45]]
+
+
+@pytest.mark.parametrize('gap', [0.01, 0.03, 0.08])
+def test_it_drives_away_from_a_wall_that_it_is_parked_along(gap):
+    driven(site(MIR, [2, 0.2 + 0.295 + gap, 0], (6, 4), (0.2, 0.2, 8, 5)), seed=1)
+
+
+@pytest.mark.parametrize('depth', [0.005, 0.03])
+def test_a_start_inside_a_wall_gives_a_path_that_is_clear_of_it(depth):
+    scenario = site(MIR, [2, 0.2 + 0.295 - depth, 0], (6, 4), (0.2, 0.2, 8, 5))
+    result = plan(load_scenario(scenario), time_limit=60)
+    assert overlap(scenario, poses_of(result)) <= 0
+    assert math.dist(result.path[0], scenario['start'][:2]) < depth + 0.05
+
+
+def test_a_heading_that_the_plan_drops_is_not_turned_to_for_a_task():
+    dock = {'box': [5, 0.6, 6, 1.4], 'heading': math.pi / 2}
+    stairs = {'box': [2.5, 1.6, 9.8, 5], 'whole_body': True}
+    scenario = site(
+        FORKLIFT,
+        [1, 1, 0],
+        (5.5, 1),
+        (0.2, 0.2, 9.8, 5),
+        regions={'dock': dock, 'stairs': stairs},
+        signals={'load': {'at': 'dock', 'takes': '2s'}},
+        mission='F done(load) & G !stairs',
+    )
+    assert any('does not turn to the heading' in x for x in planned(scenario).warnings)
+    driven(scenario)
+
+
+def test_a_start_that_overhangs_a_keep_out_is_pointed_out():
+    regions = {'wet': {'box': [2.3, 0.2, 3, 2], 'whole_body': True}}
+    scenario = site(MIR, [2, 1, 0], (6, 4), (0.2, 0.2, 8, 5), regions=regions)
+    result = plan(load_scenario({**scenario, 'mission': 'F goal & G !wet'}))
+    assert not result.path
+    assert any('At the start the body touches wet' in x for x in result.warnings)
+
+
+def test_a_long_robot_swings_its_tip_no_faster_than_it_can_stop():
+    scenario = site(FORKLIFT, [5, 3, 0], (2, 3), (0.2, 0.2, 9.8, 5.8))
+    rows = poses_of(planned(scenario))
+    rates = np.abs(np.diff(np.unwrap(rows[:, 3]))) / np.diff(rows[:, 0])
+    assert 0.5 < rates.max() * math.hypot(1.6, 0.45) <= 1.01
+    driven(scenario, max_speed=0.8)
+
+
+@pytest.mark.parametrize(
+    ('corners', 'cause'),
+    [([[0, 0], [1, 1], [2, 2]], 'on one line'), ([[445, 290], [445, -290], [-445, 0]], 'metres')],
+)
+def test_a_footprint_that_is_no_robot_is_refused(corners, cause):
+    with pytest.raises(InputError, match=cause):
+        load_scenario(with_door(0.9, footprint=corners))

@@ -140,7 +140,8 @@ def test_a_rules_visits_are_made():
     regions = GOAL | {'dock': {'circle': [5, 1, 0.4]}}
     result = planned(hall('F[40s,60s] goal', regions, rules='G F[0,30s] dock'))
     docked = [x for x in result.timeline['visits'] if x['region'] == 'dock']
-    assert docked[0]['enter_seconds'] <= 30 and result.times[-1] - docked[-1]['leave_seconds'] <= 30
+    assert docked[0]['enter_seconds'] <= 30
+    assert result.times[-1] - docked[-1]['leave_seconds'] <= 30
 
 
 def test_a_robot_that_need_not_move_stays_as_it_is():
