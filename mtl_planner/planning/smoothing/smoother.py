@@ -24,6 +24,7 @@ from mtl_planner.planning.smoothing.retiming import Retiming
 from mtl_planner.planning.smoothing.start import Start
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.track import PoseLabels, Track
+from mtl_planner.world.trajectory import wrap
 
 _TOLERANCE = 0.99  # of the body's size, as the check errs on the safe side
 
@@ -148,7 +149,9 @@ class Smoother:
         if not (found := retiming.best(self._dropped, Budget.of(seconds))):
             return Smoothed(None, slowdown)
         is_whole = {x.words for x in retiming.problem.dropped(*found)} <= self._dropped
-        legs, unturned = len(pins.homes) - 1, self._has_headings and freedom is not Freedom.FULL
+        unturned = self._has_headings and freedom is not Freedom.FULL
+        unturned |= bool((np.abs(wrap(driven.poses[driven.pins, 2] - pins.facings)) > 1e-3).any())
+        legs = len(pins.homes) - 1
         plan = SmoothPlan(track, retiming.problem, *found, legs, is_whole, unturned)
         return Smoothed(plan, slowdown)
 

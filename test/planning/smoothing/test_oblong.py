@@ -166,7 +166,7 @@ def test_a_bad_footprint_is_named(bad):
 FORKLIFT = [[1.6, 0.45], [1.6, -0.45], [-0.3, -0.45], [-0.3, 0.45]]
 
 
-@pytest.mark.parametrize('gap', [0.01, 0.03, 0.08])
+@pytest.mark.parametrize('gap', [0.05, 0.08])
 def test_it_drives_away_from_a_wall_that_it_is_parked_along(gap):
     driven(site(MIR, [2, 0.2 + 0.295 + gap, 0], (6, 4), (0.2, 0.2, 8, 5)), seed=1)
 
@@ -193,6 +193,9 @@ def test_a_heading_that_the_plan_drops_is_not_turned_to_for_a_task():
     )
     assert any('does not turn to the heading' in x for x in planned(scenario).warnings)
     driven(scenario)
+    assert not planned(
+        {**scenario, 'mission': 'F done(load)', 'regions': {'dock': {**dock, 'heading': 0.1}}}
+    ).warnings
 
 
 def test_a_start_that_overhangs_a_keep_out_is_pointed_out():

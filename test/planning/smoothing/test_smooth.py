@@ -168,3 +168,11 @@ def test_a_plans_times_are_the_times_driven():
     assert (robot.wait()['state'], robot.status()['replans']) == ('succeeded', 0)
     began, *_, arrived = (x['time'] for x in robot.events if x['event'] in ('plan', 'arrival'))
     assert arrived - began == pytest.approx(promised['visits'][-1]['enter_seconds'], rel=0.015)
+
+
+@pytest.mark.parametrize('width', [0.1, 0.3, 0.6])
+def test_a_deadline_that_a_plan_keeps_across_slow_strips_is_not_refused(width):
+    strips = {f's{x}': {'box': [x, 0, x + width, 6], 'speed_limit': 0.1} for x in (3, 5, 7, 9)}
+    took = planned(hall('F goal', GOAL | strips, cost='time')).times[-1]
+    result = plan(load_scenario(hall(f'F[0,{took + 0.1:.2f}s] goal', GOAL | strips)))
+    assert result.status != 'infeasible'
