@@ -14,6 +14,7 @@ from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 
 CELL = 0.1  # m; hits in one such square are one piece of evidence
+NOISE = 0.04  # m by which the hits on one spot may differ
 ON_MAP = 0.1  # m from a blocked pixel within which a hit is taken for that pixel
 SEEN_PAST, BEARING = 0.02, 0.02  # m, and rad more, by which rays must clear a point that is gone
 CLEARING = 3.0  # how much faster evidence is lost than gained
@@ -21,6 +22,8 @@ WALKED = 3.0  # how much longer something must stay if it came on foot
 TRAIL_CELLS, TRAIL_REACH = 6, (0.3, 1.0)  # left empty, at so many metres from what has come
 ADJOINING = 0.2  # how much of the time will do beside an obstacle, whose sides come into view
 LONGEST_GAP = 0.3  # s that one scan can stand for
+
+_Key = tuple[int, int]
 
 
 @dataclass
@@ -47,7 +50,7 @@ class Overlay:
         self.serial = self.cleared = 0
         self.nearest = math.inf
         self.forgotten: deque[np.ndarray] = deque(maxlen=5000)
-        self._cells: dict[tuple[int, int], _Cell] = {}
+        self._cells: dict[_Key, _Cell] = {}
         self._time = -math.inf
         self._trail: deque[_Cell] = deque(maxlen=500)  # those that were hit only in passing
 
@@ -62,6 +65,7 @@ class Overlay:
         hits = hits[~_on_map(grid, hits)]
         self.nearest = float(np.hypot(*(hits - scan.origin).T).min(initial=math.inf))
         struck = dict(zip(map(tuple, (hits // CELL).astype(int).tolist()), hits, strict=True))
+        struck |= self._nearly_struck(struck)
         for key, point in struck.items():
             cell = self._cells.get(key)
             if cell is None:
@@ -89,6 +93,16 @@ class Overlay:
                 self.forgotten.append(self._cells[key].point)
             self._drop(key)
 
+    def _nearly_struck(self, struck: dict[_Key, np.ndarray]) -> dict[_Key, np.ndarray]:
+        """Noise throws the hits on a surface along a cell's border into either cell in turn."""
+        keys = [key for key, cell in self._cells.items() if not (cell.serial or key in struck)]
+        if not (keys and struck):
+            return {}
+        points, hits = np.array([self._cells[key].point for key in keys]), list(struck.values())
+        gaps = np.abs((points @ (1, 1j))[:, None] - np.array(hits) @ (1, 1j))
+        nearest = zip(keys, gaps.argmin(axis=1), gaps.min(axis=1), strict=True)
+        return {key: hits[index] for key, index, gap in nearest if gap < NOISE}
+
     def _promote(self, cell: _Cell, hits: np.ndarray, seconds: float, persistence: float) -> None:
         """Make it an obstacle if it has stayed. Someone who halts before the robot gets longer."""
         share = cell.evidence / persistence + 1e-6
@@ -107,7 +121,7 @@ class Overlay:
     def _adjoins_obstacle(self, cell: _Cell) -> bool:
         return bool((np.hypot(*(self.points() - cell.point).T) < 2.5 * CELL).any())
 
-    def _drop(self, key: tuple[int, int]) -> None:
+    def _drop(self, key: _Key) -> None:
         if (cell := self._cells.pop(key)).serial:
             self.cleared += 1
         else:

@@ -155,7 +155,7 @@ def test_the_follower_gets_the_footprint_and_can_keep_up(launch, scenario):
 
 
 def test_the_default_example_drives_at_full_speed(launch):
-    assert written(launch(sim)[0]['planner_node'])['timing'] == 'actual'
+    assert written(launch(sim)[0]['planner_node'])['timing'] == 'smooth'
 
 
 def test_a_speed_mask_and_signals_reach_the_planner(launch, scenario, examples):

@@ -8,6 +8,7 @@ from PIL import Image
 from mtl_planner import load_scenario
 from mtl_planner.ros import convert
 from mtl_planner.simulation.judge import clearance
+from mtl_planner.world.footprint import Footprint
 
 
 @pytest.fixture(scope='module')
@@ -29,11 +30,12 @@ def plan_with(workshop):
         yield start
 
 
-def test_a_footprint_is_planned_for_as_its_enclosing_circle(plan_with, workshop):
-    footprint = '[[0.3, 0.2], [0.3, -0.2], [-0.1, -0.2], [-0.1, 0.2]]'
-    path = plan_with(mission='F pick', robot_radius=0.1, footprint=footprint).trajectory
-    points = path.at(np.arange(path.times[0], path.times[-1], 0.05))
-    assert clearance(workshop.world.lattice.grid, points) >= np.hypot(0.3, 0.2)
+def test_a_footprint_is_planned_for_with_the_yaws_of_the_path(plan_with, workshop):
+    corners = [[0.3, 0.2], [0.3, -0.2], [-0.1, -0.2], [-0.1, 0.2]]
+    path = plan_with(mission='F pick', robot_radius=0.1, footprint=str(corners)).trajectory
+    poses = path.poses_at(np.arange(path.times[0], path.times[-1], 0.05), 0.0)
+    body = Footprint.of(np.array(corners))
+    assert clearance(workshop.world.lattice.grid, poses, body) >= 0.05
 
 
 def test_an_abort_of_the_present_path_brings_a_new_one(plan_with):

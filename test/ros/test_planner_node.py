@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -74,7 +74,8 @@ def test_inputs_in_any_order_give_a_stamped_path_that_meets_the_mission(bench, w
     assert clearance(grid, driven) > 0.18
     assert course.points[0] == pytest.approx(START[:2])
     assert np.diff(course.times) == pytest.approx(status['step_seconds'], abs=1e-5)
-    assert course.arc[-1] == pytest.approx(plan(workshop).cost, rel=0.05)
+    on_lattice = replace(workshop, world=replace(workshop.world, timing='uniform'))
+    assert course.arc[-1] == pytest.approx(plan(on_lattice).cost, rel=0.05)
     assert {pose.header.frame_id for pose in bench.paths[-1].poses} == {'map'}
     assert len(status['timeline']['deadlines']) == 2
 
