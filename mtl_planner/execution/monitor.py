@@ -24,6 +24,7 @@ from mtl_planner.execution.job import ANY_JOB, Job
 from mtl_planner.execution.parking import Parked
 from mtl_planner.logic import normal, patterns
 from mtl_planner.logic.intervals import rescaled
+from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading, Release
 from mtl_planner.logic.places import Label, holds_when_idle
 from mtl_planner.logic.residual import exceeds
@@ -186,6 +187,8 @@ class Monitor:
         literals = {x for clause in job.clauses for x in normal.literals(clause.rest)}
         self.literals |= {x for x in literals if x.name in self.presence.regions}
         self.presence.avoided = frozenset(x.name for x in self.literals if not x.positive)
+        read = normal.literals(with_handovers(asked))
+        self.presence.hand_over |= {x.name for x in read if x.reading is Reading.BORDER}
         for name in {x.name for x in literals} & self.site_signals.keys() - job.tasks.keys():
             self._changed_at.setdefault(name, self.due)
 
@@ -345,8 +348,7 @@ class Monitor:
                 if task.value and task.recurs and task.at not in inside:
                     job.set_task(name, False)
         true = self._true_signals
-        overhung = (name for name in touched if self.presence.regions[name].whole_body)
-        self.trace = self.trace.with_tick(self.ticks, inside | true, done, overhung)
+        self.trace = self.trace.with_tick(self.ticks, inside | true, done, touched - inside)
         if any(job.tasks for job in self.rules):
             true, done = self._for_rules(true), self._for_rules(done)
         letter = self._letter = Letter(inside | true, touched | true, done)

@@ -40,6 +40,7 @@ class Presence:
     Attributes:
         inside: The regions that are being visited.
         avoided: The regions that some clause negates, which are tested all along the way.
+        hand_over: Those of them that take over from their own negation, as in `!a U a`.
         pose: Where the robot was last measured, or judged.
         uncertainty: Of the poses that are coming in, in metres. A visit begins that much deeper.
     """
@@ -50,7 +51,7 @@ class Presence:
         self.depth = min(DEPTH, WELL_INSIDE * settings.cell_size / 2)
         self.uncertainty = 0.0
         self.inside: frozenset[str] = frozenset()
-        self.avoided = self._touched = self.inside
+        self.avoided = self.hand_over = self._touched = self.inside
         self.body, self.pose = settings.body, at
         self._time, self._top_speed = time, top_speed(settings)
         self._legs: tuple[Leg, ...] = ()  # driven since the last tick
@@ -118,10 +119,12 @@ class Presence:
 
         Both err on the safe side, but for the tick at which one literal ends. Another may take
         over there, as in `!a U a`, so the regions are then read exactly, with no gap between.
+        An avoided region that does not hand over still needs its depth.
         A `whole_body` region has no such tick, as the body touches it long before the centre.
         """
         legs = tuple(dict.fromkeys([*self._legs, (self.pose, at)]))
         near, inside, touched = self._along(legs, self.avoided, exactly=first)
+        too_shallow = self.avoided - self.hand_over - self.inside - inside
         overhung, touched = touched & self._whole, touched - self._whole
         if self.inside - inside or touched - self._touched:
             inside = self._visited(near, at, exactly=True)
@@ -129,7 +132,7 @@ class Presence:
         before = touched if first else self._touched
         inside, self._touched = self._steadied(inside, touched, before, legs, time)
         self._legs, self.pose = (), at
-        return inside, self._touched | overhung
+        return inside - too_shallow, self._touched | overhung
 
     def _near(self, legs: Sequence[Leg]) -> list[str]:
         """Name the regions that some legs might touch."""

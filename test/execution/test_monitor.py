@@ -54,6 +54,8 @@ def watched(mission, *rows, period=0.03):
         ('F[0,10] a', [(0, 0), (10 * STEP + 0.1, 1.0), (11, 1.5)], FALSE),
         ('F[5s,8s] a', [(0, 0), (2, 1.5), (4, 1.5), (4.9, 2.1), (9, 2.1)], FALSE),
         ('F[0,9s] a', [(0, 0), (2, 1.01), (10, 1.01)], FALSE),  # no deeper than noise
+        ('F[0,9s] a & G (a -> F b)', [(0, 0), (2, 1.01), (10, 1.01)], FALSE),  # negated too
+        ('G (a -> F[0,5s] b)', [(0, 0), (2, 1.01), (10, 1.01)], FALSE),  # but it sets off
         ('F a', [(0, 0.5), (0.8, 0.9), (1.0, 1.2), (1.2, 0.9), (3, 0)], TRUE),  # between steps
         ('G !wire', [(0, 2), (1, 3.9)], FALSE),  # between poses
         ('G[0,5s] a', [(0, 1.01), (5.2, 1.01)], TRUE),
