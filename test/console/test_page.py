@@ -111,7 +111,7 @@ def test_from_a_bare_map_to_a_finished_mission(browser, site):
         says(page, '#preview', 'Cannot be met')
         expect(page.locator('.label.conflict[data-region=shelf]')).to_be_visible()
         press(page, 'Use this repair')
-        says(page, '#preview', 'Proven cheapest')
+        says(page, '#preview', 'Cheapest route, smoothed')
         formula.fill(re.sub(r'F\[0,[^\]]*\]', 'F[0,1min]', formula.input_value(), count=1))
         says(page, '#lanes', 'F[0,1min]')
         expect(page.locator('#lanes .slack b')).to_have_count(2)

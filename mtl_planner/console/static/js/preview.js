@@ -9,6 +9,7 @@ import { isBusy, isRunning, isWatching, set, shownPreview, state, watch } from '
 const VERDICTS = {
   planning: ['spinner', 'calm', 'Planning…'],
   optimal: ['check', 'good', 'Proven cheapest'],
+  smoothed: ['check', 'good', 'Cheapest route, smoothed'],
   feasible: ['check', 'busy', 'Meets the mission'],
   infeasible: ['ban', 'bad', 'Cannot be met'],
   timeout: ['clock', 'wary', 'No plan in the time allowed'],
@@ -70,9 +71,15 @@ function figures({ cost, bound, unit, path, lap_seconds }) {
   ];
 }
 
+/** A smooth plan's proof is about its route, so its bound stays below its cost.
+ * @param {Preview} preview */
+function verdict({ status, cost, bound }) {
+  return status === 'optimal' && (bound ?? 0) < 0.9995 * (cost ?? 0) ? 'smoothed' : status;
+}
+
 /** @param {Preview | null} preview */
 function card(preview) {
-  const [symbol, tone, title] = VERDICTS[preview?.status ?? 'planning'];
+  const [symbol, tone, title] = VERDICTS[preview ? verdict(preview) : 'planning'];
   const busy = preview?.working && preview.status !== 'planning';
   const doing = preview?.status === 'infeasible' ? 'Finding the conflict…' : 'Improving…';
   const count = preview?.warnings?.length;
