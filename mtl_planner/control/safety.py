@@ -29,6 +29,7 @@ FOLLOWING = 1.5  # m behind it, beyond which someone no longer follows it
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the body is then steered clear by
 ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
+SWAY = 0.03  # m by which someone who has halted is taken to be nearer
 SURFACE = 0.025  # m between hits that are taken for one surface
 BLIND_SPEED = 0.1  # m/s in reverse, if the laser does not look that way
 
@@ -55,12 +56,22 @@ class Surroundings:
         if self.lookout.update(time, pose, speed, self.settings):
             self._followed = self._is_followed()
         hits = _complex(self.lookout.hits)
-        self._near = _tidied(hits[np.abs(hits) < self.settings.body.radius + reach])
+        people, reach = _complex(self.lookout.arrivals), self.settings.body.radius + reach
+        self._near = _tidied(hits[np.abs(hits) < reach])
+        if self.sweep.overhang:  # a corner may swing past them, even if they are behind
+            people = people[np.abs(people) < reach]
+            self._near = np.append(self._near, people - SWAY * np.exp(1j * np.angle(people)))
 
     @property
     def clear(self) -> bool:
         """Whether there is nothing to heed."""
         return not (len(self._near) or len(self.lookout.moving) or len(self.lookout.arrivals))
+
+    @property
+    def is_someone_close(self) -> bool:
+        """Whether something that moves, or lately did, is where a turn would swing the body."""
+        people = _complex(np.vstack([self.lookout.moving, self.lookout.arrivals]))
+        return bool((np.abs(people) < self.settings.body.radius + PERSON / 2).any())
 
     @property
     def standoff(self) -> float:

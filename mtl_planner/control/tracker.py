@@ -36,6 +36,7 @@ REVERSE_SPEED = 0.3  # m/s, at most
 BRAKING, ARRIVING = 0.7, 0.85  # shares of the acceleration limits: for obstacles, and for stops
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
 ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
+CRAMPED = 0.3  # m/s of any corner of a body that has little room, as a quick one smears the scan
 CREEP = 0.02  # m/s: with no room for more, the robot stands
 IN_THE_WAY, NO_ROOM = 'an obstacle is in the way', 'an obstacle leaves no room to turn'
 MOVING_NEARBY = 'something is moving nearby'
@@ -100,7 +101,8 @@ class Tracker:
         if self.trajectory is None or self.hindrance:
             return self.halt()
         self._now, self._period = now, max(period, 0.02)
-        speed, turn = self._wish(self.trajectory, now + motion.latency)
+        self._least_gap = math.inf  # of the way ahead, once the wish has looked at that
+        speed, turn = self._cramped(*self._wish(self.trajectory, now + motion.latency))
         last_speed, last_turn = motion.command
         if self.hindrance:  # let the base brake as hard as it can
             last_speed = 0.0
@@ -110,6 +112,14 @@ class Tracker:
             approach(last_turn, turn, limits.max_turn_acceleration * period),
         )
         return motion.command
+
+    def _cramped(self, speed: float, turn: float) -> tuple[float, float]:
+        """Slow a command down along its own arc, where a body that is no disc has little room."""
+        around, is_tight = self.surroundings, self._least_gap < CLOSE
+        if not ((overhang := around.sweep.overhang) and (is_tight or around.is_someone_close)):
+            return speed, turn
+        share = CRAMPED / max(abs(speed) * is_tight + overhang * abs(turn), CRAMPED)
+        return share * speed, share * turn
 
     @property
     def _reach(self) -> float:
@@ -225,7 +235,8 @@ class Tracker:
             lead = wrap(motion.soon.yaw - motion.here.yaw)
             spin = abs(motion.turn) + limits.max_turn_acceleration * 0.2
             reach = spin * around.settings.reaction_time + spin**2 / (2 * braking)
-            room, _ = around.room(turn_on_the_spot(lead + approach(0.0, left, reach), overhang))
+            way = turn_on_the_spot(lead + approach(0.0, left, reach), overhang)
+            room, self._least_gap = around.room(way)
             room -= abs(lead) + LEEWAY * self._blocked
             safe = stopping_speed(room, braking, self._unforeseen)
             if safe * overhang < CREEP:
@@ -304,6 +315,7 @@ class Tracker:
         turning = limits.max_turn_acceleration
         error = float(errors[0])
         room, gap = around.room(steering.ways(errors[:1], length, turning).first())
+        self._least_gap = gap
         if gap < BERTH:
             self._aside, self._tight_until = aside, self._arc + self._reach
         if gap < CLOSE:

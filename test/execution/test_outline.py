@@ -8,6 +8,7 @@ from driving import OBLONG, drive_among, open_floor, smooth
 
 from mtl_planner.control.safety import BLIND_SPEED
 from mtl_planner.control.sweep import Sweep
+from mtl_planner.control.tracker import CRAMPED
 from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person, box_gap
@@ -121,3 +122,10 @@ def test_gaps_agree_with_the_polygon():
     gaps = Sweep(body).gaps(points @ (1, 1j))
     for gap in (-0.05, 0.0, 0.1):
         assert np.array_equal(gaps <= gap, body.outline.contains(points, -gap))
+
+
+@pytest.mark.parametrize(('room', 'is_cramped'), [(0.018, True), (0.1, False)])
+def test_slows_where_its_body_has_little_room(room, is_cramped):
+    walls = open_floor((1.5, 0.295 + room, 5, 2), (1.5, -2, 5, -0.295 - room))
+    run = drive_among(smooth((3, 0)), walls, Laser(noise=0.0), footprint=OBLONG)
+    assert (run.speeds[run.points[:, 0] > 1.5].max() < CRAMPED + 0.01) == is_cramped

@@ -187,8 +187,10 @@ class Shaper {
     for (const Vertex& vertex : vertices) trial_.emplace_back(vertex);
     trial_.insert(trial_.end(), path_.begin() + first + count, path_.begin() + high);
     lay_out(trial_, low == 0, high == size());
-    double after = price(trial_, before - LEAST_GAIN);
-    if (!(after < before - LEAST_GAIN)) return false;
+    // What is blocked must be cleared, or it would be traded for a shortcut through a wall.
+    double most = before < BLOCKED ? before - LEAST_GAIN : std::floor(before / BLOCKED) * BLOCKED;
+    double after = price(trial_, most);
+    if (!(after < most)) return false;
     gain_ += before - after;
     if (int more = count_of(trial_) - (high - low); more < 0)
       path_.erase(path_.begin() + low, path_.begin() + low - more);
