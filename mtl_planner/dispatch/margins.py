@@ -102,7 +102,8 @@ class Lattices:
             margin=margin,
             least_room=site.least_room,
         )
-        lattice = next((x for x in self._kept if _shape(x) == _shape(lattice)), lattice)
+        shape = _shape(lattice)
+        lattice = next((x for x in self._kept if _shape(x) == shape), lattice)
         self._kept = [lattice, *(x for x in self._kept if x is not lattice)][:KEPT_LATTICES]
         return lattice.with_obstacles(request.site.obstacles)
 
@@ -159,7 +160,8 @@ class MarginPlanner:
             if is_undrivable(best.result):  # as under the other timings, it may yet catch up
                 self._skimps = True
                 other = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
-                best, self._skimps = (other, True) if other.route else (best, False)
+                best = other if other.route else best
+                self._skimps = best.skimps
             if best.route and self._has_visits:
                 other = self.attempt(goal_on, NO_MARGINS, budget.share(0.5), patience)
                 best, self._gives_notice = (other, True) if other.route else (best, False)

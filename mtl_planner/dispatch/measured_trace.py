@@ -11,7 +11,7 @@ from mtl_planner.logic.runs import ALWAYS, Runs, union
 
 MOST_RUNS = 5_000
 
-# A name, and what is meant: its truth, its `done()`, or (BORDER) that the body overhangs it.
+# A name, and what is meant: its truth, its `done()`, or (BORDER) a touch that is no visit.
 Key = tuple[str, Reading]
 
 

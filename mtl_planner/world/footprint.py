@@ -26,7 +26,7 @@ _PIECE = 1.0  # m: a longer move is cut up, so that few obstacles are near each 
 _BATCH = 4096  # pieces at a time, to bound memory
 
 # Tells for each segment a-b whether it comes within a margin of something.
-_SegmentTest = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+SegmentTest = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class Footprint:
 
     def _sweeps(
         self,
-        test: _SegmentTest,
+        test: SegmentTest,
         landmarks: Callable[[], np.ndarray],
         a: np.ndarray,
         b: np.ndarray,
@@ -155,7 +155,7 @@ class Footprint:
         return hit
 
     def _by_pieces(
-        self, test: _SegmentTest, a: np.ndarray, b: np.ndarray, margin: float
+        self, test: SegmentTest, a: np.ndarray, b: np.ndarray, margin: float
     ) -> np.ndarray:
         """Cut moves into pieces in which every point goes nearly straight, and test those."""
         step = np.column_stack([b[:, :2] - a[:, :2], wrap(b[:, 2] - a[:, 2])])

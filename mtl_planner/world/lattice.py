@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,15 +12,13 @@ from scipy.spatial import cKDTree
 from mtl_planner import limits
 from mtl_planner.errors import StartError
 from mtl_planner.world import headings
-from mtl_planner.world.footprint import Footprint
+from mtl_planner.world.footprint import Footprint, SegmentTest
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.regions import Polygon, distance_to_segment
 from mtl_planner.world.system import MOVES, TransitionSystem, move_costs
 
 _SLACK = 1e-5  # metres; more than rounding can move a border
 _SHIFTS = (0, 1, -1, 0.5, -0.5, 0.25, -0.25, 0.75, -0.75)  # of the room that a move lacks
-
-_Test = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +119,9 @@ class Lattice:
             ~self._is_narrow(system, system.edges_from(near)[1], self.grid.bars)
         )
 
-    def _is_narrow(self, system: TransitionSystem, edges: np.ndarray, bars: _Test) -> np.ndarray:
+    def _is_narrow(
+        self, system: TransitionSystem, edges: np.ndarray, bars: SegmentTest
+    ) -> np.ndarray:
         """Return the mask of those of some moves that lack the `least_room`, even if shifted."""
         narrow, lack = np.zeros(len(system.source), bool), self.least_room - self.margin
         if lack > 0:
