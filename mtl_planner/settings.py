@@ -68,6 +68,9 @@ class Settings:
 class BodySettings(Settings):
     robot_radius: float = setting(ROBOT_RADIUS, "The robot's radius (m).", within=(0.0, 100.0))
     footprint: str = setting('', 'As in Nav2: "[[x, y], ...]". It replaces robot_radius.')
+    may_reverse: bool | None = setting(
+        None, 'With a footprint. False: never. True: even if the laser does not look astern.'
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -31,7 +31,6 @@ BERTH = 0.035  # m that the body is then steered clear by
 ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
 SWAY = 0.03  # m by which someone who has halted is taken to be nearer
 SURFACE = 0.025  # m between hits that are taken for one surface
-BLIND_SPEED = 0.1  # m/s in reverse, if the laser does not look that way
 
 
 class Surroundings:
@@ -136,13 +135,6 @@ class Surroundings:
             max(floor, stopping_speed(gap, braking, settings.reaction_time))
             for floor, gap in zip(floors, sweep.gaps(edges[close]) - PERSON, strict=True)
         )
-
-    def speed_unseen(self) -> float:
-        """Return the speed that is left in reverse if no ray tells of what lies astern."""
-        if self.sense > 0 or not (scan := self.lookout.scan):
-            return math.inf
-        x, y = np.nan_to_num(scan.ends - scan.origin).T
-        return math.inf if (-x > 3 * np.abs(y)).any() else BLIND_SPEED
 
     def _is_followed(self) -> bool:
         def gap_behind(points: np.ndarray) -> float:

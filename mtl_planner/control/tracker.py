@@ -276,12 +276,10 @@ class Tracker:
             math.inf if stretch.sense > 0 else REVERSE_SPEED,
             self._zone_speed(trajectory),
             around.speed_near_corners(braking, bend),
-            around.speed_unseen(),
         ) * (1 - (error / ASKEW) ** 2)
-        bearing = 0.0 if stretch.sense > 0 else math.pi
-        if speed and (
-            blind := around.lookout.problem_towards(bearing, self._now, around.settings)
-        ):
+        lookout = around.lookout
+        problem = lookout.problem_ahead if stretch.sense > 0 else lookout.problem_astern
+        if speed and (blind := problem(self._now, around.settings)):
             self.hindrance = blind
             return 0.0, 0.0
         people = around.speed_near_people(braking)

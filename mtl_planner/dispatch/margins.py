@@ -101,6 +101,7 @@ class Lattices:
             outline=body.outline,
             margin=margin,
             least_room=site.least_room,
+            may_reverse=settings.may_reverse is not False,
         )
         shape = _shape(lattice)
         lattice = next((x for x in self._kept if _shape(x) == shape), lattice)
@@ -111,7 +112,7 @@ class Lattices:
 def _shape(lattice: Lattice) -> tuple:
     room = max(lattice.margin, lattice.least_room)
     size = lattice.radius, lattice.body.text, lattice.margin, room
-    return lattice.cell_size, lattice.cost, lattice.anchor, *size
+    return lattice.cell_size, lattice.cost, lattice.anchor, lattice.may_reverse, *size
 
 
 class MarginPlanner:

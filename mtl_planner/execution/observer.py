@@ -23,9 +23,10 @@ from mtl_planner.execution.task_desk import TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
 from mtl_planner.logic.normal import FOREVER
+from mtl_planner.perception.lookout import BLIND_ASTERN
 
 LOOK_PERIOD = 0.5  # s between looks for obstacles on the way ahead
-HEMMED_IN = 1.0  # s without room to turn, after which a plan may find a way to back out
+HEMMED_IN = 1.0  # s for which the robot cannot turn or reverse, before another way is planned
 FIRST_POSE = 10.0  # s before a pose that was sent only once counts as stale
 REPLAN_PERIOD = 2.0  # s between the plans of a robot that waits while a signal keeps changing
 STALE = 'The pose is stale: the robot is stopped, and the deadlines run on.'
@@ -36,6 +37,7 @@ NO_ECHO = (
     'The laser has no echo from the walls around it, and may be covered or broken: the robot is '
     'stopped, and the deadlines run on.'
 )
+_NEED_ANOTHER_WAY = NO_ROOM, BLIND_ASTERN
 
 
 class Observer:
@@ -149,11 +151,12 @@ class Observer:
             return replace(seen, stop='the new map blocks the path')
         if course.lies_behind(situation.regions.values()):
             return replace(seen, stop='the way back to the path runs against a one-way region')
-        if situation.driver != NO_ROOM or self._hemmed_in[0] is not course:
+        hindrance = situation.driver or ''
+        if hindrance not in _NEED_ANOTHER_WAY or self._hemmed_in[0] is not course:
             self._hemmed_in = course, seen.now
         elif seen.now > self._hemmed_in[1] + HEMMED_IN and not replanner.pending:
             self._hemmed_in = course, seen.now + HEMMED_IN
-            return replace(seen, news=Question(Purpose.PLAN, NO_ROOM, own_delay=True))
+            return replace(seen, news=Question(Purpose.PLAN, hindrance, own_delay=True))
         shortage = self._charge.keep(course)
         if shortage and not (self.news or replanner.purpose is Purpose.PLAN):
             self.tell(shortage)

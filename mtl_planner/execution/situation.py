@@ -40,8 +40,10 @@ _SHAPING = (
     'cell_size',
     'robot_radius',
     'footprint',
+    'may_reverse',
     'speed',
     'acceleration',
+    'turn_rate',
     'timing',
     'obstacle_margin',
     'region_margin',
@@ -93,7 +95,7 @@ class Situation:
         self._goals: dict[str, Region] = {}
         self._changes: dict[str, deque[float]] = {}  # when each signal has changed
         self._driver: tuple[float, str] = -math.inf, ''
-        self._has_laser = False
+        self._has_laser = self._looks_astern = False
         self._unseeing_since = math.inf
         self._world: MapWorld | None = None
         self._hindered_at = self._expired_at = -math.inf
@@ -111,10 +113,14 @@ class Situation:
     @property
     def planning(self) -> PlannerSettings:
         """The settings to plan with."""
-        settings = (
-            replace(self.settings, speed=self.slow_speed) if self.slow_speed else self.settings
-        )
-        return replace(settings, battery_range=self.short_range) if self.short_range else settings
+        settings = self.settings
+        if self.slow_speed:
+            settings = replace(settings, speed=self.slow_speed)
+        if self.short_range:
+            settings = replace(settings, battery_range=self.short_range)
+        if settings.may_reverse is None and self._has_laser and not self._looks_astern:
+            settings = replace(settings, may_reverse=False)
+        return settings
 
     @property
     def reserve(self) -> float:
@@ -314,6 +320,7 @@ class Situation:
 
     def add_scan(self, scan: Scan) -> None:
         self._has_laser = True
+        self._looks_astern = self._looks_astern or scan.looks_astern
         self._scans.append(scan)
         if self.motion and self.grid:
             self.motion.note_scan(scan, self.grid)

@@ -11,7 +11,7 @@ from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.timing import Agility
 
 ROBOT_RADIUS, SPEED = 0.22, 0.5  # where a scenario is silent
-MAP_ROBOT_KEYS = ('radius', 'footprint', 'speed', 'acceleration', 'turn_rate')
+MAP_ROBOT_KEYS = ('radius', 'footprint', 'speed', 'acceleration', 'turn_rate', 'may_reverse')
 
 _LARGEST = 100.0  # m from the base's origin
 

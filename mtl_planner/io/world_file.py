@@ -57,8 +57,11 @@ def _read_map(top: Field) -> tuple[World, Any]:
     if top['start'].given:
         start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y, perhaps yaw
     grid = _occupancy(top)
+    may_reverse = robot['may_reverse'].default(True).flag()
     with top['cell_size'].blamed():
-        lattice = Lattice(grid, cell_size, body.radius, cost, outline=body.outline)
+        lattice = Lattice(
+            grid, cell_size, body.radius, cost, outline=body.outline, may_reverse=may_reverse
+        )
     mask = top['speed_mask']
     speed_mask = read_speed_mask(mask, MapOptions.of(top), lattice) if mask.given else None
     regions = regions_of(top, cell_size)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ AHEAD = 0.2  # s beyond the latest pose for which the robot is taken to keep its
 STALE = 'the scan is stale'
 BLANK = 'no ray of the scan has a range'
 BLIND = 'no ray of the scan has a range where the robot would drive'
+FORWARDS_ONLY = 'the path reverses, and may_reverse is false'
+BLIND_ASTERN = 'the path reverses, and the laser tells nothing of what is astern: see may_reverse'
 _ADVICE = (
     '. The laser is covered or broken, or else nothing is in its reach: see no_return_is_free'
 )
@@ -61,12 +64,18 @@ class Lookout:
         """Say why the robot must not move at all. Empty if it may, or has never had a scan."""
         if self.scan and abs(now - self.scan.time) > settings.scan_timeout:
             return STALE
-        return BLANK + _ADVICE if self._is_blank(now, settings, 0.0, math.tau) else ''
+        return BLANK + _ADVICE if self._in_all(Scan.is_blank, now, settings) else ''
 
-    def problem_towards(self, bearing: float, now: float, settings: SafetySettings) -> str:
-        """Say why the robot must not drive that way: 0 is ahead. It may still turn."""
-        is_blind = self._is_blank(now, settings, bearing, settings.scan_sector)
+    def problem_ahead(self, now: float, settings: SafetySettings) -> str:
+        """Say why the robot must not drive forwards. It may still turn."""
+        is_blind = self._in_all(lambda x: x.is_blank(settings.scan_sector), now, settings)
         return BLIND + _ADVICE if is_blind else ''
+
+    def problem_astern(self, now: float, settings: SafetySettings) -> str:
+        """Say why the robot must not reverse."""
+        if settings.may_reverse is not None:
+            return '' if settings.may_reverse else FORWARDS_ONLY
+        return BLIND_ASTERN if self._in_all(lambda x: not x.looks_astern, now, settings) else ''
 
     def update(self, time: float, pose: Pose, speed: float, settings: SafetySettings) -> bool:
         """Take the `pose` measured at `time`, after driving at `speed`. Tell if a scan is new."""
@@ -82,12 +91,10 @@ class Lookout:
         self.age = max(0.0, time - self._moving_at)
         return is_new
 
-    def _is_blank(
-        self, now: float, settings: SafetySettings, bearing: float, width: float
-    ) -> bool:
-        """Tell whether every scan that is fresh enough to drive by is blank in a sector."""
+    def _in_all(self, holds: Callable[[Scan], bool], now: float, settings: SafetySettings) -> bool:
+        """Tell whether there are scans, and something holds in all that are fresh."""
         fresh = (x for x in reversed(self._received) if abs(now - x.time) <= settings.scan_timeout)
-        return bool(self.scan) and all(scan.is_blank(bearing, width) for scan in fresh)
+        return bool(self.scan) and all(map(holds, fresh))
 
     def _take(
         self, scan: Scan, track: PoseHistory, speed: float, settings: SafetySettings

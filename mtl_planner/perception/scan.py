@@ -16,6 +16,7 @@ from mtl_planner.world.footprint import Footprint
 from mtl_planner.world.trajectory import Pose, wrap
 
 FAR = 30.0  # m to which a ray with no return counts as free, whatever the laser's range
+ASTERN = 0.3  # rad from straight behind, within which a ray looks astern
 KNOT = 0.1  # s between the poses by which a sweep is straightened, at most
 
 
@@ -150,10 +151,15 @@ class Scan:
         origin, starts = pose.to_outer(self.origin), pose.to_outer(self.starts)
         return replace(self, origin=origin, starts=starts, angles=self.angles + pose.yaw)
 
-    def is_blank(self, bearing: float = 0.0, width: float = math.tau) -> bool:
-        """Tell whether it has rays in a sector (rad), and none of them tells anything."""
-        ranges = self.ranges[np.abs(wrap(self.angles - bearing)) < width / 2]
+    def is_blank(self, width: float = math.tau) -> bool:
+        """Tell whether it has rays in a sector ahead (rad), and none of them tells anything."""
+        ranges = self.ranges[np.abs(wrap(self.angles)) < width / 2]
         return bool(len(ranges) and np.isnan(ranges).all())
+
+    @cached_property
+    def looks_astern(self) -> bool:
+        """Whether some ray tells what is behind the robot. The scan must be in the base frame."""
+        return not np.isnan(self.ranges[np.abs(wrap(self.angles - math.pi)) < ASTERN]).all()
 
     def ages_at(self, points: np.ndarray) -> np.ndarray:
         """Return the age of the ray that passes each point, of shape (n, 2)."""

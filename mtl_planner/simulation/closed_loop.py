@@ -19,7 +19,7 @@ from mtl_planner.execution.executive import Executive
 from mtl_planner.perception.scan import Scan
 from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.scenario import Scenario, start_of
-from mtl_planner.settings import DriveLimits, PlannerSettings, supply_settings
+from mtl_planner.settings import BodySettings, DriveLimits, PlannerSettings, supply_settings
 from mtl_planner.simulation.battery import SimulatedBattery
 from mtl_planner.simulation.laser import Laser, Past
 from mtl_planner.simulation.laser_models import LaserSettings
@@ -77,6 +77,7 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
         'cell_size': world.lattice.cell_size,
         'robot_radius': world.lattice.radius,
         'footprint': world.lattice.body.text,
+        **({} if world.lattice.may_reverse else {'may_reverse': False}),
         'speed': world.speed,
         'acceleration': world.agility.acceleration,
         'turn_rate': world.agility.turn_rate,
@@ -127,8 +128,8 @@ class ClosedLoop:
             for kind in (SafetySettings, LaserSettings, DriveLimits)
         )
         safety = SafetySettings(**sensing)
-        size = {'robot_radius': safety.body.radius, 'footprint': safety.footprint}
-        settings |= size
+        settings |= {x.name: getattr(safety, x.name) for x in fields(BodySettings)}
+        settings['robot_radius'] = safety.body.radius
         planning = PlannerSettings(**settings)
         self.worker = worker or InlineWorker()
         self.executive = Executive(planning, self.worker)

@@ -133,13 +133,15 @@ FOR_PYTHON(split) {
     cell_of.resize(runs.size(), cell);
   }
 
-  // By [dx + 1][dy + 1]: the headings at which the robot can make a move, forwards or backwards.
+  // By [dx + 1][dy + 1]: the headings at which the robot can make a move.
+  bool may_reverse = call.value<int>("may_reverse");
   Headings suits[3][3] = {};
   for (int dx : {-1, 0, 1})
     for (int dy : {-1, 0, 1})
       for (int k = 0; k < HEADINGS; ++k) {
         double along = dot(unit({1.0 * dx, 1.0 * dy}), direction(2 * PI * k / HEADINGS));
-        suits[dx + 1][dy + 1] |= Headings{std::abs(along) > 0.7 || !(dx || dy)} << k;
+        bool suits_move = along > 0.7 || (may_reverse && along < -0.7);
+        suits[dx + 1][dy + 1] |= Headings{suits_move || !(dx || dy)} << k;
       }
 
   vector<int> sources, targets, edges;

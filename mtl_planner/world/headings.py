@@ -3,8 +3,9 @@
 A state for each heading would multiply the whole lattice. But headings between which the robot
 can turn are as good as one. So a cell gets a state for each *run* of neighbouring headings at
 which the body fits: one on open floor, and in an aisle two, one for each way that it may face.
-A move joins two states that share a heading within 45 degrees of the move, or of its reverse.
-So the lattice has no way round a bend at which no heading leads from one aisle to the other.
+A move joins two states that share a heading within 45 degrees of the move, or of its opposite if
+the robot may reverse. So the lattice has no way round a bend at which no heading leads from one
+aisle to the other.
 
 A smooth path need not pass a cell's centre, so the body may stand up to half a cell to either side
 of it. A state's point is the nearest at which the body fits.
@@ -77,7 +78,7 @@ def fitting(
     return Fitting(found['sets'], found['offsets'].reshape(-1, _MOST_RUNS, 2))
 
 
-def split(cells: TransitionSystem, fits: Fitting) -> HeadingStates:
+def split(cells: TransitionSystem, fits: Fitting, *, may_reverse: bool) -> HeadingStates:
     """Split each cell of a lattice into the runs of the headings that fit there."""
     assert cells.cells is not None
     found = library.call(
@@ -87,6 +88,7 @@ def split(cells: TransitionSystem, fits: Fitting) -> HeadingStates:
         first_edge=cells.first_edge,
         target=cells.target,
         cells=cells.cells,
+        may_reverse=int(may_reverse),
     )
     cell, cost = found['cell'], cells.cost[found['edge']]
     system = TransitionSystem(len(cell), found['source'], found['target'], cost, cells.cells[cell])

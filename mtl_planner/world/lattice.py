@@ -34,7 +34,7 @@ class Lattice:
     that leaves the robot less than `least_room` on each side, wherever the cells may lie in it.
 
     With an `outline`, the radius is that of the disc around it, and a cell may have several
-    states: see `world.headings`.
+    states: see `world.headings`. Only such a robot ever reverses, and only if it `may_reverse`.
     """
 
     grid: OccupancyGrid
@@ -46,6 +46,7 @@ class Lattice:
     outline: Polygon | None = None
     margin: float = 0.0
     least_room: float = 0.0
+    may_reverse: bool = True
 
     def __post_init__(self) -> None:
         limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
@@ -61,7 +62,8 @@ class Lattice:
         if not self.outline:
             return f'a robot of radius {self.radius:g} m'
         length, width = np.ptp(self.outline.corners, axis=0)
-        return f'a robot of {length:.3g} by {width:.3g} m'
+        gears = '' if self.may_reverse else ' that may not reverse'
+        return f'a robot of {length:.3g} by {width:.3g} m{gears}'
 
     @cached_property
     def corner(self) -> np.ndarray:
@@ -149,7 +151,7 @@ class Lattice:
             fitting = fitting.with_some(
                 near, self._fitting_at(self._centres[near], self.obstacles)
             )
-        return headings.split(self._on_map, fitting)
+        return headings.split(self._on_map, fitting, may_reverse=self.may_reverse)
 
     @cached_property
     def _fitting(self) -> headings.Fitting:

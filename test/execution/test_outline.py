@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from driving import OBLONG, drive_among, open_floor, smooth
 
-from mtl_planner.control.safety import BLIND_SPEED
 from mtl_planner.control.sweep import Sweep
 from mtl_planner.control.tracker import CRAMPED
 from mtl_planner.perception.settings import SafetySettings
@@ -92,12 +91,15 @@ def test_stops_for_what_its_outline_would_sweep(move, boxes, footprint, gap, del
     assert run.tracker.hindrance.startswith('an obstacle')
 
 
-@pytest.mark.parametrize(('field_of_view', 'speed'), [(math.tau, 0.25), (4.7, BLIND_SPEED)])
-def test_creeps_in_reverse_if_its_laser_does_not_look_astern(field_of_view, speed):
-    laser = Laser(field_of_view=field_of_view)
-    run = drive_among(smooth((-0.6, 0)), laser=laser, footprint=OBLONG, seconds=8)
-    assert run.speeds.min() == pytest.approx(-speed, abs=0.04)
-    assert run.points[-1, 0] == pytest.approx(-0.6, abs=0.02)
+@pytest.mark.parametrize(
+    ('field_of_view', 'may_reverse', 'reverses'),
+    [(math.tau, None, True), (4.7, None, False), (4.7, True, True), (math.tau, False, False)],
+)
+def test_reverses_only_where_it_looks_unless_told_otherwise(field_of_view, may_reverse, reverses):
+    laser, options = Laser(field_of_view=field_of_view), {'may_reverse': may_reverse}
+    run = drive_among(smooth((-0.6, 0)), laser=laser, footprint=OBLONG, **options)
+    assert run.points[-1, 0] == pytest.approx(-0.6 * reverses, abs=0.02)
+    assert ('may_reverse' in run.tracker.hindrance) != reverses
 
 
 @pytest.mark.parametrize('sense', [1, -1])

@@ -110,6 +110,7 @@ def curve_through(
         'smooth',
         corners=lattice.body.corners,
         padding=lattice.body.padding,
+        may_reverse=int(lattice.may_reverse),
         limits=np.array(limits),
         yaw=float(start.yaw),
         speed=float(start.speed),

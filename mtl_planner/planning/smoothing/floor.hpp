@@ -23,7 +23,8 @@ class Floor {
         disc(body.enclosing_disc()),
         index_(borders_of(call, "borders"), bounds_of(call)),
         skin_(call.value<double>("skin")),
-        least_gap_(call.value<double>("least_gap")) {
+        least_gap_(call.value<double>("least_gap")),
+        may_reverse_(call.value<int>("may_reverse")) {
     vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
     vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
     vector<uint8_t> visited = call.array<uint8_t>("visited");
@@ -74,6 +75,7 @@ class Floor {
   }
 
   double straight(const Body& shape, Point a, Point b, bool reverse, Heeded heeded) const {
+    if (reverse && !may_reverse_) return BLOCKED;
     Point move = b - a, ahead = unit(move) * (reverse ? -1 : 1);
     int count = std::max(1, static_cast<int>(std::ceil(length(move) / LONGEST_STEP)));
     double cost = is_in_one_way(a, unit(move)) ? BLOCKED : 0;
@@ -195,6 +197,7 @@ class Floor {
   vector<Area> areas_;  // the first is the obstacles
   vector<OneWay> one_ways_;
   double skin_, least_gap_, first_gap_ = 0;  // to obstacles, and the same near the start
+  bool may_reverse_;
   double most_room_ = 0, pulling_away_ = 0;
   Point start_;
 };

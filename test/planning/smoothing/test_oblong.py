@@ -7,7 +7,7 @@ import pytest
 import true_poses
 from smooth_plans import assert_can_be_driven, box, overlap, poses_of, sampled
 
-from mtl_planner import InputError, Simulation, load_scenario, plan
+from mtl_planner import InputError, Simulation, explain, load_scenario, plan
 
 MIR = box(0.9, 0.59)
 
@@ -41,7 +41,8 @@ def driven(scenario, **parameters):
     robot = Simulation(load_scenario(scenario), patience=600, **parameters)
     status = robot.wait()
     assert (status['state'], status['replans']) == ('succeeded', 0), status['message']
-    assert overlap(scenario, robot.trace[::2]) < 0
+    rows = robot.trace[::2]
+    assert overlap(scenario, np.column_stack([rows[:, :3], np.unwrap(rows[:, 3])])) < 0
 
 
 def with_door(width, middle=2.0, footprint=MIR):
@@ -106,10 +107,35 @@ def test_it_pulls_away_from_a_wall(x, must_reverse):
     driven(scenario)
 
 
-def test_it_backs_out_of_a_dead_end():
+def dead_end(**robot):
     rooms, home = [(0.2, 0.2, 3, 3.8), (3, 1.6, 7.5, 2.4)], {'home': {'circle': [1, 3, 0.25]}}
     scenario = site(MIR, [1, 1, 0], (6.5, 2), *rooms, regions=home, mission='F (goal & F home)')
-    assert 3 < metres_in_reverse(planned(scenario)) < 4.5
+    return {**scenario, 'robot': {'footprint': MIR, **robot}}
+
+
+def test_it_backs_out_of_a_dead_end():
+    assert 3 < metres_in_reverse(planned(dead_end())) < 4.5
+    driven(dead_end())
+
+
+def test_a_robot_that_may_not_reverse_is_kept_out_of_a_dead_end():
+    scenario = load_scenario(dead_end(may_reverse=False))
+    assert plan(scenario).status == 'infeasible'
+    assert 'may_reverse' in explain(scenario).message
+
+
+def test_it_reverses_blind_only_if_told_to():
+    status = Simulation(load_scenario(dead_end()), laser_model='urg').wait()
+    assert status['state'] == 'infeasible'
+    driven(dead_end(), laser_model='urg', may_reverse=True)
+
+
+def test_a_robot_that_may_not_reverse_drives_on_to_where_it_can_turn():
+    rooms = (0.2, 0.2, 2.5, 5), (5, 0.2, 7.5, 5), (2.5, 0.6, 5, 1.4)
+    scenario = site(MIR, [3.5, 1, 0], (1.5, 1), *rooms)
+    assert metres_in_reverse(planned(scenario)) > 0.5
+    scenario['robot']['may_reverse'] = False
+    assert metres_in_reverse(planned(scenario)) < 1e-9
     driven(scenario)
 
 
