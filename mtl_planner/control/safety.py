@@ -69,7 +69,7 @@ class Surroundings:
     @property
     def is_someone_close(self) -> bool:
         """Whether something that moves, or lately did, is where a turn would swing the body."""
-        people = _complex(np.vstack([self.lookout.moving, self.lookout.arrivals]))
+        people = _complex(np.vstack([self.lookout.moving, self.lookout.bystanders]))
         return bool((np.abs(people) < self.settings.body.radius + PERSON / 2).any())
 
     @property

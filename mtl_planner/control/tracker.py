@@ -37,6 +37,7 @@ BRAKING, ARRIVING = 0.7, 0.85  # shares of the acceleration limits: for obstacle
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
 ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
 CRAMPED = 0.3  # m/s of any corner of a body that has little room, as a quick one smears the scan
+SMEAR = 0.05  # s by which a swing may be earlier or later than was foreseen
 CREEP = 0.02  # m/s: with no room for more, the robot stands
 IN_THE_WAY, NO_ROOM = 'an obstacle is in the way', 'an obstacle leaves no room to turn'
 MOVING_NEARBY = 'something is moving nearby'
@@ -115,8 +116,9 @@ class Tracker:
 
     def _cramped(self, speed: float, turn: float) -> tuple[float, float]:
         """Slow a command down along its own arc, where a body that is no disc has little room."""
-        around, is_tight = self.surroundings, self._least_gap < CLOSE
-        if not ((overhang := around.sweep.overhang) and (is_tight or around.is_someone_close)):
+        around, overhang = self.surroundings, self.surroundings.sweep.overhang
+        is_tight = self._least_gap < CLOSE + SMEAR * overhang * abs(turn)
+        if not (overhang and (is_tight or around.is_someone_close)):
             return speed, turn
         share = CRAMPED / max(abs(speed) * is_tight + overhang * abs(turn), CRAMPED)
         return share * speed, share * turn

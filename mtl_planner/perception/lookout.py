@@ -18,6 +18,8 @@ from mtl_planner.world.trajectory import Pose, wrap
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 PERSON = 0.45  # m across
 SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
+OUT_OF_VIEW = 5.0  # s for which a hit beside the body is heeded while no ray looks at it
+EDGE_MEMORY = 0.45  # s. Whoever steps out from behind an edge hides it, before being seen to move.
 AHEAD = 0.2  # s beyond the latest pose for which the robot is taken to keep its velocity
 STALE = 'the scan is stale'
 BLANK = 'no ray of the scan has a range'
@@ -39,21 +41,21 @@ class Lookout:
         hits: The points on obstacles.
         edges: The hits behind which a person may be hidden.
         moving: The hits on something that moves.
-        arrivals: The hits on something that moved in the last few seconds.
+        arrivals, bystanders: As in `MotionDetector`.
         age: The seconds from the ray that hit the nearest of `moving`, to the pose.
     """
 
     def __init__(self) -> None:
         self.scan: Scan | None = None
-        self.hits = self.edges = self.moving = self.arrivals = np.empty((0, 2))
+        self.hits = self.edges = self.moving = self.arrivals = self.bystanders = np.empty((0, 2))
         self.age = 0.0
         self._measured: Pose | None = None
         self._track: PoseHistory | None = None
         self._straightener, self._detector = Straightener(), MotionDetector()
         self._received: deque[Scan] = deque(maxlen=100)  # in the base frame
         self._taken: Scan | None = None
-        self._hits = np.empty((0, 3))  # x, y and time
-        self._edges, self._moving_at = np.empty((0, 2)), 0.0
+        self._hits = self._edges = np.empty((0, 3))  # x, y and time
+        self._moving_at = 0.0
 
     def see(self, scan: Scan) -> None:
         """Take a scan in the base frame. It counts from the next `update`."""
@@ -85,9 +87,10 @@ class Lookout:
         if is_new := self.scan is not self._taken:
             self._take(self.scan, track, speed, settings)
         here = track.pose
-        self.hits, self.edges = here.to_inner(self._hits[:, :2]), here.to_inner(self._edges)
+        self.hits, self.edges = here.to_inner(self._hits[:, :2]), here.to_inner(self._edges[:, :2])
         self.moving = here.to_inner(self._detector.moving)
         self.arrivals = here.to_inner(self._detector.arrivals)
+        self.bystanders = here.to_inner(self._detector.bystanders)
         self.age = max(0.0, time - self._moving_at)
         return is_new
 
@@ -106,12 +109,17 @@ class Lookout:
         pose = pose_at(scan.time)
         self._taken, placed = scan, self._straightener.straightened(scan, pose_at).placed(pose)
         ages = scan.time - self._hits[:, 2]
-        kept = (ages <= settings.scan_timeout) & ~placed.looks_at(self._hits[:, :2])
+        # The tail swings into what a laser that looks ahead has passed.
+        is_beside = np.hypot(*(self._hits[:, :2] - pose.point).T) < settings.body.radius + PERSON
+        memory = np.where(is_beside & bool(settings.body.outline), OUT_OF_VIEW, 0.0)
+        kept = (ages <= memory.clip(settings.scan_timeout)) & ~placed.looks_at(self._hits[:, :2])
         if not speed:  # a robot that stands must not set off each time that noise hides a hit
             kept |= ages <= SETTLE
         hits = np.insert(placed.hits, 2, scan.time, axis=1)
         self._hits = np.vstack([self._hits[kept & (ages >= 0)][-10 * len(scan.hit) :], hits])
-        self._edges = placed.edges(PERSON)
+        edges = np.insert(placed.edges(PERSON), 2, scan.time, axis=1)
+        is_recent = np.abs(scan.time - self._edges[:, 2]) <= EDGE_MEMORY
+        self._edges = np.vstack([self._edges[is_recent], edges])
         self._detector.add(placed, pose.yaw, settings.walking_speed)
         if len(moving := self._detector.moving):
             nearest = moving[[np.hypot(*(moving - pose.point).T).argmin()]]
@@ -120,7 +128,8 @@ class Lookout:
     def _reckon(self, time: float, pose: Pose, speed: float) -> PoseHistory:
         track, before, self._measured = self._track, self._measured, pose
         if not (track and before and time >= track.time):
-            self._detector, self._taken, self._hits = MotionDetector(), None, np.empty((0, 3))
+            self._detector, self._taken = MotionDetector(), None
+            self._hits = self._edges = np.empty((0, 3))
             self._track = PoseHistory(time, Pose(0.0, 0.0))
             return self._track
         seconds, (ahead, aside) = time - track.time, before.to_inner(pose.point)

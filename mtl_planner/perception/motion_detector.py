@@ -27,6 +27,7 @@ BEARING = 0.03  # rad by which the yaws of two scans may differ, if the robot do
 ANKLE, BODY = 0.07, 0.2  # m across
 OPEN = 0.5  # m from all else, at which a hit is no part of the furniture
 HALT = 3.0  # s for which what has moved may only have halted
+LINGER = 10.0  # s for which it may still be someone who waits for the robot
 _NONE = np.empty((0, 2))
 
 
@@ -45,6 +46,12 @@ class MotionDetector:
     @property
     def arrivals(self) -> np.ndarray:
         """The hits that came in the last HALT seconds, and have not been seen to go."""
+        now = self._scans[-1][0].time if self._scans else 0.0
+        return self._arrivals[self._arrivals[:, 2] > now - HALT, :2]
+
+    @property
+    def bystanders(self) -> np.ndarray:
+        """The same, of the last LINGER seconds."""
         return self._arrivals[:, :2]
 
     def add(self, scan: Scan, yaw: float, walking_speed: float) -> None:
@@ -52,7 +59,7 @@ class MotionDetector:
         scans, self.moving = self._scans, _NONE
         while len(scans) > 1 and scans[1][0].time <= scan.time - MEMORY:
             scans.popleft()
-        arrivals = self._arrivals[self._arrivals[:, 2] > scan.time - HALT]
+        arrivals = self._arrivals[self._arrivals[:, 2] > scan.time - LINGER]
         if len(arrivals):
             arrivals = arrivals[~scan.sees_past(arrivals[:, :2], 2 * MOVED / 3)]
         # An old scan shows slow motion. A recent one has seen further round a corner.
