@@ -15,6 +15,7 @@
     # The robot and its lattice
     robot_radius: 0.22        # m
     footprint: ''             # as in Nav2; it replaces robot_radius, and switches timing: smooth on
+    # may_reverse: false      # with a footprint: never; true: even if the laser does not look astern
     speed: 0.5                # m/s; keep it below 70 % of the follower's max_speed
     acceleration: 0.8         # m/s^2 of a smooth plan; keep it below the follower's max_acceleration
     turn_rate: 1.5            # rad/s of a plan's turns; keep it below the follower's max_turn_rate

@@ -107,7 +107,7 @@ def _explained(scenario: Scenario, problem: Problem, oracle: FeasibilityOracle) 
 
 def _needs_to_reverse(scenario: Scenario, oracle: FeasibilityOracle) -> bool:
     world = scenario.world.as_map()
-    if not (world and world.lattice.outline) or world.lattice.may_reverse:
+    if not (world and world.lattice.is_forwards_only):
         return False
     reversing = replace(world, lattice=replace(world.lattice, may_reverse=True))
     other = varied(scenario, world=reversing)

@@ -101,7 +101,7 @@ class Lattices:
             outline=body.outline,
             margin=margin,
             least_room=site.least_room,
-            may_reverse=settings.may_reverse is not False,
+            may_reverse=settings.may_reverse,
         )
         shape = _shape(lattice)
         lattice = next((x for x in self._kept if _shape(x) == shape), lattice)
@@ -129,7 +129,7 @@ class MarginPlanner:
         )
         self._lattices = lattices
         self._worlds: dict[tuple[float, float, float], MapWorld] = {}
-        self._gives_notice, self._has_visits, self._skimps = True, False, False
+        self._gives_notice, self._has_visits = True, False
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs, deeper goals and more reserve."""
@@ -153,18 +153,18 @@ class MarginPlanner:
         patience = self.request.patience if patience is None else patience
         if self.request.margins:
             return self.attempt(goal_on, self.request.margins, budget, patience)
-        self._gives_notice, self._skimps = True, False
+        self._gives_notice = True
         best = self.attempt(goal_on, self.wanted, budget.share(0.6), patience)
         if not best.route:
             left = budget.left
             best = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
             if is_undrivable(best.result):  # as under the other timings, it may yet catch up
-                self._skimps = True
-                other = self.attempt(goal_on, None, budget.share(1.0), patience or 0.0)
+                moment = budget.share(1.0)
+                other = self.attempt(goal_on, None, moment, patience or 0.0, skimps=True)
                 best = other if other.route else best
-                self._skimps = best.skimps
             if best.route and self._has_visits:
-                other = self.attempt(goal_on, NO_MARGINS, budget.share(0.5), patience)
+                moment = budget.share(0.5)
+                other = self.attempt(goal_on, NO_MARGINS, moment, patience, skimps=best.skimps)
                 best, self._gives_notice = (other, True) if other.route else (best, False)
             if best.route:
                 seconds = max(LEAST_TRY, 3 * (left - budget.left))
@@ -194,15 +194,14 @@ class MarginPlanner:
 
     def _won_back(self, goal_on: GoalOn, best: Attempt, budget: Budget, each: float) -> Attempt:
         for name, full in self.wanted._asdict().items():
-            if (name == 'battery' and not full) or (name == 'time' and self._skimps):
+            if (name == 'battery' and not full) or (name == 'time' and best.skimps):
                 continue
             for share in SHARES if name == 'time' else SHARES[:2]:
                 margins = best.margins._replace(**{name: full * share})
                 if (margins != self.wanted or not self._gives_notice) and budget.left:
-                    moment = budget.share(1.0, each)
-                    if (
-                        other := self.attempt(goal_on, margins, moment, self.request.patience)
-                    ).route:
+                    moment, patience = budget.share(1.0, each), self.request.patience
+                    other = self.attempt(goal_on, margins, moment, patience, skimps=best.skimps)
+                    if other.route:
                         best = other
                         break
         return best
@@ -213,6 +212,8 @@ class MarginPlanner:
         margins: Margins | None,
         budget: Budget,
         patience: float | None = 0.0,
+        *,
+        skimps: bool = False,
     ) -> Attempt:
         """Plan with margins, and go on for `patience` seconds once there is a plan.
 
@@ -261,7 +262,7 @@ class MarginPlanner:
             problem,
             posed_on,
             solver,
-            self._wishes(kept, goal.formula, world),
+            replace(self._wishes(kept, goal.formula, world), skimps=skimps),
             budget,
         )
         result, problem, outcome = solution.result, solution.problem, solution.outcome
@@ -287,7 +288,7 @@ class MarginPlanner:
             goal.binding,
             solution.track,
         )
-        return Attempt(result, route, kept, skimps=self._skimps)
+        return Attempt(result, route, kept, skimps=skimps)
 
     def _wishes(self, kept: Margins, formula: Node, world: MapWorld) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
@@ -300,7 +301,7 @@ class MarginPlanner:
         stays = history.stays if history else stays_in(formula, regions, world.tick_seconds)
         point = world.way_out(pose.point, request.settings.escape_distance)
         start = Start(point, pose.yaw, request.speed)
-        return Wishes(start, room, kept.time > 0, stays, self._skimps)
+        return Wishes(start, room, kept.time > 0, stays)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:

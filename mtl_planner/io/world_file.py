@@ -57,7 +57,7 @@ def _read_map(top: Field) -> tuple[World, Any]:
     if top['start'].given:
         start = tuple(item.number() for item in top['start'].items(2, 3))  # x, y, perhaps yaw
     grid = _occupancy(top)
-    may_reverse = robot['may_reverse'].default(True).flag()
+    may_reverse = robot['may_reverse'].flag() if robot['may_reverse'].given else None
     with top['cell_size'].blamed():
         lattice = Lattice(
             grid, cell_size, body.radius, cost, outline=body.outline, may_reverse=may_reverse

@@ -34,7 +34,7 @@ class Lattice:
     that leaves the robot less than `least_room` on each side, wherever the cells may lie in it.
 
     With an `outline`, the radius is that of the disc around it, and a cell may have several
-    states: see `world.headings`. Only such a robot ever reverses, and only if it `may_reverse`.
+    states: see `world.headings`. Only such a robot ever reverses, unless `may_reverse` is False.
     """
 
     grid: OccupancyGrid
@@ -46,7 +46,7 @@ class Lattice:
     outline: Polygon | None = None
     margin: float = 0.0
     least_room: float = 0.0
-    may_reverse: bool = True
+    may_reverse: bool | None = None
 
     def __post_init__(self) -> None:
         limits.require(self.size, limits.LATTICE_CELLS, 'lattice cells', 'Raise cell_size.')
@@ -57,12 +57,17 @@ class Lattice:
         return Footprint(self.radius - self.margin, self.outline)
 
     @property
+    def is_forwards_only(self) -> bool:
+        """Whether the robot has an outline, and is forbidden to reverse."""
+        return bool(self.outline) and self.may_reverse is False
+
+    @property
     def robot_in_words(self) -> str:
         """The robot's size, in words."""
         if not self.outline:
             return f'a robot of radius {self.radius:g} m'
         length, width = np.ptp(self.outline.corners, axis=0)
-        gears = '' if self.may_reverse else ' that may not reverse'
+        gears = ' that may not reverse' if self.is_forwards_only else ''
         return f'a robot of {length:.3g} by {width:.3g} m{gears}'
 
     @cached_property
@@ -151,7 +156,7 @@ class Lattice:
             fitting = fitting.with_some(
                 near, self._fitting_at(self._centres[near], self.obstacles)
             )
-        return headings.split(self._on_map, fitting, may_reverse=self.may_reverse)
+        return headings.split(self._on_map, fitting, may_reverse=not self.is_forwards_only)
 
     @cached_property
     def _fitting(self) -> headings.Fitting:

@@ -1,6 +1,7 @@
 """The tracker is stopped by what the robot's true outline would sweep, and by nothing else."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -131,3 +132,28 @@ def test_slows_where_its_body_has_little_room(room, is_cramped):
     walls = open_floor((1.5, 0.295 + room, 5, 2), (1.5, -2, 5, -0.295 - room))
     run = drive_among(smooth((3, 0)), walls, Laser(noise=0.0), footprint=OBLONG)
     assert (run.speeds[run.points[:, 0] > 1.5].max() < CRAMPED + 0.01) == is_cramped
+
+
+LONG_TAIL = '[[0.5, 0.2], [0.5, -0.2], [-0.6, -0.2], [-0.6, 0.2]]'
+
+
+def test_does_not_swing_its_tail_into_what_has_left_the_field_of_view():
+    scene, laser = open_floor((0.95, 0.26, 1.1, 0.36)), Laser(field_of_view=4.7)
+    plan = smooth((1.5, 0), (0, -math.pi / 2), speed=0.15)
+    run = drive_among(plan, scene, laser, footprint=LONG_TAIL, seconds=plan.times[-1] + 1)
+    assert run.points[-1, 0] > 1.45 and run.gaps.min() > 0.005
+
+
+def test_swings_slowly_past_someone_who_has_waited_for_long():
+    scene = open_floor()
+
+    def steps_up(now, _):
+        if not now:
+            scene.people.append(person)
+        person.speed *= person.point[1] > 0.9
+
+    person, turn = Person(np.array([(0.0, 1.8), (0.0, 0.0)])), smooth((0, math.pi / 2))
+    plan = replace(turn, times=turn.times + 6)
+    run = drive_among(plan, scene, Laser(), footprint=LONG_TAIL, each_cycle=steps_up)
+    assert run.yaws[-1] > 1.5
+    assert np.diff(run.yaws[::10]).max() / 0.5 * math.hypot(0.6, 0.2) < CRAMPED + 0.03

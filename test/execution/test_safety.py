@@ -116,6 +116,17 @@ def test_slows_more_for_a_corner_that_it_drives_round(side, slows):
     assert math.dist(run.points[run.times < plan.times[-1]][-1], plan.points[-1]) < 0.03
 
 
+def test_stays_slow_while_someone_who_steps_out_hides_the_corner():
+    scene, around = open_floor((-1, 0.23, 0.9, 3)), Surroundings(SafetySettings())
+    speeds = []
+    for time, people in ((0.0, []), (0.2, [Person(np.array([(1.1, 0.1), (1.1, 0)]))])):
+        scene.people = people
+        around.lookout.see(Laser().scan(scene, Pose(0, 0), time, around.settings.body))
+        around.update(time, Pose(0, 0), 0.0, 1.0)
+        speeds.append(around.speed_near_corners(0.7, 1.0))
+    assert speeds[1] <= speeds[0] < 0.5
+
+
 def test_notices_someone_who_was_behind_a_corner_a_moment_ago():
     scene, around = open_floor((0, 0.3, 1, 3)), Surroundings(SafetySettings())
     for time in np.arange(0, 0.55, 0.1):

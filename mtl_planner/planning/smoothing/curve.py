@@ -110,7 +110,7 @@ def curve_through(
         'smooth',
         corners=lattice.body.corners,
         padding=lattice.body.padding,
-        may_reverse=int(lattice.may_reverse),
+        may_reverse=int(not lattice.is_forwards_only),
         limits=np.array(limits),
         yaw=float(start.yaw),
         speed=float(start.speed),
