@@ -82,6 +82,7 @@ class Replanner:
         self._adopted: Asked | None = None  # for the plan in force
         self._improvable = False  # the plan is not proven cheapest, and no better one was sought
         self.began = 0.0  # when the latest answer's plan did
+        self._stamped = 0.0  # when that plan was due to, which is earlier if it has kept a lag
         self._rest: np.ndarray | None = None  # of that plan
 
     @property
@@ -176,7 +177,7 @@ class Replanner:
             return False
         if not answer.result.cost_per:
             # Both count from the end of the lead, so take off what the old plan spends till then.
-            since = foreseen.due - self.began - course.lag
+            since = foreseen.due - self._stamped - course.lag
             old_cost -= _spent(old.plan.trajectory, since, request.settings.cost)
         # A preference that is lost either way is no part of what could be saved.
         pursued = {x.words for x in request.history.demands}.difference(answer.result.dropped)
@@ -233,6 +234,7 @@ class Replanner:
         if optional and monitor and course.shortfall(monitor, top_speed):
             return None
         self.known, self.began, self._rest = asked.known, began, answer.plan.trajectory.points
+        self._stamped = began + course.begin - begin
         self._improvable = answer.result.status is Status.FEASIBLE
         self._adopted = asked
         return course

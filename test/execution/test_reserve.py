@@ -164,3 +164,14 @@ def test_a_review_that_finds_the_way_closed_leaves_the_plan_as_it_is(workshop):
     run.run(until=lambda: not run.worker.busy)
     assert run.executive.mission.answer is answer
     assert run.status['state'] == 'active'
+
+
+def test_a_late_robot_does_not_take_the_same_plan_for_a_better_one(workshop):
+    settings = {'timing': 'smooth', 'cost': 'time'}
+    run = Run(workshop, 'F[0,22s] (drop & F[0,22s] dock)', laser=True, settings=settings)
+    run.scene.boxes.append(ASIDE)
+    run.run(1)
+    run.hold(4)
+    run.scene.boxes.clear()  # which has the plan reviewed
+    run.succeeds()
+    assert (len(run.heard('plan')), len(run.heard('replan'))) == (1, 1)
