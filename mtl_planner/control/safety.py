@@ -29,6 +29,8 @@ FOLLOWING = 1.5  # m behind it, beyond which someone no longer follows it
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the body is then steered clear by
 ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
+UNNOTICED = 0.12  # m that someone has stepped out from a corner, before a scan shows them to move
+NOSE = 0.7  # m of that lead which are lost, for each by which the body's end is ahead of the laser
 SWAY = 0.03  # m by which someone who has halted is taken to be nearer
 SURFACE = 0.025  # m between hits that are taken for one surface
 
@@ -127,14 +129,23 @@ class Surroundings:
         aside = np.maximum(edges.imag - sweep.high.imag, sweep.low.imag - edges.imag)
         if not (close := (self.sense * edges.real > 0) & (aside < PERSON)).any():
             return math.inf
-        # It can already brake while they walk from the corner into its way.
-        head_starts = braking * aside[close].clip(0) / max(settings.walking_speed, 1.0)
+        # It can already brake while they walk from where it notices them into its way.
+        per_metre = braking / max(settings.walking_speed, 1.0)
+        floors = settings.corner_speed + per_metre * (aside[close] - UNNOTICED).clip(0)
         inwards = (bend * self.sense * np.sign(edges.imag[close]) / ROUNDING).clip(0, 1)
-        floors = (settings.corner_speed + head_starts) * (1 - (1 - ROUNDING_SHARE) * inwards)
+        for_bend, for_nose = floors * (1 - ROUNDING_SHARE) * inwards, per_metre * NOSE * self._nose
+        floors = (floors - np.maximum(for_bend, for_nose)).clip(ROUNDING_SHARE * floors)
         return min(
             max(floor, stopping_speed(gap, braking, settings.reaction_time))
             for floor, gap in zip(floors, sweep.gaps(edges[close]) - PERSON, strict=True)
         )
+
+    @property
+    def _nose(self) -> float:
+        """How much farther ahead of the laser the body reaches than a disc of its width would."""
+        scan, sweep = self.lookout.scan, self.sweep
+        ahead = sweep.extent(self.sense) - (self.sense * scan.origin[0] if scan else 0.0)
+        return max(0.0, ahead - (sweep.high - sweep.low).imag / 2)
 
     def _is_followed(self) -> bool:
         def gap_behind(points: np.ndarray) -> float:

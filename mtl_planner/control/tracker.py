@@ -37,7 +37,7 @@ BRAKING, ARRIVING = 0.7, 0.85  # shares of the acceleration limits: for obstacle
 FACED, TURNED_AWAY = 0.02, 0.07  # errors from a heading to face (rad): rest below, turn above
 ZONE_MARGIN = 0.1  # m before and after a speed limit in which it holds too
 CRAMPED = 0.3  # m/s of any corner of a body that has little room, as a quick one smears the scan
-SMEAR = 0.05  # s by which a swing may be earlier or later than was foreseen
+EASED = 40.0  # m/s more, for each metre of room beyond CLOSE
 CREEP = 0.02  # m/s: with no room for more, the robot stands
 IN_THE_WAY, NO_ROOM = 'an obstacle is in the way', 'an obstacle leaves no room to turn'
 MOVING_NEARBY = 'something is moving nearby'
@@ -103,7 +103,7 @@ class Tracker:
             return self.halt()
         self._now, self._period = now, max(period, 0.02)
         self._least_gap = math.inf  # of the way ahead, once the wish has looked at that
-        speed, turn = self._cramped(*self._wish(self.trajectory, now + motion.latency))
+        speed, turn = self._wish(self.trajectory, now + motion.latency)
         last_speed, last_turn = motion.command
         if self.hindrance:  # let the base brake as hard as it can
             last_speed = 0.0
@@ -114,14 +114,13 @@ class Tracker:
         )
         return motion.command
 
-    def _cramped(self, speed: float, turn: float) -> tuple[float, float]:
-        """Slow a command down along its own arc, where a body that is no disc has little room."""
-        around, overhang = self.surroundings, self.surroundings.sweep.overhang
-        is_tight = self._least_gap < CLOSE + SMEAR * overhang * abs(turn)
-        if not (overhang and (is_tight or around.is_someone_close)):
-            return speed, turn
-        share = CRAMPED / max(abs(speed) * is_tight + overhang * abs(turn), CRAMPED)
-        return share * speed, share * turn
+    def _cramped(self, speed: float, turn: float) -> float:
+        """Return the share of a motion that is left, if the body is no disc and has little room."""
+        around = self.surroundings
+        if not (overhang := around.sweep.overhang):
+            return 1.0
+        swing, allowed = overhang * abs(turn), CRAMPED + EASED * max(0.0, self._least_gap - CLOSE)
+        return 1 / max(1.0, (speed + swing) / allowed, swing / CRAMPED * around.is_someone_close)
 
     @property
     def _reach(self) -> float:
@@ -244,7 +243,7 @@ class Tracker:
             if safe * overhang < CREEP:
                 self.hindrance = NO_ROOM
                 return 0.0, 0.0
-            most = min(most, safe, people / overhang)
+            most = min(most * self._cramped(0.0, most), safe, people / overhang)
         return 0.0, approach(0.0, rate, most)
 
     def _pace(self, trajectory: Trajectory, stretch: Stretch, time: float) -> float:
@@ -279,6 +278,8 @@ class Tracker:
             self._zone_speed(trajectory),
             around.speed_near_corners(braking, bend),
         ) * (1 - (error / ASKEW) ** 2)
+        curvature = steering.curve_turn(1.0, 0.1)
+        speed *= self._cramped(speed, speed * curvature)
         lookout = around.lookout
         problem = lookout.problem_ahead if stretch.sense > 0 else lookout.problem_astern
         if speed and (blind := problem(self._now, around.settings)):
@@ -296,6 +297,7 @@ class Tracker:
         rolling = approach(motion.speed, speed, limits.max_acceleration * self._period)
         stoppable = math.sqrt(2 * BRAKING * limits.max_turn_acceleration * abs(error))
         turn = approach(0.0, STEERING * error, stoppable)
+        turn *= self._cramped(0.0, turn)
         return speed, turn + steering.curve_turn(rolling, self._period)
 
     def _course(self, steering: Steering) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from mtl_planner.world.trajectory import Pose, wrap
 
 FAR = 30.0  # m to which a ray with no return counts as free, whatever the laser's range
 ASTERN = 0.3  # rad from straight behind, within which a ray looks astern
+SILENT_RAYS = 6  # in a row, which have not all failed by chance
 KNOT = 0.1  # s between the poses by which a sweep is straightened, at most
 
 
@@ -127,11 +128,18 @@ class Scan:
         return self.ends[self.hit]
 
     def edges(self, depth: float) -> np.ndarray:
-        """Return the hits (n, 2) beside which the next ray runs on for `depth` metres more."""
+        """Return the hits (n, 2) beside which the next ray runs on for `depth` metres more.
+
+        A few rays may fail anywhere. If many together tell nothing, they may have met nothing.
+        """
         rays = np.flatnonzero(~np.isnan(self.ranges))
+        if not len(rays):
+            return np.empty((0, 2))
         before, after = np.roll(rays, 1), np.roll(rays, -1)
         beside = np.maximum(self.ranges[before], self.ranges[after])
-        return self.ends[rays[self.hit[rays] & (beside > self.ranges[rays] + depth)]]
+        silent = (after - rays - 1) % len(self.ranges) >= SILENT_RAYS
+        runs_on = (beside > self.ranges[rays] + depth) | silent | np.roll(silent, 1)
+        return self.ends[rays[self.hit[rays] & runs_on]]
 
     def straightened(self, pose_at: Callable[[float], Pose]) -> Scan:
         """Return the scan in the base frame at its `time`, given the robot's way till then."""

@@ -9,6 +9,7 @@ from driving import OBLONG, drive_among, open_floor, smooth
 
 from mtl_planner.control.sweep import Sweep
 from mtl_planner.control.tracker import CRAMPED
+from mtl_planner.perception.scan import Mount
 from mtl_planner.perception.settings import SafetySettings
 from mtl_planner.simulation.laser import Laser
 from mtl_planner.simulation.scene import Person, box_gap
@@ -26,8 +27,9 @@ BODIES = {  # the footprint, and how far it reaches to the left and to the right
 
 def assert_passes(plan, boxes, footprint, **options):
     run = drive_among(plan, open_floor(*boxes), Laser(), footprint=footprint, **options)
-    assert run.gaps.min() > 0.005
-    assert math.dist(run.points[run.times < plan.times[-1] + 1.0][-1], plan.points[-1]) < 0.03
+    assert run.gaps.min() > 0.015
+    late = 2.5 if footprint else 1.0  # a long body is slowed where it has so little room
+    assert math.dist(run.points[run.times < plan.times[-1] + late][-1], plan.points[-1]) < 0.03
 
 
 @pytest.mark.parametrize(('delay', 'reaction_time'), [(1, 0.25), (6, 0.35)])
@@ -157,3 +159,11 @@ def test_swings_slowly_past_someone_who_has_waited_for_long():
     run = drive_among(plan, scene, Laser(), footprint=LONG_TAIL, each_cycle=steps_up)
     assert run.yaws[-1] > 1.5
     assert np.diff(run.yaws[::10]).max() / 0.5 * math.hypot(0.6, 0.2) < CRAMPED + 0.03
+
+
+@pytest.mark.parametrize(('laser_x', 'speed'), [(0.0, 0.42), (0.45, 0.55)])
+def test_is_slower_at_a_corner_if_its_nose_gets_there_before_its_laser(laser_x, speed):
+    scene, laser = open_floor((1, 0.32, 3, 2)), Laser(mount=Mount(laser_x))
+    run = drive_among(smooth((4, 0), speed=0.8), scene, laser, footprint=LONG_TAIL)
+    at_corner = np.abs(run.points[:, 0] - 2.4) < 0.05
+    assert run.speeds[at_corner] == pytest.approx(speed, abs=0.03)

@@ -100,8 +100,11 @@ def test_does_not_steer_aside_where_a_keep_out_may_be():
 
 
 @pytest.mark.parametrize(('side', 'slows'), [(0.35, True), (1.0, False)])
-def test_slows_for_a_corner_close_beside_its_way(side, slows):
-    run = drive_among(through((6, 0), speed=0.9), open_floor((-1, side, 3, 2)), Laser())
+@pytest.mark.parametrize('no_echo', [math.inf, math.nan])
+def test_slows_for_a_corner_close_beside_its_way(side, slows, no_echo):
+    laser = Laser(range_max=5.0, no_echo=no_echo)
+    scene = open_floor((-1, side, 3, 2))
+    run = drive_among(through((6, 0), speed=0.9), scene, laser, scan_sector=0)
     x = run.points[:, 0]
     assert run.speeds[(x > 1) & (x < 1.4)].min() > 0.8
     assert (run.speeds[(x > 2.5) & (x < 2.9)].max() < 0.7) == slows
