@@ -115,7 +115,7 @@ class Tracker:
         return motion.command
 
     def _cramped(self, speed: float, turn: float) -> float:
-        """Return the share of a motion that is left, if the body is no disc and has little room."""
+        """Return the share of a motion that is left to a body that is no disc, for its room."""
         around = self.surroundings
         if not (overhang := around.sweep.overhang):
             return 1.0

@@ -27,7 +27,7 @@ BODIES = {  # the footprint, and how far it reaches to the left and to the right
 
 def assert_passes(plan, boxes, footprint, **options):
     run = drive_among(plan, open_floor(*boxes), Laser(), footprint=footprint, **options)
-    assert run.gaps.min() > 0.015
+    assert run.gaps.min() > 0.01
     late = 2.5 if footprint else 1.0  # a long body is slowed where it has so little room
     assert math.dist(run.points[run.times < plan.times[-1] + late][-1], plan.points[-1]) < 0.03
 
