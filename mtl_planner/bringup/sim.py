@@ -24,7 +24,7 @@ from mtl_planner.errors import printable
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import Scenario, load_scenario
 from mtl_planner.settings import PlannerSettings
-from mtl_planner.simulation.closed_loop import body_settings, settings_of
+from mtl_planner.simulation.closed_loop import settings_of
 from mtl_planner.simulation.gazebo.bridge import bridge_config
 from mtl_planner.simulation.gazebo.robot import BASE, LEAST_RADIUS
 from mtl_planner.simulation.gazebo.version import GazeboVersion
@@ -58,10 +58,11 @@ def bring_up(arguments: Field, host: Host) -> Bringup:
             bringup.notes.append(f"Gazebo's robot has the least radius it can: {LEAST_RADIUS} m.")
 
     drive = limits_for(world.speed, world.agility) | {'stamped_cmd_vel': False}
+    size = {'robot_radius': world.lattice.radius, 'footprint': world.lattice.body.text}
     nodes = {
         'sim_node': drive | {'scenario': str(file), 'map_only': bool(version), 'laser': lidar},
         'planner_node': planner,
-        'follower_node': drive | body_settings(world.lattice) | {'base_frame': BASE},
+        'follower_node': drive | size | {'base_frame': BASE},
     }
     if arguments['console'].flag():
         nodes['console_node'] = {'base_frame': BASE} | console_parameters(arguments)

@@ -61,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
     if on_map := world.as_map():
         old = on_map.lattice
         lattice = _lattice(args, old.grid, old.cell_size, old.body)
+        lattice = replace(lattice, may_reverse=old.may_reverse)
         regions = on_map.regions
         if args.regions:
             regions = load_regions(args.regions, lattice.cell_size)

@@ -117,6 +117,7 @@ class Dispatcher:
         status = snapshot.status
         site = replace(site, charge=status.get('battery'), aboard=status.get('aboard'))
         settings = self._settings(request)
+        settings = replace(settings, may_reverse=status.get('may_reverse', settings.may_reverse))
         site = replace(site, body=settings.body, yaw=snapshot.pose.yaw)
         planning = PlanRequest(site, settings, snapshot.pose, text)
         self._previews.submit(page, request['serial'].integer(), planning)

@@ -26,7 +26,8 @@ def before_driving(trajectory: Trajectory) -> Iterator[str]:
     if trajectory.reverses.any():
         yield (
             "A path reverses. Unless Nav2's controller may reverse, it turns the robot round "
-            'where the robot may not fit. Regulated Pure Pursuit needs allow_reversing.'
+            'where the robot may not fit. Regulated Pure Pursuit needs allow_reversing. '
+            'Or set may_reverse to false on the planner.'
         )
 
 

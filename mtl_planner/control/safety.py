@@ -30,7 +30,7 @@ GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, an
 BERTH = 0.035  # m that the body is then steered clear by
 ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
 UNNOTICED = 0.12  # m that someone has stepped out from a corner, before a scan shows them to move
-NOSE = 0.7  # m of that lead which are lost, for each by which the body's end is ahead of the laser
+NOSE = 0.7  # a metre of `_nose` slows the robot as much as passing this much closer to the corner
 SWAY = 0.03  # m by which someone who has halted is taken to be nearer
 SURFACE = 0.025  # m between hits that are taken for one surface
 

@@ -52,9 +52,9 @@ class Stops:
         speeds: (n,) The planned speed on it.
     """
 
-    def __init__(self, trajectory: Trajectory, *, may_reverse: bool) -> None:
-        self.may_reverse = may_reverse
-        driven = trajectory if may_reverse else replace(trajectory, facing=None)
+    def __init__(self, trajectory: Trajectory, *, has_outline: bool) -> None:
+        self.has_outline = has_outline
+        driven = trajectory if has_outline else replace(trajectory, facing=None)
         self._last = np.flatnonzero(np.append(np.diff(trajectory.arc) > 1e-6, True))
         self._first, self._times = np.append(0, self._last[:-1] + 1), trajectory.times
         self.arcs = trajectory.arc[self._last]

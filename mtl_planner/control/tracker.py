@@ -120,7 +120,8 @@ class Tracker:
         if not (overhang := around.sweep.overhang):
             return 1.0
         swing, allowed = overhang * abs(turn), CRAMPED + EASED * max(0.0, self._least_gap - CLOSE)
-        return 1 / max(1.0, (speed + swing) / allowed, swing / CRAMPED * around.is_someone_close)
+        share = 1 / max(1.0, (speed + swing) / allowed)
+        return min(share, CRAMPED / max(swing, CRAMPED)) if around.is_someone_close else share
 
     @property
     def _reach(self) -> float:
@@ -163,10 +164,10 @@ class Tracker:
 
     def _stops_of(self, trajectory: Trajectory, time: float) -> Stops:
         # A stray orientation must not make a disc back up. The footprint may come after the path.
-        may_reverse = self.surroundings.settings.body.outline is not None
-        if self._stops and self._stops.may_reverse == may_reverse:
+        has_outline = self.surroundings.settings.body.outline is not None
+        if self._stops and self._stops.has_outline == has_outline:
             return self._stops
-        stops = self._stops = Stops(trajectory, may_reverse=may_reverse)
+        stops = self._stops = Stops(trajectory, has_outline=has_outline)
         if self._passed < 0:  # the trajectory may have been under way for some time
             due = trajectory.arc_at(time)
             self._arc, _ = trajectory.project(self.motion.soon.point, 0.0, due + 0.05)
@@ -280,9 +281,9 @@ class Tracker:
         ) * (1 - (error / ASKEW) ** 2)
         curvature = steering.curve_turn(1.0, 0.1)
         speed *= self._cramped(speed, speed * curvature)
-        lookout = around.lookout
-        problem = lookout.problem_ahead if stretch.sense > 0 else lookout.problem_astern
-        if speed and (blind := problem(self._now, around.settings)):
+        if speed and (
+            blind := around.lookout.problem_towards(stretch.sense, self._now, around.settings)
+        ):
             self.hindrance = blind
             return 0.0, 0.0
         people = around.speed_near_people(braking)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mtl_planner.diagnostics import reversing
 from mtl_planner.diagnostics.one_way import in_the_way, named
 from mtl_planner.diagnostics.oracle import FeasibilityOracle, minimal_conflict
 from mtl_planner.diagnostics.places import place_at, region_places
@@ -89,7 +90,15 @@ def explain_remainder(
     in_seconds = any(_REAL_TIME.search(clause) for clause in words)
     problem = problem_of(conflict)
     shortage = battery_shortage(world, problem, whole, FeasibilityOracle(budget))
-    facts = [] if shortage else reasons(world, start, problem, budget, in_seconds=in_seconds)
+    what_if = FeasibilityOracle(budget)
+
+    def works(on: World) -> bool | None:
+        return what_if.feasible(lambda: problem_of(conflict, on))
+
+    reverses = not shortage and reversing.needs_reversing(world, works)
+    facts = []
+    if not (shortage or reverses):
+        facts = reasons(world, start, problem, budget, in_seconds=in_seconds)
     message = listed([f'`{clause}`' for clause in words]) + ' cannot be met'
     message += ' together' * (len(words) > 1) + ': ' * bool(facts)
     message += '; '.join(dict.fromkeys(fact.text for fact in facts)) + '.'
@@ -98,8 +107,9 @@ def explain_remainder(
         message += ' There was no time to tell whether fewer clauses conflict.'
     one_ways: list[str] = []
     if not any(fact.one_ways for fact in facts):
-        what_if = FeasibilityOracle(budget)
-        one_ways = in_the_way(world, lambda on: what_if.feasible(lambda: problem_of(conflict, on)))
+        one_ways = in_the_way(world, works)
+    if reverses:
+        message += f' {reversing.CAUSE}'
     if one_ways:
         message += f' The cause is {named(one_ways)}: it would work with two-way traffic.'
     if shortage:

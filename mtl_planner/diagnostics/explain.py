@@ -40,10 +40,6 @@ from mtl_planner.world.components import longest_ways
 __all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
 
 _OFFER = 'prefer[100]'
-_NEEDS_REVERSE = (
-    'There is a route if the robot reverses. It may not, because may_reverse is false, or is '
-    'unset and the laser does not look astern.'
-)
 
 
 def explain(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Explanation:
@@ -77,7 +73,7 @@ def explain(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Expla
     if verdict:
         needed = listed(needed_signals(scenario), 'or')
         return Explanation(f'The mission cannot be completed without a change in {needed}.')
-    return _explained(scenario, relaxed, oracle)
+    return _Explainer(scenario, relaxed, oracle).explanation()
 
 
 def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Explanation:
@@ -87,7 +83,7 @@ def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMI
         problem = best_case_problem(scenario, build_problem(scenario))
     except StartError as error:
         return explain_start(scenario.world, scenario.start, error, oracle.budget)
-    return _explained(scenario, problem, oracle)
+    return _Explainer(scenario, problem, oracle).explanation()
 
 
 def explain_undrivable(scenario: Scenario, message: str, time_limit: float) -> Explanation:
@@ -97,21 +93,6 @@ def explain_undrivable(scenario: Scenario, message: str, time_limit: float) -> E
     repair, parts = explainer.repair, explainer.parts
     suggestion = repair.later_deadlines(parts) or repair.other_windows(parts)
     return _offering(Explanation(message), suggestion)
-
-
-def _explained(scenario: Scenario, problem: Problem, oracle: FeasibilityOracle) -> Explanation:
-    needs_reverse = _needs_to_reverse(scenario, oracle)
-    found = _Explainer(scenario, problem, oracle).explanation()
-    return _adding(found, _NEEDS_REVERSE) if needs_reverse else found
-
-
-def _needs_to_reverse(scenario: Scenario, oracle: FeasibilityOracle) -> bool:
-    world = scenario.world.as_map()
-    if not (world and world.lattice.is_forwards_only):
-        return False
-    reversing = replace(world, lattice=replace(world.lattice, may_reverse=True))
-    other = varied(scenario, world=reversing)
-    return bool(oracle.feasible(lambda: best_case_problem(other, build_problem(other)), 0.3))
 
 
 class _Explainer:
@@ -255,7 +236,7 @@ class _Explainer:
             systems = {system, problem.without_keep_outs().system}
             ticks = np.array([each.distances(problem.start, steps=True) for each in systems])
             crossing = max(100 * self.ticks_per_step, 2 * int(ticks[np.isfinite(ticks)].max()))
-            if self.scenario.world.one_ways:
+            if self.scenario.world.has_one_way_moves:
                 crossing = max(crossing, *(sum(longest_ways(x, problem.start)) for x in systems))
         stops = sum(isinstance(node, syntax.Name) for node in syntax.walk(self.scenario.formula()))
         rules = normal.conjuncts(lowered_rules(self.scenario))

@@ -112,7 +112,7 @@ class Lattices:
 def _shape(lattice: Lattice) -> tuple:
     room = max(lattice.margin, lattice.least_room)
     size = lattice.radius, lattice.body.text, lattice.margin, room
-    return lattice.cell_size, lattice.cost, lattice.anchor, lattice.may_reverse, *size
+    return lattice.cell_size, lattice.cost, lattice.anchor, lattice.is_forwards_only, *size
 
 
 class MarginPlanner:
@@ -346,7 +346,7 @@ def _problem(world: MapWorld, goal: Goal, lead: LeadIn, slack: int, notice: int)
             max(0, horizon - lead.ticks - slack * awaits) if goal.binding else horizon + slack
         )
     preferences = [each._replace(formula=strict(each.formula)) for each in goal.preferences]
-    posed = world, world.lattice.points[lead.state], strict(goal.formula)
+    posed = world, (*world.lattice.points[lead.state], lead.yaw), strict(goal.formula)
     if goal.rules is not normal.TRUE:
         room = horizon is None
         if not goal.binding:

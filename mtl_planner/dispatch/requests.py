@@ -196,6 +196,7 @@ class Answer:
     margins: Margins = NO_MARGINS
     refused: bool = False  # the input is at fault
     check: Check | None = None  # how the mission was read; a replan has none
+    job_warnings: tuple[str, ...] = ()  # of a job that is added
     stays: bool = False  # the plan finishes the task at hand first
     haste: float = 1.0  # by how much the plan's speed is above `speed`
     late: frozenset[str] = frozenset()  # the jobs whose deadlines the plan does not keep

@@ -52,8 +52,8 @@ class Responder:
         try:
             inquiry = _Inquiry(request, self._lattices)
             answer = inquiry.answer(budget)
-            result = replace(answer.result, warnings=inquiry.job_warnings(answer.margins))
-            answer = replace(answer, result=result, check=inquiry.check(answer))
+            job_warnings = tuple(inquiry.job_warnings(answer.margins))
+            answer = replace(answer, job_warnings=job_warnings, check=inquiry.check(answer))
         except InputError as error:
             answer = Answer(Result(Status.ERROR, message=str(error)), refused=True)
         except CompilerError as error:

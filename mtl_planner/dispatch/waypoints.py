@@ -37,6 +37,7 @@ class LeadIn:
     state: int
     points: np.ndarray
     signals: Signals
+    yaw: float
 
     @property
     def ticks(self) -> int:
@@ -103,7 +104,8 @@ def lead_in(world: MapWorld, request: PlanRequest, formula: Node, *, timed: bool
     speed = world.speed if world.ticks_per_step == 1 else world.speed_limits[state]
     gap = math.dist(point, centre)
     ticks = math.ceil(gap / (speed * tick)) if timed and gap > 1e-9 and not world.is_smooth else 0
-    return LeadIn(world, state, np.linspace(point, centre, ticks, endpoint=False), signals)
+    points = np.linspace(point, centre, ticks, endpoint=False)
+    return LeadIn(world, state, points, signals, request.pose.yaw)
 
 
 def standing(pose: Pose) -> Trajectory:

@@ -48,7 +48,7 @@ class Answers:
         job, plan, replanner = mission.waiting[0], answer.plan, self.replanner
         if answer.bad_start and self._waits_out():
             return mode if self.situation.paused else self._stuck(answer)
-        mission.job_warnings, signals = answer.result.warnings, asked.request.site.signals
+        mission.job_warnings, signals = list(answer.job_warnings), asked.request.site.signals
         # Fitting only if a task were quicker than it is said to be is not fitting.
         names = plan.waiting_for if plan else ()
         if not plan or (names and all(x in signals and signals[x].is_task for x in names)):

@@ -23,7 +23,7 @@ from mtl_planner.execution.task_desk import TaskDesk
 from mtl_planner.execution.verdicts import BRAKING
 from mtl_planner.execution.watch import Watch
 from mtl_planner.logic.normal import FOREVER
-from mtl_planner.perception.lookout import BLIND_ASTERN
+from mtl_planner.perception.lookout import BLIND_ASTERN, FORWARDS_ONLY
 
 LOOK_PERIOD = 0.5  # s between looks for obstacles on the way ahead
 HEMMED_IN = 1.0  # s for which the robot cannot turn or reverse, before another way is planned
@@ -37,7 +37,7 @@ NO_ECHO = (
     'The laser has no echo from the walls around it, and may be covered or broken: the robot is '
     'stopped, and the deadlines run on.'
 )
-_NEED_ANOTHER_WAY = NO_ROOM, BLIND_ASTERN
+_NO_REVERSING = BLIND_ASTERN, FORWARDS_ONLY
 
 
 class Observer:
@@ -152,10 +152,11 @@ class Observer:
         if course.lies_behind(situation.regions.values()):
             return replace(seen, stop='the way back to the path runs against a one-way region')
         hindrance = situation.driver or ''
-        if hindrance not in _NEED_ANOTHER_WAY or self._hemmed_in[0] is not course:
+        if hindrance not in (NO_ROOM, *_NO_REVERSING) or self._hemmed_in[0] is not course:
             self._hemmed_in = course, seen.now
         elif seen.now > self._hemmed_in[1] + HEMMED_IN and not replanner.pending:
             self._hemmed_in = course, seen.now + HEMMED_IN
+            situation.driver_refuses_reverse |= hindrance in _NO_REVERSING
             return replace(seen, news=Question(Purpose.PLAN, hindrance, own_delay=True))
         shortage = self._charge.keep(course)
         if shortage and not (self.news or replanner.purpose is Purpose.PLAN):

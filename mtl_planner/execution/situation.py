@@ -65,6 +65,7 @@ class Situation:
         signals: As they were declared, but with the values that were last heard.
         grid: `raw_grid`, read as the settings say.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
+        driver_refuses_reverse: Whatever drives the robot has stood before a move in reverse.
         short_range: The range to plan with, once the battery is known to fall short of its own.
         obstructed_at: When an obstacle was last known of, or a new map last blocked the path.
         aboard: The loads of all the tasks that have been done, in any mission.
@@ -87,6 +88,7 @@ class Situation:
         self.gauge, self.aboard = Gauge(settings.battery_level), 0.0
         self.slow_speed: float | None = None
         self.short_range: float | None = None
+        self.driver_refuses_reverse = False
         self.obstructed_at = -math.inf
         self._scans: deque[Scan] = deque(maxlen=20)  # that wait for a pose
         self._sightings: list[Sighting] = []  # that the monitor has yet to see
@@ -118,7 +120,8 @@ class Situation:
             settings = replace(settings, speed=self.slow_speed)
         if self.short_range:
             settings = replace(settings, battery_range=self.short_range)
-        if settings.may_reverse is None and self._has_laser and not self._looks_astern:
+        is_blind = settings.may_reverse is None and self._has_laser and not self._looks_astern
+        if is_blind or self.driver_refuses_reverse:
             settings = replace(settings, may_reverse=False)
         return settings
 
@@ -234,6 +237,8 @@ class Situation:
         changed |= not (same_map(speed_mask, self.speed_mask) and same_map(grid, self.grid))
         if settings.speed != self.settings.speed:
             self.slow_speed = None
+        if settings.may_reverse != self.settings.may_reverse:
+            self.driver_refuses_reverse = False
         if settings.battery_range != self.settings.battery_range:
             self.short_range = None
         if settings.battery_level != self.settings.battery_level:

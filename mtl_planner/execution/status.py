@@ -70,6 +70,8 @@ def describe(executive: Executive) -> dict[str, Any]:
     }
     if state != 'idle':
         status |= {'id': mission.id, 'request': mission.first.request}
+    if (planning := situation.planning).body.outline and planning.may_reverse is not None:
+        status['may_reverse'] = planning.may_reverse
     if situation.settings.battery_range or situation.gauge.has_reports:
         status['battery'] = round(situation.gauge.level, 3)
     if situation.aboard or any(signal.load for signal in situation.signals.values()):
@@ -197,6 +199,8 @@ def _warnings(executive: Executive) -> list[str]:
             if kept < (wanted := getattr(settings, f'{name}_margin'))
             and (name != 'battery' or settings.battery_range)
         ]
+    if answer:
+        found += answer.result.warnings
     if answer and answer.skimps:
         found.append('The plan has no time to speed up or to turn, so the robot may be late.')
     if situation.short_range:

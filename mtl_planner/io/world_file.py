@@ -62,6 +62,8 @@ def _read_map(top: Field) -> tuple[World, Any]:
         lattice = Lattice(
             grid, cell_size, body.radius, cost, outline=body.outline, may_reverse=may_reverse
         )
+    if lattice.is_forwards_only and start and len(start) < 3:
+        raise top['start'].error('a robot that may not reverse needs its yaw: give [x, y, yaw]')
     mask = top['speed_mask']
     speed_mask = read_speed_mask(mask, MapOptions.of(top), lattice) if mask.given else None
     regions = regions_of(top, cell_size)

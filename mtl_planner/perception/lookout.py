@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
+from mtl_planner.perception.blind_spot import BlindSpot
 from mtl_planner.perception.motion_detector import MotionDetector
 from mtl_planner.perception.pose_history import PoseHistory
 from mtl_planner.perception.scan import Scan
@@ -18,14 +18,13 @@ from mtl_planner.world.trajectory import Pose, wrap
 JUMP = 0.06  # m by which a pose may differ from the expected one before it counts as a jump
 PERSON = 0.45  # m across
 SETTLE = 0.25  # s for which a hit is heeded by a robot that stands
-OUT_OF_VIEW = 5.0  # s for which a hit beside the body is heeded while no ray looks at it
 EDGE_MEMORY = 0.45  # s. Whoever steps out from behind an edge hides it, before being seen to move.
 AHEAD = 0.2  # s beyond the latest pose for which the robot is taken to keep its velocity
 STALE = 'the scan is stale'
 BLANK = 'no ray of the scan has a range'
 BLIND = 'no ray of the scan has a range where the robot would drive'
 FORWARDS_ONLY = 'the path reverses, and may_reverse is false'
-BLIND_ASTERN = 'the path reverses, and the laser tells nothing of what is astern: see may_reverse'
+BLIND_ASTERN = 'the path reverses, and the laser does not look astern: see may_reverse'
 _ADVICE = (
     '. The laser is covered or broken, or else nothing is in its reach: see no_return_is_free'
 )
@@ -55,7 +54,7 @@ class Lookout:
         self._received: deque[Scan] = deque(maxlen=100)  # in the base frame
         self._taken: Scan | None = None
         self._hits = self._edges = np.empty((0, 3))  # x, y and time
-        self._moving_at = 0.0
+        self._blind_spot, self._moving_at = BlindSpot(), 0.0
 
     def see(self, scan: Scan) -> None:
         """Take a scan in the base frame. It counts from the next `update`."""
@@ -66,18 +65,17 @@ class Lookout:
         """Say why the robot must not move at all. Empty if it may, or has never had a scan."""
         if self.scan and abs(now - self.scan.time) > settings.scan_timeout:
             return STALE
-        return BLANK + _ADVICE if self._in_all(Scan.is_blank, now, settings) else ''
+        return BLANK + _ADVICE if self._is_blank(now, settings, 0.0, math.tau) else ''
 
-    def problem_ahead(self, now: float, settings: SafetySettings) -> str:
-        """Say why the robot must not drive forwards. It may still turn."""
-        is_blind = self._in_all(lambda x: x.is_blank(settings.scan_sector), now, settings)
-        return BLIND + _ADVICE if is_blind else ''
-
-    def problem_astern(self, now: float, settings: SafetySettings) -> str:
-        """Say why the robot must not reverse."""
-        if settings.may_reverse is not None:
+    def problem_towards(self, sense: int, now: float, settings: SafetySettings) -> str:
+        """Say why the robot must not drive forwards, or in reverse if `sense` is -1."""
+        if sense < 0 and settings.may_reverse is not None:
             return '' if settings.may_reverse else FORWARDS_ONLY
-        return BLIND_ASTERN if self._in_all(lambda x: not x.looks_astern, now, settings) else ''
+        if sense < 0 and self.scan and not self.scan.looks_astern:
+            return BLIND_ASTERN
+        bearing = 0.0 if sense > 0 else math.pi
+        is_blind = self._is_blank(now, settings, bearing, settings.scan_sector)
+        return BLIND + _ADVICE if is_blind else ''
 
     def update(self, time: float, pose: Pose, speed: float, settings: SafetySettings) -> bool:
         """Take the `pose` measured at `time`, after driving at `speed`. Tell if a scan is new."""
@@ -87,17 +85,20 @@ class Lookout:
         if is_new := self.scan is not self._taken:
             self._take(self.scan, track, speed, settings)
         here = track.pose
-        self.hits, self.edges = here.to_inner(self._hits[:, :2]), here.to_inner(self._edges[:, :2])
+        self.hits = here.to_inner(np.vstack([self._blind_spot.hits, self._hits[:, :2]]))
+        self.edges = here.to_inner(self._edges[:, :2])
         self.moving = here.to_inner(self._detector.moving)
         self.arrivals = here.to_inner(self._detector.arrivals)
         self.bystanders = here.to_inner(self._detector.bystanders)
         self.age = max(0.0, time - self._moving_at)
         return is_new
 
-    def _in_all(self, holds: Callable[[Scan], bool], now: float, settings: SafetySettings) -> bool:
-        """Tell whether there are scans, and something holds in all that are fresh."""
+    def _is_blank(
+        self, now: float, settings: SafetySettings, bearing: float, width: float
+    ) -> bool:
+        """Tell whether every scan that is fresh enough to drive by is blank in a sector."""
         fresh = (x for x in reversed(self._received) if abs(now - x.time) <= settings.scan_timeout)
-        return bool(self.scan) and all(map(holds, fresh))
+        return bool(self.scan) and all(scan.is_blank(bearing, width) for scan in fresh)
 
     def _take(
         self, scan: Scan, track: PoseHistory, speed: float, settings: SafetySettings
@@ -109,17 +110,18 @@ class Lookout:
         pose = pose_at(scan.time)
         self._taken, placed = scan, self._straightener.straightened(scan, pose_at).placed(pose)
         ages = scan.time - self._hits[:, 2]
-        # The tail swings into what a laser that looks ahead has passed.
-        is_beside = np.hypot(*(self._hits[:, :2] - pose.point).T) < settings.body.radius + PERSON
-        memory = np.where(is_beside & bool(settings.body.outline), OUT_OF_VIEW, 0.0)
-        kept = (ages <= memory.clip(settings.scan_timeout)) & ~placed.looks_at(self._hits[:, :2])
+        if settings.body.outline and len(self._hits):
+            earlier = self._hits[self._hits[:, 2] == self._hits[-1, 2], :2]
+            reach = settings.body.radius + math.hypot(*scan.origin) + PERSON
+            self._blind_spot.update(placed, earlier, self._detector.bystanders, reach)
+        kept = (ages <= settings.scan_timeout) & ~placed.looks_at(self._hits[:, :2])
         if not speed:  # a robot that stands must not set off each time that noise hides a hit
             kept |= ages <= SETTLE
         hits = np.insert(placed.hits, 2, scan.time, axis=1)
         self._hits = np.vstack([self._hits[kept & (ages >= 0)][-10 * len(scan.hit) :], hits])
         edges = np.insert(placed.edges(PERSON), 2, scan.time, axis=1)
-        is_recent = np.abs(scan.time - self._edges[:, 2]) <= EDGE_MEMORY
-        self._edges = np.vstack([self._edges[is_recent], edges])
+        ages = scan.time - self._edges[:, 2]
+        self._edges = np.vstack([self._edges[(ages > 0) & (ages <= EDGE_MEMORY)], edges])
         self._detector.add(placed, pose.yaw, settings.walking_speed)
         if len(moving := self._detector.moving):
             nearest = moving[[np.hypot(*(moving - pose.point).T).argmin()]]
@@ -128,7 +130,7 @@ class Lookout:
     def _reckon(self, time: float, pose: Pose, speed: float) -> PoseHistory:
         track, before, self._measured = self._track, self._measured, pose
         if not (track and before and time >= track.time):
-            self._detector, self._taken = MotionDetector(), None
+            self._detector, self._blind_spot, self._taken = MotionDetector(), BlindSpot(), None
             self._hits = self._edges = np.empty((0, 3))
             self._track = PoseHistory(time, Pose(0.0, 0.0))
             return self._track

@@ -42,6 +42,7 @@ class Scan:
         step: The angle between two rays of a laser that stands still (rad).
         ranges: (rays,) How far each ray is free. NaN: it tells nothing.
         hit: (rays,) Whether it ends on an obstacle.
+        on_body: (rays,) Whether it ends on the robot itself.
         ages: (rays,) How long before `time` it was measured (s).
         blind: The least range that the laser measures (m).
         is_order_known: If not, the `ages` may be in the wrong order.
@@ -55,6 +56,7 @@ class Scan:
     step: float
     ranges: np.ndarray
     hit: np.ndarray
+    on_body: np.ndarray
     ages: np.ndarray
     blind: float
     is_order_known: bool
@@ -107,6 +109,7 @@ class Scan:
             step=abs(angle_increment),
             ranges=ranges,
             hit=hit,
+            on_body=np.zeros(count, bool),
             ages=ages,
             blind=range_min,
             is_order_known=convention.reversed is not None or not ages.any(),
@@ -115,7 +118,7 @@ class Scan:
         own = hit & body.covers(scan.ends)
         if not own.any():
             return scan
-        return replace(scan, ranges=np.where(own, math.nan, ranges), hit=hit & ~own)
+        return replace(scan, ranges=np.where(own, math.nan, ranges), hit=hit & ~own, on_body=own)
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -130,15 +133,15 @@ class Scan:
     def edges(self, depth: float) -> np.ndarray:
         """Return the hits (n, 2) beside which the next ray runs on for `depth` metres more.
 
-        A few rays may fail anywhere. If many together tell nothing, they may have met nothing.
+        A few rays may fail anywhere. If many together tell nothing, they may have met nothing,
+        unless the same surface goes on beyond them.
         """
         rays = np.flatnonzero(~np.isnan(self.ranges))
-        if not len(rays):
-            return np.empty((0, 2))
         before, after = np.roll(rays, 1), np.roll(rays, -1)
         beside = np.maximum(self.ranges[before], self.ranges[after])
-        silent = (after - rays - 1) % len(self.ranges) >= SILENT_RAYS
-        runs_on = (beside > self.ranges[rays] + depth) | silent | np.roll(silent, 1)
+        opens = (after - rays - 1) % len(self.ranges) >= SILENT_RAYS
+        opens &= np.hypot(*(self.ends[after] - self.ends[rays]).T) > depth
+        runs_on = (beside > self.ranges[rays] + depth) | opens | np.roll(opens, 1)
         return self.ends[rays[self.hit[rays] & runs_on]]
 
     def straightened(self, pose_at: Callable[[float], Pose]) -> Scan:
@@ -159,15 +162,21 @@ class Scan:
         origin, starts = pose.to_outer(self.origin), pose.to_outer(self.starts)
         return replace(self, origin=origin, starts=starts, angles=self.angles + pose.yaw)
 
-    def is_blank(self, width: float = math.tau) -> bool:
-        """Tell whether it has rays in a sector ahead (rad), and none of them tells anything."""
-        ranges = self.ranges[np.abs(wrap(self.angles)) < width / 2]
+    def is_blank(self, bearing: float = 0.0, width: float = math.tau) -> bool:
+        """Tell whether it has rays in a sector (rad), and none of them tells anything."""
+        ranges = self.ranges[np.abs(wrap(self.angles - bearing)) < width / 2]
         return bool(len(ranges) and np.isnan(ranges).all())
 
     @cached_property
     def looks_astern(self) -> bool:
-        """Whether some ray tells what is behind the robot. The scan must be in the base frame."""
-        return not np.isnan(self.ranges[np.abs(wrap(self.angles - math.pi)) < ASTERN]).all()
+        """Whether some ray gets out behind the robot. The scan must be in the base frame."""
+        return not self.on_body[np.abs(wrap(self.angles - math.pi)) < ASTERN].all()
+
+    def faces(self, points: np.ndarray) -> np.ndarray:
+        """Tell which points (n, 2) are in the field of view, whatever the rays there tell."""
+        rays, (dx, dy) = self._rays_towards(points), (points - self.origin).T
+        is_beside_a_ray = np.abs(wrap(self.angles[rays] - np.arctan2(dy, dx))) <= 2.5 * self.step
+        return is_beside_a_ray & ~self.on_body[rays]
 
     def ages_at(self, points: np.ndarray) -> np.ndarray:
         """Return the age of the ray that passes each point, of shape (n, 2)."""

@@ -214,7 +214,7 @@ def _room(problem: Problem, formulas: Sequence[Node], world: World) -> int:
 
     No route needs more moves than there are states. On a lattice that is far too many, and
     three times the time to the farthest cell leaves room to cross with a detour. One-way
-    regions can make the way between two stops far longer than the way to either.
+    moves can make the way between two stops far longer than the way to either.
     """
     if not (visits := _open_visits(formulas)):
         return 0
@@ -225,7 +225,7 @@ def _room(problem: Problem, formulas: Sequence[Node], world: World) -> int:
         allowed = problem.without_keep_outs().system
         ticks = allowed.distances(problem.start, steps=True)
         farthest = ticks[: system.size][np.isfinite(ticks[: system.size])].max()
-        if world.one_ways:
+        if world.has_one_way_moves:
             moves = allowed.restricted(np.arange(allowed.size) < system.size)  # without the tasks
             ways = longest_ways(moves, problem.start)
             farthest, once = max(farthest, ways.each / 2), min(ways.once, crossing)

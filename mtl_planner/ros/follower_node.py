@@ -75,15 +75,18 @@ class FollowerNode(DriverNode[Parameters]):
             self.cycle()
 
     def _on_status(self, status: dict[str, Any]) -> None:
-        """Take the plan's margin, and the size that it is for unless given a size."""
+        """Take the plan's margin, and what it assumes of the robot unless that is given here."""
         self._tracker.region_margin = 0.0
         with suppress(KeyError, TypeError, ValueError):
             self._tracker.region_margin = max(0.0, float(status['margins']['region']))
-        size = {key: status[key] for key in _SIZE if key in status}
+        taken = {}
         if not self.given.intersection(_SIZE):
-            with suppress(InputError):
-                self.settings = replace(self.settings, **size)
-                self.reconfigure(self.settings, set(size))
+            taken |= {key: status[key] for key in _SIZE if key in status}
+        if 'may_reverse' not in self.given:
+            taken['may_reverse'] = status.get('may_reverse')
+        with suppress(InputError):
+            self.settings = replace(self.settings, **taken)
+            self.reconfigure(self.settings, set(taken))
 
     def _check_base(self) -> None:
         """Warn once of a base that takes the other type of message, and so hears nothing."""

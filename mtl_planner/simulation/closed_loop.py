@@ -26,7 +26,6 @@ from mtl_planner.simulation.laser_models import LaserSettings
 from mtl_planner.simulation.pose_log import PoseLog
 from mtl_planner.simulation.robot import Robot, limits_for, start_pose
 from mtl_planner.simulation.scene import Scene
-from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.trajectory import Pose, Trajectory
 
@@ -70,19 +69,15 @@ def map_of(scenario: Scenario) -> MapWorld:
     return world
 
 
-def body_settings(lattice: Lattice) -> dict[str, Any]:
-    """Return the `BodySettings` of a lattice's robot, but for those that are unset."""
-    stated = {} if lattice.may_reverse is None else {'may_reverse': lattice.may_reverse}
-    return {'robot_radius': lattice.radius, 'footprint': lattice.body.text, **stated}
-
-
 def settings_of(scenario: Scenario) -> dict[str, Any]:
     """Return the planner's settings that a scenario with a map states."""
     world = map_of(scenario)
-    grid = world.lattice.grid
+    grid, may_reverse = world.lattice.grid, world.lattice.may_reverse
     return {
-        **body_settings(world.lattice),
         'cell_size': world.lattice.cell_size,
+        'robot_radius': world.lattice.radius,
+        'footprint': world.lattice.body.text,
+        **({} if may_reverse is None else {'may_reverse': may_reverse}),
         'speed': world.speed,
         'acceleration': world.agility.acceleration,
         'turn_rate': world.agility.turn_rate,

@@ -62,6 +62,10 @@ class GraphWorld(_Discrete):
     def one_ways(self) -> Mapping[str, float]:
         return {}
 
+    @property
+    def has_one_way_moves(self) -> bool:
+        return False
+
     def with_one_ways(self, names: Collection[str]) -> GraphWorld:
         return self
 
@@ -156,6 +160,10 @@ class GridWorld(_Discrete):
 
     def lengths(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         return self.system.cells_apart(source, target)
+
+    @property
+    def has_one_way_moves(self) -> bool:
+        return bool(self.one_ways)
 
     def with_one_ways(self, names: Collection[str]) -> GridWorld:
         return replace(self, one_ways={name: self.one_ways[name] for name in names})

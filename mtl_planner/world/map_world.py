@@ -159,6 +159,10 @@ class MapWorld:
         return {name: x.one_way for name, x in self.regions.items() if x.one_way is not None}
 
     @property
+    def has_one_way_moves(self) -> bool:
+        return bool(self.one_ways) or self.lattice.is_forwards_only
+
+    @property
     def chargers(self) -> Collection[str]:
         return [name for name, region in self.regions.items() if region.charger]
 

@@ -48,6 +48,10 @@ class World(Protocol):
         """The direction of each one-way region. `system` has no move that runs against one."""
 
     @property
+    def has_one_way_moves(self) -> bool:
+        """Whether some move between two cells may have no way back. A graph has no cells."""
+
+    @property
     def supplies(self) -> Supplies:
         """The robot's battery and its room for loads."""
 

@@ -139,9 +139,11 @@ def test_slows_where_its_body_has_little_room(room, is_cramped):
 LONG_TAIL = '[[0.5, 0.2], [0.5, -0.2], [-0.6, -0.2], [-0.6, 0.2]]'
 
 
-def test_does_not_swing_its_tail_into_what_has_left_the_field_of_view():
+@pytest.mark.parametrize('wait', [0, 8])
+def test_does_not_swing_its_tail_into_what_has_left_the_field_of_view(wait):
     scene, laser = open_floor((0.95, 0.26, 1.1, 0.36)), Laser(field_of_view=4.7)
     plan = smooth((1.5, 0), (0, -math.pi / 2), speed=0.15)
+    plan = replace(plan, times=plan.times + wait * (plan.facing < 0))
     run = drive_among(plan, scene, laser, footprint=LONG_TAIL, seconds=plan.times[-1] + 1)
     assert run.points[-1, 0] > 1.45 and run.gaps.min() > 0.005
 

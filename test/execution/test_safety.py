@@ -1,6 +1,7 @@
 """The tracker stops for what its laser sees. Gaps are measured on the true poses."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -117,6 +118,18 @@ def test_slows_more_for_a_corner_that_it_drives_round(side, slows):
     x, y = run.points.T
     assert (run.speeds[(x > 1.5) & (np.abs(y) < 0.5)].min() < 0.42) == slows
     assert math.dist(run.points[run.times < plan.times[-1]][-1], plan.points[-1]) < 0.03
+
+
+def test_takes_no_shadow_of_its_own_posts_for_a_corner():
+    around = Surroundings(SafetySettings())
+    corridor = open_floor((-9, 0.4, 9, 1), (-9, -1, 9, -0.4), (3, -1, 4, 1))
+    scan = Laser().scan(corridor, Pose(0, 0), 0.0, around.settings.body)
+    shaded = np.abs(np.abs(scan.angles) - math.pi / 4) < 0.07
+    around.lookout.see(
+        replace(scan, ranges=np.where(shaded, math.nan, scan.ranges), hit=scan.hit & ~shaded)
+    )
+    around.update(0.0, Pose(0, 0), 0.0, 1.0)
+    assert shaded.sum() > 12 and around.speed_near_corners(0.7, 0.0) > 0.9
 
 
 def test_stays_slow_while_someone_who_steps_out_hides_the_corner():

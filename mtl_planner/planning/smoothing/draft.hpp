@@ -28,6 +28,11 @@ class Draft {
     Pin& pin = pins_[from + 1];
     vector<Point> guide = guide_along(states);
     guide.back() = pin.home;
+    // A robot that cannot back out of an aisle must come to a pin in it the way that the route
+    // does.
+    arrival_ = {};
+    if (!floor_.may_reverse && states.size() > 1)
+      arrival_ = any_angle_.points[states.back()] - any_angle_.points[states.end()[-2]];
     for (int i = 0, last = count_of(guide) - 1; i < last;) {
       guide[i] = polygon.back().at;
       int j = i;
@@ -139,6 +144,7 @@ class Draft {
       if (distance(at, end) > reach || (pin && distance(at, guide[0]) < cell_size_ / 50))
         return false;
       if (!pin) return is_open(at, end);
+      if (dot(direction(yaw), arrival_) < 0) return false;
       if (pin != lap_end_)
         return pin->allows(floor_, {at, direction(yaw)}) && can_turn(at, yaw, pin->facing);
       reverses_to_end = dot(end - at, direction(yaw)) < 0;
@@ -170,7 +176,8 @@ class Draft {
   AnyAngleSearch any_angle_;
   std::map<std::pair<vector<int>, Heeded>, vector<int>> guides_;
   double axis_, cell_size_;
-  double yaw_;  // at the polygon's end
+  double yaw_;     // at the polygon's end
+  Point arrival_;  // the direction in which the robot must reach the next pin, or 0 for any
   Heeded heeded_ = nullptr;
   const Pin* lap_end_ = nullptr;
 };

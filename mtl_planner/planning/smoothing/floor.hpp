@@ -4,7 +4,8 @@
 #include "planning/smoothing/body.hpp"
 
 constexpr double BLOCKED = 1e4;
-constexpr double CROWDING = 20;  // metres of detour that are worth one of room, for each driven
+constexpr double CROWDING = 20;     // metres of detour that are worth one of room, for each driven
+constexpr double SQUEEZING = 2000;  // the same: no shortcut is worth the least room
 
 // An obstacle or a region. See `Area` in areas.py.
 struct Area {
@@ -21,10 +22,10 @@ class Floor {
   explicit Floor(const Call& call)
       : body(points_of(call, "corners"), call.value<double>("padding")),
         disc(body.enclosing_disc()),
+        may_reverse(call.value<int>("may_reverse")),
         index_(borders_of(call, "borders"), bounds_of(call)),
         skin_(call.value<double>("skin")),
-        least_gap_(call.value<double>("least_gap")),
-        may_reverse_(call.value<int>("may_reverse")) {
+        least_gap_(call.value<double>("least_gap")) {
     vector<double> rooms = call.array<double>("rooms"), one_ways = call.array<double>("one_ways");
     vector<uint8_t> whole_body = call.array<uint8_t>("whole_body");
     vector<uint8_t> visited = call.array<uint8_t>("visited");
@@ -75,7 +76,7 @@ class Floor {
   }
 
   double straight(const Body& shape, Point a, Point b, bool reverse, Heeded heeded) const {
-    if (reverse && !may_reverse_) return BLOCKED;
+    if (reverse && !may_reverse) return BLOCKED;
     Point move = b - a, ahead = unit(move) * (reverse ? -1 : 1);
     int count = std::max(1, static_cast<int>(std::ceil(length(move) / LONGEST_STEP)));
     double cost = is_in_one_way(a, unit(move)) ? BLOCKED : 0;
@@ -125,9 +126,9 @@ class Floor {
   }
 
   const Body body, disc;
+  const bool may_reverse;
 
  private:
-  static constexpr double SQUEEZING = 2000;    // as CROWDING: no shortcut is worth the least room
   static constexpr double LONGEST_STEP = 0.5;  // m, over which the least room counts
   static constexpr double OPPOSED = -0.005;    // a cosine, within RIGHT_ANGLE_SLACK of one_way.py
   static constexpr double TOUCH = 1e-6;        // m from a border at which a centre is across it
@@ -197,7 +198,6 @@ class Floor {
   vector<Area> areas_;  // the first is the obstacles
   vector<OneWay> one_ways_;
   double skin_, least_gap_, first_gap_ = 0;  // to obstacles, and the same near the start
-  bool may_reverse_;
   double most_room_ = 0, pulling_away_ = 0;
   Point start_;
 };

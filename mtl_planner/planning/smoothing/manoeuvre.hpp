@@ -82,12 +82,20 @@ class Manoeuvre {
     return (std::llround(at.x / size) & 0xffffff) << 24 | (std::llround(at.y / size) & 0xffffff);
   }
 
-  const Advice& advice(Point at, double size) {
-    auto [entry, is_new] = advice_.try_emplace(bin(at, size));
+  // A robot that may not reverse goes by the part of the guide that runs the way it faces. That
+  // guide may lead out of an aisle to where there is room to turn, and then back down it.
+  const Advice& advice(Point at, double yaw, double size) {
+    int octant = floor_.may_reverse ? 0 : std::llround(yaw / (PI / 4)) & 7;
+    auto [entry, is_new] = advice_.try_emplace(bin(at, size) << 3 | octant);
     if (is_new) {
+      Point facing = floor_.may_reverse ? Point{} : direction(octant * PI / 4);
       int nearest = 0, last = count_of(guide_) - 1;
+      auto remoteness = [&](int i) {
+        Point along = guide_[std::min(i + 1, last)] - guide_[std::max(i - 1, 0)];
+        return distance(guide_[i], at) + (dot(along, facing) < 0 ? floor_.body.reach : 0);
+      };
       for (int i = 1; i <= last; ++i)
-        if (distance(guide_[i], at) < distance(guide_[nearest], at)) nearest = i;
+        if (remoteness(i) < remoteness(nearest)) nearest = i;
       int ahead = std::min(nearest + 2, last);
       entry->second = {distance(at, guide_[ahead]) + left_[ahead], yaw_of(guide_[ahead] - at),
                        nearest, distance(at, guide_[nearest]) < tube_};
@@ -109,7 +117,7 @@ class Manoeuvre {
       return bin(node.at, size) << 8 | heading;
     };
     auto push = [&](const Node& node) {
-      const Advice& told = advice(node.at, size);
+      const Advice& told = advice(node.at, node.yaw, size);
       if (!told.is_near) return false;
       farthest_ = std::max(farthest_, told.nearest);
       double turn = TURN * std::abs(wrapped(told.yaw - node.yaw)) * std::min(told.left, 1.0);

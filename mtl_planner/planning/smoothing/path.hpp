@@ -15,7 +15,7 @@ struct Pin {
   double cost(const Floor& floor, Point point) const {
     auto [any, visited] = floor.depths(home, point, heeded, wanted_depth);
     if (any < 0) return BLOCKED;
-    return 5 * CROWDING * std::max(0.0, depth - visited) + CROWDING / 4 * (wanted_depth - any);
+    return 2 * SQUEEZING * std::max(0.0, depth - visited) + CROWDING / 4 * (wanted_depth - any);
   }
 
   bool allows(const Floor& floor, const Pose& pose) const {

@@ -119,7 +119,8 @@ class Shaper {
     double most = std::min(length(in), length(out));
     for (double cut = 0.8 * most; cut > path_[i].natural && cut > 0.1; cut /= 2) {
       a.at = at - unit(in) * cut, b.at = at + unit(out) * cut;
-      if (edit(i, 1, {a, b})) return;
+      // The halves of an about-turn would coincide, and with no side between them turn for free.
+      if (distance(a.at, b.at) < LEAST_STEP || edit(i, 1, {a, b})) return;
     }
   }
 

@@ -53,6 +53,7 @@ _TIGHT = (
     'no plan was found, though none is ruled out. There is barely room for {} near '
     '({:.2f}, {:.2f}), and no way was found to steer it through'
 )
+_FORWARDS = '. Reversing may give it one: see may_reverse'
 
 
 class Solution(NamedTuple):
@@ -168,6 +169,7 @@ class _Search:
                     lattice = lattice.with_obstacles(np.vstack([lattice.obstacles, stuck.point]))
                     if self._why is _LATE:
                         self._why = _TIGHT.format(lattice.robot_in_words, *stuck.point)
+                        self._why += _FORWARDS if lattice.is_forwards_only else ''
             if searches == _MOST_SEARCHES or too_slow < _SLOWER * too_quick:
                 break
             if not self._budget.left:

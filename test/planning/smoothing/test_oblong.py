@@ -1,6 +1,7 @@
 """Robots that are no discs: where they fit, and where they do not."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -139,6 +140,53 @@ def test_a_robot_that_may_not_reverse_drives_on_to_where_it_can_turn():
     driven(scenario)
 
 
+@pytest.mark.parametrize(
+    'more',
+    [
+        {'mission': 'F (goal & F home)'},
+        {'mission': 'F home', 'start': [5, 2.62, 0]},
+        {'mission': 'G F goal & G F home', 'horizon': 'forever'},
+    ],
+    ids=['there and back', 'back', 'patrol'],
+)
+def test_a_robot_that_may_not_reverse_turns_beyond_a_long_aisle(more):
+    rooms = (0.2, 0.2, 2.5, 5), (8.9, 0.2, 11.8, 5), (2.5, 2.15, 8.9, 3.1)
+    home = {'home': {'circle': [1.5, 2.6, 0.25]}}
+    scenario = site(MIR, [1.5, 2.6, 0], (5, 2.62), *rooms, size=(12, 6), regions=home) | more
+    scenario['robot']['may_reverse'] = False
+    assert metres_in_reverse(planned(scenario)) < 1e-9
+
+
+def test_a_robot_that_may_not_reverse_needs_a_yaw_to_start_with():
+    with pytest.raises(InputError, match='needs its yaw'):
+        load_scenario(dead_end(may_reverse=False) | {'start': [4, 2]})
+
+
+def test_the_planner_stops_reversing_once_the_follower_refuses():
+    rooms = (0.2, 0.2, 2.5, 5), (5, 0.2, 7.5, 5), (2.5, 0.6, 5, 1.4)
+    robot = Simulation(load_scenario(site(MIR, [3.5, 1, 0], (1.5, 1), *rooms)))
+    around = robot._loop.tracker.surroundings
+    around.settings = replace(around.settings, may_reverse=False)
+    status = robot.wait()
+    assert (status['state'], status['replans'], status['may_reverse']) == ('succeeded', 1, False)
+
+
+def test_a_laser_with_no_echo_from_behind_still_looks_astern():
+    rooms = (0.2, 0.2, 14, 23.8), (14, 11.6, 17, 12.4)
+    home = {'home': {'circle': [12.5, 11, 0.25]}}
+    scenario = site(MIR, [12, 12, 0], (14.8, 12), *rooms, size=(18, 24), regions=home)
+    driven(scenario | {'mission': 'F (goal & F home)'}, laser_model='lds02', scan_sector=0)
+
+
+def test_a_visit_is_not_given_up_for_room_from_a_wall():
+    shelf = {'shelf': {'box': [7.2, 2.2, 7.6, 2.8], 'heading': 0}}
+    corners = [[0.5, 0.25], [0.5, -0.25], [-0.4, -0.25], [-0.4, 0.25]]
+    scenario = site(corners, [2, 2.5, 0], (1, 1), (0.2, 0.2, 7.8, 4.8), regions=shelf)
+    scenario |= {'mission': 'F G[0,2s] shelf'}
+    robot = Simulation(load_scenario(scenario), may_reverse=False)
+    assert robot.wait()['state'] == 'succeeded' and abs(robot.trace[-1, 3]) < 0.1
+
+
 def test_a_patrol_of_an_aisle_closes_its_lap():
     more = {'regions': {'home': {'circle': [2, 2, 0.25]}}, 'horizon': 'forever'}
     scenario = site(MIR, [1, 2, 0], (6.5, 2), (0.2, 1.6, 7.5, 2.4), **more)
@@ -149,6 +197,7 @@ def test_a_heading_for_which_there_is_no_room_is_left_out():
     scenario = site(MIR, [1, 2, 0], (6.5, 2), (0.2, 1.6, 7.5, 2.4))
     scenario['regions']['goal']['heading'] = 1.57
     assert abs(planned(scenario).headings[-1]) < 0.2
+    assert any('heading' in x for x in Simulation(load_scenario(scenario)).wait()['warnings'])
 
 
 @pytest.mark.parametrize('timing', ['uniform', 'actual', 'smooth'])
