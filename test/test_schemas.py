@@ -82,6 +82,7 @@ def test_a_shift_is_valid_and_shows_every_state_event_and_key(shift):
         'speed',
         'battery',
         'aboard',
+        'may_reverse',
     }
     jobs = {job['state'] for status in statuses for job in status['queue']}
     assert jobs == set(known['queue']['items']['properties']['state']['enum'])

@@ -79,7 +79,7 @@ class FollowerNode(DriverNode[Parameters]):
         self._tracker.region_margin = 0.0
         with suppress(KeyError, TypeError, ValueError):
             self._tracker.region_margin = max(0.0, float(status['margins']['region']))
-        taken = {}
+        taken: dict[str, Any] = {}
         if not self.given.intersection(_SIZE):
             taken |= {key: status[key] for key in _SIZE if key in status}
         if 'may_reverse' not in self.given:

@@ -12,6 +12,7 @@ from harness import Harness  # first: it skips where there is no ROS
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticArray
+from driving import OBLONG
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import String
 
@@ -185,6 +186,20 @@ def test_takes_its_size_and_its_speed_limits_from_the_planner():
         assert harness.set_parameter('follower_node', 'robot_radius', 0.2).successful
         harness.send('mission_status', String(data=json.dumps(status)), LATCHED)
         harness.drives()
+
+
+def test_takes_may_reverse_from_the_planner_unless_it_is_given():
+    with Driven(footprint=OBLONG) as harness:
+        line = convert.read_path(harness.path)
+        back = replace(line, points=-line.points, facing=np.full(2, 1e-3))
+        harness.send('mission_path', convert.write_path(back, harness.path.header))
+        harness.expect(lambda: harness.speeds[-1] < -0.1)
+        status = {'state': 'active', 'mission': '', 'step_seconds': 1, 'may_reverse': False}
+        harness.send('mission_status', String(data=json.dumps(status)), LATCHED)
+        harness.stands('may_reverse is false')
+        assert harness.set_parameter('follower_node', 'may_reverse', True).successful
+        harness.send('mission_status', String(data=json.dumps(status)), LATCHED)
+        harness.expect(lambda: max(harness.speeds[-8:]) < -0.1)
 
 
 def test_a_late_cycle_is_not_a_clock_that_stands_still():

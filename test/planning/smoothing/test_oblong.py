@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import true_poses
+from schemas import require_valid
 from smooth_plans import assert_can_be_driven, box, overlap, poses_of, sampled
 
 from mtl_planner import InputError, Simulation, explain, load_scenario, plan
@@ -169,6 +170,7 @@ def test_the_planner_stops_reversing_once_the_follower_refuses():
     around.settings = replace(around.settings, may_reverse=False)
     status = robot.wait()
     assert (status['state'], status['replans'], status['may_reverse']) == ('succeeded', 1, False)
+    require_valid([status])
 
 
 def test_a_laser_with_no_echo_from_behind_still_looks_astern():
