@@ -28,7 +28,7 @@ BEHIND = math.pi / 2 + 0.2  # rad of bearing, beyond which the robot drives away
 FOLLOWING = 1.5  # m behind it, beyond which someone no longer follows it
 GRAZE = 0.04  # m of overlap with the path that may be the localiser's error, and is steered round
 BERTH = 0.035  # m that the body is then steered clear by
-ROUNDING, ROUNDING_SHARE = 0.7, 0.55  # rad of bend round a corner, and the share of its speed left
+ROUNDING, ROUNDING_SHARE = 0.7, 0.7  # rad of bend round a corner, and the share of its speed left
 UNNOTICED = 0.12  # m that someone has stepped out from a corner, before a scan shows them to move
 NOSE = 0.7  # a metre of `_nose` slows the robot as much as passing this much closer to the corner
 SWAY = 0.03  # m by which someone who has halted is taken to be nearer
@@ -127,7 +127,7 @@ class Surroundings:
         """
         settings, sweep, edges = self.settings, self.sweep, _complex(self.lookout.edges)
         aside = np.maximum(edges.imag - sweep.high.imag, sweep.low.imag - edges.imag)
-        if not (close := (self.sense * edges.real > 0) & (aside < PERSON)).any():
+        if not (close := (self.sense * edges.real > self._nose) & (aside < PERSON)).any():
             return math.inf
         # It can already brake while they walk from where it notices them into its way.
         per_metre = braking / max(settings.walking_speed, 1.0)
@@ -137,7 +137,7 @@ class Surroundings:
         floors = (floors - np.maximum(for_bend, for_nose)).clip(ROUNDING_SHARE * floors)
         return min(
             max(floor, stopping_speed(gap, braking, settings.reaction_time))
-            for floor, gap in zip(floors, sweep.gaps(edges[close]) - PERSON, strict=True)
+            for floor, gap in zip(floors, sweep.gaps(edges[close]) - PERSON / 2, strict=True)
         )
 
     @property

@@ -133,9 +133,9 @@ def test_takes_no_shadow_of_its_own_posts_for_a_corner():
 
 
 def test_stays_slow_while_someone_who_steps_out_hides_the_corner():
-    scene, around = open_floor((-1, 0.23, 0.9, 3)), Surroundings(SafetySettings())
+    scene, around = open_floor((-1, 0.23, 0.65, 3)), Surroundings(SafetySettings())
     speeds = []
-    for time, people in ((0.0, []), (0.2, [Person(np.array([(1.1, 0.1), (1.1, 0)]))])):
+    for time, people in ((0.0, []), (0.2, [Person(np.array([(0.85, 0.12), (0.85, 0)]))])):
         scene.people = people
         around.lookout.see(Laser().scan(scene, Pose(0, 0), time, around.settings.body))
         around.update(time, Pose(0, 0), 0.0, 1.0)
