@@ -33,6 +33,7 @@ UNNOTICED = 0.12  # m that someone has stepped out from a corner, before a scan 
 NOSE = 0.7  # a metre of `_nose` slows the robot as much as passing this much closer to the corner
 SWAY = 0.03  # m by which someone who has halted is taken to be nearer
 SURFACE = 0.025  # m between hits that are taken for one surface
+_SHOULDERS = PERSON * np.array([-0.5, -0.25, 0.25, 0.5])  # m to the side of a hit on someone
 
 
 class Surroundings:
@@ -61,7 +62,18 @@ class Surroundings:
         self._near = _tidied(hits[np.abs(hits) < reach])
         if self.sweep.overhang:  # a corner may swing past them, even if they are behind
             people = people[np.abs(people) < reach]
-            self._near = np.append(self._near, people - SWAY * np.exp(1j * np.angle(people)))
+            nearer = people - SWAY * np.exp(1j * np.angle(people))
+            self._near = np.concatenate([self._near, nearer, self._unseen_sides(people)])
+
+    def _unseen_sides(self, people: np.ndarray) -> np.ndarray:
+        """Return where the rest of someone may be, who is partly outside the field of view."""
+        if not (len(people) and (scan := self.lookout.scan)):
+            return people
+        rays = people - complex(*scan.origin)
+        turns = np.exp(1j * _SHOULDERS[:, None] / np.abs(rays).clip(PERSON / 2))
+        sides = (complex(*scan.origin) + rays * turns).ravel()
+        sides = sides[~scan.faces(np.column_stack([sides.real, sides.imag]))]
+        return sides[self.sweep.gaps(sides) > KEPT]
 
     @property
     def clear(self) -> bool:

@@ -148,6 +148,15 @@ def test_does_not_swing_its_tail_into_what_has_left_the_field_of_view(wait):
     assert run.points[-1, 0] > 1.45 and run.gaps.min() > 0.005
 
 
+def test_does_not_swing_its_tail_into_someone_who_is_half_out_of_view():
+    scene, turn = open_floor(), smooth((0, -math.pi / 2))
+    person = Person(np.array([(-0.55, 1.5), (-0.55, 0.0)]))
+    scene.people.append(person)
+    plan, laser = replace(turn, times=turn.times + 1.5), Laser(field_of_view=4.7)
+    run = drive_among(plan, scene, laser, footprint=LONG_TAIL, seconds=3)
+    assert 0.005 < run.gaps.min() < 0.1
+
+
 def test_swings_slowly_past_someone_who_has_waited_for_long():
     scene = open_floor()
 
