@@ -262,7 +262,7 @@ class MarginPlanner:
             problem,
             posed_on,
             solver,
-            replace(self._wishes(kept, goal.formula, world), skimps=skimps),
+            self._wishes(kept, goal.formula, world, skimps),
             budget,
         )
         result, problem, outcome = solution.result, solution.problem, solution.outcome
@@ -290,7 +290,7 @@ class MarginPlanner:
         )
         return Attempt(result, route, kept, skimps=skimps)
 
-    def _wishes(self, kept: Margins, formula: Node, world: MapWorld) -> Wishes:
+    def _wishes(self, kept: Margins, formula: Node, world: MapWorld, skimps: bool) -> Wishes:
         """A smooth path wins back all the room that it can. A heading may use up the time."""
         request, pose = self.request, self.request.pose
         berth = max(
@@ -301,7 +301,7 @@ class MarginPlanner:
         stays = history.stays if history else stays_in(formula, regions, world.tick_seconds)
         point = world.way_out(pose.point, request.settings.escape_distance)
         start = Start(point, pose.yaw, request.speed)
-        return Wishes(start, room, kept.time > 0, stays)
+        return Wishes(start, room, kept.time > 0, stays, skimps)
 
     def _hint(self, world: MapWorld) -> np.ndarray | None:
         if self.request.hint is None:

@@ -55,13 +55,14 @@ def _activity(executive: Executive) -> Verdict:
 def describe(executive: Executive) -> dict[str, Any]:
     """Return the state of the mission as plain values."""
     mission, situation = executive.mission, executive.situation
+    planning = situation.planning
     state, message = state_of(executive)
     tasks = {name: task for job in mission.open_jobs for name, task in job.tasks.items()}
     status: dict[str, Any] = {
         'state': state,
         'mission': mission.first.text,
         'message': message,
-        'step_seconds': situation.planning.step_seconds,
+        'step_seconds': planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
         | {original(name): True for name, task in tasks.items() if task.value}
         | ({at_hand.name: False} if (at_hand := executive.desk.at_hand) else {}),
@@ -70,7 +71,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     }
     if state != 'idle':
         status |= {'id': mission.id, 'request': mission.first.request}
-    if (planning := situation.planning).body.outline and planning.may_reverse is not None:
+    if planning.body.outline and planning.may_reverse is not None:
         status['may_reverse'] = planning.may_reverse
     if situation.settings.battery_range or situation.gauge.has_reports:
         status['battery'] = round(situation.gauge.level, 3)

@@ -109,11 +109,11 @@ class Lookout:
 
         pose = pose_at(scan.time)
         self._taken, placed = scan, self._straightener.straightened(scan, pose_at).placed(pose)
-        ages = scan.time - self._hits[:, 2]
         if settings.body.outline and len(self._hits):
             earlier = self._hits[self._hits[:, 2] == self._hits[-1, 2], :2]
             reach = settings.body.radius + math.hypot(*scan.origin) + PERSON
             self._blind_spot.update(placed, earlier, self._detector.bystanders, reach)
+        ages = scan.time - self._hits[:, 2]
         kept = (ages <= settings.scan_timeout) & ~placed.looks_at(self._hits[:, :2])
         if not speed:  # a robot that stands must not set off each time that noise hides a hit
             kept |= ages <= SETTLE

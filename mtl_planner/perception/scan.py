@@ -18,6 +18,7 @@ from mtl_planner.world.trajectory import Pose, wrap
 FAR = 30.0  # m to which a ray with no return counts as free, whatever the laser's range
 ASTERN = 0.3  # rad from straight behind, within which a ray looks astern
 SILENT_RAYS = 6  # in a row, which have not all failed by chance
+NEIGHBOURS = 2.5  # steps in angle, beyond which there is a gap in the fan of rays
 KNOT = 0.1  # s between the poses by which a sweep is straightened, at most
 
 
@@ -175,7 +176,9 @@ class Scan:
     def faces(self, points: np.ndarray) -> np.ndarray:
         """Tell which points (n, 2) are in the field of view, whatever the rays there tell."""
         rays, (dx, dy) = self._rays_towards(points), (points - self.origin).T
-        is_beside_a_ray = np.abs(wrap(self.angles[rays] - np.arctan2(dy, dx))) <= 2.5 * self.step
+        is_beside_a_ray = (
+            np.abs(wrap(self.angles[rays] - np.arctan2(dy, dx))) <= NEIGHBOURS * self.step
+        )
         return is_beside_a_ray & ~self.on_body[rays]
 
     def ages_at(self, points: np.ndarray) -> np.ndarray:
@@ -207,7 +210,7 @@ class Scan:
         first = np.searchsorted(angles, bearing - spread, 'right') - 1
         last = np.searchsorted(angles, bearing + spread)
         # Rays across a gap in the fan are no neighbours.
-        step = 2.5 * self.step
+        step = NEIGHBOURS * self.step
         first += angles[first] < bearing - spread - step
         last -= angles[last] > bearing + spread + step
         least = np.fmin.reduceat(ranges, np.column_stack([first, last + 1]).ravel())[::2]

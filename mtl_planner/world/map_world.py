@@ -61,9 +61,9 @@ class MapWorld:
         system = self._moves
         if self.ticks_per_step == 1:
             return system
-        slowdown = self.speed / self.move_speeds if len(self._limits) else 1.0
-        if self.is_smooth and len(self._limits):
-            slowdown = self._mean_slowdowns()
+        slowdown: np.ndarray | float = 1.0
+        if len(self._limits):
+            slowdown = self._mean_slowdowns() if self.is_smooth else self.speed / self.move_speeds
         if self.is_smooth and self.cost != 'unit':
             system = replace(system, cost=STRAIGHTENED * system.cost)
         durations = timing.durations(system, self.ticks_per_step, slowdown, self._clock(self.pace))
@@ -72,10 +72,8 @@ class MapWorld:
     def _mean_slowdowns(self) -> np.ndarray:
         """Return full speed / limit along each move: a smooth path slows only within a zone."""
         system, points = self._moves, self.lattice.points
-        slowdowns, edges = (
-            np.ones(len(system.source)),
-            np.flatnonzero(self.move_speeds < self.speed),
-        )
+        slowdowns = np.ones(len(system.source))
+        edges = np.flatnonzero(self.move_speeds < self.speed)
         along = np.linspace(points[system.source[edges]], points[system.target[edges]], 9)[1::2]
         speeds = [self.speeds_along(each, each, 0.0).clip(max=self.speed) for each in along]
         slowdowns[edges] = np.mean(self.speed / np.array(speeds), axis=0)

@@ -25,9 +25,8 @@ from mtl_planner.world.track import Track
 
 _TRIMMING = 0.05  # s
 
-TimedStates = tuple[
-    np.ndarray, int | None
-]  # the state at each tick, and the tick at which a lap begins
+# The state at each tick, and the tick at which a lap begins.
+TimedStates = tuple[np.ndarray, int | None]
 
 
 class Retiming:
