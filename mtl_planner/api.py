@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from mtl_planner.diagnostics.conflict import EXPLAIN_TIME_LIMIT
 from mtl_planner.diagnostics.explain import (
-    EXPLAIN_TIME_LIMIT,
     explain_infeasible,
     explain_undrivable,
 )

@@ -39,6 +39,7 @@ def shift(tmp_path_factory):
         with pytest.raises(InputError):
             robot.add(bad)
     robot.set_signal('alarm')
+    robot.prioritise('first', 2)
     robot.pause()
     robot.run(26)
     robot.resume()

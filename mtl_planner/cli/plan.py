@@ -14,7 +14,7 @@ from mtl_planner.cli.terminal import (
     say_warnings,
     scenario_from,
 )
-from mtl_planner.diagnostics.explain import EXPLAIN_TIME_LIMIT
+from mtl_planner.diagnostics.conflict import EXPLAIN_TIME_LIMIT
 from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.diagnostics.wording import percent
 from mtl_planner.errors import InputError

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 import sys
-import unicodedata
 from collections import Counter
 from datetime import datetime
 from pathlib import Path
@@ -14,10 +11,7 @@ from typing import Any
 
 from mtl_planner.cli.terminal import say
 from mtl_planner.errors import printable
-from mtl_planner.execution.report import JobRecord, Report
-
-COLUMNS = ('job', 'state', 'priority', 'accepted', 'ended', 'seconds', 'late_by', 'tasks')
-CSV_COLUMNS = (*COLUMNS, 'mission', 'message')
+from mtl_planner.execution.report import COLUMNS, Report, as_csv
 
 
 def add_parser(subparsers: Any) -> None:
@@ -32,36 +26,16 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    report = Report(Path(args.log))
-    say(_as_csv(report) if args.csv else _as_table(report))
+    report = Report.of(Path(args.log))
+    say(as_csv(report.jobs) if args.csv else _as_table(report))
     if unread := report.unread:
         lines = ', '.join(map(str, unread[:10])) + (' and more' if unread[10:] else '')
         say(f'warning: these lines hold no event, and are left out: {lines}', sys.stderr)
     return 0
 
 
-def _as_csv(report: Report) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator='\n')
-    for job in report.jobs:
-        writer.writerow(map(_csv_cell, _values(job, CSV_COLUMNS)))
-    return f'{",".join(CSV_COLUMNS)}\n{text.getvalue()}'.removesuffix('\n')
-
-
-def _csv_cell(value: object) -> object:
-    if isinstance(value, datetime):
-        return value.isoformat(timespec='milliseconds')
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if not isinstance(value, str):
-        return value
-    # A spreadsheet runs a cell that begins as a formula does, even if the cell is quoted.
-    is_formula = unicodedata.normalize('NFKC', value).lstrip().startswith(tuple('=+-@'))
-    return '\n'.join(map(printable, ("'" * is_formula + value).split('\n')))
-
-
 def _as_table(report: Report) -> str:
-    rows = [list(COLUMNS), *([*map(_table_cell, _values(x, COLUMNS))] for x in report.jobs)]
+    rows = [list(COLUMNS), *([*map(_table_cell, x.values(COLUMNS))] for x in report.jobs)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ['  '.join(map(str.ljust, row, widths)).rstrip() for row in rows]
     states = Counter(job.state for job in report.jobs).most_common()
@@ -79,8 +53,3 @@ def _table_cell(value: object) -> str:
     if isinstance(value, float):
         return f'{round(value, 2):g}'
     return '-' if value is None else printable(str(value))
-
-
-def _values(job: JobRecord, columns: tuple[str, ...]) -> list[object]:
-    tasks = ', '.join(f'{task} at {time:%H:%M:%S}' for task, time in job.tasks)
-    return [tasks if column == 'tasks' else getattr(job, column) for column in columns]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from mtl_planner.console.scenario_file import ScenarioFile, Version
+from mtl_planner.console.scenario_file import ScenarioFile
+from mtl_planner.console.site_version import Version
+from mtl_planner.execution.saved_mission import Record
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.occupancy import OccupancyGrid
 from mtl_planner.world.trajectory import Pose, Trajectory
@@ -20,7 +24,8 @@ class Snapshot:
 
     Attributes:
         time: On the clock that the trajectory's stamps use (s).
-        status: As on `mission_status`.
+        time_of_day: The same moment, as the planner's times of day count.
+        status: As on `mission_status`, at the time `status_time`.
         settings: The planner's, once they are known.
         grid: The map as the planner reads it.
         hits: (n, 2) Where the latest scan's rays ended.
@@ -29,16 +34,22 @@ class Snapshot:
     """
 
     time: float
+    time_of_day: datetime
     status: Mapping[str, Any]
+    status_time: float
     settings: PlannerSettings | None = None
     grid: OccupancyGrid | None = None
     speed_mask: OccupancyGrid | None = None
     pose: Pose | None = None
     trajectory: Trajectory | None = None
+    has_laser: bool = False
     hits: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     obstacles: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     pallets: Sequence[Sequence[float]] | None = None
     time_scale: float = 1.0
+
+    def time_of_day_at(self, time: float) -> datetime:
+        return self.time_of_day + timedelta(seconds=time - self.time)
 
 
 class Backend(Protocol):
@@ -46,21 +57,27 @@ class Backend(Protocol):
 
     is_live: bool
     file: ScenarioFile
+    log_file: Path | None  # the planner's, if it can be read from here
 
     def snapshot(self) -> Snapshot: ...
     def take_events(self) -> list[dict[str, Any]]: ...
 
-    def load(self, version: Version) -> None:
-        """Have the planner take the regions and signals of the file, which is at this version."""
+    def load(self, version: Version, robot: Mapping[str, Any]) -> None:
+        """Have the planner take the file, which is at this version, and some new settings."""
 
-    def start(self, text: str, choices: Mapping[str, str]) -> None:
-        """Replace the mission, with new values for some of the planner's settings."""
+    def ask_for_mission(self, take: Callable[[Record | None], None]) -> None:
+        """Have `take` called with the running mission, as the state file would hold it."""
 
-    def add(self, text: str) -> None: ...
+    def place(self, start: list[float] | None) -> None:
+        """Put a simulated robot at x, y and perhaps a yaw, or else in the middle of the floor."""
+
+    def start(self, message: str) -> None: ...
+    def add(self, message: str) -> None: ...
+    def cancel_job(self, name: str) -> None: ...
+    def prioritise(self, name: str, priority: float) -> None: ...
     def pause(self) -> None: ...
     def resume(self) -> None: ...
     def cancel(self) -> None: ...
     def set_signal(self, name: str, value: bool) -> None: ...
-    def place(self, pose: Pose) -> None: ...
     def set_pallets(self, boxes: list[list[float]]) -> None: ...
     def set_time_scale(self, scale: float) -> None: ...

@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
-from mtl_planner.diagnostics.english import in_english
+from mtl_planner.diagnostics.english import in_english, sometime
 from mtl_planner.diagnostics.polarity import signed_walk
 from mtl_planner.errors import InputError, ParseError
 from mtl_planner.logic.parser import canonical_name, parse
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import Apply, Formula, Name, Op, clauses, walk
+from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, walk
 from mtl_planner.logic.tokens import own_words, tokenize
 from mtl_planner.scenario import parse_mission
 
@@ -22,8 +23,7 @@ def reading(
     regions: Iterable[str],
     signals: Signals,
     jobs: Sequence[str] = (),
-    *,
-    endless: bool = False,
+    horizon: str = '',
 ) -> dict[str, Any]:
     """Return a mission's clauses in English and the part that each region plays, or its error.
 
@@ -31,29 +31,68 @@ def reading(
         text: the mission, which may be empty.
         regions: the names that it may use, beside those of the `signals`.
         jobs: further missions, whose regions count too.
-        endless: whether its horizon is `forever`.
+        horizon: as it was typed.
     """
     kinds = dict.fromkeys(regions, 'region')
     kinds |= {name: 'task' if signal.is_task else 'signal' for name, signal in signals.items()}
-    places = {name: signal.at for name, signal in signals.items()}
-    words = [
-        {'name': n, 'spelling': str(Name(n)), 'kind': kind, 'at': places.get(n)}
-        for n, kind in kinds.items()
-    ]
+    words = [{'name': n, 'spelling': str(Name(n)), 'kind': kind} for n, kind in kinds.items()]
     found: dict[str, Any] = {'text': text, 'words': words, 'error': None}
     try:
         formulas = [parse_mission(each, kinds, signals) for each in (text, *jobs) if each.strip()]
     except InputError as error:
         formulas, found['error'] = [], _marked(text, error)
-    english = in_english(formulas[0], signals, endless=endless) if formulas else []
-    parts = zip(clauses(formulas[0]) if formulas else (), english, strict=True)
+    own = formulas[0] if formulas and text.strip() else None
+    endless = horizon_of(own, horizon) == 'forever'
+    english = in_english(own, signals, endless=endless) if own else []
+    parts = zip(clauses(own) if own else (), english, strict=True)
     signed = [pair for formula in formulas for pair in signed_walk(formula)]
     goals = {node.name for node, wanted in signed if wanted and isinstance(node, Name)}
+    goals |= {str(signals[name].at) for name in goals if name in signals and signals[name].is_task}
     return found | {
+        'endless': endless,
         'clauses': [{'text': own_words(text, part), 'english': said} for part, said in parts],
         'goals': sorted(goals),
         'keep_outs': sorted({node.name for node, _ in signed if isinstance(node, Name)} - goals),
     }
+
+
+def horizon_of(mission: Formula | None, typed: str) -> str:
+    """Return the horizon that was typed. With none, a patrol that has no end goes on for ever."""
+
+    def is_open_patrol(clause: Formula) -> bool:
+        if not (isinstance(clause, Apply) and clause.op is Op.ALWAYS and not clause.interval.hi):
+            return False
+        visits = (x for x in clauses(clause.args[0]) if isinstance(x, Apply))
+        return any(x.op is Op.EVENTUALLY and x.interval.hi for x in visits)
+
+    patrols = mission is not None and any(map(is_open_patrol, clauses(mission)))
+    return typed.strip() or ('forever' if patrols else '0')
+
+
+def rule_reading(text: str, signals: Signals) -> dict[str, Any]:
+    """Return a site's rule in English, and the region that it closes for good, if that is all."""
+    rule = parse(text)
+    closed = [x.name for x in walk(rule) if isinstance(x, Name) and x.name not in signals]
+    is_keep_out = len(closed) == 1 and rule == parse(f'G !{Name(closed[0])}')
+    english = ' '.join(in_english(rule, signals, endless=True))
+    return {'english': english, 'keep_out': closed[0] if is_keep_out else None}
+
+
+@lru_cache(maxsize=1000)
+def deadline_label(clause: str) -> str:
+    """Say a deadline in a few words, such as `shelf within 2 min`."""
+
+    def goals(node: Formula) -> list[str]:
+        if isinstance(node, Name):
+            return [node.name]
+        is_later = node.op in (Op.EVENTUALLY, Op.UNTIL, Op.NOT)
+        return [] if is_later else [name for arg in node.args for name in goals(arg)]
+
+    with suppress(InputError):
+        node = parse(clause)
+        if isinstance(node, Apply) and node.op in TIMED and (names := goals(node.args[-1])):
+            return f'{", ".join(dict.fromkeys(names))} {sometime(node.interval, False)}'
+    return clause
 
 
 def names_in(texts: Iterable[str], known: Collection[str]) -> list[str]:
@@ -86,6 +125,14 @@ def without_clause(text: str, index: int) -> str:
         re.sub(r'\([ (]*$', '', before) + re.sub(r'^[\s)]*&+ *', '', after),
     ]
     return _first_that_means(parts, candidates) if parts else ''
+
+
+def without_names(text: str, names: Collection[str]) -> str:
+    """Return a mission without the clauses in which some names occur."""
+    for index, clause in reversed([*enumerate(clauses(parse(text)))]):
+        if any(isinstance(x, Name) and x.name in names for x in walk(clause)):
+            text = without_clause(text, index)
+    return text
 
 
 def with_name(text: str, old: str, new: str) -> str:

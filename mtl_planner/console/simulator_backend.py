@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,24 +12,28 @@ from typing import Any
 import numpy as np
 
 from mtl_planner.console.backend import Snapshot
-from mtl_planner.console.scenario_file import ScenarioFile, Version
-from mtl_planner.console.yaml_edit import edited
+from mtl_planner.console.scenario_file import ScenarioFile
+from mtl_planner.console.site_draft import LISTS, SINGLES
+from mtl_planner.console.site_version import Version
+from mtl_planner.console.yaml_edit import edited, plain
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError
+from mtl_planner.execution.saved_mission import Record, record_of
 from mtl_planner.execution.status import describe
 from mtl_planner.io.field import Field
 from mtl_planner.io.region_file import CELL_SIZE
 from mtl_planner.io.robot_file import ROBOT_RADIUS, SPEED
+from mtl_planner.io.start_time import read_start_time
 from mtl_planner.io.world_file import read_world
 from mtl_planner.scenario import Scenario
 from mtl_planner.simulation.closed_loop import PERIOD, ClosedLoop, map_of
+from mtl_planner.simulation.robot import start_pose
 from mtl_planner.simulation.scene import box_gap
 from mtl_planner.simulation.simulation import StagedSimulation
-from mtl_planner.world.trajectory import Pose
 
 MOST_WORK = 0.03  # s of simulating before the pages get their turn
 
-_CHANGEABLE = ('regions', 'waypoints', 'signals', 'rules', 'start', 'mission', 'cost', 'horizon')
+_CHANGEABLE = (*LISTS, *SINGLES, 'waypoints')
 _NEW_SCENARIO = f"""map: map.yaml
 cell_size: {CELL_SIZE}  # m
 robot: {{radius: {ROBOT_RADIUS}, speed: {SPEED}}}  # m, m/s
@@ -59,7 +63,7 @@ def open_scenario(given: str, save: str | None) -> ScenarioFile:
     # A download may end up in any folder.
     place = os.path.relpath(image, path.resolve().parent) if save else str(image)
     seed = edited(_NEW_SCENARIO, path, {'map': place})
-    start = _middle(_scenario(Version(seed, path, '')))
+    start = _middle(_scenario(ScenarioFile(path, seed, writable=False).current))
     file = _opened(ScenarioFile(path, edited(seed, path, {'start': start}), writable=bool(save)))
     if file.current.top['map'].path().resolve() != image:
         raise InputError(f'--save: {path} exists, and is about another map')
@@ -70,11 +74,14 @@ class SimulatorBackend:
     """Call `advance` often, and `close` at the end."""
 
     is_live = False
+    log_file: Path | None = None
 
     def __init__(self, file: ScenarioFile) -> None:
         scenario = _scenario(file.current)
         scenario = replace(scenario, start=scenario.start or _middle(scenario))
-        self.file, self._version, self._world = file, file.current, map_of(scenario)
+        self.file, self._world = file, map_of(scenario)
+        self._begun_with = self._loaded = file.current
+        self._start = list(scenario.start)  # where the robot was last put
         self._worker, self._hits = Worker(), np.empty((0, 2))
         self._time_scale, self._owed, self._advanced_at = 1.0, 0.0, time.monotonic()
         try:
@@ -88,6 +95,10 @@ class SimulatorBackend:
 
     def advance(self) -> None:
         """Simulate the time that has passed. What the machine cannot keep up with is let go."""
+        try:
+            self._restart_if_due()
+        except InputError as error:
+            self.file.problem = str(error)
         now, loop = time.monotonic(), self._loop
         # The planner is no faster for a faster clock, so it would seem that much slower.
         may_hurry = loop.executive.busy and not self._worker.busy
@@ -107,12 +118,15 @@ class SimulatorBackend:
         loop, executive = self._loop, self._loop.executive
         return Snapshot(
             time=loop.now,
+            time_of_day=executive.situation.wall_clock(),
             status=describe(executive),
+            status_time=loop.now,
             settings=executive.situation.settings,
             grid=executive.situation.grid,
             speed_mask=self._world.speed_mask,
             pose=loop.robot.pose,
             trajectory=executive.trajectory,
+            has_laser=True,
             hits=self._hits,
             obstacles=executive.situation.overlay.points(),
             pallets=loop.scene.boxes,
@@ -122,31 +136,31 @@ class SimulatorBackend:
     def take_events(self) -> list[dict[str, Any]]:
         return self._loop.executive.take_events()
 
-    def load(self, version: Version) -> None:
-        executive = self._loop.executive
-        if executive.busy or _setup(version) == _setup(self._version):
-            mask = self._world.speed_mask
-            executive.configure(
-                executive.situation.settings, version.regions, version.signals, mask, version.rules
-            )
-        else:
-            self._restart(version, self._loop.robot.pose)
-
-    def start(self, text: str, choices: Mapping[str, Any]) -> None:
-        executive = self._loop.executive
-        settings = replace(executive.situation.settings, **choices)
-        self._simulation.send(text)
-        executive.configure(
-            settings,
-            executive.situation.regions,
-            executive.situation.signals,
-            self._world.speed_mask,
-            executive.situation.rules,
+    def load(self, version: Version, robot: Mapping[str, Any]) -> None:
+        settings = replace(self._loop.executive.situation.settings, **robot)
+        self._loop.executive.configure(
+            settings, version.regions, version.signals, self._world.speed_mask, version.rules
         )
+        self._loop.refit()
+        self._loaded = version
+        self._restart_if_due()
 
-    def add(self, text: str) -> None:
+    def ask_for_mission(self, take: Callable[[Record | None], None]) -> None:
+        executive = self._loop.executive
+        take(record_of(executive) if executive.busy else None)
+
+    def start(self, message: str) -> None:
+        self._simulation.send(message)
+
+    def add(self, message: str) -> None:
         # The page hears the answer later, and must not wait for it.
-        self._loop.executive.add(text)
+        self._loop.executive.add(message)
+
+    def cancel_job(self, name: str) -> None:
+        self._simulation.cancel(name)
+
+    def prioritise(self, name: str, priority: float) -> None:
+        self._simulation.prioritise(name, priority)
 
     def pause(self) -> None:
         self._simulation.pause()
@@ -160,15 +174,18 @@ class SimulatorBackend:
     def set_signal(self, name: str, value: bool) -> None:
         self._simulation.set_signal(name, value)
 
-    def place(self, pose: Pose) -> None:
+    def place(self, start: list[float] | None) -> None:
         if self._loop.executive.busy:
             raise InputError('Cancel the mission before you move the robot by hand.')
-        self._world.locate(pose)
-        self._restart(self.file.current, pose)
+        scenario = _scenario(self._loaded)
+        self._restart(scenario, start or _middle(scenario))
 
     def set_pallets(self, boxes: list[list[float]]) -> None:
         for box in (box for box in boxes if box not in self._loop.scene.boxes):
-            if box_gap(self._loop.robot.pose, self._world.lattice.body, box) <= 0:
+            if (
+                box_gap(self._loop.robot.pose, self._loop.executive.situation.settings.body, box)
+                <= 0
+            ):
                 raise InputError('A pallet cannot be dropped on the robot.')
         self._loop.scene.boxes = list(boxes)
 
@@ -179,14 +196,32 @@ class SimulatorBackend:
         self._loop = ClosedLoop(scenario, worker=self._worker, record=False)
         self._simulation = StagedSimulation(self._loop)
 
-    def _restart(self, version: Version, pose: Pose) -> None:
-        """Begin a new simulation, with the pallets and the signals of the old one."""
-        old, scenario = self._loop, replace(_scenario(version), start=pose)
-        self._simulate(scenario)
-        self._version, self._world = version, map_of(scenario)
+    def _restart_if_due(self) -> None:
+        """Take a new map or a new start, once no mission is running."""
+        old, new = self._begun_with, self._loaded
+        if old is new or self._loop.executive.busy:
+            return
+        self._begun_with, start = new, plain(new.top['start'].value)
+        has_moved = start not in (None, plain(old.top['start'].value), self._start)
+        if has_moved or _setup(new) != _setup(old):
+            scenario = _scenario(new)
+            with new.top['start'].blamed():
+                self._restart(scenario, start if has_moved else None)
+
+    def _restart(self, scenario: Scenario, start: list[float] | None) -> None:
+        """Begin a new simulation, with the old one's time of day, pallets and signals."""
+        old, world = self._loop, map_of(scenario)
+        pose = (
+            start_pose(start, world.lattice.grid, world.lattice.body) if start else old.robot.pose
+        )
+        world.locate(pose)
+        self._simulate(
+            replace(scenario, start=pose, start_time=old.executive.situation.wall_clock())
+        )
+        self._world, self._start = world, start or self._start
         self._loop.scene.boxes = old.scene.boxes
         for name, signal in old.executive.situation.signals.items():
-            if name in version.signals and not version.signals[name].is_task:
+            if name in scenario.signals and not scenario.signals[name].is_task:
                 self._simulation.set_signal(name, signal.value)
         self._loop.executive.take_events()
 
@@ -203,10 +238,10 @@ def _opened(file: ScenarioFile) -> ScenarioFile:
 
 
 def _scenario(version: Version) -> Scenario:
-    """Read a version as a scenario with no mission, and perhaps no start."""
+    """Read a version as a scenario with no mission and no horizon, and perhaps no start."""
     world, start = read_world(version.top)
-    horizon = version.top['horizon'].default('0').text()
-    return Scenario(world, start, '', horizon, signals=version.signals, rules=version.rules)
+    scenario = Scenario(world, start, signals=version.signals, rules=version.rules)
+    return replace(scenario, start_time=read_start_time(version.top['start_time']))
 
 
 def _middle(scenario: Scenario) -> list[float]:

@@ -1,7 +1,8 @@
 """Change values in YAML text, and leave every other character where it is.
 
 PyYAML says where each value stands. Only those that differ are written anew, and a comment
-from within one moves to the line above it.
+from within one moves to the line above it. The comments of an *entry*, such as one region or one
+rule, can be read and set, so that they can go and come back with it.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from difflib import SequenceMatcher
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +32,24 @@ class _Splice(NamedTuple):
     text: str
 
 
+class Comments(NamedTuple):
+    """Those of an entry: the lines `above` it, and what ends its first line."""
+
+    above: tuple[str, ...] = ()
+    beside: str = ''
+
+
+def comments_of(text: str, key: str) -> dict[str | int, Comments]:
+    """Return the comments of each entry under an outermost key, by its name or its index."""
+    editor = _Editor(_ended(text), math.inf)
+    return {name: editor.comments_on(*span) for name, span in editor.entries(key).items()}
+
+
+def with_comments(text: str, key: str, comments: Mapping[str | int, Comments]) -> str:
+    """Return the text with other comments on some entries under an outermost key."""
+    return _Editor(_ended(text), math.inf).commenting(key, comments) if comments else text
+
+
 def plain(value: Any) -> Any:
     """Give loaded YAML, in which all is text, its numbers, nulls, and true and false."""
     if isinstance(value, dict):
@@ -45,7 +65,10 @@ def plain(value: Any) -> Any:
 
 
 def edited(
-    text: str, path: Path, values: Mapping[str, Any], renamed: Mapping[str, str] | None = None
+    text: str,
+    path: Path,
+    values: Mapping[str, Any],
+    renamed: Mapping[tuple[str, str], str] | None = None,
 ) -> str:
     """Return the text with new values for some of its outermost keys.
 
@@ -53,17 +76,17 @@ def edited(
         text: a YAML mapping.
         path: its file, for messages.
         values: what those keys are to hold. A key that is missing is added.
-        renamed: new names by old ones, for keys one level down. These keep their places.
+        renamed: new names for entries, by outermost key and old name. They keep their places.
 
     Raises:
         InputError: if the result would not read back as asked.
     """
     wanted = plain(parse_yaml(text, path)) | dict(values)
-    text = text if text.endswith('\n') else f'{text}\n'
+    text = _ended(text)
     # Changing an anchor changes its aliases. Then only a rewrite of the whole key comes out right.
     for depth in (math.inf, 1):
         with suppress(InputError, yaml.YAMLError):
-            result = _Editor(text, depth).renaming(values, renamed or {})
+            result = _Editor(text, depth).renaming(renamed or {})
             result = _Editor(result, depth).changing(plain(parse_yaml(result, path)), wanted)
             if plain(parse_yaml(result, path)) == wanted:
                 return result
@@ -86,13 +109,43 @@ class _Editor:
         pattern = re.compile('#.*')
         self.comments = [match for gap in gaps for match in pattern.finditer(text, *gap)]
 
-    def renaming(self, within: Mapping[str, Any], renamed: Mapping[str, str]) -> str:
+    def entries(self, key: str) -> dict[str | int, tuple[int, int]]:
+        """Return where the lines of each entry of a block begin and end."""
+        node: Any = next((node for outer, node in self.root.value if _name(outer) == key), None)
+        if not isinstance(node, yaml.CollectionNode) or node.flow_style:
+            return {}
+        if isinstance(node, yaml.SequenceNode):
+            return {i: self._lines(item, item) for i, item in enumerate(node.value)}
+        return {_name(name): self._lines(name, item) for name, item in node.value}
+
+    def comments_on(self, start: int, end: int) -> Comments:
+        found = [c for c in self.comments if self._top(start) <= c.start() < end]
+        beside = [c for c in found if start <= c.start() < self._line_end(start)]
+        above = tuple(c[0] for c in found if c not in beside)
+        return Comments(
+            above, self.text[self._blank_before(beside[0]) : beside[0].end()] if beside else ''
+        )
+
+    def commenting(self, key: str, comments: Mapping[str | int, Comments]) -> str:
+        splices = []
+        for name, (start, end) in self.entries(key).items():
+            if new := comments.get(name):
+                for old in (c for c in self.comments if self._top(start) <= c.start() < end):
+                    begin = self._blank_before(old)
+                    is_alone = begin == self._line_start(begin)
+                    splices.append(_Splice(begin, old.end() + is_alone, ''))
+                indent, line_end = self._indent(start), self._line_end(start) - 1
+                splices.append(_Splice(start, start, ''.join(f'{indent}{x}\n' for x in new.above)))
+                splices.append(_Splice(line_end, line_end, new.beside))
+        return self._spliced(iter(splices))
+
+    def renaming(self, renamed: Mapping[tuple[str, str], str]) -> str:
         return self._spliced(
-            _Splice(key.start_mark.index, key.end_mark.index, _flow(renamed[_name(key)]))
+            _Splice(key.start_mark.index, key.end_mark.index, _flow(name))
             for outer, node in self.root.value
-            if _name(outer) in within and isinstance(node, yaml.MappingNode) and self.depth > 1
+            if isinstance(node, yaml.MappingNode) and self.depth > 1
             for key, _ in node.value
-            if _name(key) in renamed
+            if (name := renamed.get((_name(outer), _name(key))))
         )
 
     def changing(self, old: dict[str, Any], new: dict[str, Any]) -> str:
@@ -107,15 +160,35 @@ class _Editor:
             return False
         if isinstance(node, yaml.MappingNode):
             return not node.flow_style or old.keys() == new.keys()
-        return isinstance(node, yaml.SequenceNode) and len(old) == len(new)
+        if not isinstance(node, yaml.SequenceNode):
+            return False
+        return len(old) == len(new) or (level == 1 and not node.flow_style)
 
-    def _within(self, node: Any, old: Any, new: Any, level: int) -> Iterator[_Splice]:
-        if isinstance(node, yaml.SequenceNode):
-            for item, before, after in zip(node.value, old, new, strict=True):
+    def _within_list(
+        self, node: Any, old: list[Any], new: list[Any], level: int
+    ) -> Iterator[_Splice]:
+        """An item that has only moved up or down keeps its text."""
+        has_lines = level == 1 and not node.flow_style
+        blocks = [('replace', 0, len(old), 0, len(new))]
+        if has_lines:
+            blocks = [
+                *SequenceMatcher(None, [*map(repr, old)], [*map(repr, new)], False).get_opcodes()
+            ]
+        for _, first, last, new_first, new_last in blocks:
+            items, wanted = node.value[first:last], new[new_first:new_last]
+            for item, before, after in zip(items, old[first:last], wanted, strict=False):
                 if self._has_same_form(item, before, after, level + 1):
                     yield from self._within(item, before, after, level + 1)
                 elif before != after:
                     yield from self._replace(item.start_mark.index, item, _flow(after))
+            for item in items[len(wanted) :]:
+                yield from self._remove(item, item)
+            lines = [f'- {_flow(value)}' for value in wanted[len(items) :]]
+            yield from self._insert(node, node.value[last - 1] if last else None, lines)
+
+    def _within(self, node: Any, old: Any, new: Any, level: int) -> Iterator[_Splice]:
+        if isinstance(node, yaml.SequenceNode):
+            yield from self._within_list(node, old, new, level)
             return
         roomy = level == 0 and not node.flow_style
         for key, item in node.value:
@@ -127,9 +200,23 @@ class _Editor:
                 yield from self._within(item, old[name], new[name], level + 1)
             else:
                 yield from self._replace(key.end_mark.index, item, _after_key(new[name], roomy))
-        indent, end = ' ' * node.value[0][0].start_mark.column, self._line_end(self._end(node))
-        for name in (name for name in new if name not in old):
-            yield _Splice(end, end, f'{indent}{_flow(name)}{_after_key(new[name], roomy)}\n')
+        items, previous = {_name(key): item for key, item in node.value}, None
+        for name, value in new.items():
+            if name not in old:
+                yield from self._insert(node, previous, [_flow(name) + _after_key(value, roomy)])
+            previous = items.get(name, previous)
+
+    def _insert(
+        self, node: Any, previous: yaml.Node | None, lines: list[str]
+    ) -> Iterator[_Splice]:
+        """Put lines into a block, after the value of one of its entries, or else first."""
+        first = node.value[0][0] if isinstance(node, yaml.MappingNode) else node.value[0]
+        start = self._line_start(first.start_mark.index)
+        indent = self._indent(start)
+        if isinstance(node, yaml.MappingNode):
+            indent = ' ' * first.start_mark.column
+        at = self._line_end(self._end(previous)) if previous else self._top(start)
+        yield from (_Splice(at, at, f'{indent}{line}\n') for line in lines)
 
     def _replace(self, start: int, node: yaml.Node, text: str) -> Iterator[_Splice]:
         end, line = max(start, self._end(node)), self._line_start(start)
@@ -139,14 +226,34 @@ class _Editor:
         yield _Splice(start, end, text)
 
     def _remove(self, key: yaml.Node, node: yaml.Node) -> Iterator[_Splice]:
-        start, end = self._line_start(key.start_mark.index), self._line_end(self._end(node))
+        start, end = self._lines(key, node)
         yield _Splice(start, end, self._comments(start, end))
 
     def _comments(self, start: int, end: int) -> str:
         """Return the comments in a stretch of the text, as lines to stand above it."""
-        line = self.text[self._line_start(start) : self._line_end(start)]
-        indent = line[: len(line) - len(line.lstrip(' '))]
+        indent = self._indent(self._line_start(start))
         return ''.join(f'{indent}{c[0]}\n' for c in self.comments if start <= c.start() < end)
+
+    def _lines(self, first: yaml.Node, last: yaml.Node) -> tuple[int, int]:
+        return self._line_start(first.start_mark.index), self._line_end(self._end(last))
+
+    def _indent(self, start: int) -> str:
+        line = self.text[start : self._line_end(start)]
+        return line[: len(line) - len(line.lstrip(' '))]
+
+    def _top(self, start: int) -> int:
+        """Return where the comments begin that stand directly above a line, and as far in."""
+        column, starts = len(self._indent(start)), {c.start() for c in self.comments}
+        while start:
+            above = self._line_start(start - 1)
+            if above + column not in starts or len(self._indent(above)) != column:
+                break
+            start = above
+        return start
+
+    def _blank_before(self, comment: re.Match[str]) -> int:
+        start = self._line_start(comment.start())
+        return start + len(self.text[start : comment.start()].rstrip())
 
     def _end(self, node: Any) -> int:
         """Return where a value's own text ends. PyYAML ends a block at the next token."""
@@ -168,6 +275,10 @@ class _Editor:
         return ''.join([*parts, self.text[done:]])
 
 
+def _ended(text: str) -> str:
+    return text if text.endswith('\n') else f'{text}\n'
+
+
 def _name(key: yaml.Node) -> str:
     return canonical_name(key.value)
 
@@ -176,6 +287,8 @@ def _after_key(value: Any, roomy: bool) -> str:
     """Write a value with its colon. If `roomy`, each of its entries or lines gets a line."""
     if roomy and isinstance(value, dict) and value:
         return ':' + ''.join(f'\n  {_flow(key)}: {_flow(item)}' for key, item in value.items())
+    if roomy and isinstance(value, list) and value and isinstance(value[0], str):
+        return ':' + ''.join(f'\n  - {_flow(item)}' for item in value)
     if roomy and isinstance(value, str) and '\n' in value:
         return ': |-' + ''.join(f'\n  {line}' for line in value.split('\n'))
     return f': {_flow(value)}'

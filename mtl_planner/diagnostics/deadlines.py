@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 from mtl_planner.diagnostics.polarity import awaits, signed_args, signed_walk
 from mtl_planner.logic import evaluate, intervals, runs
 from mtl_planner.logic.ending import ended
+from mtl_planner.logic.lateness import postponed
 from mtl_planner.logic.lowering import lower
 from mtl_planner.logic.motion import with_handovers
 from mtl_planner.logic.normal import FOREVER, Node, subformulas
@@ -18,7 +19,7 @@ from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.logic.signals import Signals
-from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, clauses, demanded, walk
+from mtl_planner.logic.syntax import TIMED, Apply, Formula, Name, Op, walk
 from mtl_planner.logic.tasks import Scope, with_earlier_completions
 from mtl_planner.logic.tokens import own_words
 from mtl_planner.logic.trace import Trace, delayed
@@ -81,6 +82,7 @@ class Deadlines:
         listed_until: the last tick at which a demand may begin, to be listed.
         fringes: whether the trace has ticks at which the robot is neither in a region nor clear.
         start: the moment at which the mission's clock starts, for its times of day. None is now.
+        late: whether a deadline that is not kept counts as met, late, when its goal next comes.
     """
 
     def __init__(
@@ -96,12 +98,14 @@ class Deadlines:
         listed_until: int = ALWAYS,
         fringes: bool = False,
         start: datetime | None = None,
+        late: bool = False,
     ) -> None:
         self._early = early = max(0, -begin)  # runs have no ticks before 0, so count from `begin`
         self.mission, self.formula = mission, parse(mission, start=start)
         self.trace = cache(delayed(trace, early) if early else trace)
         self.clock, self.signals, self.label, self.fringes = clock, signals, label, fringes
         self.begin, self.horizon, self.listed_until = begin + early, horizon + early, listed_until
+        self._readings = (False, True) if late else (False,)  # on time, and then late
         self._truths: dict[Node, Runs] = {}
         self._timed: dict[tuple[int, bool], bool] = {}
         self._scopes = _scopes(self.formula)
@@ -109,21 +113,6 @@ class Deadlines:
     def met(self) -> list[dict[str, Any]]:
         """List each deadline that the trace relies on, a recurring one at its tightest."""
         return [{'clause': own_words(self.mission, node), **at} for node, at in self.deadlines()]
-
-    def missed(self, by: int) -> list[dict[str, Any]]:
-        """List the clauses that were due before a tick, and whose goal is only reached late."""
-        found, by = [], by + self._early
-        for clause in clauses(self.formula):
-            node = demanded(clause)
-            if isinstance(node, Apply) and awaits(node, True):
-                lo, due = (self.begin + tick for tick in self.window(node, True))
-                if (
-                    due < min(by, met := runs.first_from(self.truth(node.args[-1], True), lo))
-                    and met < ALWAYS
-                ):
-                    times = self.times(self.begin, met, due)
-                    found.append({'clause': own_words(self.mission, node), **times})
-        return found
 
     def times(self, start: int, met: int, due: int) -> dict[str, Any]:
         start, met, due = (tick - self._early for tick in (start, met, due))
@@ -160,16 +149,18 @@ class Deadlines:
 
     def meetings(self, node: Apply, positive: bool, now: Runs) -> list[_Meeting]:
         """Return the demands that are met, and when. A patrol's last windows are not."""
-        lo, hi = self.window(node, positive)
-        goal, found = self.truth(node.args[-1], positive), []
-        in_reach = runs.union((first - hi, last - lo) for first, last in goal)
-        for first, last in runs.intersection(now, in_reach):
-            for a, b in runs.clipped(goal, first + lo, runs.first_from(goal, last + lo)):
-                if first + lo < a:  # these wait for the goal, and the others find it there
-                    found.append(_Meeting((first, min(last, a - lo - 1)), (a, a)))
-                if a - lo <= last:
-                    found.append(_Meeting((a - lo, min(last, b - lo)), (a, b)))
-                first = b - lo + 1
+        (lo, hi), found = self.window(node, positive), []
+        for late in self._readings:
+            goal, reach = self.truth(node.args[-1], positive, late), ALWAYS if late else hi
+            in_reach = runs.union((first - reach, last - lo) for first, last in goal)
+            for first, last in runs.intersection(now, in_reach):
+                for a, b in runs.clipped(goal, first + lo, runs.first_from(goal, last + lo)):
+                    if first + lo < a:  # these wait for the goal, and the others find it there
+                        found.append(_Meeting((first, min(last, a - lo - 1)), (a, a)))
+                    if a - lo <= last:
+                        found.append(_Meeting((a - lo, min(last, b - lo)), (a, b)))
+                    first = b - lo + 1
+            now = runs.intersection(now, runs.complement(in_reach))
         return found
 
     def demands(self, node: Apply, positive: bool, now: Runs) -> list[tuple[Signed, Runs]]:
@@ -192,8 +183,9 @@ class Deadlines:
         ):
             return [(arg, now) for arg in args]
         chosen = []  # of several ways to be met, one with no deadline leaves nothing owed
-        for arg in sorted(args, key=lambda arg: self.has_deadline(*arg)):
-            true = self.truth(*arg)
+        args = sorted(args, key=lambda arg: self.has_deadline(*arg))
+        for late, arg in product(self._readings, args):
+            true = self.truth(*arg, late)
             chosen.append((arg, runs.intersection(now, true)))
             now = now if node.op is Op.IFF else runs.intersection(now, runs.complement(true))
         return chosen
@@ -203,7 +195,7 @@ class Deadlines:
         lo, hi = (intervals.awaited if awaits(node, positive) else intervals.held)(*ends)
         return min(lo, hi), min(hi, FOREVER)
 
-    def truth(self, node: Formula, positive: bool) -> Runs:
+    def truth(self, node: Formula, positive: bool, late: bool = False) -> Runs:
         formula = lower(node if positive else Apply(Op.NOT, (node,)), *self.clock[:2])
         scope = self._scopes.get((id(node), positive), Scope.OUTSIDE)
         formula = with_earlier_completions(formula, self.signals, scope)
@@ -212,6 +204,8 @@ class Deadlines:
             (formula,) = ended([formula], self.horizon, self.label, self.signals, outermost=False)
             if small and self.fringes:
                 formula = with_handovers(formula, self.signals)
+        if late:
+            formula = postponed(formula, FOREVER)
         if formula not in self._truths:
             self._truths[formula] = evaluate.truth(formula, self.trace)
         return self._truths[formula]

@@ -50,14 +50,14 @@ class _Wording:
             return f'one step later, {self.operand(args[0], True)}'
         if op is Op.EVENTUALLY:
             if goal := self.goal(args[0]):
-                return f'{goal} {_sometime(window, nested)}'
-            return f'{_sometime(window, nested)}, {self.say(args[0], True)}'
+                return f'{goal} {sometime(window, nested)}'
+            return f'{sometime(window, nested)}, {self.say(args[0], True)}'
         if op is Op.ALWAYS:
             return self.always(args[0], window, nested)
         left, right = args
         if op is Op.UNTIL:
             goal = self.goal(right) or self.operand(right, True)
-            return f'{goal} {_sometime(window, nested)}, and until then {self.keep(left)}'
+            return f'{goal} {sometime(window, nested)}, and until then {self.keep(left)}'
         if isinstance(right, Apply) and right.op is Op.OR and right.args[1:] == (left,):
             right = right.args[0]  # as a weak until is written out
         during = self.throughout(window, nested)
@@ -170,7 +170,7 @@ class _Wording:
         return f'from {_time(lo)} to {_time(hi)} after {origin}'
 
 
-def _sometime(window: Interval, nested: bool) -> str:
+def sometime(window: Interval, nested: bool) -> str:
     lo, hi, origin = window.lo, window.hi, 'that' if nested else 'the start'
     if window.times_of_day:
         if not hi:

@@ -37,8 +37,6 @@ from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules, start_of, varied
 from mtl_planner.world.components import longest_ways
 
-__all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
-
 _OFFER = 'prefer[100]'
 
 
@@ -78,7 +76,11 @@ def explain(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Expla
 
 def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMIT) -> Explanation:
     """Explain a scenario that the planner has already proven infeasible."""
-    oracle = FeasibilityOracle(Budget.of(time_limit))
+    return explain_with(FeasibilityOracle(Budget.of(time_limit)), scenario)
+
+
+def explain_with(oracle: FeasibilityOracle, scenario: Scenario) -> Explanation:
+    """The same, with an oracle that says which repairs work."""
     try:
         problem = best_case_problem(scenario, build_problem(scenario))
     except StartError as error:
@@ -88,11 +90,20 @@ def explain_infeasible(scenario: Scenario, time_limit: float = EXPLAIN_TIME_LIMI
 
 def explain_undrivable(scenario: Scenario, message: str, time_limit: float) -> Explanation:
     """Add to the `message` of a smooth mission a change of its times that gives it a plan."""
-    oracle = FeasibilityOracle(Budget.of(time_limit))
+    return with_repair(Explanation(message), scenario, FeasibilityOracle(Budget.of(time_limit)))
+
+
+def with_repair(
+    found: Explanation, scenario: Scenario, oracle: FeasibilityOracle, more_steps: int = 0
+) -> Explanation:
+    """Offer a change of a mission's times that the oracle accepts, if there is one.
+
+    A deadline may move by `more_steps` beyond what the mission could need by itself.
+    """
     explainer = _Explainer(scenario, build_problem(scenario), oracle)
     repair, parts = explainer.repair, explainer.parts
-    suggestion = repair.later_deadlines(parts) or repair.other_windows(parts)
-    return _offering(Explanation(message), suggestion)
+    repair.room += more_steps
+    return _offering(found, repair.later_deadlines(parts) or repair.other_windows(parts))
 
 
 class _Explainer:

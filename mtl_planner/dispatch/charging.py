@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,6 +78,20 @@ def planned_stands(
         -1, 2
     ):
         yield Stand(chargers[first], int(ticks[first]), int(ticks[last]), float(levels[first]))
+
+
+def planned_levels(
+    way: Trajectory, battery: Battery, regions: Mapping[str, Region]
+) -> Iterator[tuple[float, float]]:
+    """Yield the time and the level wherever the battery begins to drain, to rest or to fill."""
+    changes = _changes(way, battery, regions)
+    levels = _levels(battery, changes)
+    turns = np.flatnonzero(np.diff(np.sign(changes), prepend=np.nan, append=np.nan))
+    for i, later in pairwise([*turns.tolist(), None]):
+        yield float(way.times[i]), float(levels[i])
+        full_at = way.times[i] + (1 - levels[i]) * battery.charge_time
+        if later is not None and changes[i] > 0 and way.times[i] < full_at < way.times[later]:
+            yield float(full_at), 1.0
 
 
 def _levels(battery: Battery, changes: np.ndarray) -> np.ndarray:

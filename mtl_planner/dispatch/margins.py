@@ -22,7 +22,7 @@ import numpy as np
 
 from mtl_planner.dispatch.charging import dipping_into_reserve, supplies_of
 from mtl_planner.dispatch.goals import Goal, GoalOn
-from mtl_planner.dispatch.requests import NO_MARGINS, Margins, PlanRequest, same_map
+from mtl_planner.dispatch.requests import NO_MARGINS, Answer, Margins, PlanRequest, same_map
 from mtl_planner.dispatch.waypoints import LeadIn, Route, lead_in
 from mtl_planner.errors import StartError
 from mtl_planner.logic import normal
@@ -43,6 +43,7 @@ from mtl_planner.planning.smoothing.areas import Room
 from mtl_planner.planning.smoothing.smoother import Wishes
 from mtl_planner.planning.smoothing.solve import solve_on
 from mtl_planner.planning.smoothing.start import Start
+from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.lattice import Lattice
 from mtl_planner.world.map_world import MapWorld
 from mtl_planner.world.regions import Region
@@ -53,6 +54,8 @@ SHARES = (1.0, 0.5, 0.25)  # of a margin, as they are tried. Even one step saves
 # A taut path would pass every corner at the very margin, and leave a controller no room for error.
 PREFERRED_MARGINS = 3.0  # times the obstacle margin, which a smooth path keeps where it can
 WEIGHING = 1.0  # s, at least, to better a plan that drops a preference
+
+_UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's', 'battery': 'of a charge'}
 
 
 class Attempt(NamedTuple):
@@ -130,6 +133,12 @@ class MarginPlanner:
         self._lattices = lattices
         self._worlds: dict[tuple[float, float, float], MapWorld] = {}
         self._gives_notice, self._has_visits = True, False
+
+    def instead(self, request: PlanRequest) -> MarginPlanner:
+        """Return a planner for another mission of the same robot, on the same site."""
+        other = MarginPlanner(request, self._lattices)
+        other._worlds = self._worlds
+        return other
 
     def world(self, margins: Margins = NO_MARGINS) -> MapWorld:
         """Return the site with a wider robot, wider keep-outs, deeper goals and more reserve."""
@@ -308,6 +317,22 @@ class MarginPlanner:
             return None
         states = world.states(self.request.hint.tolist())
         return states[states >= 0]
+
+
+def plan_warnings(answer: Answer, settings: PlannerSettings) -> list[str]:
+    """Say what a plan has had to give up."""
+    found = [
+        f'There is no room for all of {name}_margin: the plan keeps {kept:g} '
+        f'{_UNITS[name]} of {wanted:g}.'
+        for name, kept in answer.margins._asdict().items()
+        if answer.plan and len(answer.plan.trajectory.times) > 1
+        if kept < (wanted := getattr(settings, f'{name}_margin'))
+        and (name != 'battery' or settings.battery_range)
+    ]
+    found += answer.result.warnings
+    if answer.skimps:
+        found.append('The plan has no time to speed up or to turn, so the robot may be late.')
+    return found
 
 
 def ticks_in(world: MapWorld, seconds: float) -> int:

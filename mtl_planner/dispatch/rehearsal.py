@@ -133,7 +133,7 @@ def _piles_up(residual: Node, exact: trace.Trace) -> bool:
 def breaks(formula: Node, plan: Plan, site: Site, tick: float) -> bool:
     """Tell whether keeping to a plan breaks a formula before the plan's last point."""
     exact, end = trace_of(plan, site, tick, starts=False), round(plan.trajectory.times[-1] / tick)
-    met = evaluate.truth(formula, lambda x: runs.union([*exact(x), (end + 1, ALWAYS)]))
+    met = evaluate.truth(formula, trace.open_after(exact, end))
     return runs.first_from(met, 0) > 0
 
 

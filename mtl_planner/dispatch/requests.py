@@ -87,13 +87,15 @@ class Rank(NamedTuple):
 class JobText(NamedTuple):
     """A job as it was written, and when on the mission's clock it was released.
 
-    `tasks` has the name of the job's own copy of each task.
+    `tasks` has the name of the job's own copy of each task. A new mission's `name` is ''.
     """
 
     text: str
     begin: float
     tasks: Mapping[str, str]
     start: datetime | None = None  # what its times of day count from
+    name: str = ''
+    has_missed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +206,7 @@ class Answer:
     impossible: tuple[str, ...] = ()  # the jobs that have no plan even by themselves
     bad_start: bool = False  # there is no plan as no robot can be at the pose
     skimps: bool = False  # a smooth plan that has no time to speed up or to turn
-    uncut: Trajectory | None = None  # the whole plan, past its first task
+    uncut: Plan | None = None  # the whole plan, past its first task
     explanation: Explanation | None = None  # of why a job does not fit
 
 

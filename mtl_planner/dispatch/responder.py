@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,9 +10,9 @@ from functools import cache, partial
 import numpy as np
 
 from mtl_planner.diagnostics.check import Check, check
-from mtl_planner.diagnostics.explain import explain_infeasible, explain_remainder
 from mtl_planner.diagnostics.lint import lint
 from mtl_planner.dispatch.clauses import Ending, read_clauses
+from mtl_planner.dispatch.explanations import explanation_of
 from mtl_planner.dispatch.goals import GoalOn, goal_of, scenario_of
 from mtl_planner.dispatch.haste import hurrying_if_needed
 from mtl_planner.dispatch.late_jobs import plan_late_if_needed, with_grace
@@ -23,19 +22,17 @@ from mtl_planner.dispatch.requests import Answer, Margins, Plan, PlanRequest, Re
 from mtl_planner.dispatch.smooth_plans import driven
 from mtl_planner.dispatch.staying import can_stay, staying, without_newcomer
 from mtl_planner.dispatch.tasks import cut_at_task, original
-from mtl_planner.dispatch.timeline import finishes, mission_timeline
+from mtl_planner.dispatch.timeline import finishes, planned_timeline
 from mtl_planner.dispatch.waiting import Waiting
 from mtl_planner.dispatch.waypoints import Route, drivable, standing
 from mtl_planner.errors import InputError, StartError
-from mtl_planner.logic import normal
-from mtl_planner.logic.normal import FOREVER, Literal, Until
+from mtl_planner.logic.normal import FOREVER, Literal
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.syntax import Name, walk
 from mtl_planner.logic.tasks import recurring, with_recurring
 from mtl_planner.native.compiler import CompilerError
 from mtl_planner.perception.presence import ticks_per_step
 from mtl_planner.planning.budget import Budget
-from mtl_planner.planning.horizon import with_horizon
 from mtl_planner.planning.result import Explanation, Result, Status, has_no_plan
 
 
@@ -124,26 +121,7 @@ class _Inquiry:
         return lint(scenario.with_mission(job.text), None)
 
     def explanation(self) -> Explanation:
-        world, seconds = self.unobstructed.world(), self.request.settings.explain_time_limit
-        scenario = scenario_of(self.request, world)
-        owed = self.request.owed.demands if self.request.owed else []
-        under_way = any(
-            isinstance(x, Until) for each in owed for x in normal.conjuncts(each.formula)
-        )
-        if not (self.request.history or under_way):
-            return explain_infeasible(scenario, seconds)
-        try:
-            goal = with_grace(self.goal_on, dict.fromkeys(self.request.lenient, math.inf))(world)
-        except StartError:
-            return explain_infeasible(scenario, seconds)
-        clauses, horizon = [(each.words, each.formula) for each in goal.required], goal.horizon
-        if horizon is None:
-            formula = normal.all_of(node for _, node in clauses if node is not normal.FALSE)
-            try:
-                horizon = with_horizon(world, scenario.start, formula, (), goal.signals).horizon
-            except StartError:
-                horizon = 0
-        return explain_remainder(world, scenario.start, clauses, horizon, seconds, goal.signals)
+        return explanation_of(self.request, self.unobstructed, self.goal_on)
 
     def _at_task(self, budget: Budget) -> Answer | None:
         """Return the answer for a robot that stays at its task, or None if it has to leave.
@@ -202,7 +180,8 @@ class _Inquiry:
             horizon = self.goal_on(world).horizon
             steps = None if horizon in (None, FOREVER) else horizon // world.ticks_per_step
             result = replace(result, status=Status.FEASIBLE, bound=None, horizon=steps)
-        result = replace(result, timeline=mission_timeline(request, plan, self._label))
+        timeline = planned_timeline(request, plan, self._label, late=bool(found.late))
+        result = replace(result, timeline=timeline)
         if not (request.history or waiting_for or found.late) and plan.loop_start is None:
             self._warnings = self._rehearse(plan, result)
         world = route.world if route else self.unobstructed.world()
@@ -214,7 +193,7 @@ class _Inquiry:
             late=found.late,
             skimps=found.skimps,
             finishes=finishes(self.goal_on(world).demands, plan, request.site, tick),
-            uncut=plan.trajectory,
+            uncut=plan,
         )
 
     def _rehearse(self, plan: Plan, result: Result) -> list[str]:

@@ -11,38 +11,40 @@ from typing import Any
 from mtl_planner.diagnostics.charging import charges
 from mtl_planner.diagnostics.deadlines import Clock, Deadlines
 from mtl_planner.diagnostics.timeline import Timeline
-from mtl_planner.dispatch.charging import planned_stands, supplies_of
+from mtl_planner.dispatch.charging import planned_levels, planned_stands, supplies_of
 from mtl_planner.dispatch.measured_trace import MeasuredTrace
 from mtl_planner.dispatch.rehearsal import trace_of
 from mtl_planner.dispatch.requests import Demand, History, JobText, Plan, PlanRequest, Site
 from mtl_planner.dispatch.tasks import renamed
 from mtl_planner.logic import evaluate, normal, runs, trace
-from mtl_planner.logic.lateness import postponed
+from mtl_planner.logic.lateness import on_time, postponed
 from mtl_planner.logic.lowering import bounded_lookahead
 from mtl_planner.logic.normal import FOREVER, Literal, Node, Reading
 from mtl_planner.logic.places import Label
 from mtl_planner.logic.runs import ALWAYS, Runs
 from mtl_planner.perception.presence import ticks_per_step
 
+_MISSED_KEYS = ('clause', 'start', 'start_seconds', 'due', 'due_seconds')
 
-def mission_timeline(request: PlanRequest, plan: Plan, label: Label) -> Timeline:
-    """Return the visits and deadlines on the mission's clock.
 
-    A plan that waits for something is not whole, and has only visits.
-    """
-    site, history = request.site, request.history
-    clock = _clock(history.step_seconds if history else request.settings.step_seconds)
-    now = round(history.elapsed / clock.tick) if history else 0
-    past = history.trace if history else MeasuredTrace()
-    jobs = history.jobs if history else [JobText(request.mission, 0.0, {}, request.start)]
-    whole = trace.joined(past, now, trace_of(plan, site, clock.tick, starts=not history))
-    end = now + round(plan.trajectory.times[-1] / clock.tick)
-    known = [] if plan.waiting_for else _known(jobs, past, clock)
-    deadlines = _deadlines(whole, known, site, clock, label, now, end)
-    found = {'visits': _visits(whole, site, clock), 'deadlines': deadlines}
+def planned_timeline(request: PlanRequest, plan: Plan, label: Label, *, late: bool) -> Timeline:
+    """Return the timeline of a new plan, on the mission's clock. `late` says that it is."""
+    site, history, step = request.site, request.history, request.settings.step_seconds
+    clock = clock_of(history.step_seconds if history else step)
+    future = trace_of(plan, site, clock.tick, starts=not history)
+    if not history:
+        job = JobText(request.mission, 0.0, {}, request.start, has_missed=late)
+        history = History([], clock.tick, 0.0, None, step, MeasuredTrace(), [job])
+    seconds, completes = float(plan.trajectory.times[-1]), not plan.waiting_for
+    found = timeline_of(site, history, label, future, seconds, completes=completes)
     if battery := supplies_of(request).battery:
-        stands = planned_stands(plan.trajectory, battery, site.regions, clock.tick, now)
+        way, now = plan.trajectory, round(history.elapsed / clock.tick)
+        stands = planned_stands(way, battery, site.regions, clock.tick, now)
         found['charges'] = charges(stands, battery, clock)
+        found['levels'] = [
+            {'seconds': round(history.elapsed + time, 2), 'level': round(level, 4)}
+            for time, level in planned_levels(way, battery, site.regions)
+        ]
     return found
 
 
@@ -51,11 +53,62 @@ def driven_timeline(site: Site, history: History, label: Label, *, parked: bool)
 
     Unless the robot is `parked` with the mission met, no later tick meets anything.
     """
-    seen, clock = history.trace, _clock(history.step_seconds)
-    now, known = round(history.elapsed / clock.tick), _known(history.jobs, seen, clock)
-    judged = seen if parked else trace.joined(seen, now, lambda literal: [])
-    deadlines = _deadlines(judged, known, site, clock, label, now, end=now)
-    return {'visits': _visits(seen, site, clock), 'deadlines': deadlines}
+    stays = trace.advanced(history.trace, round(history.elapsed / history.tick))
+    return timeline_of(site, history, label, stays, 0.0, completes=parked)
+
+
+def timeline_of(
+    site: Site,
+    history: History,
+    label: Label,
+    future: trace.Trace,
+    seconds: float,
+    *,
+    completes: bool,
+) -> Timeline:
+    """Return the visits and deadlines of what has been driven, and of a `future` of some seconds.
+
+    Unless that future `completes` the mission, nothing is known of the time after it. A deadline
+    that has passed, and whose goal is not in sight, is listed under `missed`.
+    """
+    clock = clock_of(history.step_seconds)
+    now = round(history.elapsed / clock.tick)
+    whole, end = trace.joined(history.trace, now, future), now + round(seconds / clock.tick)
+    judged = whole if completes else trace.open_after(whole, end)
+    slipping = _slipping(history, future)
+    found: Timeline = {'visits': _visits(whole, site, clock), 'deadlines': []}
+    # A job's deadlines need the whole way from its release.
+    for job in history.jobs:
+        if max(0, begin := round(job.begin / clock.tick)) < history.trace.first:
+            continue
+        own_tasks = {task: site.signals[copy] for task, copy in job.tasks.items()}
+        deadlines = Deadlines(
+            job.text,
+            partial(_as_seen_by, job.tasks, judged),
+            clock,
+            {**site.signals, **own_tasks},
+            label=label,
+            horizon=end,
+            begin=begin,
+            start=job.start,
+            late=job.name in slipping or not completes,
+        )
+        for deadline in deadlines.met():
+            if completes or deadline['met_seconds'] < (end + 0.5) * clock.tick:
+                found['deadlines'].append({'job': job.name, **deadline})
+            elif deadline['due_seconds'] < history.elapsed:
+                known = {key: deadline[key] for key in _MISSED_KEYS}
+                found.setdefault('missed', []).append({'job': job.name, **known})
+    return found
+
+
+def _slipping(history: History, future: trace.Trace) -> set[str]:
+    """Name the jobs that have missed a deadline, or that will in this future."""
+    return {job.name for job in history.jobs if job.has_missed} | {
+        demand.job
+        for demand in history.demands
+        if runs.first_from(evaluate.truth(on_time(demand.formula), future), 0) > 0
+    }
 
 
 def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> dict[str, float]:
@@ -86,12 +139,7 @@ def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> 
     return found
 
 
-def _known(jobs: list[JobText], past: MeasuredTrace, clock: Clock) -> list[JobText]:
-    """A job's deadlines need the whole way from its release."""
-    return [job for job in jobs if max(0, round(job.begin / clock.tick)) >= past.first]
-
-
-def _clock(step_seconds: float) -> Clock:
+def clock_of(step_seconds: float) -> Clock:
     return Clock(step_seconds, ticks_per_step(step_seconds), whole_steps=True)
 
 
@@ -102,26 +150,6 @@ def _visits(whole: trace.Trace, site: Site, clock: Clock) -> list[dict[str, Any]
         for first, last in whole(normal.literal(name))
     ]
     return sorted(visits, key=lambda visit: visit['enter_seconds'])
-
-
-def _deadlines(
-    whole: trace.Trace,
-    jobs: list[JobText],
-    site: Site,
-    clock: Clock,
-    label: Label,
-    now: int,
-    end: int,
-) -> list[dict[str, Any]]:
-    deadlines = []
-    for text, release, tasks, start in jobs:
-        begin, own = round(release / clock.tick), partial(_as_seen_by, tasks, whole)
-        signals = {**site.signals, **{task: site.signals[copy] for task, copy in tasks.items()}}
-        found = Deadlines(
-            text, own, clock, signals, label=label, horizon=end, begin=begin, start=start
-        )
-        deadlines += found.met() + found.missed(by=now)
-    return deadlines
 
 
 def _as_seen_by(tasks: Mapping[str, str], whole: trace.Trace, x: Literal) -> Runs:

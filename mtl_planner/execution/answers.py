@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.course import ON_TIME, Course, Delay
+from mtl_planner.execution.forecast import Forecast
 from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Mode, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
@@ -62,7 +63,7 @@ class Answers:
             replanner.job_lead = max(replanner.job_lead, 2 * (self.situation.now - asked.time))
             return mode
         if self.situation.paused:
-            self._take_promises(answer, mission, self.situation.now)
+            self._take_promises(answer, asked, mission, self.situation.now)
         replanner.job_lead = LEAD
         assert mission.monitor
         mission.admit(job, mission.monitor)
@@ -139,7 +140,7 @@ class Answers:
             accept_what_is_inherent(course, answer.plan, foreseen)
         if mission.busy:
             mission.answer, mission.concessions = answer, course.concessions
-            self._take_promises(answer, mission, self.replanner.began)
+            self._take_promises(answer, asked, mission, self.replanner.began)
         if asked.foreseen and mission.busy and not question.purpose.optional:
             mission.replans, mission.reason = mission.replans + 1, question.reason
             mission.emit('replan', reason=question.reason, cost=cost)
@@ -161,8 +162,10 @@ class Answers:
         course.concessions = course.concessions._replace(late=late)
         return monitor
 
-    def _take_promises(self, answer: Answer, mission: Mission, began: float) -> None:
+    def _take_promises(self, answer: Answer, asked: Asked, mission: Mission, began: float) -> None:
         """Note when each job is to finish. One that gives way to an urgent job runs late."""
+        history = asked.request.history
+        mission.forecast = Forecast(answer, began, history.elapsed if history else 0.0)
         for job in mission.open_jobs:
             unnamed = answer.finishes.get('') if job is mission.first else None
             seconds = answer.finishes.get(job.name, unnamed)

@@ -138,6 +138,10 @@ class Executive:
             self._act_now()
         return was_open
 
+    def prioritise(self, name: str, priority: float) -> bool:
+        """Give an open job another priority, and plan again. Return whether it was open."""
+        return self.jobs.prioritise(name, priority)
+
     def configure(
         self,
         settings: PlannerSettings,
@@ -223,9 +227,16 @@ class Executive:
             self.watch.monitor = self.desk.at_hand = None
             self.jobs.give_up(f'The mission could not be carried on: {described(error)}.')
         self.mode = mode
+        self._note_progress()
         waited_for = self.observer.waiting_for
         if self.observer.note(mode) not in ((), waited_for):
             self.mission.emit('waiting', waiting_for=list(self.observer.waiting_for))
+
+    def _note_progress(self) -> None:
+        course, forecast, task = course_of(self.mode), self.mission.forecast, self.desk.at_hand
+        if course and forecast and self.busy:
+            works = task and task.copy == course.plan.task and isinstance(self.mode, Working)
+            forecast.follow(course, self.now, self.replanner.due(task) if task and works else None)
 
     def _act_now(self) -> None:
         if self.now:  # a time of 0 says that the clock has yet to start

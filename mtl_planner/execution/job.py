@@ -56,6 +56,7 @@ class Job:
     Attributes:
         request: The sender's token.
         state: `proposed` while it may yet be refused, then `open`, and then its outcome.
+        settings: The `cost` and `horizon` that it asks of its mission, if it asks for any.
         goal: The pose that it was made to reach. It then has a region there, called `name`.
         arrival: Its clock counts from that. Without one, it counts from its release.
         begin, end: Its release and its horizon on the mission's clock (s).
@@ -76,6 +77,7 @@ class Job:
     on_miss: str = 'stop'
     state: str = 'open'
     is_rule: bool = False
+    settings: Mapping[str, str] = field(default_factory=dict)
     goal: Pose | None = None
     arrival: Arrival | None = None
     begin: float = 0.0
@@ -109,6 +111,11 @@ class Job:
         return self.has_ended and all(x.done or x.broken for x in self.clauses)
 
     @property
+    def has_missed(self) -> bool:
+        """Whether it has missed a deadline, a preference's included."""
+        return any(clause.missed or clause.broken for clause in self.clauses)
+
+    @property
     def owes_facing(self) -> bool:
         return any(stay.owed for stay in self.stays)
 
@@ -130,7 +137,7 @@ class Job:
     @property
     def as_written(self) -> JobText:
         tasks = {original(copy): copy for copy in self.tasks}
-        return JobText(self.text, self.begin, tasks, self.start)
+        return JobText(self.text, self.begin, tasks, self.start, self.name, self.has_missed)
 
     def waited_until(self, time: float) -> float:
         return max(0.0, time - self.arrival.time) if self.arrival else 0.0

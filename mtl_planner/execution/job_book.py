@@ -50,6 +50,12 @@ class JobBook:
             raise InputError(f'{MOST_WAITING} jobs are waiting for their answer already')
         if any(other.name == job.name for other in (*self.mission.open_jobs, *waiting)):
             raise InputError(f'a job called {shown(job.name)} is open already')
+        for key, value in job.settings.items() if self.mission.busy else ():
+            if value != (in_force := getattr(self._situation.planning, key)):
+                raise InputError(
+                    f'a job cannot change the {key} of the mission that it joins, from '
+                    f'{shown(in_force)} to {shown(value)}. Let that mission end, or replace it'
+                )
 
     def add(self, job: Job) -> None:
         """Have a job wait for its answer, or begin a mission if none is running."""
@@ -86,7 +92,7 @@ class JobBook:
             self._situation.paused = None
         job.state, ended = 'open', self.mission.ended
         self.mission = Mission(job, self._situation, self._log, sent=sent)
-        self.mission.ended = ended
+        self.mission.ended, self._situation.mission_settings = ended, job.settings
         self.mission.announce('accepted', job)
 
     def cancel(self, name: str) -> bool:
@@ -111,6 +117,20 @@ class JobBook:
                 self._observer.tell('a job was cancelled')
             else:
                 self._observer.interrupt(Planning('a job was cancelled'))
+        return True
+
+    def prioritise(self, name: str, priority: float) -> bool:
+        """Give an open job another priority. Return whether there is such a job."""
+        jobs = (*self.mission.open_jobs, *(self.held_back or ()))
+        if not (job := next((job for job in jobs if job.name == name), None)):
+            return False
+        if priority != job.priority:
+            job.priority = priority
+            self.mission.emit('prioritised', job=name, priority=priority)
+            if job.state == 'open':
+                self._observer.tell('a job has another priority')
+            elif self._replanner.purpose is Purpose.JOB:
+                self._replanner.cancel()  # it is asked again, with its new rank
         return True
 
     def review(self, monitor: Monitor, *, eventful: bool) -> None:
@@ -143,6 +163,7 @@ class JobBook:
             mission.withdraw(*waiting)
         self._replanner.cancel()
         mission.finish(verdict)
+        situation.mission_settings = {}
         if was_running:
             self._watch.end_mission()
         self._observer.interrupt(Planning('the mission has ended'))

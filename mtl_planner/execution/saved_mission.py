@@ -30,7 +30,7 @@ Record = dict[str, Any]
 _MONITOR = ('start', 'step_seconds', 'ticks_per_step', 'ticks', 'endless', 'binding', 'visits')
 _JOB = (
     *('text', 'request', 'name', 'priority', 'on_miss', 'state', 'is_rule', 'begin', 'end'),
-    *('late_by', 'overdue_since', 'expected'),
+    *('late_by', 'overdue_since', 'expected', 'settings'),
 )
 
 
@@ -114,7 +114,7 @@ def restore(executive: Executive, record: Record) -> None:
         situation.anchor = anchor[0], anchor[1]
     if (charge := record.get('charge')) is not None:
         situation.gauge.assume(charge)
-    executive.jobs.mission = mission
+    executive.jobs.mission, situation.mission_settings = mission, mission.first.settings
     mission.emit('paused')
 
 

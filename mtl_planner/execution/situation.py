@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class Situation:
         anchor: A corner of the first map, by which the cells stay put as the map grows.
         signals: As they were declared, but with the values that were last heard.
         grid: `raw_grid`, read as the settings say.
+        mission_settings: What the running mission has in place of some `settings`.
         slow_speed: The speed to plan with, once the base is known not to reach `speed`.
         driver_refuses_reverse: Whatever drives the robot has stood before a move in reverse.
         short_range: The range to plan with, once the battery is known to fall short of its own.
@@ -74,6 +76,7 @@ class Situation:
     def __init__(self, settings: PlannerSettings) -> None:
         self.now = 0.0
         self.settings = settings
+        self.mission_settings: Mapping[str, Any] = {}
         self.paused: Pause | None = None
         self.regions: Mapping[str, Region] = {}
         self.signals: dict[str, Signal] = {}
@@ -116,6 +119,8 @@ class Situation:
     def planning(self) -> PlannerSettings:
         """The settings to plan with."""
         settings = self.settings
+        if self.mission_settings:
+            settings = replace(settings, **self.mission_settings)
         if self.slow_speed:
             settings = replace(settings, speed=self.slow_speed)
         if self.short_range:

@@ -3,8 +3,12 @@
 import math
 from typing import Any
 
-from mtl_planner.diagnostics.wording import percent
+import numpy as np
+
+from mtl_planner.diagnostics.timeline import Timeline
+from mtl_planner.diagnostics.wording import clock_reading, percent
 from mtl_planner.dispatch.clauses import Clause
+from mtl_planner.dispatch.margins import plan_warnings
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.dispatch.tasks import original
 from mtl_planner.execution.course import Course
@@ -15,12 +19,11 @@ from mtl_planner.execution.modes import Driving, Held, Idle, Planning, Working, 
 from mtl_planner.execution.monitor import Monitor
 from mtl_planner.execution.policy import Purpose, awaited
 from mtl_planner.execution.remainder import Concessions
-from mtl_planner.logic.normal import FOREVER
+from mtl_planner.logic.normal import FOREVER, literal
 from mtl_planner.settings import PlannerSettings
 
 CREEPING = 0.05  # m/s, below which a robot stands
 
-_UNITS = {'obstacle': 'm', 'region': 'm', 'time': 's', 'battery': 'of a charge'}
 _FIGURES = ('cost', 'bound', 'method', 'solver', 'horizon', 'stage', 'lap_seconds', 'cost_per')
 
 
@@ -58,6 +61,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     planning = situation.planning
     state, message = state_of(executive)
     tasks = {name: task for job in mission.open_jobs for name, task in job.tasks.items()}
+    at_hand = executive.desk.at_hand
     status: dict[str, Any] = {
         'state': state,
         'mission': mission.first.text,
@@ -65,7 +69,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         'step_seconds': planning.step_seconds,
         'signals': {name: signal.value for name, signal in situation.signals.items()}
         | {original(name): True for name, task in tasks.items() if task.value}
-        | ({at_hand.name: False} if (at_hand := executive.desk.at_hand) else {}),
+        | ({at_hand.name: False} if at_hand else {}),
         'standing': standing(executive),
         'queue': _queue(executive),
     }
@@ -91,7 +95,8 @@ def describe(executive: Executive) -> dict[str, Any]:
         status['message'] += f' {mission.explanation.message}'
     optional = {
         'rules': list(situation.rules),
-        'timeline': mission.timeline,
+        'timeline': _timeline(executive),
+        'task': at_hand and at_hand.details,
         'waiting_for': list(executive.observer.waiting_for),
         'explaining': mission.explaining,
         'refused_job': mission.refused_job,
@@ -99,6 +104,13 @@ def describe(executive: Executive) -> dict[str, Any]:
         'warnings': _warnings(executive),
     }
     return status | {key: value for key, value in optional.items() if value}
+
+
+def _timeline(executive: Executive) -> Timeline | None:
+    mission = executive.mission
+    if mission.running and mission.forecast and mission.monitor:
+        return mission.forecast.timeline(executive.situation, mission.monitor)
+    return mission.timeline
 
 
 def standing(executive: Executive) -> str | None:
@@ -126,9 +138,21 @@ def standing(executive: Executive) -> str | None:
         return 'Turning on the spot.'
     if way.arc_at(now - 1.0) > mode.course.arc + 0.3:
         return 'The robot is told to drive, but does not move.'
-    return (
-        'Waiting, as planned.' if way.arc_at(now + 1.0) < mode.course.arc + 0.1 else 'Setting off.'
-    )
+    waits = way.arc_at(now + 1.0) < mode.course.arc + 0.1
+    return _planned_wait(executive, mode.course) if waits else 'Setting off.'
+
+
+def _planned_wait(executive: Executive, course: Course) -> str:
+    """Say where the robot waits, and until when on the mission's clock."""
+    mission, monitor, way = executive.mission, executive.watch.monitor, course.trajectory
+    assert monitor
+    goals = sorted(x for x in monitor.presence.inside if literal(x) in monitor.literals)
+    end = float(np.interp(course.arc + 0.1, way.arc, way.times))
+    if course.plan.completes and course.arc + 0.1 >= way.arc[-1]:  # only a stay is left
+        end = max((job.expected or 0.0 for job in mission.open_jobs), default=0.0)
+    is_known = mission.running and end > executive.now
+    until = f' until {clock_reading(end - monitor.start)}' if is_known else ''
+    return f'{f"Staying in {goals[0]}" if goals else "Waiting"}{until}, as planned.'
 
 
 def _charging(executive: Executive, course: Course) -> str | None:
@@ -149,15 +173,9 @@ def _charging(executive: Executive, course: Course) -> str | None:
 
 def _queue(executive: Executive) -> list[dict[str, Any]]:
     """List the last jobs that have ended, and then the open ones."""
-    mission, course, now = executive.mission, course_of(executive.mode), executive.now
+    mission, now = executive.mission, executive.now
     task, jobs = executive.desk.at_hand, mission.open_jobs
-    if task:
-        delay = max(0.0, now - task.since - task.signal.takes)
-    elif course:
-        delay = course.lag
-    else:
-        stood = now - executive.observer.drove_at
-        delay = stood if 0 < stood < math.inf else 0.0
+    delay = mission.forecast.delay(now) if mission.forecast else 0.0
     first = min((job.expected for job in jobs if job.expected is not None), default=None)
 
     def open_entry(job: Job) -> dict[str, Any]:
@@ -192,18 +210,8 @@ def _warnings(executive: Executive) -> list[str]:
     settings, grid = situation.settings, situation.grid
     found = list(mission.check.warnings if mission.check else grid.warnings if grid else [])
     found += [warning for warning in mission.job_warnings if warning not in found]
-    if (answer := mission.answer) and answer.plan and len(answer.plan.trajectory.times) > 1:
-        found += [
-            f'There is no room for all of {name}_margin: the plan keeps {kept:g} '
-            f'{_UNITS[name]} of {wanted:g}.'
-            for name, kept in answer.margins._asdict().items()
-            if kept < (wanted := getattr(settings, f'{name}_margin'))
-            and (name != 'battery' or settings.battery_range)
-        ]
-    if answer:
-        found += answer.result.warnings
-    if answer and answer.skimps:
-        found.append('The plan has no time to speed up or to turn, so the robot may be late.')
+    if answer := mission.answer:
+        found += plan_warnings(answer, settings)
     if situation.short_range:
         found.append(
             f'The battery lasts for only {situation.short_range:.3g} m, so plans count on that '
@@ -235,7 +243,6 @@ def _figures(answer: Answer, settings: PlannerSettings) -> dict[str, Any]:
             'steps': steps,
             'margins': margins,
             'reserve': round(answer.margins.time - time, 6),
-            'timeline': result.timeline,
         }
     return figures
 

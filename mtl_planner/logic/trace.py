@@ -53,6 +53,21 @@ def delayed(whole: Trace, ticks: int) -> Trace:
     return trace
 
 
+def advanced(whole: Trace, ticks: int) -> Trace:
+    """Return what is left of a trace after so many ticks."""
+
+    def trace(x: Literal) -> Runs:
+        left = runs.clipped(whole(x), ticks, ALWAYS)
+        return [(a - ticks, b if b == ALWAYS else b - ticks) for a, b in left]
+
+    return trace
+
+
+def open_after(whole: Trace, last: int) -> Trace:
+    """Return a trace that grants whatever is asked of it after a tick."""
+    return lambda x: runs.union([*whole(x), (last + 1, ALWAYS)])
+
+
 def joined(past: Trace, now: int, future: Trace) -> Trace:
     """Return the trace that is `past` before the tick `now`, at which `future` begins."""
 

@@ -22,7 +22,7 @@ from std_srvs.srv import Trigger
 
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.events import is_stale_task
-from mtl_planner.execution.intake import job_message
+from mtl_planner.execution.intake import job_message, priority_message
 from mtl_planner.io.field import Field
 
 __all__ = ['MissionClient']
@@ -111,7 +111,7 @@ class MissionClient:
         node.create_subscription(String, 'mission_events', self._on_event, latched)
         self._publishers = {
             topic: node.create_publisher(String, topic, 10)
-            for topic in ('mission', 'add_mission', 'cancel_job')
+            for topic in ('mission', 'add_mission', 'cancel_job', 'prioritise_job')
         }
         self._services: dict[str, Any] = {
             verb: node.create_client(Trigger, f'{verb}_mission')
@@ -227,6 +227,23 @@ class MissionClient:
                 _RESEND_SECONDS,
             )
         return self._state_of(job) in ('cancelled', None)
+
+    def prioritise(self, job: str, priority: float) -> bool:
+        """Give the job of that name another priority. Return whether it was open."""
+        message = String(data=priority_message(job, priority))
+        end = time.monotonic() + self._timeout
+
+        def is_settled() -> bool:
+            others = (x for x in self._jobs(*_OPEN) if x['priority'] != float(priority))
+            return 'queue' in self._status and all(x['name'] != job for x in others)
+
+        self._catch_up()
+        while not is_settled():
+            if time.monotonic() > end:
+                raise self._silence('no answer on prioritise_job has come')
+            self._publishers['prioritise_job'].publish(message)
+            self._spin_until(is_settled, _RESEND_SECONDS)
+        return self._state_of(job) in _OPEN
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import json
+import os
 import uuid
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nav_msgs import msg as nav
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 from mtl_planner.console.backend import Snapshot
-from mtl_planner.console.scenario_file import ScenarioFile, Version
+from mtl_planner.console.scenario_file import ScenarioFile
+from mtl_planner.console.site_version import Version
 from mtl_planner.dispatch.requests import same_map
 from mtl_planner.errors import InputError
+from mtl_planner.execution.intake import priority_message
+from mtl_planner.execution.saved_mission import Record
 from mtl_planner.execution.site_file import load_site, with_stated_supplies
 from mtl_planner.execution.situation import read_as
 from mtl_planner.perception.scan import Scan
@@ -39,6 +44,7 @@ from mtl_planner.world.trajectory import Pose, Trajectory
 
 SCAN_SHOWN = 1.0  # s, so that a laser that has failed does not seem to see
 
+_TOPICS = ('mission', 'add_mission', 'cancel_job', 'prioritise_job')
 _SERVICES = ('pause_mission', 'resume_mission', 'cancel_mission', 'reload_regions')
 
 
@@ -49,12 +55,14 @@ class LiveBackend:
 
     def __init__(self, node: BaseNode, planner: str, simulator: str) -> None:
         self.file = ScenarioFile(Path('no regions_file'), writable=False)
+        self.log_file: Path | None = None
         self._node, self._events = node, list[dict[str, Any]]()
         self._status: dict[str, Any] = {
             'state': 'waiting',
             'mission': '',
             'message': f'Waiting for {planner}.',
         }
+        self._status_time = 0.0
         self._answered: str | None = None  # the token of the request that was last answered
         self._known: dict[str, Any] = {}  # the parameters that `_settings` were made from
         self._settings: PlannerSettings | None = None
@@ -74,14 +82,17 @@ class LiveBackend:
         self._services: dict[str, Any] = {
             name: node.create_client(Trigger, name) for name in _SERVICES
         }
-        self._texts = {n: node.create_publisher(String, n, 10) for n in ('mission', 'add_mission')}
+        self._texts = {n: node.create_publisher(String, n, 10) for n in _TOPICS}
+        self._get_mission: Any = node.create_client(Trigger, f'{planner}/get_mission')
         self._signals: dict[str, Any] = {}
         self._poses = PoseSource(node, self._on_pose)
         ScanSource(node, self._poses, self._on_scan)
         MapSource(node, self._on_map)
         node.listen(nav.Path, 'mission_path', self._on_path, LATCHED)
         node.listen(String, 'mission_status', self._on_status, LATCHED)
-        node.listen(String, 'mission_events', self._on_event, QoSProfile(depth=100))
+        # With the latest ones, for a console that starts while the planner drives.
+        recent = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(String, 'mission_events', self._on_event, recent)
 
     def step(self) -> None:
         self._poses.poll()
@@ -102,36 +113,57 @@ class LiveBackend:
         simulates = simulator and not simulator['map_only']
         return Snapshot(
             time=now,
+            time_of_day=datetime.now(),
             status=self._status,
+            status_time=self._status_time or now,
             settings=self._settings
             and with_stated_supplies(self._settings, self.file.current.supplies),
             grid=self._grid,
             speed_mask=self._speed_mask,
             pose=self._recent[-1][1] if self._recent else None,
             trajectory=self._trajectory,
+            has_laser=scan is not None,
             hits=scan.hits if scan and now - scan.time < SCAN_SHOWN else np.empty((0, 2)),
             pallets=[row[1:] for row in rows(simulator['pallets'] or ())] if simulates else None,
             time_scale=simulator.get('time_scale', 1.0),
         )
 
     def take_events(self) -> list[dict[str, Any]]:
+        if not (self._known and self._node.now()):  # their times of day cannot be told yet
+            problems = [event for event in self._events if event['event'] == 'problem']
+            self._events = [event for event in self._events if event not in problems][-100:]
+            return problems
         events, self._events = self._events, []
         return events
 
-    def load(self, version: Version) -> None:
+    def load(self, version: Version, robot: Mapping[str, Any]) -> None:
+        if settings := {key: value for key, value in robot.items() if value is not None}:
+            self._calls.waiting.append(self._planner.setting(settings))
         if self.file.writable:
             self._calls.waiting.append(self._trigger('reload_regions', may_decline=False))
 
-    def start(self, text: str, choices: Mapping[str, Any]) -> None:
-        sending = self._sending('mission', text, PATIENCE)
-        if changed := {key: value for key, value in choices.items() if value != self._known[key]}:
-            self._calls.waiting.append(self._planner.setting(changed))
-        self._calls.waiting.append(sending)
+    def ask_for_mission(self, take: Callable[[Record | None], None]) -> None:
+        def hear(response: Trigger.Response) -> str:
+            take(json.loads(response.message) if response.success else None)
+            return ''
 
-    def add(self, text: str) -> None:
+        if not self._get_mission.service_is_ready():
+            raise InputError('The planner does not answer, so there is no preview.')
+        self._at_once(service_call(self._get_mission, Trigger.Request(), hear))
+
+    def start(self, message: str) -> None:
+        self._calls.waiting.append(self._sending('mission', message, PATIENCE))
+
+    def add(self, message: str) -> None:
         settings = self._settings or PlannerSettings()
         patience = settings.time_limit + settings.explain_time_limit + PATIENCE
-        self._calls.waiting.append(self._sending('add_mission', text, patience))
+        self._calls.waiting.append(self._sending('add_mission', message, patience))
+
+    def cancel_job(self, name: str) -> None:
+        self._heard_on('cancel_job').publish(String(data=name))
+
+    def prioritise(self, name: str, priority: float) -> None:
+        self._heard_on('prioritise_job').publish(String(data=priority_message(name, priority)))
 
     def pause(self) -> None:
         self._stop('pause_mission')
@@ -147,8 +179,12 @@ class LiveBackend:
         if not (publisher := self._signals.get(name)) or not publisher.get_subscription_count():
             raise InputError(f'The planner does not listen to signals/{name}.')
         publisher.publish(Bool(data=value))
+        if value and (signal := self.file.current.signals.get(name)) and signal.is_task:
+            publisher.publish(
+                Bool(data=False)
+            )  # so that the next report is not taken for a repeat
 
-    def place(self, pose: Pose) -> None:
+    def place(self, start: list[float] | None) -> None:
         raise InputError('Only the built-in simulator of mtl-planner console can place the robot.')
 
     def set_pallets(self, boxes: list[list[float]]) -> None:
@@ -175,9 +211,7 @@ class LiveBackend:
         return service_call(self._services[name], Trigger.Request(), refusal)
 
     def _sending(self, topic: str, text: str, patience: float) -> Call:
-        publisher, token = self._texts[topic], uuid.uuid4().hex
-        if not publisher.get_subscription_count():
-            raise InputError(f'No planner listens on {topic}, so nothing was sent.')
+        publisher, token = self._heard_on(topic), uuid.uuid4().hex
 
         def begin() -> Callable[[], bool]:
             publisher.publish(String(data=f'{text}\n# request: {token}'))
@@ -185,8 +219,13 @@ class LiveBackend:
 
         return Call(topic, begin, patience)
 
+    def _heard_on(self, topic: str) -> Any:
+        if not self._texts[topic].get_subscription_count():
+            raise InputError(f'No planner listens on {topic}, so nothing was sent.')
+        return self._texts[topic]
+
     def _report(self, message: str) -> None:
-        self._events.append({'event': 'problem', 'message': message})
+        self._events.append({'event': 'problem', 'message': message, 'time': self._node.now()})
 
     def _configure(self, parameters: planner_node.Parameters) -> None:
         self._settings, path = parameters.planning, Path(parameters.regions_file).expanduser()
@@ -195,6 +234,8 @@ class LiveBackend:
             self.file.cell_size,
         ):
             self.file = ScenarioFile(path, cell_size=parameters.cell_size)
+        log_file = Path(parameters.log_file).expanduser()
+        self.log_file = log_file if os.path.isfile(log_file) else None
         with suppress(InputError):  # the planner's status has the cause
             self._read_map()
             self._speed_mask = load_site(
@@ -230,7 +271,7 @@ class LiveBackend:
         # A text that was refused has no id, and is no mission. An event tells of it.
         status = _object(message, 'state', 'mission', 'message')
         if status and (status['state'] != 'rejected' or 'id' in status):
-            self._status = status
+            self._status, self._status_time = status, self._node.now()
 
     def _on_event(self, message: String) -> None:
         if event := _object(message, 'event'):

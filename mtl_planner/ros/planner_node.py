@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 import time
 from collections.abc import Callable
@@ -18,6 +19,8 @@ from mtl_planner.execution.debouncer import Debouncer
 from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.events import Message, split_request
 from mtl_planner.execution.executive import Executive
+from mtl_planner.execution.intake import read_priority
+from mtl_planner.execution.saved_mission import record_of
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied, with_stated_supplies
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.perception.settings import ScanSettings
@@ -82,12 +85,14 @@ class PlannerNode(BaseNode[Parameters]):
             String, 'add_mission', partial(self._on_text, Repeats(), is_job=True), 100
         )
         self.create_subscription(String, 'cancel_job', self._on_cancel_job, 100)
+        self.create_subscription(String, 'prioritise_job', self._on_prioritise_job, 100)
         self.create_subscription(String, 'drive_status', self._on_drive_status, 10)
         self.create_subscription(String, 'path_aborted', self._on_abort, 10)
         self._serve('cancel_mission', executive.cancel, 'Cancelled.', 'No mission is running.')
         self._serve('pause_mission', executive.pause, 'Paused.', 'No mission is running.')
         self._serve('resume_mission', executive.resume, 'Resumed.', 'No mission is paused.')
         self.create_service(Trigger, 'reload_regions', self._on_reload)
+        self.create_service(Trigger, '~/get_mission', self._on_get_mission)
         self.every(PERIOD, self._step)
         self._on_reload(None, Trigger.Response())
         restores = self._state and self._state.holds_mission
@@ -207,6 +212,21 @@ class PlannerNode(BaseNode[Parameters]):
             self._step()
         elif is_new:
             self.get_logger().warning(f'cancel_job: no job called {shown(message.data)} is open.')
+
+    def _on_prioritise_job(self, message: String) -> None:
+        try:
+            name, priority = read_priority(message.data)
+            if not self._executive.prioritise(name, priority):
+                raise InputError(f'no job called {shown(name)} is open')
+        except InputError as error:
+            self.get_logger().warning(f'prioritise_job: {error}.', throttle_duration_sec=2.0)
+        self._step()
+
+    def _on_get_mission(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """Serve the running mission as the state file has it, for the console's previews."""
+        response.success = self._executive.busy
+        response.message = json.dumps(record_of(self._executive)) if response.success else ''
+        return response
 
     def _on_drive_status(self, message: String) -> None:
         self._executive.report_driver(message.data[:1000])

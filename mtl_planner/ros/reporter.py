@@ -141,7 +141,7 @@ class Reporter:
         self._headline = self._executive.mission, status['state'], status['message']
         self._details = (
             {key: value for key, value in status.items() if key not in _RUNNING},
-            [(job['name'], job['state']) for job in status['queue']],
+            [(job['name'], job['state'], job['priority']) for job in status['queue']],
             'battery' in status,
         )
         changed = self._details != before[1]

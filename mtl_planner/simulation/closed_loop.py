@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -165,6 +165,18 @@ class ClosedLoop:
     @property
     def now(self) -> float:
         return self._periods * PERIOD
+
+    def refit(self) -> None:
+        """Make the robot what the planner's settings now say: its body, limits and battery."""
+        settings, surroundings = self.executive.situation.settings, self.tracker.surroundings
+        body = {x.name: getattr(settings, x.name) for x in fields(BodySettings)}
+        surroundings.settings = replace(surroundings.settings, **body)
+        limits = DriveLimits(**limits_for(settings.speed, settings.agility))
+        self.robot.limits = self.tracker.limits = limits
+        model, old = settings.supplies.battery, self.battery
+        self.battery = SimulatedBattery(model) if model else None
+        if self.battery and old and old.model.level == self.battery.level:
+            self.battery.level = old.level
 
     def step(self) -> None:
         """Advance by one PERIOD."""

@@ -16,7 +16,7 @@ import numpy as np
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.events import is_stale_task
-from mtl_planner.execution.intake import job_message
+from mtl_planner.execution.intake import job_message, priority_message, read_priority
 from mtl_planner.execution.site_file import load_site
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.execution.status import describe, state_of
@@ -180,6 +180,11 @@ class Simulation:
             raise InputError(f"job: expected a job's name, found {shown(job)}")
         executive = self._executive
         return self._recorded(executive.cancel() if job is None else executive.cancel_job(job))
+
+    def prioritise(self, job: str, priority: float) -> bool:
+        """Give the job of that name another priority. Return whether it was open."""
+        name, priority = read_priority(priority_message(job, priority))
+        return self._recorded(self._executive.prioritise(name, priority))
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""

@@ -7,7 +7,7 @@ from oracle import brute_force, horizon_of, random_scenario
 from samples import UNKNOWN, corridor, on_map, two_rooms
 
 from mtl_planner import api, explain, load_scenario, plan
-from mtl_planner.diagnostics.explain import explain_remainder
+from mtl_planner.diagnostics.conflict import explain_remainder
 from mtl_planner.diagnostics.oracle import least, minimal_conflict
 from mtl_planner.logic import normal
 from mtl_planner.logic.parser import parse

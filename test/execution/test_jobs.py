@@ -540,3 +540,39 @@ def test_the_very_end_of_a_visit_serves_a_new_job_only_if_it_lasts(x, is_served)
     robot._loop.robot.pose = robot._loop.robot.pose._replace(x=x)
     robot.run(2)
     assert bool(robot.outcomes()) == is_served
+
+
+@pytest.mark.parametrize('urgent', ['near', 'far'])
+def test_a_new_priority_decides_which_job_is_late(urgent):
+    robot = Robot(on_miss='continue')
+    robot.add('F[0,12s] G[0,8s] bay', name='near')
+    robot.add('F[0,22s] lab', name='far')
+    assert robot.prioritise(urgent, 2) and not robot.prioritise('nobody', 2)
+    robot.wait()
+    assert robot.outcomes() == {'near': 'late', 'far': 'late', urgent: 'done'}
+    assert robot.heard('prioritised', 'job', 'priority') == [(urgent, 2)]
+
+
+def test_a_missions_own_horizon_ends_with_it_and_is_not_changed_by_a_job():
+    robot, patrol = Robot(), 'G F[0,30s] shelf & G F[0,30s] dock'
+    endless = json.dumps({'mission': patrol, 'horizon': 'forever'})
+    robot.send(endless)
+    assert robot.wait(100)['state'] == 'active'
+    robot.send('F[0,60s] lab')
+    robot.run(2)
+    assert robot.status()['lap_seconds'] is None
+    with pytest.raises(InputError, match='cannot change the horizon'):
+        robot.add(endless)
+    assert robot.wait()['state'] == 'succeeded'
+
+
+def test_a_missions_own_settings_come_back_after_a_restart(tmp_path):
+    with Robot(state_file=tmp_path / 'state.json') as robot:
+        robot.send(json.dumps({'mission': 'F[0,60s] lab', 'cost': 'time'}))
+        robot.run(2)
+    robot = Robot(state_file=tmp_path / 'state.json')
+    robot.run(1)
+    robot.resume()
+    robot.run(2)
+    status = robot.status()
+    assert status['cost'] == pytest.approx(status['queue'][0]['expected_finish'] - 1, abs=3)

@@ -1,9 +1,8 @@
 // The formula as text: coloured, with its error marked in place, and said back in English.
 
-import { $, $input, button, fill, h, icon, note } from './dom.js';
-import { save, unsavedCount } from './draft.js';
-import { dispatch, isSendable, rewrite } from './mission.js';
-import { isBusy, isRunning, set, shownExplanation, state, watch } from './store.js';
+import { $, $input, button, fill, h, icon, note, toast } from './dom.js';
+import { rewrite } from './mission.js';
+import { NO_CHOICES, set, shownPreview, state, watch } from './store.js';
 
 // For colour alone: the console's parser decides what the text means.
 const TOKENS =
@@ -50,8 +49,8 @@ watch(['text', 'reading'], () => {
 });
 
 watch(['reading', 'preview', 'serial'], () => {
-  const conflict = shownExplanation()?.conflict ?? [];
-  const dropped = (state.preview?.serial === state.serial && state.preview.dropped) || [];
+  const conflict = shownPreview()?.explanation?.conflict ?? [];
+  const dropped = shownPreview()?.dropped ?? [];
   const rows = (state.reading?.clauses ?? []).map(({ text, english }, index) => {
     const flag = conflict.includes(text) ? 'In conflict' : dropped.includes(text) && 'Given up';
     const remove = {
@@ -70,41 +69,14 @@ watch(['reading', 'preview', 'serial'], () => {
   fill($('english'), ...rows);
 });
 
-watch(['text', 'reading', 'status', 'draft', 'base', 'site'], () => {
-  const action = isBusy() ? 'replace mission' : 'send';
-  const plain = isBusy() ? 'Replace mission' : 'Send to the robot';
-  fill(
-    $('send-label'),
-    unsavedCount() ? `${state.site?.writable ? 'Save' : 'Apply'} and ${action}` : plain,
-  );
-  $input('send').disabled = !isSendable();
-  $input('add-job').disabled = !isSendable() || isRunning();
-  $('add-job').hidden = !isBusy();
+watch(['text'], () => {
   $('clear').hidden = !state.text;
-  const isKept = state.text.trim() === state.site?.mission.trim();
-  $('keep-mission').hidden =
-    !state.site?.is_scenario || !state.site.writable || isKept || !state.reading?.clauses.length;
 });
 
-watch(['choices'], () => {
-  $input('cost').value = state.choices?.cost ?? 'distance';
-  $input('horizon').value = state.choices?.horizon ?? '';
-});
-
-for (const id of ['cost', 'horizon']) {
-  $(id).addEventListener('change', () =>
-    set({ choices: { cost: $input('cost').value, horizon: $input('horizon').value.trim() } }),
-  );
-}
-watch(['preview', 'serial', 'status'], () => {
-  // The likely next step stands out: else it is the repair, or a job.
-  $('send').classList.toggle('primary', !shownExplanation() && !isBusy());
-});
-
-$('send').addEventListener('click', () => dispatch('send'));
-$('add-job').addEventListener('click', () => dispatch('add'));
-$('keep-mission').addEventListener('click', () => save(state.text.trim()));
 $('clear').addEventListener('click', () => {
+  const { text, choices, origin } = state;
   field.focus();
-  set({ text: '' });
+  set({ text: '', choices: NO_CHOICES, origin: null });
+  const act = () => state.text || set({ text, choices, origin });
+  toast('The job was cleared.', 'info', { label: 'Bring it back', act });
 });

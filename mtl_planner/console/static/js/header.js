@@ -1,7 +1,7 @@
 // The mission's state, the buttons that stop the robot, and the state of the connection.
 
 import { $, $input, fill, h, icon } from './dom.js';
-import { capitalised } from './format.js';
+import { capitalised, percent, timeOfDay } from './format.js';
 import { command } from './link.js';
 import { isBusy, state, watch } from './store.js';
 
@@ -36,17 +36,28 @@ addEventListener(
   true,
 );
 
+/** Why the robot stands, if it does so with work to do, and otherwise what it is doing.
+ * @param {Status} status */
+export const headline = (status) => (isBusy() && status.standing) || status.message;
+
+watch(['motion'], () =>
+  fill($('time-of-day'), state.motion && timeOfDay(state.motion.time_of_day)),
+);
+
 watch(['status', 'link'], () => {
   const { status, link } = state;
   const name = link === 'open' ? status.state : link === 'connecting' ? link : 'offline';
   const [symbol, tone] = LOOKS[name === 'connecting' ? 'planning' : name] ?? ['alert', 'bad'];
   $('state').className = `pill ${tone}`;
   fill($('state'), icon(symbol), capitalised(name));
-  $('state-message').title = status.message;
-  fill($('state-message'), link === 'open' && status.message.replaceAll('`', ''));
+  const message = link === 'open' ? headline(status).replaceAll('`', '') : '';
+  $('state-message').title = message;
+  fill($('state-message'), message);
   document.title = `${capitalised(name)} · mtl_planner`;
   $('battery').hidden = status.battery === undefined;
-  fill($('battery'), `Battery ${Math.round(100 * (status.battery ?? 0))} %`);
+  fill($('battery'), `Battery ${percent(status.battery ?? 0)}`);
+  $('aboard').hidden = !status.aboard;
+  fill($('aboard'), `${status.aboard} aboard`);
 
   const isPaused = name === 'paused' || Boolean(status.standing?.startsWith('Paused'));
   const [shown, hidden] = isPaused ? ['resume', 'pause'] : ['pause', 'resume'];
@@ -66,5 +77,5 @@ watch(['status', 'link'], () => {
 watch(['site', 'setup'], () => {
   fill($('file-name'), state.site?.name);
   $('mode').dataset.mode = state.setup?.mode;
-  fill($('mode'), state.setup && (state.setup.mode === 'live' ? 'Live nodes' : 'Simulation'));
+  fill($('mode'), state.setup && (state.setup.mode === 'live' ? 'Live' : 'Simulation'));
 });

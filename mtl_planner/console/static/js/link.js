@@ -52,6 +52,25 @@ export async function command(action, details = {}) {
   }
 }
 
+/** Return a function that keeps the console's answer to a question in the state. It has one
+ * request under way at most, and makes that again if its subject has changed meanwhile.
+ * @param {string} action @param {() => Record<string, unknown>} details
+ * @param {'reading' | 'running' | 'check'} key */
+export function reader(action, details, key) {
+  let [asked, waiting] = ['', false];
+  return async function read() {
+    if (state.link !== 'open') asked = '';
+    if (waiting || state.link !== 'open') return;
+    const subject = JSON.stringify([details(), state.site?.revision, state.map?.url]);
+    if (subject === asked) return;
+    [asked, waiting] = [subject, true];
+    const answer = await request(action, details()).catch(() => null);
+    waiting = false;
+    set({ [key]: answer });
+    await read();
+  };
+}
+
 /** @param {{topics: Partial<State>, replies: {id: number, value?: unknown, error?: string}[]}} frame */
 function receive({ topics, replies }) {
   socket?.send('ack');

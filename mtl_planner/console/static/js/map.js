@@ -65,11 +65,14 @@ let [fitted, following] = [true, false];
 function fit() {
   if (!state.map) return;
   // Clear of the toolbars, whichever way they lie.
-  const [bar, isColumn] = [$('view').offsetWidth, $('view').offsetHeight > $('view').offsetWidth];
-  const margin = 24 + Math.min($('tools').offsetWidth, $('tools').offsetHeight);
+  const tools = $('tools');
+  const isColumn = tools.offsetHeight > tools.offsetWidth;
+  const bars = [...$('toolbars').children].filter((bar) => bar !== tools || !isColumn);
+  const top = $('map').getBoundingClientRect().top;
+  const below = Math.max(top, ...bars.map((bar) => bar.getBoundingClientRect().bottom)) - top;
   const padding = {
-    paddingTopLeft: L.point(bar ? margin : 8, margin + 4),
-    paddingBottomRight: L.point(isColumn ? margin : 16, bar ? 44 : margin),
+    paddingTopLeft: L.point(isColumn ? tools.offsetWidth + 24 : 6, below + (isColumn ? 16 : 4)),
+    paddingBottomRight: isColumn ? L.point(16, 44) : L.point(6, 6),
   };
   map.fitBounds(boundsOf(pictureBox(state.map)), { ...padding, animate: false });
   fitted = true;
@@ -112,6 +115,7 @@ new ResizeObserver(() => {
   map.invalidateSize();
   if (wasFitted) fit();
 }).observe($('map'));
+new ResizeObserver(() => fitted && fit()).observe($('toolbars'));
 
 follow(false);
 $('zoom-in').addEventListener('click', () => map.zoomIn());

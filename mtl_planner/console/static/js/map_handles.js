@@ -1,9 +1,10 @@
 // Move, reshape and turn the selected region.
 
 import { $, h, isTyping } from './dom.js';
-import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
+import { amend, checkpoint, selectedRegion, withProperty } from './draft.js';
 import { onDrag } from './gesture.js';
 import { latLng, map, marker, pixelsPerMetre } from './map.js';
+import { removeSelected } from './names.js';
 import {
   boxOf,
   centreOf,
@@ -81,7 +82,7 @@ onDrag((from, target) => {
 function onKey(event) {
   const [region, arrow] = [selectedRegion(), ARROWS[event.key]];
   if (!region || isTyping(event)) return;
-  if (event.key === 'Delete' || event.key === 'Backspace') deleteSelected();
+  if (event.key === 'Delete' || event.key === 'Backspace') removeSelected();
   if (!arrow) return;
   event.preventDefault();
   event.stopPropagation(); // or the map would pan too

@@ -1,6 +1,6 @@
 // What moves on the map: the robot, its scan, plan and trail, the preview, and pallets.
 
-import { $, h, icon } from './dom.js';
+import { h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pixelsPerMetre } from './map.js';
 import { between, direction, distance, indexAt, placed, poseAt } from './shapes.js';
 import { shownExplanation, shownPreview, state, watch } from './store.js';
@@ -14,12 +14,15 @@ const moving = { ...paneAt('motion', 430), interactive: false };
 /** @param {string} className @param {L.PolylineOptions} options */
 const line = (className, options) => L.polyline([], { ...options, className }).addTo(map);
 
-/** Return a function that shows the robot's footprint, if it has one, at some poses.
- * @param {string} className @param {L.PolylineOptions} options */
-function footprints(className, options) {
+const realRobot = () => state.setup?.robot;
+const previewedRobot = () => shownPreview()?.robot;
+
+/** Return a function that shows a robot's footprint, if it has one, at some poses.
+ * @param {string} className @param {L.PolylineOptions} options @param {() => RobotView | undefined} robot */
+function footprints(className, options, robot) {
   const layer = L.polygon([], { ...options, className, fillRule: 'nonzero' }).addTo(map);
   return (/** @type {Pose[]} */ poses) => {
-    const corners = state.setup?.footprint;
+    const corners = robot()?.footprint;
     layer.setLatLngs(corners ? poses.map((pose) => [placed(corners, pose).map(latLng)]) : []);
   };
 }
@@ -28,36 +31,37 @@ function footprints(className, options) {
 const posesOn = (path, after = -Infinity) =>
   path?.outline_times?.filter((time) => time > after).map((time) => poseAt(path, time)) ?? [];
 
-const showOnPlan = footprints('outlines of-plan', moving);
-const showOnPreview = footprints('outlines', still);
+const showOnPlan = footprints('outlines of-plan', moving, realRobot);
+const showOnPreview = footprints('outlines', still, previewedRobot);
 const trail = line('trail', moving);
 const plan = line('plan', moving);
 const preview = line('preview', still);
 const scan = line('scan', { ...moving, smoothFactor: 0, noClip: true });
 const [arrows, pallets, trouble] = [0, 1, 2].map(() => L.layerGroup().addTo(map));
 
-/** Return a function that shows a robot at a pose, or hides it. @param {string} className */
-function robotMarker(className) {
+/** Return a function that shows a robot at a pose, or hides it.
+ * @param {string} className @param {() => RobotView | undefined} robot */
+function robotMarker(className, robot) {
   const body = h('div', { class: className }, icon('send'));
   const layer = marker([0, 0], body, { zIndexOffset: className === 'robot' ? 2000 : 1000 }).addTo(
     map,
   );
-  const showFootprint = footprints(`footprint of-${className.replace(' ', '-')}`, moving);
+  const showFootprint = footprints(`footprint of-${className.replace(' ', '-')}`, moving, robot);
   return (/** @type {Pose | null | undefined} */ pose) => {
     showFootprint(pose ? [pose] : []);
     body.hidden = !pose;
     if (!pose) return;
     layer.setLatLng(latLng(pose));
+    body.classList.toggle('has-footprint', Boolean(robot()?.footprint));
+    body.style.setProperty('--radius', String(robot()?.radius ?? 0));
     body.style.setProperty('--turn', `${-pose[2]}rad`);
   };
 }
 
-const [showRobot, showGhost] = [robotMarker('robot'), robotMarker('robot ghost')];
-
-watch(['setup'], () => {
-  $('map').style.setProperty('--radius', String(state.setup?.radius ?? 0));
-  $('map').classList.toggle('has-footprint', Boolean(state.setup?.footprint));
-});
+const [showRobot, showGhost] = [
+  robotMarker('robot', realRobot),
+  robotMarker('robot ghost', previewedRobot),
+];
 
 watch(['motion', 'plan', 'trail', 'setup'], () => {
   const { motion, plan: path } = state;

@@ -1,8 +1,9 @@
 // Regions on the map. Each shows its part in the mission by an icon and a pattern, and a colour.
 
-import { pick } from './composer.js';
 import { $, h, icon } from './dom.js';
 import { boundsOf, latLng, map, marker, paneAt, pictureLayer } from './map.js';
+import { openPattern, pick } from './pattern_form.js';
+import { keepOutRule } from './rule_list.js';
 import { boxOf, centreOf, hasFlag, propertyOf } from './shapes.js';
 import { isBusy, isWatching, set, shownExplanation, shownPreview, state, watch } from './store.js';
 
@@ -61,12 +62,12 @@ function regionLayer(region, site, { role, chosen, order }) {
   if (oneWay !== undefined) for (const shape of region.shapes) addArrow(shape, 'chevrons', oneWay);
   return L.featureGroup(layers).on('click', () => {
     if (state.tool !== 'select') return;
-    if (state.pattern) pick(region.name);
-    else set({ selected: region.name, tab: 'regions' });
+    if (openPattern()) pick(region.name);
+    else set({ selected: region.id, tab: 'site', part: 'regions' });
   });
 }
 
-/** @returns {(name: string) => Look} */
+/** @returns {(region: Region) => Look} */
 function looks() {
   const reading = isWatching() ? state.running : state.reading;
   // The running mission's keep-outs stay in sight while a job is composed.
@@ -76,16 +77,21 @@ function looks() {
   ];
   const goals = new Set(reading?.goals);
   const conflict = shownExplanation()?.regions ?? [];
-  const timeline = isWatching() ? state.status.timeline : shownPreview()?.timeline;
-  const arrivals = (timeline?.visits ?? []).filter((visit) => visit.enter_seconds > 0);
+  const timeline = isWatching() ? state.timeline : shownPreview()?.timeline;
+  const now = isWatching() && isBusy() ? (state.status.elapsed ?? 0) : 0;
+  const arrivals = (timeline?.visits ?? []).filter(
+    ({ enter, leave }) => enter > 0 && (leave ?? Infinity) > now,
+  );
+  const picks = openPattern()?.picks ?? [];
   const order = [
     ...new Set(arrivals.map(({ region }) => region).filter((name) => goals.has(name))),
   ];
-  return (name) => {
-    const wanted = goals.has(name) ? 'goal' : keepOuts.includes(name) ? 'keep-out' : 'unused';
+  return ({ id, name }) => {
+    const isClosed = keepOuts.includes(name) || keepOutRule(name);
+    const wanted = goals.has(name) ? 'goal' : isClosed ? 'keep-out' : 'unused';
     return {
       role: conflict.includes(name) ? 'conflict' : wanted,
-      chosen: name === state.selected || Boolean(state.pattern?.picks.includes(name)),
+      chosen: id === state.selected || picks.includes(name),
       order: String(order.indexOf(name) + 1 || ''),
     };
   };
@@ -104,6 +110,8 @@ watch(
     'status',
     'tab',
     'tool',
+    'part',
+    'check',
   ],
   () => {
     const { site } = state;
@@ -112,7 +120,7 @@ watch(
     let added = false;
     drawn = new Map();
     for (const region of state.draft.regions) {
-      const look = lookOf(region.name);
+      const look = lookOf(region);
       const key = JSON.stringify([look, state.tool === 'select', site.revision]);
       const old = before.get(region);
       if (old?.key === key) before.delete(region);

@@ -1,11 +1,13 @@
 // Draw new regions, place the robot and drop pallets: by mouse, by finger or by keyboard.
 
 import { $, $input, button, fill, h, isTyping } from './dom.js';
-import { addRegion, canRedo, canUndo, edit, redo, undo } from './draft.js';
+import { canRedo, canUndo, edit, redo, undo } from './draft.js';
 import { onDrag, snapped } from './gesture.js';
 import { command } from './link.js';
 import { boundsOf, latLng, map, marker, pixelsPerMetre, pointOf } from './map.js';
 import { shapeLayer } from './map_regions.js';
+import { addRegion } from './names.js';
+import { openPattern } from './pattern_form.js';
 import { boxAround, direction, distance, rounded } from './shapes.js';
 import { set, state, watch } from './store.js';
 
@@ -128,7 +130,7 @@ const toolButtons = /** @type {HTMLElement[]} */ ([...document.querySelectorAll(
 for (const control of toolButtons) {
   control.addEventListener('click', ({ detail }) => {
     const tool = control.dataset.tool;
-    set({ tool: tool === state.tool ? 'select' : tool, pattern: null, selected: null });
+    set({ tool: tool === state.tool ? 'select' : tool, selected: null });
     if (detail === 0) $('map').focus(); // by keyboard
   });
 }
@@ -137,7 +139,7 @@ function showHint() {
   const done =
     corners.length >= 3 && button({ click: () => finish({ polygon: corners }) }, 'Finish');
   const waiting = state.link === 'open' && !state.map && 'Waiting for a map.';
-  const text = HINTS[state.tool] || (state.pattern && 'Click regions to choose them.') || waiting;
+  const text = HINTS[state.tool] || (openPattern() && 'Click regions to choose them.') || waiting;
   $('hint').hidden = !text;
   fill($('hint'), text, done);
 }
@@ -149,7 +151,7 @@ watch(['tool'], () => {
   for (const each of toolButtons)
     each.setAttribute('aria-pressed', String(each.dataset.tool === state.tool));
 });
-watch(['tool', 'pattern', 'map', 'link'], showHint);
+watch(['tool', 'pattern', 'tab', 'part', 'map', 'link'], showHint);
 
 watch(['draft'], () => {
   $input('undo').disabled = !canUndo();
@@ -161,8 +163,8 @@ $('redo').addEventListener('click', redo);
 addEventListener(
   'keydown',
   (event) => {
-    if (event.key === 'Escape' && !event.defaultPrevented)
-      set({ tool: 'select', pattern: null, selected: null });
+    if (event.key === 'Escape' && !event.defaultPrevented && !isTyping(event))
+      set({ tool: 'select', selected: null });
     if (!(event.ctrlKey || event.metaKey) || isTyping(event)) return;
     const action = { z: event.shiftKey ? redo : undo, y: redo }[event.key.toLowerCase()];
     if (action) event.preventDefault();

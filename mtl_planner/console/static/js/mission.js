@@ -1,27 +1,61 @@
-// The mission being composed: the console reads it back, and previews it, as it changes.
+// The job being composed: the console reads it back, and previews it, as it changes.
 
-import { toast } from './dom.js';
-import { save, unsavedCount } from './draft.js';
-import { command, request } from './link.js';
-import { isBusy, isWatching, set, state, watch } from './store.js';
+import { h, toast } from './dom.js';
+import { unsavedCount } from './draft.js';
+import { reader, request } from './link.js';
+import { ask } from './question.js';
+import { isBusy, isOpen, isWatching, NO_CHOICES, set, state, watch } from './store.js';
 
 const PREVIEW_DELAY = 300; // ms after the last change
+const REFRESH = 5000; // ms between the previews of a job while the robot drives on
 
-let lastSerial = 0;
+let lastSerial = Date.now(); // so that none of an earlier connection passes for new
 let previewTimer = 0;
-
-const regionNames = () => state.draft.regions.map(({ name }) => name);
 
 export const isSendable = () =>
   state.reading?.text === state.text && state.reading.clauses.length > 0;
+
+/** The cost of a mission that does not choose one. */
+export const siteCost = () => state.draft.cost || state.setup?.parameters.cost || 'distance';
+export const costOf = () => state.choices.cost || siteCost();
+
+/** The job as the console takes it. */
+export const composedJob = () => ({ ...state.choices, text: state.text, cost: costOf() });
+
+/** Whether the text is nowhere else: neither in the file, nor on the board. */
+export function isUnsent() {
+  const text = state.text.trim();
+  return (
+    Boolean(text) &&
+    text !== state.draft.mission &&
+    state.jobs.every(({ mission }) => mission.trim() !== text)
+  );
+}
+
+/** Begin on another job. Ask first, if that would lose one that has not been sent.
+ * @param {string} text @param {Partial<Choices>} choices */
+export async function compose(text, choices = {}) {
+  const details = ['You have begun this one, and have not sent it:', h('code', {}, state.text)];
+  const loses = isUnsent() && state.text.trim() !== text.trim();
+  if (loses && !(await ask('Replace your draft?', details, 'Replace it', 'Keep my draft')))
+    return false;
+  set({
+    text,
+    choices: { ...NO_CHOICES, ...choices },
+    origin: null,
+    tab: 'compose',
+    enlarged: false,
+  });
+  return true;
+}
 
 /** Have the console add, remove or rename within the text. Return whether it did.
  * @param {Record<string, unknown>} change */
 export async function rewrite(change) {
   try {
     const before = state.text;
-    /** @type {string} */
-    const text = await request('rewrite', { text: before, ...change });
+    /** @type {string[]} */
+    const [text] = await request('rewrite', { texts: [before], ...change });
     if (state.text !== before) return false; // what was typed meanwhile is not to be lost
     set({ text });
     return true;
@@ -31,88 +65,75 @@ export async function rewrite(change) {
   }
 }
 
-/** @param {'send' | 'add'} action */
-export async function dispatch(action) {
-  const { text, choices } = state;
-  if (unsavedCount() && !(await save())) return;
-  if (await command(action, { text, ...choices })) set({ tab: 'watch', pattern: null });
+/** Have a job planned for this page. Return the serial under which it comes, on its `topic`.
+ * @param {{topic: string} & Record<string, unknown>} details */
+export function askForPreview(details) {
+  const serial = ++lastSerial;
+  request('preview', { ...composedJob(), name: '', ...details, serial }).catch(({ message }) =>
+    set({ [details.topic]: { serial, status: 'error', message } }),
+  );
+  return serial;
 }
 
-/** Keep one request under way at most, and make it again if its subject has changed meanwhile.
- * @param {() => Record<string, unknown>} details @param {'reading' | 'running'} key */
-function reader(details, key) {
-  let [asked, waiting] = ['', false];
-  return async function read() {
-    if (state.link !== 'open') asked = '';
-    const subject = JSON.stringify([details(), state.site?.revision]);
-    if (waiting || subject === asked || state.link !== 'open') return;
-    [asked, waiting] = [subject, true];
-    /** @type {Reading | null} */
-    const reading = await request('read', details()).catch(() => null);
-    waiting = false;
-    set({ [key]: reading });
-    await read();
-  };
+function preview() {
+  const text = isSendable() && !isWatching() ? state.text : '';
+  if (text && isBusy()) previewTimer = setTimeout(refresh, REFRESH);
+  return askForPreview({ topic: 'preview', text, site: unsavedCount() ? state.draft : null });
 }
 
-function requestPreview() {
+/** The last preview stays in sight meanwhile. One that is still at work is left to finish. */
+function refresh() {
+  if (state.preview?.working && !state.preview.path) previewTimer = setTimeout(refresh, REFRESH);
+  else preview();
+}
+
+function previewAnew() {
   clearTimeout(previewTimer);
   set({ serial: 0, scrub: 0 });
   if (state.link !== 'open' || !state.map || !state.motion?.pose) return;
-  const wanted = isSendable() && !isWatching();
-  previewTimer = setTimeout(() => {
-    const serial = ++lastSerial;
-    const regions = unsavedCount() ? state.draft.regions : null;
-    const details = { serial, text: wanted ? state.text : '', regions, ...state.choices };
-    set({ serial });
-    request('preview', details).catch(({ message }) => {
-      const refusal = { status: 'error', working: false, unit: '', cost: null, bound: null };
-      set({ preview: { ...refusal, serial, message } });
-    });
-  }, PREVIEW_DELAY);
+  previewTimer = setTimeout(() => set({ serial: preview() }), PREVIEW_DELAY);
 }
+
+const names = () => ({
+  regions: state.draft.regions.map(({ name }) => name),
+  signals: state.draft.signals,
+});
 
 watch(
   ['text', 'draft', 'choices', 'site', 'link'],
-  reader(() => ({ text: state.text, names: regionNames(), ...state.choices }), 'reading'),
+  reader(
+    'read',
+    () => ({ text: state.text, horizon: isBusy() ? '' : state.choices.horizon, ...names() }),
+    'reading',
+  ),
 );
+
+/** The jobs that the map shows: the open ones, or else those of the last mission. */
+function watchedJobs() {
+  const open = state.jobs.filter(isOpen).map(({ mission }) => mission);
+  return open.length ? open : [state.status.mission, ...(state.status.jobs ?? [])];
+}
 
 watch(
-  ['status', 'site', 'link'],
-  reader(() => ({ text: state.status.mission, jobs: state.status.jobs ?? [] }), 'running'),
+  ['status', 'jobs', 'site', 'link'],
+  reader('read', () => ({ text: '', jobs: watchedJobs() }), 'running'),
 );
 
-watch(['text', 'reading', 'draft', 'choices', 'map', 'link'], requestPreview);
+watch(['text', 'reading', 'draft', 'map', 'link'], previewAnew);
 
-// The text follows a region that is renamed, by an undo too.
-let earlier = state.draft.regions;
-watch(['draft'], () => {
-  const [before, after] = [earlier, state.draft.regions];
-  const i = after.findIndex(
-    ({ name, shapes }, k) => shapes === before[k]?.shapes && name !== before[k].name,
-  );
-  earlier = after;
-  if (i >= 0 && isSendable()) rewrite({ rename: [before[i].name, after[i].name] });
-});
-
-// A preview starts from the robot, so it is made again once that stands somewhere else.
+// A preview is also made again when the robot or its work has changed, or it stands somewhere else.
 let circumstances = '';
 /** @type {Pose | null} */
 let stoodAt = null;
-watch(['motion', 'status', 'tab'], () => {
-  const pose = state.motion?.pose ?? null;
+watch(['motion', 'status', 'tab', 'choices'], () => {
+  const { motion, status, setup, jobs, choices } = state;
+  const pose = motion?.pose ?? null;
   const gap = pose && stoodAt ? Math.hypot(pose[0] - stoodAt[0], pose[1] - stoodAt[1]) : 0;
   const moved = Boolean(pose) !== Boolean(stoodAt) || (gap > 0.2 && !isBusy());
-  const now = JSON.stringify([isBusy(), isWatching(), state.status.signals]);
+  const work = jobs.filter(isOpen).map(({ name, priority }) => [name, priority]);
+  const robot = [status.signals, Boolean(status.clauses), setup?.robot, setup?.parameters];
+  const now = JSON.stringify([isBusy(), isWatching(), robot, work, { ...choices, name: '' }]);
   if (!moved && now === circumstances) return;
   [circumstances, stoodAt] = [now, pose];
-  requestPreview();
-});
-
-watch(['site', 'setup'], () => {
-  const { site, setup, choices } = state;
-  if (choices || !site || !setup) return;
-  const tab = isBusy() ? 'watch' : site.regions.length ? 'compose' : 'regions';
-  const text = state.text || site.mission.trim();
-  set({ text, tab, choices: { cost: setup.cost, horizon: setup.horizon } });
+  previewAnew();
 });

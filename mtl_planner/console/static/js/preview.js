@@ -1,16 +1,20 @@
 // The preview's verdict: cost against bound, or the conflict and its repair.
 
 import { $, button, fill, h, icon, note } from './dom.js';
-import { amount, duration, figure, withCode } from './format.js';
-import { isSendable } from './mission.js';
-import { isBusy, isRunning, isWatching, set, shownPreview, state, watch } from './store.js';
+import { amount, clock, counted, duration, figure, withCode } from './format.js';
+import { compose, isSendable } from './mission.js';
+import { boxAround } from './shapes.js';
+import { isWatching, set, shownPreview, state, watch } from './store.js';
 
 /** Each status's icon, tone and title. @type {Record<string, string[]>} */
 const VERDICTS = {
   planning: ['spinner', 'calm', 'Planning…'],
   optimal: ['check', 'good', 'Proven cheapest'],
   smoothed: ['check', 'good', 'Cheapest route, smoothed'],
-  feasible: ['check', 'busy', 'Meets the mission'],
+  feasible: ['check', 'busy', 'Can be done'],
+  late: ['clock', 'wary', 'Will be late'],
+  tight: ['clock', 'wary', 'May be late'],
+  waits: ['clock', 'wary', 'Has to wait'],
   infeasible: ['ban', 'bad', 'Cannot be met'],
   timeout: ['clock', 'wary', 'No plan in the time allowed'],
   error: ['alert', 'bad', 'Cannot be planned'],
@@ -18,16 +22,13 @@ const VERDICTS = {
 
 /** Say why, and offer what works. @param {Explanation} explanation */
 export function explained({ message, suggestion, settings }) {
-  const horizon = settings.horizon === undefined ? '' : String(settings.horizon);
-  const repair = () => {
-    const choices =
-      state.choices && horizon && !suggestion ? { ...state.choices, horizon } : state.choices;
-    set({
-      text: suggestion ?? (isWatching() ? state.status.mission : state.text),
-      choices,
-      tab: 'compose',
-    });
-  };
+  const steps = suggestion ? undefined : settings.horizon;
+  const horizon = steps ? `${Math.ceil(steps * (state.status.step_seconds ?? 1))}s` : '';
+  function repair() {
+    const chosen = horizon ? { horizon } : {};
+    if (isWatching()) compose(suggestion ?? state.status.mission, chosen);
+    else set({ text: suggestion ?? state.text, choices: { ...state.choices, ...chosen } });
+  }
   return [
     h('p', {}, ...withCode(message.replace(`This works: ${suggestion}`, ''))),
     Boolean(suggestion || horizon) &&
@@ -38,7 +39,7 @@ export function explained({ message, suggestion, settings }) {
           'div',
           {},
           h('small', {}, 'This works'),
-          h('code', {}, suggestion ?? `End after ${horizon} steps`),
+          h('code', {}, suggestion ?? `End after ${horizon}`),
         ),
         button({ class: 'primary', click: repair }, 'Use this repair'),
       ),
@@ -46,22 +47,24 @@ export function explained({ message, suggestion, settings }) {
 }
 
 /** @param {Preview} preview */
-function figures({ cost, bound, unit, path, lap_seconds }) {
+function figures({ cost = null, bound = null, unit = '', seconds, lap_seconds, joins }) {
   if (cost === null && bound === null) return [];
   const share = cost === null ? 0 : cost ? Math.min(1, (bound ?? 0) / cost) : 1;
-  const seconds = lap_seconds ?? path?.times[path.times.length - 1];
+  const isLap = Boolean(lap_seconds) && seconds == null;
+  const time = isLap ? lap_seconds : seconds;
   return [
     h(
       'dl',
       { class: 'figures' },
       figure(
-        lap_seconds ? 'A lap takes' : 'Takes',
-        seconds === undefined ? '–' : duration(seconds),
+        isLap ? 'A lap takes' : joins ? 'Done in' : 'Takes',
+        time == null ? '–' : duration(time),
       ),
-      figure('Cost', cost === null ? '–' : amount(cost, unit)),
+      figure(joins ? 'Cost of all jobs' : 'Cost', cost === null ? '–' : amount(cost, unit)),
       figure('Proven bound', bound === null ? '–' : amount(bound, unit)),
     ),
-    share < 0.9995 &&
+    bound !== null &&
+      share < 0.9995 &&
       h('div', {
         class: 'gap',
         '--share': share,
@@ -71,34 +74,62 @@ function figures({ cost, bound, unit, path, lap_seconds }) {
   ];
 }
 
-/** A smooth plan's proof is about its route, so its bound stays below its cost.
- * @param {Preview} preview */
-function verdict({ status, cost, bound }) {
+/** @param {Preview} preview */
+function verdict({ status, cost, bound, late, timeline, waiting_for }) {
+  if (waiting_for?.length) return 'waits';
+  if (late)
+    return timeline?.deadlines.some(({ met, due }) => (met ?? Infinity) > due) ? 'late' : 'tight';
+  // A smooth plan's proof is about its route, so its bound stays below its cost.
   return status === 'optimal' && (bound ?? 0) < 0.9995 * (cost ?? 0) ? 'smoothed' : status;
+}
+
+/** @param {RobotView} robot */
+function robotLine({ radius, footprint, speed }) {
+  const [x0, y0, x1, y1] = boxAround(footprint ?? [[0, 0]]);
+  const [length, width] = [x1 - x0, y1 - y0].map((metres) => Number(metres.toFixed(3)));
+  const size = footprint ? `${length} by ${width} m` : `radius ${radius} m`;
+  return h('small', { class: 'quiet' }, `For a robot of ${size}, at ${speed} m/s.`);
+}
+
+/** @param {NonNullable<Preview['others']>} others */
+function otherJobs(others) {
+  const rows = others.map(({ name, seconds, late }) =>
+    h(
+      'li',
+      { class: late && 'wary' },
+      h('span', {}, name),
+      [seconds === null ? 'goes on' : `done in ${clock(seconds)}`, late ? ', late' : ''].join(''),
+    ),
+  );
+  return h('ul', { class: 'others', 'aria-label': 'The open jobs, with this one' }, ...rows);
 }
 
 /** @param {Preview | null} preview */
 function card(preview) {
   const [symbol, tone, title] = VERDICTS[preview ? verdict(preview) : 'planning'];
   const busy = preview?.working && preview.status !== 'planning';
-  const doing = preview?.status === 'infeasible' ? 'Finding the conflict…' : 'Improving…';
+  const doing =
+    preview?.status === 'infeasible' || preview?.late ? 'Finding what works…' : 'Improving…';
   const count = preview?.warnings?.length;
-  const what = isBusy() ? 'As a new mission' : 'Preview';
-  const aside = busy ? doing : count ? `${count} warning${count > 1 ? 's' : ''} above` : what;
+  const what = preview?.joins ? 'With the open jobs' : 'Preview';
+  const aside = busy ? doing : count ? `${counted(count, 'warning')} above` : what;
   const head = h(
     'div',
     { class: 'verdict' },
-    h('strong', { class: tone }, icon(symbol), title),
+    h('strong', { class: tone, role: 'status' }, icon(symbol), title),
     h('small', {}, aside),
   );
   if (!preview) return [head];
-  const { explanation, path, message = '', waiting_for = [] } = preview;
+  const { explanation, path, robot, message = '', waiting_for = [], others = [] } = preview;
   return [
     head,
-    ...(explanation ? explained(explanation) : figures(preview)),
+    ...(explanation && !path ? [] : figures(preview)),
+    others.length > 0 && path && otherJobs(others),
     !explanation && !path && message && h('p', {}, ...withCode(message)),
     waiting_for.length > 0 &&
       note('info', `It goes this far, and then waits for ${waiting_for.join(' and ')}.`),
+    robot && robotLine(robot),
+    ...(explanation ? explained(explanation) : []),
   ];
 }
 
@@ -107,6 +138,5 @@ watch(['preview', 'serial', 'text', 'reading', 'status', 'tab', 'map'], () => {
   $('preview').hidden = !isSendable() && !stale;
   const warnings = shownPreview()?.warnings ?? [];
   fill($('warnings'), ...warnings.map((warning) => note('warning', ...withCode(warning))));
-  if (isRunning()) fill($('preview'), note('info', 'The robot is on this mission now.'));
-  else fill($('preview'), ...card(shownPreview()));
+  fill($('preview'), ...card(shownPreview()));
 });

@@ -1,8 +1,11 @@
-// The selected region's name, heading, other properties and coordinates.
+// The selected region's name, its part on the site, and its coordinates.
 
-import { $, button, h, icon, toast } from './dom.js';
-import { amend, checkpoint, deleteSelected, selectedRegion, withProperty } from './draft.js';
-import { between, inDegrees, hasFlag, kindOf, propertyOf, rounded } from './shapes.js';
+import { $, button, fill, h, icon, note } from './dom.js';
+import { edit, selectedRegion, withEntry, withProperty } from './draft.js';
+import { menuField, numberField, row, textField, tickField } from './fields.js';
+import { removeSelected, rename } from './names.js';
+import { keepOutRule, setKeepOut } from './rule_list.js';
+import { between, hasFlag, inDegrees, kindOf, propertyOf, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
 const MOST_ROWS = 40; // of a polygon's corners
@@ -11,174 +14,137 @@ const AXES = {
   circle: ['x', 'y', 'radius'],
   point: ['x', 'y'],
 };
+const WAYS = [
+  ['0', 'One-way →'],
+  ['90', 'One-way ↑'],
+  ['180', 'One-way ←'],
+  ['270', 'One-way ↓'],
+];
 
-/** The region that the form shows. A change made in the form needs no new one. @type {Region | undefined} */
-let shown;
+/** @param {number} degrees */
+const inRadians = (degrees) => Number(((degrees * Math.PI) / 180).toFixed(4));
 
-/** @param {Partial<Region>} parts */
-function change(parts) {
-  checkpoint();
-  amend(parts);
-  shown = selectedRegion();
-}
+/** @param {Region} region @param {Shape[]} shapes @param {string} [field] */
+const reshape = ({ id }, shapes, field) =>
+  edit({ regions: withEntry(state.draft.regions, id, { shapes }) }, field);
 
-const shapes = () => selectedRegion()?.shapes ?? [];
+/** @param {Region} region @param {number} index @param {Shape} parts @param {string} [field] */
+const changeShape = (region, index, parts, field) =>
+  reshape(
+    region,
+    region.shapes.map((old, i) => (i === index ? { ...old, ...parts } : old)),
+    field,
+  );
 
-/** @param {number} index @param {Shape} parts */
-const withShape = (index, parts) =>
-  shapes().map((old, i) => (i === index ? { ...old, ...parts } : old));
-
-/** @param {string} label @param {number | undefined} value
- * @param {(value: number | null) => void} take @param {Record<string, unknown>} attributes */
-function numberField(label, value, take, attributes = {}) {
-  const input = h('input', { type: 'number', step: 'any', value, ...attributes });
-  input.addEventListener('change', () => {
-    if (input.reportValidity()) take(input.value ? input.valueAsNumber : null);
-  });
-  return h('label', {}, label, input);
-}
-
-/** @param {number[]} values @param {string[]} labels @param {() => number[]} current @param {(values: number[]) => void} take */
-const numberFields = (values, labels, current, take) =>
+/** @param {string} owner @param {number[]} values @param {string[]} labels
+ * @param {(values: number[], field: string) => void} take */
+const coordinates = (owner, values, labels, take) =>
   values.map((value, k) =>
-    numberField(
-      labels[k],
-      value,
-      (given) => take(current().map((old, i) => (i === k ? (given ?? old) : old))),
-      {
-        required: true,
-        min: labels[k] === 'radius' ? 0.01 : null,
-      },
+    numberField({
+      ...{ key: `${owner} ${labels[k]}`, label: labels[k], value },
+      min: labels[k] === 'radius' ? 0.01 : undefined,
+      take: (given, field) =>
+        take(
+          values.map((old, i) => (i === k ? (given ?? old) : old)),
+          field,
+        ),
+    }),
+  );
+
+/** @param {Region} region @param {number} index */
+function shapeFields(region, index) {
+  const shape = region.shapes[index];
+  const kind = kindOf(shape);
+  const owner = `site ${region.id} ${index}`;
+  if (kind === 'mask') return h('p', { class: 'quiet' }, `The marked pixels of ${shape.mask}`);
+  if (kind === 'polygon') return cornerFields(region, index, owner);
+  return row(
+    ...coordinates(owner, shape[kind] ?? [], AXES[kind], (values, field) =>
+      changeShape(region, index, { [kind]: values }, field),
     ),
   );
-
-/** @param {Shape} shape @param {number} index */
-function shapeFields(shape, index) {
-  const kind = kindOf(shape);
-  if (kind === 'mask') return h('p', { class: 'quiet' }, `The marked pixels of ${shape.mask}`);
-  if (kind === 'polygon') return cornerFields(shape.polygon ?? [], index);
-  const current = () => shapes()[index][kind] ?? [];
-  /** @param {number[]} values */
-  const take = (values) => change({ shapes: withShape(index, { [kind]: values }) });
-  return h('div', { class: 'fields' }, ...numberFields(current(), AXES[kind], current, take));
 }
 
-/** @param {Point[]} polygon @param {number} index */
-function cornerFields(polygon, index) {
-  const corners = () => shapes()[index].polygon ?? [];
-  /** @param {number} i @param {Point[]} points */
-  const replacing = (i, ...points) => ({
-    shapes: withShape(index, {
-      polygon: corners().flatMap((old, k) => (k === i ? points : [old])),
-    }),
-  });
-  /** @param {Partial<Region>} parts */
-  const restructure = (parts) => {
-    change(parts);
-    shown = undefined;
-  };
-  const rows = polygon.slice(0, MOST_ROWS).map((corner, i) => {
-    const split = () => {
-      const [x, y] = between(corners()[i], corners()[(i + 1) % polygon.length]);
-      restructure(replacing(i, corners()[i], [rounded(x), rounded(y)]));
+/** @param {Region} region @param {number} index @param {string} owner */
+function cornerFields(region, index, owner) {
+  const corners = region.shapes[index].polygon ?? [];
+  const rows = corners.slice(0, MOST_ROWS).map((corner, i) => {
+    /** @param {Point[]} points @param {string} [field] */
+    const replace = (points, field) =>
+      changeShape(
+        region,
+        index,
+        { polygon: corners.flatMap((old, k) => (k === i ? points : [old])) },
+        field,
+      );
+    const [x, y] = between(corner, corners[(i + 1) % corners.length]).map(rounded);
+    const add = {
+      'aria-label': `Add a corner after ${i + 1}`,
+      click: () => replace([corner, [x, y]]),
     };
-    const remove = () => restructure(replacing(i));
-    return h(
-      'div',
-      { class: 'fields' },
-      ...numberFields(
-        corner,
-        [`x ${i + 1}`, `y ${i + 1}`],
-        () => corners()[i],
-        ([x, y]) => change(replacing(i, [x, y])),
+    const remove = { 'aria-label': `Remove corner ${i + 1}`, click: () => replace([]) };
+    return row(
+      ...coordinates(owner, corner, [`x ${i + 1}`, `y ${i + 1}`], ([u, v], field) =>
+        replace([[u, v]], field),
       ),
-      button(
-        { class: 'bare', 'aria-label': `Add a corner after ${i + 1}`, click: split },
-        icon('plus'),
-      ),
-      button(
-        {
-          class: 'bare',
-          'aria-label': `Remove corner ${i + 1}`,
-          disabled: polygon.length <= 3,
-          click: remove,
-        },
-        icon('close'),
-      ),
+      button({ class: 'bare', ...add }, icon('plus')),
+      button({ class: 'bare', disabled: corners.length <= 3, ...remove }, icon('close')),
     );
   });
-  const isOpen = $('region-form').querySelector('details')?.open;
-  return h('details', { open: isOpen }, h('summary', {}, `${polygon.length} corners`), ...rows);
-}
-
-/** @param {HTMLInputElement} input */
-function rename(input) {
-  const [from, to] = [state.selected ?? '', input.value.normalize().trim().replace(/\s+/g, ' ')];
-  if (to === from || !from) return;
-  const taken = [...state.draft.regions, ...(state.reading?.words ?? [])].some(
-    ({ name }) => name === to,
-  );
-  if (!to || taken) {
-    toast(to ? `The name ${to} is taken.` : 'A region needs a name.');
-    input.value = from;
-    return;
-  }
-  change({ name: to });
+  return h('details', {}, h('summary', {}, `${corners.length} corners`), ...rows);
 }
 
 /** @param {Region} region */
 function form(region) {
-  const name = h('input', {
-    id: 'region-name',
-    value: region.name,
-    maxlength: 100,
-    autocapitalize: 'off',
-    spellcheck: 'false',
-  });
-  name.addEventListener('change', () => rename(name));
-  /** @param {Property} key @param {number | null} value */
-  const setProperty = (key, value) => change({ shapes: withProperty(shapes(), key, value) });
-  /** @param {string} label @param {Property} key @param {string} placeholder */
-  const yawField = (label, key, placeholder) => {
+  const { id, name, shapes } = region;
+  /** @param {Property | Flag} key @param {number | true | null} value @param {string} [field] */
+  const setProperty = (key, value, field) =>
+    reshape(region, withProperty(shapes, key, value), field);
+  /** @param {string} label @param {Property} key @param {string} [blank] */
+  const yawField = (label, key, blank) => {
     const yaw = propertyOf(region, key);
-    /** @param {number | null} degrees */
-    const turn = (degrees) =>
-      setProperty(key, degrees && Number(((degrees * Math.PI) / 180).toFixed(4)));
-    return numberField(label, yaw && inDegrees(yaw), turn, { placeholder });
+    return numberField({
+      ...{ key: `site ${id} ${key}`, label, blank, value: yaw && inDegrees(yaw) },
+      take: (degrees, field) => setProperty(key, degrees && inRadians(degrees), field),
+    });
   };
   /** @param {string} label @param {Flag} key */
-  const flagField = (label, key) => {
-    const box = h('input', { type: 'checkbox' });
-    box.checked = hasFlag(region, key);
-    box.addEventListener('change', () =>
-      change({ shapes: withProperty(shapes(), key, box.checked || null) }),
-    );
-    return h('label', { class: 'tick' }, box, label);
-  };
+  const flagField = (label, key) =>
+    tickField(label, hasFlag(region, key), (on) => setProperty(key, on || null));
+  const oneWay = propertyOf(region, 'one_way');
+  const way = oneWay === undefined ? '' : String(((inDegrees(oneWay) % 360) + 360) % 360);
+  const slanted = way && WAYS.every(([degrees]) => degrees !== way) ? [[way, 'One-way']] : [];
   return h(
     'div',
-    { class: 'sheet' },
-    h(
-      'div',
-      { class: 'fields' },
-      h('label', {}, 'Name', name),
-      button({ class: 'danger', click: deleteSelected }, icon('trash'), 'Delete'),
+    { class: 'sheet', 'data-key': id },
+    row(
+      textField(`site ${id} name`, 'Name', name, (text, done) => rename(id, text, done), {
+        id: 'region-name',
+        maxlength: 100,
+      }),
+      button({ class: 'danger', click: removeSelected }, icon('trash'), 'Delete'),
     ),
-    h(
-      'div',
-      { class: 'fields' },
-      yawField('Heading (°)', 'heading', 'any'),
-      yawField('One-way (°)', 'one_way', 'two-way'),
-      numberField(
-        'Speed limit (m/s)',
-        propertyOf(region, 'speed_limit'),
-        (limit) => setProperty('speed_limit', limit),
-        { placeholder: 'none', min: 0.01 },
-      ),
+    tickField('Keep-out: the robot never enters', Boolean(keepOutRule(name)), (on) =>
+      setKeepOut(name, on),
     ),
+    flagField('Whole body: no part of the robot may overhang it', 'whole_body'),
     flagField('Charger: the robot charges while it stands here', 'charger'),
-    flagField('Whole body: to keep out, no part of the robot may touch it', 'whole_body'),
-    ...region.shapes.map(shapeFields),
+    row(
+      menuField('Traffic', way, [['', 'Two-way'], ...WAYS, ...slanted], (degrees) =>
+        setProperty('one_way', degrees ? inRadians(Number(degrees)) : null),
+      ),
+      way && yawField('Direction (°)', 'one_way'),
+    ),
+    row(
+      yawField('Heading at a stop (°)', 'heading', 'any'),
+      numberField({
+        ...{ key: `site ${id} speed_limit`, label: 'Speed limit (m/s)', blank: 'none', min: 0.01 },
+        value: propertyOf(region, 'speed_limit'),
+        take: (limit, field) => setProperty('speed_limit', limit, field),
+      }),
+    ),
+    ...shapes.map((_, index) => shapeFields(region, index)),
+    ...(state.check?.warnings?.[name] ?? []).map((warning) => note('warning', warning)),
   );
 }
 
@@ -187,16 +153,18 @@ $('map').addEventListener(
   'pointerdown',
   () => {
     const field = document.activeElement;
-    if (field instanceof HTMLInputElement && $('region-form').contains(field)) field.blur();
+    if (field instanceof HTMLInputElement && $('site').contains(field)) field.blur();
   },
   true,
 );
 
-watch(['draft', 'selected'], () => {
+watch(['draft', 'selected', 'typed', 'check'], () => {
   const region = selectedRegion();
   $('region-form').hidden = !region;
-  if (region === shown) return;
-  shown = region;
-  $('region-form').replaceChildren(...(region ? [form(region)] : []));
-  if (region) $('region-form').scrollIntoView({ block: 'nearest' });
+  fill($('region-form'), region && form(region));
+});
+
+watch(['selected'], () => {
+  if (selectedRegion())
+    requestAnimationFrame(() => $('region-name')?.scrollIntoView({ block: 'nearest' }));
 });

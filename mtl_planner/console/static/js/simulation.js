@@ -8,7 +8,7 @@ const TIME_SCALES = [1, 2, 5, 20];
 
 watch(['scene', 'setup'], () => {
   $('simulation').hidden = !state.scene;
-  $('place-robot').hidden = !state.setup?.can_place;
+  $('place-robot').hidden = state.setup?.mode !== 'simulation';
   const choices = TIME_SCALES.map((scale) => {
     const pressed = String(scale === state.scene?.time_scale);
     const click = () => command('time_scale', { scale });

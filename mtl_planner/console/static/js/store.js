@@ -1,5 +1,8 @@
 // The page's one state. Modules change it with `set`, and draw from it in `watch`.
 
+/** A job's settings until any is chosen. With no `cost`, it has the site's. @type {Choices} */
+export const NO_CHOICES = { name: '', priority: 0, on_miss: 'continue', cost: '', horizon: '' };
+
 /** @type {State} */
 export const state = {
   site: null,
@@ -11,18 +14,33 @@ export const state = {
   trail: [],
   scene: null,
   events: [],
+  jobs: [],
+  timeline: null,
+  charge: [],
   preview: null,
+  estimate: null,
   link: 'connecting',
   tab: 'compose',
+  part: 'regions',
+  enlarged: false,
   tool: 'select',
   selected: null,
   base: null,
-  draft: { regions: [], start: null },
+  draft: {
+    ...{ regions: [], signals: [], rules: [], robot: {} },
+    ...{ start: null, mission: '', cost: '', horizon: '' },
+  },
+  clashes: [],
+  check: null,
+  typed: {},
   text: '',
-  choices: null,
+  choices: NO_CHOICES,
+  origin: null,
   reading: null,
   running: null,
   pattern: null,
+  sending: null,
+  lost: null,
   serial: 0,
   scrub: 0,
 };
@@ -60,18 +78,21 @@ function schedule(react) {
 }
 
 export const isBusy = () =>
-  ['waiting', 'planning', 'active', 'paused'].includes(state.status.state);
+  ['waiting', 'planning', 'active', 'paused'].includes(state.status.state) &&
+  Boolean(state.status.mission);
 
-/** Whether the text is that of the mission which the robot is on. */
-export const isRunning = () => isBusy() && state.text.trim() === state.status.mission.trim();
+/** @param {Job} job */
+export const isOpen = (job) => ['proposed', 'queued', 'under_way'].includes(job.state);
 
-/** Whether the map and the timeline show the robot's mission, and not the one being composed. */
+/** Whether the map and the timeline show the robot's mission, and not the job being composed. */
 export const isWatching = () =>
-  state.tab === 'watch' || isRunning() || (isBusy() && !state.text.trim());
+  ['jobs', 'report'].includes(state.tab) || (isBusy() && !state.text.trim());
 
 /** The preview of the present text, unless the page is watching the robot. */
 export const shownPreview = () =>
-  !isWatching() && state.preview?.serial === state.serial ? state.preview : null;
+  !isWatching() && state.serial && (state.preview?.serial ?? 0) >= state.serial
+    ? state.preview
+    : null;
 
 /** The explanation that belongs to what the map shows. */
 export const shownExplanation = () =>

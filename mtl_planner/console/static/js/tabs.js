@@ -1,30 +1,38 @@
-// The three panels.
+// The panels. On a small screen, one more tab gives the map the panel's room.
 
 import { $ } from './dom.js';
 import { set, state, watch } from './store.js';
 
-const TABS = ['regions', 'compose', 'watch'];
+const PANELS = ['site', 'compose', 'jobs', 'report'];
+const TABS = [...PANELS, 'map'];
 
-TABS.forEach((tab, i) => {
-  $(`tab-${tab}`).addEventListener('click', () => set({ tab }));
+/** @param {string} tab */
+const choose = (tab) => set(tab === 'map' ? { enlarged: true } : { tab, enlarged: false });
+const chosen = () => (state.enlarged ? 'map' : state.tab);
+
+for (const tab of TABS) {
+  $(`tab-${tab}`).addEventListener('click', () => choose(tab));
   $(`tab-${tab}`).addEventListener('keydown', ({ key }) => {
-    const step = { ArrowRight: 1, ArrowLeft: TABS.length - 1 }[key];
+    const shown = TABS.filter((each) => $(`tab-${each}`).offsetWidth);
+    const step = { ArrowRight: 1, ArrowLeft: shown.length - 1 }[key];
     if (!step) return;
-    set({ tab: TABS[(i + step) % TABS.length] });
-    $(`tab-${state.tab}`).focus();
+    choose(shown[(shown.indexOf(tab) + step) % shown.length]);
+    $(`tab-${chosen()}`).focus();
   });
-});
+}
 
-watch(['tab'], () => {
-  const focusIsLost = TABS.some(
-    (tab) => tab !== state.tab && $(tab).contains(document.activeElement),
+addEventListener('resize', () => $('tab-map').offsetWidth || set({ enlarged: false }));
+
+watch(['tab', 'enlarged'], () => {
+  const focusIsLost = PANELS.some(
+    (tab) => tab !== chosen() && $(tab).contains(document.activeElement),
   );
+  for (const tab of PANELS) $(tab).hidden = tab !== chosen();
   for (const tab of TABS) {
-    $(tab).hidden = tab !== state.tab;
-    $(`tab-${tab}`).setAttribute('aria-selected', String(tab === state.tab));
-    $(`tab-${tab}`).tabIndex = tab === state.tab ? 0 : -1;
+    $(`tab-${tab}`).setAttribute('aria-selected', String(tab === chosen()));
+    $(`tab-${tab}`).tabIndex = tab === chosen() ? 0 : -1;
   }
-  if (focusIsLost) $(`tab-${state.tab}`).focus();
-  if (state.tab !== 'regions') set({ selected: null });
-  if (state.tab !== 'compose') set({ pattern: null });
+  document.body.dataset.tab = chosen();
+  if (focusIsLost) $(`tab-${chosen()}`).focus();
+  if (state.tab !== 'site') set({ selected: null });
 });
