@@ -175,3 +175,20 @@ def test_every_limit_is_stated():
     page = (DOCS / 'limits.md').read_text('utf-8')
     stated = {name for name in vars(limits) if name.isupper()}
     assert [name for name in stated if f'| {getattr(limits, name):,.0f} |' not in page] == []
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    def anchors(page):
+        titles = re.findall(r'^#+ (.*)', page.read_text('utf-8'), re.MULTILINE)
+        return {re.sub(r'[^\w -]', '', title.lower()).replace(' ', '-') for title in titles}
+
+    broken, linked = [], set()
+    for page in (DOCS.parent / 'README.md', *DOCS.glob('*.md')):
+        prose = re.sub(r'```.*?```|`[^`\n]*`', '', page.read_text('utf-8'), flags=re.DOTALL)
+        for path, anchor in re.findall(r'\]\((?!http)([^)#]*)#?([^)]*)\)', prose):
+            target = (page.parent / path).resolve() if path else page
+            linked |= {target} if page == DOCS / 'README.md' else set()
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f'{page.name}: {path}#{anchor}')
+    assert broken == []
+    assert set(DOCS.glob('*.md')) - linked == {DOCS / 'README.md'}

@@ -48,11 +48,13 @@ class JobRequests:
         site = file.edit(request['site']).result if request['site'].given else file.current
         message = self._message(request, text, site, joins=self._is_busy)
 
+        quick = request['quick'].default(False).flag()
+
         def plan(running: Record | None) -> None:
             try:
                 settings = self._keeper.settings_with(site)
                 asked = request_for(message, running, self._backend.snapshot(), site, settings)
-                self.previews.submit(page, topic, serial, asked)
+                self.previews.submit(page, topic, serial, asked, quick=quick)
             except Exception as error:  # this may be called after the request has had its reply
                 if not (is_input := isinstance(error, InputError)):
                     logging.getLogger(__name__).exception('A preview failed')

@@ -30,12 +30,16 @@ _PER = {'hour': '/h', 'lap': '/lap'}
 
 @dataclass(eq=False)
 class _Preview:
-    """`shown` is what the page is sent. One that `seeks_repair` asks only for an explanation."""
+    """`shown` is what the page is sent. One that `seeks_repair` asks only for an explanation.
+
+    A `quick` one stops at its first plan, and is only shown when it is complete.
+    """
 
     page: Page
     topic: str
     request: PlanRequest
     shown: dict[str, Any]
+    quick: bool
     seeks_repair: bool = False
 
     @property
@@ -51,7 +55,9 @@ class Previews:
         self._waiting: dict[tuple[Page, str], _Preview] = {}
         self._running: _Preview | None = None
 
-    def submit(self, page: Page, topic: str, serial: int, request: PlanRequest) -> None:
+    def submit(
+        self, page: Page, topic: str, serial: int, request: PlanRequest, *, quick: bool = False
+    ) -> None:
         """Post what comes of a request on a page's topic, under its `serial`.
 
         A first plan is shown as soon as the robot would set off on it. On the topic `preview` it
@@ -62,7 +68,7 @@ class Previews:
         shown = {'serial': serial, 'status': 'planning', 'cost': None, 'bound': None}
         shown |= {'unit': _UNITS[settings.cost], 'robot': robot_view(settings)}
         shown |= {'joins': bool(request.newcomer)}
-        self._waiting[page, topic] = _Preview(page, topic, request, shown)
+        self._waiting[page, topic] = _Preview(page, topic, request, shown, quick)
 
     def cancel(self, page: Page, topic: str) -> None:
         self._waiting.pop((page, topic), None)
@@ -86,7 +92,7 @@ class Previews:
             if isinstance(reply, Answer) and (further := _follow_up(preview, reply)):
                 preview.request = further
                 self._worker.submit(further)
-        if replies or not self._worker.busy:
+        if (replies and not preview.quick) or not self._worker.busy:
             shown = preview.shown | {'working': self._worker.busy}
             preview.page.topics.post(**{preview.topic: shown})
         if not self._worker.busy:
@@ -137,7 +143,7 @@ def _follow_up(preview: _Preview, answer: Answer) -> PlanRequest | None:
         preview.seeks_repair = True
         others = {job: rank for job, rank in request.lenient.items() if job != preview.job}
         return replace(request, lenient=others)
-    if plan.waiting_for or answer.late or answer.result.status is Status.OPTIMAL:
+    if preview.quick or plan.waiting_for or answer.late or answer.result.status is Status.OPTIMAL:
         return None
     hint = (answer.uncut or plan).trajectory.points
     return replace(request, patience=None, margins=answer.margins, hint=hint)

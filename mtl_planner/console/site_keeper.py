@@ -12,7 +12,7 @@ from mtl_planner.console.site_version import Version
 from mtl_planner.errors import InputError, shown
 from mtl_planner.execution.mission import BUSY
 from mtl_planner.io.field import Field
-from mtl_planner.logic.parser import parse
+from mtl_planner.scenario import parse_mission
 from mtl_planner.settings import PlannerSettings
 
 _DEFAULTS = PlannerSettings()
@@ -104,4 +104,4 @@ class SiteKeeper:
                 )
         if new.mission.strip() and (new.mission != old.mission or names_in([old.mission], gone)):
             with Field(None, "Nothing was saved: the file's mission").blamed():
-                parse(new.mission, names)
+                parse_mission(new.mission, new.regions, new.signals)

@@ -94,4 +94,5 @@ def _value(field: Field, key: str) -> Any:
         return field.flag()
     if isinstance(field.value, list):
         return [_value(item, key) for item in field.items()]
-    return field.number()
+    number = field.number()
+    return int(number) if number.is_integer() else number

@@ -19,6 +19,7 @@ from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.footprint import LEAST_ROOM
 
 STEP, MOST_STEPS = 0.05, 20  # s, and how many of them the executive is given to ask
+SETTLING = 3  # steps in which the monitor finds the robot again, before the job comes
 
 
 class _Listener:
@@ -69,10 +70,11 @@ def request_for(
     if running:
         restore(executive, {**running, 'version': VERSIONS[-1], 'answers': {}})
         executive.mission.withdraw(*executive.mission.waiting)
-    executive.add(job)
-    for time in (now + STEP * count for count in range(MOST_STEPS)):
-        executive.set_pose(time, pose)
-        executive.step(time)
+    for count in range(MOST_STEPS):
+        executive.set_pose(now + STEP * count, pose)
+        executive.step(now + STEP * count)
+        if count == SETTLING:
+            executive.add(job)
         if (request := listener.request) and (request.newcomer or not request.history):
             seen = replace(
                 request.site,

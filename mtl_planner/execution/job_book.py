@@ -52,6 +52,11 @@ class JobBook:
             raise InputError(f'a job called {shown(job.name)} is open already')
         for key, value in job.settings.items() if self.mission.busy else ():
             if value != (in_force := getattr(self._situation.planning, key)):
+                if value == 'forever':
+                    raise InputError(
+                        'a job with no end cannot join a mission that ends. Give the job an end, '
+                        'make it a rule of the site, or replace the mission'
+                    )
                 raise InputError(
                     f'a job cannot change the {key} of the mission that it joins, from '
                     f'{shown(in_force)} to {shown(value)}. Let that mission end, or replace it'

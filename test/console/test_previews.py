@@ -21,9 +21,8 @@ def shown_for(scenario):
     site = Site(scenario.world.lattice.grid, scenario.world.regions, scenario.signals)
     page, shown = Page(), [{'working': True}]
     with closing(Previews()) as previews:
-        previews.submit(
-            page, 1, PlanRequest(site, settings, Pose(*scenario.start), scenario.mission)
-        )
+        request = PlanRequest(site, settings, Pose(*scenario.start), scenario.mission, patience=0)
+        previews.submit(page, 'preview', 1, request)
         while shown[-1]['working']:
             previews.step()
             if text := page.topics.latest.pop('preview', None):

@@ -1,17 +1,19 @@
-"""Saving regions. PyYAML's own loader judges what was written."""
+"""Saving the site. PyYAML's own loader judges what was written."""
 
+import json
 import os
 import re
 from pathlib import Path
 
 import pytest
 import yaml
-from console_process import WORKSHOP, workshop_in
+from console_process import WORKSHOP
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mtl_planner import InputError, load_scenario
 from mtl_planner.console.scenario_file import ScenarioFile
+from mtl_planner.console.site_warnings import warnings_of
 from mtl_planner.console.yaml_edit import edited
 from mtl_planner.io.field import Field
 
@@ -56,19 +58,23 @@ def test_any_edit_keeps_every_comment_and_other_key(text, regions, mission):
 
 
 @pytest.fixture
-def file(tmp_path):
-    return ScenarioFile(workshop_in(tmp_path))
+def file(site):
+    return ScenarioFile(site)
+
+
+def save_site(file, change):
+    revision, draft = file.revision, json.loads(json.dumps(file.draft))
+    change(draft)
+    file.require_revision(revision)
+    file.save(file.edit(Field(draft)))
 
 
 def save(file, change):
-    revision, regions = file.current.revision, file.current.listed()
-    change(regions)
-    file.require_revision(revision)
-    file.save(file.edited(file.current.draft(Field(regions)), {}))
+    save_site(file, lambda draft: change(draft['regions']))
 
 
 def add(name, shape=BOX):
-    return lambda regions: regions.append({'name': name, 'was': None, 'shapes': [shape]})
+    return lambda regions: regions.append({'name': name, 'id': '\x01new', 'shapes': [shape]})
 
 
 def test_only_what_was_edited_changes(file):
@@ -154,7 +160,7 @@ def test_masks_and_waypoints_come_through_a_save(file):
     file.path.write_text(WORKSHOP.replace('signals:', f'{more}signals:'))
     file.refresh()
     assert list(file.current.masks) == ['workshop_map.yaml']
-    assert file.current.listed()[-1]['shapes'] == [{'point': [1, 2], 'heading': 0}]
+    assert file.draft['regions'][-1]['shapes'] == [{'point': [1, 2], 'heading': 0}]
     save(file, lambda regions: regions.pop(1))
     assert more in file.path.read_text() and 'pick' not in file.path.read_text()
 
@@ -166,15 +172,14 @@ RULED = (
 )
 
 
-def opened_with_rules(folder):
-    (folder / 'site.yaml').write_text(RULED)
-    file = ScenarioFile(folder / 'site.yaml')
-    return file, file.current.listed()
+def opened(folder, text):
+    (folder / 'site.yaml').write_text(text)
+    return ScenarioFile(folder / 'site.yaml')
 
 
 def test_the_rules_and_the_start_time_are_kept_when_regions_are_saved(tmp_path):
-    file, (wet, _) = opened_with_rules(tmp_path)
-    file.save(file.edited(file.current.draft(Field([wet])), {}))
+    file = opened(tmp_path, RULED)
+    save(file, lambda regions: regions.pop())
     assert file.path.read_text() == RULED.replace('  dock: {box: [2, 2, 3, 3]}\n', '')
     assert file.current.rules == ('G[@22:00,@06:00] !wet',)
 
@@ -189,9 +194,104 @@ def test_whole_body_and_the_robot_come_through_a_save(file):
     assert robot in file.path.read_text() and 'timing: actual' in file.path.read_text()
 
 
-@pytest.mark.parametrize('renamed', [False, True])
-def test_a_region_that_a_rule_needs_is_neither_deleted_nor_renamed(tmp_path, renamed):
-    file, (wet, dock) = opened_with_rules(tmp_path)
-    regions = [dock, {**wet, 'name': 'damp'}] if renamed else [dock]
-    with pytest.raises(InputError, match=r"the rule `G.* !wet` needs the region 'wet'"):
-        file.edited(file.current.draft(Field(regions)), {})
+def test_a_region_that_a_rule_needs_is_not_deleted_without_it(tmp_path):
+    with pytest.raises(InputError, match=r"rules.*'wet'"):
+        save(opened(tmp_path, RULED), lambda regions: regions.pop(0))
+
+
+COMMENTED = """\
+# The site.
+regions:  # all of them
+  # About a.
+  a: {box: [0, 0, 1, 1]}  # beside a
+
+  # About b,
+  # at length.
+  b: {box: [1, 1, 2, 2]}
+  c: {box: [2, 2, 3, 3]}   # beside c
+signals:
+  # About s.
+  s: false
+  t: true  # beside t
+  u: false
+rules:
+  - G !true | true  # beside the first
+  # About the second.
+  - G true
+  - G (true | false)
+# The end.
+"""
+
+
+@pytest.mark.parametrize('index', range(3))
+@pytest.mark.parametrize('key', ['regions', 'signals', 'rules'])
+def test_an_entrys_comments_go_with_it_and_come_back_with_it(tmp_path, key, index):
+    file = opened(tmp_path, COMMENTED)
+    entry = json.loads(json.dumps(file.draft[key][index])) | {'id': '\x01undone'}
+    own = entry.get('comments', {'above': [], 'beside': ''})
+    save_site(file, lambda draft: draft[key].pop(index))
+    gone = set(re.findall('#.*', COMMENTED)) - set(re.findall('#.*', file.path.read_text()))
+    assert gone == {*own['above'], own['beside'].strip()} - {''}
+    assert bool(gone) == (index < 2 or key == 'regions')
+    save_site(file, lambda draft: draft[key].insert(index, entry))
+    assert file.path.read_text().split() == COMMENTED.split()
+
+
+def test_a_region_takes_the_name_of_one_that_goes_and_keeps_its_own_comments(tmp_path):
+    def change(regions):
+        del regions[1]
+        regions[0]['name'] = 'b'
+
+    save(file := opened(tmp_path, COMMENTED), change)
+    assert '  # About a.\n  b: {box: [0, 0, 1, 1]}  # beside a\n\n  c:' in file.path.read_text()
+
+
+@pytest.mark.parametrize('line', ['map: other.yaml', '# a\nmap: other.yaml', '# a\u2028map: x'])
+def test_a_page_writes_nothing_but_comments_as_comments(file, line):
+    entry = {'id': '\x01new', 'name': 'new', 'shapes': [BOX], 'comments': {'above': [line]}}
+    with pytest.raises(InputError, match='is no comment'):
+        save(file, lambda regions: regions.append(entry))
+
+
+def test_only_the_edited_keys_of_the_robot_and_of_a_task_are_written_anew(tmp_path):
+    text = (
+        'robot:\n  radius: 0.20  # measured\n  battery: {range: 50, charge_time: 1.5h}\n'
+        'regions:\n  a: {box: [0, 0, 1, 1]}\nsignals:\n  s: off\n  t: {takes: 0.5min, at: a}\n'
+    )
+
+    def change(draft):
+        draft['robot'] |= {'speed': 0.7}
+        draft['robot']['battery']['range'] = 60
+        draft['signals'][1]['task']['load'] = 1
+
+    save_site(file := opened(tmp_path, text), change)
+    assert file.path.read_text() == (
+        text.replace('50', '60')
+        .replace('1.5h}\n', '1.5h}\n  speed: 0.7\n')
+        .replace('at: a', 'at: a, load: 1')
+    )
+
+
+def test_a_region_file_opens_whatever_it_says_of_the_robot(tmp_path):
+    file = opened(tmp_path, f'robot: {{colour: red}}\n{RULED}')
+    assert not file.problem and "unknown key 'colour'" in file.current.robot_problem
+    save(file, add('new'))
+    assert 'colour: red' in file.path.read_text()
+
+
+@pytest.mark.parametrize(
+    ('shape', 'warning'),
+    [
+        ({'box': [1, 2, 3, 2]}, 'has no height'),
+        ({'polygon': [[1, 1], [2, 2], [2, 1], [1, 2]]}, 'crosses itself'),
+        ({'circle': [20, 2, 1]}, 'lies off the map'),
+        ({'box': [0.3, 2.8, 1.5, 3.2]}, 'holds no free floor'),
+        ({'polygon': [[1, 1], [2, 1], [1.2, 1.2], [1, 2]]}, None),
+        ({'box': [-5, -5, 1, 1]}, None),
+    ],
+)
+def test_a_region_that_cannot_be_meant_is_warned_of(file, shape, warning):
+    save(file, add('new', shape))
+    found = warnings_of(file.current, load_scenario(file.path).world.lattice.grid)
+    assert [warning in text for text in found.pop('new', [])] == [True] * bool(warning)
+    assert not found

@@ -213,24 +213,28 @@ def test_refusals_and_previews_leave_the_running_mission_alone(tmp_path):
 
     async def converse(url):
         async with clients(url, 2) as (page, other):
-            assert await page.ask('send', text=mission) is None
+            assert await page.ask('replace', text=mission) is None
             await page.until(lambda: page.topics['status']['state'] == 'active')
             plan, site = page.topics['plan'], page.topics['site']
-            without_pick = [region for region in site['regions'] if region['name'] != 'pick']
+            without_pick = site['draft'] | {'regions': site['draft']['regions'][::2]}
             for action, details, cause in [
                 ('launch', {}, 'unknown value'),
-                ('send', {}, 'text: is missing'),
-                ('send', {'text': ['F dock']}, 'expected text'),
-                ('send', {'text': 'F dokc'}, "Did you mean 'dock'"),
-                ('send', {'text': 'F dock ' * 5000}, 'past the limit'),
-                ('send', {'text': 'F dock', 'horizon': 'soon'}, 'not a time'),
+                ('replace', {}, 'text: is missing'),
+                ('replace', {'text': ['F dock']}, 'expected text'),
+                ('replace', {'text': 'F dokc'}, "Did you mean 'dock'"),
+                ('replace', {'text': 'F dock ' * 5000}, 'past the limit'),
+                ('replace', {'text': 'F dock', 'horizon': 'soon'}, 'not a time'),
+                ('add', {'text': 'F dock', 'name': 'job 1'}, 'open already'),
+                ('add', {'text': 'F dock', 'priority': 'high'}, 'finite number'),
+                ('cancel_job', {'name': 'nobody'}, 'ended already'),
+                ('task_done', {'task': {'task': 'loaded'}}, 'no longer waits'),
                 ('signal', {'name': 'fire', 'value': True}, 'no signal'),
                 ('time_scale', {'scale': 1000}, 'at most 20'),
                 ('pallets', {'boxes': [[5, 5, 6, 6]] * 51}, 'limit of 50'),
                 ('pallets', {'boxes': [[0, 0, 9, 6]]}, 'on the robot'),
                 ('place', {'pose': [2, 3, 0]}, 'Cancel the mission'),
-                ('save', {'revision': 'old', 'regions': []}, 'changed elsewhere'),
-                ('save', {'revision': site['revision'], 'regions': without_pick}, "needs 'pick'"),
+                ('save', {'revision': 'old', 'site': site['draft']}, 'changed elsewhere'),
+                ('save', {'revision': site['revision'], 'site': without_pick}, "needs 'pick'"),
             ]:
                 assert cause in await page.ask(action, **details)
             await page.ask('preview', serial=1, text='F drop')

@@ -561,7 +561,7 @@ def test_a_missions_own_horizon_ends_with_it_and_is_not_changed_by_a_job():
     robot.send('F[0,60s] lab')
     robot.run(2)
     assert robot.status()['lap_seconds'] is None
-    with pytest.raises(InputError, match='cannot change the horizon'):
+    with pytest.raises(InputError, match='no end cannot join'):
         robot.add(endless)
     assert robot.wait()['state'] == 'succeeded'
 

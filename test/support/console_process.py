@@ -1,4 +1,4 @@
-"""Run `mtl-planner console` as a user does, and open its page in Chromium."""
+"""Run `mtl-planner console` as a user does, and open its page in a real browser."""
 
 import os
 import re
@@ -64,9 +64,13 @@ def console(*arguments, port=0, cwd=None):
 
 
 @contextmanager
-def chromium():
-    """Yield the browser. Without one the test is skipped, unless MTL_REQUIRE_BROWSER is set."""
-    path = os.environ.get('MTL_CHROMIUM') or shutil.which('chromium')
+def real_browser():
+    """Yield Chromium, or the Firefox that MTL_FIREFOX names.
+
+    Without either the test is skipped, unless MTL_REQUIRE_BROWSER is set.
+    """
+    firefox = os.environ.get('MTL_FIREFOX')
+    path = firefox or os.environ.get('MTL_CHROMIUM') or shutil.which('chromium')
     try:
         from playwright import sync_api
     except ImportError:
@@ -78,7 +82,10 @@ def chromium():
     flags += ['--disable-component-update', '--disable-sync', '--no-first-run']
     sync_api.expect.set_options(timeout=PATIENCE * 1000)
     with sync_api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=flags)
+        if firefox:
+            yield playwright.firefox.launch(channel='moz-firefox', executable_path=path)
+        else:
+            yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 @contextmanager
@@ -89,7 +96,7 @@ def page_at(browser, url, width=1440, height=900, **options):
     ) as context:
         page, faults = context.new_page(), []
         page.set_default_timeout(PATIENCE * 1000)
-        page.on('pageerror', lambda error: faults.append(error.stack))
+        page.on('pageerror', lambda error: faults.append(error.stack or error.message))
         page.on(
             'console', lambda said: 'Security Policy' in said.text and faults.append(said.text)
         )
@@ -98,7 +105,9 @@ def page_at(browser, url, width=1440, height=900, **options):
         page.goto(url)
         page.locator('.floor').wait_for()
         yield page
-        assert faults == []
+        # Firefox counts each try to reach a console that is down as an error of the page.
+        faults = [each for each in faults if 'establish a connection' not in each]
+        assert not faults, faults
 
 
 def on_screen(page, x, y):

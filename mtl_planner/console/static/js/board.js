@@ -143,9 +143,11 @@ function notices(status) {
   const { state: name, message, explanation, warnings = [] } = status;
   if (explanation) return [h('div', { class: 'sheet' }, ...explained(explanation))];
   if (BAD_ENDS.includes(name)) return [note('error', ...withCode(message))];
+  // The header has room for a short one.
+  const long = isBusy() && headline(status).length > 50 && headline(status);
   const idle = name === 'idle' && !state.lost && 'No job has been sent yet.';
   return [
-    (idle || isBusy()) && h('p', { class: 'doing' }, ...withCode(idle || headline(status))),
+    (idle || long) && h('p', { class: 'doing' }, ...withCode(idle || long || '')),
     ...warnings.map((warning) => note('warning', ...withCode(warning))),
   ];
 }
@@ -171,4 +173,7 @@ watch(['status', 'jobs', 'lost', 'site'], () => {
   fill($('signals'), ...switches);
 });
 
-$('new-job').addEventListener('click', () => set({ tab: 'compose' }));
+$('new-job').addEventListener('click', () => {
+  set({ tab: 'compose' });
+  requestAnimationFrame(() => $('job-patterns').scrollIntoView({ block: 'nearest' }));
+});

@@ -143,7 +143,7 @@ export function toast(text, kind = 'error', offer = undefined) {
 export function download(name, text) {
   const href = URL.createObjectURL(new Blob([text], { type: 'application/octet-stream' }));
   h('a', { href, download: name }).click();
-  URL.revokeObjectURL(href);
+  setTimeout(() => URL.revokeObjectURL(href), 60_000); // a browser may ask where to keep it first
 }
 
 /** @param {Child[]} children */

@@ -107,14 +107,18 @@ function goTo(draft) {
   set({ draft, typed: Object.fromEntries(typed) });
 }
 
-/** Why the draft cannot be saved yet, or ''. */
-function obstacle() {
+/** The fields of the site whose text has not taken effect. */
+export function faultyFields() {
   const ids = LISTS.flatMap((key) => state.draft[key].map(({ id }) => id));
   const owners = [...ids, 'robot'].map((id) => `site ${id} `);
-  const [, field] =
-    Object.entries(state.typed).find(
-      ([key, { fault }]) => fault && owners.some((each) => key.startsWith(each)),
-    ) ?? [];
+  return Object.entries(state.typed)
+    .filter(([key, { fault }]) => fault && owners.some((owner) => key.startsWith(owner)))
+    .map(([, field]) => field);
+}
+
+/** Why the draft cannot be saved yet, or ''. */
+function obstacle() {
+  const [field] = faultyFields();
   if (field) return `Nothing was saved. ${field.label} is “${field.text}”: ${field.fault}`;
   return state.clashes.length
     ? 'Nothing was saved. First choose between your edits and the file’s.'

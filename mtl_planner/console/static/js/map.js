@@ -65,14 +65,18 @@ let [fitted, following] = [true, false];
 function fit() {
   if (!state.map) return;
   // Clear of the toolbars, whichever way they lie.
-  const tools = $('tools');
-  const isColumn = tools.offsetHeight > tools.offsetWidth;
-  const bars = [...$('toolbars').children].filter((bar) => bar !== tools || !isColumn);
+  /** @param {HTMLElement} bar */
+  const isColumn = (bar) => bar.offsetHeight > bar.offsetWidth;
+  const [tools, view] = [$('tools'), $('view')];
+  const rows = [tools, $('simulation'), view].filter((bar) => !isColumn(bar));
   const top = $('map').getBoundingClientRect().top;
-  const below = Math.max(top, ...bars.map((bar) => bar.getBoundingClientRect().bottom)) - top;
+  const below = Math.max(top, ...rows.map((bar) => bar.getBoundingClientRect().bottom)) - top;
+  const isRoomy = isColumn(tools);
   const padding = {
-    paddingTopLeft: L.point(isColumn ? tools.offsetWidth + 24 : 6, below + (isColumn ? 16 : 4)),
-    paddingBottomRight: isColumn ? L.point(16, 44) : L.point(6, 6),
+    paddingTopLeft: isRoomy ? L.point(tools.offsetWidth + 24, below + 16) : L.point(6, below + 4),
+    paddingBottomRight: isRoomy
+      ? L.point(isColumn(view) ? view.offsetWidth + 24 : 16, 44)
+      : L.point(6, 6),
   };
   map.fitBounds(boundsOf(pictureBox(state.map)), { ...padding, animate: false });
   fitted = true;

@@ -75,7 +75,10 @@ function looks() {
     ...(reading?.keep_outs ?? []),
     ...((isBusy() && state.running?.keep_outs) || []),
   ];
-  const goals = new Set(reading?.goals);
+  const goals = new Set([
+    ...(reading?.goals ?? []),
+    ...((isBusy() && state.running?.goals) || []),
+  ]);
   const conflict = shownExplanation()?.regions ?? [];
   const timeline = isWatching() ? state.timeline : shownPreview()?.timeline;
   const now = isWatching() && isBusy() ? (state.status.elapsed ?? 0) : 0;

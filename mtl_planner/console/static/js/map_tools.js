@@ -141,6 +141,7 @@ function showHint() {
   const waiting = state.link === 'open' && !state.map && 'Waiting for a map.';
   const text = HINTS[state.tool] || (openPattern() && 'Click regions to choose them.') || waiting;
   $('hint').hidden = !text;
+  $('hint').classList.toggle('minor', state.tool === 'select' && !waiting);
   fill($('hint'), text, done);
 }
 

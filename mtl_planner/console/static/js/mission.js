@@ -4,13 +4,23 @@ import { h, toast } from './dom.js';
 import { unsavedCount } from './draft.js';
 import { reader, request } from './link.js';
 import { ask } from './question.js';
-import { isBusy, isOpen, isWatching, NO_CHOICES, set, state, watch } from './store.js';
+import {
+  isBusy,
+  isOpen,
+  isWatching,
+  NO_CHOICES,
+  set,
+  shownPreview,
+  state,
+  watch,
+} from './store.js';
 
 const PREVIEW_DELAY = 300; // ms after the last change
 const REFRESH = 5000; // ms between the previews of a job while the robot drives on
 
-let lastSerial = Date.now(); // so that none of an earlier connection passes for new
+let lastSerial = 0;
 let previewTimer = 0;
+let latest = { serial: 0, battery: 0 }; // the preview that was last asked for
 
 export const isSendable = () =>
   state.reading?.text === state.text && state.reading.clauses.length > 0;
@@ -75,17 +85,22 @@ export function askForPreview(details) {
   return serial;
 }
 
-function preview() {
+function preview(quick = false) {
   const text = isSendable() && !isWatching() ? state.text : '';
-  if (text && isBusy()) previewTimer = setTimeout(refresh, REFRESH);
-  return askForPreview({ topic: 'preview', text, site: unsavedCount() ? state.draft : null });
+  const site = unsavedCount() ? state.draft : null;
+  latest = {
+    serial: askForPreview({ topic: 'preview', text, site, quick }),
+    battery: state.status.battery ?? 0,
+  };
+  return latest.serial;
 }
 
-/** The last preview stays in sight meanwhile. One that is still at work is left to finish. */
-function refresh() {
-  if (state.preview?.working && !state.preview.path) previewTimer = setTimeout(refresh, REFRESH);
-  else preview();
-}
+// A preview goes out of date as the robot drives or charges. It stays in sight while it is renewed.
+setInterval(() => {
+  const shown = shownPreview();
+  const hasCharged = Math.abs((state.status.battery ?? 0) - latest.battery) > 0.02;
+  if (shown?.serial === latest.serial && !shown.working && (isBusy() || hasCharged)) preview(true);
+}, REFRESH);
 
 function previewAnew() {
   clearTimeout(previewTimer);

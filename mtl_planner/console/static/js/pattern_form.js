@@ -256,3 +256,10 @@ watch(
     }
   },
 );
+
+let shownTitle = '';
+watch(['pattern'], () => {
+  const [before, open] = [shownTitle, openPattern()];
+  shownTitle = open?.title ?? '';
+  if (open && shownTitle !== before) $(`${open.target}-form`).scrollIntoView({ block: 'nearest' });
+});

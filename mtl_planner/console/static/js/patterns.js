@@ -141,7 +141,7 @@ export const RULE_PATTERNS = [
     clauses: (names) => names.map((name) => `G !${name}`),
   },
   {
-    title: 'Closed hours',
+    title: 'Closure',
     icon: 'clock',
     prompt: 'Which places are closed for a part of each day?',
     fields: [

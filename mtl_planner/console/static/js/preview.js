@@ -139,4 +139,11 @@ watch(['preview', 'serial', 'text', 'reading', 'status', 'tab', 'map'], () => {
   const warnings = shownPreview()?.warnings ?? [];
   fill($('warnings'), ...warnings.map((warning) => note('warning', ...withCode(warning))));
   fill($('preview'), ...card(shownPreview()));
+  // On a small screen the preview may be scrolled out of sight, so its verdict stays by the button.
+  const preview = shownPreview();
+  const [symbol, tone, title] = VERDICTS[preview ? verdict(preview) : 'planning'];
+  $('verdict').hidden = $('preview').hidden;
+  fill($('verdict'), h('span', { class: tone }, icon(symbol), title));
 });
+
+$('verdict').addEventListener('click', () => $('preview').scrollIntoView({ block: 'nearest' }));

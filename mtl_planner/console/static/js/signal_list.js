@@ -48,13 +48,13 @@ function taskFields({ id }, task) {
       (at) => change({ at }),
     ),
     numberField({
-      ...{ key: `site ${id} takes`, label: 'Takes about (s)', value: task.takes, min: 0 },
+      ...{ key: `site ${id} takes`, label: 'Takes (s)', value: task.takes, min: 0 },
       take: (takes, field) => change({ takes: takes ?? 0 }, field),
     }),
     numberField({
       ...{
         key: `site ${id} load`,
-        label: 'Load (+ on, − off)',
+        label: 'Load (+ or −)',
         value: task.load || undefined,
         blank: 'none',
       },

@@ -1,7 +1,7 @@
 // The frame of the Site panel: its parts, what there is to say of the file, and saving.
 
 import { $, button, download, fill, h, icon, note, toast } from './dom.js';
-import { discard, save, settle, undo, unsavedCount } from './draft.js';
+import { discard, faultyFields, save, settle, undo, unsavedCount } from './draft.js';
 import { capitalised, counted } from './format.js';
 import { command, request } from './link.js';
 import { valueAt } from './merge.js';
@@ -61,10 +61,10 @@ watch(['part'], () => {
   for (const part of Object.keys(PARTS)) $(`part-${part}`).hidden = part !== state.part;
 });
 
-watch(['draft', 'base', 'site', 'setup', 'clashes', 'check'], () => {
+watch(['draft', 'base', 'site', 'setup', 'clashes', 'check', 'typed'], () => {
   const { site, setup, check } = state;
   if (!site) return;
-  const count = unsavedCount();
+  const count = unsavedCount() + faultyFields().length;
   fill(
     $('file-notice'),
     ...state.clashes.map((path) => clash(path, site)),
