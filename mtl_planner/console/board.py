@@ -14,10 +14,9 @@ from mtl_planner.console.shift_record import ShiftRecord
 from mtl_planner.diagnostics.english import in_english
 from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.errors import InputError
+from mtl_planner.execution.mission import OPEN
 from mtl_planner.logic.parser import parse
 from mtl_planner.logic.signals import Signal, Signals
-
-OPEN = ('proposed', 'queued', 'under_way')
 
 
 def jobs_of(snapshot: Snapshot, record: ShiftRecord, signals: Signals) -> list[dict[str, Any]]:
@@ -37,7 +36,11 @@ def jobs_of(snapshot: Snapshot, record: ShiftRecord, signals: Signals) -> list[d
         ]
         text = whole[0] if whole else entry['mission']
         clauses = [x for x in status.get('clauses', ()) if x['job'] == name]
-        slacks = [x['slack_seconds'] for x in deadlines if x['job'] == name and is_open]
+        slacks = [
+            x['slack_seconds']
+            for x in deadlines
+            if x['job'] == name and entry.get('expected_late')
+        ]
         ended = known.ended if known and not is_open else None
         jobs.append(
             entry
@@ -59,7 +62,8 @@ def jobs_of(snapshot: Snapshot, record: ShiftRecord, signals: Signals) -> list[d
 def expected_end(snapshot: Snapshot) -> float | None:
     """Return when the last open job is to finish on the mission's clock, if each of them is."""
     status = snapshot.status
-    finishes = [x['expected_finish'] for x in status.get('queue', ()) if x['state'] in OPEN[1:]]
+    accepted = (x for x in status.get('queue', ()) if x['state'] in ('queued', 'under_way'))
+    finishes = [job['expected_finish'] for job in accepted]
     if not finishes or None in finishes or 'elapsed' not in status:
         return None
     return status['elapsed'] + max(finishes) - snapshot.status_time

@@ -60,7 +60,8 @@ class Display:
         """Post what is new. `at_once` includes what would otherwise wait for its period."""
         snapshot, events = self._backend.snapshot(), self._backend.take_events()
         self._record.update(snapshot, events, self._backend.log_file)
-        self._update_site(snapshot)
+        if snapshot.settings:  # until the planner is heard from, its file is not known
+            self._update_site(snapshot)
         body = snapshot.settings.body if snapshot.settings else Footprint(0.0)
         if self._is_new('plan', snapshot.trajectory, body.text):
             self._post(plan=snapshot.trajectory and path_of(snapshot.trajectory, body))

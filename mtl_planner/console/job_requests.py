@@ -8,7 +8,6 @@ from typing import Any
 
 from mtl_planner.console import mission_text
 from mtl_planner.console.backend import Backend
-from mtl_planner.console.board import OPEN
 from mtl_planner.console.exchange import Page
 from mtl_planner.console.previews import Previews
 from mtl_planner.console.shift_record import ShiftRecord
@@ -17,7 +16,7 @@ from mtl_planner.console.site_version import Version
 from mtl_planner.console.what_if import request_for
 from mtl_planner.errors import InputError, described, shown
 from mtl_planner.execution.intake import read_job
-from mtl_planner.execution.mission import BUSY
+from mtl_planner.execution.mission import BUSY, OPEN
 from mtl_planner.execution.saved_mission import Record
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import parse_mission
@@ -31,42 +30,34 @@ class JobRequests:
     def __init__(self, backend: Backend, keeper: SiteKeeper, record: ShiftRecord) -> None:
         self.previews = Previews()
         self._backend, self._keeper, self._record = backend, keeper, record
-        self._given = ''  # the last name that was made up. Its job may not be heard of yet
+        self._last_name = ''  # the last name that was made up. Its job may not be heard of yet
 
     def preview(self, page: Page, request: Field) -> None:
-        """Plan a job on the site as it is drafted, with the clauses `also` if any are given."""
-        topic, serial = (
-            request['topic'].default('preview').choice(_TOPICS),
-            request['serial'].integer(),
-        )
+        """Plan a job on the site as it is drafted, with `more_clauses` if any are given."""
+        topic = request['topic'].default('preview').choice(_TOPICS)
+        serial, quick = request['serial'].integer(), request['quick'].default(False).flag()
         self.previews.cancel(page, topic)
         text, file = request['text'].text(), self._backend.file
-        if also := [each.text() for each in request['also'].default([]).items()]:
-            text = mission_text.with_clauses(text, also)
+        if more := [each.text() for each in request['more_clauses'].default([]).items()]:
+            text = mission_text.with_clauses(text, more)
         if not text:
             return
         site = file.edit(request['site']).result if request['site'].given else file.current
         message = self._message(request, text, site, joins=self._is_busy)
 
-        quick = request['quick'].default(False).flag()
-
-        def plan(running: Record | None) -> None:
+        def plan(work: Record | None) -> None:
             try:
                 settings = self._keeper.settings_with(site)
-                asked = request_for(message, running, self._backend.snapshot(), site, settings)
+                asked = request_for(message, work, self._backend.snapshot(), site, settings)
                 self.previews.submit(page, topic, serial, asked, quick=quick)
             except Exception as error:  # this may be called after the request has had its reply
                 if not (is_input := isinstance(error, InputError)):
                     logging.getLogger(__name__).exception('A preview failed')
                 cause = str(error) if is_input else described(error)
-                page.topics.post(
-                    **{topic: {'serial': serial, 'status': 'error', 'message': cause}}
-                )
+                refusal = {'serial': serial, 'status': 'error', 'message': cause}
+                page.topics.post(**{topic: refusal})
 
-        if self._is_busy:
-            self._backend.ask_for_mission(plan)
-        else:
-            plan(None)
+        self._backend.ask_for_work(plan)
 
     def send(self, request: Field, *, replaces: bool) -> str:
         """Add a job, or put it in place of all others. Return its name."""
@@ -78,7 +69,7 @@ class JobRequests:
                 f'A job called {shown(name)} is open already. Give this one another name.'
             )
         self._keeper.load()  # so that the planner has the site that the page shows
-        (self._backend.start if replaces else self._backend.add)(message)
+        (self._backend.start if replaces else self._backend.add)(message, name)
         return name
 
     def cancel(self, request: Field) -> None:
@@ -111,12 +102,12 @@ class JobRequests:
 
     def _new_name(self) -> str:
         queue = self._backend.snapshot().status.get('queue', ())
-        taken = {*self._record.names(), *(job['name'] for job in queue), self._given}
+        taken = {*self._record.names(), *(job['name'] for job in queue), self._last_name}
         last = max(
             (int(x[4:]) for x in taken if x.startswith('job ') and x[4:].isdecimal()), default=0
         )
-        self._given = f'job {last + 1}'
-        return self._given
+        self._last_name = f'job {last + 1}'
+        return self._last_name
 
     def _message(
         self, request: Field, text: str, site: Version, *, joins: bool, name: str | None = None

@@ -18,7 +18,7 @@ from mtl_planner.console.site_version import Version
 from mtl_planner.console.yaml_edit import edited, plain
 from mtl_planner.dispatch.worker import Worker
 from mtl_planner.errors import InputError
-from mtl_planner.execution.saved_mission import Record, record_of
+from mtl_planner.execution.saved_mission import Record, work_of
 from mtl_planner.execution.status import describe
 from mtl_planner.io.field import Field
 from mtl_planner.io.region_file import CELL_SIZE
@@ -136,7 +136,9 @@ class SimulatorBackend:
     def take_events(self) -> list[dict[str, Any]]:
         return self._loop.executive.take_events()
 
-    def load(self, version: Version, robot: Mapping[str, Any]) -> None:
+    def load(
+        self, version: Version, robot: Mapping[str, Any], done: Callable[[str], None]
+    ) -> None:
         settings = replace(self._loop.executive.situation.settings, **robot)
         self._loop.executive.configure(
             settings, version.regions, version.signals, self._world.speed_mask, version.rules
@@ -144,15 +146,15 @@ class SimulatorBackend:
         self._loop.refit()
         self._loaded = version
         self._restart_if_due()
+        done('')
 
-    def ask_for_mission(self, take: Callable[[Record | None], None]) -> None:
-        executive = self._loop.executive
-        take(record_of(executive) if executive.busy else None)
+    def ask_for_work(self, take: Callable[[Record | None], None]) -> None:
+        take(work_of(self._loop.executive))
 
-    def start(self, message: str) -> None:
+    def start(self, message: str, name: str) -> None:
         self._simulation.send(message)
 
-    def add(self, message: str) -> None:
+    def add(self, message: str, name: str) -> None:
         # The page hears the answer later, and must not wait for it.
         self._loop.executive.add(message)
 

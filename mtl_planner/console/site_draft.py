@@ -20,6 +20,7 @@ from mtl_planner.io.field import Field
 from mtl_planner.io.robot_file import read_footprint
 from mtl_planner.logic.parser import canonical_name
 from mtl_planner.logic.signals import Signal
+from mtl_planner.settings import PlannerSettings
 
 Draft = dict[str, Any]
 Entry = dict[str, Any]
@@ -71,13 +72,17 @@ class Edit:
         self._version, self._base = version, base
         self._entries = {key: self._checked(draft[key], key) for key in LISTS}
         self._written = {key: plain(version.top[key].value) for key in (*LISTS, *SINGLES)}
+        for name, signal in version.signals.items():
+            if signal.is_task:  # a region's name may look like a number
+                self._written['signals'][name]['at'] = signal.at
         self.values: dict[str, Any] = {}
         for key in LISTS:
             if _gist(self._entries[key]) != _gist(self._editable(base[key])):
                 self.values[key] = self._listed(key)
         for key in SINGLES:
             if (value := draft[key].value) != base[key]:
-                self.values[key] = _rewritten(base[key], value, self._written[key], key)
+                self.values[key] = _as_written(base[key], value, self._written[key], key)
+        _require_readable(Field(self.values))
         shapes = version.shapes
         unchanged = {
             x['name']: x['id']
@@ -129,7 +134,7 @@ class Edit:
                     new if len(new) != 1 or isinstance(as_written, list) else new[0]
                 )
             else:
-                values[entry['name']] = _rewritten(old, new, as_written)
+                values[entry['name']] = _as_written(old, new, as_written)
         return values
 
     def _editable(self, entries: list[Entry]) -> list[Entry]:
@@ -166,6 +171,14 @@ class Edit:
         return shape.value
 
 
+def _require_readable(values: Field) -> None:
+    """Check the keys that only a whole scenario's reader looks at."""
+    PlannerSettings(**{x: values[x].value for x in ('cost', 'horizon') if values[x].given})
+    if values['start'].given:
+        for number in values['start'].items(2, 3):
+            number.number()
+
+
 def _entry_of(name: str, signal: Signal) -> Entry:
     task = {'at': signal.at, 'takes': signal.takes, 'load': signal.load}
     content: Entry = {'task': task} if signal.is_task else {'value': signal.value}
@@ -188,19 +201,19 @@ def _gist(entries: list[Entry]) -> list[tuple[Any, Any]]:
     return [(entry.get('name'), _content(entry)) for entry in entries]
 
 
-def _rewritten(old: Any, new: Any, written: Any, key: str = '') -> Any:
+def _as_written(old: Any, new: Any, written: Any, key: str = '') -> Any:
     """Return a value as the file is to have it. What has not changed stays as it was written."""
     if new == old:
         return written
     if isinstance(new, dict):
         old, written = (x if isinstance(x, dict) else {} for x in (old, written))
-        changed = {
-            k: x
-            for k, x in new.items()
-            if x != old.get(k) and (k, x, k in written) != ('load', 0, False)
-        }
+        changed = {k: x for k, x in new.items() if x != old.get(k)}
+        if not (changed.get('load') or 'load' in written):  # no load need not be written
+            changed.pop('load', None)
         kept = {k: x for k, x in written.items() if k in new or k not in old}
-        return kept | {k: _rewritten(old.get(k), x, written.get(k), k) for k, x in changed.items()}
+        return kept | {
+            k: _as_written(old.get(k), x, written.get(k), k) for k, x in changed.items()
+        }
     if key in _TIMES:
         return _with_unit(Field(new, key).number(0))
     return new or {'horizon': 0, 'cost': 'distance'}.get(key, new)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from typing import Any
 
 from mtl_planner.console.backend import Backend
-from mtl_planner.console.board import OPEN
 from mtl_planner.console.mission_text import names_in
 from mtl_planner.console.site_version import Version
 from mtl_planner.errors import InputError, shown
-from mtl_planner.execution.mission import BUSY
+from mtl_planner.execution.mission import BUSY, OPEN
 from mtl_planner.io.field import Field
 from mtl_planner.scenario import parse_mission
 from mtl_planner.settings import PlannerSettings
+
+RETRY = 30.0  # s after which a file is offered again that an idle planner has refused
 
 _DEFAULTS = PlannerSettings()
 
@@ -25,6 +27,8 @@ class SiteKeeper:
         self._backend, self._file = backend, backend.file
         self._loaded: Version | None = backend.file.current  # what the planner was last given
         self._robot = backend.file.current.robot
+        self._loading: Version | None = None  # what the planner has yet to answer
+        self._retry_at = 0.0
 
     @property
     def is_loaded(self) -> bool:
@@ -41,7 +45,9 @@ class SiteKeeper:
         if file is not self._file:
             self._file, self._robot = file, file.current.robot
         file.refresh()
-        if self.is_loaded or file.problem or self._backend.snapshot().status['state'] in BUSY:
+        if self.is_loaded or self._loading or file.problem or time.monotonic() < self._retry_at:
+            return
+        if self._backend.snapshot().status['state'] in BUSY:
             return
         try:
             self.load()
@@ -49,13 +55,26 @@ class SiteKeeper:
             file.problem = str(error)
 
     def load(self, *, whole_robot: bool = False) -> None:
-        """Give the planner the file as it is now."""
-        version = self._backend.file.current
-        if whole_robot or not self.is_loaded:
+        """Give the planner the file as it is now. It counts as loaded once the planner says so."""
+        file = self._backend.file
+        version = file.current
+
+        def done(refusal: str) -> None:
+            self._loading = None
+            if not refusal:
+                self._loaded = version
+                self._robot = self._robot if version.robot_problem else version.robot
+            elif self._backend.snapshot().status['state'] not in BUSY:
+                self._retry_at = time.monotonic() + RETRY
+
+        if whole_robot or version not in (self._loaded, self._loading):
             changes = self._changes(version) | (version.robot if whole_robot else {})
-            self._backend.load(version, changes)
-            self._loaded = version
-            self._robot = self._robot if version.robot_problem else version.robot
+            self._loading = version
+            try:
+                self._backend.load(version, changes, done)
+            except InputError as error:
+                done(str(error))
+                raise
 
     def settings_with(self, version: Version) -> PlannerSettings:
         """Return the settings that the planner would have, once it was given a version."""

@@ -10,11 +10,10 @@ from dataclasses import replace
 
 from mtl_planner.console.backend import Snapshot
 from mtl_planner.console.site_version import Version
-from mtl_planner.dispatch.requests import PlanRequest, Reply
+from mtl_planner.dispatch.requests import PlanRequest, PlanService, Reply
 from mtl_planner.errors import InputError
 from mtl_planner.execution.executive import Executive
-from mtl_planner.execution.saved_mission import Record, restore
-from mtl_planner.execution.state_file import VERSIONS
+from mtl_planner.execution.saved_mission import Record, restore_work
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.world.footprint import LEAST_ROOM
 
@@ -39,49 +38,48 @@ class _Listener:
 
 
 def request_for(
-    job: str, running: Record | None, snapshot: Snapshot, site: Version, settings: PlannerSettings
+    job: str, work: Record | None, snapshot: Snapshot, site: Version, settings: PlannerSettings
 ) -> PlanRequest:
-    """Return the request for a `job`, which is a message for `add_mission`."""
-    grid, pose, status = snapshot.grid, snapshot.pose, snapshot.status
-    if not (grid and pose):
+    """Return the request for a `job`, a message for `add_mission`, beside the robot's `work`."""
+    if not (snapshot.grid and (pose := snapshot.pose)):
         raise InputError("A preview needs the map and the robot's pose.")
-    if running and not running['monitor']:
+    if work and not work['monitor']:
         raise InputError('A preview needs the running mission to have a plan.')
+    listener, now = _Listener(), max(snapshot.time, work['saved_at'] if work else STEP)
+    executive = _like_the_robots(snapshot, site, settings, listener)
+    executive.set_map(snapshot.grid)
+    executive.set_pose(now, pose)
+    if work:
+        restore_work(executive, work)
+        executive.mission.withdraw(*executive.mission.waiting)
+    for count in range(MOST_STEPS):
+        executive.set_pose(now + STEP * count, pose)
+        executive.step(now + STEP * count)
+        request = listener.request
+        if count == SETTLING:
+            executive.add(job)
+        elif request and (request.newcomer or not request.history):
+            room = LEAST_ROOM * snapshot.has_laser
+            seen = replace(request.site, obstacles=snapshot.obstacles, least_room=room)
+            reserve = settings.time_reserve * snapshot.has_laser
+            return replace(request, site=seen, reserve=reserve, patience=settings.patience)
+    verdict = executive.mission.verdict
+    raise InputError(verdict.message if verdict else 'The robot cannot take a job just now.')
+
+
+def _like_the_robots(
+    snapshot: Snapshot, site: Version, settings: PlannerSettings, planner: PlanService
+) -> Executive:
+    status = snapshot.status
     settings = replace(settings, may_reverse=status.get('may_reverse', settings.may_reverse))
     values = status.get('signals', {})
     signals = {
         name: replace(signal, value=values.get(name, signal.value) and not signal.is_task)
         for name, signal in site.signals.items()
     }
-    listener = _Listener()
-    executive = Executive(settings, listener)
-    situation, now = (
-        executive.situation,
-        max(snapshot.time, running['saved_at'] if running else STEP),
-    )
+    executive = Executive(settings, planner)
     executive.configure(settings, site.regions, signals, snapshot.speed_mask, site.rules)
-    situation.wall_clock, situation.aboard = (
-        lambda: snapshot.time_of_day,
-        status.get('aboard', 0.0),
-    )
-    situation.gauge.assume(status.get('battery', settings.battery_level))
-    executive.set_map(grid)
-    executive.set_pose(now, pose)
-    if running:
-        restore(executive, {**running, 'version': VERSIONS[-1], 'answers': {}})
-        executive.mission.withdraw(*executive.mission.waiting)
-    for count in range(MOST_STEPS):
-        executive.set_pose(now + STEP * count, pose)
-        executive.step(now + STEP * count)
-        if count == SETTLING:
-            executive.add(job)
-        if (request := listener.request) and (request.newcomer or not request.history):
-            seen = replace(
-                request.site,
-                obstacles=snapshot.obstacles,
-                least_room=LEAST_ROOM * snapshot.has_laser,
-            )
-            reserve = settings.time_reserve * snapshot.has_laser
-            return replace(request, site=seen, reserve=reserve, patience=settings.patience)
-    verdict = executive.mission.verdict
-    raise InputError(verdict.message if verdict else 'The robot cannot take a job just now.')
+    executive.situation.wall_clock = lambda: snapshot.time_of_day
+    executive.situation.aboard = status.get('aboard', 0.0)
+    executive.situation.gauge.assume(status.get('battery', settings.battery_level))
+    return executive

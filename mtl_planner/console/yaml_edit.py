@@ -107,7 +107,10 @@ class _Editor:
         spans = [(t.start_mark.index, t.end_mark.index) for t in tokens]
         gaps = [(before[1], after[0]) for before, after in pairwise(spans)]
         pattern = re.compile('#.*')
-        self.comments = [match for gap in gaps for match in pattern.finditer(text, *gap)]
+        # The line that opens a block of text may end in a comment too.
+        blocks = (t.start_mark.index for t in tokens if getattr(t, 'style', None) in ('|', '>'))
+        gaps += [(start, self._line_end(start)) for start in blocks]
+        self.comments = [match for gap in sorted(gaps) for match in pattern.finditer(text, *gap)]
 
     def entries(self, key: str) -> dict[str | int, tuple[int, int]]:
         """Return where the lines of each entry of a block begin and end."""

@@ -7,6 +7,7 @@ change counts only if its plan keeps `time_margin` and the reserve.
 from __future__ import annotations
 
 import math
+import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -29,9 +30,12 @@ from mtl_planner.logic.parser import parse
 from mtl_planner.logic.places import Label
 from mtl_planner.planning.budget import Budget
 from mtl_planner.planning.horizon import with_horizon
-from mtl_planner.planning.result import Explanation, has_no_plan
+from mtl_planner.planning.result import Explanation
 from mtl_planner.scenario import Scenario
 from mtl_planner.world.map_world import MapWorld
+
+SLOWER = 2.0  # than a plan with no deadlines, that a repair's plan may be to find
+MOST_TRIES = 30  # that run out of time, and fit into `explain_time_limit`
 
 
 def explanation_of(request: PlanRequest, planner: MarginPlanner, goal_on: GoalOn) -> Explanation:
@@ -77,28 +81,34 @@ class _DrivingOracle(FeasibilityOracle):
         super().__init__(budget)
         site = replace(request.site, obstacles=request.site.obstacles[:0])
         self._request, self._planner = replace(request, site=site), planner
+        self._least_seconds = budget.left / MOST_TRIES
         self._job, self._label = request.newcomer or '', planner.world().label
 
     def has_plan(self, scenario: Scenario, share: float = 0.3) -> bool | None:
+        """A plan is found much sooner than it is ruled out, so a slow answer is taken for a no."""
+        margins, seconds = self._baseline
         with suppress(InputError):
             if self.budget.left:
                 request = _reworded(self._request, scenario, self._label)
-                found = self._attempt(request, self._margins, 0.0, share)
-                self.path = None
-                if found.route or has_no_plan(found.result):
-                    return bool(found.route)
+                patience = max(self._least_seconds, SLOWER * seconds)
+                return bool(
+                    self._attempt(request, margins, 0.0, self.budget.share(1.0, patience)).route
+                )
         self.doubts += 1
         return None
 
     @cached_property
-    def _margins(self) -> Margins:
-        """Those in space are asked for only if there is room for them, given all the time."""
-        wanted = self._planner.wanted
-        has_room = self._attempt(self._request, wanted, math.inf, 0.3).route
-        return wanted if has_room else Margins(time=wanted.time)
+    def _baseline(self) -> tuple[Margins, float]:
+        """The margins to ask for, and the seconds that a plan takes, if deadlines are no matter.
+
+        The margins in space are asked for only if there is room for them.
+        """
+        wanted, began = self._planner.wanted, time.monotonic()
+        has_room = self._attempt(self._request, wanted, math.inf, self.budget.share(0.3)).route
+        return wanted if has_room else Margins(time=wanted.time), time.monotonic() - began
 
     def _attempt(
-        self, request: PlanRequest, margins: Margins, grace: float, share: float
+        self, request: PlanRequest, margins: Margins, grace: float, budget: Budget
     ) -> Attempt:
         @cache
         def with_reserve(world: MapWorld) -> Goal:
@@ -110,7 +120,7 @@ class _DrivingOracle(FeasibilityOracle):
             return replace(goal, demands=tuple(demands))
 
         goal_on = with_grace(with_reserve, {self._job: grace})
-        return self._planner.instead(request).attempt(goal_on, margins, self.budget.share(share))
+        return self._planner.instead(request).attempt(goal_on, margins, budget)
 
 
 def _reworded(request: PlanRequest, scenario: Scenario, label: Label) -> PlanRequest:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -75,7 +75,7 @@ def timeline_of(
     now = round(history.elapsed / clock.tick)
     whole, end = trace.joined(history.trace, now, future), now + round(seconds / clock.tick)
     judged = whole if completes else trace.open_after(whole, end)
-    slipping = _slipping(history, future)
+    late = late_in(future, history.demands)
     found: Timeline = {'visits': _visits(whole, site, clock), 'deadlines': []}
     # A job's deadlines need the whole way from its release.
     for job in history.jobs:
@@ -91,7 +91,7 @@ def timeline_of(
             horizon=end,
             begin=begin,
             start=job.start,
-            late=job.name in slipping or not completes,
+            late=job.has_missed or job.name in late or not completes,
         )
         for deadline in deadlines.met():
             if completes or deadline['met_seconds'] < (end + 0.5) * clock.tick:
@@ -102,19 +102,33 @@ def timeline_of(
     return found
 
 
-def _slipping(history: History, future: trace.Trace) -> set[str]:
-    """Name the jobs that have missed a deadline, or that will in this future."""
-    return {job.name for job in history.jobs if job.has_missed} | {
+def late_in(future: trace.Trace, demands: Iterable[Demand]) -> set[str]:
+    """Name the jobs whose demands are not met on time in a future."""
+    return {
         demand.job
-        for demand in history.demands
+        for demand in demands
         if runs.first_from(evaluate.truth(on_time(demand.formula), future), 0) > 0
     }
 
 
 def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> dict[str, float]:
     """Return the seconds into a plan after which each job asks nothing more of the robot."""
-    whole = cache(trace_of(plan, site, tick, starts=False))
-    seconds, found = float(plan.trajectory.times[-1]), {}
+    future, seconds = trace_of(plan, site, tick, starts=False), float(plan.trajectory.times[-1])
+    completes = not plan.waiting_for and plan.loop_start is None
+    return finishes_in(future, demands, site, tick, seconds, completes=completes)
+
+
+def finishes_in(
+    future: trace.Trace,
+    demands: Sequence[Demand],
+    site: Site,
+    tick: float,
+    seconds: float,
+    *,
+    completes: bool,
+) -> dict[str, float]:
+    """The same for a future of so many seconds. If it `completes` them, all jobs end with it."""
+    whole, found = cache(future), {}
 
     def is_met(formula: Node, second: int) -> bool:
         last = round(second / tick)
@@ -134,7 +148,7 @@ def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> 
         met = bisect_left(times, True, key=partial(is_met, postponed(own, FOREVER)))
         if met < len(times):
             found[job] = float(met)
-        elif not (plan.waiting_for or plan.loop_start is not None):
+        elif completes:
             found[job] = seconds
     return found
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.execution.course import ON_TIME, Course, Delay
-from mtl_planner.execution.forecast import Forecast
 from mtl_planner.execution.mission import Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Mode, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.outlook import Outlook
 from mtl_planner.execution.policy import Purpose, awaited
 from mtl_planner.execution.replanner import LEAD, Asked, Replanner, accept_what_is_inherent
 from mtl_planner.execution.situation import Situation
@@ -146,7 +146,12 @@ class Answers:
             mission.emit('replan', reason=question.reason, cost=cost)
         else:
             mission.emit('plan', cost=cost)
-        return mode if answer.stays and isinstance(mode, Working) else Driving(course)
+        if not (answer.stays and isinstance(mode, Working)):
+            return Driving(course)
+        # The robot keeps its old course to the task, with which the new plan begins.
+        ends = course.plan_offset + course.plan.trajectory.times[-1]
+        mode.course.plan_offset = ends - mode.course.plan.trajectory.times[-1]
+        return mode
 
     def _start_clock(
         self, answer: Answer, asked: Asked, mission: Mission, course: Course
@@ -165,7 +170,7 @@ class Answers:
     def _take_promises(self, answer: Answer, asked: Asked, mission: Mission, began: float) -> None:
         """Note when each job is to finish. One that gives way to an urgent job runs late."""
         history = asked.request.history
-        mission.forecast = Forecast(answer, began, history.elapsed if history else 0.0)
+        mission.outlook = Outlook(answer, began, history.elapsed if history else 0.0)
         for job in mission.open_jobs:
             unnamed = answer.finishes.get('') if job is mission.first else None
             seconds = answer.finishes.get(job.name, unnamed)

@@ -56,7 +56,7 @@ class Course:
         trajectory: What is being driven: all of a finite plan, or a window on an endless one.
         published: The same, as the follower needs it: moved by the localiser's error.
             While the course `is_held`, it ends at the next `departure`.
-        skipped: The time in the answer's whole plan at which this one begins (s).
+        plan_offset: The time in the answer's whole plan at which this one begins (s).
         promised: The charge that the plan counts on, plus all that the gauge has seen drained.
         body: With the clearance that the plan has on `grid`, and should keep on later maps.
         arc, deviation: How far along `trajectory` the robot is, and how far beside it (m).
@@ -78,7 +78,7 @@ class Course:
         self.start_gap = math.dist(plan.trajectory.points[0], pose[:2]) + 0.05
         self.arc = self.lag = self.deviation = 0.0
         self.time, self.accepted, self.concessions = -math.inf, Delay(), Concessions()
-        self.is_held, self.promised, self.skipped = False, -math.inf, 0.0
+        self.is_held, self.promised, self.plan_offset = False, -math.inf, 0.0
         self._released = 0  # the points before this one need no charge, in the plan unrolled
         self._first = 0  # the index of the trajectory's first point, in the plan unrolled
         self._error, self._point = np.zeros(2), pose.point

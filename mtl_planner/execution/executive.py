@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from mtl_planner.dispatch.requests import Answer, PlanService, same_map
 from mtl_planner.errors import InputError, described, did_you_mean, shown
@@ -157,6 +158,7 @@ class Executive:
         for job, cause in misfits.items():
             if not job.is_spent:
                 raise InputError(f'the running mission needs its regions: {cause}')
+        replace(settings, **self.situation.mission_settings)  # the mission's own must still do
         changed = self.situation.configure(settings, regions, signals, speed_mask, tuple(rules))
         if changed or (mission.answer and mission.answer.haste > settings.haste):
             mission.may_yet_miss = False
@@ -233,10 +235,12 @@ class Executive:
             self.mission.emit('waiting', waiting_for=list(self.observer.waiting_for))
 
     def _note_progress(self) -> None:
-        course, forecast, task = course_of(self.mode), self.mission.forecast, self.desk.at_hand
-        if course and forecast and self.busy:
+        course, outlook, task = course_of(self.mode), self.mission.outlook, self.desk.at_hand
+        if course and outlook and self.busy:
             works = task and task.copy == course.plan.task and isinstance(self.mode, Working)
-            forecast.follow(course, self.now, self.replanner.due(task) if task and works else None)
+            outlook.ahead.follow(
+                course, self.now, self.replanner.due(task) if task and works else None
+            )
 
     def _act_now(self) -> None:
         if self.now:  # a time of 0 says that the clock has yet to start

@@ -14,9 +14,9 @@ from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.dispatch.requests import Answer
 from mtl_planner.dispatch.timeline import driven_timeline
 from mtl_planner.execution.events import Event, EventLog
-from mtl_planner.execution.forecast import Forecast
 from mtl_planner.execution.job import EndedJob, Job, made_up_name
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.outlook import Outlook
 from mtl_planner.execution.remainder import Concessions, history_of
 from mtl_planner.execution.situation import Situation
 from mtl_planner.logic import normal
@@ -26,6 +26,7 @@ from mtl_planner.planning.result import Explanation
 _LOG = logging.getLogger(__name__)
 
 BUSY = ('waiting', 'planning', 'active', 'paused')  # the states of a mission with no verdict
+OPEN = ('proposed', 'queued', 'under_way')  # the states of a job that has not ended
 MET = ('succeeded', 'late')  # the verdicts of one that has been carried out
 REMEMBERED = 10  # jobs that have ended, and are still listed
 
@@ -46,7 +47,7 @@ class Mission:
         outcomes: The states in which its own jobs have ended.
         announced_tasks: The tasks that any of its jobs has asked for.
         answer: The latest that was acted on. `concessions` are those of the latest plan.
-        forecast: What the latest plan promises.
+        outlook: What the latest plan promises.
         timeline: As it was driven, once it has ended.
         reason: For the latest replan.
         may_yet_miss: It has given up by its own delay, and its deadline is still watched.
@@ -65,7 +66,7 @@ class Mission:
         self.answer: Answer | None = None
         self.concessions = Concessions()
         self.check: Check | None = None
-        self.forecast: Forecast | None = None
+        self.outlook: Outlook | None = None
         self.timeline: Timeline | None = None
         self.explanation: Explanation | None = None
         self.refused_job: dict[str, str] | None = None

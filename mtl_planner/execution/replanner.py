@@ -215,11 +215,11 @@ class Replanner:
         ):
             begin = began = planned  # there was no time to spare, so the robot must make it up
         body = settings.body.grown(answer.margins.obstacle / 2)
-        skipped = begin - began
+        offset = begin - began
 
         def laid_out(begin: float) -> Course:
             course = Course(plan, begin, request.site.grid, body, now, motion.pose)
-            course.skipped = skipped
+            course.plan_offset = offset
             course.concessions, course.promised = concessions, asked.promised
             course.update(motion.time, motion.pose.point, motion.error)
             return course
@@ -271,7 +271,7 @@ class Replanner:
         going_on.concessions, going_on.accepted = course.concessions, course.accepted
         going_on.promised = course.promised
         _, start, end = course.plan.whole.work[0]
-        going_on.skipped = course.skipped + course.plan.trajectory.times[-1] + end - start
+        going_on.plan_offset = course.plan_offset + course.plan.trajectory.times[-1] + end - start
         return None if going_on.blocked_on(site.grid) else going_on
 
     def _time_to_improve(self, course: Course) -> float:

@@ -38,13 +38,7 @@ def record_of(executive: Executive) -> Record:
     mission, situation, monitor = executive.mission, executive.situation, executive.mission.monitor
     watched = monitor.jobs if monitor else []
     jobs = list(dict.fromkeys([mission.first, *watched, *mission.waiting]))
-    kept = {job: job.clauses if job in watched else () for job in jobs}
-    clauses = (clause for each in kept.values() for clause in each)
-    roots = [
-        x for c in clauses for x in (*c.parts, *(c.if_late or ()), *c.strict, *c.strict.values())
-    ]
-    number, rows = node_table([*roots, *(monitor.literals if monitor else ())])
-    return {
+    return _watched(jobs, monitor, mission.concessions) | {
         'id': mission.id,
         'sent': mission.sent,
         'saved_at': executive.now,
@@ -55,11 +49,41 @@ def record_of(executive: Executive) -> Record:
         'anchor': situation.anchor,
         'charge': situation.gauge.level if situation.settings.battery_range else None,
         'answers': executive.log.answers,
-        'jobs': [_job_record(job, kept[job], number) for job in jobs],
         'ended': list(mission.ended),
         'outcomes': sorted(mission.outcomes),
         'asked': sorted(mission.announced_tasks),
         'task': executive.desk.at_hand and executive.desk.at_hand.copy,
+    }
+
+
+def work_of(executive: Executive) -> Record | None:
+    """Return all that the robot owes: its mission, or else what is left of the site's rules."""
+    if executive.busy:
+        return record_of(executive)
+    if not (monitor := executive.watch.monitor):
+        return None
+    return _watched(monitor.rules, monitor, Concessions()) | {'saved_at': executive.now}
+
+
+def restore_work(executive: Executive, record: Record) -> None:
+    """Give an executive what `work_of` has returned, on the same clock."""
+    if 'id' in record:
+        restore(executive, record)
+        return
+    situation, nodes = executive.situation, read_nodes(record['nodes'])
+    rules = [_job(x, nodes, situation) for x in record['jobs'] if x['text'] in situation.rules]
+    executive.watch.restore(_monitor(record['monitor'], nodes, rules, situation, 0.0))
+
+
+def _watched(jobs: list[Job], monitor: Monitor | None, concessions: Concessions) -> Record:
+    kept = {job: job.clauses if monitor and job in monitor.jobs else () for job in jobs}
+    clauses = (clause for each in kept.values() for clause in each)
+    roots = [
+        x for c in clauses for x in (*c.parts, *(c.if_late or ()), *c.strict, *c.strict.values())
+    ]
+    number, rows = node_table([*roots, *(monitor.literals if monitor else ())])
+    return {
+        'jobs': [_job_record(job, kept[job], number) for job in jobs],
         'nodes': rows,
         'monitor': monitor
         and {
@@ -68,14 +92,18 @@ def record_of(executive: Executive) -> Record:
             'coming': {name: [*map(list, values)] for name, values in monitor.coming.items()},
             'point': [float(x) for x in monitor.presence.pose[:2]],
             'inside': sorted(monitor.presence.inside),
-            'dropped': sorted(mission.concessions.dropped),
+            'dropped': sorted(concessions.dropped),
         },
     }
 
 
 def restore(executive: Executive, record: Record) -> None:
     """Put a saved mission back, paused."""
-    situation, kept, shares_tasks = executive.situation, record['monitor'], record['version'] < 3
+    situation, kept, shares_tasks = (
+        executive.situation,
+        record['monitor'],
+        record.get('version', 3) < 3,
+    )
     record = _with_job_records(record) if shares_tasks else record
     nodes, now = read_nodes(record['nodes']), executive.now
     jobs = [

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mtl_planner.diagnostics.timeline import Timeline
 from mtl_planner.diagnostics.wording import clock_reading, percent
 from mtl_planner.dispatch.clauses import Clause
 from mtl_planner.dispatch.margins import plan_warnings
@@ -17,6 +16,7 @@ from mtl_planner.execution.job import EndedJob, Job
 from mtl_planner.execution.mission import MET, Mission, Verdict
 from mtl_planner.execution.modes import Driving, Held, Idle, Planning, Working, course_of
 from mtl_planner.execution.monitor import Monitor
+from mtl_planner.execution.outlook import Prospects
 from mtl_planner.execution.policy import Purpose, awaited
 from mtl_planner.execution.remainder import Concessions
 from mtl_planner.logic.normal import FOREVER, literal
@@ -61,7 +61,7 @@ def describe(executive: Executive) -> dict[str, Any]:
     planning = situation.planning
     state, message = state_of(executive)
     tasks = {name: task for job in mission.open_jobs for name, task in job.tasks.items()}
-    at_hand = executive.desk.at_hand
+    at_hand, prospects = executive.desk.at_hand, _prospects(executive)
     status: dict[str, Any] = {
         'state': state,
         'mission': mission.first.text,
@@ -71,7 +71,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         | {original(name): True for name, task in tasks.items() if task.value}
         | ({at_hand.name: False} if at_hand else {}),
         'standing': standing(executive),
-        'queue': _queue(executive),
+        'queue': _queue(executive, prospects),
     }
     if state != 'idle':
         status |= {'id': mission.id, 'request': mission.first.request}
@@ -95,7 +95,7 @@ def describe(executive: Executive) -> dict[str, Any]:
         status['message'] += f' {mission.explanation.message}'
     optional = {
         'rules': list(situation.rules),
-        'timeline': _timeline(executive),
+        'timeline': prospects.timeline if prospects else mission.timeline,
         'task': at_hand and at_hand.details,
         'waiting_for': list(executive.observer.waiting_for),
         'explaining': mission.explaining,
@@ -106,11 +106,11 @@ def describe(executive: Executive) -> dict[str, Any]:
     return status | {key: value for key, value in optional.items() if value}
 
 
-def _timeline(executive: Executive) -> Timeline | None:
+def _prospects(executive: Executive) -> Prospects | None:
     mission = executive.mission
-    if mission.running and mission.forecast and mission.monitor:
-        return mission.forecast.timeline(executive.situation, mission.monitor)
-    return mission.timeline
+    if not (mission.running and mission.outlook and mission.monitor):
+        return None
+    return mission.outlook.prospects(executive.situation, mission.monitor)
 
 
 def standing(executive: Executive) -> str | None:
@@ -171,20 +171,22 @@ def _charging(executive: Executive, course: Course) -> str | None:
     return f'Charging at {gauge.charger}.'
 
 
-def _queue(executive: Executive) -> list[dict[str, Any]]:
+def _queue(executive: Executive, prospects: Prospects | None) -> list[dict[str, Any]]:
     """List the last jobs that have ended, and then the open ones."""
-    mission, now = executive.mission, executive.now
-    task, jobs = executive.desk.at_hand, mission.open_jobs
-    delay = mission.forecast.delay(now) if mission.forecast else 0.0
-    first = min((job.expected for job in jobs if job.expected is not None), default=None)
+    mission, task = executive.mission, executive.desk.at_hand
+    jobs, finishes = mission.open_jobs, prospects.finishes if prospects else {}
+    first = min((finishes[job.name] for job in jobs if job.name in finishes), default=None)
 
     def open_entry(job: Job) -> dict[str, Any]:
-        state, finish = job.state, job.expected
+        state, finish = job.state, finishes.get(job.name)
         if state == 'open':
             begun = (task and task.copy in job.tasks) or any(x.value for x in job.tasks.values())
             state = 'under_way' if begun or (finish is not None and finish == first) else 'queued'
-            finish = None if finish is None else math.ceil(max(now, finish + delay))
-        return _entry(job, state, finish, round(job.late_by or 0.0, 0))
+        finish = None if finish is None else math.ceil(max(executive.now, finish))
+        is_late = job.late_by is not None or bool(prospects and job.name in prospects.late)
+        return _entry(job, state, finish, round(job.late_by or 0.0, 0)) | {
+            'expected_late': is_late
+        }
 
     names = {job.name for job in jobs}
     ended = (job for job in mission.ended if job.name not in names)

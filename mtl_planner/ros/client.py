@@ -23,6 +23,7 @@ from std_srvs.srv import Trigger
 from mtl_planner.errors import InputError, did_you_mean, shown
 from mtl_planner.execution.events import is_stale_task
 from mtl_planner.execution.intake import job_message, priority_message
+from mtl_planner.execution.mission import OPEN
 from mtl_planner.io.field import Field
 
 __all__ = ['MissionClient']
@@ -34,7 +35,6 @@ _HISTORY = 1000  # messages kept while the script is busy elsewhere
 _MISSIONS = 100  # whose news is kept
 _RESEND_SECONDS = 0.5
 _POLL_SECONDS = 0.05
-_OPEN = ('proposed', 'queued', 'under_way')  # the states of a job that has not ended
 
 
 @dataclass
@@ -215,15 +215,15 @@ class MissionClient:
             raise InputError(f"job: expected a job's name, found {shown(job)}")
         self._catch_up()
         self._require(lambda: 'queue' in self._status, 'no status has come')
-        if self._state_of(job) not in _OPEN:
+        if self._state_of(job) not in OPEN:
             return False
         end = time.monotonic() + self._timeout
-        while self._state_of(job) in _OPEN or 'queue' not in self._status:
+        while self._state_of(job) in OPEN or 'queue' not in self._status:
             if time.monotonic() > end:
                 raise self._silence('no answer on cancel_job has come')
             self._publishers['cancel_job'].publish(String(data=job))
             self._spin_until(
-                lambda: 'queue' in self._status and self._state_of(job) not in _OPEN,
+                lambda: 'queue' in self._status and self._state_of(job) not in OPEN,
                 _RESEND_SECONDS,
             )
         return self._state_of(job) in ('cancelled', None)
@@ -234,7 +234,7 @@ class MissionClient:
         end = time.monotonic() + self._timeout
 
         def is_settled() -> bool:
-            others = (x for x in self._jobs(*_OPEN) if x['priority'] != float(priority))
+            others = (x for x in self._jobs(*OPEN) if x['priority'] != float(priority))
             return 'queue' in self._status and all(x['name'] != job for x in others)
 
         self._catch_up()
@@ -243,7 +243,7 @@ class MissionClient:
                 raise self._silence('no answer on prioritise_job has come')
             self._publishers['prioritise_job'].publish(message)
             self._spin_until(is_settled, _RESEND_SECONDS)
-        return self._state_of(job) in _OPEN
+        return self._state_of(job) in OPEN
 
     def set_signal(self, name: str, value: bool = True) -> None:
         """Set a signal, or report a task as done. An unknown name raises `InputError`."""
@@ -283,7 +283,7 @@ class MissionClient:
         self._require(publisher.get_subscription_count, f'nothing subscribes to {topic}')
         self.status()
         self._answers[token], began = None, time.monotonic()
-        earlier = {job['name'] for job in self._jobs(*_OPEN)}
+        earlier = {job['name'] for job in self._jobs(*OPEN)}
         try:
             while not (answer := self._answers[token]):
                 # A job is planned before it is answered, so a planner that speaks gets longer.
@@ -303,7 +303,7 @@ class MissionClient:
             raise InputError(answer['message'])
         self._mission_id = answer['id']
         # The status is sent first, but on another topic. `cancel` goes by it.
-        self._spin_until(lambda: self._state_of(answer.get('job', '')) in _OPEN, _RESEND_SECONDS)
+        self._spin_until(lambda: self._state_of(answer.get('job', '')) in OPEN, _RESEND_SECONDS)
         return answer['id']
 
     def _call(self, verb: str) -> bool:

@@ -1,4 +1,4 @@
-"""The live nodes as the console's robot. It uses only their public topics and services."""
+"""The live nodes as the console's robot. It uses only their topics and services."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ from mtl_planner.ros import convert, planner_node
 from mtl_planner.ros.base import LATCHED, BaseNode
 from mtl_planner.ros.map_source import MapSource
 from mtl_planner.ros.pose_source import PoseSource
-from mtl_planner.ros.remote_calls import PATIENCE, Call, CallQueue, RemoteParameters, service_call
+from mtl_planner.ros.remote_calls import Call, CallQueue, RemoteParameters, service_call
 from mtl_planner.ros.scan_source import ScanSource
 from mtl_planner.settings import PlannerSettings
 from mtl_planner.simulation.script import rows
@@ -83,7 +83,7 @@ class LiveBackend:
             name: node.create_client(Trigger, name) for name in _SERVICES
         }
         self._texts = {n: node.create_publisher(String, n, 10) for n in _TOPICS}
-        self._get_mission: Any = node.create_client(Trigger, f'{planner}/get_mission')
+        self._get_work: Any = node.create_client(Trigger, f'{planner}/get_work')
         self._signals: dict[str, Any] = {}
         self._poses = PoseSource(node, self._on_pose)
         ScanSource(node, self._poses, self._on_scan)
@@ -136,28 +136,33 @@ class LiveBackend:
         events, self._events = self._events, []
         return events
 
-    def load(self, version: Version, robot: Mapping[str, Any]) -> None:
+    def load(
+        self, version: Version, robot: Mapping[str, Any], done: Callable[[str], None]
+    ) -> None:
+        def confirm() -> Callable[[], bool]:
+            done('')
+            return lambda: True
+
         if settings := {key: value for key, value in robot.items() if value is not None}:
             self._calls.waiting.append(self._planner.setting(settings))
         if self.file.writable:
             self._calls.waiting.append(self._trigger('reload_regions', may_decline=False))
+        self._calls.waiting.append(Call('the site', confirm, failed=done))
 
-    def ask_for_mission(self, take: Callable[[Record | None], None]) -> None:
+    def ask_for_work(self, take: Callable[[Record | None], None]) -> None:
         def hear(response: Trigger.Response) -> str:
-            take(json.loads(response.message) if response.success else None)
+            take(json.loads(response.message))
             return ''
 
-        if not self._get_mission.service_is_ready():
+        if not self._get_work.service_is_ready():
             raise InputError('The planner does not answer, so there is no preview.')
-        self._at_once(service_call(self._get_mission, Trigger.Request(), hear))
+        self._at_once(service_call(self._get_work, Trigger.Request(), hear))
 
-    def start(self, message: str) -> None:
-        self._calls.waiting.append(self._sending('mission', message, PATIENCE))
+    def start(self, message: str, name: str) -> None:
+        self._calls.waiting.append(self._sending('mission', message, name))
 
-    def add(self, message: str) -> None:
-        settings = self._settings or PlannerSettings()
-        patience = settings.time_limit + settings.explain_time_limit + PATIENCE
-        self._calls.waiting.append(self._sending('add_mission', message, patience))
+    def add(self, message: str, name: str) -> None:
+        self._calls.waiting.append(self._sending('add_mission', message, name))
 
     def cancel_job(self, name: str) -> None:
         self._heard_on('cancel_job').publish(String(data=name))
@@ -172,7 +177,7 @@ class LiveBackend:
         self._calls.waiting.append(self._trigger('resume_mission'))
 
     def cancel(self) -> None:
-        self._calls.waiting.clear()
+        self._calls.drop('The mission was cancelled first.', ('mission', 'add_mission'))
         self._stop('cancel_mission')
 
     def set_signal(self, name: str, value: bool) -> None:
@@ -210,22 +215,32 @@ class LiveBackend:
 
         return service_call(self._services[name], Trigger.Request(), refusal)
 
-    def _sending(self, topic: str, text: str, patience: float) -> Call:
+    def _sending(self, topic: str, text: str, name: str) -> Call:
+        """Return a call that ends once the planner has the job. Its answer may take longer."""
         publisher, token = self._heard_on(topic), uuid.uuid4().hex
+
+        def has_arrived() -> bool:
+            queue = self._status.get('queue', ())
+            is_listed = any((x['name'], x['state']) == (name, 'proposed') for x in queue)
+            return is_listed or self._answered == token
 
         def begin() -> Callable[[], bool]:
             publisher.publish(String(data=f'{text}\n# request: {token}'))
-            return lambda: self._answered == token
+            return has_arrived
 
-        return Call(topic, begin, patience)
+        def failed(cause: str) -> None:
+            self._report(f'The robot has not taken {name}. {cause}', job=name)
+
+        return Call(topic, begin, failed=failed)
 
     def _heard_on(self, topic: str) -> Any:
         if not self._texts[topic].get_subscription_count():
             raise InputError(f'No planner listens on {topic}, so nothing was sent.')
         return self._texts[topic]
 
-    def _report(self, message: str) -> None:
-        self._events.append({'event': 'problem', 'message': message, 'time': self._node.now()})
+    def _report(self, message: str, job: str | None = None) -> None:
+        problem = {'event': 'problem', 'message': message, 'job': job, 'time': self._node.now()}
+        self._events.append(problem)
 
     def _configure(self, parameters: planner_node.Parameters) -> None:
         self._settings, path = parameters.planning, Path(parameters.regions_file).expanduser()

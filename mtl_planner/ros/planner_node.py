@@ -20,7 +20,7 @@ from mtl_planner.execution.event_file import EventFile
 from mtl_planner.execution.events import Message, split_request
 from mtl_planner.execution.executive import Executive
 from mtl_planner.execution.intake import read_priority
-from mtl_planner.execution.saved_mission import record_of
+from mtl_planner.execution.saved_mission import work_of
 from mtl_planner.execution.site_file import SiteFile, load_site, unapplied, with_stated_supplies
 from mtl_planner.execution.state_file import StateFile
 from mtl_planner.perception.settings import ScanSettings
@@ -92,7 +92,7 @@ class PlannerNode(BaseNode[Parameters]):
         self._serve('pause_mission', executive.pause, 'Paused.', 'No mission is running.')
         self._serve('resume_mission', executive.resume, 'Resumed.', 'No mission is paused.')
         self.create_service(Trigger, 'reload_regions', self._on_reload)
-        self.create_service(Trigger, '~/get_mission', self._on_get_mission)
+        self.create_service(Trigger, '~/get_work', self._on_get_work)
         self.every(PERIOD, self._step)
         self._on_reload(None, Trigger.Response())
         restores = self._state and self._state.holds_mission
@@ -222,10 +222,10 @@ class PlannerNode(BaseNode[Parameters]):
             self.get_logger().warning(f'prioritise_job: {error}.', throttle_duration_sec=2.0)
         self._step()
 
-    def _on_get_mission(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        """Serve the running mission as the state file has it, for the console's previews."""
-        response.success = self._executive.busy
-        response.message = json.dumps(record_of(self._executive)) if response.success else ''
+    def _on_get_work(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """Serve what the robot owes, for the console's previews."""
+        work = work_of(self._executive)
+        response.success, response.message = work is not None, json.dumps(work)
         return response
 
     def _on_drive_status(self, message: String) -> None:

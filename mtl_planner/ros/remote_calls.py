@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rcl_interfaces.msg import Parameter as ParameterMessage
@@ -19,11 +19,15 @@ POLL = 0.5  # s
 
 
 class Call(NamedTuple):
-    """`begin` sends it, and returns a test for its answer. Either may raise `InputError`."""
+    """`begin` sends it, and returns a test for its answer. Either may raise `InputError`.
+
+    `failed` hears why it has failed, or has been dropped. Without it, its queue reports a failure.
+    """
 
     name: str
     begin: Callable[[], Callable[[], bool]]
     patience: float = PATIENCE
+    failed: Callable[[str], None] | None = None
 
 
 def service_call(client: Any, request: Any, refusal: Callable[[Any], str]) -> Call:
@@ -57,6 +61,7 @@ class CallQueue:
         return bool(self._under_way or self.waiting)
 
     def step(self) -> None:
+        call = None
         try:
             if self._under_way:
                 call, answered, began = self._under_way
@@ -69,8 +74,16 @@ class CallQueue:
                 self._under_way = call, call.begin(), time.monotonic()
         except InputError as error:
             self._under_way = None
-            self.waiting.clear()
-            self._report(str(error))
+            ((call and call.failed) or self._report)(str(error))
+            self.drop(str(error))
+
+    def drop(self, cause: str, names: Collection[str] | None = None) -> None:
+        """Drop the waiting calls of some names, or else all of them."""
+        dropped = [call for call in self.waiting if names is None or call.name in names]
+        self.waiting = deque(call for call in self.waiting if call not in dropped)
+        for call in dropped:
+            if call.failed:
+                call.failed(cause)
 
 
 class RemoteParameters:

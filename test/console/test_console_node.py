@@ -7,6 +7,7 @@ import pytest
 from console_process import PATIENCE, page_at, printed_url
 from page_actions import (
     card,
+    change,
     click_at,
     compose,
     expect,
@@ -99,6 +100,9 @@ def test_the_console_restarts_while_the_planner_runs_the_shift(browser, site, ha
             says(page, '#events', 'second now has priority 1')
             send(page, 'F[9min,10min] pick', Job_name='spare')
             compose(page, 'F[0,1min] (half a')
+            press(page, 'Place a point')
+            click_at(page, 7, 5)
+            name_it(page, 'bench')
             press(page, '5×')
 
             console.kill()
@@ -108,6 +112,7 @@ def test_the_console_restarts_while_the_planner_runs_the_shift(browser, site, ha
             says(page, '#calls', 'for the task loaded')
             says(page, '#file-name', 'site.yaml')
             expect(page.locator('#formula')).to_have_value('F[0,1min] (half a')
+            says(page, '#unsaved', '1 unsaved')
             open_tab(page, 'Jobs')
             press(card(page, 'spare'), 'Cancel job')
             press(page, 'Cancel the job')
@@ -121,3 +126,22 @@ def test_the_console_restarts_while_the_planner_runs_the_shift(browser, site, ha
             expect(page.locator('#jobs-notice')).not_to_contain_text('restarted')
             open_tab(page, 'Report')
             says(page, '#report-body', 'On time3Late0Open0Failed0Cancelled1')
+
+
+def test_no_job_is_sent_to_a_planner_that_has_refused_the_site(browser, site):
+    with NodeGroup() as nodes:
+        console, _ = start(nodes, site)
+        with page_at(browser, printed_url(console)) as page:
+            send(page, 'F[9min,10min] pick')
+            change(site, '  pick:', '  shelf:')
+            change(site, 'signals:', 'rules: G !wet\nsignals:')
+            expect(page.locator('[data-region=shelf]')).to_be_visible()
+            compose(page, 'F[9min,10min] drop')
+            press(page, 'Add as a job')
+            says(page, '#toasts', re.compile('has not taken job 2.*pick'))
+            press(page, 'Cancel mission')
+            says(page, '#state', 'Cancelled')
+            press(page, 'Send to the robot')
+            expect(page.locator('#jobs')).to_be_visible()
+            assert nodes.spin(PATIENCE, lambda: 'drop' in nodes.status['mission'])
+            assert nodes.status['rules'] == ['G !wet']

@@ -97,6 +97,10 @@ def test_all_that_was_typed_is_there_after_a_reload(browser, site):
 
 def test_no_job_and_no_draft_goes_without_a_question(page):
     name = '<img src=x> `order`'
+    compose(page, 'F[0,1s] drop', Job_name='hopeless', If_it_is_late='Stop the robot')
+    page.locator('#send').click()
+    says(page, '#toasts', 'No plan')
+    expect(page.locator('#formula')).to_have_value('F[0,1s] drop')
     compose(page, 'F[9min,10min] pick', Job_name=name)
     page.locator('#send').dblclick()
     expect(card(page, name)).to_be_visible()
@@ -108,7 +112,7 @@ def test_no_job_and_no_draft_goes_without_a_question(page):
     press(page, 'Add as a job')
     says(page, '#toasts', 'Refused')
     expect(page.locator('#formula')).to_have_value('F[0,1s] pick')
-    expect(page.locator('.job')).to_have_count(2)
+    expect(page.locator('.job:not(.failed)')).to_have_count(2)
 
     open_tab(page, 'Jobs')
     press(card(page, 'job 1'), 'Copy')

@@ -261,3 +261,34 @@ def test_with_no_file_to_write_the_scenario_is_downloaded(browser, site):
         scenario = load_scenario(yaml.safe_load(downloaded(page, 'Download')))
     assert plan(scenario.with_mission('F bay'), time_limit=60).status == 'optimal'
     assert {path: path.read_bytes() for path in site.parent.iterdir()} == before
+
+
+def test_a_save_does_not_take_an_old_name_in_new_hands_for_a_renaming(page):
+    click_at(page, 7.7, 1)
+    field(page, 'Name').fill('old_pick')
+    press(page, 'Place a point')
+    click_at(page, 7, 5)
+    name_it(page, 'pick')
+    compose(page, 'F old_pick')
+    says(page, '#english', 'old_pick')
+    open_tab(page, 'Site')
+    save(page)
+    open_tab(page, 'Compose')
+    says(page, '#preview', 'Proven cheapest')
+    expect(page.locator('#formula')).to_have_value('F old_pick')
+
+
+def test_a_tab_with_no_edits_leaves_those_of_another_alone(page, site):
+    def another():
+        tab = page.context.new_page()
+        tab.goto(page.url)
+        tab.locator('.floor').wait_for()
+        return tab
+
+    idle = another()
+    click_at(page, 7.7, 1)
+    field(page, 'x from').fill('7')
+    says(page, '#unsaved', '1 unsaved')
+    change(site, 'signals:', '  lift: {point: [2, 3]}\nsignals:')
+    expect(idle.locator('[data-region=lift]')).to_be_visible()
+    says(another(), '#unsaved', '1 unsaved')

@@ -295,3 +295,29 @@ def test_a_region_that_cannot_be_meant_is_warned_of(file, shape, warning):
     found = warnings_of(file.current, load_scenario(file.path).world.lattice.grid)
     assert [warning in text for text in found.pop('new', [])] == [True] * bool(warning)
     assert not found
+
+
+@pytest.mark.parametrize(
+    'change',
+    [
+        {'horizon': 'ten minutes'},
+        {'cost': 'banana'},
+        {'start': {'a': 1}},
+        {'robot': {'speed': -1}},
+    ],
+)
+def test_nothing_is_written_that_the_file_could_not_be_loaded_with(file, change):
+    with pytest.raises(InputError, match=next(iter(change))):
+        save_site(file, lambda draft: draft.update(change))
+    assert file.path.read_text() == WORKSHOP
+
+
+def test_a_block_keeps_its_comment_and_a_numeral_stays_a_name(tmp_path):
+    text = 'regions:\n  007: {point: [1, 1]}\nsignals:\n  t: {at: 007, takes: 1s}\n'
+    text += 'mission: |  # why\n  F t\n'
+
+    def change(draft):
+        draft['mission'], draft['signals'][0]['task']['load'] = 'F done(t)', 1
+
+    save_site(file := opened(tmp_path, text), change)
+    assert '# why' in file.path.read_text() and file.current.signals['t'].at == '007'

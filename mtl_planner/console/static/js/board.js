@@ -61,7 +61,7 @@ function badge(job) {
   if (job.late_by > 0 || job.state === 'late') {
     return h('b', { class: 'badge' }, job.late_by ? `${duration(job.late_by)} late` : 'Late');
   }
-  return job.expected_late_by > 0 && h('b', { class: 'badge' }, 'Will be late');
+  return job.expected_late && h('b', { class: 'badge' }, 'Will be late');
 }
 
 /** @param {Job} job */

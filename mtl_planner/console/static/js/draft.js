@@ -219,6 +219,6 @@ watch(['draft', 'base', 'clashes'], () => {
 });
 
 watch(
-  ['draft', 'site', 'map', 'link'],
+  ['draft', 'site', 'map', 'setup', 'link'],
   reader('check', () => ({ site: state.draft }), 'check'),
 );

@@ -61,7 +61,12 @@ export function reader(action, details, key) {
   return async function read() {
     if (state.link !== 'open') asked = '';
     if (waiting || state.link !== 'open') return;
-    const subject = JSON.stringify([details(), state.site?.revision, state.map?.url]);
+    const subject = JSON.stringify([
+      details(),
+      state.site?.revision,
+      state.map?.url,
+      state.setup?.mode,
+    ]);
     if (subject === asked) return;
     [asked, waiting] = [subject, true];
     const answer = await request(action, details()).catch(() => null);

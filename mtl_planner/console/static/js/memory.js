@@ -15,27 +15,37 @@ const TYPED = /** @type {const} */ (['text', 'choices', 'origin', 'pattern', 'ty
 
 let site = ''; // the id of the site whose memories have been taken up
 let canKeep = true;
+/** What this tab has last kept or recalled, by its key. @type {Map<string, string | null>} */
+const written = new Map();
 
 /** @param {string} name */
 const keyOf = (name) => `mtl_planner ${FORMAT} ${site} ${name}`;
 
-/** @param {string} name @param {unknown} value */
-function keep(name, value) {
-  if (site !== state.site?.id) return;
+/** An empty value clears only what this tab has left for new tabs, and not another tab's.
+ * @param {string} name @param {unknown} value */
+function keep(name, value, isEmpty = false) {
+  if (site !== state.site?.id || site !== state.base?.id) return;
+  const [key, text] = [keyOf(name), JSON.stringify(value)];
   try {
-    for (const store of [sessionStorage, localStorage])
-      store.setItem(keyOf(name), JSON.stringify(value));
+    const isOwn = [null, written.get(key)].includes(localStorage.getItem(key));
+    sessionStorage.setItem(key, text);
+    if (isOwn || !isEmpty) localStorage.setItem(key, text);
+    written.set(key, text);
   } catch {
     canKeep = false; // the storage is full, or barred
   }
 }
 
+/** Whether this tab's value would outlast the tab. @param {string} name */
+const isShared = (name) =>
+  canKeep && localStorage.getItem(keyOf(name)) === written.get(keyOf(name));
+
 /** @param {string} name */
 function recalled(name) {
   try {
-    return JSON.parse(
-      sessionStorage.getItem(keyOf(name)) ?? localStorage.getItem(keyOf(name)) ?? 'null',
-    );
+    const text = sessionStorage.getItem(keyOf(name)) ?? localStorage.getItem(keyOf(name));
+    written.set(keyOf(name), text);
+    return JSON.parse(text ?? 'null');
   } catch {
     return null;
   }
@@ -53,14 +63,18 @@ watch(['site', 'setup', 'base'], () => {
   if (!(typed || hasBegun || isBusy()) && state.draft.mission) takeFileMission();
 });
 
-watch([...TYPED], () => keep('typed', Object.fromEntries(TYPED.map((key) => [key, state[key]]))));
+watch([...TYPED], () => {
+  const isEmpty = !(isUnsent() || state.pattern || Object.keys(state.typed).length);
+  keep('typed', Object.fromEntries(TYPED.map((key) => [key, state[key]])), isEmpty);
+});
 watch(['tab', 'part', 'selected'], () =>
   keep('place', { tab: state.tab, part: state.part, selected: state.selected }),
 );
 watch(['lost'], () => keep('lost', state.lost));
 watch(['draft', 'base', 'clashes'], () => {
   const { base, draft, clashes } = state;
-  keep('edits', unsavedCount() || !base?.writable ? { base, draft, clashes } : null);
+  const hasEdits = unsavedCount() > 0 || !base?.writable;
+  keep('edits', hasEdits ? { base, draft, clashes } : null, !hasEdits);
 });
 
 // A planner that is idle has had no mission since it started, so it has lost those that it had.
@@ -89,5 +103,6 @@ watch(['link'], () => {
 });
 
 addEventListener('beforeunload', (event) => {
-  if (!canKeep && (unsavedCount() || isUnsent())) event.preventDefault();
+  if ((unsavedCount() && !isShared('edits')) || (isUnsent() && !isShared('typed')))
+    event.preventDefault();
 });

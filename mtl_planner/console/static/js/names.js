@@ -107,8 +107,10 @@ export function removeSelected() {
 // The job that is being composed follows a new name, by an undo too.
 /** @type {Map<string, string>} */
 let earlier = new Map();
-watch(['draft'], () => {
-  const before = earlier;
+let base = state.base;
+watch(['draft', 'base'], () => {
+  const before = base === state.base ? earlier : new Map(); // another file has other ids
+  base = state.base;
   earlier = new Map(named().map(({ id, name }) => [id, name]));
   for (const [id, name] of earlier) {
     const old = before.get(id);

@@ -230,7 +230,7 @@ watch(['pattern', 'draft', 'tab', 'part', 'reading', 'link', 'status'], () => {
   const details = {
     ...{ topic: 'estimate', on_miss: 'continue', horizon: '' },
     text: open.target === 'job' && isSendable() ? state.text : '',
-    also: open.probe(open.picks.map(spelt), values),
+    more_clauses: open.probe(open.picks.map(spelt), values),
     site: { ...state.draft, signals: [...state.draft.signals, ...Object.values(newTasks(open))] },
   };
   const subject = JSON.stringify([details, isBusy() && Boolean(state.status.clauses)]);

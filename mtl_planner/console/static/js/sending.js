@@ -7,8 +7,6 @@ import { composedJob, isSendable } from './mission.js';
 import { ask, bullets } from './question.js';
 import { isBusy, isOpen, NO_CHOICES, set, shownPreview, state, watch } from './store.js';
 
-const ANSWERS = ['accepted', 'added', 'rejected'];
-
 /** @param {'add' | 'replace'} action */
 async function send(action) {
   if (state.sending) return;
@@ -32,20 +30,32 @@ async function replace() {
   await (open().every((name) => names.includes(name)) ? send('replace') : replace());
 }
 
+/** Whether the robot has the job, or undefined while that is not known.
+ * @param {NonNullable<State['sending']>} sending */
+function isTaken({ name, since }) {
+  const news = state.events.filter(({ serial }) => serial > since);
+  const heard = news.filter(({ job }) => job === name);
+  const end = heard.find(({ event }) => event === 'job_ended');
+  if (end) return ['done', 'late'].includes(String(end.state));
+  if (heard.some(({ event }) => event === 'rejected' || event === 'problem')) return false;
+  if (state.link !== 'open' || !state.status.queue) return false;
+  // The first job of a mission is accepted before it is planned, and may yet have no plan.
+  const job = state.jobs.find((each) => each.name === name && isOpen(each));
+  const { clauses, state: stage, waiting_for } = state.status;
+  const isPlanned = clauses && heard.length > 0;
+  const isPutOff = !clauses && (stage === 'paused' || waiting_for); // nothing is planned meanwhile
+  return job && (isPlanned || isPutOff) ? true : undefined;
+}
+
 watch(['sending', 'events', 'link', 'status'], () => {
-  const { sending, events, link, jobs } = state;
-  if (!sending?.name) return;
-  const news = events.filter(({ serial }) => serial > sending.since);
-  const answer = news.find(({ event, job }) => job === sending.name && ANSWERS.includes(event));
-  const hasFailed = link !== 'open' || news.some(({ event }) => event === 'problem');
-  // A job has no answer while the robot is paused before its first plan, but is listed.
-  const isPutOff =
-    !state.status.clauses && jobs.some((job) => job.name === sending.name && isOpen(job));
-  if (!(answer || hasFailed || isPutOff)) return;
+  const { sending, status } = state;
+  const taken = sending?.name ? isTaken(sending) : undefined;
+  if (taken === undefined) return;
   set({ sending: null });
-  if (answer ? answer.event === 'rejected' : !isPutOff) return;
-  if (state.text === sending.text)
+  if (taken && state.text === sending?.text)
     set({ text: '', choices: NO_CHOICES, origin: null, tab: 'jobs' });
+  else if (!taken && status.mission === sending?.text && !isBusy())
+    toast(status.message.replaceAll('`', ''));
 });
 
 watch(

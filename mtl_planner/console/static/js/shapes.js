@@ -36,7 +36,7 @@ export function boxAround(points) {
 }
 
 /** @param {Box} box @returns {Point[]} */
-export const cornersOf = ([x0, y0, x1, y1]) => [
+const cornersOf = ([x0, y0, x1, y1]) => [
   [x0, y0],
   [x1, y0],
   [x1, y1],

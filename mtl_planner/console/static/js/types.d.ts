@@ -185,6 +185,7 @@ interface Job {
   finish: string | null;
   seconds_to_go: number | null;
   late_by: number;
+  expected_late?: boolean;
   expected_late_by: number;
   message: string;
 }

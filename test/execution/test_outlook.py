@@ -118,3 +118,51 @@ def test_the_planned_charge_is_the_one_that_the_battery_then_has():
     for each in timeline['levels']:
         robot.run(max(0, start + each['seconds'] - robot.now))
         assert robot._loop.battery.level == pytest.approx(each['level'], abs=0.03)
+
+
+def entry(robot, name):
+    return next(job for job in robot.status()['queue'] if job['name'] == name)
+
+
+def test_a_job_that_comes_during_a_task_leaves_the_outlook_true():
+    robot = Robot(answer_tasks=False, on_miss='continue')
+    robot.add(ORDER.format(30, 40), name='order')
+    robot.until('task')
+    robot.add('F[0,9min] lab', name='errand')
+    robot.run(5)
+    before = entry(robot, 'errand')['expected_finish'] - robot.now
+    robot.run(45 - robot.now)
+    assert slack_of(robot, 'F[0,30s]') == pytest.approx(-15, abs=1.5)
+    assert entry(robot, 'errand')['expected_finish'] - robot.now == pytest.approx(before, abs=2.5)
+
+
+@pytest.mark.parametrize(
+    'mission', ['F[60s,65s] (shelf & F[0,15s] lab)', 'F (G[0,30s] shelf & F lab)']
+)
+def test_a_wait_makes_up_for_a_delay_but_a_stay_does_not(mission):
+    robot = Robot(on_miss='continue')
+    robot.add(mission, name='job')
+    robot.run(2)
+    robot.pause()
+    robot.run(20)
+    promised = entry(robot, 'job')
+    robot.resume()
+    assert robot.wait()['state'] == 'succeeded' and not promised['expected_late']
+    assert promised['expected_finish'] == pytest.approx(
+        entry(robot, 'job')['expected_finish'], abs=4
+    )
+
+
+def test_a_job_is_expected_late_after_a_restart_too_but_not_for_a_preference(tmp_path):
+    with Robot(on_miss='continue', state_file=tmp_path / 'state.json') as robot:
+        robot.add('F[0,8s] lab', name='rush')
+        robot.add('F[0,9min] bay & prefer[50] F[0,40s] dock', name='easy')
+    robot = Robot(on_miss='continue', state_file=tmp_path / 'state.json')
+    robot.run(1)
+    assert entry(robot, 'rush')['expected_finish'] is None  # there is no plan yet
+    robot.resume()
+    robot.run(1)
+    assert entry(robot, 'rush')['expected_late'] and not entry(robot, 'rush')['late_by']
+    robot.pause()
+    robot.run(35)
+    assert not entry(robot, 'easy')['expected_late']
