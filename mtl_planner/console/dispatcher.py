@@ -65,7 +65,7 @@ class Dispatcher:
             'report': lambda: self._report(request),
             'pause': backend.pause,
             'resume': backend.resume,
-            'cancel': backend.cancel,
+            'cancel': jobs.cancel_all,
             'signal': lambda: self._signal(request),
             'place': lambda: self._place(request),
             'pallets': lambda: self._pallets(request),

@@ -75,6 +75,16 @@ class JobRequests:
     def cancel(self, request: Field) -> None:
         self._backend.cancel_job(self._open_job(request))
 
+    def cancel_all(self) -> None:
+        """Stop the robot. One that a rule could move is also held, until it is resumed."""
+        try:
+            if any(
+                map(mission_text.asks_for_visits, self._backend.snapshot().status.get('rules', ()))
+            ):
+                self._backend.pause()
+        finally:
+            self._backend.cancel()
+
     def prioritise(self, request: Field) -> None:
         self._backend.prioritise(self._open_job(request), request['priority'].number())
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from mtl_planner.diagnostics.english import in_english, sometime
-from mtl_planner.diagnostics.polarity import signed_walk
+from mtl_planner.diagnostics.polarity import awaits, signed_walk
 from mtl_planner.errors import InputError, ParseError
 from mtl_planner.logic.parser import canonical_name, parse
 from mtl_planner.logic.signals import Signals
@@ -67,6 +67,12 @@ def horizon_of(mission: Formula | None, typed: str) -> str:
 
     patrols = mission is not None and any(map(is_open_patrol, clauses(mission)))
     return typed.strip() or ('forever' if patrols else '0')
+
+
+def asks_for_visits(rule: str) -> bool:
+    """Tell whether a rule can send the robot somewhere, and does not only forbid."""
+    signed = signed_walk(parse(rule))
+    return any(isinstance(node, Apply) and awaits(node, sign) for node, sign in signed)
 
 
 def rule_reading(text: str, signals: Signals) -> dict[str, Any]:

@@ -66,6 +66,8 @@ class ShiftRecord:
                 'seconds': job.seconds,
                 'late_by': job.late_by,
                 'tasks': [f'{task} at {said(time)}' for task, time in job.tasks],
+                'misses': len(job.misses),
+                'last_miss': said(job.misses[-1]) if job.misses else None,
                 'message': job.message,
             }
             for job in jobs[-MOST_ROWS:]

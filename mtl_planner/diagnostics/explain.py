@@ -93,17 +93,14 @@ def explain_undrivable(scenario: Scenario, message: str, time_limit: float) -> E
     return with_repair(Explanation(message), scenario, FeasibilityOracle(Budget.of(time_limit)))
 
 
-def with_repair(
-    found: Explanation, scenario: Scenario, oracle: FeasibilityOracle, more_steps: int = 0
-) -> Explanation:
-    """Offer a change of a mission's times that the oracle accepts, if there is one.
-
-    A deadline may move by `more_steps` beyond what the mission could need by itself.
-    """
+def with_repair(found: Explanation, scenario: Scenario, oracle: FeasibilityOracle) -> Explanation:
+    """Offer a change of a mission's times that the oracle accepts, if there is one."""
     explainer = _Explainer(scenario, build_problem(scenario), oracle)
     repair, parts = explainer.repair, explainer.parts
-    repair.room += more_steps
-    return _offering(found, repair.later_deadlines(parts) or repair.other_windows(parts))
+    suggestion = repair.later_deadlines(parts) or repair.other_windows(parts)
+    if suggestion and oracle.doubts:
+        found = _adding(found, 'The time to explain ran short: a smaller change may do.')
+    return _offering(found, suggestion)
 
 
 class _Explainer:
@@ -121,7 +118,7 @@ class _Explainer:
             for part in syntax.clauses(rule.formula)
         ]
         self.room = min(self._room(), self.most_ticks // 4) // self.ticks_per_step
-        self.repair = Repair(scenario, problem, oracle, self.room)
+        self.repair = Repair(scenario, problem, oracle, oracle.room(self.room))
 
     def explanation(self) -> Explanation:
         horizon, enough = self.problem.horizon, None

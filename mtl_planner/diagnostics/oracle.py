@@ -45,6 +45,10 @@ class FeasibilityOracle:
         self.doubts += 1
         return None
 
+    def room(self, steps: int) -> int:
+        """Return by how many steps a repair may move a time, if the mission suggests so many."""
+        return steps
+
     def has_plan(self, scenario: Scenario, share: float = 0.3) -> bool | None:
         """The same for a scenario. A smooth one needs a route that can be driven."""
         if not ((on_map := scenario.world.as_map()) and on_map.is_smooth):

@@ -223,7 +223,8 @@ class Repair:
             return (
                 None if ruled_out else least(lambda by: self._works(moved(by)), most, known=known)
             )
-        fails, good, stride = 0, most, 1
+        # With no plan to ask, nothing says that the least move is near the one that works.
+        fails, good, stride = 0, most, 1 if self._text(moved(most)) in self._paths else most
         while True:
             if (path := self._paths.get(self._text(moved(good)))) is not None:
                 serves = partial(self._serves, path, moved)

@@ -11,6 +11,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 from mtl_planner.diagnostics.conflict import explain_remainder
 from mtl_planner.diagnostics.explain import explain_with, with_repair
@@ -21,6 +22,7 @@ from mtl_planner.dispatch.late_jobs import with_grace
 from mtl_planner.dispatch.margins import Attempt, MarginPlanner, ticks_in
 from mtl_planner.dispatch.requests import Margins, PlanRequest
 from mtl_planner.dispatch.tasks import renamed
+from mtl_planner.dispatch.waypoints import Route
 from mtl_planner.errors import InputError, StartError
 from mtl_planner.logic import normal
 from mtl_planner.logic.intervals import brought_forward
@@ -64,11 +66,18 @@ def explanation_of(request: PlanRequest, planner: MarginPlanner, goal_on: GoalOn
     if history:
         job = history.jobs[-1]
         scenario = replace(scenario, mission=job.text, rules=(), start_time=job.start)
-    others_take = horizon // world.ticks_per_step if horizon < FOREVER else 0
     try:
-        return with_repair(found, scenario, oracle, others_take)
+        return with_repair(found, scenario, oracle)
     except InputError:
         return found
+
+
+class _Baseline(NamedTuple):
+    """The plan if the new deadlines are no matter: its margins, and the time to find it."""
+
+    margins: Margins
+    seconds: float
+    route: Route | None
 
 
 class _DrivingOracle(FeasibilityOracle):
@@ -84,9 +93,16 @@ class _DrivingOracle(FeasibilityOracle):
         self._least_seconds = budget.left / MOST_TRIES
         self._job, self._label = request.newcomer or '', planner.world().label
 
+    def room(self, steps: int) -> int:
+        """No deadline needs longer than all the work takes, nor a period more than twice that."""
+        if not (route := self._baseline.route):
+            return steps
+        slack = self._planner.wanted.time + self._request.reserve
+        return math.ceil(2 * (route.seconds + slack) / self._request.settings.step_seconds)
+
     def has_plan(self, scenario: Scenario, share: float = 0.3) -> bool | None:
         """A plan is found much sooner than it is ruled out, so a slow answer is taken for a no."""
-        margins, seconds = self._baseline
+        margins, seconds, _ = self._baseline
         with suppress(InputError):
             if self.budget.left:
                 request = _reworded(self._request, scenario, self._label)
@@ -98,14 +114,14 @@ class _DrivingOracle(FeasibilityOracle):
         return None
 
     @cached_property
-    def _baseline(self) -> tuple[Margins, float]:
-        """The margins to ask for, and the seconds that a plan takes, if deadlines are no matter.
-
-        The margins in space are asked for only if there is room for them.
-        """
-        wanted, began = self._planner.wanted, time.monotonic()
-        has_room = self._attempt(self._request, wanted, math.inf, self.budget.share(0.3)).route
-        return wanted if has_room else Margins(time=wanted.time), time.monotonic() - began
+    def _baseline(self) -> _Baseline:
+        """The margins in space are asked for only if there is room for them."""
+        wanted = self._planner.wanted
+        for margins in (wanted, Margins(time=wanted.time)):
+            began, moment = time.monotonic(), self.budget.share(0.3)
+            if route := self._attempt(self._request, margins, math.inf, moment).route:
+                break
+        return _Baseline(margins, time.monotonic() - began, route)
 
     def _attempt(
         self, request: PlanRequest, margins: Margins, grace: float, budget: Budget

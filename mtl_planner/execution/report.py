@@ -26,6 +26,7 @@ class JobRecord:
     Attributes:
         state: As in the event `job_ended`, or `rejected`, or `open` if the log has no end for it.
         tasks: The name of each task that was done for it, and when.
+        misses: When it has missed a deadline, or been breached.
     """
 
     job: str
@@ -35,6 +36,7 @@ class JobRecord:
     ended: datetime | None = None
     late_by: float | None = None
     tasks: list[tuple[str, datetime]] = field(default_factory=list)
+    misses: list[datetime] = field(default_factory=list)
     mission: str = ''
     message: str = ''
 
@@ -109,6 +111,8 @@ class Report:
                 del self._open[name]
             case {'event': 'missed', 'job': None, 'clause': str(clause)}:
                 self.missed_rules.append((clause, time))
+            case {'event': 'missed', 'job': str(name), 'reason': 'deadline' | 'breach'}:
+                self._record_of(name).misses.append(time)
 
     def _record_of(self, name: str) -> JobRecord:
         """Return the open job of that name. Its start may be in an earlier file."""

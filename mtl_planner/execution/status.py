@@ -176,12 +176,14 @@ def _queue(executive: Executive, prospects: Prospects | None) -> list[dict[str, 
     mission, task = executive.mission, executive.desk.at_hand
     jobs, finishes = mission.open_jobs, prospects.finishes if prospects else {}
     first = min((finishes[job.name] for job in jobs if job.name in finishes), default=None)
+    goes_round = bool(prospects and mission.answer and mission.answer.result.lap_seconds)
 
     def open_entry(job: Job) -> dict[str, Any]:
         state, finish = job.state, finishes.get(job.name)
         if state == 'open':
             begun = (task and task.copy in job.tasks) or any(x.value for x in job.tasks.values())
-            state = 'under_way' if begun or (finish is not None and finish == first) else 'queued'
+            is_next = goes_round if finish is None else finish == first
+            state = 'under_way' if begun or is_next else 'queued'
         finish = None if finish is None else math.ceil(max(executive.now, finish))
         is_late = job.late_by is not None or bool(prospects and job.name in prospects.late)
         return _entry(job, state, finish, round(job.late_by or 0.0, 0)) | {

@@ -147,7 +147,7 @@ def test_a_patrol_goes_on_after_a_pause_and_takes_its_horizon_with_it(page):
     says(page, '#events', 'Reached drop')
     says(page, '#clock', re.compile(r'^[2-9]:\d\d$'))
     says(page, '#lanes', 'late')
-    says(page, '.job.under_way, .job.queued', 'late')
+    says(page, '.job.under_way', 'late')
     press(page, '1×', 'Cancel mission')
     says(page, '#state', 'Cancelled')
 
@@ -171,6 +171,10 @@ def test_a_late_task_is_shown_as_late_and_a_signal_can_be_given(browser, site):
         press(page, 'Task done')
         says(page, '#state', 'Late')
 
+        open_tab(page, 'Compose')
+        press(page, 'Task', 'Add')
+        expect(page.locator('#formula')).to_have_value(re.compile(r'F\[.*\] done\(loaded\)'))
+        open_tab(page, 'Jobs')
         press(page, '1×')
         page.get_by_role('switch', name='alarm').click()
         send(page, 'F wet')
@@ -192,3 +196,25 @@ def test_a_pallet_and_a_pause(page):
     assert page.locator('path.scan').get_attribute('d').count('M') > 50
     press(page, '20×')
     says(page, '#state', 'Succeeded')
+
+
+def test_a_rule_that_moves_the_robot_says_so_and_cancel_holds_it(browser, site):
+    site.write_text(f'{WORKSHOP}rules: G (alarm -> F[0,60s] pick)\n')
+    with console(site) as process, page_at(browser, process.url) as page:
+        open_tab(page, 'Jobs')
+        page.get_by_role('switch', name='alarm').click()
+        says(page, '#state-message', 'Driving for a rule')
+        press(page, 'Cancel mission')
+        says(page, '#calls', 'The robot is held')
+        expect(page.locator('path.plan')).to_have_attribute('d', 'M0 0')
+        press(page, 'Let it go on')
+        says(page, '#state-message', 'Driving for a rule')
+
+
+def test_no_offer_lands_in_a_field_that_is_being_typed_in(page):
+    press(page, 'Visit')
+    field(page, 'Within').focus()
+    page.evaluate("async () => (await import('./js/pattern_form.js')).pick('pick')")
+    says(page, '#job-form', 'needs about')
+    page.keyboard.type('5\n')
+    expect(page.locator('#formula')).to_have_value('F[0,5min] pick')

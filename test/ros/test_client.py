@@ -157,6 +157,8 @@ def test_one_job_is_added_or_cancelled_while_the_mission_goes_on(nodes, client):
     assert [client.cancel(name) for name in ('b', 'b', 'nobody')] == [True, False, False]
     assert client.resume()
     assert [(x['name'], x['priority']) for x in client.status()['queue']][-1] == ('a', 2)
+    assert [client.prioritise(name, -1) for name in ('a', 'b')] == [True, False]
+    assert client.status()['queue'][-1]['priority'] == -1
 
 
 def test_send_follows_or_cancels_one_job(nodes, client, capsys):

@@ -56,7 +56,7 @@ def _level(level: Level, given: Problem, moved: Problem, track: Track) -> Level:
     for name in world.chargers:
         charges |= track.is_stop & world.regions[name].contains(track.poses[:, :2])
     # The lattice's way on to a charger may have been priced as if it were straightened.
-    least = level.least_at_end[cells] * track.is_stop
+    least = np.where(track.is_stop, level.least_at_end[cells], 0.0)
     least = np.where(least > 0, level.low + (least - level.low) / min(world.pace, 1.0), 0.0)
     alike = np.zeros(len(place), int)  # a state of the lattice with the same task done
     if given.tasks and moved.tasks:

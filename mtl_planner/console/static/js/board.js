@@ -3,7 +3,7 @@
 import { isSignal } from './calls.js';
 import { $, button, fill, h, icon, note } from './dom.js';
 import { menu } from './fields.js';
-import { clock, duration, withCode } from './format.js';
+import { clock, counted, duration, withCode } from './format.js';
 import { headline } from './header.js';
 import { priorities } from './job_settings.js';
 import { command } from './link.js';
@@ -148,7 +148,17 @@ function notices(status) {
   const idle = name === 'idle' && !state.lost && 'No job has been sent yet.';
   return [
     (idle || long) && h('p', { class: 'doing' }, ...withCode(idle || long || '')),
-    ...warnings.map((warning) => note('warning', ...withCode(warning))),
+    warnings.length > 0 &&
+      h(
+        'details',
+        {},
+        h('summary', { class: 'wary' }, counted(warnings.length, 'warning')),
+        h(
+          'div',
+          { class: 'stack' },
+          ...warnings.map((warning) => note('warning', ...withCode(warning))),
+        ),
+      ),
   ];
 }
 

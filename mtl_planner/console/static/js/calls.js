@@ -1,8 +1,9 @@
 // What needs a person, whichever panel is open: a task, a signal, or a file that cannot be read.
 
 import { $, button, fill, h, icon, note } from './dom.js';
+import { isHeld } from './header.js';
 import { command } from './link.js';
-import { state, watch } from './store.js';
+import { isBusy, state, watch } from './store.js';
 
 const RESTLESS = 5; // s within which three changes make the planner count on neither value
 
@@ -37,11 +38,19 @@ function signalCall(name, value) {
   );
 }
 
+const heldCall = () =>
+  call(
+    'The robot is held. No rule and no new job moves it.',
+    button({ click: () => command('resume') }, 'Let it go on'),
+    'held',
+  );
+
 watch(['status', 'site', 'link'], () => {
   const { task, signals = {}, waiting_for = [] } = state.link === 'open' ? state.status : {};
   const awaited = waiting_for.filter((name) => name in signals && isSignal(name));
   fill(
     $('calls'),
+    state.link === 'open' && isHeld() && !(isBusy() && state.status.clauses) && heldCall(),
     task && taskCall(task),
     ...awaited.map((name) => signalCall(name, signals[name])),
     state.site?.problem && note('error', state.site.problem),

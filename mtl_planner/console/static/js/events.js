@@ -48,6 +48,7 @@ watch(['events', 'link'], () => {
   const rows = events
     .filter(isNews)
     .reverse()
+    .filter((event, i, all) => !i || said(event) !== said(all[i - 1]))
     .map((event) =>
       h('li', { 'data-key': event.serial }, h('time', {}, event.at), h('span', {}, said(event))),
     );

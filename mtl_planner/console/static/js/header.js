@@ -36,17 +36,32 @@ addEventListener(
   true,
 );
 
+/** With no job, a rule may still have the robot drive. */
+const isOnRule = () => !isBusy() && Boolean(state.plan && state.status.rules);
+export const isHeld = () => Boolean(state.status.standing?.startsWith('Paused'));
+
 /** Why the robot stands, if it does so with work to do, and otherwise what it is doing.
  * @param {Status} status */
-export const headline = (status) => (isBusy() && status.standing) || status.message;
+export function headline({ standing, message, elapsed = 0 }) {
+  if (isOnRule()) return standing ?? 'Driving for a rule of the site.';
+  // A wait ends at a time on the timeline's clock, which is easily taken for a time of day.
+  return ((isBusy() && standing) || message).replace(
+    /(?<= until )[\d:]+(?=, as planned)/,
+    (reading) => {
+      const seconds = reading.split(':').reduce((sum, part) => 60 * sum + Number(part), 0);
+      return `${reading} (${timeOfDay((state.motion?.time_of_day ?? 0) + seconds - elapsed).slice(0, 5)} o’clock)`;
+    },
+  );
+}
 
 watch(['motion'], () =>
   fill($('time-of-day'), state.motion && timeOfDay(state.motion.time_of_day)),
 );
 
-watch(['status', 'link'], () => {
+watch(['status', 'plan', 'link'], () => {
   const { status, link } = state;
-  const name = link === 'open' ? status.state : link === 'connecting' ? link : 'offline';
+  const doing = isOnRule() && !status.standing ? 'active' : status.state;
+  const name = link === 'open' ? doing : link === 'connecting' ? link : 'offline';
   const [symbol, tone] = LOOKS[name === 'connecting' ? 'planning' : name] ?? ['alert', 'bad'];
   $('state').className = `pill ${tone}`;
   fill($('state'), icon(symbol), capitalised(name));
@@ -59,13 +74,13 @@ watch(['status', 'link'], () => {
   $('aboard').hidden = !status.aboard;
   fill($('aboard'), `${status.aboard} aboard`);
 
-  const isPaused = name === 'paused' || Boolean(status.standing?.startsWith('Paused'));
+  const isPaused = name === 'paused' || isHeld();
   const [shown, hidden] = isPaused ? ['resume', 'pause'] : ['pause', 'resume'];
   const hadFocus = document.activeElement === $(hidden);
   [$(shown).hidden, $(hidden).hidden] = [false, true];
   $input('pause').disabled = !isBusy() && !status.rules; // a rule can move an idle robot
   if (hadFocus) $(shown).focus();
-  $('cancel').classList.toggle('armed', isBusy());
+  $('cancel').classList.toggle('armed', isBusy() || isOnRule());
 
   const offline = link === 'lost' || link === 'refused' ? OFFLINE[link] : null;
   $('offline').hidden = !offline;

@@ -25,8 +25,6 @@ const HINTS = {
 };
 
 const sketch = L.layerGroup().addTo(map);
-/** @type {Point[]} */
-let corners = [];
 
 /** @param {Point} a @param {Point} b */
 const isTap = (a, b) => distance(a, b) * pixelsPerMetre() < TAP;
@@ -67,19 +65,19 @@ function finish(shape) {
 
 /** @param {Point} point */
 function addCorner(point) {
+  const { corners } = state;
   const repeats =
     corners.length > 0 &&
     [corners[0], corners[corners.length - 1]].some(
       (corner) => distance(corner, point) * pixelsPerMetre() < 2 * TAP,
     );
   if (repeats && corners.length >= 3) return finish({ polygon: corners });
-  if (!repeats) corners = [...corners, point];
-  drawCorners([]);
-  showHint();
+  if (!repeats) set({ corners: [...corners, point] });
 }
 
 /** @param {Point[]} next */
 function drawCorners(next) {
+  const { corners } = state;
   sketch.clearLayers();
   const points = [...corners, ...next].map(latLng);
   L.polygon(points, { className: 'region sketch', interactive: false }).addTo(sketch);
@@ -120,7 +118,7 @@ map.on('click', ({ latlng }) => {
   if (isClickTool()) use(snapped(latlng), snapped(latlng));
   else set({ selected: null });
 });
-map.on('mousemove', ({ latlng }) => corners.length && drawCorners([pointOf(latlng)]));
+map.on('mousemove', ({ latlng }) => state.corners.length && drawCorners([pointOf(latlng)]));
 $('map').addEventListener('keydown', ({ key }) => {
   if (key === 'Enter' && state.tool !== 'select')
     use(snapped(map.getCenter()), snapped(map.getCenter()));
@@ -136,6 +134,7 @@ for (const control of toolButtons) {
 }
 
 function showHint() {
+  const { corners } = state;
   const done =
     corners.length >= 3 && button({ click: () => finish({ polygon: corners }) }, 'Finish');
   const waiting = state.link === 'open' && !state.map && 'Waiting for a map.';
@@ -146,13 +145,13 @@ function showHint() {
 }
 
 watch(['tool'], () => {
-  corners = [];
-  sketch.clearLayers();
+  if (state.tool !== 'polygon') set({ corners: [] });
   $('map').dataset.using = state.tool;
   for (const each of toolButtons)
     each.setAttribute('aria-pressed', String(each.dataset.tool === state.tool));
 });
-watch(['tool', 'pattern', 'tab', 'part', 'map', 'link'], showHint);
+watch(['corners'], () => drawCorners([]));
+watch(['tool', 'corners', 'pattern', 'tab', 'part', 'map', 'link'], showHint);
 
 watch(['draft'], () => {
   $input('undo').disabled = !canUndo();

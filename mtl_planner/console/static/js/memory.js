@@ -11,7 +11,7 @@ import { isUnsent } from './mission.js';
 import { isBusy, isOpen, set, state, watch } from './store.js';
 
 const FORMAT = 1;
-const TYPED = /** @type {const} */ (['text', 'choices', 'origin', 'pattern', 'typed']);
+const TYPED = /** @type {const} */ (['text', 'choices', 'origin', 'pattern', 'typed', 'corners']);
 
 let site = ''; // the id of the site whose memories have been taken up
 let canKeep = true;
@@ -59,6 +59,7 @@ watch(['site', 'setup', 'base'], () => {
   const tab = isBusy() ? 'jobs' : state.draft.regions.length ? 'compose' : 'site';
   const hasBegun = Boolean(state.text || state.pattern);
   if (!hasBegun) set({ tab, ...recalled('place'), ...typed });
+  if (state.corners.length) set({ tool: 'polygon' });
   set({ ...edits, lost: recalled('lost') });
   if (!(typed || hasBegun || isBusy()) && state.draft.mission) takeFileMission();
 });

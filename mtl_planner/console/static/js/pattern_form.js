@@ -7,6 +7,7 @@ import { askForPreview, costOf, isSendable, rewrite } from './mission.js';
 import { freeName, spelt } from './names.js';
 import { AMPLE, JOB_PATTERNS, RULE_PATTERNS } from './patterns.js';
 import { addRules } from './rule_list.js';
+import { hasFlag } from './shapes.js';
 import { TASK_SECONDS } from './signal_list.js';
 import { isBusy, set, state, watch } from './store.js';
 import { offers, timeField, written } from './times.js';
@@ -34,7 +35,7 @@ export function openPattern() {
 /** Choose a region for the open pattern, or take the choice back. @param {string} region */
 export function pick(region) {
   const open = openPattern();
-  if (!(open && state.pattern)) return;
+  if (!(open && state.pattern) || open.count === 0) return;
   const others = open.picks.filter((other) => other !== region);
   const kept = others.slice(0, (open.count ?? Infinity) - 1);
   set({
@@ -48,6 +49,18 @@ function choose(key, value) {
     set({ pattern: { ...state.pattern, values: { ...state.pattern.values, [key]: value } } });
 }
 
+/** The charger that a pattern's rounds have to take in, if there is one. */
+function chargerOnTheWay() {
+  const charges = openPattern()?.recurs && state.draft.robot.battery;
+  return charges ? state.draft.regions.find((region) => hasFlag(region, 'charger')) : undefined;
+}
+
+/** How much longer such rounds take, if each wins back the charge that it uses. */
+function chargingFactor() {
+  const { battery, speed = state.setup?.robot.speed ?? 0 } = state.draft.robot;
+  return battery && chargerOnTheWay() ? 1 + (speed * battery.charge_time) / battery.range : 1;
+}
+
 /** The seconds that a field needs on this site, once the probe has been planned. @param {Field} field */
 function needed({ needs }) {
   const { estimate } = state;
@@ -55,7 +68,7 @@ function needed({ needs }) {
   const own = deadlines.filter(({ clause }) => clause.startsWith(`F[0,${AMPLE}]`));
   const seconds = own.map(({ start, met }) => (met ?? start) - Math.max(start, 0));
   const found = seconds.length ? needs?.(seconds) : undefined;
-  return Number.isFinite(found) ? found : undefined;
+  return found !== undefined && Number.isFinite(found) ? found * chargingFactor() : undefined;
 }
 
 /** What has been typed, or else the first offer. @param {Open} open @param {Field} field @returns {Time} */
@@ -73,6 +86,8 @@ function optionsOf({ picks }, { kind, stop = 0 }) {
   if (kind === 'state') return ['on', 'off'].map((word) => [word, word]);
   if (kind === 'signal')
     return signals.filter(({ task }) => !task).map(({ name }) => [name, name]);
+  if (kind === 'any task')
+    return signals.flatMap(({ name, task }) => (task ? [[name, `${name}, at ${task.at}`]] : []));
   const fits = signals.filter(
     ({ task }) => task && task.at === picks[stop] && (stop ? task.load <= 0 : task.load >= 0),
   );
@@ -152,7 +167,11 @@ function control(open, field) {
   }
   const options = optionsOf(open, field);
   if (!options.length)
-    return h('p', { class: 'wary' }, 'Add a signal first, under Tasks and signals.');
+    return h(
+      'p',
+      { class: 'wary' },
+      `The site needs a ${kind === 'signal' ? kind : 'task'} first: see Tasks and signals.`,
+    );
   return menuField(label, choiceIn(open, field), options, (value) => choose(key, value));
 }
 
@@ -196,11 +215,12 @@ function form(open) {
     'form',
     { class: 'sheet', 'data-key': open.title, submit },
     h('p', {}, open.prompt),
-    h(
-      'div',
-      { class: 'chips', role: 'group', 'aria-label': 'Regions to choose' },
-      ...(chips.length ? chips : ['Draw a region first.']),
-    ),
+    open.count !== 0 &&
+      h(
+        'div',
+        { class: 'chips', role: 'group', 'aria-label': 'Regions to choose' },
+        ...(chips.length ? chips : ['Draw a region first.']),
+      ),
     h('div', { class: 'fields pairs' }, ...open.fields.map((field) => control(open, field))),
     h(
       'div',
@@ -227,10 +247,11 @@ watch(['pattern', 'draft', 'tab', 'part', 'reading', 'link', 'status'], () => {
   const values = Object.fromEntries(
     Object.entries(valuesOf(open)).map(([key, text]) => [key, text ?? '']),
   );
+  const stops = new Set([...open.picks, chargerOnTheWay()?.name ?? []].flat());
   const details = {
     ...{ topic: 'estimate', on_miss: 'continue', horizon: '' },
     text: open.target === 'job' && isSendable() ? state.text : '',
-    more_clauses: open.probe(open.picks.map(spelt), values),
+    more_clauses: open.probe([...stops].map(spelt), values),
     site: { ...state.draft, signals: [...state.draft.signals, ...Object.values(newTasks(open))] },
   };
   const subject = JSON.stringify([details, isBusy() && Boolean(state.status.clauses)]);

@@ -4,7 +4,7 @@
  * @typedef {object} Field
  * @property {string} key
  * @property {string} label
- * @property {'time' | 'clock' | 'weight' | 'signal' | 'state' | 'task'} [kind] By default, a time.
+ * @property {'time' | 'clock' | 'weight' | 'signal' | 'state' | 'task' | 'any task'} [kind] By default, a time.
  * @property {string} [blank] What leaving it empty means. Without this it must be filled in.
  * @property {boolean} [outermost] Whether a time may be a time of day.
  * @property {(seconds: number[]) => number} [needs] The least that will do, given what each
@@ -16,6 +16,7 @@
  * @property {string} icon
  * @property {string} prompt
  * @property {number} [count] How many regions it takes, if not any number.
+ * @property {boolean} [recurs] Whether it goes on for so long that the robot must charge meanwhile.
  * @property {Field[]} fields
  * @property {Clauses} clauses
  * @property {Clauses} [probe] The same way with `AMPLE` time, to see how long it takes.
@@ -92,6 +93,18 @@ export const JOB_PATTERNS = [
     probe: (names, values) => delivery(names, { ...values, collect: AMPLE, deliver: AMPLE }),
   },
   {
+    title: 'Task',
+    icon: 'check',
+    prompt: 'Which task should the robot go and wait for? Use this to have a load taken off.',
+    count: 0,
+    fields: [
+      { key: 'task', label: 'Which task', kind: 'any task' },
+      { key: 'by', label: 'Within', blank: 'any time', outermost: true, needs: longest },
+    ],
+    clauses: (_, { task, by }) => visits([`done(${task})`], { by }),
+    probe: (_, { task }) => anyTime([`done(${task})`], {}),
+  },
+  {
     title: 'Window',
     icon: 'clock',
     prompt: 'Where must the robot be, at some moment between two times?',
@@ -106,6 +119,7 @@ export const JOB_PATTERNS = [
     title: 'Patrol',
     icon: 'loop',
     prompt: 'Which places should it keep coming back to?',
+    recurs: true,
     fields: [PERIOD, { key: 'lasts', label: 'For', blank: 'ever', outermost: true }],
     clauses: (names, { every, lasts }) =>
       names.map((name) => `G${within(lasts)} F${within(every)} ${name}`),
@@ -170,6 +184,7 @@ export const RULE_PATTERNS = [
     title: 'Rounds',
     icon: 'loop',
     prompt: 'Which places should it keep coming back to, between its jobs too?',
+    recurs: true,
     fields: [PERIOD],
     clauses: (names, { every }) => names.map((name) => `G F${within(every)} ${name}`),
     probe: anyTime,

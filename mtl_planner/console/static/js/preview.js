@@ -98,7 +98,10 @@ function otherJobs(others) {
       'li',
       { class: late && 'wary' },
       h('span', {}, name),
-      [seconds === null ? 'goes on' : `done in ${clock(seconds)}`, late ? ', late' : ''].join(''),
+      [
+        seconds === null ? 'goes on' : `done in ${clock(seconds)}`,
+        late ? ', may be late' : '',
+      ].join(''),
     ),
   );
   return h('ul', { class: 'others', 'aria-label': 'The open jobs, with this one' }, ...rows);

@@ -52,8 +52,9 @@ watch(['sending', 'events', 'link', 'status'], () => {
   const taken = sending?.name ? isTaken(sending) : undefined;
   if (taken === undefined) return;
   set({ sending: null });
+  const tab = state.tab === 'compose' && !state.pattern ? 'jobs' : state.tab; // unless the next is begun
   if (taken && state.text === sending?.text)
-    set({ text: '', choices: NO_CHOICES, origin: null, tab: 'jobs' });
+    set({ text: '', choices: NO_CHOICES, origin: null, tab });
   else if (!taken && status.mission === sending?.text && !isBusy())
     toast(status.message.replaceAll('`', ''));
 });

@@ -8,11 +8,17 @@ import { state, watch } from './store.js';
 
 export const TASK_SECONDS = 10; // that a new task is taken to need
 
-/** @param {string} name @param {Pick<Signal, 'task' | 'value'>} content */
-const add = (name, content) =>
-  edit({
-    signals: [...state.draft.signals, { id: newId(), name: freeName(name, true), ...content }],
+/** @param {string} stem @param {Pick<Signal, 'task' | 'value'>} content */
+function add(stem, content) {
+  const [id, name] = [newId(), freeName(stem, true)];
+  edit({ signals: [...state.draft.signals, { id, name, ...content }] });
+  requestAnimationFrame(() => {
+    const field = $('part-signals').querySelector(`[data-key="${CSS.escape(id)}"] input`);
+    if (!(field instanceof HTMLInputElement)) return;
+    field.focus();
+    field.select();
   });
+}
 
 /** @param {Signal} signal @param {import('./dom.js').Child} fields */
 function sheet(signal, fields) {

@@ -24,6 +24,7 @@ export const state = {
   part: 'regions',
   enlarged: false,
   tool: 'select',
+  corners: [],
   selected: null,
   base: null,
   draft: {

@@ -123,7 +123,8 @@ function batteryLane({ levels, charges }) {
   return lane(
     total > 0 ? `Battery: charges for ${duration(total)}` : 'Battery',
     [...stays, chart],
-    h('b', { title: 'The lowest level from now on' }, `≥ ${percent(lowest)}`),
+    (isBusy() || !isWatching()) &&
+      h('b', { title: 'The lowest level from now on' }, `≥ ${percent(lowest)}`),
   );
 }
 

@@ -59,6 +59,7 @@ export function timeField({ key, label, blank, outermost, kind }, time, needed, 
     ...{ 'data-key': isMoment, type: isMoment && 'time', inputmode: !isMoment && 'decimal' },
     ...{ value: time.text, placeholder: blank, autocomplete: 'off' },
     ...{ 'aria-label': label, 'aria-invalid': String(Boolean(fault)) },
+    focus: () => take(time), // so that no offer arrives under the user's fingers
     input: (/** @type {Event} */ event) => take({ text: textOf(event), unit: time.unit }),
   });
   const units = [

@@ -234,6 +234,8 @@ interface ShiftReport {
     seconds: number | null;
     late_by: number | null;
     tasks: string[];
+    misses: number;
+    last_miss: string | null;
     message: string;
   }[];
   counts: Record<string, number>;
@@ -327,6 +329,8 @@ interface State {
   /** Whether the map has the panel's room, on a small screen. */
   enlarged: boolean;
   tool: string;
+  /** Of the polygon that is being drawn. */
+  corners: Point[];
   /** A region's id. */
   selected: string | null;
   /** The version of the file that the draft builds on. */
