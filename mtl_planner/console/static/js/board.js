@@ -36,7 +36,7 @@ function clauseRow({ english, state: progress, seconds_left: left, text }, isCou
     'li',
     { class: progress, title: text },
     symbol && h('b', { class: 'number', role: 'img', 'aria-label': word }, icon(symbol)),
-    h('span', {}, english),
+    h('span', {}, english.replace(/(\d) (?=(s|min|h)\b)/g, '$1\u00a0')),
     isCounted &&
       left != null &&
       h('small', { class: `countdown${left < 10 ? ' wary' : ''}` }, `${clock(left)} left`),
@@ -143,8 +143,8 @@ function notices(status) {
   const { state: name, message, explanation, warnings = [] } = status;
   if (explanation) return [h('div', { class: 'sheet' }, ...explained(explanation))];
   if (BAD_ENDS.includes(name)) return [note('error', ...withCode(message))];
-  // The header has room for a short one.
-  const long = isBusy() && headline(status).length > 50 && headline(status);
+  // The header has room for a short reason to stand.
+  const long = isBusy() && status.standing && headline(status).length > 50 && headline(status);
   const idle = name === 'idle' && !state.lost && 'No job has been sent yet.';
   return [
     (idle || long) && h('p', { class: 'doing' }, ...withCode(idle || long || '')),

@@ -149,4 +149,10 @@ watch(['preview', 'serial', 'text', 'reading', 'status', 'tab', 'map'], () => {
   fill($('verdict'), h('span', { class: tone }, icon(symbol), title));
 });
 
-$('verdict').addEventListener('click', () => $('preview').scrollIntoView({ block: 'nearest' }));
+$('verdict').addEventListener('click', () => $('preview').scrollIntoView({ block: 'end' }));
+
+// A preview that grows must not cover the field that is being typed in.
+new ResizeObserver(() => {
+  const field = document.activeElement;
+  if (field?.matches('#compose :is(textarea, input)')) field.scrollIntoView({ block: 'nearest' });
+}).observe($('preview'));

@@ -36,6 +36,7 @@ const lane = (title, marks, slack) =>
 function visitLane(visits) {
   const readings = [!isWatching() && state.reading, (isWatching() || isBusy()) && state.running];
   const goals = readings.flatMap((reading) => (reading ? reading.goals : []));
+  if (isWatching()) goals.push(...Object.keys(state.status.visited ?? {})); // of the jobs that are done
   const shown = visits
     .filter(({ region, leave }) => goals.includes(region) && (leave ?? Infinity) > begin)
     .slice(0, MOST_VISITS);
@@ -121,7 +122,7 @@ function batteryLane({ levels, charges }) {
   const lowest = Math.min(...ahead.map(([, level]) => level));
   const total = charges.reduce((sum, { start, end }) => sum + end - Math.max(start, present()), 0);
   return lane(
-    total > 0 ? `Battery: charges for ${duration(total)}` : 'Battery',
+    total >= 1 ? `Battery: charges for ${duration(total)}` : 'Battery',
     [...stays, chart],
     (isBusy() || !isWatching()) &&
       h('b', { title: 'The lowest level from now on' }, `≥ ${percent(lowest)}`),

@@ -218,6 +218,7 @@ interface Status {
   standing?: string | null;
   battery?: number;
   aboard?: number;
+  visited?: Record<string, number>;
   task?: Task;
   signals?: Record<string, boolean>;
   waiting_for?: string[];
