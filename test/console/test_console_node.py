@@ -38,7 +38,7 @@ def start(nodes, site, **parameters):
 
 def test_the_page_edits_and_commands_the_live_nodes(browser, site):
     with NodeGroup() as nodes:
-        console, planner = start(nodes, site)
+        console, planner = start(nodes, site, log_file=site.with_name('log.jsonl'))
         with page_at(browser, printed_url(console)) as page:
             says(page, '#mode', 'Live')
             says(page, '#state', 'Idle')
@@ -74,6 +74,10 @@ def test_the_page_edits_and_commands_the_live_nodes(browser, site):
             )
             assert nodes.status['robot_radius'] == saved(site)['robot']['radius'] == 0.2
 
+            open_tab(page, 'Report')
+            says(page, '#report-body', 'job 2Cancelled')
+            expect(page.locator('#report-body')).not_to_contain_text('has happened since')
+
             planner.terminate()
             planner.wait()
             press(page, 'Cancel mission')  # nothing serves it now, or no answer comes
@@ -82,12 +86,11 @@ def test_the_page_edits_and_commands_the_live_nodes(browser, site):
         assert console.wait(PATIENCE) == 0
 
 
-@pytest.mark.parametrize('has_log', [False, True])
-def test_the_console_restarts_while_the_planner_runs_the_shift(browser, site, has_log):
+def test_the_console_restarts_while_the_planner_runs_the_shift(browser, site):
     site.write_text(site.read_text() + '  loaded: {at: drop, takes: 5s}\n')
-    order, log = 'F[0,10min] (done(loaded) & F[0,10min] dock)', site.with_name('log.jsonl')
+    order = 'F[0,10min] (done(loaded) & F[0,10min] dock)'
     with NodeGroup() as nodes:
-        console, _ = start(nodes, site, **({'log_file': log} if has_log else {}))
+        console, _ = start(nodes, site)
         with page_at(browser, url := printed_url(console)) as page:
             says(page, '#file-name', 'site.yaml')
             send(page, 'F dock', Job_name='roll call')
@@ -143,5 +146,5 @@ def test_no_job_is_sent_to_a_planner_that_has_refused_the_site(browser, site):
             says(page, '#state', 'Cancelled')
             press(page, 'Send to the robot')
             expect(page.locator('#jobs')).to_be_visible()
-            assert nodes.spin(PATIENCE, lambda: 'drop' in nodes.status['mission'])
+            assert nodes.spin(PATIENCE, lambda: 'drop' in nodes.status.get('mission', ''))
             assert nodes.status['rules'] == ['G !wet']

@@ -80,7 +80,7 @@ def test_an_endless_patrol_always_has_its_next_lap_in_sight(stop):
     entries = [x['enter_seconds'] + start for x in visits if x['region'] == 'lab']
     promised = next(time for time in entries if time > robot.now + 3)
     assert all(each['slack_seconds'] > 0 for each in status['timeline']['deadlines'])
-    robot.run(45)
+    robot.run(70)
     times = robot.times_in('lab')
     true = [times[0], *times[1:][times[1:] - times[:-1] > 1]]
     for entry in (*(time for time in entries if time < 130), promised):
