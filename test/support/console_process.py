@@ -106,7 +106,7 @@ def page_at(browser, url, width=1440, height=900, **options):
         page.locator('.floor').wait_for()
         yield page
         # Firefox counts each try to reach a console that is down as an error of the page.
-        faults = [each for each in faults if 'establish a connection' not in each]
+        faults = [each for each in faults if f'ws://{own}/socket' not in each]
         assert not faults, faults
 
 
