@@ -37,6 +37,8 @@ from mtl_planner.planning.waiting import best_case_problem, needed_signals
 from mtl_planner.scenario import Scenario, lowered_rules, signals_of, site_rules, start_of, varied
 from mtl_planner.world.components import longest_ways
 
+__all__ = ['EXPLAIN_TIME_LIMIT', 'explain', 'explain_infeasible', 'explain_remainder']
+
 _OFFER = 'prefer[100]'
 
 
