@@ -82,10 +82,8 @@ class Dispatcher:
     def _read(self, request: Field) -> dict[str, Any]:
         """Read a text with the names of a page's draft, which need not be good otherwise."""
         version = self._backend.file.current
-        regions, signals = (
-            _texts(request['regions'].default(list(version.regions))),
-            version.signals,
-        )
+        regions = _texts(request['regions'].default(list(version.regions)))
+        signals = version.signals
         if request['signals'].given:
             signals = {
                 each['name'].text(): _signal_of(each) for each in request['signals'].items()
@@ -113,8 +111,8 @@ class Dispatcher:
 
     def _report(self, request: Field) -> dict[str, Any]:
         hours = request['hours'].default(0).number(0, 10_000)
-        report = self._record.report(self._backend.snapshot().time_of_day, hours)
-        return report if request['csv'].default(False).flag() else report | {'csv': ''}
+        csv = request['csv'].default(False).flag()
+        return self._record.report(self._backend.snapshot().time_of_day, hours, csv=csv)
 
     def _signal(self, request: Field) -> None:
         signals = self._backend.snapshot().status.get('signals', {})

@@ -110,11 +110,8 @@ class Display:
         self._post(site=site, map=self._map and self._map.to_dict())
 
     def _update_status(self, snapshot: Snapshot) -> None:
-        status, settings, site = (
-            dict(snapshot.status),
-            snapshot.settings,
-            self._backend.file.current,
-        )
+        status, settings = dict(snapshot.status), snapshot.settings
+        site = self._backend.file.current
         if status.get('explanation'):
             status['explanation'] = located(status['explanation'], site.regions)
         status['expected_end'] = expected_end(snapshot)

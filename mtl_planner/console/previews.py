@@ -169,12 +169,8 @@ def _news(reply: Reply, preview: _Preview) -> dict[str, Any]:
 
 
 def _figures(answer: Answer, request: PlanRequest, job: str) -> dict[str, Any]:
-    result, plan, settings, history = (
-        answer.result,
-        answer.uncut,
-        request.settings,
-        request.history,
-    )
+    result, plan = answer.result, answer.uncut
+    settings, history = request.settings, request.history
     is_lap = result.cost_per and settings.cost == 'time'  # which has no end to be early for
     others = (
         [x.name for x in history.jobs if any(y.job == x.name for y in history.demands)]

@@ -47,7 +47,7 @@ class ShiftRecord:
     def names(self) -> set[str]:
         return {job.job for job in self._report.jobs if job.state != 'rejected'}
 
-    def report(self, now: datetime, hours: float | None) -> dict[str, Any]:
+    def report(self, now: datetime, hours: float | None, *, csv: bool = False) -> dict[str, Any]:
         """Return the report on the jobs that were open within the last hours, or on all."""
         since = now.astimezone() - timedelta(hours=hours) if hours else None
         jobs = [x for x in self._report.jobs if not (since and x.ended and x.ended < since)]
@@ -79,7 +79,7 @@ class ShiftRecord:
             'missed_rules': [{'clause': x, 'time': said(time)} for x, time in missed[-MOST_ROWS:]],
             'heard_since': None if self._log else said(self._since),
             'file_name': f'shift_{now:%Y-%m-%d_%H%M}.csv',
-            'csv': as_csv(jobs) + '\n',
+            'csv': as_csv(jobs) + '\n' if csv else '',
         }
 
     def _hear(self, event: dict[str, Any], snapshot: Snapshot) -> None:

@@ -20,6 +20,7 @@ from mtl_planner.io.field import Field
 from mtl_planner.io.robot_file import read_footprint
 from mtl_planner.logic.parser import canonical_name
 from mtl_planner.logic.signals import Signal
+from mtl_planner.logic.syntax import SECONDS
 from mtl_planner.settings import PlannerSettings
 
 Draft = dict[str, Any]
@@ -121,11 +122,8 @@ class Edit:
         entries = self._entries[key]
         if key == 'rules':
             return [entry['text'] for entry in entries]
-        before, written, values = (
-            {x['id']: x for x in self._base[key]},
-            self._written[key] or {},
-            {},
-        )
+        before = {x['id']: x for x in self._base[key]}
+        written, values = self._written[key] or {}, {}
         for entry in entries:
             old, as_written = _content(before.get(entry['id'], {})), written.get(entry['id'])
             new = _content(entry)
@@ -220,12 +218,8 @@ def _as_written(old: Any, new: Any, written: Any, key: str = '') -> Any:
 
 
 def _with_unit(seconds: float) -> str:
-    unit, size = next(
-        x
-        for x in (('h', 3600), ('min', 60), ('s', 1))
-        if x[1] == 1 or (seconds and not seconds % x[1])
-    )
-    return f'{seconds / size:.3f}'.rstrip('0').rstrip('.') + unit
+    unit = next((x for x in ('h', 'min') if seconds and not seconds % SECONDS[x]), 's')
+    return f'{seconds / SECONDS[unit]:.3f}'.rstrip('0').rstrip('.') + unit
 
 
 def _robot_of(version: Version) -> dict[str, Any]:

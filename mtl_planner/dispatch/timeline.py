@@ -114,8 +114,7 @@ def late_in(future: trace.Trace, demands: Iterable[Demand]) -> set[str]:
 def finishes(demands: Sequence[Demand], plan: Plan, site: Site, tick: float) -> dict[str, float]:
     """Return the seconds into a plan after which each job asks nothing more of the robot."""
     future, seconds = trace_of(plan, site, tick, starts=False), float(plan.trajectory.times[-1])
-    completes = not plan.waiting_for and plan.loop_start is None
-    return finishes_in(future, demands, site, tick, seconds, completes=completes)
+    return finishes_in(future, demands, site, tick, seconds, completes=plan.completes)
 
 
 def finishes_in(

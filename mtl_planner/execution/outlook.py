@@ -63,16 +63,13 @@ class Outlook:
 
     def _worked_out(self, situation: Situation, monitor: Monitor, delay: float) -> Prospects:
         """A wait makes up for a delay, unless a job needs it: it may be a stay."""
-        site, history, plan = situation.site_for(monitor), history_of(monitor), self.ahead.plan
-        completes = not plan.waiting_for and plan.loop_start is None
+        site, history = situation.site_for(monitor), history_of(monitor)
+        completes = self.ahead.plan.completes
         for made_up in (delay, 0.0) if delay > DELAY_STEP / 2 else (0.0,):
-            future, seconds = (
-                self._future(site, history, made_up),
-                self.ahead.seconds_left(made_up),
-            )
-            known = (
-                future if completes else trace.open_after(future, round(seconds / history.tick))
-            )
+            future = self._future(site, history, made_up)
+            seconds = self.ahead.seconds_left(made_up)
+            last = round(seconds / history.tick)
+            known = future if completes else trace.open_after(future, last)
             if not (late := late_in(known, (x for x in history.demands if x.weight is None))):
                 break
         timeline = timeline_of(

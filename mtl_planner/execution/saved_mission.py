@@ -99,11 +99,8 @@ def _watched(jobs: list[Job], monitor: Monitor | None, concessions: Concessions)
 
 def restore(executive: Executive, record: Record) -> None:
     """Put a saved mission back, paused."""
-    situation, kept, shares_tasks = (
-        executive.situation,
-        record['monitor'],
-        record.get('version', 3) < 3,
-    )
+    situation, kept = executive.situation, record['monitor']
+    shares_tasks = record.get('version', 3) < 3
     record = _with_job_records(record) if shares_tasks else record
     nodes, now = read_nodes(record['nodes']), executive.now
     jobs = [

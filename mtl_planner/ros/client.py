@@ -217,32 +217,19 @@ class MissionClient:
         self._require(lambda: 'queue' in self._status, 'no status has come')
         if self._state_of(job) not in OPEN:
             return False
-        end = time.monotonic() + self._timeout
-        while self._state_of(job) in OPEN or 'queue' not in self._status:
-            if time.monotonic() > end:
-                raise self._silence('no answer on cancel_job has come')
-            self._publishers['cancel_job'].publish(String(data=job))
-            self._spin_until(
-                lambda: 'queue' in self._status and self._state_of(job) not in OPEN,
-                _RESEND_SECONDS,
-            )
+        self._repeat_until('cancel_job', job, lambda: self._state_of(job) not in OPEN)
         return self._state_of(job) in ('cancelled', None)
 
     def prioritise(self, job: str, priority: float) -> bool:
         """Give the job of that name another priority. Return whether it was open."""
-        message = String(data=priority_message(job, priority))
-        end = time.monotonic() + self._timeout
+        message = priority_message(job, priority)
 
-        def is_settled() -> bool:
-            others = (x for x in self._jobs(*OPEN) if x['priority'] != float(priority))
-            return 'queue' in self._status and all(x['name'] != job for x in others)
+        def is_taken() -> bool:
+            own = (x for x in self._jobs(*OPEN) if x['name'] == job)
+            return all(x['priority'] == float(priority) for x in own)
 
         self._catch_up()
-        while not is_settled():
-            if time.monotonic() > end:
-                raise self._silence('no answer on prioritise_job has come')
-            self._publishers['prioritise_job'].publish(message)
-            self._spin_until(is_settled, _RESEND_SECONDS)
+        self._repeat_until('prioritise_job', message, is_taken)
         return self._state_of(job) in OPEN
 
     def set_signal(self, name: str, value: bool = True) -> None:
@@ -305,6 +292,19 @@ class MissionClient:
         # The status is sent first, but on another topic. `cancel` goes by it.
         self._spin_until(lambda: self._state_of(answer.get('job', '')) in OPEN, _RESEND_SECONDS)
         return answer['id']
+
+    def _repeat_until(self, topic: str, text: str, is_taken: Callable[[], bool]) -> None:
+        """Publish a text until the status's queue shows that the planner has taken it."""
+        end = time.monotonic() + self._timeout
+
+        def is_settled() -> bool:
+            return 'queue' in self._status and is_taken()
+
+        while not is_settled():
+            if time.monotonic() > end:
+                raise self._silence(f'no answer on {topic} has come')
+            self._publishers[topic].publish(String(data=text))
+            self._spin_until(is_settled, _RESEND_SECONDS)
 
     def _call(self, verb: str) -> bool:
         service = self._services[verb]

@@ -185,9 +185,7 @@ class LiveBackend:
             raise InputError(f'The planner does not listen to signals/{name}.')
         publisher.publish(Bool(data=value))
         if value and (signal := self.file.current.signals.get(name)) and signal.is_task:
-            publisher.publish(
-                Bool(data=False)
-            )  # so that the next report is not taken for a repeat
+            publisher.publish(Bool(data=False))  # or the next report is taken for a repeat
 
     def place(self, start: list[float] | None) -> None:
         raise InputError('Only the built-in simulator of mtl-planner console can place the robot.')

@@ -26,7 +26,6 @@ class Call(NamedTuple):
 
     name: str
     begin: Callable[[], Callable[[], bool]]
-    patience: float = PATIENCE
     failed: Callable[[str], None] | None = None
 
 
@@ -67,8 +66,8 @@ class CallQueue:
                 call, answered, began = self._under_way
                 if answered():
                     self._under_way = None
-                elif time.monotonic() > began + call.patience:
-                    raise InputError(f'No answer came on {call.name} in {call.patience:g} s.')
+                elif time.monotonic() > began + PATIENCE:
+                    raise InputError(f'No answer came on {call.name} in {PATIENCE:g} s.')
             if not self._under_way and self.waiting:
                 call = self.waiting.popleft()
                 self._under_way = call, call.begin(), time.monotonic()

@@ -2,7 +2,7 @@
 
 import { isSignal } from './calls.js';
 import { $, fill, h, toast } from './dom.js';
-import { capitalised } from './format.js';
+import { capitalised, withoutCode } from './format.js';
 import { state, watch } from './store.js';
 
 const FRESH = 10; // s, after which a refusal is only listed
@@ -42,7 +42,7 @@ watch(['events', 'link'], () => {
   const { events, motion } = state;
   for (const event of events.filter(({ serial }) => serial > (seen ?? Infinity))) {
     const isRefusal = event.event === 'rejected' && event.time > (motion?.time ?? 0) - FRESH;
-    if (isRefusal || event.event === 'problem') toast(said(event).replaceAll('`', ''));
+    if (isRefusal || event.event === 'problem') toast(withoutCode(said(event)));
   }
   seen = events.at(-1)?.serial ?? 0;
   const rows = events

@@ -39,5 +39,8 @@ export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1
 export const withCode = (text) =>
   text.split('`').map((part, i) => (i % 2 ? h('code', {}, part) : part));
 
+/** The same message where there is no room for markup. @param {string} text */
+export const withoutCode = (text) => text.replaceAll('`', '');
+
 /** One entry of a list of figures. @param {string} name @param {string} value */
 export const figure = (name, value) => h('div', {}, h('dt', {}, name), h('dd', {}, value));

@@ -1,7 +1,7 @@
 // The mission's state, the buttons that stop the robot, and the state of the connection.
 
 import { $, $input, fill, h, icon } from './dom.js';
-import { capitalised, percent, timeOfDay } from './format.js';
+import { capitalised, percent, timeOfDay, withoutCode } from './format.js';
 import { command } from './link.js';
 import { isBusy, state, watch } from './store.js';
 
@@ -65,7 +65,7 @@ watch(['status', 'plan', 'link'], () => {
   const [symbol, tone] = LOOKS[name === 'connecting' ? 'planning' : name] ?? ['alert', 'bad'];
   $('state').className = `pill ${tone}`;
   fill($('state'), icon(symbol), capitalised(name));
-  const message = link === 'open' ? headline(status).replaceAll('`', '') : '';
+  const message = link === 'open' ? withoutCode(headline(status)) : '';
   $('state-message').title = message;
   fill($('state-message'), message);
   document.title = `${capitalised(name)} · mtl_planner`;

@@ -83,6 +83,9 @@ function verdict({ status, cost, bound, late, timeline, waiting_for }) {
   return status === 'optimal' && (bound ?? 0) < 0.9995 * (cost ?? 0) ? 'smoothed' : status;
 }
 
+/** @param {Preview | null} preview */
+const lookOf = (preview) => VERDICTS[preview ? verdict(preview) : 'planning'];
+
 /** @param {RobotView} robot */
 function robotLine({ radius, footprint, speed }) {
   const [x0, y0, x1, y1] = boxAround(footprint ?? [[0, 0]]);
@@ -109,7 +112,7 @@ function otherJobs(others) {
 
 /** @param {Preview | null} preview */
 function card(preview) {
-  const [symbol, tone, title] = VERDICTS[preview ? verdict(preview) : 'planning'];
+  const [symbol, tone, title] = lookOf(preview);
   const busy = preview?.working && preview.status !== 'planning';
   const doing =
     preview?.status === 'infeasible' || preview?.late ? 'Finding what works…' : 'Improving…';
@@ -139,12 +142,12 @@ function card(preview) {
 watch(['preview', 'serial', 'text', 'reading', 'status', 'tab', 'map'], () => {
   const stale = state.reading?.text !== state.text && Boolean(state.reading?.clauses.length);
   $('preview').hidden = !isSendable() && !stale;
-  const warnings = shownPreview()?.warnings ?? [];
-  fill($('warnings'), ...warnings.map((warning) => note('warning', ...withCode(warning))));
-  fill($('preview'), ...card(shownPreview()));
-  // On a small screen the preview may be scrolled out of sight, so its verdict stays by the button.
   const preview = shownPreview();
-  const [symbol, tone, title] = VERDICTS[preview ? verdict(preview) : 'planning'];
+  const warnings = preview?.warnings ?? [];
+  fill($('warnings'), ...warnings.map((warning) => note('warning', ...withCode(warning))));
+  fill($('preview'), ...card(preview));
+  // On a small screen the preview may be scrolled out of sight, so its verdict stays by the button.
+  const [symbol, tone, title] = lookOf(preview);
   $('verdict').hidden = $('preview').hidden;
   fill($('verdict'), h('span', { class: tone }, icon(symbol), title));
 });

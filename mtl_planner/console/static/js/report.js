@@ -1,7 +1,7 @@
 // The shift's report: what was done when, and what was late.
 
 import { $, $input, download, fill, h, note, toast } from './dom.js';
-import { capitalised, clock, counted, duration, figure } from './format.js';
+import { capitalised, clock, counted, duration, figure, withoutCode } from './format.js';
 import { request } from './link.js';
 import { state, watch } from './store.js';
 
@@ -14,7 +14,7 @@ const fetched = (csv) => request('report', { hours: Number($input('period').valu
 function jobRows(row) {
   const { job, state: outcome, accepted, ended, seconds, late_by, tasks, misses, message } = row;
   const missed = misses > 0 && `${counted(misses, 'deadline')} missed, last at ${row.last_miss}`;
-  const details = [...tasks, missed, message.replaceAll('`', '')].filter(Boolean).join(' · ');
+  const details = [...tasks, missed, withoutCode(message)].filter(Boolean).join(' · ');
   const word = outcome === 'rejected' ? 'Refused' : capitalised(outcome);
   const cells = [
     h('th', { scope: 'row' }, job || '–'),

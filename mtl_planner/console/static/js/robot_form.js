@@ -4,7 +4,7 @@ import { $, fill, h } from './dom.js';
 import { edit } from './draft.js';
 import { menuField, numberField, row, textField, tickField } from './fields.js';
 import { same } from './merge.js';
-import { boxAround, rounded } from './shapes.js';
+import { boxAround, hasFlag, rounded } from './shapes.js';
 import { state, watch } from './store.js';
 
 const NEW_BATTERY = { range: 5000, charge_time: 3600, reserve: 0.2 };
@@ -148,9 +148,7 @@ function batteryFields() {
       ...{ key: `site robot ${key}`, label, value: battery[key], ...options },
       take: (value, typedIn) => change({ battery: changed(battery, { [key]: value }) }, typedIn),
     });
-  const hasCharger = state.draft.regions.some(({ shapes }) =>
-    shapes.some(({ charger }) => charger),
-  );
+  const hasCharger = state.draft.regions.some((region) => hasFlag(region, 'charger'));
   return [
     toggle,
     row(

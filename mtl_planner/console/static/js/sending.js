@@ -2,6 +2,7 @@
 
 import { $, $input, fill, icon, toast } from './dom.js';
 import { save, unsavedCount } from './draft.js';
+import { withoutCode } from './format.js';
 import { request } from './link.js';
 import { composedJob, isSendable } from './mission.js';
 import { ask, bullets } from './question.js';
@@ -56,7 +57,7 @@ watch(['sending', 'events', 'link', 'status'], () => {
   if (taken && state.text === sending?.text)
     set({ text: '', choices: NO_CHOICES, origin: null, tab });
   else if (!taken && status.mission === sending?.text && !isBusy())
-    toast(status.message.replaceAll('`', ''));
+    toast(withoutCode(status.message));
 });
 
 watch(
